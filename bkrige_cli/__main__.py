@@ -1,0 +1,3 @@
+from bkrige_cli.cli.main import main
+
+main()

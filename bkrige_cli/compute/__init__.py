@@ -1,0 +1,1 @@
+"""Cores, executors and compiled primitives. Knows nothing of statistics."""

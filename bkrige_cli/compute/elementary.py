@@ -1,0 +1,57 @@
+"""Branch-free exp, sine and cosine. The C library's versions stop a loop from vectorising."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from bkrige_cli.compute.jit import inlined
+
+_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
+_SINE_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(9, -1, -1))
+_COSINE_SERIES = tuple((-1) ** k / math.factorial(2 * k) for k in range(10, -1, -1))
+_LOG_2_HIGH, _LOG_2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_NEGLIGIBLE_EXPONENT = -100.0
+
+
+def _reinterpret(source: Any, target: Any) -> Any:
+    def typed(_: Any, value: Any) -> Any:
+        return target(source), lambda context, builder, _, args: builder.bitcast(
+            args[0], context.get_value_type(target)
+        )
+
+    return intrinsic(typed)
+
+
+bits_of = _reinterpret(types.float64, types.int64)
+from_bits = _reinterpret(types.int64, types.float64)
+
+
+@inlined
+def exp_negative(x: float) -> float:
+    """exp(x) for x <= 0, to rounding; zero below -100, which keeps denormal numbers out of later algebra."""
+    clipped = x if x > _NEGLIGIBLE_EXPONENT else _NEGLIGIBLE_EXPONENT
+    octave = np.rint(clipped * 1.4426950408889634)
+    rest = clipped - octave * _LOG_2_HIGH - octave * _LOG_2_LOW
+    total = 0.0
+    for coefficient in _EXP_SERIES:
+        total = total * rest + coefficient
+    # Adding 2^52 leaves the biased exponent in the low bits.
+    total *= from_bits(bits_of(octave + (2.0**52 + 1023.0)) << 52)
+    return total if x > _NEGLIGIBLE_EXPONENT else 0.0
+
+
+@inlined
+def cos_sin_turns(turns: float) -> tuple[float, float]:
+    """Cosine and sine of 2 pi turns, through the half angle."""
+    half = math.pi * (turns - np.rint(turns))
+    square = half * half
+    sine = cosine = 0.0
+    for coefficient in _SINE_SERIES:
+        sine = sine * square + coefficient
+    for coefficient in _COSINE_SERIES:
+        cosine = cosine * square + coefficient
+    sine *= half
+    return 1.0 - 2.0 * sine * sine, 2.0 * sine * cosine

@@ -1,0 +1,78 @@
+"""Running tasks on this machine's cores, behind the protocol that the Dask executor shares."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, Protocol
+
+from bkrige_cli.compute.cores import available_cores
+
+ParallelMap = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+
+
+class Executor(Protocol):
+    n_workers: int
+    task_seconds: float  # work per task that makes the cost of dispatch negligible
+
+    def map(self, function: Callable[[Any, Any], Any], shared: Any, tasks: Iterable[Any]) -> Iterator[Any]:
+        """Yield function(shared, task) in the tasks' order, holding only a few results at a time."""
+
+
+class ThreadExecutor:
+    """Threads suffice because the hot loops release the GIL, and a kill can leave no orphan."""
+
+    task_seconds = 0.03
+
+    def __init__(self, n_workers: int = 1) -> None:
+        self.n_workers = n_workers
+        self._pool = ThreadPoolExecutor(n_workers) if n_workers > 1 else None
+
+    def map(self, function: Callable[[Any, Any], Any], shared: Any, tasks: Iterable[Any]) -> Iterator[Any]:
+        return self.apply(partial(function, shared), tasks)
+
+    def apply(self, function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[Any]:
+        if self._pool is None:
+            yield from map(function, tasks)
+            return
+        pending: deque[Future[Any]] = deque()
+        for task in tasks:
+            pending.append(self._pool.submit(function, task))
+            if len(pending) > 2 * self.n_workers:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+
+    def close(self) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(cancel_futures=True)
+
+
+def single_threaded_blas() -> Any:
+    """Hold BLAS to one thread: no oversubscription, and rounding that does not depend on the worker count."""
+    import scipy.linalg.cython_blas  # noqa: F401  (a library must be loaded before it can be limited)
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1)
+
+
+@contextmanager
+def local_threads(n_workers: int | None) -> Iterator[ThreadExecutor]:
+    executor = ThreadExecutor(n_workers or available_cores())
+    try:
+        with single_threaded_blas():
+            yield executor
+    finally:
+        executor.close()
+
+
+def spans(n_items: int, size: int) -> list[slice]:
+    return [slice(start, min(start + size, n_items)) for start in range(0, n_items, size)]
+
+
+def balanced_spans(n_items: int, seconds_each: float, executor: Executor) -> list[slice]:
+    """Cut items whose results do not depend on their grouping into tasks of a good size for the executor."""
+    per_task = max(1, int(executor.task_seconds / seconds_each))
+    n_rounds = -(-n_items // (per_task * executor.n_workers))
+    return spans(n_items, max(1, -(-n_items // max(1, n_rounds * executor.n_workers))))

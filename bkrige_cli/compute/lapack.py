@@ -1,0 +1,65 @@
+"""SciPy's LAPACK, callable from cached kernels and free of the GIL.
+
+Matrices are C-ordered with their lower triangle filled, which LAPACK sees as the upper one.
+"""
+
+from typing import Any
+
+import llvmlite.binding
+import numpy as np
+from numba import types
+from numba.extending import get_cython_function_address
+
+from bkrige_cli.arrays import Floats
+from bkrige_cli.compute.jit import kernel
+
+
+def _routine(library: str, name: str, n_arguments: int) -> Any:
+    # Linking by name keeps the address, which changes between runs, out of the cached code.
+    symbol = f"bkrige_{name}"
+    llvmlite.binding.add_symbol(symbol, get_cython_function_address(f"scipy.linalg.cython_{library}", name))
+    return types.ExternalFunction(symbol, types.void(*[types.voidptr] * n_arguments))
+
+
+_dpotrf = _routine("lapack", "dpotrf", 5)
+_dpstrf = _routine("lapack", "dpstrf", 9)
+_dtrsm = _routine("blas", "dtrsm", 11)
+_LETTERS = np.frombuffer(b"URNT", dtype=np.uint8).copy()
+_UPPER, _RIGHT, _NO, _TRANSPOSE = range(4)
+
+
+@kernel
+def cholesky(matrix: Floats) -> bool:
+    """Overwrite the lower triangle with its Cholesky factor L; False if it is not positive definite."""
+    numbers = np.empty(2, np.int32)
+    numbers[0] = len(matrix)
+    _dpotrf(_LETTERS[_UPPER:].ctypes, numbers.ctypes, matrix.ctypes, numbers.ctypes, numbers[1:].ctypes)
+    return numbers[1] == 0
+
+
+@kernel
+def solve_lower(factor: Floats, columns: Floats, transposed: bool) -> None:
+    """Overwrite `columns` (n, k) with L^-1 columns, or with L^-T columns."""
+    sizes, one = np.empty(2, np.int32), np.empty(1)
+    sizes[0], sizes[1], one[0] = columns.shape[1], columns.shape[0], 1.0
+    k, n = sizes.ctypes, sizes[1:].ctypes
+    side, triangle, unit = _LETTERS[_RIGHT:].ctypes, _LETTERS[_UPPER:].ctypes, _LETTERS[_NO:].ctypes
+    operation = _LETTERS[_TRANSPOSE if transposed else _NO :].ctypes
+    _dtrsm(side, triangle, operation, unit, k, n, one.ctypes, factor.ctypes, n, columns.ctypes, k)
+
+
+@kernel
+def correlated_noise(matrix: Floats, noise: Floats) -> Floats:
+    """Give standard normal columns (n, k) the covariance `matrix`, which may be singular and is overwritten."""
+    n = len(matrix)
+    numbers, pivots, work = np.empty(3, np.int32), np.empty(n, np.int32), np.empty(2 * n + 1)
+    numbers[0], work[0] = n, 1e-15
+    size, rank, status = numbers.ctypes, numbers[1:].ctypes, numbers[2:].ctypes
+    upper = _LETTERS[_UPPER:].ctypes
+    _dpstrf(upper, size, matrix.ctypes, size, pivots.ctypes, rank, work.ctypes, work[1:].ctypes, status)
+    result = np.zeros(noise.shape)
+    for i in range(n):
+        for j in range(min(i + 1, numbers[1])):
+            for k in range(noise.shape[1]):
+                result[pivots[i] - 1, k] += matrix[i, j] * noise[j, k]
+    return result
