@@ -1,0 +1,1 @@
+"""Iterative importance sampling with normal mixtures, given only a log density."""

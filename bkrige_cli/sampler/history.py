@@ -1,0 +1,123 @@
+"""The iterations so far, and their samples pooled into one weighted sample."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats
+from bkrige_cli.compute.executor import ParallelMap
+from bkrige_cli.sampler import weights as importance
+from bkrige_cli.sampler.mixture import Proposal
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """One iteration's sample."""
+
+    points: Floats  # (n, d)
+    log_target: Floats  # (n,), -inf where the density is zero or could not be computed
+    log_proposal: Floats  # (n,)
+    extras: Floats  # (n, ...), by-products of the target that the caller wants back
+    n_failed: int
+
+    @cached_property
+    def weights(self) -> Floats:
+        log_weights = self.log_target - self.log_proposal
+        return importance.normalise(log_weights) if np.isfinite(log_weights).any() else np.zeros(len(log_weights))
+
+    @property
+    def ess(self) -> float:
+        return importance.effective_size(self.weights) if self.weights.any() else 0.0
+
+    @property
+    def efficiency(self) -> float:
+        return self.ess / len(self.points)
+
+
+@dataclass(frozen=True, eq=False)
+class Iteration:
+    batch: Batch
+    proposal: Proposal  # after this iteration; the same object as before if it was not retuned
+    localization: float
+    bandwidth: float
+
+    def record(self) -> dict[str, float]:
+        return {
+            "n_samples": len(self.batch.points),
+            "entropy": importance.entropy(self.batch.weights),
+            "l1": importance.l1_distance(self.batch.weights) if self.batch.ess else 2.0,
+            "ess": self.batch.ess,
+            "localization": self.localization,
+            "bandwidth": self.bandwidth,
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    """Every point so far, weighted against the mixture of all proposals."""
+
+    points: Floats
+    log_weights: Floats
+    extras: Floats
+
+    @cached_property
+    def weights(self) -> Floats:
+        return importance.normalise(self.log_weights) if self.has_weight else np.zeros(len(self.points))
+
+    @property
+    def has_weight(self) -> bool:
+        return bool(np.isfinite(self.log_weights).any())
+
+    @property
+    def ess(self) -> float:
+        return importance.effective_size(self.weights) if self.has_weight else 0.0
+
+    @cached_property
+    def pareto_k(self) -> float:
+        return float(importance.pareto_k(self.weights))
+
+    @property
+    def has_reliable_tail(self) -> bool:
+        # A shape fitted to nearly equal weights is noise; it matters only if some weight is large.
+        return self.pareto_k < importance.RELIABLE_PARETO_K or self.weights.max() * self.ess < 5
+
+    @property
+    def log_normaliser(self) -> float:
+        return importance.log_sum(self.log_weights) - float(np.log(len(self.points)))
+
+
+@dataclass(eq=False)
+class History:
+    start: Proposal
+    iterations: list[Iteration] = field(default_factory=list)
+    _log_densities: dict[tuple[Proposal, Batch], Floats] = field(default_factory=dict, repr=False)
+
+    @property
+    def proposals(self) -> list[Proposal]:
+        return [self.start, *(iteration.proposal for iteration in self.iterations)]
+
+    @property
+    def batches(self) -> list[Batch]:
+        return [iteration.batch for iteration in self.iterations]
+
+    def pool(self, parallel_map: ParallelMap = map, newest: Batch | None = None) -> Pool:
+        batches = self.batches + ([newest] if newest else [])
+        n_total = sum(len(batch.points) for batch in batches)
+        shares: dict[Proposal, float] = {}
+        for proposal, batch in zip(self.proposals, batches):
+            shares[proposal] = shares.get(proposal, 0) + len(batch.points) / n_total
+            self._log_densities[proposal, batch] = batch.log_proposal
+        log_weights, first_index = [], 0
+        for batch in batches:
+            for proposal in shares:
+                if (proposal, batch) not in self._log_densities:
+                    self._log_densities[proposal, batch] = proposal.log_density(batch.points, first_index, parallel_map)
+            terms = [np.log(share) + self._log_densities[proposal, batch] for proposal, share in shares.items()]
+            log_weights.append(batch.log_target - np.logaddexp.reduce(terms, axis=0))
+            first_index += len(batch.points)
+        return Pool(
+            np.concatenate([batch.points for batch in batches]),
+            np.concatenate(log_weights),
+            np.concatenate([batch.extras for batch in batches]),
+        )

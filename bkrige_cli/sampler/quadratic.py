@@ -1,0 +1,71 @@
+"""Quadratic forms as matrix products: every point against every kernel at once."""
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats
+from bkrige_cli.compute.elementary import bits_of, exp_negative, from_bits
+from bkrige_cli.compute.jit import kernel, reduction
+
+ROWS_PER_BLOCK = 128  # fixed, so that rounding does not depend on the number of workers
+
+
+def features(points: Floats) -> Floats:
+    """Rows (1, x_i, x_i x_j for i <= j), of shape (n, 1 + d + d (d + 1) / 2)."""
+    first, second = np.triu_indices(points.shape[1])
+    return np.column_stack([np.ones(len(points)), points, points[:, first] * points[:, second]])
+
+
+def distance_coefficients(means: Floats, covariances: Floats) -> Floats:
+    """Rows c_j such that features(x) @ c_j = (x - mean_j)' covariance_j^-1 (x - mean_j)."""
+    precisions = np.linalg.inv(covariances)
+    precisions = (precisions + precisions.transpose(0, 2, 1)) / 2
+    pulled = np.einsum("nij,nj->ni", precisions, means)
+    first, second = np.triu_indices(means.shape[1])
+    squares = precisions[:, first, second] * np.where(first == second, 1, 2)
+    return np.column_stack([np.einsum("ni,ni->n", pulled, means), -2 * pulled, squares])
+
+
+def covariances_from_sums(sums: Floats, n_dimensions: int) -> Floats:
+    """Covariances (n, d, d) from weighted sums of features."""
+    moments = sums / sums[:, :1]
+    means = moments[:, 1 : 1 + n_dimensions]
+    first, second = np.triu_indices(n_dimensions)
+    squares = np.empty((len(sums), n_dimensions, n_dimensions))
+    squares[:, first, second] = squares[:, second, first] = moments[:, 1 + n_dimensions :]
+    return squares - means[:, :, None] * means[:, None, :]
+
+
+@reduction
+def _moments(shares: Floats, distances: Floats) -> tuple[float, float, float]:
+    total = first = second = 0.0
+    for j in range(len(shares)):
+        total += shares[j]
+        first += shares[j] * distances[j]
+        second += shares[j] * distances[j] * distances[j]
+    return total, first / total, second / total
+
+
+@kernel
+def kernel_sums(distances: Floats, log_heights: Floats, rate: float, left_out: np.ndarray) -> Floats:
+    """For each row i: log sum_j exp(log_heights_j - rate distances_ij), then the mean and variance of
+    distances_ij under those terms. Column left_out[i] is skipped, unless it is negative. Shape (n, 3)."""
+    result, terms = np.empty((len(distances), 3)), np.empty(distances.shape[1])
+    ceiling = -np.inf
+    for height in log_heights:
+        ceiling = max(ceiling, height + 1.0)
+    for i in range(len(distances)):
+        row = distances[i]
+        for j in range(len(terms)):
+            terms[j] = abs(ceiling - log_heights[j] + rate * row[j])
+        if left_out[i] >= 0:
+            terms[left_out[i]] = 1e300
+        # Positive floats order as their bits do, and an integer minimum vectorises.
+        least_bits = bits_of(1e300)
+        for j in range(len(terms)):
+            least_bits = min(least_bits, bits_of(terms[j]))
+        least = from_bits(least_bits)
+        for j in range(len(terms)):
+            terms[j] = exp_negative(least - terms[j])
+        total, mean, square = _moments(terms, row)
+        result[i, 0], result[i, 1], result[i, 2] = ceiling - least + np.log(total), mean, square - mean * mean
+    return result

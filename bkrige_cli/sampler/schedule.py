@@ -1,0 +1,57 @@
+"""How many points to draw next, whether to retune, and when to stop."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bkrige_cli.sampler.history import Batch, Pool
+
+MAX_KERNELS = 3000  # tuning is quadratic in this
+GOOD_EFFICIENCY = 0.75
+
+
+@dataclass(frozen=True)
+class Schedule:
+    target_ess: int
+    max_iterations: int
+    sample_sizes: tuple[int, ...] | None = None
+    as_published: bool = False  # a diffuse start, and kernels fitted to each iteration's own sample
+
+    @property
+    def tail_share(self) -> float:
+        return 0.0 if self.as_published and self.sample_sizes else 0.08
+
+    def reached(self, batches: list[Batch], pool: Pool) -> bool:
+        if self.sample_sizes:
+            return len(batches) >= len(self.sample_sizes) and pool.has_weight
+        return pool.ess >= self.target_ess and pool.has_reliable_tail
+
+    def should_retune(self, batches: list[Batch], pool: Pool) -> bool:
+        if self.sample_sizes or len(batches) == 1 or not pool.has_reliable_tail:
+            return True
+        return not _has_settled(batches)
+
+    def next_size(self, batches: list[Batch], pool: Pool | None, n_dimensions: int) -> int:
+        """The next iteration's sample size, or 0 to stop."""
+        if self.sample_sizes:
+            return self.sample_sizes[len(batches)] if len(batches) < len(self.sample_sizes) else 0
+        smallest = 100 + 40 * n_dimensions
+        first = MAX_KERNELS if self.as_published else max(smallest, min(self.target_ess // 2, 400 + 80 * n_dimensions))
+        if pool is None:
+            return first if n_dimensions else self.target_ess + 1
+        if self.reached(batches, pool) or len(batches) >= self.max_iterations:
+            return 0
+        needed = 1.05 * (self.target_ess - pool.ess) / max(batches[-1].efficiency, 0.02)
+        if not pool.has_reliable_tail:
+            needed = max(needed, first)
+        settled = len(batches) > 1 and _has_settled(batches)
+        largest = max(20_000, self.target_ess / 2) if settled else min(first * 1.4 ** len(batches), 2 * MAX_KERNELS)
+        return int(np.clip(needed, smallest, largest))
+
+
+def _has_settled(batches: list[Batch]) -> bool:
+    """Whether the proposal is good, or has stopped improving at a usable level."""
+    efficiencies = [batch.efficiency for batch in batches]
+    if efficiencies[-1] >= GOOD_EFFICIENCY:
+        return True
+    return len(batches) >= 4 and efficiencies[-1] > 0.2 and max(efficiencies[-2:]) < 1.15 * max(efficiencies[:-2])
