@@ -1,0 +1,1 @@
+"""Exact and Vecchia algebra behind one protocol."""

@@ -1,0 +1,127 @@
+"""Vecchia's conditionals: each datum given its neighbours, eight data at a time, one in each vector lane.
+
+A datum's small covariance matrix lists its neighbours first and itself last. Lower triangles are packed by rows.
+"""
+
+import math
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.compute.jit import inlined, kernel
+from bkrige_cli.compute.lanes import N_LANES, inverse_root, load, minus, plus_product, splat, store, times
+from bkrige_cli.solvers.protocol import SMALLEST_PIVOT
+from bkrige_cli.spatial.matern import matern_in_place
+
+_FAR = 1e30  # a missing neighbour stands so far off that it correlates with nothing
+
+
+@inlined
+def _aligned(n_slots: int) -> Floats:
+    buffer = np.zeros((n_slots + 1) * N_LANES)
+    skip = (-(buffer.ctypes.data // 8)) % N_LANES
+    return buffer[skip : skip + n_slots * N_LANES]
+
+
+@inlined
+def _row(i: int) -> int:
+    return i * (i + 1) // 2
+
+
+@kernel
+def _correlate(places: Floats, size: int, table: Floats, matrix: Floats) -> None:
+    for i in range(size):
+        x, y, z = load(places, 3 * i), load(places, 3 * i + 1), load(places, 3 * i + 2)
+        for j in range(i + 1):
+            dx, dy = minus(x, load(places, 3 * j)), minus(y, load(places, 3 * j + 1))
+            dz = minus(z, load(places, 3 * j + 2))
+            store(matrix, _row(i) + j, plus_product(plus_product(times(dx, dx), dy, dy), dz, dz))
+    matern_in_place(matrix[: _row(size) * N_LANES], table)
+
+
+@kernel
+def _factorise(matrix: Floats, diagonal: Floats, size: int) -> None:
+    """Cholesky in place, by columns, four rows at a time; the diagonal receives the reciprocal pivots."""
+    for j in range(size):
+        top = _row(j)
+        total = splat(0.0)
+        for k in range(j):
+            total = plus_product(total, load(matrix, top + k), load(matrix, top + k))
+        reciprocal = inverse_root(minus(load(diagonal, j), total))
+        store(matrix, top + j, reciprocal)
+        for i in range(j + 1, size, 4):
+            # Past the end the last row stands in, and is given the same value more than once.
+            a, b, c, d = _row(i), _row(min(i + 1, size - 1)), _row(min(i + 2, size - 1)), _row(min(i + 3, size - 1))
+            sum_a = sum_b = sum_c = sum_d = splat(0.0)
+            for k in range(j):
+                shared = load(matrix, top + k)
+                sum_a = plus_product(sum_a, load(matrix, a + k), shared)
+                sum_b = plus_product(sum_b, load(matrix, b + k), shared)
+                sum_c = plus_product(sum_c, load(matrix, c + k), shared)
+                sum_d = plus_product(sum_d, load(matrix, d + k), shared)
+            sum_a, sum_b = minus(load(matrix, a + j), sum_a), minus(load(matrix, b + j), sum_b)
+            sum_c, sum_d = minus(load(matrix, c + j), sum_c), minus(load(matrix, d + j), sum_d)
+            store(matrix, a + j, times(sum_a, reciprocal))
+            store(matrix, b + j, times(sum_b, reciprocal))
+            store(matrix, c + j, times(sum_c, reciprocal))
+            store(matrix, d + j, times(sum_d, reciprocal))
+
+
+@kernel
+def _last_inverse_row(matrix: Floats, size: int, out: Floats) -> None:
+    for j in range(size):
+        store(out, j, splat(1.0 if j == size - 1 else 0.0))
+    for i in range(size - 1, -1, -1):
+        value = times(load(out, i), load(matrix, _row(i) + i))
+        store(out, i, value)
+        value = minus(splat(0.0), value)
+        for j in range(i):
+            store(out, j, plus_product(load(out, j), value, load(matrix, _row(i) + j)))
+
+
+@kernel
+def whiten(
+    scaled: Floats, members: Ints, noise: Floats, table: Floats, columns: Floats, gram: Floats, precision: Floats
+) -> float:
+    """Vecchia's log determinant of rho + diag(noise); adds the whitened columns' cross-products to `gram`.
+
+    scaled is (n, 3); members (n, m + 1) holds each datum's neighbours, -1 where there are too few, then itself.
+    Unless `precision` is empty, its rows (n, p + 2) receive C^-1 columns and then the diagonal of C^-1.
+    """
+    (n, size), n_columns = members.shape, columns.shape[1]
+    places, diagonal, weights = _aligned(3 * size), _aligned(size), _aligned(size)
+    matrix, values, white = _aligned(_row(size)), _aligned(size * n_columns), _aligned(n_columns)
+    log_det = 0.0
+    for first in range(0, n, N_LANES):
+        for lane in range(N_LANES):
+            row = members[min(first + lane, n - 1)]
+            for j in range(size):
+                member, source = row[j], np.uint64(max(row[j], 0))
+                places[np.uint64(3 * j * N_LANES + lane)] = scaled[source, 0] if member >= 0 else _FAR * (j + 1)
+                places[np.uint64((3 * j + 1) * N_LANES + lane)] = scaled[source, 1]
+                places[np.uint64((3 * j + 2) * N_LANES + lane)] = scaled[source, 2]
+                diagonal[np.uint64(j * N_LANES + lane)] = 1 + noise[source]
+                for a in range(n_columns):
+                    values[np.uint64((a * size + j) * N_LANES + lane)] = columns[source, np.uint64(a)]
+        _correlate(places, size, table, matrix)
+        _factorise(matrix, diagonal, size)
+        _last_inverse_row(matrix, size, weights)
+        for a in range(n_columns):
+            total = splat(0.0)
+            for j in range(size):
+                total = plus_product(total, load(weights, j), load(values, a * size + j))
+            store(white, a, total)
+        product = 1.0
+        for lane in range(min(N_LANES, n - first)):
+            own = weights[(size - 1) * N_LANES + lane]
+            product *= own if own * own * SMALLEST_PIVOT < 1 else np.nan
+            for a in range(n_columns):
+                for b in range(n_columns):
+                    gram[a, b] += white[a * N_LANES + lane] * white[b * N_LANES + lane]
+            for j in range(size if len(precision) else 0):
+                member, weight = max(members[first + lane, j], 0), weights[j * N_LANES + lane]
+                precision[member, n_columns] += weight * weight
+                for a in range(n_columns):
+                    precision[member, a] += weight * white[a * N_LANES + lane]
+        log_det -= 2 * math.log(product)
+    return log_det

@@ -1,0 +1,1 @@
+"""Geometry and correlation: Matérn, anisotropy, grids, supports, neighbours."""

@@ -1,0 +1,87 @@
+"""Geometric anisotropy: coordinates on the real line for d scales and an orientation.
+
+Each chart maps coordinates (n, k) to `levels` (n, d), the scales before their link function, `axes` (n, d, d),
+one unit vector a row, and a log Jacobian. A prior of independent levels and a uniform orientation has, in the
+coordinates, the density prod p(level_i) times that Jacobian, up to a constant.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats
+
+Ellipsoids = tuple[Floats, Floats, Floats]
+
+
+class Chart(NamedTuple):
+    names: tuple[str, ...]
+    spreads: tuple[float | None, ...]  # of a diffuse start about zero; None for a level, whose prior decides
+    unfold: Callable[[Floats], Ellipsoids]
+
+
+def _sphere(coordinates: Floats) -> Ellipsoids:
+    return coordinates, np.ones((len(coordinates), 1, 1)), np.zeros(len(coordinates))
+
+
+def _plane_axes(angle: Floats) -> Floats:
+    cosine, sine = np.cos(angle), np.sin(angle)
+    return np.stack([np.column_stack([cosine, sine]), np.column_stack([-sine, cosine])], axis=1)
+
+
+def _published_ellipse(coordinates: Floats) -> Ellipsoids:
+    """The paper's: the logit of an angle in (0, pi / 2), and the levels along it and across it."""
+    log_share = -np.logaddexp(0, -coordinates[:, 0])
+    return coordinates[:, 1:], _plane_axes(np.pi / 2 * np.exp(log_share)), 2 * log_share - coordinates[:, 0]
+
+
+def _seamless_ellipse(coordinates: Floats) -> Ellipsoids:
+    """The mean level, and sqrt(gap between levels) (cos 2 angle, sin 2 angle). The Jacobian is constant."""
+    mean, u, v = coordinates.T
+    gap = u * u + v * v
+    levels = np.column_stack([mean + gap / 2, mean - gap / 2])
+    return levels, _plane_axes(np.arctan2(v, u) / 2), np.zeros(len(mean))
+
+
+def _seamless_ellipsoid(coordinates: Floats) -> Ellipsoids:
+    """The mean level, and a traceless symmetric matrix whose eigenvectors are the axes.
+
+    Write its eigenvalues as size * sqrt(2/3) cos(shape - 2 pi k / 3), with shape in [0, pi / 3]. Volume in matrix
+    space is size^4 sin(3 shape) d size d shape, while the levels have size d size d shape. Taking the eigenvalues
+    as levels would make the density infinite wherever two are equal; the two warps below make the Jacobian constant.
+    """
+    a, b, xy, xz, yz = coordinates[:, 1:].T / np.sqrt(2)
+    b = b / np.sqrt(3)
+    matrices = np.array([[b + a, xy, xz], [xy, b - a, yz], [xz, yz, -2 * b]]).transpose(2, 0, 1)
+    values, vectors = np.linalg.eigh(matrices)
+    size = np.linalg.norm(values, axis=1)
+    cos_three_shapes = np.clip(3 * np.sqrt(6) * values.prod(axis=1) / np.maximum(size**3, 1e-300), -1, 1)
+    shape = np.pi / 6 * (1 - cos_three_shapes)
+    spread = (size**2.5)[:, None] * np.sqrt(2 / 3) * np.cos(shape[:, None] - 2 * np.pi / 3 * np.arange(3))
+    return coordinates[:, :1] + spread, vectors.transpose(0, 2, 1)[:, ::-1], np.zeros(len(size))
+
+
+ISOTROPIC = Chart(("log_scale",), (None,), _sphere)
+PUBLISHED_2D = Chart(("logit_angle", "log_scale_1", "log_scale_2"), (1.8, None, None), _published_ellipse)
+SEAMLESS_2D = Chart(("log_scale", "anisotropy_cos", "anisotropy_sin"), (None, 0.9, 0.9), _seamless_ellipse)
+SEAMLESS_3D = Chart(("log_scale", *(f"anisotropy_{k}" for k in range(1, 6))), (None, *[0.55] * 5), _seamless_ellipsoid)
+
+
+def metric(scales: Floats, axes: Floats) -> Floats:
+    """Matrices (n, 3, 3) that turn a lag into a scaled lag. Axes beyond those given get the geometric mean scale."""
+    d = scales.shape[1]
+    result = np.eye(3) * np.exp(-np.log(scales).mean(axis=1))[:, None, None]
+    result[:, :d, :d] = axes / scales[:, :, None]
+    return result
+
+
+def angle_degrees(axis: Floats) -> Floats:
+    """Direction of 2-D axes (n, 2), counter-clockwise from +x, in [0, 180)."""
+    return np.degrees(np.arctan2(axis[:, 1], axis[:, 0])) % 180 % 180  # a tiny negative angle first rounds to 180
+
+
+def mean_axis(axes: Floats) -> Floats:
+    """The principal direction of unit vectors (n, d) whose sign has no meaning; its largest component is positive."""
+    axis = np.linalg.eigh(axes.T @ axes)[1][:, -1]
+    return axis * np.sign(axis[np.abs(axis).argmax()])

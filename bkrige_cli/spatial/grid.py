@@ -1,0 +1,64 @@
+"""Regular grids. Cells are numbered with x fastest, as in an array of shape (z, y, x)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats, Ints
+
+ON_CENTRE = 1e-7  # of a step
+
+
+@dataclass(frozen=True)
+class Grid:
+    starts: tuple[float, ...]  # centre of the first cell, x first
+    steps: tuple[float, ...]
+    counts: tuple[int, ...]
+    periodic_x: bool = False  # x is a longitude
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.counts[::-1]
+
+    @property
+    def n_cells(self) -> int:
+        return math.prod(self.counts)
+
+    def axis(self, dimension: int) -> Floats:
+        return self.starts[dimension] + self.steps[dimension] * np.arange(self.counts[dimension])
+
+    def indices(self, cells: Ints) -> Ints:
+        """(n, d) positions along each axis, x first."""
+        return np.column_stack(np.unravel_index(cells, self.shape)[::-1])
+
+    def centres(self, cells: Ints) -> Floats:
+        return np.array(self.starts) + np.array(self.steps) * self.indices(cells)
+
+    def locate(self, coordinates: Floats, tolerance: float = ON_CENTRE) -> Ints:
+        """The cell whose centre lies within `tolerance` steps of each point, or -1."""
+        offsets = coordinates - self.starts
+        if self.periodic_x:
+            offsets[:, 0] = (offsets[:, 0] + self.steps[0] / 2) % 360 - self.steps[0] / 2
+        positions = offsets / self.steps
+        nearest = np.rint(positions)
+        found = ((np.abs(positions - nearest) <= tolerance) & (nearest >= 0) & (nearest < self.counts)).all(axis=1)
+        indices = np.where(found[:, None], nearest, 0).astype(np.int64)
+        return np.where(found, np.ravel_multi_index(tuple(indices.T[::-1]), self.shape), -1)
+
+    def cells_within(self, lower: Floats, upper: Floats) -> Ints:
+        """The cells whose centres lie in [lower, upper)."""
+        inside = []
+        for dimension, step in enumerate(self.steps):
+            # The nudge puts a centre that is on an edge, but for rounding, on the same side for both its blocks.
+            offsets, width = self.axis(dimension) + ON_CENTRE * step - lower[dimension], (upper - lower)[dimension]
+            if self.periodic_x and dimension == 0:
+                offsets, width = offsets % 360, width + 360 * (width < 0)
+            inside.append(np.flatnonzero((offsets >= 0) & (offsets < width)))
+        return np.ravel_multi_index(np.ix_(*inside[::-1]), self.shape).ravel()
+
+    def spread(self, cells: Ints, values: Floats) -> Floats:
+        """An array of the grid's shape with `values` at `cells` and NaN elsewhere."""
+        raster = np.full(self.n_cells, np.nan)
+        raster[cells] = values
+        return raster.reshape(self.shape)

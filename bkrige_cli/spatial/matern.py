@@ -1,0 +1,118 @@
+"""The Matérn correlation rho(l) = l^k K_k(l) / (2^(k-1) Gamma(k)), with l = distance / scale.
+
+Smoothness k = 1/2, 3/2 and 5/2 have closed forms. Any other uses a table of quintics in l^2, eight to an octave,
+indexed by the bits of l^2 and accurate to 3e-10. The table needs no Bessel function: rho is the mean of
+exp(-l^2 / 4u) over u ~ Gamma(k), and with u on a geometric lattice every octave is a weighted sum of the same
+few polynomial pieces. Octaves are filled when first needed, so a table belongs to one thread.
+"""
+
+import math
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats
+from bkrige_cli.compute.elementary import bits_of, exp_negative
+from bkrige_cli.compute.jit import kernel
+
+MAX_SMOOTHNESS = 50.0
+_LOWEST_OCTAVE, _END_OCTAVE = -100, 14  # l^2 below 2^-100 counts as zero; above 2^14 rho does
+_PIECES, _TERMS = 8, 6
+_OCTAVE_SIZE = _PIECES * _TERMS
+_NODES_PER_OCTAVE = 8
+_NODES_BELOW = 8 * _NODES_PER_OCTAVE  # exp(-l^2 / 4u) is negligible for u < l^2 / 2^8
+_N_NODES = (8 - _LOWEST_OCTAVE) * _NODES_PER_OCTAVE + _NODES_BELOW  # Gamma(50) has no mass above 2^8
+_N_ROWS = (_END_OCTAVE - _LOWEST_OCTAVE) * _PIECES + 2  # with a row of ones first and one of zeros last
+_SMOOTHNESS, _FILLED_FROM, _ROWS = 0, 1, 2  # where things are in a table
+_PIECE_SHIFT = 49
+
+
+def _gaussian_pieces() -> Floats:
+    """Row j: the pieces of exp(-s / 4u) for s in [1, 2) and u = 2^((j - _NODES_BELOW) / 8)."""
+    places = 0.5 * np.cos(np.pi * (np.arange(_TERMS) + 0.5) / _TERMS)
+    squares = 1 + (np.arange(_PIECES)[:, None] + 0.5 + places) / _PIECES
+    nodes = 2.0 ** ((np.arange(_N_NODES) - _NODES_BELOW) / _NODES_PER_OCTAVE)
+    pieces = np.expm1(-squares / (4 * nodes[:, None, None])) @ np.linalg.inv(np.vander(places, increasing=True)).T
+    pieces[:, :, 0] += 1
+    return pieces.reshape(_N_NODES, _OCTAVE_SIZE)
+
+
+_GAUSSIAN_PIECES = _gaussian_pieces()
+
+
+@kernel
+def matern_table(smoothness: float) -> Floats:
+    if smoothness == 0.5 or smoothness == 1.5 or smoothness == 2.5:
+        table = np.empty(1)
+    else:
+        table = np.zeros(_ROWS + _N_ROWS * _TERMS)
+        table[_FILLED_FROM], table[_ROWS] = _END_OCTAVE, 1.0
+    table[_SMOOTHNESS] = smoothness
+    return table
+
+
+@kernel
+def _fill_down_to(table: Floats, lowest: int) -> None:
+    smoothness = table[_SMOOTHNESS]
+    stride = 1 if smoothness > 10 else 2  # a wide gamma needs only every other node
+    spacing = math.log(2.0) / _NODES_PER_OCTAVE
+    log_scale = math.log(spacing * stride) - math.lgamma(smoothness)
+    weights = np.empty(_N_NODES)
+    for node in range((lowest - _LOWEST_OCTAVE) * _NODES_PER_OCTAVE, _N_NODES, stride):
+        log_u = (node - _NODES_BELOW + _LOWEST_OCTAVE * _NODES_PER_OCTAVE) * spacing
+        weights[node] = math.exp(smoothness * log_u - math.exp(log_u) + log_scale)
+    for octave in range(lowest - _LOWEST_OCTAVE, int(table[_FILLED_FROM]) - _LOWEST_OCTAVE):
+        start = _ROWS + _TERMS + octave * _OCTAVE_SIZE
+        pieces = table[start : start + _OCTAVE_SIZE]
+        for node in range(octave * _NODES_PER_OCTAVE, _N_NODES, stride):
+            weight = weights[node]
+            if weight > 1e-18:
+                gaussian = _GAUSSIAN_PIECES[node - octave * _NODES_PER_OCTAVE]
+                for k in range(_OCTAVE_SIZE):
+                    pieces[k] += weight * gaussian[k]
+    table[_FILLED_FROM] = lowest
+
+
+@kernel
+def _look_up(values: Floats, table: Floats) -> None:
+    first_bits = (1023 + _LOWEST_OCTAVE) << 52
+    least_bits = 2047 << 52
+    for i in range(len(values)):
+        bits = bits_of(values[i])
+        least_bits = min(least_bits, bits if bits >= first_bits else 2047 << 52)
+    if (least_bits >> 52) - 1023 < table[_FILLED_FROM]:
+        _fill_down_to(table, max(_LOWEST_OCTAVE, (least_bits >> 52) - 1023 - 2))
+    for i in range(len(values)):
+        bits = bits_of(values[i])
+        row = min(max(((bits - first_bits) >> _PIECE_SHIFT) + 1, 0), _N_ROWS - 1)
+        place = (bits & ((1 << _PIECE_SHIFT) - 1)) * 2.0**-_PIECE_SHIFT - 0.5
+        total = 0.0
+        for term in range(_TERMS):
+            total = total * place + table[np.uint64(_ROWS + row * _TERMS + _TERMS - 1 - term)]
+        values[i] = total
+
+
+@kernel
+def matern_in_place(values: Floats, table: Floats) -> None:
+    """Replace squared scaled distances, a flat array, with their correlations."""
+    if len(table) > 1:
+        _look_up(values, table)
+        return
+    linear = 1.0 if table[_SMOOTHNESS] > 1 else 0.0
+    quadratic = 1 / 3 if table[_SMOOTHNESS] > 2 else 0.0
+    for i in range(len(values)):
+        distance = math.sqrt(values[i])
+        values[i] = (1 + distance * (linear + quadratic * distance)) * exp_negative(-distance)
+
+
+def matern(scaled_distance: Floats, smoothness: float) -> Floats:
+    values = np.square(np.asarray(scaled_distance, dtype=float)).ravel()
+    matern_in_place(values, matern_table(float(smoothness)))
+    return values.reshape(np.shape(scaled_distance))
+
+
+def practical_range(smoothness: Floats) -> Floats:
+    """The scaled distance at which the correlation falls to 0.05, for each smoothness."""
+    knots = np.unique(np.geomspace(smoothness.min(), smoothness.max(), 100))
+    distances = np.geomspace(100, 1e-14, 20_000)
+    ranges = [np.interp(0.05, matern(distances, knot), np.log(distances)) for knot in knots]
+    return np.exp(np.interp(np.log(smoothness), np.log(knots), ranges))

@@ -1,0 +1,92 @@
+"""What a datum or target is: a point, or a weighted sum of the field over nodes (z = Hy)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bkrige_cli.arrays import Bools, Floats, Ints
+from bkrige_cli.spatial.grid import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Support:
+    """Item i is the sum of weights[j] Y(sites[j]) over the nodes j in starts[i]:starts[i + 1]."""
+
+    sites: Floats  # (n_nodes, 3)
+    nugget_ids: Ints  # (n_nodes,) nodes with the same id share one nugget term
+    starts: Ints
+    weights: Floats
+    has_sums: bool = True  # if not, each item is one node of weight one
+    grid: Grid | None = None  # a planar grid whose lags repeat
+    cells: Ints | None = None  # (n_nodes,) the node's cell in that grid, or -1
+
+    @classmethod
+    def points(cls, sites: Floats, nugget_ids: Ints) -> "Support":
+        return cls(sites, nugget_ids, np.arange(len(sites) + 1), np.ones(len(sites)), has_sums=False)
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    @property
+    def is_points(self) -> bool:
+        return not self.has_sums
+
+    @cached_property
+    def owners(self) -> Ints:
+        """The item that each node belongs to."""
+        return np.repeat(np.arange(len(self)), np.diff(self.starts))
+
+    @cached_property
+    def on_grid(self) -> Bools:
+        """Items whose nodes are all cell centres."""
+        if self.cells is None:
+            return np.zeros(len(self), bool)
+        return np.minimum.reduceat(self.cells, self.starts[:-1]) >= 0
+
+    def nodes_of(self, items: Ints) -> Ints:
+        sizes = self.starts[items + 1] - self.starts[items]
+        return np.repeat(self.starts[items] - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
+
+    def take(self, items: Ints) -> "Support":
+        nodes = items if self.is_points else self.nodes_of(items)
+        starts = np.concatenate([[0], np.cumsum(self.starts[items + 1] - self.starts[items])])
+        cells = None if self.cells is None else self.cells[nodes]
+        return Support(
+            self.sites[nodes], self.nugget_ids[nodes], starts, self.weights[nodes], self.has_sums, self.grid, cells
+        )
+
+    def apply(self, node_values: Floats) -> Floats:
+        """H @ node_values."""
+        if self.is_points:
+            return node_values
+        return np.add.reduceat((node_values.T * self.weights).T, self.starts[:-1], axis=0)
+
+    def centroids(self, node_coordinates: Floats) -> Floats:
+        sizes = np.abs(self.weights)[:, None]
+        return np.add.reduceat(node_coordinates * sizes, self.starts[:-1]) / np.add.reduceat(sizes, self.starts[:-1])
+
+    def nugget_overlap(self, other: "Support") -> tuple[Ints, Ints, Floats]:
+        """Covariance of unit nugget terms between these data and other items, as rows, columns and values."""
+        if self.is_points and other.is_points:  # point data never share a term with each other
+            order = np.argsort(self.nugget_ids)
+            rows = order[np.minimum(np.searchsorted(self.nugget_ids[order], other.nugget_ids), len(order) - 1)]
+            columns = np.flatnonzero(self.nugget_ids[rows] == other.nugget_ids)
+            return rows[columns], columns, np.ones(len(columns))
+        from scipy.sparse import csr_array
+
+        ids, columns = np.unique(np.concatenate([self.nugget_ids, other.nugget_ids]), return_inverse=True)
+        own, others = (
+            csr_array((support.weights, (support.owners, part)), shape=(len(support), len(ids)))
+            for support, part in zip((self, other), np.split(columns, [len(self.sites)]))
+        )
+        product = (own @ others.T).tocoo()
+        return product.row, product.col, product.data
+
+    @cached_property
+    def nugget_matrix(self) -> Floats:
+        """H H' over nugget terms."""
+        matrix = np.zeros((len(self), len(self)))
+        rows, columns, values = self.nugget_overlap(self)
+        matrix[rows, columns] = values
+        return matrix
