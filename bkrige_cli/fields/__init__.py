@@ -1,0 +1,1 @@
+"""Prediction, simulation and scoring, given a model and draws."""

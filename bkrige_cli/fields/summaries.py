@@ -1,0 +1,77 @@
+"""The summary columns that predictions and simulations share."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats, Ints
+
+Columns = dict[str, Floats]
+
+
+class Distribution(Protocol):
+    """One law for each target, on the data's own scale."""
+
+    def mean_and_sd(self) -> tuple[Floats, Floats]: ...
+
+    def quantiles(self, levels: Floats) -> Floats: ...
+
+    def cdf(self, values: Floats) -> Floats: ...
+
+    def log_density(self, values: Floats) -> Floats: ...
+
+
+@dataclass(frozen=True)
+class Sample:
+    values: Floats  # (n_targets, n_realizations), each row sorted
+
+    def mean_and_sd(self) -> tuple[Floats, Floats]:
+        middle = self.values[:, self.values.shape[1] // 2]
+        with np.errstate(invalid="ignore", over="ignore"):
+            offsets = self.values - middle[:, None]  # exactly zero on a datum
+            return middle + offsets.mean(axis=1), offsets.std(axis=1, ddof=int(self.values.shape[1] > 1))
+
+    def quantiles(self, levels: Floats) -> Floats:
+        positions = levels * (self.values.shape[1] - 1)
+        below, above = self.values[:, np.floor(positions).astype(int)], self.values[:, np.ceil(positions).astype(int)]
+        with np.errstate(invalid="ignore"):
+            return np.where(below == above, below, below + positions % 1 * (above - below))
+
+    def cdf(self, values: Floats) -> Floats:
+        return (self.values <= values[:, None]).mean(axis=1)
+
+    def log_density(self, values: Floats) -> Floats:
+        return np.full(len(values), np.nan)
+
+
+def quantile_name(level: float) -> str:
+    """q05 for 0.05, q02_5 for 0.025."""
+    whole, _, fraction = f"{100 * level:.6f}".rstrip("0").partition(".")
+    return f"q{whole:0>2}" + (f"_{fraction}" if fraction else "")
+
+
+@dataclass(frozen=True)
+class Statistics:
+    quantiles: tuple[float, ...] = (0.05, 0.5, 0.95)
+    thresholds: tuple[float, ...] = ()
+
+    def of(self, distribution: Distribution) -> Columns:
+        mean, sd = distribution.mean_and_sd()
+        columns = {"mean": mean, "sd": sd}
+        columns |= dict(zip(map(quantile_name, self.quantiles), distribution.quantiles(np.array(self.quantiles)).T))
+        for threshold in self.thresholds:
+            columns[f"p_above_{threshold:.12g}"] = 1 - distribution.cdf(np.full(len(mean), threshold))
+        return columns
+
+
+def assemble(n_rows: int, parts: Iterable[tuple[Ints | slice, Columns]]) -> Columns:
+    """Whole columns from parts, each with the rows that it fills."""
+    columns: Columns = {}
+    for rows, part in parts:
+        for name, values in part.items():
+            if name not in columns:
+                columns[name] = np.full(n_rows, np.nan)
+            columns[name][rows] = values
+    return columns

@@ -1,0 +1,61 @@
+"""A unit-variance Matérn field, jointly at the targets and at the data's nodes."""
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats
+from bkrige_cli.compute.lapack import correlated_noise
+from bkrige_cli.fields.targets import Targets
+from bkrige_cli.fields.waves import Domain, Waves
+from bkrige_cli.model.observations import Observations
+from bkrige_cli.spatial.correlation import fill_lower, scale_sites
+from bkrige_cli.spatial.covariance import Covariance
+
+DENSE_LIMIT = 1000  # locations that are drawn by an exact factorisation
+
+
+class UnconditionalField:
+    """Drawn at `n_locations`: every cell of the grid, masked or not, or else each target; then the other nodes."""
+
+    def __init__(self, observations: Observations, targets: Targets, n_waves: int) -> None:
+        frame, grid, node_sites = observations.frame, targets.grid, observations.support.sites
+        self._n_waves = n_waves
+        if grid is None or targets.cells is None:
+            n_own, own_sites, cells = len(targets), targets.support.sites, np.full(len(node_sites), -1)
+            ids = targets.support.nugget_ids
+            self.target_locations = np.where(ids < len(node_sites), np.arange(n_own), ids - len(node_sites))
+        else:
+            n_own, cells = grid.n_cells, grid.locate(observations.locations.coordinates)
+            self.target_locations = targets.cells
+        others, other_of = np.unique(observations.site_of[cells < 0], return_inverse=True)
+        self.node_locations = cells
+        self.node_locations[cells < 0] = n_own + other_of
+        self.n_locations = n_own + len(others)
+        self.is_exact = self.n_locations <= DENSE_LIMIT
+        self._grid = None if self.is_exact or frame.lonlat else grid
+        if grid is not None:
+            ends = np.array([0, n_own - 1])
+            own_sites = frame.sites(grid.centres(ends if self._grid else np.arange(n_own)))
+        self._corner = own_sites[0]
+        self._sites = np.concatenate([own_sites[: 0 if self._grid else None], node_sites[others]])
+
+        sides = np.ptp(np.concatenate([own_sites, node_sites]), axis=0)
+        extent, n_axes = float(np.linalg.norm(sides)), len(observations.coordinate_names)
+        spacing = extent / (10 * (len(node_sites) if self._grid else self.n_locations) ** (1 / n_axes))
+        spacing = min(spacing, *self._grid.steps) if self._grid else spacing
+        self.domain = Domain(3 if frame.lonlat else max(2, n_axes), extent, spacing)
+
+    @property
+    def seconds_each(self) -> float:
+        if self.is_exact:
+            return 1e-4 + 2e-11 * self.n_locations**3
+        return self._n_waves * (1e-9 * len(self._sites) + 1e-10 * self.n_locations + 2e-7)
+
+    def draw(self, covariance: Covariance, rng: np.random.Generator) -> Floats:
+        if self.is_exact:
+            matrix = np.empty((self.n_locations, self.n_locations))
+            fill_lower(scale_sites(self._sites, covariance.metric), covariance.table, 1.0, matrix)
+            return correlated_noise(matrix, rng.standard_normal((self.n_locations, 1)))[:, 0]
+        waves = Waves.draw(covariance, self.domain, self._n_waves, rng)
+        if self._grid is None:
+            return waves.at(self._sites)
+        return np.concatenate([waves.on_grid(self._corner, self._grid.steps, self._grid.counts), waves.at(self._sites)])

@@ -1,0 +1,124 @@
+"""Unconditional Matérn fields as sums of plane waves, at any sites and for any scale, in linear time.
+
+Frequencies are importance-sampled from the Matérn's spectrum and amplitudes are normal, so the covariance is
+exact on average at every lag, on or off a grid. Half the waves follow the spectrum; the other half are spread
+evenly over the octaves from the domain's size to its finest spacing, because conditioning on data leaves only
+short waves, which the spectrum itself rarely draws. Radii are stratified and directions quasi-random, which keeps
+a single realisation's covariance near the average too. On a grid the sum is a matrix product.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats
+from bkrige_cli.compute.elementary import cos_sin_turns
+from bkrige_cli.compute.executor import spans
+from bkrige_cli.compute.jit import kernel, reduction
+from bkrige_cli.spatial.covariance import Covariance
+
+_GOLDEN, _PLASTIC = (math.sqrt(5) - 1) / 2, 1.324717957244746
+_ROW_LENGTH = 512
+_WAVES_PER_PRODUCT = 256
+
+
+@dataclass(frozen=True)
+class Domain:
+    n_dimensions: int  # 2 or 3; a line is simulated as part of a plane
+    extent: float
+    spacing: float  # the shortest lag that matters
+
+
+@dataclass(frozen=True)
+class Waves:
+    """The field is sum_m amplitudes[m] cos(2 pi (frequencies[:, m] . site + phases[m]))."""
+
+    frequencies: Floats  # (3, n_waves)
+    variances: Floats  # of each wave, given its frequency
+    amplitudes: Floats
+    phases: Floats
+
+    @classmethod
+    def draw(cls, covariance: Covariance, domain: Domain, n_waves: int, rng: np.random.Generator) -> "Waves":
+        d, smoothness, half = domain.n_dimensions, covariance.smoothness, n_waves // 2
+        stretches = np.linalg.svd(covariance.metric[:d, :d], compute_uv=False)
+        log_low = math.log(0.5 / (domain.extent * stretches.max()))
+        log_high = math.log(2 * math.pi / (domain.spacing * stretches.min()))
+        strata = (np.arange(half) + rng.random((2, 1))) / half
+        # In the plane the squared radius has the survival function (1 + r^2)^-smoothness.
+        log_one_plus = -np.log1p(-strata[0]) / smoothness
+        spectral = (log_one_plus + np.log(-np.expm1(-log_one_plus))) / 2
+        log_radii = np.concatenate([spectral, log_low + (log_high - log_low) * strata[1]])
+        in_band = (log_radii >= log_low) & (log_radii <= log_high)
+        density = np.exp(_log_spectrum(log_radii, smoothness, 2)) + in_band / (log_high - log_low)
+        variances = np.exp(_log_spectrum(log_radii, smoothness, d)) / (half * density)
+        # Beyond this radius a wave is white noise at any real spacing, and its phase would overflow.
+        radii = np.exp(np.minimum(log_radii, log_low + 26))
+        frequencies = covariance.metric.T @ (_directions(2 * half, d, rng) * radii) / (2 * math.pi)
+        amplitudes = np.sqrt(2 * variances * rng.standard_exponential(2 * half))
+        return cls(frequencies, variances, amplitudes, rng.random(2 * half))
+
+    def at(self, sites: Floats) -> Floats:
+        return _sum_waves(self.frequencies, self.amplitudes, self.phases, sites)
+
+    def on_grid(self, corner: Floats, steps: tuple[float, ...], counts: tuple[int, ...]) -> Floats:
+        """Values at corner + index * step, flat, with x fastest."""
+        n_segments = -(-counts[0] // _ROW_LENGTH)
+        length = -(-counts[0] // n_segments)
+        axes = [length * steps[0] * np.arange(n_segments), *(s * np.arange(c) for s, c in zip(steps[1:], counts[1:]))]
+        row_starts = np.tile(corner, (math.prod(map(len, axes)), 1))
+        for k, values in enumerate(np.meshgrid(*axes[::-1], indexing="ij")[::-1]):
+            row_starts[:, k] += values.ravel()
+        along = np.outer(np.arange(length), [-steps[0], 0, 0])  # negated: cos(a + b) = cos a cos -b + sin a sin -b
+        field = np.zeros((len(row_starts), length))
+        for waves in spans(len(self.phases), _WAVES_PER_PRODUCT):
+            frequencies, ones = self.frequencies[:, waves].copy(), np.ones(waves.stop - waves.start)
+            inner = _cosines_and_sines(frequencies, ones, 0 * ones, along)
+            for rows in spans(len(row_starts), _ROW_LENGTH):
+                outer = _cosines_and_sines(frequencies, self.amplitudes[waves], self.phases[waves], row_starts[rows])
+                field[rows] += outer @ inner.T
+        return field.reshape(-1, n_segments * length)[:, : counts[0]].ravel()
+
+
+def _log_spectrum(log_radii: Floats, smoothness: float, d: int) -> Floats:
+    """Log density of the log radius: r^d (1 + r^2)^-(smoothness + d / 2), normalised."""
+    log_beta = math.lgamma(d / 2) + math.lgamma(smoothness) - math.lgamma(smoothness + d / 2)
+    return math.log(2) - log_beta + d * log_radii - (smoothness + d / 2) * np.logaddexp(0, 2 * log_radii)
+
+
+def _directions(n: int, d: int, rng: np.random.Generator) -> Floats:
+    """Unit vectors (3, n) on half a circle or sphere: each is uniform, and neighbours in the list are far apart."""
+    index = np.arange(n)
+    if d == 2:
+        angle, height = np.pi * ((index * _GOLDEN + rng.random()) % 1), np.zeros(n)
+    else:
+        angle, height = 2 * np.pi * (index / _PLASTIC + rng.random()), (index / _PLASTIC**2 + rng.random()) % 1
+    width = np.sqrt(1 - height**2)
+    return np.array([width * np.cos(angle), width * np.sin(angle), height])
+
+
+@reduction
+def _sum_waves(frequencies: Floats, amplitudes: Floats, phases: Floats, sites: Floats) -> Floats:
+    result = np.empty(len(sites))
+    for i in range(len(sites)):
+        x, y, z, total = sites[i, 0], sites[i, 1], sites[i, 2], 0.0
+        for m in range(len(phases)):
+            turns = frequencies[0, m] * x + frequencies[1, m] * y + frequencies[2, m] * z + phases[m]
+            total += amplitudes[m] * cos_sin_turns(turns)[0]
+        result[i] = total
+    return result
+
+
+@kernel
+def _cosines_and_sines(frequencies: Floats, amplitudes: Floats, phases: Floats, sites: Floats) -> Floats:
+    n_waves = len(phases)
+    result = np.empty((len(sites), 2 * n_waves))
+    for i in range(len(sites)):
+        x, y, z, cosines, sines = sites[i, 0], sites[i, 1], sites[i, 2], result[i, :n_waves], result[i, n_waves:]
+        for m in range(n_waves):
+            cosine, sine = cos_sin_turns(
+                frequencies[0, m] * x + frequencies[1, m] * y + frequencies[2, m] * z + phases[m]
+            )
+            cosines[m], sines[m] = amplitudes[m] * cosine, amplitudes[m] * sine
+    return result

@@ -1,0 +1,1 @@
+"""Parameters, priors, trend and the log posterior."""

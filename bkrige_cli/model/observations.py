@@ -1,0 +1,128 @@
+"""Checked measurements and the places that they, or targets, refer to."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from bkrige_cli.arrays import Bools, Floats, Ints
+from bkrige_cli.errors import listed
+from bkrige_cli.spatial.frame import Frame
+from bkrige_cli.spatial.grid import Grid
+from bkrige_cli.spatial.matching import match
+from bkrige_cli.spatial.support import Support
+
+
+@dataclass(frozen=True, eq=False)
+class Locations:
+    """Points, or weighted sums over nodes, in the user's coordinates."""
+
+    coordinates: Floats  # (n_nodes, d)
+    covariates: dict[str, Floats]  # by node: floats, or strings for a categorical one
+    starts: Ints
+    weights: Floats
+
+    @classmethod
+    def points(cls, coordinates: Floats, covariates: dict[str, Floats]) -> "Locations":
+        return cls(coordinates, covariates, np.arange(len(coordinates) + 1), np.ones(len(coordinates)))
+
+    @classmethod
+    def join(cls, parts: list["Locations"]) -> "Locations":
+        sizes = np.concatenate([np.diff(part.starts) for part in parts])
+        return cls(
+            np.concatenate([part.coordinates for part in parts]),
+            {name: np.concatenate([part.covariates[name] for part in parts]) for name in parts[0].covariates},
+            np.concatenate([[0], np.cumsum(sizes)]),
+            np.concatenate([part.weights for part in parts]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Point data come first, then blocks and linear data."""
+
+    coordinate_names: tuple[str, ...]
+    value_name: str
+    locations: Locations
+    n_points: int
+    values: Floats  # on the data's own scale
+    error_sd: Floats  # on the model's scale
+    sources: tuple[tuple[str, Ints], ...]  # each file's name, and the line of each datum from it
+    lonlat: bool = False
+    grid: Grid | None = None  # the grid that blocks are defined on
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def has_sums(self) -> bool:
+        return self.n_points < len(self)
+
+    def place(self, items: Ints | list[int]) -> str:
+        """Where some data stand in the user's files."""
+        places, first = [], 0
+        for name, lines in self.sources:
+            own = [lines[item - first] for item in items if first <= item < first + len(lines)]
+            places += [f"{name}, line{'s' * (len(own) > 1)} {listed(own)}"] if own else []
+            first += len(lines)
+        return "; ".join(places)
+
+    @cached_property
+    def frame(self) -> Frame:
+        return Frame.around(self.locations.coordinates, self.lonlat)
+
+    @cached_property
+    def _sites(self) -> Floats:
+        return self.frame.sites(self.locations.coordinates)
+
+    def _match(self, queries: Floats, sites: Floats) -> Ints:
+        return match(queries, sites, self.frame.resolution(self._sites))
+
+    @cached_property
+    def site_of(self) -> Ints:
+        """For each node, the one node that stands for all at its site."""
+        return self._match(self._sites, self._sites)
+
+    @cached_property
+    def is_replicate(self) -> Bools:
+        """By node: a point datum that shares its site with another."""
+        counts = np.bincount(self.site_of[: self.n_points], minlength=len(self.site_of))
+        return (counts[self.site_of] > 1) & (np.arange(len(self.site_of)) < self.n_points)
+
+    @cached_property
+    def _shared_ids(self) -> Ints:
+        """By standing node: the nugget term of Y at that site, or -1 where there are only replicates."""
+        ids, sharing = np.full(len(self.site_of), -1), np.flatnonzero(~self.is_replicate)[::-1]
+        ids[self.site_of[sharing]] = sharing  # the first node at a site is written last
+        return ids
+
+    @cached_property
+    def support(self) -> Support:
+        ids = np.where(self.is_replicate, np.arange(len(self.site_of)), self._shared_ids[self.site_of])
+        support = Support(self._sites[self.site_of], ids, self.locations.starts, self.locations.weights, self.has_sums)
+        return self._on_grid(support, self.locations, self.grid)
+
+    def target_support(self, targets: Locations, grid: Grid | None = None) -> Support:
+        """Targets on a single datum's site share its nugget term; all others get ids beyond the data's."""
+        sites = self.frame.sites(targets.coordinates)
+        nodes = self._match(sites, self._sites)
+        on_node = np.flatnonzero(nodes >= 0)
+        sites[on_node] = self._sites[nodes[on_node]]
+        ids = len(self._sites) + self._match(sites, sites)
+        shared = self._shared_ids[nodes[on_node]]
+        ids[on_node] = np.where(shared >= 0, shared, ids[on_node])
+        has_sums = len(sites) > len(targets) or bool((targets.weights != 1).any())
+        return self._on_grid(Support(sites, ids, targets.starts, targets.weights, has_sums), targets, grid)
+
+    def _on_grid(self, support: Support, locations: Locations, grid: Grid | None) -> Support:
+        if grid is None or self.lonlat:  # lags in degrees are not lags in km
+            return support
+        return replace(support, grid=grid, cells=grid.locate(locations.coordinates))
+
+    @cached_property
+    def centroids(self) -> Floats:
+        """One position for each datum, in the user's coordinates, with longitudes made continuous."""
+        return self.support.centroids(self.frame.unwrap(self.locations.coordinates))

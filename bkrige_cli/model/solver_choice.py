@@ -1,0 +1,56 @@
+"""Choosing between the exact and the Vecchia solver."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats
+from bkrige_cli.compute.executor import ParallelMap
+from bkrige_cli.errors import InputError
+from bkrige_cli.solvers.exact import ExactSolver, exact_seconds
+from bkrige_cli.solvers.protocol import Data, Solver
+
+AFFORDABLE_SECONDS = 0.013  # for one exact likelihood: about 1,000 data
+MAX_EXACT_DATA = 10_000
+
+
+@dataclass(frozen=True)
+class SolverChoice:
+    n_neighbours: int | None  # None for the exact solver
+
+    @property
+    def name(self) -> str:
+        return "exact" if self.n_neighbours is None else "vecchia"
+
+    def describe(self) -> str:
+        return self.name + (f", with {self.n_neighbours} neighbours" if self.n_neighbours else "")
+
+    def build(self, data: Data, metric: Floats | None = None, parallel_map: ParallelMap = map) -> Solver:
+        """`metric` is the one in which Vecchia's neighbours are chosen."""
+        if self.n_neighbours is None:
+            return ExactSolver(data)
+        from bkrige_cli.solvers.vecchia import VecchiaSolver
+
+        return VecchiaSolver(data, self.n_neighbours, np.eye(3) if metric is None else metric, parallel_map)
+
+
+def choose_solver(n_data: int, has_sums: bool, requested: str, n_neighbours: int | None) -> SolverChoice:
+    """`auto` is exact while that is affordable. The choice depends on the data alone, never on the machine."""
+    if requested == "vecchia" and has_sums:
+        raise InputError(
+            "model.solver: vecchia cannot serve blocks or linear data, as a sum over cells has no nearest "
+            "neighbours to condition on. Use solver: exact or auto."
+        )
+    if requested == "vecchia" or (requested == "auto" and not has_sums and exact_seconds(n_data) > AFFORDABLE_SECONDS):
+        return SolverChoice(min(n_neighbours or default_neighbours(n_data), n_data - 1))
+    if n_data > MAX_EXACT_DATA:
+        remedy = "Use fewer data: blocks and linear data need it." if has_sums else "Use solver: auto or vecchia."
+        raise InputError(
+            f"model.solver: the exact solver's limit is {MAX_EXACT_DATA:,} data. {n_data:,} would take "
+            f"{8e-9 * n_data**2:.1f} GB and {exact_seconds(n_data):.0f} s for each likelihood. {remedy}"
+        )
+    return SolverChoice(None)
+
+
+def default_neighbours(n_data: int) -> int:
+    return 40 if n_data <= 5000 else 30 if n_data <= 30_000 else 20

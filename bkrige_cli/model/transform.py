@@ -1,0 +1,67 @@
+"""Monotone maps from the data's own scale to the model's, on which the field is Gaussian."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bkrige_cli.arrays import Bools, Floats
+
+
+@dataclass(frozen=True)
+class Transform:
+    kind: str = "none"  # none, log, logit or boxcox
+    lower: float = 0.0
+    upper: float = 1.0
+    power: float = 0.0  # log is Box-Cox with power 0
+
+    @property
+    def is_identity(self) -> bool:
+        return self.kind == "none"
+
+    @property
+    def is_unbounded_and_skewed(self) -> bool:
+        """Whether a Student t on the model's scale may lack a mean or variance on the data's."""
+        return self.kind in ("log", "boxcox") and self.power < 1
+
+    @property
+    def domain(self) -> str:
+        if self.kind == "logit":
+            return f"strictly between {self.lower:g} and {self.upper:g}"
+        return "zero or above" if self.power > 0 else "above zero"
+
+    def describe(self) -> str:
+        details = {"logit": f" on {self.lower:g} to {self.upper:g}", "boxcox": f" with power {self.power:g}"}
+        return self.kind.replace("boxcox", "Box-Cox") + details.get(self.kind, "")
+
+    def accepts(self, values: Floats) -> Bools:
+        if self.kind == "logit":
+            return (values > self.lower) & (values < self.upper)
+        return self.is_identity | (values > 0) | ((values == 0) & (self.power > 0))
+
+    def forward(self, values: Floats) -> Floats:
+        """Values outside the domain map to the infinity on their side."""
+        if self.is_identity:
+            return values
+        with np.errstate(divide="ignore"):
+            if self.kind == "logit":
+                return np.log(np.maximum(values - self.lower, 0)) - np.log(np.maximum(self.upper - values, 0))
+            logs = np.log(np.maximum(values, 0))
+        return np.where(values < 0, -np.inf, np.expm1(self.power * logs) / self.power) if self.power else logs
+
+    def inverse(self, values: Floats) -> Floats:
+        """Box-Cox values beyond the transform's range map to its end: zero, or infinity for a negative power."""
+        if self.is_identity:
+            return values
+        with np.errstate(over="ignore", divide="ignore"):
+            if self.kind == "logit":
+                return self.lower + (self.upper - self.lower) / (1 + np.exp(-values))
+            return np.exp(np.log1p(np.maximum(self.power * values, -1)) / self.power if self.power else values)
+
+    def log_slope(self, values: Floats) -> Floats:
+        """log d forward / d value, which turns a density on the model's scale into one on the data's."""
+        if self.is_identity:
+            return np.zeros_like(values)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if self.kind == "logit":
+                return np.log((self.upper - self.lower) / ((values - self.lower) * (self.upper - values)))
+            return (self.power - 1) * np.log(values)
