@@ -1,0 +1,1 @@
+"""Configs and tables, read into checked objects."""

@@ -1,0 +1,167 @@
+"""Loading a config from a file or a dict, with every error reported at once."""
+
+import difflib
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from bkrige_cli.errors import InputError
+from bkrige_cli.inputs import limits
+from bkrige_cli.inputs.consistency import Problem, inconsistencies
+from bkrige_cli.inputs.decoding import decode, read_bytes
+from bkrige_cli.inputs.schema import AxisKeys, GridKeys, Keys, Section, section_in
+from bkrige_cli.inputs.yaml_text import Document, KeyPath, parse_yaml
+
+ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Config:
+    keys: Keys
+    name: str  # as commands should be told it
+    folder: Path  # that paths are relative to
+    output: Path
+    frames: dict[str, Any]  # DataFrames, by the name that stands for each in `keys`
+
+    def path(self, name: str) -> Path:
+        path = self.folder / os.path.expanduser(name)
+        return path if "\\" not in name or os.path.exists(path) else self.folder / name.replace("\\", "/")
+
+    @property
+    def input_paths(self) -> list[Path]:
+        data, keys = self.keys.data, self.keys
+        names = [data.file, keys.simulate.points, keys.predict.points, keys.grid.cells if keys.grid else None]
+        names += [section.file for section in (data.blocks, data.linear, keys.predict.blocks) if section]
+        return [self.path(name) for name in [*names, data.linear.weights if data.linear else None] if name]
+
+
+def load_config(
+    source: ConfigSource,
+    overrides: Sequence[str] | Mapping[str, Any] = (),
+    output: str | os.PathLike[str] | None = None,
+) -> Config:
+    """`overrides` are `dotted.key=YAML` strings, or a mapping from dotted keys to values."""
+    frames: dict[str, Any] = {}
+    if isinstance(source, Mapping):
+        document, folder, stem = Document("config", _plain(source, (), frames)), Path(), "run"
+    else:
+        document, folder, stem = _read_document(Path(source)), Path(source).parent, Path(source).stem
+    overridden: list[KeyPath] = []
+    for path, value in _parse_overrides(overrides, frames):
+        _assign(document.value, path, value)
+        overridden.append(path)
+
+    try:
+        keys = Keys.model_validate(document.value)
+        problems = list(inconsistencies(keys))
+    except ValidationError as error:
+        problems = [_explain(detail) for detail in error.errors()]
+    messages = [(line, f"{document.source}, line {line}: {text}") for line, text in document.problems]
+    messages += [_locate(document, overridden, *problem) for problem in problems]
+    if messages:
+        lines = list(dict.fromkeys(text for _, text in sorted(messages, key=lambda message: message[0])))
+        raise InputError(
+            lines[0] if len(lines) == 1 else "\n  ".join([f"{len(lines)} problems in the config:", *lines])
+        )
+    run_folder = Path(output) if output else folder / os.path.expanduser(keys.output or f"runs/{stem}")
+    return Config(keys, document.source, folder, run_folder, frames)
+
+
+def _read_document(path: Path) -> Document:
+    content = read_bytes(path, "the config", limits.MAX_CONFIG_BYTES)
+    document = parse_yaml(decode(content, str(path), None)[0].replace("\xa0", " "), str(path))
+    if not isinstance(document.value, dict):
+        raise InputError(f"{path}: a config holds keys such as `data:`. Write a starter with `bkrige init DATA.csv`.")
+    return document
+
+
+def _plain(value: Any, path: KeyPath, frames: dict[str, Any]) -> Any:
+    """A copy of a caller's dict in plain types, with each DataFrame set aside under a name."""
+    if len(path) > limits.MAX_CONFIG_DEPTH:
+        raise InputError(f"config: nested deeper than the limit of {limits.MAX_CONFIG_DEPTH} levels.")
+    if hasattr(value, "columns") and hasattr(value, "iloc"):
+        frames[name := f"DataFrame {'.'.join(map(str, path))}"] = value
+        return name
+    if isinstance(value, Mapping):
+        return {str(name): _plain(item, (*path, str(name)), frames) for name, item in value.items()}
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(item, (*path, k), frames) for k, item in enumerate(value)]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _parse_overrides(
+    overrides: Sequence[str] | Mapping[str, Any], frames: dict[str, Any]
+) -> Iterator[tuple[KeyPath, Any]]:
+    if isinstance(overrides, Mapping):
+        for name, value in overrides.items():
+            yield tuple(name.split(".")), _plain(value, (name,), frames)
+        return
+    for override in overrides:
+        name, equals, text = override.partition("=")
+        if not equals or not all(name.strip().split(".")):
+            raise InputError(f"--set {override}: write dotted.key=VALUE, such as --set model.smoothness=1.5.")
+        document = parse_yaml(text, f"--set {name}")
+        if document.problems:
+            raise InputError(f"--set {name}: {document.problems[0][1]}")
+        yield tuple(name.strip().split(".")), document.value
+
+
+def _assign(mapping: dict[Any, Any], path: KeyPath, value: Any) -> None:
+    for name in path[:-1]:
+        if not isinstance(mapping.get(name), dict):
+            mapping[name] = {}
+        mapping = mapping[name]
+    mapping[path[-1]] = value
+
+
+def _locate(document: Document, overridden: list[KeyPath], path: KeyPath, text: str) -> tuple[int, str]:
+    name = ".".join(str(part) for part in path if isinstance(part, str)) or "config"
+    is_set = any(
+        path[: len(other)] == other or (other[: len(path)] == path and path not in document.lines)
+        for other in overridden
+    )
+    if is_set:
+        return 0, f"--set {name} {text}"
+    line = next((document.lines[path[:k]] for k in range(len(path), 0, -1) if path[:k] in document.lines), 0)
+    return line, f"{document.source}{f', line {line}' if line else ''}: {name} {text}"
+
+
+def _explain(detail: Any) -> Problem:
+    path, kind, given = tuple(detail["loc"]), detail["type"], detail["input"]
+    if kind == "extra_forbidden":
+        return path, f"is not a known key. {_suggestion(path)}"
+    if kind == "missing":
+        return path, "is required. Add it."
+    if kind == "model_type":
+        section = _section_at(path)
+        return path, f"should hold keys ({', '.join(section.model_fields) if section else ''}), not {given!r}."
+    if kind == "value_error":
+        return path, f"{detail['ctx']['error']}.".replace(
+            "could not convert string to float:", "should be a number, not"
+        )
+    text = detail["msg"].removeprefix("Input ").removeprefix("Value ").removeprefix("String ").split(", unable")[0]
+    return path, f"{text.split(' after validation')[0]}, not {str(given)[:60]!r}."
+
+
+def _section_at(path: KeyPath) -> type[Section] | None:
+    section: type[Section] | None = Keys
+    for name in path:
+        if section is None or name not in section.model_fields:
+            return AxisKeys if section is GridKeys else None
+        section = section_in(section.model_fields[str(name)].annotation)
+    return section
+
+
+def _suggestion(path: KeyPath) -> str:
+    name, section = str(path[-1]), _section_at(path[:-1]) or Keys
+    elsewhere = [top for top in Keys.model_fields if name in getattr(_section_at((top,)), "model_fields", ())]
+    close = difflib.get_close_matches(name.lower(), section.model_fields, n=1, cutoff=0.5)
+    if elsewhere and not difflib.get_close_matches(name, section.model_fields, n=1, cutoff=0.8):
+        return f"Did you mean {elsewhere[0]}.{name}?"
+    return f"Did you mean '{close[0]}'?" if close else f"The keys here are: {', '.join(section.model_fields)}."

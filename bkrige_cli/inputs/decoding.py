@@ -1,0 +1,70 @@
+"""A user's file as bytes, and bytes as text."""
+
+import codecs
+import gzip
+import zlib
+from pathlib import Path
+from typing import Any
+
+from bkrige_cli.errors import InputError
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+
+
+def read_bytes(path: Path, role: str, max_bytes: int, max_lines: int | None = None) -> bytes:
+    """The file's content, gunzipped if need be. Reading stops as soon as a limit is passed."""
+    chunks, n_bytes, n_lines = [], 0, 0
+    try:
+        with open(path, "rb") as raw:
+            stream: Any = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
+            too_large = path.stat().st_size > max_bytes
+            while not too_large and (chunk := stream.read(1 << 22)):
+                chunks.append(chunk)
+                n_bytes, n_lines = n_bytes + len(chunk), n_lines + max(chunk.count(b"\n"), chunk.count(b"\r"))
+                too_large = n_bytes > max_bytes
+                if max_lines and n_lines > max_lines:
+                    estimate = n_lines * path.stat().st_size // max(1, raw.tell())
+                    raise InputError(
+                        f"{path}: about {max(estimate, n_lines):,} rows, past the limit of {max_lines:,}. "
+                        "Thin the table, or split the area."
+                    )
+    except FileNotFoundError:
+        relative = "" if role == "the config" else " Paths are relative to the config file."
+        raise InputError(f"{path}: no such file ({role}). Check the path.{relative}") from None
+    except (OSError, EOFError, ValueError, zlib.error) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot be read ({role}): {reason}. Check the file.") from None
+    if too_large:
+        raise InputError(
+            f"{path}: at least {max(n_bytes, path.stat().st_size) / 1e6:,.1f} MB, past the limit of "
+            f"{max_bytes / 1e6:,.0f} MB for {role}. Check that it is the right file, and keep only what is needed."
+        )
+    return b"".join(chunks)
+
+
+def decode(content: bytes, name: str, encoding: str | None) -> tuple[str, str | None]:
+    """Text with plain line ends, and a note if the encoding had to be assumed."""
+    marked = next((codec for mark, codec in _MARKS.items() if content.startswith(mark)), None)
+    head = content[:400]
+    if not marked and 4 * head.count(0) > len(head):
+        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    for codec in [marked] if marked else ["utf-8", encoding or "cp1252"]:
+        try:
+            text = content.decode(codec)
+        except LookupError:
+            raise InputError(f"data.encoding: '{codec}' is not a text encoding. Try cp1250, cp1251 or gbk.") from None
+        except UnicodeError:
+            continue
+        text = text.lstrip("\ufeff").rstrip("\x1a\0")
+        if "\0" in text:
+            break
+        assumed = codec == "cp1252" and not encoding
+        note = f"{name} is not UTF-8 and was read as Windows-1252; data.encoding names another." if assumed else None
+        return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), note
+    raise InputError(f"{name}: not readable as text. Save it as UTF-8 CSV or .xlsx, or set data.encoding.")

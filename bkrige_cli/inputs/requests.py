@@ -1,0 +1,106 @@
+"""Reading where predictions and realisations are wanted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats
+from bkrige_cli.errors import InputError
+from bkrige_cli.fields.summaries import Columns, Statistics
+from bkrige_cli.fields.targets import Targets
+from bkrige_cli.inputs import limits
+from bkrige_cli.inputs.measurements import error_column, read_error_sd
+from bkrige_cli.inputs.schema import OutputKeys
+from bkrige_cli.inputs.study import Study
+from bkrige_cli.inputs.table import Table
+from bkrige_cli.model.observations import Locations
+
+
+@dataclass(frozen=True)
+class Request:
+    targets: Targets
+    positions: Columns  # the columns that lead each row of output
+    centres: Floats  # (n, d), for maps
+    statistics: Statistics
+    formats: list[str]
+    observed: Floats | None = None
+    error_sd: Floats | None = None
+
+
+def has_targets(study: Study, step: str) -> bool:
+    keys = study.config.keys
+    return bool(keys.grid or getattr(keys, step).points)
+
+
+def read_request(study: Study, step: str) -> Request:
+    """`step` is simulate or predict."""
+    sources, model, keys = study.sources, study.model, study.config.keys
+    wanted: OutputKeys = getattr(keys, step)
+    if not has_targets(study, step):
+        raise InputError(
+            f"{study.config.name}: nowhere to {step}. Add a grid section, or set {step}.points to a table."
+        )
+    scored = [keys.data.value, *error_column(sources)] if step == "predict" else []
+    table, grid, cells = None, None, None
+    if step == "predict" and keys.predict.blocks:
+        table = sources.table(keys.predict.blocks.file, "predict.blocks", sources.bound_names, scored)
+        locations, bounds = sources.blocks(table, np.arange(len(table)))
+        _check_sampled_blocks(study, table, locations)
+        positions, grid = dict(zip(sources.bound_names, bounds.T)), sources.grid
+        centres = locations.coordinates[locations.starts[:-1]] / 2 + locations.coordinates[locations.starts[1:] - 1] / 2
+    else:
+        if wanted.points:
+            table = sources.table(
+                wanted.points, f"{step}.points", [*sources.coordinate_names, *sources.covariate_names], scored
+            )
+            rows = np.arange(len(table))
+            locations = Locations.points(sources.positions(table, rows), sources.complete_covariates(table, rows))
+        else:
+            grid, cells = sources.grid, sources.cells.numbers
+            locations = Locations.points(grid.centres(cells), sources.cell_covariates(np.arange(len(cells))))
+        positions, centres = dict(zip(sources.coordinate_names, locations.coordinates.T)), locations.coordinates
+    _note_distance(study, centres)
+
+    observed = error_sd = None
+    if table and keys.data.value in table.cells and np.isfinite(values := table.numbers(keys.data.value)).any():
+        observed, known = values, np.flatnonzero(np.isfinite(values))
+        if model.space.has_errors:
+            error_sd = np.zeros(len(table))
+            error_sd[known] = read_error_sd(sources, table, known)
+    targets = Targets.at(model, locations, wanted.target == "field", grid, cells)
+    statistics = Statistics(tuple(wanted.quantiles), tuple(wanted.thresholds))
+    return Request(targets, positions, centres, statistics, wanted.formats, observed, error_sd)
+
+
+def check_output_size(study: Study, request: Request) -> None:
+    n_realizations, grid = study.config.keys.simulate.realizations, request.targets.grid
+    n_bytes = 8 * n_realizations * (grid.n_cells if grid else len(request.targets))
+    if n_bytes > limits.MAX_OUTPUT_BYTES:
+        raise InputError(
+            f"simulate.realizations: {n_realizations:,} fields would take {n_bytes / 1e9:,.0f} GB, past the limit of "
+            f"{limits.MAX_OUTPUT_BYTES / 1e9:.0f} GB. Ask for fewer, use a coarser grid, or use `bkrige predict`."
+        )
+    if {"geotiff", "ascii"} & set(request.formats) and n_realizations > limits.MAX_RASTER_REALIZATIONS:
+        raise InputError(
+            f"simulate.formats: {n_realizations:,} realisations are past the limit of "
+            f"{limits.MAX_RASTER_REALIZATIONS:,} for geotiff and ascii. Use netcdf."
+        )
+
+
+def _check_sampled_blocks(study: Study, table: Table, locations: Locations) -> None:
+    sizes = np.diff(locations.starts)
+    if not study.model.transform.is_identity and sizes.max() > limits.MAX_SAMPLED_BLOCK_CELLS:
+        raise table.error(
+            [int(sizes.argmax())], f"the block has {sizes.max():,} cells; under a transform the limit is "
+            f"{limits.MAX_SAMPLED_BLOCK_CELLS:,}. Use a coarser grid, or average the fields of `bkrige simulate`.",
+        )  # fmt: skip
+
+
+def _note_distance(study: Study, centres: Floats) -> None:
+    observations = study.model.observations
+    sites, data = observations.frame.sites(centres[:: max(1, len(centres) // 1000)]), observations.support.sites
+    gap = np.maximum(sites.min(axis=0) - data.max(axis=0), data.min(axis=0) - sites.max(axis=0)).max()
+    if gap > np.ptp(data, axis=0).max():
+        study.sources.notes.append(
+            "The targets all lie far outside the data. Check their units and the order of the coordinates."
+        )

@@ -1,0 +1,249 @@
+"""The config's keys. docs/config.md and the JSON Schema are generated from the descriptions here."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WrapValidator, model_validator
+
+
+def _one_message(wanted: str) -> WrapValidator:
+    """Replace a union's error for each branch with one."""
+
+    def validate(value: Any, handler: Any) -> Any:
+        try:
+            if not isinstance(value, bool):
+                return handler(value)
+        except ValueError:
+            pass
+        raise ValueError(f"should be {wanted}, not {value!r}")
+
+    return WrapValidator(validate)
+
+
+def _list_of(item: Any) -> Any:
+    """A list, for which one bare item may stand."""
+    wrap = BeforeValidator(
+        lambda v: v if isinstance(v, list | tuple) else [v], json_schema_input_type=list[item] | item
+    )
+    return Annotated[list[item], wrap]
+
+
+def _estimated(wanted: str, **bounds: Any) -> Any:
+    return Annotated[Literal["estimate"] | Annotated[float, Field(**bounds)], _one_message(f"estimate, or {wanted}")]
+
+
+def key(default: Any, description: str, **constraints: Any) -> Any:
+    return Field(default, description=description, **constraints)
+
+
+Positive = Annotated[float, Field(gt=0, lt=1e100)]
+Names: Any = _list_of(Annotated[str, Field(min_length=1)])
+Numbers: Any = _list_of(float)
+Codes: Any = _list_of(float | str)
+Levels: Any = _list_of(Annotated[float, Field(gt=0, lt=1)])
+Formats: Any = _list_of(Literal["netcdf", "csv", "geotiff", "ascii"])
+Smoothness: Any = _estimated("a number from 0.01 to 50", ge=0.01, le=50)
+Nugget: Any = _estimated("a fraction of the total variance, from 0 to below 1", ge=0, lt=1)
+Scale: Any = _estimated("a distance above 0", gt=1e-100, lt=1e100)
+Count = Annotated[int, BeforeValidator(lambda v: float(v) if isinstance(v, str) and "e" in v.lower() else v)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_means_default(cls, values: Any) -> Any:
+        if not isinstance(values, dict):
+            return values
+        return {name: value for name, value in values.items() if value is not None or name not in cls.model_fields}
+
+    def _needs_exactly(self, kind: str, wanted: tuple[str, ...]) -> None:
+        given = [name for name in type(self).model_fields if isinstance(getattr(self, name), float)]
+        if set(given) != set(wanted):
+            raise ValueError(
+                f"{kind} takes {' and '.join(wanted) or 'no numbers'}; given: {', '.join(given) or 'none'}"
+            )
+        if "lower" in wanted and not self.lower < self.upper:  # type: ignore[attr-defined]
+            raise ValueError("lower should be below upper")
+
+
+class TransformKeys(Section):
+    type: Literal["none", "log", "logit", "boxcox"] = key(..., "The kind of transform.")
+    lower: float | None = key(None, "For logit: the lower bound.")
+    upper: float | None = key(None, "For logit: the upper bound.")
+    power: float | None = key(None, "For boxcox: (value^power - 1) / power.", ge=-5, le=5)
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        self._needs_exactly(self.type, {"logit": ("lower", "upper"), "boxcox": ("power",)}.get(self.type, ()))
+        return self
+
+
+PRIOR_NUMBERS = {
+    "gamma": ("shape", "scale"),
+    "inverse_gamma": ("shape", "scale"),
+    "lognormal": ("mu", "sigma"),
+    "uniform": ("lower", "upper"),
+    "beta": ("a", "b"),
+}
+
+
+class PriorKeys(Section):
+    distribution: Literal["gamma", "inverse_gamma", "lognormal", "uniform", "beta"] = key(..., "The prior's family.")
+    shape: Positive | None = key(None, "For gamma and inverse_gamma.")
+    scale: Positive | None = key(None, "For gamma and inverse_gamma.")
+    mu: float | None = key(None, "For lognormal: the mean of the log.", gt=-200, lt=200)
+    sigma: Positive | None = key(None, "For lognormal: the standard deviation of the log.")
+    lower: float | None = key(None, "For uniform.", ge=0)
+    upper: Positive | None = key(None, "For uniform.")
+    a: Positive | None = key(None, "For beta.")
+    b: Positive | None = key(None, "For beta.")
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        self._needs_exactly(self.distribution, PRIOR_NUMBERS[self.distribution])
+        return self
+
+
+def _shorthand(section: type[Section], name: str, short_form: Any) -> Any:
+    expand = BeforeValidator(
+        lambda v: {name: v} if isinstance(v, str) else v, json_schema_input_type=section | short_form
+    )
+    return Annotated[section, expand]
+
+
+class BlockKeys(Section):
+    file: str = key(..., "A table with `<coordinate>_min` and `<coordinate>_max` for each coordinate.")
+
+
+class LinearKeys(Section):
+    file: str = key(..., "A table of `id` and the value column.")
+    weights: str = key(..., "A table of `id`, the coordinates and `weight`.")
+
+
+TransformSetting: Any = _shorthand(TransformKeys, "type", Literal["none", "log"])
+BlockSetting: Any = _shorthand(BlockKeys, "file", str)
+ErrorSetting = Annotated[float | str, Field(union_mode="left_to_right"), _one_message("a number or a column's name")]
+
+
+class DataKeys(Section):
+    file: str | None = key(None, "The table of point data. May be omitted when blocks or linear data are given.")
+    coordinates: Names = key(..., "One to three columns.", min_length=1, max_length=3)
+    value: str = key(..., "The measured column.", min_length=1)
+    transform: TransformSetting = key(
+        {"type": "none"}, "`none`, `log`, or a mapping for logit and boxcox.", validate_default=True
+    )
+    error_sd: ErrorSetting | None = key(None, "Known measurement error on the model's scale: a number or a column.")
+    missing: Codes = key([], "Extra no-data codes, such as -9999.")
+    lonlat: bool = key(False, "The coordinates are longitude and latitude in degrees; scales are then in km.")
+    crs: str | None = key(None, "Such as EPSG:32722; carried into the outputs.")
+    blocks: BlockSetting | None = key(None, "Means over the grid cells whose centres lie in [min, max).")
+    linear: LinearKeys | None = key(None, "Any weighted sums of the field, z = Hy.")
+    decimal: Literal["point", "comma", ".", ","] | None = key(None, "The decimal mark, for tables that are ambiguous.")
+    censored: Literal["drop", "limit", "half"] | None = key(
+        None, "What to do with a value such as <0.5: drop the row, use the limit, or use half of it."
+    )
+    encoding: str | None = key(None, "For text that is neither Unicode nor Windows-1252, such as cp1251.")
+    sheet: str | None = key(None, "The sheet of an .xlsx `data.file`, when several have the columns.")
+
+
+class ModelKeys(Section):
+    trend: Literal["constant", "linear", "quadratic"] = key("constant", "A polynomial in the original coordinates.")
+    covariates: Names = key([], "Numeric or categorical columns.")
+    categorical: Names = key([], "The covariates that are categories although written as numbers.")
+    smoothness: Smoothness = key("estimate", "The Matérn's smoothness: `estimate` or a number. 0.5 is exponential.")
+    nugget: Nugget = key("estimate", "`estimate`, or a fixed fraction of the total variance, 0 included.")
+    scale: Scale = key("estimate", "The Matérn's scale: `estimate` or a distance.")
+    anisotropy: bool = key(False, "Estimate a scale for each axis, and the axes' orientation.")
+    solver: Literal["auto", "exact", "vecchia"] = key("auto", "`auto` is exact up to about 1,000 data.")
+    neighbours: Count | None = key(
+        None, "For Vecchia. Default: 40 up to 5,000 data, 30 up to 30,000, then 20.", ge=1, le=500
+    )
+
+
+class PriorsKeys(Section):
+    domain_size: Positive | None = key(None, "L. Default: the longest side of the bounding box of the data's sites.")
+    scale: PriorKeys | None = key(None, "Not beta. Default: exponential with median L / 2.")
+    nugget: PriorKeys | None = key(None, "Beta or uniform. Default: beta(1, 5).")
+    smoothness: PriorKeys | None = key(None, "Not beta. Default: gamma with mode 1.5 and variance 4.")
+
+
+class SamplerKeys(Section):
+    method: Literal["collapsed", "joint"] = key("collapsed", "`joint` is the paper's algorithm on all parameters.")
+    target_ess: Count = key(2000, "Iterate until the weighted sample is worth this many draws.", ge=10, le=1_000_000)
+    max_iterations: Count = key(30, "Give up, with exit code 3, after this many.", ge=1, le=999)
+    sample_sizes: list[Annotated[Count, Field(ge=20, le=1_000_000)]] | None = key(
+        None, "Run exactly these iterations, as the paper does.", min_length=1, max_length=999
+    )
+    draws: Literal["weighted", "mixture"] = key("weighted", "`mixture` draws from the last mixture, as the paper does.")
+
+
+class AxisKeys(Section):
+    start: float = key(..., "The centre of the first cell.", gt=-1e100, lt=1e100)
+    step: Positive = key(..., "The distance between centres.")
+    count: Count = key(..., "The number of cells.", ge=1)
+
+
+class GridKeys(Section):
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, AxisKeys]
+    cells: str | None = key(None, "A table of cell centres with their covariates; cells that it omits are masked.")
+
+
+class OutputKeys(Section):
+    points: str | None = key(None, "A table of locations with their covariates, in place of the grid.")
+    target: Literal["field", "signal"] = key(
+        "field", "`field` has the nugget and equals the data at their sites; `signal` leaves the nugget out."
+    )
+    formats: Formats = key(["netcdf", "csv"], "The CSV is always written, as is simulations.nc.")
+    quantiles: Levels = key([0.05, 0.5, 0.95], "Each gives a column, such as q05.", max_length=100)
+    thresholds: Numbers = key(
+        [], "Each gives a column of exceedance probabilities, such as p_above_50.", max_length=100
+    )
+
+
+class SimulateKeys(OutputKeys):
+    realizations: Count = key(100, "The number of fields.", ge=1, le=1_000_000)
+    seed: int | None = key(None, "For other fields from the same fit. Default: the run's seed.", ge=0)
+    waves: Count = key(2048, "Plane waves in each field of over 1,000 locations.", ge=64, le=1_000_000)
+
+
+class PredictKeys(OutputKeys):
+    blocks: BlockSetting | None = key(None, "Predict means over these blocks of grid cells.")
+    draws: Count | None = key(
+        None, "Parameter draws to mix over. Default: 8 to 200, fewer for more data.", ge=1, le=5000
+    )
+
+
+class CrossvalKeys(Section):
+    method: Literal["loo", "kfold", "spatial"] | None = key(
+        None, "Leave-one-out, random folds or compact regions. Default: `loo`, or `kfold` if `folds` is given."
+    )
+    folds: Count | None = key(None, "For `kfold` and `spatial`; 10 if absent.", ge=2)
+    draws: Count | None = key(None, "Draws for `loo`. Default: 25 to 1,000, fewer for more data.", ge=10, le=20_000)
+
+
+class Keys(Section):
+    """A bkrige config."""
+
+    seed: int | None = key(None, "If absent, drawn once and recorded in run.json.", ge=0)
+    output: str | None = key(None, "The run folder. Default: runs/<config name>, beside the config.")
+    data: DataKeys = key(..., "What was measured, and where.")
+    model: ModelKeys = key({}, "The trend and covariance.", validate_default=True)
+    priors: PriorsKeys = key({}, "The paper's unless given.", validate_default=True)
+    sampler: SamplerKeys = key({}, "When to stop.", validate_default=True)
+    grid: GridKeys | None = key(None, "One axis for each coordinate column, under that column's name.")
+    simulate: SimulateKeys = key({}, "For `bkrige simulate`.", validate_default=True)
+    predict: PredictKeys = key({}, "For `bkrige predict`.", validate_default=True)
+    crossval: CrossvalKeys = key({}, "For `bkrige crossval`.", validate_default=True)
+
+
+def section_in(annotation: Any) -> type[Section] | None:
+    """The section that a key's annotation holds, if any."""
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        return annotation
+    return next(filter(None, map(section_in, getattr(annotation, "__args__", ()))), None)
+
+
+def json_schema() -> dict[str, Any]:
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | Keys.model_json_schema() | {"title": "bkrige"}

@@ -1,0 +1,170 @@
+"""Reading a config's tables into positions, covariates and blocks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.errors import InputError, listed
+from bkrige_cli.inputs import limits
+from bkrige_cli.inputs.config import Config
+from bkrige_cli.inputs.table import Dialect, Table, read_table
+from bkrige_cli.model.observations import Locations
+from bkrige_cli.spatial.grid import Grid
+
+Covariates = dict[str, Floats]
+CELL_TOLERANCE = 0.05  # of a step: listed centres are often rounded
+
+
+class Cells(NamedTuple):
+    """The unmasked cells, in increasing order, and their rows in the table that lists them."""
+
+    numbers: Ints
+    table: Table | None
+    rows: Ints
+
+
+@dataclass
+class Sources:
+    config: Config
+    notes: list[str] = field(default_factory=list)
+    is_categorical: dict[str, bool] = field(default_factory=dict)  # settled by the first table that has each
+    levels: dict[str, list[str] | None] = field(default_factory=dict)  # once the data are read
+
+    @property
+    def coordinate_names(self) -> list[str]:
+        return self.config.keys.data.coordinates
+
+    @property
+    def covariate_names(self) -> list[str]:
+        return self.config.keys.model.covariates
+
+    @property
+    def bound_names(self) -> list[str]:
+        return [f"{name}_{end}" for name in self.coordinate_names for end in ("min", "max")]
+
+    def table(self, file: str, role: str, required: Sequence[str], optional: Sequence[str] = ()) -> Table:
+        data = self.config.keys.data
+        decimal = {"point": ".", "comma": ","}.get(data.decimal or "", data.decimal)
+        dialect = Dialect(decimal, tuple(data.missing), data.censored, data.encoding)
+        dialect = replace(dialect, sheet=data.sheet if role == "data.file" else None)
+        source = self.config.frames[file] if file in self.config.frames else self.config.path(file)
+        table = read_table(source, role, required, optional, dialect)
+        self.notes += table.notes
+        table.notes = self.notes
+        return table
+
+    def positions(self, table: Table, rows: Ints, names: Sequence[str] | None = None) -> Floats:
+        names = names or self.coordinate_names
+        positions = np.column_stack([table.numbers(name, is_position=True)[rows] for name in names])
+        for name, column in zip(names, positions.T):
+            if np.isnan(column).any():
+                raise table.error(
+                    rows[np.isnan(column)], f"the coordinate '{name}' is missing. Fill it in or remove the row."
+                )
+        if self.config.keys.data.lonlat and len(names) == 2:
+            outside = (np.abs(positions) > [360, 90]).any(axis=1)
+            if outside.any():
+                raise table.error(
+                    rows[outside], "not a longitude and latitude in degrees. With data.lonlat, list longitude first "
+                    "in data.coordinates; for projected coordinates, set it to false.",
+                )  # fmt: skip
+        return positions
+
+    def covariates(self, table: Table) -> Covariates:
+        """Every row's covariates, NaN or empty where missing."""
+        found = {}
+        for name in self.covariate_names:
+            if name not in self.is_categorical:
+                self.is_categorical[name] = name in self.config.keys.model.categorical or not table.is_numeric(name)
+            found[name] = table.labels(name) if self.is_categorical[name] else table.numbers(name)
+        return found
+
+    def complete_covariates(self, table: Table, rows: Ints) -> Covariates:
+        """The covariates of some rows, which must all have them, at levels that the data have."""
+        found = {name: values[rows] for name, values in self.covariates(table).items()}
+        for name, values in found.items():
+            if (absent := is_absent(values)).any():
+                raise table.error(
+                    np.unique(rows[absent]), f"the covariate '{name}' is missing. Fill it in or remove the row."
+                )
+            if (levels := self.levels.get(name)) and (unknown := ~np.isin(values, levels)).any():
+                raise table.error(
+                    np.unique(rows[unknown]), f"'{name}' has the level '{values[unknown][0]}', which no datum has, so "
+                    f"its effect is unknown. Use one of {listed(levels)}, or remove the row.",
+                )  # fmt: skip
+        return found
+
+    @cached_property
+    def grid(self) -> Grid:
+        assert self.config.keys.grid is not None
+        axes = [(self.config.keys.grid.model_extra or {})[name] for name in self.coordinate_names]
+        starts, steps, counts = zip(*((axis.start, axis.step, axis.count) for axis in axes))
+        return Grid(starts, steps, counts, periodic_x=self.config.keys.data.lonlat)
+
+    @cached_property
+    def cells(self) -> Cells:
+        file = self.config.keys.grid.cells if self.config.keys.grid else None
+        if file is None:
+            if self.covariate_names:
+                raise InputError(
+                    f"grid.cells: the covariates {listed(self.covariate_names)} are needed at every cell. "
+                    "Set it to a table of the cells' coordinates and covariates."
+                )
+            return Cells(np.arange(self.grid.n_cells), None, np.empty(0, np.int64))
+        table = self.table(file, "grid.cells", [*self.coordinate_names, *self.covariate_names])
+        numbers = self.grid.locate(self.positions(table, np.arange(len(table))), CELL_TOLERANCE)
+        if (numbers < 0).any():
+            raise table.error(
+                np.flatnonzero(numbers < 0), "not the centre of a grid cell. Check the grid's start, step and count."
+            )
+        rows = np.argsort(numbers, kind="stable")
+        if len(repeats := np.flatnonzero(np.diff(numbers[rows]) == 0)):
+            raise table.error(rows[repeats[0] : repeats[0] + 2], "the same cell twice. Keep one row for each cell.")
+        return Cells(numbers[rows], table, rows)
+
+    def cell_covariates(self, places: Ints) -> Covariates:
+        """`places` index the unmasked cells."""
+        return self.complete_covariates(self.cells.table, self.cells.rows[places]) if self.cells.table else {}
+
+    def blocks(self, table: Table, rows: Ints) -> tuple[Locations, Floats]:
+        """Each row's mean over the unmasked cells whose centres lie in [min, max), and the bounds as read."""
+        bounds, members, n_nodes = self.positions(table, rows, self.bound_names), [], 0
+        for limit in bounds:
+            inside = self.grid.cells_within(limit[::2], limit[1::2])
+            places = np.minimum(np.searchsorted(self.cells.numbers, inside), len(self.cells.numbers) - 1)
+            members.append(places[self.cells.numbers[places] == inside])
+            n_nodes += len(members[-1])
+            if n_nodes > limits.MAX_SUPPORT_CELLS:
+                raise InputError(
+                    f"{table.name}: the blocks hold about {n_nodes * len(rows) // len(members):,} cells, "
+                    "past the limit "
+                    f"of {limits.MAX_SUPPORT_CELLS:,}. Use a coarser grid."
+                )
+        sizes = np.array([len(places) for places in members])
+        if not sizes.all():
+            raise table.error(
+                rows[sizes == 0], "an empty block: no unmasked cell has its centre in [min, max). "
+                "Check the bounds, extend or refine the grid, or remove the block.",
+            )  # fmt: skip
+        self._note_overhang(table, rows, bounds)
+        places, starts = np.concatenate(members), np.concatenate([[0], np.cumsum(sizes)])
+        centres = self.grid.centres(self.cells.numbers[places])
+        return Locations(centres, self.cell_covariates(places), starts, np.repeat(1 / sizes, sizes)), bounds
+
+    def _note_overhang(self, table: Table, rows: Ints, bounds: Floats) -> None:
+        starts, steps = np.array(self.grid.starts), np.array(self.grid.steps)
+        beyond = (bounds[:, ::2] <= starts - steps) | (
+            bounds[:, 1::2] > starts + steps * (np.array(self.grid.counts) + 1e-6)
+        )
+        if len(cut := rows[beyond[:, self.grid.periodic_x :].any(axis=1)]):
+            self.notes.append(
+                str(table.error(cut, "reaches beyond the grid; only its cells on the grid are averaged."))
+            )
+
+
+def is_absent(values: Floats) -> Floats:
+    return values == "" if values.dtype.kind == "U" else np.isnan(values)
