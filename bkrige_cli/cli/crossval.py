@@ -1,0 +1,21 @@
+from typing import Any
+
+import click
+
+from bkrige_cli.cli.options import with_job
+
+
+@click.command("crossval")
+@with_job
+@click.option(
+    "--compare",
+    type=click.Path(),
+    metavar="CONFIG",
+    help="Another fitted config of the same data, to score on the same folds.",
+)
+def command(job: Any, compare: str | None) -> None:
+    """Cross-validate: leave-one-out, k-fold or spatial folds."""
+    from bkrige_cli.inputs.config import load_config
+    from bkrige_cli.workflow.crossval import crossval
+
+    crossval(job, load_config(compare) if compare else None)

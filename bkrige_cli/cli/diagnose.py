@@ -1,0 +1,16 @@
+from typing import Any
+
+import click
+
+from bkrige_cli.cli.options import NOT_CONVERGED, with_job
+
+
+@click.command("diagnose")
+@with_job
+@click.option("--strict", is_flag=True, help="Exit with 3 if the verdict is bad.")
+def command(job: Any, strict: bool) -> None:
+    """Judge the fit, summarise it and write report.html."""
+    from bkrige_cli.workflow.diagnose import diagnose
+
+    if diagnose(job).level == "bad" and strict:
+        raise SystemExit(NOT_CONVERGED)

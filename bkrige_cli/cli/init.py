@@ -1,0 +1,40 @@
+import shlex
+from pathlib import Path
+
+import click
+
+
+@click.command("init")
+@click.argument("data", type=click.Path(path_type=Path))
+@click.option(
+    "--output",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="The config to write.  [default: DATA's name with .yaml, here]",
+)
+@click.option("--coordinates", metavar="X,Y", default="", help="The coordinate columns, if the guess is wrong.")
+@click.option("--value", metavar="NAME", help="The measured column, if the guess is wrong.")
+@click.option("--decimal", type=click.Choice(["point", "comma"]), help="Sets data.decimal.")
+@click.option("--censored", type=click.Choice(["drop", "limit", "half"]), help="Sets data.censored.")
+@click.option("--sheet", metavar="NAME", help="Sets data.sheet.")
+@click.option("--force", is_flag=True, help="Replace the config if it exists.")
+def command(
+    data: Path,
+    output: Path | None,
+    coordinates: str,
+    value: str | None,
+    decimal: str | None,
+    censored: str | None,
+    sheet: str | None,
+    force: bool,
+) -> None:
+    """Write a commented starter config for a table."""
+    from bkrige_cli.inputs.table import Dialect
+    from bkrige_cli.workflow.starting import write_starter
+
+    config = output or Path(f"{Path(data.name.removesuffix('.gz')).stem}.yaml")
+    dialect = Dialect({"point": ".", "comma": ","}.get(decimal or ""), censored=censored, sheet=sheet)
+    names = [name.strip() for name in coordinates.split(",") if name.strip()]
+    chosen = write_starter(data, config, names, value, dialect, force)
+    click.echo(f"Wrote {config}, with {chosen}. If that is wrong, edit it or use --coordinates and --value.")
+    click.echo(f"Next: bkrige run {shlex.quote(str(config))}")

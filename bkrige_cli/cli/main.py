@@ -1,0 +1,75 @@
+"""The `bkrige` command: its subcommands, exit codes and signals."""
+
+import contextlib
+import os
+import signal
+import sys
+from types import FrameType
+
+import click
+
+from bkrige_cli.cli import check, crossval, diagnose, examples, fit, init, merge, predict, run, schema, simulate
+from bkrige_cli.errors import BkrigeError
+from bkrige_cli.version import __version__
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="bkrige", message="%(prog)s %(version)s")
+def bkrige() -> None:
+    """Bayesian kriging: maps and simulated fields whose uncertainty includes not knowing the covariance.
+
+    Start with `bkrige init DATA.csv`, or `bkrige examples`.
+
+    Exit codes: 0 done; 1 a fault of the machine or of bkrige; 2 bad config, data or usage; 3 the sampler did not
+    reach its target; 130 and 143 stopped by a signal.
+    """
+
+
+for _module in (init, check, fit, diagnose, simulate, predict, crossval, merge, run, examples, schema):
+    bkrige.add_command(_module.command)
+
+
+def _stop(number: int, _: FrameType | None) -> None:
+    # Every file is written whole or not at all, so there is nothing to unwind and no task to wait for.
+    with contextlib.suppress(OSError):
+        show_cursor = "\x1b[?25h\n" * os.isatty(2)
+        os.write(
+            2, f"{show_cursor}Stopped by {signal.Signals(number).name}. Run the same command to continue.\n".encode()
+        )
+    os._exit(128 + number)
+
+
+def main() -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _stop)
+    # Before NumPy loads: its BLAS would otherwise start a thread for every core of the node.
+    for name in (
+        "OPENBLAS_NUM_THREADS",
+        "MKL_NUM_THREADS",
+        "OMP_NUM_THREADS",
+        "VECLIB_MAXIMUM_THREADS",
+        "NUMBA_NUM_THREADS",
+    ):
+        os.environ[name] = "1"
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(AttributeError):
+            stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        bkrige(prog_name="bkrige")
+    except BkrigeError as error:
+        _fail(str(error), error.exit_code)
+    except MemoryError:
+        _fail("Out of memory. Use fewer --workers or a coarser grid, or ask for more memory; finished work is kept.", 1)
+    except OSError as error:
+        _fail(
+            f"{error}. Check the disk and its permissions, then run the same command again; finished work is kept.", 1
+        )
+    except Exception as error:
+        if os.environ.get("BKRIGE_DEBUG"):
+            raise
+        _fail(f"A fault in bkrige: {error!r}. Please report it, with the output under BKRIGE_DEBUG=1.", 1)
+
+
+def _fail(message: str, code: int) -> None:
+    click.echo(f"Error: {message}", err=True)
+    sys.exit(code)

@@ -1,0 +1,48 @@
+"""The argument and options that every command with a config shares."""
+
+from collections.abc import Callable
+from contextlib import closing
+from functools import wraps
+from typing import Any
+
+import click
+
+NOT_CONVERGED = 3
+force_option = click.option("--force", is_flag=True, help="Start over, removing only what bkrige wrote.")
+
+
+def with_job(function: Callable[..., None]) -> Callable[..., None]:
+    """Turn CONFIG and the shared options into the Job that is the function's first argument."""
+
+    @click.argument("config", type=click.Path())
+    @click.option("--output", type=click.Path(), metavar="DIR", help="The run folder, in place of the config's.")
+    @click.option(
+        "--set", "overrides", multiple=True, metavar="KEY=YAML", help="Override a dotted config key; repeatable."
+    )
+    @click.option(
+        "--workers", type=click.IntRange(1, 4096), metavar="N", help="Cores to use.  [default: all that the job has]"
+    )
+    @click.option("--scheduler", metavar="ADDRESS_OR_FILE", help="Send the work to a running Dask cluster.")
+    @click.option("--quiet", is_flag=True, help="Show no progress.")
+    @click.option("--no-plots", is_flag=True, help="Draw no figures.")
+    @wraps(function)
+    def command(
+        config: str,
+        output: str | None,
+        overrides: tuple[str, ...],
+        workers: int | None,
+        scheduler: str | None,
+        quiet: bool,
+        no_plots: bool,
+        **own: Any,
+    ) -> None:
+        from bkrige_cli.inputs.config import load_config
+
+        loaded = load_config(config, overrides, output)  # a bad config need not wait for the imports below
+        from bkrige_cli.cli.console import Console
+        from bkrige_cli.workflow.job import open_job
+
+        with closing(Console(quiet)) as console, open_job(loaded, console, not no_plots, workers, scheduler) as job:
+            function(job, **own)
+
+    return command

@@ -1,0 +1,1 @@
+"""Verdict, figures and the HTML page."""

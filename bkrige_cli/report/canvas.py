@@ -1,0 +1,82 @@
+"""Making figures with no display, in one style."""
+
+import io
+import logging
+import math
+import os
+import warnings
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ParamSpec
+
+from bkrige_cli.compute.cache_folder import cache_folder
+
+# Without a writable home, Matplotlib would warn and rebuild its font list on every run.
+if (
+    "MPLCONFIGDIR" not in os.environ
+    and not os.access(os.path.expanduser("~"), os.W_OK)
+    and (_folder := cache_folder("matplotlib"))
+):
+    os.environ["MPLCONFIGDIR"] = str(_folder)
+logging.getLogger("matplotlib").setLevel(logging.ERROR)
+
+import matplotlib  # noqa: E402
+from matplotlib import ticker  # noqa: E402
+from matplotlib.figure import Figure  # noqa: E402
+
+BLUE, ORANGE, GREEN, GREY = "#0072b2", "#e69f00", "#009e73", "#8a9199"  # from Okabe and Ito's colour-blind-safe set
+VALUES, SPREADS = "viridis", "magma"
+_STYLE: Any = {
+    "text.parse_math": False,  # a column named $x^ is text
+    "text.usetex": False,
+    "axes.formatter.use_mathtext": False,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-4, 8),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "legend.frameon": False,
+}
+Arguments = ParamSpec("Arguments")
+
+
+def as_png(draw: Callable[Arguments, Any]) -> Callable[Arguments, bytes]:
+    """Decorate a function that returns a figure."""
+
+    @wraps(draw)
+    def rendered(*args: Arguments.args, **kwargs: Arguments.kwargs) -> bytes:
+        buffer = io.BytesIO()
+        with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):  # such as of missing glyphs
+            draw(*args, **kwargs).savefig(buffer, format="png", dpi=110, bbox_inches="tight")
+        return buffer.getvalue()
+
+    return rendered
+
+
+def panels(
+    count: int, n_columns: int, width: float, height: float, layout: str = "constrained"
+) -> tuple[Any, list[Any]]:
+    """A figure with `count` axes, each of about the given size in inches."""
+    n_columns = min(count, n_columns)
+    n_rows = -(-count // n_columns)
+    figure = Figure(figsize=(width * n_columns, height * n_rows), layout=layout)  # type: ignore[arg-type]
+    return figure, [figure.add_subplot(n_rows, n_columns, k + 1) for k in range(count)]
+
+
+def is_logarithmic(parameter: str) -> bool:
+    return parameter.startswith(("scale", "variance", "smoothness"))
+
+
+def label_logarithms(axis: Any) -> None:
+    """Ticks in natural units on an axis that holds base-10 logarithms."""
+    low, high = axis.get_view_interval()
+    if high - low > 2.5:
+        axis.set_major_locator(ticker.MaxNLocator(4, integer=True))
+    else:
+        steps = (1, 3) if high - low > 1.5 else (1, 2, 5)
+        values = [step * 10.0**power for power in range(int(low) - 1, int(high) + 2) for step in steps]
+        if high - low < 0.8:
+            values = list(ticker.MaxNLocator(4).tick_values(10**low, 10**high))
+        axis.set_ticks([math.log10(value) for value in values if 10**low <= value <= 10**high])
+    axis.set_major_formatter(ticker.FuncFormatter(lambda position, _: f"{10**position:.5g}"))

@@ -1,0 +1,193 @@
+"""Whether a fit can be trusted, in words. docs/diagnostics.md explains each finding."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from bkrige_cli.errors import listed
+from bkrige_cli.report.evidence import Evidence
+from bkrige_cli.sampler.schedule import Schedule
+from bkrige_cli.sampler.weights import RELIABLE_PARETO_K
+from bkrige_cli.spatial.correlation import correlation_at_lags
+from bkrige_cli.spatial.matern import MAX_SMOOTHNESS
+
+BAD, CAUTION, NOTE, GOOD = "bad", "caution", "note", "good"
+HEADLINES = {
+    GOOD: "The sampler converged and no check found a problem.",
+    CAUTION: "The sampler converged, but read the cautions before using the results.",
+    BAD: "Do not use these results yet.",
+}
+FEWEST_USEFUL_DRAWS = 100
+Finding = tuple[str, str]  # a level and its text
+
+
+@dataclass(frozen=True)
+class Verdict:
+    findings: list[Finding]
+
+    @property
+    def level(self) -> str:
+        return next((level for level in (BAD, CAUTION) if level in dict(self.findings)), GOOD)
+
+    @property
+    def headline(self) -> str:
+        return f"Verdict: {self.level}. {HEADLINES[self.level]}"
+
+    @property
+    def text(self) -> str:
+        return "\n".join([self.headline, *(f"- {level.capitalize()}: {text}" for level, text in self.findings)])
+
+
+def judge(evidence: Evidence) -> Verdict:
+    checks = (_sampling, _precision, _neighbours, _residuals, _design, _information)
+    findings = [finding for check in checks for finding in check(evidence)]
+    return Verdict(sorted(findings, key=lambda finding: (BAD, CAUTION, NOTE).index(finding[0])))
+
+
+def unstarted(is_running: bool) -> Verdict:
+    unfinished = "The fit is unfinished, with no usable iteration yet. Wait for it, or run `bkrige fit` again."
+    return Verdict([(BAD, unfinished if is_running else _NO_WEIGHT)])
+
+
+_NO_WEIGHT = (
+    "No proposal had a usable covariance. The data are too close together, or too smooth, for the fixed parameters: "
+    "set model.nugget to estimate, or lower model.smoothness or model.scale."
+)
+
+
+def remedy_for_shortfall(ess: float, pareto_k: float, schedule: Schedule) -> str:
+    if ess == 0:
+        return _NO_WEIGHT
+    problem = f"the effective sample size is {ess:,.0f}, short of the target of {schedule.target_ess:,}"
+    if ess >= schedule.target_ess:
+        problem = f"a few weights dominate (Pareto k {pareto_k:.2f}, above {RELIABLE_PARETO_K})"
+    longer = (
+        "lengthen sampler.sample_sizes"
+        if schedule.sample_sizes
+        else f"raise sampler.max_iterations (now {schedule.max_iterations})"
+    )
+    other = "use sampler.method: collapsed" if schedule.as_published else "fix model.smoothness or model.nugget"
+    return (
+        f"The sampler has not converged: {problem}. To go on from here, {longer} and run fit again; if that "
+        f"fails, {other}."
+    )
+
+
+def _sampling(evidence: Evidence) -> Iterator[Finding]:
+    pool, schedule = evidence.pool, evidence.schedule
+    figures = f"effective sample size {pool.ess:,.0f}, Pareto k {pool.pareto_k:.2f}"
+    if not evidence.is_finished:
+        yield BAD, f"The fit is unfinished ({figures}). Wait for it, or run `bkrige fit` again to continue."
+    elif not schedule.reached(evidence.history.batches, pool) or not pool.has_reliable_tail:
+        yield BAD, remedy_for_shortfall(pool.ess, pool.pareto_k, schedule)
+    elif pool.ess < 4 * FEWEST_USEFUL_DRAWS:
+        remedy = "lengthen sampler.sample_sizes" if schedule.sample_sizes else "raise sampler.target_ess"
+        yield BAD if pool.ess < FEWEST_USEFUL_DRAWS else CAUTION, f"Quantiles are rough ({figures}): {remedy}."
+    else:
+        yield NOTE, f"{figures[0].upper()}{figures[1:]}, after {len(evidence.history.iterations)} iteration(s)."
+
+
+def _precision(evidence: Evidence) -> Iterator[Finding]:
+    last, nugget = evidence.history.batches[-1], evidence.columns["nugget"]
+    failed = last.n_failed / len(last.points)
+    if failed > 0.02 or (nugget.any() and np.quantile(nugget, 0.1) < 1e-12):
+        yield (
+            BAD,
+            f"The posterior presses on the limit of floating-point precision ({failed:.0%} of the last proposals were "
+            "singular), so it is cut off. The data look smooth and free of noise: fix model.nugget at 1e-8.",
+        )
+    elif n_failed := sum(batch.n_failed for batch in evidence.history.batches):
+        yield NOTE, f"{n_failed:,} proposal(s) had a numerically singular covariance, and got weight zero."
+    if (
+        np.ptp(evidence.columns["smoothness"])
+        and np.quantile(evidence.columns["smoothness"], 0.95) > 0.9 * MAX_SMOOTHNESS
+    ):
+        yield CAUTION, f"The smoothness presses on its limit of {MAX_SMOOTHNESS:g}: read it as 'as smooth as can be'."
+
+
+def _neighbours(evidence: Evidence) -> Iterator[Finding]:
+    if not (check := evidence.neighbour_shift) or not check["shifts"]:
+        return
+    name, shift = max(check["shifts"].items(), key=lambda item: abs(item[1] or 0))
+    text = (
+        f"With {check['more']} neighbours in place of {check['used']}, the posterior moves by at most "
+        f"{abs(shift):.2f} sd ({name})."
+    )
+    if abs(shift) > 0.5:
+        yield (
+            CAUTION,
+            f"{text} If the parameters themselves matter, raise model.neighbours; maps are far less sensitive.",
+        )
+    else:
+        yield NOTE, text
+
+
+def _residuals(evidence: Evidence) -> Iterator[Finding]:
+    pit, observations = evidence.pit, evidence.model.observations
+    tails, n = np.minimum(pit, 1 - pit), int(np.isfinite(pit).sum())
+    outliers = np.flatnonzero(2 * n * tails < 0.002)
+    if len(outliers):
+        place = observations.place(outliers[np.argsort(tails[outliers])])
+        yield (
+            CAUTION,
+            f"{len(outliers):,} possible outlier(s), far from what the other data predict: {place}. Check "
+            "them; if they are "
+            "right, the field is not Gaussian, and data.transform may help.",
+        )
+    coverage = (tails >= 0.05).sum() / n
+    text = f"Leave-one-out 90% intervals cover {coverage:.0%} of the data."
+    if abs(coverage - 0.9) > max(0.05, 3.5 * np.sqrt(0.09 / n)):
+        yield (
+            CAUTION,
+            f"{text} The model misfits: look at the variogram, and try a transform, a trend or a free nugget.",
+        )
+    else:
+        yield NOTE, text
+
+
+def _design(evidence: Evidence) -> Iterator[Finding]:
+    model, observations = evidence.model, evidence.model.observations
+    if len(model.data) - model.n_coefficients < 10:
+        yield (
+            CAUTION,
+            f"With only {len(model.data)} data, the results rest largely on the priors. Try others to see how far.",
+        )
+    n_axes, sites = len(observations.coordinate_names), observations.support.sites
+    widths = np.linalg.svd((sites - sites.mean(axis=0))[:, :n_axes], compute_uv=False)
+    if widths[-1] < 1e-3 * widths[0] and (n_axes == 2 or widths[-1] < 1e-6 * widths[0]):
+        yield (
+            CAUTION,
+            "The sites lie on a line or plane, so what holds away from it, anisotropy included, is "
+            "assumed, not learnt.",
+        )
+
+
+def _information(evidence: Evidence) -> Iterator[Finding]:
+    from scipy.spatial import KDTree
+
+    model, support = evidence.model, evidence.model.data.support
+    sites = np.unique(support.sites[:50_000], axis=0)
+    some = sites[:: max(1, len(sites) // 300)]
+    lags = some - sites[KDTree(sites).query(some, k=2)[1][:, 1]]
+    covariances = model.space.covariances(evidence.draws.points[:200])
+    nearby = [
+        (1 - c.nugget) * correlation_at_lags(lags, c).mean()
+        for c in map(covariances.__getitem__, range(len(covariances)))
+    ]
+    if np.median(nearby) < 0.25:
+        yield (
+            CAUTION,
+            "There is little spatial correlation, even between neighbouring sites (about "
+            f"{np.median(nearby):.2f}). Maps will "
+            "be close to the trend, and a large nugget cannot be told from a short scale.",
+        )
+    if evidence.hardly_informed:
+        yield NOTE, f"The data hardly inform {listed(evidence.hardly_informed)}: the posterior is close to the prior."
+    scale = np.median(evidence.columns.get("scale_major", evidence.columns.get("scale", [])))
+    if scale > np.ptp(support.sites, axis=0).max():
+        yield (
+            NOTE,
+            "The scale exceeds the data's extent, so it and the variance trade off. Maps within the data "
+            "are unaffected.",
+        )

@@ -1,0 +1,82 @@
+"""Files that appear whole or not at all."""
+
+import json
+import math
+import os
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bkrige_cli.errors import BkrigeError
+
+PARTIAL_SUFFIX = ".partial"
+# What reading a truncated or overwritten file can raise.
+DAMAGE = (OSError, ValueError, KeyError, EOFError, TypeError, NotImplementedError, zipfile.BadZipFile)
+
+
+def write_error(path: Path, error: Exception) -> BkrigeError:
+    reason = getattr(error, "strerror", None) or f"{error}; is the disk full?"
+    return BkrigeError(
+        f"Cannot write {path}: {reason}. Earlier results are intact. Free some space or check the folder's "
+        "permissions (or choose another with --output), then run the same command again."
+    )
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a path to write; it takes the place of `path` once complete and on disk.
+
+    The name is fixed, so what a killed writer leaves is overwritten by the next. Locks keep two from writing at once.
+    """
+    partial = path.with_name(f".{path.name}{PARTIAL_SUFFIX}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial.unlink(missing_ok=True)
+        yield partial
+        with open(partial, "r+b") as written:
+            os.fsync(written.fileno())
+        os.replace(partial, path)
+    except (OSError, RuntimeError) as error:  # NetCDF reports a full disk as a RuntimeError
+        raise write_error(path, error) from None
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as partial:
+        partial.write_text(text, encoding="utf-8")
+
+
+def write_json(path: Path, content: Mapping[str, Any]) -> None:
+    write_text(path, json.dumps(_finite(content), indent=1) + "\n")
+
+
+def read_json(path: Path) -> dict[str, Any] | None:
+    """None if the file is absent or damaged."""
+    with suppress(*DAMAGE):
+        if isinstance(content := json.loads(path.read_text(encoding="utf-8")), dict):
+            return content
+    return None
+
+
+def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
+    with replacing(path) as partial, open(partial, "wb") as stream:
+        np.savez(stream, **arrays)
+
+
+def read_arrays(path: Path) -> dict[str, Any]:
+    """Raises one of DAMAGE if the file is absent or fails its checksums."""
+    with open(path, "rb") as stream, np.load(stream, allow_pickle=False) as archive:
+        return dict(archive)
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN or infinity."""
+    if isinstance(value, Mapping):
+        return {name: _finite(item) for name, item in value.items()}
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,76 @@
+"""Names, units and the coordinate reference system that outputs carry."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from bkrige_cli.errors import InputError, missing_extra
+from bkrige_cli.fields.arrangement import Arrangement
+
+# Longitude and latitude with no stated CRS are taken to be on WGS 84, which needs no extra.
+_WGS84 = {
+    "grid_mapping_name": "latitude_longitude",
+    "semi_major_axis": 6378137.0,
+    "inverse_flattening": 298.257223563,
+    "crs_wkt": 'GEOGCS["WGS 84",DATUM["WGS_1984",SPHEROID["WGS 84",6378137,298.257223563]],PRIMEM["Greenwich",0],'
+    'UNIT["degree",0.0174532925199433],AUTHORITY["EPSG","4326"]]',
+}
+
+
+@dataclass(frozen=True)
+class Georeference:
+    coordinate_names: tuple[str, ...]
+    value_name: str
+    lonlat: bool
+    crs: str | None
+
+    @cached_property
+    def _parsed(self) -> Any:
+        if self.crs is None:
+            return None
+        try:
+            import pyproj
+        except ImportError:
+            raise missing_extra("data.crs", "geo") from None
+        try:
+            parsed = pyproj.CRS.from_user_input(self.crs)
+        except pyproj.exceptions.CRSError:
+            raise InputError(
+                f"data.crs: '{self.crs}' is not a known CRS. Use a code such as EPSG:32722, or WKT."
+            ) from None
+        if self.lonlat and not parsed.is_geographic:
+            raise InputError(f"data.crs: {self.crs} is projected, but data.lonlat is true. Change one of them.")
+        return parsed
+
+    def check(self) -> None:
+        _ = self._parsed
+
+    @property
+    def grid_mapping(self) -> dict[str, Any]:
+        """The CF attributes of the CRS; empty if there is none."""
+        return self._parsed.to_cf() if self._parsed else dict(_WGS84) if self.lonlat else {}
+
+    @property
+    def wkt(self) -> str | None:
+        return self.grid_mapping.get("crs_wkt")
+
+    @property
+    def esri_wkt(self) -> str | None:
+        return (self._parsed and self._parsed.to_wkt("WKT1_ESRI")) or self.wkt
+
+    def axis_attributes(self, dimension: int) -> dict[str, str]:
+        attributes = {"long_name": self.coordinate_names[dimension], "axis": "XYZ"[dimension]}
+        if dimension == 2:
+            return attributes
+        if self.lonlat or (self._parsed and self._parsed.is_geographic):
+            name, units = (("longitude", "degrees_east"), ("latitude", "degrees_north"))[dimension]
+            return attributes | {"standard_name": name, "units": units}
+        if self._parsed and self._parsed.axis_info:
+            metres = self._parsed.axis_info[0].unit_conversion_factor
+            attributes["units"] = "m" if metres == 1 else f"{metres:.15g} m"
+        return attributes | {"standard_name": f"projection_{'xy'[dimension]}_coordinate"}
+
+
+@dataclass(frozen=True)
+class Placement(Arrangement):
+    georeference: Georeference

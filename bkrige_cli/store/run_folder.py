@@ -1,0 +1,153 @@
+"""The run folder: what is in it, and what it was fitted to."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from bkrige_cli.errors import InputError, listed
+from bkrige_cli.model.posterior import Draws
+from bkrige_cli.store import checkpoints
+from bkrige_cli.store.atomic import DAMAGE, PARTIAL_SUFFIX, read_arrays, read_json, write_arrays, write_json
+
+FORMAT_VERSION = 1
+RUNNING, CONVERGED, NOT_CONVERGED, CLEARING = "running", "converged", "not_converged", "clearing"
+STEPS = ("diagnose", "simulate", "predict", "crossval", "neighbours")
+MAIN_FILES = (
+    "draws.csv", "posterior.nc", "convergence.csv", "summary.csv", "report.html", "simulations.nc",
+    "simulation_summary.csv", "predictions.csv", "scores.json", "crossval.csv", "crossval_scores.json",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    path: Path
+
+    @property
+    def checkpoints(self) -> Path:
+        return self.path / "checkpoints"
+
+    @property
+    def state(self) -> Path:
+        return self.path / "state"
+
+    @property
+    def shards(self) -> Path:
+        return self.path / "shards"
+
+    def lock(self, name: str) -> Path:
+        return self.state / f"{name}.lock"
+
+    def record(self) -> dict[str, Any] | None:
+        """run.json, or None if nothing was ever fitted here."""
+        path = self.path / "run.json"
+        if not path.is_file():
+            return None
+        record = read_json(path) or {}
+        version = record.get("format_version")
+        if isinstance(version, int) and version > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {version}, written by bkrige {record.get('bkrige_version', '(unknown)')}; "
+                f"this one reads up to format version {FORMAT_VERSION}. Upgrade bkrige, or choose another --output."
+            )
+        if version != FORMAT_VERSION or not {"status", "seed", "posterior_keys", "data_digests"} <= record.keys():
+            raise DamagedRecord(
+                f"{path} is damaged or not bkrige's. Restore it, or start over with `bkrige fit --force`."
+            )
+        return record
+
+    def write_record(self, record: dict[str, Any]) -> None:
+        write_json(self.path / "run.json", {"format_version": FORMAT_VERSION} | record)
+
+    def save_draws(self, draws: Draws) -> str:
+        """Returns the fit's id, which stamps everything made from these draws."""
+        write_arrays(self.state / f"draws_{_fit_id(draws)}.npz", vars(draws))
+        return _fit_id(draws)
+
+    def drop_draws(self, but: str | None = None) -> None:
+        """Earlier draws stay until run.json names the new ones, so an extension that fails loses nothing."""
+        self._remove(path for path in self.state.glob("draws_*.npz") if path.name != f"draws_{but}.npz")
+
+    def draws(self, record: dict[str, Any]) -> Draws | None:
+        """None if they are absent, damaged or not the recorded fit's."""
+        try:
+            draws = Draws(**read_arrays(self.state / f"draws_{record.get('fit_id')}.npz"))
+        except DAMAGE:
+            return None
+        return draws if _fit_id(draws) == record.get("fit_id") else None
+
+    def stamp(self, step: str, fit_id: str | None) -> dict[str, Any] | None:
+        """What a step last wrote, if it was for this fit."""
+        stamp = read_json(self.state / f"{step}.json")
+        return stamp if stamp and stamp.get("fit_id") == fit_id else None
+
+    def write_stamp(self, step: str, fit_id: str | None, files: Iterable[Path], **details: Any) -> None:
+        """Record a step's files, and remove those of its last run that this one did not replace."""
+        names = [path.relative_to(self.path).as_posix() for path in files]
+        self._remove(path for path in self._stamped_files(step) if path.relative_to(self.path).as_posix() not in names)
+        write_json(self.state / f"{step}.json", {"fit_id": fit_id, "files": names} | details)
+
+    def check_free_of(self, inputs: list[Path], is_new: bool) -> None:
+        """Refuse a folder in which bkrige would overwrite files that it did not write."""
+        if self.path.exists() and not self.path.is_dir():
+            raise InputError(f"{self.path} is a file, but the output should be a folder. Choose another --output.")
+        users = {path.resolve() for path in inputs}
+        present = [self.path / name for name in MAIN_FILES if (self.path / name).exists()]
+        if clashes := [path.name for path in present if is_new or path.resolve() in users]:
+            raise InputError(
+                f"{self.path} holds {listed(clashes)}, which bkrige would overwrite but did not write or must read. "
+                "Move them, or choose another --output."
+            )
+
+    def clear(self) -> None:
+        """Remove what bkrige wrote, but for run.json and the locks."""
+        for step in STEPS:
+            self._remove([*self._stamped_files(step), self.state / f"{step}.json"])
+        self._remove(self.path / name for name in MAIN_FILES)
+        self.drop_draws()
+        self._remove(sorted(self.checkpoints.glob(checkpoints.PATTERN), reverse=True))
+        self.clear_shards()
+
+    def clear_shards(self, pattern: str = "shard_*_of_*") -> None:
+        for shard in self.shards.glob(pattern):
+            self._remove([shard / "manifest.json", *shard.glob("fields_*.npy"), *shard.glob(f".*{PARTIAL_SUFFIX}")])
+
+    def _stamped_files(self, step: str) -> list[Path]:
+        names = (read_json(self.state / f"{step}.json") or {}).get("files", [])
+        return [self.path / name for name in names if ".." not in name and not Path(name).is_absolute()]
+
+    def _remove(self, paths: Iterable[Path]) -> None:
+        for path in list(paths):
+            path.unlink(missing_ok=True)
+            for folder in path.relative_to(self.path).parents[:-1]:
+                with suppress(OSError):  # not yet empty
+                    (self.path / folder).rmdir()
+
+
+class DamagedRecord(InputError):
+    pass
+
+
+def _fit_id(draws: Draws) -> str:
+    return hashlib.sha256(b"".join(array.tobytes() for array in vars(draws).values())).hexdigest()[:16]
+
+
+def changes(
+    record: dict[str, Any], posterior_keys: dict[str, Any], data_digests: dict[str, str], seed: int | None
+) -> list[str]:
+    """What differs between a stored fit and a study."""
+    stored, digests = record["posterior_keys"], record["data_digests"]
+    found = [
+        f"{name} was {json.dumps(stored.get(name))}, now {json.dumps(posterior_keys.get(name))}"
+        for name in stored | posterior_keys
+        if stored.get(name) != posterior_keys.get(name)
+    ]
+    found += [
+        f"the data in {name} changed" for name in digests | data_digests if digests.get(name) != data_digests.get(name)
+    ]
+    if seed is not None and seed != record["seed"]:
+        found.append(f"seed was {record['seed']}, now {seed} (for other fields from the same fit, use simulate.seed)")
+    return found

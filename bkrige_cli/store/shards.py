@@ -1,0 +1,146 @@
+"""Finished realisations, kept in small files until they are merged.
+
+A shard's folder holds a manifest and files `fields_FIRST_END.npy` of shape (END - FIRST, n_targets).
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats
+from bkrige_cli.errors import InputError, listed
+from bkrige_cli.store.atomic import DAMAGE, read_json, replacing, write_json
+from bkrige_cli.store.run_folder import RunFolder
+
+
+@dataclass(frozen=True)
+class Batch:
+    path: Path
+    indices: range
+    offset: int  # of the values in the file
+
+
+@dataclass(frozen=True)
+class Shard:
+    folder: RunFolder
+    index: int
+    count: int
+
+    def __str__(self) -> str:
+        return f"{self.index}/{self.count}"
+
+    @property
+    def name(self) -> str:
+        return f"shard_{self.index}_of_{self.count}"
+
+    @property
+    def path(self) -> Path:
+        return self.folder.shards / self.name
+
+    @property
+    def manifest(self) -> dict[str, Any]:
+        return read_json(self.path / "manifest.json") or {}
+
+    def indices(self, n_realizations: int) -> range:
+        return range(self.index * n_realizations // self.count, (self.index + 1) * n_realizations // self.count)
+
+    def begin(self, identity: dict[str, Any]) -> None:
+        """Keep finished realisations only if they came from the same fit and settings."""
+        if {name: self.manifest.get(name) for name in identity} != identity:
+            for path in self.path.glob("fields_*.npy"):
+                path.unlink()
+            write_json(self.path / "manifest.json", identity)
+
+    def save(self, first: int, fields: Floats) -> None:
+        with (
+            replacing(self.path / f"fields_{first}_{first + len(fields)}.npy") as partial,
+            open(partial, "wb") as stream,
+        ):
+            np.lib.format.write_array_header_1_0(stream, np.lib.format.header_data_from_array_1_0(fields))
+            stream.write(fields.data)  # np.save would hide why a write fell short
+
+    def batches(self, n_realizations: int, n_targets: int) -> list[Batch]:
+        """The whole files that cover this shard's realisations from its first on, without a gap."""
+        by_first = {}
+        for path in self.path.glob("fields_*.npy"):
+            try:
+                first, end = map(int, path.stem.split("_")[1:])
+                stored = np.load(path, mmap_mode="r", allow_pickle=False)
+                if stored.shape == (end - first, n_targets):
+                    by_first[first] = Batch(path, range(first, end), stored.offset)
+            except DAMAGE:
+                path.unlink()
+        wanted, batches = self.indices(n_realizations), []
+        position = wanted.start
+        while position < wanted.stop and (batch := by_first.get(position)):
+            batches.append(Batch(batch.path, range(position, min(batch.indices.stop, wanted.stop)), batch.offset))
+            position = batches[-1].indices.stop
+        return batches
+
+
+@dataclass(frozen=True)
+class StoredFields:
+    """All realisations, read a few at a time. Mapping the files would count them as resident memory."""
+
+    batches: list[Batch]
+    n_targets: int
+
+    def __len__(self) -> int:
+        return sum(len(batch.indices) for batch in self.batches)
+
+    def blocks(self) -> Iterator[tuple[range, Floats]]:
+        for batch in self.batches:
+            values = np.fromfile(batch.path, count=len(batch.indices) * self.n_targets, offset=batch.offset)
+            yield batch.indices, values.reshape(-1, self.n_targets)
+
+    def __iter__(self) -> Iterator[Floats]:
+        return (field for _, block in self.blocks() for field in block)
+
+    def at(self, targets: slice) -> Floats:
+        """(targets, realisations)."""
+        values = np.empty((len(self), targets.stop - targets.start))
+        for batch in self.batches:
+            with open(batch.path, "rb") as stream:
+                for row, index in enumerate(batch.indices):
+                    stream.seek(batch.offset + 8 * (row * self.n_targets + targets.start))
+                    stream.readinto(values[index].data)
+        return np.ascontiguousarray(values.T)
+
+
+def find_shards(folder: RunFolder, identity: dict[str, Any], n_realizations: int, n_targets: int) -> list[Shard]:
+    """A complete set of shards; or an error that names those of the most complete set that are wanting."""
+    counts = {path.name.rpartition("_")[2] for path in folder.shards.glob("shard_*_of_*")}
+    attempts = []
+    for count in sorted(int(count) for count in counts if count.isdigit()):
+        shards = [Shard(folder, index, count) for index in range(count)]
+        faults: dict[str, list[Shard]] = {}
+        for shard in shards:
+            if fault := _fault(shard, identity, n_realizations, n_targets):
+                faults.setdefault(fault, []).append(shard)
+        if not faults:
+            return shards
+        attempts.append((sum(map(len, faults.values())) / count, faults))
+    if not attempts:
+        raise InputError(
+            f"{folder.path} has no shards to merge. Run `bkrige simulate --shard I/N` for each I from 0 to N - 1."
+        )
+    _, faults = min(attempts, key=lambda attempt: attempt[0])
+    named = "; ".join(f"{fault}: shard {listed(shards, 50)}" for fault, shards in faults.items())
+    raise InputError(
+        f"Cannot merge {folder.path}. {named}. Run `bkrige simulate --shard I/N` for each, then merge again."
+    )
+
+
+def _fault(shard: Shard, identity: dict[str, Any], n_realizations: int, n_targets: int) -> str | None:
+    manifest = shard.manifest
+    if not manifest:
+        return "Missing"
+    if manifest.get("fit_id") != identity["fit_id"]:
+        return "From another fit"
+    if any(manifest.get(name) != value for name, value in identity.items()):
+        return "Made with other targets or settings"
+    n_done = sum(len(batch.indices) for batch in shard.batches(n_realizations, n_targets))
+    return "Unfinished" if n_done < len(shard.indices(n_realizations)) else None

@@ -1,0 +1,75 @@
+"""The sampler on its own, for any log density."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats
+from bkrige_cli.compute.executor import local_threads
+from bkrige_cli.compute.streams import Purpose, stream
+from bkrige_cli.errors import InputError
+from bkrige_cli.sampler.history import History
+from bkrige_cli.sampler.iteration import iterate
+from bkrige_cli.sampler.mixture import Mixture, Proposal
+from bkrige_cli.sampler.schedule import Schedule
+from bkrige_cli.sampler.weights import resample
+
+
+@dataclass(frozen=True)
+class SamplerResult:
+    draws: Floats  # (n, d), equally weighted, in random order
+    log_normalizer: float  # log of the density's integral
+    ess: float
+    pareto_k: float
+    converged: bool
+
+
+def sample(
+    log_density: Callable[[Floats], Any],
+    mean: Any,
+    covariance: Any,
+    *,
+    target_ess: int = 2000,
+    max_iterations: int = 30,
+    seed: int | None = None,
+) -> SamplerResult:
+    """Sample a density on R^d, known up to a constant, from a diffuse normal start that covers all its modes.
+
+    `log_density` maps points (n, d) to (n,). Minus infinity and NaN mean zero density.
+    """
+    start = Mixture.normal(np.atleast_1d(np.asarray(mean, float)), np.atleast_2d(np.asarray(covariance, float)))
+    d = start.means.shape[1]
+    if start.covariances.shape != (1, d, d) or not np.linalg.eigvalsh(start.covariances).min() > 0:
+        raise InputError(f"covariance should be a positive definite {d} x {d} matrix, to go with the mean.")
+    if target_ess < 10 or max_iterations < 1:
+        raise InputError("target_ess should be 10 or more, and max_iterations 1 or more.")
+
+    def target(points: Floats) -> tuple[Floats, Floats]:
+        values = np.asarray(log_density(points.copy()), float)
+        if values.shape != (len(points),):
+            raise InputError(
+                f"log_density should map points {points.shape} to values ({len(points)},), not {values.shape}."
+            )
+        return values, np.empty((len(points), 0))
+
+    seed = int(np.random.default_rng().integers(2**31)) if seed is None else seed
+    schedule = Schedule(target_ess, max_iterations, as_published=True)
+    history = History(Proposal.starting_from(start, schedule.tail_share))
+    with local_threads(None) as threads:
+        *_, pool = iterate(target, history, schedule, seed, threads.apply)
+    if not pool.has_weight:
+        raise InputError(
+            "log_density was zero at every point tried. Choose a mean and covariance that cover its support."
+        )
+    converged = bool(schedule.reached(history.batches, pool))
+    if not converged:
+        warnings.warn(
+            f"ESS {pool.ess:.0f}, Pareto k {pool.pareto_k:.2f}: short of the target. Raise max_iterations.",
+            stacklevel=2,
+        )
+    rng = stream(seed, Purpose.DRAWS)
+    draws = pool.points[rng.permutation(resample(pool.weights, max(1000, target_ess), rng))]
+    return SamplerResult(draws, pool.log_normaliser, pool.ess, pool.pareto_k, converged)

@@ -1,0 +1,65 @@
+"""The check step: what was read, and what would be done with it."""
+
+import numpy as np
+
+from bkrige_cli.fields.representatives import default_count
+from bkrige_cli.inputs.requests import check_output_size, has_targets
+from bkrige_cli.report.words import describe_data, describe_model
+from bkrige_cli.solvers.exact import ExactSolver
+from bkrige_cli.solvers.vecchia import vecchia_seconds
+from bkrige_cli.workflow.job import Job
+
+
+def check(job: Job) -> None:
+    study, keys, say = job.study, job.config.keys, job.listener.say
+    model, n_neighbours, n_workers = study.model, study.solver_choice.n_neighbours, job.threads.n_workers
+    requests = {step: job.request(step)[0] for step in ("simulate", "predict") if has_targets(study, step)}
+    if "simulate" in requests:
+        check_output_size(study, requests["simulate"])
+    job.folder.check_free_of(job.config.input_paths, is_new=not (job.folder.path / "run.json").exists())
+
+    observations = model.observations
+    say(describe_data(model))
+    columns = dict(zip(observations.coordinate_names, observations.locations.coordinates.T))
+    columns |= {observations.value_name: observations.values}
+    columns |= {name: values for name, values in observations.locations.covariates.items() if values.dtype.kind == "f"}
+    measures = {"min": np.min, "median": np.median, "max": np.max}
+    job.listener.table(
+        {"column": list(columns)} | {n: [f"{f(v):.10g}" for v in columns.values()] for n, f in measures.items()}
+    )
+    say("\n".join(describe_model(model, study.solver_choice)))
+
+    seconds = vecchia_seconds(len(model.data), n_neighbours) if n_neighbours else ExactSolver(model.data).seconds_each
+    usual = 8 * keys.sampler.target_ess if model.space.is_joint else 1.5 * keys.sampler.target_ess + 300
+    n_evaluations = sum(keys.sampler.sample_sizes or [int(usual)])
+    say(
+        f"\nExpected cost of fit: about {n_evaluations:,} likelihoods, "
+        f"{_duration(1 + n_evaluations * seconds / n_workers)} on {n_workers} core(s)."
+    )
+    for step, request in requests.items():
+        n_targets = len(request.targets)
+        if step == "simulate":
+            size = 8e-6 * keys.simulate.realizations * n_targets
+            say(
+                f"simulate: {keys.simulate.realizations:,} realisation(s) at {n_targets:,} location(s), {size:,.1f} MB."
+            )
+        else:
+            say(
+                f"predict: {n_targets:,} target(s), mixing "
+                f"{keys.predict.draws or default_count(len(model.data))} draws."
+            )
+    record = job.matching_record()
+    say(
+        f"Output: {job.folder.path}"
+        + (f", which holds this fit ({record['status'].replace('_', ' ')})." if record else ".")
+    )
+
+
+def _duration(seconds: float) -> str:
+    return (
+        f"{seconds:.0f} s"
+        if seconds < 100
+        else f"{seconds / 60:.0f} min"
+        if seconds < 6000
+        else f"{seconds / 3600:.0f} h"
+    )

@@ -1,0 +1,125 @@
+"""The diagnose step. It takes no lock on the fit, so it can read one that is still running."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bkrige_cli.compute.streams import Purpose, stream
+from bkrige_cli.fields.leave_one_out import leave_one_out
+from bkrige_cli.fields.prediction import Ensemble
+from bkrige_cli.fields.summaries import Columns, assemble
+from bkrige_cli.inputs.schema import SamplerKeys
+from bkrige_cli.model.inference import draw_from_pool
+from bkrige_cli.model.neighbour_check import posterior_shift
+from bkrige_cli.model.posterior import Draws, draw_columns
+from bkrige_cli.model.solver_choice import SolverChoice
+from bkrige_cli.report import page, verdict
+from bkrige_cli.report.evidence import Evidence
+from bkrige_cli.report.summary import summary_table
+from bkrige_cli.sampler.history import History
+from bkrige_cli.solvers.protocol import Solver
+from bkrige_cli.store import checkpoints
+from bkrige_cli.store.atomic import DAMAGE, read_json, write_text
+from bkrige_cli.store.run_folder import RUNNING
+from bkrige_cli.store.tables import read_csv, write_csv
+from bkrige_cli.workflow.fit import FEWEST_DRAWS, schedule_of
+from bkrige_cli.workflow.job import Job
+from bkrige_cli.workflow.maps import save_figure, stored_maps
+
+CONVERGENCE_COLUMNS = ("n_samples", "entropy", "l1", "ess", "localization", "bandwidth")
+
+
+def diagnose(job: Job) -> verdict.Verdict:
+    record, path = job.required_record(), job.folder.path
+    with job.lock("diagnose", "diagnose"):
+        loaded = checkpoints.load(job.folder.checkpoints, job.listener.warn)
+        evidence = _gather(job, record, loaded[0], loaded[1]) if loaded and loaded[0].iterations else None
+        found = verdict.judge(evidence) if evidence else verdict.unstarted(is_running=record["status"] == RUNNING)
+        records = [iteration.record() for iteration in loaded[0].iterations] if loaded else []
+        convergence = {"iteration": np.arange(1, len(records) + 1)}
+        convergence |= {name: np.array([row[name] for row in records]) for name in CONVERGENCE_COLUMNS}
+        summary = summary_table(evidence.columns if evidence else {})
+        files = [path / "convergence.csv", path / "summary.csv", path / "report.html"]
+        write_csv(files[0], convergence, digits=8)
+        write_csv(files[1], summary, digits=10)
+
+        fit_id = record.get("fit_id")
+        figures = _draw(job, evidence, convergence, fit_id, files) if job.plots and evidence else {}
+        scores = {
+            name: read_json(path / file)
+            for name, step, file in (
+                ("crossval", "crossval", "crossval_scores.json"),
+                ("held_out", "predict", "scores.json"),
+            )
+            if file in (job.folder.stamp(step, fit_id) or {}).get("files", ())
+        }
+        description = page.Description(job.study.model, job.study.solver_choice, record)
+        write_text(files[2], page.render(description, found, convergence, summary, figures, scores))
+        job.folder.write_stamp("diagnose", fit_id, files, verdict=found.level, text=found.text)
+    job.listener.table(convergence)
+    job.listener.table(summary)
+    job.listener.say(f"{found.text}\nReport: {files[2]}")
+    return found
+
+
+def _gather(job: Job, record: dict[str, Any], history: History, metric: Any) -> Evidence | None:
+    model, pool, rng = job.study.model, history.pool(job.threads.apply), stream(record["seed"], Purpose.DIAGNOSIS)
+    if not pool.has_weight:
+        return None
+    is_finished = record["status"] != RUNNING and len(history.iterations) == record["n_iterations"]
+    draws = (job.folder.draws(record) if is_finished else None) or draw_from_pool(model, pool, FEWEST_DRAWS, rng)
+    solver = job.study.solver_choice.build(model.data, metric, job.threads.apply)
+    n_draws = int(np.clip(1.0 / solver.seconds_each, 2, 100))
+    ensemble = Ensemble.of(model, solver, draws.points[:n_draws], job.executor)
+    return Evidence(
+        model=model,
+        history=history,
+        pool=pool,
+        schedule=schedule_of(SamplerKeys(**record["config"]["sampler"])),
+        is_finished=is_finished,
+        draws=draws,
+        columns=draw_columns(model, draws),
+        prior_columns=model.space.prior_columns(4000, rng),
+        pit=assemble(len(model.data), leave_one_out(ensemble, None, job.executor))["pit"],
+        neighbour_shift=_neighbour_shift(job, record.get("fit_id") if is_finished else None, draws, solver, metric),
+    )
+
+
+def _neighbour_shift(job: Job, fit_id: str | None, draws: Draws, solver: Solver, metric: Any) -> dict[str, Any] | None:
+    model, n_neighbours = job.study.model, job.study.solver_choice.n_neighbours
+    if n_neighbours is None or fit_id is None:
+        return None
+    if (stamp := job.folder.stamp("neighbours", fit_id)) is None:
+        job.listener.progress("diagnose", 0, 1, "trying more neighbours")
+        more = min(2 * n_neighbours, len(model.data) - 1)
+        finer = SolverChoice(more).build(model.data, metric, job.threads.apply)
+        stamp = {
+            "used": n_neighbours,
+            "more": more,
+            "shifts": posterior_shift(model, draws, solver, finer, job.executor),
+        }
+        job.folder.write_stamp("neighbours", fit_id, [], **stamp)
+    return stamp
+
+
+def _draw(
+    job: Job, evidence: Evidence, convergence: Columns, fit_id: str | None, files: list[Path]
+) -> dict[str, bytes]:
+    from bkrige_cli.report import checks, maps, sampling
+
+    figures = {
+        "data": maps.data_map(evidence.model),
+        "convergence": sampling.convergence_figure(convergence),
+        "marginals": sampling.marginals_figure(evidence),
+        "prior_posterior": checks.prior_posterior_figure(evidence),
+        "variogram": checks.variogram_figure(evidence),
+    }
+    files += [save_figure(job, name, png) for name, png in figures.items()]
+    if job.folder.stamp("crossval", fit_id):
+        with suppress(*DAMAGE):
+            figures["crossval"] = checks.crossval_figure(
+                job.config.keys.data.value, read_csv(job.folder.path / "crossval.csv")
+            )
+    return figures | stored_maps(job, "simulate", fit_id) | stored_maps(job, "predict", fit_id)

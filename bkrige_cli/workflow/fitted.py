@@ -1,0 +1,58 @@
+"""A finished fit, opened for the steps that build on it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bkrige_cli.errors import InputError
+from bkrige_cli.model.model import Model
+from bkrige_cli.model.posterior import Draws
+from bkrige_cli.solvers.protocol import Solver
+from bkrige_cli.store.run_folder import CONVERGED
+from bkrige_cli.workflow.job import Job
+
+
+@dataclass(frozen=True)
+class Fitted:
+    job: Job
+    record: dict[str, Any]
+    draws: Draws
+
+    @property
+    def model(self) -> Model:
+        return self.job.study.model
+
+    @property
+    def fit_id(self) -> str:
+        return self.record["fit_id"]
+
+    def solver(self) -> Solver:
+        metric = np.array(self.record["neighbour_metric"])
+        return self.job.study.solver_choice.build(self.model.data, metric, self.job.threads.apply)
+
+
+@contextmanager
+def open_fit(job: Job, step: str) -> Iterator[Fitted]:
+    """The fit cannot change while it is open, though many steps may have it open at once."""
+    job.required_record()  # before a lock makes the folder
+    with job.lock("fit", step, shared=True):
+        record = job.required_record()
+        if (draws := job.folder.draws(record)) is None:
+            raise InputError(
+                f"The fit in {job.folder.path} is unfinished. Run `bkrige fit {job.config.name}` to finish it."
+            )
+        if record["status"] != CONVERGED:
+            job.listener.warn(
+                f"The fit did not reach its target, so results may be off. See `bkrige diagnose {job.config.name}`."
+            )
+        yield Fitted(job, record, draws)
+
+
+def warn_of_jitter(job: Job, jitter: float) -> None:
+    if jitter > 0:
+        job.listener.warn(
+            f"A nearly singular covariance needed up to {jitter:g} of the variance added to its diagonal."
+        )

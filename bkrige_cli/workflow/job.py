@@ -1,0 +1,117 @@
+"""What every step works with: the config and its data, the workers, the run folder and someone to tell."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from bkrige_cli.compute.executor import Executor, ThreadExecutor, local_threads
+from bkrige_cli.errors import InputError
+from bkrige_cli.inputs.config import Config
+from bkrige_cli.inputs.requests import Request, read_request
+from bkrige_cli.inputs.study import Study, read_study
+from bkrige_cli.store import locks
+from bkrige_cli.store.georeference import Georeference, Placement
+from bkrige_cli.store.rasters import check_formats
+from bkrige_cli.store.run_folder import CLEARING, RunFolder, changes
+
+
+class Listener:
+    """Hears what a step has to say. This one, for the Python API, passes on only the warnings."""
+
+    def progress(self, task: str, done: float, total: float, detail: str = "") -> None:
+        pass
+
+    def warn(self, text: str) -> None:
+        warnings.warn(text, stacklevel=2)
+
+    def say(self, text: str) -> None:
+        pass
+
+    def table(self, columns: Mapping[str, Any]) -> None:
+        pass
+
+
+@dataclass
+class Job:
+    config: Config
+    listener: Listener
+    plots: bool
+    threads: ThreadExecutor  # on this machine, for work that is too fine-grained to send away
+    scheduler: str | None
+    exits: ExitStack
+
+    @property
+    def folder(self) -> RunFolder:
+        return RunFolder(self.config.output)
+
+    @cached_property
+    def executor(self) -> Executor:
+        if self.scheduler is None:
+            return self.threads
+        from bkrige_cli.compute.cluster import DaskExecutor
+
+        return self.exits.enter_context(closing(DaskExecutor(self.scheduler)))
+
+    @cached_property
+    def georeference(self) -> Georeference:
+        data = self.config.keys.data
+        return Georeference(tuple(data.coordinates), data.value, data.lonlat, data.crs)
+
+    @cached_property
+    def study(self) -> Study:
+        self.georeference.check()
+        study = read_study(self.config)
+        self._pass_on_notes(study)
+        return study
+
+    def request(self, step: str) -> tuple[Request, Placement]:
+        request = read_request(self.study, step)
+        self._pass_on_notes(self.study)
+        targets = request.targets
+        check_formats(step, request.formats, targets.grid)
+        target = getattr(self.config.keys, step).target
+        return request, Placement(request.centres, targets.grid, targets.cells, target, self.georeference)
+
+    def matching_record(self) -> dict[str, Any] | None:
+        """run.json, if it holds a fit; an error if that fit is to other data or another model."""
+        study, record = self.study, self.folder.record()
+        if record is None or record["status"] == CLEARING:
+            return None
+        if changed := changes(record, study.posterior_keys, study.data_digests, self.config.keys.seed):
+            raise InputError(
+                f"{self.folder.path} holds a fit that no longer matches: {'; '.join(changed)}. Run "
+                f"`bkrige fit {self.config.name} --force` to start over, or choose another --output."
+            )
+        return record
+
+    def required_record(self) -> dict[str, Any]:
+        if (record := self.matching_record()) is None:
+            raise InputError(f"{self.folder.path} holds no fit. Run `bkrige fit {self.config.name}` first.")
+        return record
+
+    def lock(self, name: str, step: str, shared: bool = False) -> Any:
+        return locks.hold(self.folder.lock(name), step, self.listener.warn, shared)
+
+    def _pass_on_notes(self, study: Study) -> None:
+        notes = study.sources.notes
+        for note in dict.fromkeys(notes):
+            if note not in self._told:
+                self.listener.warn(note)
+        self._told.update(notes)
+
+    @cached_property
+    def _told(self) -> set[str]:
+        return set()
+
+
+@contextmanager
+def open_job(
+    config: Config, listener: Listener, plots: bool, workers: int | None, scheduler: str | None
+) -> Iterator[Job]:
+    if workers is not None and workers < 1:
+        raise InputError(f"workers should be 1 or more, not {workers}.")
+    with local_threads(workers) as threads, ExitStack() as exits:
+        yield Job(config, listener, plots, threads, scheduler, exits)

@@ -1,0 +1,84 @@
+"""Maps of a step's results: drawn when it ends, or later by diagnose from what it stored."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bkrige_cli.fields.arrangement import Arrangement
+from bkrige_cli.fields.predictive import MOMENT_LIMIT
+from bkrige_cli.fields.summaries import Columns
+from bkrige_cli.spatial.grid import Grid
+from bkrige_cli.store.atomic import DAMAGE, replacing
+from bkrige_cli.store.georeference import Placement
+from bkrige_cli.store.tables import read_csv
+from bkrige_cli.workflow.fitted import Fitted
+from bkrige_cli.workflow.job import Job
+
+STEMS = {"simulate": "simulation_summary", "predict": "predictions"}
+
+
+def save_figure(job: Job, name: str, png: bytes) -> Path:
+    path = job.folder.path / "figures" / f"{name}.png"
+    with replacing(path) as partial:
+        partial.write_bytes(png)
+    return path
+
+
+def finish_maps(
+    fitted: Fitted,
+    step: str,
+    placement: Placement,
+    columns: Columns,
+    files: list[Path],
+    examples: Columns,
+    details: dict[str, Any],
+) -> None:
+    """Draw the figures, and record the step's files."""
+    job, transform = fitted.job, fitted.model.transform
+    if transform.is_unbounded_and_skewed:
+        what = (
+            "the sample's, and unstable" if step == "simulate" else f"with tails held at {MOMENT_LIMIT:g} scale units"
+        )
+        job.listener.say(
+            f"Under the {transform.kind} transform the predictive mean and sd may not exist (a log-t has neither); "
+            f"those written are {what}. Prefer the quantiles."
+        )
+    if job.plots:
+        from bkrige_cli.report import maps
+
+        files = [*files, save_figure(job, STEMS[step], maps.summary_maps(fitted.model, placement, columns))]
+        if examples:
+            files.append(save_figure(job, "realizations", maps.realization_maps(fitted.model, placement, examples)))
+    grid = asdict(placement.grid) if placement.grid else None
+    job.folder.write_stamp(
+        step, fitted.fit_id, files, grid=grid, target=placement.target, columns=list(columns), **details
+    )
+
+
+def stored_maps(job: Job, step: str, fit_id: str | None) -> dict[str, bytes]:
+    """The step's figures for this fit, by name."""
+    from bkrige_cli.report import maps
+
+    if (stamp := job.folder.stamp(step, fit_id)) is None:
+        return {}
+    try:
+        if pictures := [job.folder.path / name for name in stamp["files"] if name.endswith(".png")]:
+            return {path.stem: path.read_bytes() for path in pictures}
+        table = list(read_csv(job.folder.path / f"{STEMS[step]}.csv").values())
+    except DAMAGE:
+        return {}
+    n_positions, n_axes = len(table) - len(stamp["columns"]), len(job.config.keys.data.coordinates)
+    centres = (
+        np.column_stack(table[:n_positions]).reshape(len(table[0]), n_axes, -1).mean(axis=2)
+    )  # blocks have two bounds
+    grid = (
+        Grid(**{name: tuple(v) if isinstance(v, list) else v for name, v in stamp["grid"].items()})
+        if stamp["grid"]
+        else None
+    )
+    arrangement = Arrangement(centres, grid, grid.locate(centres, 0.1) if grid else None, stamp["target"])
+    return {
+        STEMS[step]: maps.summary_maps(job.study.model, arrangement, dict(zip(stamp["columns"], table[n_positions:])))
+    }

@@ -1,0 +1,48 @@
+"""The predict step."""
+
+from collections.abc import Iterator
+
+from bkrige_cli.arrays import Ints
+from bkrige_cli.fields.prediction import Ensemble, Prediction
+from bkrige_cli.fields.scores import overall_scores
+from bkrige_cli.fields.summaries import Columns, assemble
+from bkrige_cli.store import outputs
+from bkrige_cli.store.atomic import write_json
+from bkrige_cli.workflow.fitted import open_fit, warn_of_jitter
+from bkrige_cli.workflow.job import Job
+from bkrige_cli.workflow.maps import finish_maps
+
+
+def predict(job: Job) -> None:
+    request, placement = job.request("predict")
+    path, n_targets = job.folder.path, len(request.targets)
+    with open_fit(job, "predict") as fitted, job.lock("predict", "predict"):
+        n_draws = job.config.keys.predict.draws
+        ensemble = Ensemble.representing(fitted.model, fitted.solver(), fitted.draws, n_draws, job.executor)
+        prediction = Prediction(
+            ensemble, request.targets, request.statistics, request.observed, request.error_sd, fitted.record["seed"]
+        )
+
+        def parts() -> Iterator[tuple[Ints, Columns]]:
+            n_done = 0
+            for items, part in prediction.run(job.executor):
+                n_done += len(items)
+                job.listener.progress("predict", n_done, n_targets)
+                yield items, part
+
+        columns = assemble(n_targets, parts())
+        warn_of_jitter(job, columns.pop("jitter").max())
+        scores = overall_scores(columns) if "observed" in columns else None
+        columns = {
+            name: values for name, values in columns.items() if name not in ("observed", "pit", "crps", "log_score")
+        }
+        files = outputs.write_summary(path / "predictions", placement, request.positions, columns, request.formats)
+        if scores:
+            files.append(path / "scores.json")
+            write_json(files[-1], scores | {"target": placement.target})
+        finish_maps(fitted, "predict", placement, columns, files, {}, {})
+    job.listener.say(
+        f"Predicted the {placement.target} at {n_targets:,} target(s), mixing {len(ensemble)} draw(s): {files[0]}."
+    )
+    if scores:
+        job.listener.table({name: [value] for name, value in scores.items()})

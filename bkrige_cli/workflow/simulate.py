@@ -1,0 +1,138 @@
+"""The simulate and merge steps. A plain simulate is shard 0 of 1, followed by its merge."""
+
+import hashlib
+import itertools
+import time
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+
+from bkrige_cli.compute.executor import balanced_spans, spans
+from bkrige_cli.fields.simulation import Simulation, realise_all
+from bkrige_cli.fields.summaries import Columns, Sample, assemble
+from bkrige_cli.inputs.requests import Request, check_output_size
+from bkrige_cli.model.posterior import draw_columns
+from bkrige_cli.store import outputs
+from bkrige_cli.store.georeference import Placement
+from bkrige_cli.store.shards import Shard, StoredFields, find_shards
+from bkrige_cli.version import __version__
+from bkrige_cli.workflow.fitted import Fitted, open_fit, warn_of_jitter
+from bkrige_cli.workflow.job import Job
+from bkrige_cli.workflow.maps import finish_maps
+
+SAVE_SECONDS = 0.5  # a kill loses no more finished work than this
+BATCH_VALUES = 1_000_000
+SUMMARY_VALUES = 1_000_000
+
+
+def simulate(job: Job, shard: tuple[int, int] | None = None) -> None:
+    request, placement = job.request("simulate")
+    check_output_size(job.study, request)
+    own = Shard(job.folder, *(shard or (0, 1)))
+    with open_fit(job, "simulate") as fitted, ExitStack() as locks:
+        locks.enter_context(job.lock("simulate", "simulate", shared=shard is not None))
+        if shard:
+            locks.enter_context(job.lock(own.name, f"simulate --shard {own}"))
+        _realise(fitted, request, own)
+        if shard:
+            job.listener.say(f"Shard {own} is done. When all are, run `bkrige merge {job.config.name}`.")
+        else:
+            _join(fitted, request, placement, [own])
+
+
+def merge(job: Job) -> None:
+    request, placement = job.request("simulate")
+    with open_fit(job, "merge") as fitted, job.lock("simulate", "merge"):
+        stamp = job.folder.stamp("simulate", fitted.fit_id) or {}
+        is_merged = stamp.get("request") == _full_identity(fitted, request)
+        if is_merged and all((job.folder.path / name).exists() for name in stamp["files"]):
+            job.folder.clear_shards(f"shard_*_of_{stamp['n_shards']}")
+            job.listener.say(f"{job.folder.path} is already merged.")
+            return
+        n_realizations = job.config.keys.simulate.realizations
+        _join(
+            fitted,
+            request,
+            placement,
+            find_shards(job.folder, _identity(fitted, request), n_realizations, len(request.targets)),
+        )
+
+
+def _seed(fitted: Fitted) -> int:
+    own = fitted.job.config.keys.simulate.seed
+    return fitted.record["seed"] if own is None else own
+
+
+def _identity(fitted: Fitted, request: Request) -> dict[str, Any]:
+    """All that decides realisation i."""
+    keys, targets = fitted.job.config.keys.simulate, request.targets
+    digest = hashlib.sha256(repr((targets.grid, keys.target, keys.waves, _seed(fitted), __version__)).encode())
+    digest.update(np.ascontiguousarray(request.centres).data)
+    digest.update(np.round(targets.node_basis, 6).astype(np.float32, order="C").data)
+    return {"fit_id": fitted.fit_id, "targets": digest.hexdigest()}
+
+
+def _full_identity(fitted: Fitted, request: Request) -> dict[str, Any]:
+    return _identity(fitted, request) | fitted.job.config.keys.simulate.model_dump(mode="json")
+
+
+def _realise(fitted: Fitted, request: Request, shard: Shard) -> None:
+    job, keys, n_targets = fitted.job, fitted.job.config.keys.simulate, len(request.targets)
+    if keys.realizations > len(fitted.draws):
+        job.listener.warn(
+            f"{keys.realizations:,} realisations share {len(fitted.draws):,} parameter draws. "
+            "For a draw each, raise sampler.target_ess and fit again."
+        )
+    _ = job.executor
+    shard.begin(_identity(fitted, request))
+    wanted = shard.indices(keys.realizations)
+    n_kept = sum(len(batch.indices) for batch in shard.batches(keys.realizations, n_targets))
+    if n_kept:
+        job.listener.say(f"Keeping {n_kept:,} finished realisation(s).")
+    if not (remaining := wanted[n_kept:]):
+        return
+    simulation = Simulation(fitted.model, fitted.solver(), fitted.draws, request.targets, _seed(fitted), keys.waves)
+    seconds = max(simulation.seconds_each, job.executor.task_seconds * n_targets / BATCH_VALUES)
+    tasks = (list(remaining[span]) for span in balanced_spans(len(remaining), seconds, job.executor))
+    first, unsaved, saved_at, worst_jitter = remaining.start, [], time.monotonic(), 0.0
+    for indices, fields, jitter in job.executor.map(realise_all, simulation, tasks):
+        unsaved.append(fields)
+        end, worst_jitter = indices[-1] + 1, max(worst_jitter, jitter)
+        if (
+            end == wanted.stop
+            or (end - first) * n_targets >= BATCH_VALUES
+            or time.monotonic() > saved_at + SAVE_SECONDS
+        ):
+            shard.save(first, np.concatenate(unsaved))
+            first, unsaved, saved_at = end, [], time.monotonic()
+            job.listener.progress("simulate", end - wanted.start, len(wanted))
+    warn_of_jitter(job, worst_jitter)
+
+
+def _join(fitted: Fitted, request: Request, placement: Placement, shards: list[Shard]) -> None:
+    job, n_targets = fitted.job, len(request.targets)
+    n_realizations, path = job.config.keys.simulate.realizations, job.folder.path
+    fields = StoredFields([batch for shard in shards for batch in shard.batches(n_realizations, n_targets)], n_targets)
+    parameters = {
+        name: np.resize(values, n_realizations) for name, values in draw_columns(fitted.model, fitted.draws).items()
+    }
+
+    def summarise(targets: slice) -> tuple[slice, Columns]:
+        values = fields.at(targets)
+        values.sort(axis=1)
+        return targets, request.statistics.of(Sample(values))
+
+    columns = assemble(
+        n_targets, job.threads.apply(summarise, spans(n_targets, max(64, SUMMARY_VALUES // n_realizations)))
+    )
+    files = outputs.write_realizations(path, placement, fields, parameters, request.formats)
+    files += outputs.write_summary(path / "simulation_summary", placement, request.positions, columns, request.formats)
+    examples = {f"realisation {k}": field for k, field in enumerate(itertools.islice(fields, 4 * job.plots))}
+    details = {"request": _full_identity(fitted, request), "n_shards": len(shards)}
+    finish_maps(fitted, "simulate", placement, columns, files, examples, details)
+    job.folder.clear_shards(f"shard_*_of_{len(shards)}")
+    job.listener.say(
+        f"Simulated {n_realizations:,} realisation(s) of the {placement.target} at {n_targets:,} location(s): "
+        f"{path / 'simulations.nc'}, {path / 'simulation_summary.csv'}."
+    )

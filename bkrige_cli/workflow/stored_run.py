@@ -1,0 +1,107 @@
+"""A run folder, as the Python API shows it."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats
+from bkrige_cli.errors import InputError
+from bkrige_cli.store.atomic import read_json
+from bkrige_cli.store.run_folder import RunFolder
+
+
+class Run:
+    """Each attribute reads its file when asked; tables are pandas DataFrames."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        self._record()
+
+    def __repr__(self) -> str:
+        return f"Run({str(self.path)!r}, status={self.status!r})"
+
+    @property
+    def status(self) -> str:
+        return self._record()["status"]
+
+    @property
+    def ess(self) -> float:
+        return self._record()["ess"]
+
+    @property
+    def pareto_k(self) -> float:
+        return self._record()["pareto_k"]
+
+    @property
+    def draws(self) -> Any:
+        return self._table("fit", "draws.csv")
+
+    @property
+    def convergence(self) -> Any:
+        return self._table("diagnose", "convergence.csv")
+
+    @property
+    def summary(self) -> Any:
+        return self._table("diagnose", "summary.csv")
+
+    @property
+    def verdict(self) -> str:
+        """good, caution or bad."""
+        return self._stamp("diagnose")["verdict"]
+
+    @property
+    def verdict_text(self) -> str:
+        return self._stamp("diagnose")["text"]
+
+    @property
+    def simulations(self) -> Floats:
+        """All realisations in memory, NaN where masked. Open simulations.nc with xarray for more than fits."""
+        import netCDF4
+
+        with netCDF4.Dataset(self._file("simulate", "simulations.nc")) as dataset:
+            return np.ma.filled(dataset["value"][:], np.nan)
+
+    @property
+    def simulation_summary(self) -> Any:
+        return self._table("simulate", "simulation_summary.csv")
+
+    @property
+    def predictions(self) -> Any:
+        return self._table("predict", "predictions.csv")
+
+    @property
+    def scores(self) -> dict[str, Any] | None:
+        """None if the targets did not hold the value column."""
+        return read_json(self.path / "scores.json") if "scores.json" in self._stamp("predict")["files"] else None
+
+    @property
+    def crossval(self) -> Any:
+        return self._table("crossval", "crossval.csv")
+
+    @property
+    def crossval_scores(self) -> dict[str, Any] | None:
+        return read_json(self._file("crossval", "crossval_scores.json"))
+
+    def _record(self) -> dict[str, Any]:
+        if (record := RunFolder(self.path).record()) is None:
+            raise InputError(f"{self.path} holds no run.json. Give a run folder, or run fit first.")
+        return record
+
+    def _stamp(self, step: str) -> dict[str, Any]:
+        if (stamp := RunFolder(self.path).stamp(step, self._record().get("fit_id"))) is None:
+            raise InputError(f"{self.path} holds no results of {step} for its present fit. Run {step} first.")
+        return stamp
+
+    def _file(self, step: str, name: str) -> Path:
+        if step != "fit":
+            self._stamp(step)
+        if not (self.path / name).exists():
+            raise InputError(f"{self.path} holds no {name}. Run {step} first.")
+        return self.path / name
+
+    def _table(self, step: str, name: str) -> Any:
+        import pandas as pd
+
+        return pd.read_csv(self._file(step, name), float_precision="round_trip")
