@@ -1,6 +1,8 @@
 """The `bkrige` command: its subcommands, exit codes and signals."""
 
+import atexit
 import contextlib
+import gc
 import os
 import signal
 import sys
@@ -54,6 +56,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(AttributeError):
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    # Collecting garbage during the imports, and tearing them down at exit, would be a fifth of a short run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     try:
         bkrige(prog_name="bkrige")
     except BkrigeError as error:

@@ -9,7 +9,7 @@ from numba.extending import intrinsic
 
 from bkrige_cli.compute.jit import inlined
 
-_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
+_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13))
 _SINE_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(9, -1, -1))
 _COSINE_SERIES = tuple((-1) ** k / math.factorial(2 * k) for k in range(10, -1, -1))
 _LOG_2_HIGH, _LOG_2_LOW = 0.6931471803691238, 1.9082149292705877e-10
@@ -35,9 +35,13 @@ def exp_negative(x: float) -> float:
     clipped = x if x > _NEGLIGIBLE_EXPONENT else _NEGLIGIBLE_EXPONENT
     octave = np.rint(clipped * 1.4426950408889634)
     rest = clipped - octave * _LOG_2_HIGH - octave * _LOG_2_LOW
-    total = 0.0
-    for coefficient in _EXP_SERIES:
-        total = total * rest + coefficient
+    # Estrin's scheme: its chains of dependent operations are shorter than Horner's.
+    c, square = _EXP_SERIES, rest * rest
+    low = (c[1] + c[2] * rest) + square * (c[3] + c[4] * rest)
+    middle = (c[5] + c[6] * rest) + square * (c[7] + c[8] * rest)
+    high = (c[9] + c[10] * rest) + square * (c[11] + c[12] * rest)
+    fourth = square * square
+    total = 1.0 + rest * (low + fourth * (middle + fourth * high))
     # Adding 2^52 leaves the biased exponent in the low bits.
     total *= from_bits(bits_of(octave + (2.0**52 + 1023.0)) << 52)
     return total if x > _NEGLIGIBLE_EXPONENT else 0.0

@@ -2,12 +2,15 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import llvmlite.binding
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 from bkrige_cli.compute.cache_folder import PACKAGE, cache_folder
 
@@ -25,14 +28,31 @@ def _kernel_folder() -> Path | None:
     return cache_folder(f"kernels-{digest.hexdigest()[:16]}")
 
 
+class _QuickCache(FunctionCache):
+    """Numba's disk cache, less two habits that hurt a short-lived command."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        # Numba first loads its whole compiler, for a third of a second; stored code needs only the runtime.
+        try:
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
+        except Exception:  # a damaged entry, or a Numba with other internals: compile afresh
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(Exception):  # a full disk costs only the next start's speed
+            super().save_overload(signature, compiled)
+
+
 def _compile(function: Function, flags: set[str], **options: Any) -> Function:
-    folder, users_folder = _kernel_folder(), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder or "")
-    try:
-        jit = numba.njit(cache=folder is not None, nogil=True, fastmath=flags, error_model="numpy", **options)
-        return jit(function)
-    finally:
-        numba.config.CACHE_DIR = users_folder
+    compiled = numba.njit(nogil=True, fastmath=flags, error_model="numpy", **options)(function)
+    if folder := _kernel_folder():
+        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            compiled._cache = _QuickCache(function)
+        finally:
+            numba.config.CACHE_DIR = users_folder
+    return compiled
 
 
 def kernel(function: Function) -> Function:

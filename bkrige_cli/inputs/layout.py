@@ -72,6 +72,9 @@ def text_layout(text: str, name: str, wanted: list[str]) -> Layout:
                 merit = (*header_merit(trimmed(header), following, wanted), not commented)
                 if merit[0] and merit > best:
                     best, found = merit, (k, separator, trimmed(header))
+            if found and found[0] == k and best[:3] == (3, True, True) and best[-1]:
+                head = [entry for entry in head if entry[0] < k + 20]  # no later line will do better
+                break
     if found is None:
         problem = "has no header" if head else "is empty"
         raise InputError(f"{name} {problem}. Its first row should name the columns, with the data below.")

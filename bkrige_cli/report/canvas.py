@@ -79,4 +79,4 @@ def label_logarithms(axis: Any) -> None:
         if high - low < 0.8:
             values = list(ticker.MaxNLocator(4).tick_values(10**low, 10**high))
         axis.set_ticks([math.log10(value) for value in values if 10**low <= value <= 10**high])
-    axis.set_major_formatter(ticker.FuncFormatter(lambda position, _: f"{10**position:.5g}"))
+    axis.set_major_formatter(ticker.FuncFormatter(lambda position, _: f"{10**position:.7g}"))

@@ -82,14 +82,14 @@ def variogram_figure(evidence: Evidence) -> Any:
     reach = 0.6 * np.ptp(model.data.support.sites, axis=0).max()
     distances, covariances = np.linspace(0, reach, 80), model.space.covariances(evidence.draws.points[:400])
 
+    def curve(k: int, at_lags: Floats) -> Floats:
+        correlation = (1 - covariances.nugget[k]) * correlation_at_lags(at_lags, covariances[k])
+        return evidence.columns["variance"][k] * (1 - correlation)
+
     directions = _directions(evidence)
     figure, all_axes = panels(len(directions), 3, {1: 6.5, 2: 4.6, 3: 3.2}[len(directions)], 3.4)
     for axes, (title, direction) in zip(all_axes, directions.items()):
-        curves = [
-            variance
-            * (1 - (1 - covariances.nugget[k]) * correlation_at_lags(np.outer(distances, direction), covariances[k]))
-            for k, variance in enumerate(evidence.columns["variance"][: len(covariances)])
-        ]
+        curves = [curve(k, np.outer(distances, direction)) for k in range(len(covariances))]
         low, middle, high = np.quantile(curves, [0.05, 0.5, 0.95], axis=0)
         axes.fill_between(distances, low, high, color=BLUE, alpha=0.2, linewidth=0, label="90% band")
         axes.plot(distances, middle, color=BLUE, label="posterior median")
@@ -104,6 +104,10 @@ def variogram_figure(evidence: Evidence) -> Any:
             axes.scatter(
                 lag_sums / counts, sums / counts, 8 + 40 * counts / counts.max(), "black", label="empirical", zorder=3
             )
+            if len(directions) > 1:  # pairs off the axis have another variogram, so the dots need their own model
+                expected = np.median([curve(k, lags[used]) for k in range(0, len(covariances), 16)], axis=0)
+                means = np.bincount(bins, expected)[np.unique(bins)] / counts
+                axes.plot(lag_sums / counts, means, "--", color=ORANGE, label="median for those pairs")
         axes.set(title=title, xlabel="distance" + " (km)" * observations.lonlat, xlim=(0, reach))
     top = max(axes.get_ylim()[1] for axes in all_axes)
     for axes in all_axes:

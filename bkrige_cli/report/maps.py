@@ -29,7 +29,7 @@ def data_map(model: Model) -> Any:
     observations = model.observations
     names, positions, values = observations.coordinate_names, observations.centroids, observations.values
     figure, (axes, histogram) = panels(2, 2, 4.6, 3.7)
-    histogram.hist(values, bins=int(np.clip(np.sqrt(len(values)), 5, 40)), color=BLUE)
+    histogram.hist(values, bins=int(np.clip(np.sqrt(len(values)), 5, 40)), color=BLUE, rwidth=0.92)
     histogram.set(xlabel=observations.value_name, ylabel="count")
     histogram.locator_params(axis="y", integer=True)
     if len(names) == 1:
@@ -147,8 +147,8 @@ def _draw_layers(model: Model, arrangement: Arrangement, layers: list[Layer]) ->
     centres = observations.frame.unwrap(arrangement.centres) if grid is None else arrangement.centres
     sides = np.ptp(centres[:, :2], axis=0) + 1e-30
     shape = float(np.clip(sides[1] / sides[0], 0.35, 1.5))
-    n_columns = len(levels) if len(levels) > 1 else 4 if shape > 1.3 else 2
-    width = 9.4 / max(2, min(n_columns, len(layers) * len(levels)))
+    n_columns = len(levels) if len(levels) > 1 else 2
+    width = (9.4 if shape < 1.2 else 7.6) / max(2, n_columns)
     figure, all_axes = panels(len(layers) * len(levels), n_columns, width, (width - 1.2) * shape + 0.9, "compressed")
     points = observations.centroids[: observations.n_points].copy()
     if grid and observations.lonlat:

@@ -85,9 +85,9 @@ def _look_up(values: Floats, table: Floats) -> None:
         bits = bits_of(values[i])
         row = min(max(((bits - first_bits) >> _PIECE_SHIFT) + 1, 0), _N_ROWS - 1)
         place = (bits & ((1 << _PIECE_SHIFT) - 1)) * 2.0**-_PIECE_SHIFT - 0.5
-        total = 0.0
-        for term in range(_TERMS):
-            total = total * place + table[np.uint64(_ROWS + row * _TERMS + _TERMS - 1 - term)]
+        total = table[np.uint64(_ROWS + row * _TERMS + _TERMS - 1)]
+        for term in range(2, _TERMS + 1):
+            total = total * place + table[np.uint64(_ROWS + row * _TERMS + _TERMS - term)]
         values[i] = total
 
 
