@@ -54,7 +54,8 @@ def leave_one_out(
         weights = np.minimum(weights, np.sqrt(len(ensemble)) * weights.mean(axis=1, keepdims=True))
         weights /= weights.sum(axis=1, keepdims=True)
         means = model.transform.forward(observed[rows])[:, None] - residuals[rows]
-        predictive = Predictive(*map(np.ascontiguousarray, (means, scales[rows], weights)), degrees, model.transform)
+        means, spreads, weights = map(np.ascontiguousarray, (means, scales[rows], weights))
+        predictive = Predictive(means, spreads, weights, degrees, model.transform)
         if statistics is None or tail is None:
             yield rows, {"pit": predictive.cdf(observed[rows])}
             continue

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from bkrige_cli.compute.lapack import correlated_noise
 from bkrige_cli.compute.streams import Purpose, stream
 from bkrige_cli.fields.kriging import Kriging, Piece, dense_solver, pieces
 from bkrige_cli.fields.predictive import Predictive
+from bkrige_cli.fields.reach import Reach
 from bkrige_cli.fields.representatives import default_count, representatives
 from bkrige_cli.fields.scores import pointwise_scores
 from bkrige_cli.fields.summaries import Columns, Distribution, Sample, Statistics
@@ -81,6 +83,10 @@ class Prediction:
     seed: int = 0
     adds_errors: bool = False  # summarise the measurement, not the field, as scores always do
 
+    @cached_property
+    def reach(self) -> Reach:
+        return Reach.choose(self.ensemble.solver, self.ensemble.covariances[0], self.targets.with_nugget)
+
     def run(self, executor: Executor) -> Iterator[tuple[Ints, Columns]]:
         """Yield some targets' indices and columns at a time. A `jitter` column tells where any was needed."""
         support = self.targets.support
@@ -90,7 +96,7 @@ class Prediction:
             size = 1 if self._needs_sampling else max(1, size * len(support) // len(support.sites))
         groups = [
             (rows, items[span])
-            for rows, items in self.ensemble.solver.neighbourhoods(sites)
+            for rows, items in self.ensemble.solver.neighbourhoods(sites, self.reach.widening)
             for span in spans(len(items), size)
         ]
         return executor.map(_predict, self, _bundles(groups, size))

@@ -5,6 +5,7 @@ import numpy as np
 from bkrige_cli.arrays import Floats
 from bkrige_cli.compute.streams import Purpose, stream
 from bkrige_cli.fields.kriging import Kriging, Piece, dense_solver
+from bkrige_cli.fields.reach import Reach
 from bkrige_cli.fields.targets import Targets
 from bkrige_cli.fields.unconditional import UnconditionalField
 from bkrige_cli.model.model import Model
@@ -22,7 +23,8 @@ class Simulation:
         self._field = UnconditionalField(model.observations, targets, n_waves)
         self._groups = []
         self.seconds_each = self._field.seconds_each + 2e-4
-        for rows, items in solver.neighbourhoods(targets.support.sites):
+        self.reach = Reach.choose(solver, self._covariances[0], targets.with_nugget)
+        for rows, items in solver.neighbourhoods(targets.support.sites, self.reach.widening):
             data = model.data.support if rows is None else model.data.support.take(rows)
             own = targets.support if rows is None else targets.support.take(items)
             self._groups.append(

@@ -49,9 +49,13 @@ class Waves:
         # In the plane the squared radius has the survival function (1 + r^2)^-smoothness.
         log_one_plus = -np.log1p(-strata[0]) / smoothness
         spectral = (log_one_plus + np.log(-np.expm1(-log_one_plus))) / 2
-        log_radii = np.concatenate([spectral, log_low + (log_high - log_low) * strata[1]])
-        in_band = (log_radii >= log_low) & (log_radii <= log_high)
-        density = np.exp(_log_spectrum(log_radii, smoothness, 2)) + in_band / (log_high - log_low)
+        # The band is flat from log_low to log_high, and then falls off as exp(-log radius).
+        width = log_high - log_low
+        along = strata[1] * (width + 1)
+        banded = np.where(along < width, log_low + along, log_high - np.log(width + 1 - along))
+        log_radii = np.concatenate([spectral, banded])
+        band = (log_radii >= log_low) * np.exp(np.minimum(log_high - log_radii, 0)) / (width + 1)
+        density = np.exp(_log_spectrum(log_radii, smoothness, 2)) + band
         variances = np.exp(_log_spectrum(log_radii, smoothness, d)) / (half * density)
         # Beyond this radius a wave is white noise at any real spacing, and its phase would overflow.
         radii = np.exp(np.minimum(log_radii, log_low + 26))

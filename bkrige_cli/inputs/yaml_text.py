@@ -29,7 +29,7 @@ def parse_yaml(text: str, source: str) -> Document:
         depth = 0
         for event in yaml.parse(text, yaml.SafeLoader):
             depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
-            _count(document, depth, event.start_mark.line + 1)
+            _count(document, depth, event.start_mark.line + 1 if event.start_mark else 1)
         document.n_values = 0
         root = yaml.compose(text, yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:

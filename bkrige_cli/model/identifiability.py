@@ -47,7 +47,7 @@ def check_trend(design: Floats, names: list[str]) -> None:
     check_enough_rows(*design.shape)
     if repeated := {name for name in names if names.count(name) > 1}:
         raise InputError(f"model: two trend terms would both be named {listed(sorted(repeated))}. Rename a column.")
-    triangle = np.linalg.qr(design, mode="r")
+    triangle = np.asarray(np.linalg.qr(design, mode="r"))
     dependent = np.flatnonzero(np.abs(np.diag(triangle)) < 1e-7 * np.sqrt(len(design)))
     if not len(dependent):
         return

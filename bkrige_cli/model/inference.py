@@ -55,8 +55,9 @@ def find_start(
             if np.linalg.cond(fitted @ np.linalg.inv(metric)) < METRIC_TOLERANCE:
                 break
             metric = fitted / abs(np.linalg.det(fitted)) ** (1 / 3)
-    # With many data the diffuse start has no chance of a hit, and each evaluation is dear.
-    mixture = starting_mixture(modes, diffuse if len(model.data) <= PILOT_SIZE or not modes else None)
+    # With many data the posterior is nearly normal, the diffuse start has no chance of a hit, and evaluations are dear.
+    is_large = len(model.data) > PILOT_SIZE and bool(modes)
+    mixture = starting_mixture(modes, None if is_large else diffuse, widening=1.1 if is_large else 1.3)
     return Start(mixture, metric, n_evaluations), posterior
 
 

@@ -143,7 +143,7 @@ def _draw_layers(model: Model, arrangement: Arrangement, layers: list[Layer]) ->
     observations, grid = model.observations, arrangement.grid
     levels: list[int | None] = [None]
     if grid and len(grid.counts) == 3:
-        levels = sorted({int(grid.counts[2] * share) for share in (1 / 6, 1 / 2, 5 / 6)})
+        levels = [*sorted({int(grid.counts[2] * share) for share in (1 / 6, 1 / 2, 5 / 6)})]
     centres = observations.frame.unwrap(arrangement.centres) if grid is None else arrangement.centres
     sides = np.ptp(centres[:, :2], axis=0) + 1e-30
     shape = float(np.clip(sides[1] / sides[0], 0.35, 1.5))

@@ -9,7 +9,7 @@ from bkrige_cli.compute.executor import ParallelMap
 from bkrige_cli.compute.streams import Purpose, stream
 from bkrige_cli.sampler.history import Batch, History, Iteration, Pool
 from bkrige_cli.sampler.mixture import Proposal
-from bkrige_cli.sampler.schedule import MAX_KERNELS, Schedule
+from bkrige_cli.sampler.schedule import Schedule
 from bkrige_cli.sampler.tuning import tune
 from bkrige_cli.sampler.weights import thin
 
@@ -55,7 +55,7 @@ def _step(
     if not (can_tune and schedule.should_retune([*history.batches, batch], pool)):
         last = history.iterations[-1] if history.iterations else None
         return Iteration(batch, proposal, last.localization if last else 1.0, last.bandwidth if last else 1.0), pool
-    kept, log_weights = thin(log_weights, MAX_KERNELS, rng)
-    tuned = tune(pool.points[first + kept], log_weights, parallel_map)
+    kept, log_weights = thin(log_weights, schedule.max_kernels, rng)
+    tuned = tune(pool.points[first + kept], log_weights, parallel_map, schedule.fewest_neighbours(points.shape[1]))
     updated = Proposal(tuned.mixture, schedule.tail_share, first + kept[tuned.centres])
     return Iteration(batch, updated, tuned.localization, tuned.bandwidth), pool

@@ -1,5 +1,7 @@
 """Quadratic forms as matrix products: every point against every kernel at once."""
 
+from functools import cache
+
 import numpy as np
 
 from bkrige_cli.arrays import Floats
@@ -7,11 +9,12 @@ from bkrige_cli.compute.elementary import bits_of, exp_negative, from_bits
 from bkrige_cli.compute.jit import kernel, reduction
 
 ROWS_PER_BLOCK = 128  # fixed, so that rounding does not depend on the number of workers
+_pairs = cache(np.triu_indices)
 
 
 def features(points: Floats) -> Floats:
     """Rows (1, x_i, x_i x_j for i <= j), of shape (n, 1 + d + d (d + 1) / 2)."""
-    first, second = np.triu_indices(points.shape[1])
+    first, second = _pairs(points.shape[1])
     return np.column_stack([np.ones(len(points)), points, points[:, first] * points[:, second]])
 
 
@@ -20,7 +23,7 @@ def distance_coefficients(means: Floats, covariances: Floats) -> Floats:
     precisions = np.linalg.inv(covariances)
     precisions = (precisions + precisions.transpose(0, 2, 1)) / 2
     pulled = np.einsum("nij,nj->ni", precisions, means)
-    first, second = np.triu_indices(means.shape[1])
+    first, second = _pairs(means.shape[1])
     squares = precisions[:, first, second] * np.where(first == second, 1, 2)
     return np.column_stack([np.einsum("ni,ni->n", pulled, means), -2 * pulled, squares])
 
@@ -29,7 +32,7 @@ def covariances_from_sums(sums: Floats, n_dimensions: int) -> Floats:
     """Covariances (n, d, d) from weighted sums of features."""
     moments = sums / sums[:, :1]
     means = moments[:, 1 : 1 + n_dimensions]
-    first, second = np.triu_indices(n_dimensions)
+    first, second = _pairs(n_dimensions)
     squares = np.empty((len(sums), n_dimensions, n_dimensions))
     squares[:, first, second] = squares[:, second, first] = moments[:, 1 + n_dimensions :]
     return squares - means[:, :, None] * means[:, None, :]

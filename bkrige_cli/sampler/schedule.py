@@ -6,7 +6,7 @@ import numpy as np
 
 from bkrige_cli.sampler.history import Batch, Pool
 
-MAX_KERNELS = 3000  # tuning is quadratic in this
+PUBLISHED_SIZE = 3000
 GOOD_EFFICIENCY = 0.75
 
 
@@ -26,26 +26,40 @@ class Schedule:
             return len(batches) >= len(self.sample_sizes) and pool.has_weight
         return pool.ess >= self.target_ess and pool.has_reliable_tail
 
+    @property
+    def max_kernels(self) -> int:
+        """Tuning is quadratic in this."""
+        return PUBLISHED_SIZE if self.as_published else PUBLISHED_SIZE // 2
+
+    def fewest_neighbours(self, n_dimensions: int) -> int:
+        """Local covariances from fewer points are noisy, which the leave-one-out criterion does not see."""
+        return 0 if self.as_published else 30 * n_dimensions
+
     def should_retune(self, batches: list[Batch], pool: Pool) -> bool:
-        if self.sample_sizes or len(batches) == 1 or not pool.has_reliable_tail:
+        if self.sample_sizes or not pool.has_reliable_tail:
             return True
-        return not _has_settled(batches)
+        if len(batches) == 1:  # kernels from a small sample do worse than a start that already fits
+            return pool.ess > 300 or batches[0].efficiency < 0.6
+        return not (_has_settled(batches) or self.reached(batches, pool))
 
     def next_size(self, batches: list[Batch], pool: Pool | None, n_dimensions: int) -> int:
         """The next iteration's sample size, or 0 to stop."""
         if self.sample_sizes:
             return self.sample_sizes[len(batches)] if len(batches) < len(self.sample_sizes) else 0
         smallest = 100 + 40 * n_dimensions
-        first = MAX_KERNELS if self.as_published else max(smallest, min(self.target_ess // 2, 400 + 80 * n_dimensions))
+        first = (
+            PUBLISHED_SIZE if self.as_published else max(smallest, min(self.target_ess // 2, 400 + 80 * n_dimensions))
+        )
         if pool is None:
             return first if n_dimensions else self.target_ess + 1
         if self.reached(batches, pool) or len(batches) >= self.max_iterations:
             return 0
-        needed = 1.05 * (self.target_ess - pool.ess) / max(batches[-1].efficiency, 0.02)
+        needed = 1.05 * (self.target_ess - pool.ess) / max(batches[-1].efficiency, pool.ess / len(pool.points), 0.02)
         if not pool.has_reliable_tail:
             needed = max(needed, first)
-        settled = len(batches) > 1 and _has_settled(batches)
-        largest = max(20_000, self.target_ess / 2) if settled else min(first * 1.4 ** len(batches), 2 * MAX_KERNELS)
+        largest = max(20_000, self.target_ess / 2)
+        if len(batches) == 1 or not _has_settled(batches):  # keep iterations short while they still teach
+            largest = min(largest, first * 1.4 ** len(batches), max(6000, 600 * len(batches)))
         return int(np.clip(needed, smallest, largest))
 
 

@@ -11,7 +11,6 @@ from bkrige_cli.sampler.weights import normalise
 
 LogDensity = Callable[[Floats], Floats]
 
-WIDENING = 1.3  # of standard deviations
 DIFFUSE_SHARE = 0.1
 STENCIL_STEP = 0.3  # in standard deviations: wide enough to see through rounding noise in the density
 STEP_LENGTHS = np.array([0.1, 0.4, 1.0, 2.0])
@@ -96,7 +95,7 @@ def _derivatives(log_density: LogDensity, point: Floats, root: Floats) -> tuple[
     return values[0], (up - down) / (2 * STENCIL_STEP), hessian / STENCIL_STEP**2
 
 
-def starting_mixture(modes: list[Mode], diffuse: Mixture | None) -> Mixture:
+def starting_mixture(modes: list[Mode], diffuse: Mixture | None, widening: float) -> Mixture:
     """Widened normals at the modes, with a share of the diffuse start to find what the climbs missed."""
     if not modes:
         assert diffuse is not None
@@ -105,7 +104,7 @@ def starting_mixture(modes: list[Mode], diffuse: Mixture | None) -> Mixture:
     # A Laplace estimate of a mode's mass is rough, so the shares are flattened.
     weights = normalise(0.5 * np.array([mode.log_mass for mode in modes]))
     means = np.array([mode.point for mode in modes])
-    covariances = np.array([WIDENING**2 * mode.root @ mode.root.T for mode in modes])
+    covariances = np.array([widening**2 * mode.root @ mode.root.T for mode in modes])
     if diffuse is None:
         return Mixture(weights, means, covariances)
     return Mixture(

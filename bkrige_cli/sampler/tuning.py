@@ -33,7 +33,7 @@ class Tuned:
     bandwidth: float
 
 
-def tune(points: Floats, log_weights: Floats, parallel_map: ParallelMap = map) -> Tuned:
+def tune(points: Floats, log_weights: Floats, parallel_map: ParallelMap = map, fewest_neighbours: int = 0) -> Tuned:
     """Fit the mixture sum_i w_i N(points_i, h Sigma_i(r)) to a weighted sample with two or more positive weights."""
     n_dimensions = points.shape[1]
     log_weights = log_weights - log_sum(log_weights)
@@ -45,7 +45,7 @@ def tune(points: Floats, log_weights: Floats, parallel_map: ParallelMap = map) -
     white = offsets @ np.linalg.inv(root).T
 
     best, best_score, log_bandwidth = (1.0, 1.0, np.eye(n_dimensions)[None]), -np.inf, -1.0
-    for localization, shapes in _nested_covariances(white, flattened, centres, parallel_map):
+    for localization, shapes in _nested_covariances(white, flattened, centres, fewest_neighbours, parallel_map):
         score, log_bandwidth = _best_bandwidth(
             white[centres], log_weights[centres], shapes, log_bandwidth, parallel_map
         )
@@ -83,7 +83,7 @@ def _keep_nearest(distances: Floats, cutoffs: Floats, members: Ints, n_kept: int
 
 
 def _nested_covariances(
-    points: Floats, flattened: Floats, centres: Ints, parallel_map: ParallelMap
+    points: Floats, flattened: Floats, centres: Ints, fewest_neighbours: int, parallel_map: ParallelMap
 ) -> Iterator[tuple[float, Floats]]:
     """Yield r and each centre's Sigma(r). Points are whitened, so Sigma(1) is the identity."""
     n, n_dimensions = points.shape
@@ -108,7 +108,7 @@ def _nested_covariances(
     yield 1.0, shapes
     for localization in LOCALIZATIONS[1:]:
         n_kept = math.ceil(localization * n)
-        if n_kept <= n_dimensions + 1:
+        if n_kept < max(n_dimensions + 2, fewest_neighbours):
             return
         results = list(parallel_map(shrink, [(block, inside, n_kept) for block, inside in zip(blocks, members)]))
         members, shapes = [kept for kept, _ in results], np.concatenate([local for _, local in results])

@@ -45,7 +45,7 @@ class ExactSolver:
         solve_lower(factor, inverse, False)
         return np.einsum("ij,ij->j", inverse, inverse), inverse.T @ (inverse @ self.data.columns)
 
-    def neighbourhoods(self, sites: Floats) -> list[tuple[Ints | None, Ints]]:
+    def neighbourhoods(self, sites: Floats, widening: int) -> list[tuple[Ints | None, Ints]]:
         return [(None, np.arange(len(sites)))]
 
     def matrix(self, covariance: Covariance) -> Floats:

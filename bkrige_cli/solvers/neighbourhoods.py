@@ -11,6 +11,7 @@ from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.spatial.tree import MaxMinTree
 
 ALL_DATA_BELOW = 2000
+MOST_DATA = 6000
 NEAR_PER_NEIGHBOUR = 10
 FAR_PER_NEIGHBOUR = 2
 THINNING = 4
@@ -19,8 +20,8 @@ MAX_HALVINGS = 30
 
 
 def shared_neighbourhoods(tree: MaxMinTree, targets: Floats, n_neighbours: int) -> list[tuple[Ints | None, Ints]]:
-    n_data, n_near = len(tree.points), NEAR_PER_NEIGHBOUR * max(n_neighbours, 20)
-    if n_data <= max(ALL_DATA_BELOW, 2 * n_near):
+    n_data, n_near = len(tree.points), NEAR_PER_NEIGHBOUR * n_neighbours
+    if n_data <= max(ALL_DATA_BELOW, min(3.2 * n_near, MOST_DATA)):
         return [(None, np.arange(len(targets)))]
     lower, upper = tree.boxes[1]
     side, waiting = float((upper - lower).max()), np.arange(len(targets))
@@ -35,7 +36,7 @@ def shared_neighbourhoods(tree: MaxMinTree, targets: Floats, n_neighbours: int) 
         radii = np.linalg.norm(tree.points[near[:, -1]] - centres, axis=1)
         done = (np.linalg.norm(thickness) / 2 <= CUBE_REACH * radii) | (halving == MAX_HALVINGS)
         found = [near[done]]
-        n_far, limit = FAR_PER_NEIGHBOUR * max(n_neighbours, 20), n_data
+        n_far, limit = FAR_PER_NEIGHBOUR * n_neighbours, n_data
         while limit > n_far:
             limit //= THINNING
             found.append(tree.nearest(centres[done], np.full(done.sum(), limit), min(n_far, limit)))

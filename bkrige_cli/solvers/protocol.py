@@ -37,5 +37,8 @@ class Solver(Protocol):
     def precision_terms(self, covariance: Covariance) -> tuple[Floats, Floats]:
         """The diagonal of C^-1, and C^-1 columns."""
 
-    def neighbourhoods(self, sites: Floats) -> list[tuple[Ints | None, Ints]]:
-        """Groups of target sites, as (the data that they are kriged from, or None for all; their indices)."""
+    def neighbourhoods(self, sites: Floats, widening: int) -> list[tuple[Ints | None, Ints]]:
+        """Groups of target sites, as (the data that they are kriged from, or None for all; their indices).
+
+        `widening` multiplies the number of data in each.
+        """

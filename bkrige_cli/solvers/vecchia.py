@@ -45,8 +45,8 @@ class VecchiaSolver:
         terms[self._tree.order] = in_tree_order / (1 - covariance.nugget)
         return terms[:, -1], terms[:, :-1]
 
-    def neighbourhoods(self, sites: Floats) -> list[tuple[Ints | None, Ints]]:
-        return shared_neighbourhoods(self._tree, sites @ self.metric.T, self.n_neighbours)
+    def neighbourhoods(self, sites: Floats, widening: int) -> list[tuple[Ints | None, Ints]]:
+        return shared_neighbourhoods(self._tree, sites @ self.metric.T, widening * max(self.n_neighbours, 20))
 
     def _whiten(self, covariance: Covariance, precision: Floats) -> tuple[float, Floats]:
         data, share = self._sorted, 1 - covariance.nugget

@@ -42,7 +42,9 @@ class Grid:
             offsets[:, 0] = (offsets[:, 0] + self.steps[0] / 2) % 360 - self.steps[0] / 2
         positions = offsets / self.steps
         nearest = np.rint(positions)
-        found = ((np.abs(positions - nearest) <= tolerance) & (nearest >= 0) & (nearest < self.counts)).all(axis=1)
+        found: Bools = ((np.abs(positions - nearest) <= tolerance) & (nearest >= 0) & (nearest < self.counts)).all(
+            axis=1
+        )
         indices = np.where(found[:, None], nearest, 0).astype(np.int64)
         return np.where(found, np.ravel_multi_index(tuple(indices.T[::-1]), self.shape), -1)
 

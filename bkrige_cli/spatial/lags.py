@@ -51,7 +51,8 @@ class Stencils:
         lattice = LagLattice(support.grid)
         codes, edges = lattice.codes(support.cells), support.starts[1:-1]
         known: dict[bytes, int] = {}
-        shapes, shape_of = [], []
+        shapes: list[tuple[Ints, Floats]] = []
+        shape_of = []
         for part, weights in zip(np.split(codes, edges), np.split(support.weights, edges)):
             offsets = part - part[0]
             shape_of.append(known.setdefault(offsets.tobytes() + weights.tobytes(), len(known)))

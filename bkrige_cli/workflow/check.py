@@ -23,10 +23,9 @@ def check(job: Job) -> None:
     columns = dict(zip(observations.coordinate_names, observations.locations.coordinates.T))
     columns |= {observations.value_name: observations.values}
     columns |= {name: values for name, values in observations.locations.covariates.items() if values.dtype.kind == "f"}
-    measures = {"min": np.min, "median": np.median, "max": np.max}
-    job.listener.table(
-        {"column": list(columns)} | {n: [f"{f(v):.10g}" for v in columns.values()] for n, f in measures.items()}
-    )
+    lowest, middle, highest = zip(*(np.quantile(values, [0, 0.5, 1]) for values in columns.values()))
+    extents = {"min": lowest, "median": middle, "max": highest}
+    job.listener.table({"column": list(columns)} | {k: [f"{v:.10g}" for v in row] for k, row in extents.items()})
     say("\n".join(describe_model(model, study.solver_choice)))
 
     seconds = vecchia_seconds(len(model.data), n_neighbours) if n_neighbours else ExactSolver(model.data).seconds_each
@@ -56,10 +55,6 @@ def check(job: Job) -> None:
 
 
 def _duration(seconds: float) -> str:
-    return (
-        f"{seconds:.0f} s"
-        if seconds < 100
-        else f"{seconds / 60:.0f} min"
-        if seconds < 6000
-        else f"{seconds / 3600:.0f} h"
-    )
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.0f} h"

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bkrige_cli.errors import InputError
+from bkrige_cli.fields.reach import WIDEST, Reach
 from bkrige_cli.model.model import Model
 from bkrige_cli.model.posterior import Draws
 from bkrige_cli.solvers.protocol import Solver
@@ -55,4 +56,13 @@ def warn_of_jitter(job: Job, jitter: float) -> None:
     if jitter > 0:
         job.listener.warn(
             f"A nearly singular covariance needed up to {jitter:g} of the variance added to its diagonal."
+        )
+
+
+def warn_of_reach(job: Job, reach: Reach) -> None:
+    if reach.widening == WIDEST and reach.excess > 0.005:
+        job.listener.warn(
+            "The signal is so smooth that even the widest neighbourhoods overstate its variance, by "
+            f"{reach.excess:.1%} or more, and maps may show steps between them. Use target: field, or average "
+            "nearby data and give error_sd."
         )

@@ -70,14 +70,10 @@ def stored_maps(job: Job, step: str, fit_id: str | None) -> dict[str, bytes]:
     except DAMAGE:
         return {}
     n_positions, n_axes = len(table) - len(stamp["columns"]), len(job.config.keys.data.coordinates)
-    centres = (
-        np.column_stack(table[:n_positions]).reshape(len(table[0]), n_axes, -1).mean(axis=2)
-    )  # blocks have two bounds
-    grid = (
-        Grid(**{name: tuple(v) if isinstance(v, list) else v for name, v in stamp["grid"].items()})
-        if stamp["grid"]
-        else None
-    )
+    bounds = np.column_stack(table[:n_positions]).reshape(len(table[0]), n_axes, -1)  # one for a point, two for a block
+    centres, grid = bounds.mean(axis=2), None
+    if axes := stamp["grid"]:
+        grid = Grid(tuple(axes["starts"]), tuple(axes["steps"]), tuple(axes["counts"]), axes["periodic_x"])
     arrangement = Arrangement(centres, grid, grid.locate(centres, 0.1) if grid else None, stamp["target"])
     return {
         STEMS[step]: maps.summary_maps(job.study.model, arrangement, dict(zip(stamp["columns"], table[n_positions:])))

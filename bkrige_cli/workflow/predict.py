@@ -8,7 +8,7 @@ from bkrige_cli.fields.scores import overall_scores
 from bkrige_cli.fields.summaries import Columns, assemble
 from bkrige_cli.store import outputs
 from bkrige_cli.store.atomic import write_json
-from bkrige_cli.workflow.fitted import open_fit, warn_of_jitter
+from bkrige_cli.workflow.fitted import open_fit, warn_of_jitter, warn_of_reach
 from bkrige_cli.workflow.job import Job
 from bkrige_cli.workflow.maps import finish_maps
 
@@ -30,6 +30,7 @@ def predict(job: Job) -> None:
                 job.listener.progress("predict", n_done, n_targets)
                 yield items, part
 
+        warn_of_reach(job, prediction.reach)
         columns = assemble(n_targets, parts())
         warn_of_jitter(job, columns.pop("jitter").max())
         scores = overall_scores(columns) if "observed" in columns else None

@@ -17,7 +17,7 @@ from bkrige_cli.store import outputs
 from bkrige_cli.store.georeference import Placement
 from bkrige_cli.store.shards import Shard, StoredFields, find_shards
 from bkrige_cli.version import __version__
-from bkrige_cli.workflow.fitted import Fitted, open_fit, warn_of_jitter
+from bkrige_cli.workflow.fitted import Fitted, open_fit, warn_of_jitter, warn_of_reach
 from bkrige_cli.workflow.job import Job
 from bkrige_cli.workflow.maps import finish_maps
 
@@ -93,6 +93,7 @@ def _realise(fitted: Fitted, request: Request, shard: Shard) -> None:
     if not (remaining := wanted[n_kept:]):
         return
     simulation = Simulation(fitted.model, fitted.solver(), fitted.draws, request.targets, _seed(fitted), keys.waves)
+    warn_of_reach(job, simulation.reach)
     seconds = max(simulation.seconds_each, job.executor.task_seconds * n_targets / BATCH_VALUES)
     tasks = (list(remaining[span]) for span in balanced_spans(len(remaining), seconds, job.executor))
     first, unsaved, saved_at, worst_jitter = remaining.start, [], time.monotonic(), 0.0

@@ -1,0 +1,51 @@
+"""How many data kriging needs, when it works from neighbourhoods.
+
+The nearest few hundred nearly always screen off the rest. A smooth signal under a nugget is the exception, as it
+is best estimated by averaging over a wide area. So the neighbourhoods double until that stops lowering the variance.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats
+from bkrige_cli.fields.kriging import Kriging, Piece, dense_solver
+from bkrige_cli.solvers.protocol import Solver
+from bkrige_cli.spatial.covariance import Covariance
+from bkrige_cli.spatial.support import Support
+
+N_PROBES = 12
+WIDEST = 4
+# Without the nugget, even a small excess shows as steps between neighbourhoods.
+TOLERANCES = {True: 0.005, False: 0.001}
+
+
+@dataclass(frozen=True)
+class Reach:
+    widening: int
+    excess: float  # the share by which doubling once more would lower the kriging variance
+
+    @classmethod
+    def choose(cls, solver: Solver, covariance: Covariance, with_nugget: bool) -> "Reach":
+        """It depends on the data and the fit, never on the targets."""
+        sites = solver.data.support.sites
+        some = sites[np.linspace(0, len(sites) - 1, N_PROBES + 1).astype(int)]
+        probes = 0.9 * some[:-1] + 0.1 * some[1:]
+        widening = 1
+        variances = cache(lambda factor: _variances(solver, probes, factor, covariance, with_nugget))
+        while solver.neighbourhoods(probes[:1], widening)[0][0] is not None:  # None: every datum is used
+            excess = float(np.mean(variances(widening) / variances(2 * widening)) - 1)
+            if excess < TOLERANCES[with_nugget] or widening == WIDEST:
+                return cls(widening, excess)
+            widening *= 2
+        return cls(widening, 0.0)
+
+
+def _variances(solver: Solver, probes: Floats, widening: int, covariance: Covariance, with_nugget: bool) -> Floats:
+    variances = np.empty(len(probes))
+    for rows, items in solver.neighbourhoods(probes, widening):
+        local, targets = dense_solver(solver, rows), Support.points(probes[items], np.full(len(items), -1))
+        cross = Kriging(local, covariance).white_cross(Piece.of(local.data.support, targets, with_nugget))
+        variances[items] = 1 - covariance.nugget * (not with_nugget) - (cross**2).sum(axis=0)
+    return np.maximum(variances, 1e-10)
