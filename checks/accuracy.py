@@ -1,0 +1,161 @@
+"""The error of each approximate path against dense algebra. `make accuracy` prints the tables in docs/accuracy.md.
+
+A realisation less its conditional mean is a linear function of the unconditional field, so the variance of any
+value or difference follows from the waves' frequencies and the kriging weights, with no Monte Carlo over amplitudes.
+"""
+
+from dataclasses import dataclass
+
+import dense
+import numpy as np
+
+from bkrige_cli.fields.reach import Reach
+from bkrige_cli.fields.targets import Targets
+from bkrige_cli.fields.unconditional import UnconditionalField
+from bkrige_cli.fields.waves import Waves
+from bkrige_cli.inputs.schema import SimulateKeys
+from bkrige_cli.model.model import Model, Settings, build_model
+from bkrige_cli.model.observations import Locations, Observations
+from bkrige_cli.model.solver_choice import choose_solver
+from bkrige_cli.spatial.covariance import Covariance, Covariances
+from bkrige_cli.spatial.grid import Grid
+
+Array = np.ndarray
+
+
+@dataclass(frozen=True)
+class Case:
+    """Data lie off the nodes, in a box of side 100 with a hole; the grid covers the box."""
+
+    smoothness: float
+    scales: tuple[float, ...]
+    nugget: float = 0.0
+
+    def __str__(self) -> str:
+        return f"{len(self.scales)}-D, smoothness {self.smoothness}, scales {self.scales}, nugget {self.nugget}"
+
+    @property
+    def covariance(self) -> Covariance:
+        d, metric = len(self.scales), np.eye(3) / self.scales[0]
+        turn = np.eye(3)
+        turn[:2, :2] = dense.plane_metric(1, 1, 30)
+        metric[:d, :d] = turn[:d, :d] / np.array(self.scales)[:, None]
+        return Covariance(metric, self.smoothness, self.nugget)
+
+    @property
+    def grid(self) -> Grid:
+        counts = (200, 160) if len(self.scales) == 2 else (50, 40, 25)
+        return Grid((0.0,) * len(counts), tuple(100 / count for count in counts), counts)
+
+    def model(self, n_data: int, rng: np.random.Generator) -> Model:
+        sites = rng.uniform(0, 100, (2 * n_data, len(self.scales)))
+        sites = sites[np.linalg.norm(sites - 60, axis=1) > 12][:n_data]
+        names, lines = tuple("xyz"[: sites.shape[1]]), (("synthetic", np.arange(n_data)),)
+        observations = Observations(
+            names, "v", Locations.points(sites, {}), n_data, rng.normal(size=n_data), np.zeros(n_data), lines
+        )
+        return build_model(observations, Settings())
+
+    def probes(self, n_each: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Cells, and contrasts (3, n_each, n_cells): cells, then differences over a step and 40% of the side."""
+        counts = np.array(self.grid.counts)
+        first = rng.integers(0, counts * 0.6, (n_each, len(counts)))
+        axis = np.eye(len(counts), dtype=int)[rng.integers(len(counts), size=n_each)]
+        indices = np.concatenate([first, first + axis, first + axis * (counts * 0.4).astype(int)])
+        own, near, far = np.split(np.eye(3 * n_each), 3)
+        return np.ravel_multi_index(tuple(indices.T[::-1]), self.grid.shape), np.array([own, own - near, own - far])
+
+
+WAVE_CASES = [
+    *(Case(smoothness, scales) for smoothness in (0.5, 2.5) for scales in ((10, 10), (60, 2), (300, 300))),
+    Case(0.5, (1, 1)),
+    Case(0.2, (30, 30)),
+    *(Case(smoothness, (200, 60, 20)) for smoothness in (0.5, 2.5)),
+]
+LOCAL_CASES = [
+    Case(0.5, (10, 10)),
+    Case(0.5, (300, 300), 0.001),
+    Case(0.5, (30, 30), 0.3),
+    Case(2.5, (2, 2)),
+    Case(2.5, (5, 5), 0.01),
+    Case(2.5, (20, 20), 0.01),
+    Case(2.5, (150, 150), 0.001),
+    Case(1.5, (60, 2), 0.01),
+    Case(0.5, (200, 60, 20)),
+    Case(2.5, (30, 10, 4), 0.01),
+]
+
+
+def _joint(case: Case, sites: Array, n_data: int) -> Array:
+    """Covariance of the data and of the signal at the targets, which is the harder case."""
+    matrix = (1 - case.nugget) * dense.correlation(sites, sites, case.covariance.metric, case.smoothness)
+    matrix[np.arange(n_data), np.arange(n_data)] += case.nugget
+    return matrix
+
+
+def _variances(contrasts: Array, weights: Array, joint: Array) -> Array:
+    rows = contrasts @ np.hstack([-weights.T, np.eye(weights.shape[1])])
+    return ((rows @ joint) * rows).sum(axis=2)
+
+
+def wave_errors(case: Case, n_sets: int, n_data: int = 100) -> tuple[Array, float]:
+    """The worst relative error, over 20 probes, of the variance and the short and long variograms, averaged over
+    n_sets realisations; and the root mean square error within a single realisation."""
+    rng = np.random.default_rng(0)
+    model, (cells, contrasts), grid = case.model(n_data, rng), case.probes(20, rng), case.grid
+    targets = Targets.at(model, Locations.points(grid.centres(cells), {}), False, grid, cells)
+    n_waves = SimulateKeys().waves
+    domain = UnconditionalField(model.observations, targets, n_waves).domain
+    sites = np.vstack([model.data.support.sites, targets.support.sites])
+    joint = _joint(case, sites, n_data)
+    weights = np.linalg.solve(joint[:n_data, :n_data], joint[:n_data, n_data:])
+    rows, ratios = contrasts @ np.hstack([-weights.T, np.eye(len(cells))]), []
+    # In extended precision, as under a long scale these variances are 1e-12 of the prior's.
+    exact = _variances(contrasts, weights, _precise(case, sites))
+    for _ in range(n_sets):
+        waves = Waves.draw(case.covariance, domain, n_waves, rng)
+        phases = 2 * np.pi * (sites @ waves.frequencies % 1)
+        ratios.append(((rows @ np.cos(phases)) ** 2 + (rows @ np.sin(phases)) ** 2) @ waves.variances / exact)
+    errors = (np.array(ratios) - 1).astype(float)
+    return np.abs(errors.mean(axis=0)).max(axis=1), float(np.sqrt((errors**2).mean()))
+
+
+def _precise(case: Case, sites: Array) -> Array:
+    if case.smoothness != 2.5:
+        return _joint(case, sites, 0)
+    scaled = (sites @ case.covariance.metric.T).astype(np.longdouble)
+    distance = np.sqrt(((scaled[:, None] - scaled) ** 2).sum(axis=2))
+    return (1 + distance + distance**2 / 3) * np.exp(-distance)
+
+
+def local_errors(case: Case, n_data: int) -> tuple[Array, float]:
+    """With kriging from neighbourhoods: the relative error of the variance and of the short and long variograms over
+    300 probes each; and the Kullback-Leibler divergence of Vecchia's likelihood from the exact one, per datum."""
+    rng = np.random.default_rng(0)
+    model, (cells, contrasts) = case.model(n_data, rng), case.probes(300, rng)
+    solver = choose_solver(n_data, False, "vecchia", None).build(model.data, case.covariance.metric)
+    targets = model.observations.frame.sites(case.grid.centres(cells))
+    joint = _joint(case, np.vstack([model.data.support.sites, targets]), n_data)
+    own, cross, local = joint[:n_data, :n_data], joint[:n_data, n_data:], np.zeros((n_data, len(cells)))
+    for rows, items in solver.neighbourhoods(targets, Reach.choose(solver, case.covariance, False).widening):
+        rows = np.arange(n_data) if rows is None else rows
+        local[np.ix_(rows, items)] = np.linalg.solve(own[np.ix_(rows, rows)], cross[np.ix_(rows, items)])
+    found, exact = (_variances(contrasts, weights, joint) for weights in (local, np.linalg.solve(own, cross)))
+    one = Covariances(*(np.array([value]) for value in (case.covariance.metric, case.smoothness, case.nugget, 0.0)))
+    divergence = (solver.reduce(one)[0][0] - np.linalg.slogdet(own)[1]) / 2
+    return np.abs(found.sum(axis=1) / exact.sum(axis=1) - 1), divergence / n_data
+
+
+def main() -> None:
+    print("| waves | variance | short lag | long lag | one realisation |\n|---|---|---|---|---|")
+    for case in WAVE_CASES:
+        errors, single = wave_errors(case, 400)
+        print(f"| {case} | {' | '.join(f'{error:.2%}' for error in errors)} | {single:.1%} |", flush=True)
+    print("\n| neighbourhoods | variance | short lag | long lag | divergence per datum |\n|---|---|---|---|---|")
+    for case in LOCAL_CASES:
+        errors, divergence = local_errors(case, 5000)
+        print(f"| {case} | {' | '.join(f'{error:.2%}' for error in errors)} | {divergence:.1g} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,83 @@
+"""The model in plain dense algebra with SciPy's Bessel function. It shares no code with bkrige, on purpose."""
+
+import numpy as np
+from scipy import special, stats
+from scipy.spatial.distance import cdist
+
+Array = np.ndarray
+
+
+def matern(distance: Array, smoothness: float) -> Array:
+    positive = np.where(distance > 0, distance, 1.0)
+    log_height = smoothness * np.log(positive) - special.gammaln(smoothness) - (smoothness - 1) * np.log(2)
+    closed = {0.5: 1.0, 1.5: 1 + positive, 2.5: 1 + positive + positive**2 / 3}.get(smoothness)
+    if closed is not None and distance.size > 10_000:  # only to save time
+        return np.where(distance > 0, closed * np.exp(-positive), 1.0)
+    return np.where(distance > 0, np.exp(log_height - positive) * special.kve(smoothness, positive), 1.0)
+
+
+def plane_metric(major: float, minor: float, angle_deg: float) -> Array:
+    cosine, sine = np.cos(np.radians(angle_deg)), np.sin(np.radians(angle_deg))
+    return np.array([[cosine / major, sine / major], [-sine / minor, cosine / minor]])
+
+
+def correlation(first: Array, second: Array, metric: Array | float, smoothness: float) -> Array:
+    """`metric` is a matrix, or one scale."""
+    matrix = metric if np.ndim(metric) else np.eye(first.shape[1]) / metric
+    return matern(cdist(first @ matrix.T, second @ matrix.T), smoothness)
+
+
+def regression(covariance: Array, design: Array, values: Array) -> tuple[Array, Array, float, float]:
+    """Generalised least squares: coefficients, their relative covariance, residual squares, and
+    log det C + log det X' C^-1 X."""
+    solved = np.linalg.solve(covariance, np.column_stack([design, values]))
+    information = design.T @ solved[:, :-1]
+    coefficients = np.linalg.solve(information, design.T @ solved[:, -1])
+    squares = (values - design @ coefficients) @ (solved[:, -1] - solved[:, :-1] @ coefficients)
+    return (
+        coefficients,
+        np.linalg.inv(information),
+        squares,
+        np.linalg.slogdet(covariance)[1] + np.linalg.slogdet(information)[1],
+    )
+
+
+def log_marginal(covariance: Array, design: Array, values: Array) -> float:
+    """The likelihood with trend and variance integrated out, up to a constant."""
+    *_, squares, log_dets = regression(covariance, design, values)
+    return -log_dets / 2 - (len(values) - design.shape[1]) / 2 * np.log(squares)
+
+
+def universal_kriging(
+    covariance: Array, design: Array, values: Array, cross: Array, own: Array, target_design: Array
+) -> tuple[Array, Array, float]:
+    """Mean, relative covariance and residual squares; `cross` is data by targets."""
+    coefficients, uncertainty, squares, _ = regression(covariance, design, values)
+    weights = np.linalg.solve(covariance, cross)
+    unexplained = target_design - weights.T @ design
+    mean = weights.T @ values + unexplained @ coefficients
+    return mean, own - cross.T @ weights + unexplained @ uncertainty @ unexplained.T, squares
+
+
+def scale_nugget_posterior(
+    sites: Array, design: Array, values: Array, smoothness: float, size: int = 60
+) -> tuple[Array, ...]:
+    """Quadrature under the paper's priors: scales, nuggets, and the mass at each pair."""
+    extent = np.ptp(sites, axis=0).max()
+    scales, nuggets = extent * np.geomspace(2e-4, 10, size), special.expit(np.linspace(-12, 4, size))
+    log_mass = np.empty((size, size))
+    for i, scale in enumerate(scales):
+        smooth = correlation(sites, sites, scale, smoothness)
+        log_mass[i] = [log_marginal((1 - t) * smooth + t * np.eye(len(sites)), design, values) for t in nuggets]
+    log_mass += (stats.expon.logpdf(scales, scale=extent / 2 / np.log(2)) + np.log(scales))[:, None]
+    log_mass += stats.beta.logpdf(nuggets, 1, 5) + np.log(nuggets * (1 - nuggets))
+    return scales, nuggets, special.softmax(log_mass)
+
+
+def draw(covariance: Array, rng: np.random.Generator) -> Array:
+    try:
+        root = np.linalg.cholesky(covariance)
+    except np.linalg.LinAlgError:
+        variances, axes = np.linalg.eigh(covariance)
+        root = axes * np.sqrt(np.maximum(variances, 0))
+    return root @ rng.standard_normal(len(covariance))
