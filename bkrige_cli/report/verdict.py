@@ -85,7 +85,9 @@ def _sampling(evidence: Evidence) -> Iterator[Finding]:
         remedy = "lengthen sampler.sample_sizes" if schedule.sample_sizes else "raise sampler.target_ess"
         yield BAD if pool.ess < FEWEST_USEFUL_DRAWS else CAUTION, f"Quantiles are rough ({figures}): {remedy}."
     else:
-        yield NOTE, f"{figures[0].upper()}{figures[1:]}, after {len(evidence.history.iterations)} iteration(s)."
+        harmless = " No single weight is large, so that k does no harm." * (pool.pareto_k > RELIABLE_PARETO_K)
+        n_iterations = len(evidence.history.iterations)
+        yield NOTE, f"{figures[0].upper()}{figures[1:]}, after {n_iterations} iteration(s).{harmless}"
 
 
 def _precision(evidence: Evidence) -> Iterator[Finding]:

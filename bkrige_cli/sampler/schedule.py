@@ -56,7 +56,7 @@ class Schedule:
             return 0
         needed = 1.05 * (self.target_ess - pool.ess) / max(batches[-1].efficiency, pool.ess / len(pool.points), 0.02)
         if not pool.has_reliable_tail:
-            needed = max(needed, first)
+            needed = max(needed, first, len(pool.points) / 8)
         largest = max(20_000, self.target_ess / 2)
         if len(batches) == 1 or not _has_settled(batches):  # keep iterations short while they still teach
             largest = min(largest, first * 1.4 ** len(batches), max(6000, 600 * len(batches)))

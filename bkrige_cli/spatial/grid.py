@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.arrays import Bools, Floats, Ints
 
 ON_CENTRE = 1e-7  # of a step
 
