@@ -38,7 +38,8 @@ def header_merit(header: list[str], following: list[list[str]], wanted: list[str
     """How much a row looks like the header, given the next few rows; tuples compare, and a zero first means no."""
     names = {canonical(name) for name in header}
     n_found = sum(canonical(name) in names for name in wanted)
-    if not n_found and (not header or any(map(looks_numeric, header))):
+    is_unsplit_row = len(header) == 1 and all(map(looks_numeric, re.split(r"[,;|\s]+", header[0].strip())))
+    if not n_found and (not header or is_unsplit_row or any(map(looks_numeric, header))):
         return (0,)
     width = len(header)
     fits = sum(len(row) >= width and len(trimmed(row)) <= width + 1 for row in following) / max(1, len(following))

@@ -10,7 +10,7 @@ from bkrige_cli.fields.summaries import Columns, Statistics
 from bkrige_cli.fields.targets import Targets
 from bkrige_cli.inputs import limits
 from bkrige_cli.inputs.measurements import error_column, read_error_sd
-from bkrige_cli.inputs.schema import OutputKeys
+from bkrige_cli.inputs.schema import Keys, OutputKeys
 from bkrige_cli.inputs.study import Study
 from bkrige_cli.inputs.table import Table
 from bkrige_cli.model.observations import Locations
@@ -53,9 +53,11 @@ def read_request(study: Study, step: str) -> Request:
             table = sources.table(
                 wanted.points, f"{step}.points", [*sources.coordinate_names, *sources.covariate_names], scored
             )
+            _check_output_size(keys, step, len(table))
             rows = np.arange(len(table))
             locations = Locations.points(sources.positions(table, rows), sources.complete_covariates(table, rows))
         else:
+            _check_output_size(keys, step, sources.grid.n_cells)
             grid, cells = sources.grid, sources.cells.numbers
             locations = Locations.points(grid.centres(cells), sources.cell_covariates(np.arange(len(cells))))
         positions, centres = dict(zip(sources.coordinate_names, locations.coordinates.T)), locations.coordinates
@@ -72,15 +74,22 @@ def read_request(study: Study, step: str) -> Request:
     return Request(targets, positions, centres, statistics, wanted.formats, observed, error_sd)
 
 
-def check_output_size(study: Study, request: Request) -> None:
-    n_realizations, grid = study.config.keys.simulate.realizations, request.targets.grid
-    n_bytes = 8 * n_realizations * (grid.n_cells if grid else len(request.targets))
+def _check_output_size(keys: Keys, step: str, n_targets: int) -> None:
+    wanted: OutputKeys = getattr(keys, step)
+    n_values = n_targets * (2 + len(wanted.quantiles) + len(wanted.thresholds))
+    if n_values > limits.MAX_SUMMARY_VALUES:
+        raise InputError(
+            f"{step}: the summary would hold {n_values:,} values ({8e-9 * n_values:.0f} GB of memory), past the limit "
+            f"of {limits.MAX_SUMMARY_VALUES:,}. Ask for fewer quantiles and thresholds, or use a coarser grid."
+        )
+    n_realizations = keys.simulate.realizations if step == "simulate" else 0
+    n_bytes = 8 * n_realizations * n_targets
     if n_bytes > limits.MAX_OUTPUT_BYTES:
         raise InputError(
             f"simulate.realizations: {n_realizations:,} fields would take {n_bytes / 1e9:,.0f} GB, past the limit of "
             f"{limits.MAX_OUTPUT_BYTES / 1e9:.0f} GB. Ask for fewer, use a coarser grid, or use `bkrige predict`."
         )
-    if {"geotiff", "ascii"} & set(request.formats) and n_realizations > limits.MAX_RASTER_REALIZATIONS:
+    if {"geotiff", "ascii"} & set(wanted.formats) and n_realizations > limits.MAX_RASTER_REALIZATIONS:
         raise InputError(
             f"simulate.formats: {n_realizations:,} realisations are past the limit of "
             f"{limits.MAX_RASTER_REALIZATIONS:,} for geotiff and ascii. Use netcdf."

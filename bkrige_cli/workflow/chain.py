@@ -1,6 +1,6 @@
 """The run step: fit, simulate and diagnose."""
 
-from bkrige_cli.inputs.requests import check_output_size, has_targets
+from bkrige_cli.inputs.requests import has_targets
 from bkrige_cli.workflow.diagnose import diagnose
 from bkrige_cli.workflow.fit import fit
 from bkrige_cli.workflow.job import Job
@@ -11,7 +11,7 @@ def run(job: Job, force: bool) -> bool:
     """Returns whether the sampler reached its target."""
     simulates = has_targets(job.study, "simulate")
     if simulates:  # bad targets should not wait for the fit
-        check_output_size(job.study, job.request("simulate")[0])
+        job.request("simulate")
     reached = fit(job, force)
     if simulates and job.required_record().get("fit_id"):
         simulate(job)

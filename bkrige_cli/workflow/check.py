@@ -3,7 +3,7 @@
 import numpy as np
 
 from bkrige_cli.fields.representatives import default_count
-from bkrige_cli.inputs.requests import check_output_size, has_targets
+from bkrige_cli.inputs.requests import has_targets
 from bkrige_cli.report.words import describe_data, describe_model
 from bkrige_cli.solvers.exact import ExactSolver
 from bkrige_cli.solvers.vecchia import vecchia_seconds
@@ -14,8 +14,6 @@ def check(job: Job) -> None:
     study, keys, say = job.study, job.config.keys, job.listener.say
     model, n_neighbours, n_workers = study.model, study.solver_choice.n_neighbours, job.threads.n_workers
     requests = {step: job.request(step)[0] for step in ("simulate", "predict") if has_targets(study, step)}
-    if "simulate" in requests:
-        check_output_size(study, requests["simulate"])
     job.folder.check_free_of(job.config.input_paths, is_new=not (job.folder.path / "run.json").exists())
 
     observations = model.observations

@@ -11,7 +11,7 @@ import numpy as np
 from bkrige_cli.compute.executor import balanced_spans, spans
 from bkrige_cli.fields.simulation import Simulation, realise_all
 from bkrige_cli.fields.summaries import Columns, Sample, assemble
-from bkrige_cli.inputs.requests import Request, check_output_size
+from bkrige_cli.inputs.requests import Request
 from bkrige_cli.model.posterior import draw_columns
 from bkrige_cli.store import outputs
 from bkrige_cli.store.georeference import Placement
@@ -28,7 +28,6 @@ SUMMARY_VALUES = 1_000_000
 
 def simulate(job: Job, shard: tuple[int, int] | None = None) -> None:
     request, placement = job.request("simulate")
-    check_output_size(job.study, request)
     own = Shard(job.folder, *(shard or (0, 1)))
     with open_fit(job, "simulate") as fitted, ExitStack() as locks:
         locks.enter_context(job.lock("simulate", "simulate", shared=shard is not None))

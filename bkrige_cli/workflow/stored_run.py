@@ -104,4 +104,4 @@ class Run:
     def _table(self, step: str, name: str) -> Any:
         import pandas as pd
 
-        return pd.read_csv(self._file(step, name), float_precision="round_trip")
+        return pd.read_csv(self._file(step, name))

@@ -1,0 +1,57 @@
+# Every target does its own set-up. docs/architecture.md says what each is for.
+PYTHON ?= python3
+DATA ?= ../shared/data
+BIN := .venv/bin
+
+.PHONY: demo test lint docs calibrate accuracy targets faults bench test-install test-oldest system-packages
+
+demo: .venv/.product
+	$(BIN)/bkrige run configs/demo.yaml --output runs/demo --force
+
+test: .venv/.tools system-packages
+	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+
+lint: .venv/.tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: .venv/.product
+	$(BIN)/python scripts/config_reference.py
+	$(BIN)/bkrige schema > docs/config.schema.json
+
+calibrate accuracy faults: .venv/.product
+	$(BIN)/python checks/$@.py $(ARGS)
+
+targets: .venv/.product
+	$(BIN)/python checks/targets.py --data $(DATA)
+
+bench: .venv-bench/.peers system-packages
+	PYTHONPATH=checks .venv-bench/bin/python benchmarks/run.py --data $(DATA) $(ARGS)
+
+test-install:
+	PYTHON=$(PYTHON) sh checks/install.sh
+
+test-oldest: .venv/.product system-packages
+	$(BIN)/pip install -q uv
+	$(PYTHON) -m venv --clear .venv-oldest
+	$(BIN)/uv pip install -q --python .venv-oldest --resolution lowest-direct -e ".[geo,cluster,test]"
+	.venv-oldest/bin/pytest -n 2 --dist worksteal $(ARGS)
+
+system-packages:
+	@sh scripts/install-system-packages
+
+.venv/.product: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -e .
+	@touch $@
+
+.venv/.tools: .venv/.product
+	$(BIN)/pip install -q -e ".[geo,cluster,test,lint]"
+	@touch $@
+
+.venv-bench/.peers: pyproject.toml
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/pip install -q -e ".[cluster]" emcee gstools gpboost
+	@touch $@

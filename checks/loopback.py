@@ -1,0 +1,42 @@
+"""Real Dask processes on the loopback interface, for the tests and the benchmark."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+DASK = [sys.executable, "-m", "dask"]
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+class Cluster:
+    def __init__(self, folder: Path, variables: dict[str, str] | None = None) -> None:
+        self.file, self._variables = folder / "scheduler.json", os.environ | (variables or {})
+        self._processes: list[subprocess.Popen[bytes]] = []
+        protocol = ["--protocol", "tls"] if "DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION" in self._variables else []
+        self._options = ["--scheduler-file", str(self.file), *LOOPBACK, *protocol]
+        self._start(["scheduler", "--port", "0"], {}, "Scheduler at")
+
+    def add_worker(self, variables: dict[str, str] | None = None) -> subprocess.Popen[bytes]:
+        return self._start(["worker", "--nthreads", "1", "--no-nanny"], variables or {}, "Registered to")
+
+    def close(self) -> None:
+        for process in self._processes:
+            process.kill()
+            process.wait()
+
+    def _start(self, arguments: list[str], variables: dict[str, str], ready: str) -> subprocess.Popen[bytes]:
+        folder = self.file.with_name(f"dask_{len(self._processes)}")  # its own, so that it sees none of our files
+        folder.mkdir()
+        with open(folder / "log", "wb") as log:
+            command, environment = [*DASK, *arguments, *self._options], self._variables | variables
+            process = subprocess.Popen(command, stdout=log, stderr=log, cwd=folder, env=environment)
+        self._processes.append(process)
+        deadline = time.monotonic() + 90
+        while ready not in (text := (folder / "log").read_text()) or not self.file.exists():
+            if process.poll() is not None or time.monotonic() > deadline:
+                self.close()
+                raise RuntimeError(text)
+            time.sleep(0.05)
+        return process

@@ -1,0 +1,107 @@
+"""A user's folder for tests: synthetic data, a config, and the commands."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import dense
+import numpy as np
+import pandas as pd
+
+import bkrige_cli
+from bkrige_cli.inputs.config import load_config
+from bkrige_cli.inputs.study import read_study
+
+ROOT = Path(__file__).parent.parent
+BKRIGE = [sys.executable, "-m", "bkrige_cli"]
+SMALL_GRID = {"x": {"start": 5, "step": 15, "count": 7}, "y": {"start": 10, "step": 20, "count": 4}}
+
+
+def synthetic(n=30, d=2, metric=25.0, smoothness=0.5, nugget=0.1, seed=0, sites=None):
+    """A Gaussian field `v` at random sites in a box of side 100."""
+    rng = np.random.default_rng(seed)
+    sites = rng.uniform(0, 100, (n, d)).round(3) if sites is None else sites
+    covariance = (1 - nugget) * dense.correlation(sites, sites, metric, smoothness) + nugget * np.eye(len(sites))
+    return pd.DataFrame(sites, columns=list("xyz"[: sites.shape[1]])).assign(v=10 + 2 * dense.draw(covariance, rng))
+
+
+def axis(start, step, count):
+    return {"start": start, "step": step, "count": count}
+
+
+def sites_of(table):
+    return table[[name for name in "xyz" if name in table]].to_numpy(float)
+
+
+def contents(folder):
+    """Every file's bytes, but for the locks."""
+    return {p: p.read_bytes() for p in Path(folder).rglob("*") if p.is_file() and p.suffix != ".lock"}
+
+
+def wait_until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.01)
+
+
+class Project:
+    def __init__(self, folder):
+        self.folder, self.config, self.output = folder, folder / "study.yaml", folder / "runs" / "study"
+        folder.mkdir(exist_ok=True)
+
+    def write(self, table=None, **sections):
+        """Write data.csv and the config. A DataFrame anywhere in the sections is written as a file."""
+        table = synthetic() if table is None else table
+        data = {"file": table, "coordinates": [name for name in "xyz" if name in table], "value": "v"}
+        keys = {"seed": 1} | sections | {"data": data | sections.get("data", {})}
+        self.config.write_text(json.dumps(self._with_files(keys, "")))
+        return self
+
+    def _with_files(self, value, path):
+        if isinstance(value, pd.DataFrame):
+            name = path[1:].removesuffix("_file") + ".csv"
+            value.to_csv(self.folder / name, index=False)
+            return name
+        if isinstance(value, dict):
+            return {key: self._with_files(item, f"{path}_{key}") for key, item in value.items()}
+        return value
+
+    def study(self):
+        return read_study(load_config(self.config))
+
+    def do(self, *steps, plots=False, workers=1, **options):
+        for step in steps:
+            run = getattr(bkrige_cli, step)(self.config, plots=plots, workers=workers, **options)
+        return run
+
+    def start(self, step, *arguments, env=None, **options):
+        command = [*BKRIGE, step, str(self.config), "--no-plots", *map(str, arguments)]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "stdin": subprocess.DEVNULL, "text": True}
+        return subprocess.Popen(command, cwd=self.folder, env=os.environ | (env or {}), **pipes, **options)
+
+    def command(self, step, *arguments, code=0, **options):
+        """Run in a process of its own; returns stdout and stderr."""
+        return finish(self.start(step, *arguments, **options), code)
+
+
+def finish(process, code=0):
+    out, errors = process.communicate(timeout=240)
+    assert process.returncode == code and "Traceback" not in errors, errors
+    return out, errors
+
+
+def bkrige(*arguments, cwd, code=0):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return finish(subprocess.Popen([*BKRIGE, *map(str, arguments)], cwd=cwd, **pipes), code)
+
+
+def assert_same_law(draws, values, mass, n_effective):
+    """The draws' distribution function is within 4.5 standard errors of a quadrature's, at three levels."""
+    levels = np.cumsum(mass) - mass / 2
+    for level in (0.1, 0.5, 0.9):
+        share = np.mean(draws <= np.exp(np.interp(level, levels, np.log(values))))
+        assert abs(share - level) < 4.5 * np.sqrt(level * (1 - level) / n_effective), (level, share)

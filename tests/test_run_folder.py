@@ -1,0 +1,97 @@
+"""Continuing, extending and replacing a fit, and opening folders that earlier versions stored."""
+
+import json
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from projects import ROOT, SMALL_GRID, Project, contents
+
+import bkrige_cli
+from bkrige_cli import InputError
+
+
+def test_a_finished_fit_is_left_alone_and_a_higher_target_extends_it(project):
+    project.write().do("fit")
+    before = contents(project.output)
+    project.write(grid=SMALL_GRID).do("fit")
+    assert contents(project.output) == before
+    run = project.do("fit", overrides={"sampler.target_ess": 5000})
+    assert run.ess >= 5000 and len(run.draws) == 5000
+    assert all(path.read_bytes() == stored for path, stored in before.items() if path.parent.name == "checkpoints")
+
+
+def test_a_shortfall_exits_3_with_a_remedy_and_can_go_on(project):
+    project.write(sampler={"max_iterations": 1})
+    assert "raise sampler.max_iterations" in project.command("fit", code=3)[1]
+    assert "Verdict: bad" in project.command("diagnose", "--strict", code=3)[0]
+    assert len(bkrige_cli.open_run(project.output).draws) == 2000
+    continued = project.write().do("fit")
+    assert continued.status == "converged"
+    pd.testing.assert_frame_equal(continued.draws, project.do("fit", output=project.folder / "unbroken").draws)
+
+
+def test_a_change_is_named_and_force_touches_only_our_files(project):
+    project.write(grid=SMALL_GRID).do("fit", "simulate")
+    (project.output / "checkpoints" / "notes.txt").write_text("mine")
+    with pytest.raises(InputError, match='model.trend was "constant", now "linear"'):
+        project.write(model={"trend": "linear"}).do("fit")
+    assert "beta_x" in bkrige_cli.fit(project.config, force=True).draws
+    assert (project.output / "checkpoints" / "notes.txt").exists() and not (project.output / "simulations.nc").exists()
+
+
+def test_an_absent_seed_is_drawn_once_and_recorded(project):
+    project.write(seed=None, sampler={"target_ess": 100})
+    first, second = (project.do("fit", output=project.folder / name) for name in "ab")
+    seed = json.loads((first.path / "run.json").read_text())["seed"]
+    assert not first.draws.equals(second.draws)
+    assert project.do("fit", overrides={"seed": seed}, workers=3).draws.equals(first.draws)
+
+
+def test_given_sample_sizes_and_draws_from_the_mixture(project):
+    project.write(sampler={"method": "joint", "sample_sizes": [500, 400, 300], "draws": "mixture"})
+    run = project.do("fit", "diagnose")
+    with np.load(project.output / "checkpoints" / "iteration_003.npz", allow_pickle=False) as last:
+        log_ratios, names = last["log_target"] - last["log_proposal"], list(last["parameter_names"])
+        mean = last["weights"] @ last["means"][:, names.index("log_scale")]
+        assert last["covariances"].shape == (len(last["weights"]), 5, 5)
+    weights = np.exp(log_ratios - np.logaddexp.reduce(log_ratios))
+    assert list(run.convergence["n_samples"]) == [500, 400, 300]
+    assert run.convergence["l1"][2] == pytest.approx(np.abs(1 - 300 * weights).mean())
+    assert np.log(run.draws["scale"]).mean() == pytest.approx(mean, abs=0.15)
+
+
+def test_a_damaged_last_checkpoint_is_reported_and_the_one_before_is_used(project):
+    draws = project.write().do("fit").draws
+    *_, before, last = sorted((project.output / "checkpoints").iterdir())
+    last.write_bytes(last.read_bytes()[:5000])
+    for step in ("diagnose", "fit"):
+        with pytest.warns(UserWarning, match=f"{last.name} is damaged; using {before.name}"):
+            run = project.do(step)
+    assert run.draws.equals(draws)
+
+
+def test_a_newer_format_is_refused_even_with_force(project):
+    project.write(sampler={"target_ess": 50}).do("fit")
+    (project.output / "run.json").write_text('{"format_version": 99, "bkrige_version": "7.0"}')
+    for attempt in (lambda: bkrige_cli.open_run(project.output), lambda: bkrige_cli.fit(project.config, force=True)):
+        with pytest.raises(InputError, match="format version 99, written by bkrige 7.0"):
+            attempt()
+
+
+@pytest.mark.parametrize(
+    "stored", sorted((ROOT / "tests" / "stored_runs").glob("format_*")), ids=lambda path: path.name
+)
+def test_a_stored_run_opens_whole(tmp_path, stored):
+    project = Project(shutil.copytree(stored, tmp_path / "copy"))
+    run = bkrige_cli.open_run(project.folder / "run")
+    names = ("draws", "convergence", "summary", "predictions", "crossval", "simulation_summary")
+    tables, fields = {name: getattr(run, name) for name in names}, run.simulations
+    assert run.status == "converged" and run.verdict == "caution" and run.crossval_scores["n"] == 20
+
+    project.do("fit", "predict", "crossval", "simulate", "diagnose")
+    for name in names[:-1]:
+        pd.testing.assert_frame_equal(getattr(run, name), tables[name], rtol=1e-4)
+    assert run.simulations.shape == fields.shape
+    assert project.do("fit", overrides={"sampler.target_ess": 600}).ess >= 600

@@ -1,0 +1,88 @@
+"""Both solvers against dense algebra."""
+
+import accuracy
+import dense
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from projects import SMALL_GRID, synthetic
+
+from bkrige_cli import InputError
+from bkrige_cli.model.solver_choice import SolverChoice, choose_solver
+from bkrige_cli.solvers.protocol import Data
+from bkrige_cli.spatial.covariance import Covariances
+from bkrige_cli.spatial.support import Support
+
+
+@given(st.integers(4, 45), st.sampled_from([0.3, 0.5, 1.5, 2.5, 4.1]), st.floats(0.001, 0.9), st.booleans())
+def test_exact_and_vecchia_with_all_neighbours_equal_dense(n, smoothness, nugget, is_vecchia):
+    rng = np.random.default_rng(n)
+    sites, metric = rng.random((n, 3)), 2 * rng.normal(size=(3, 3))
+    sites[1] = sites[0]  # a replicate
+    data = Data(Support.points(sites, np.arange(n)), rng.normal(size=(n, 3)), rng.random(n))
+    matrix = (1 - nugget) * dense.correlation(sites, sites, metric, smoothness)
+    matrix += np.diag(nugget + 0.2 * data.error_variance)
+    covariances = Covariances(*(np.array([value]) for value in (metric, smoothness, nugget, 0.2)))
+    solver = SolverChoice(n - 1 if is_vecchia else None).build(data)
+
+    (log_det,), (gram,) = solver.reduce(covariances)
+    diagonal, solved = solver.precision_terms(covariances[0])
+    precision = np.linalg.inv(matrix)
+    assert log_det == pytest.approx(np.linalg.slogdet(matrix)[1], abs=1e-6)
+    np.testing.assert_allclose(gram, data.columns.T @ precision @ data.columns, rtol=1e-6, atol=1e-4)
+    np.testing.assert_allclose(diagonal, np.diag(precision), rtol=1e-6)
+    np.testing.assert_allclose(solved, precision @ data.columns, rtol=1e-6, atol=1e-4)
+
+
+@pytest.mark.parametrize("n_neighbours", [None, 5])
+def test_a_singular_covariance_fails_alone(n_neighbours):
+    sites = np.random.default_rng(0).random((40, 3)) * [1, 0, 0]
+    data = Data(Support.points(sites, np.arange(40)), np.ones((40, 2)), np.zeros(40))
+    metrics = np.array([np.eye(3) * 1e-3, np.eye(3) * 100])
+    covariances = Covariances(metrics, np.full(2, 2.5), np.zeros(2), np.zeros(2))
+    assert list(np.isnan(SolverChoice(n_neighbours).build(data).reduce(covariances)[0])) == [True, False]
+
+
+@pytest.mark.parametrize("case", [accuracy.LOCAL_CASES[k] for k in (1, 4, 7, 8)], ids=str)
+def test_neighbourhoods_are_within_two_percent_of_exact(case):
+    errors, divergence = accuracy.local_errors(case, 2200)
+    assert errors.max() < 0.02
+    assert -1e-9 < divergence < 0.01
+
+
+def test_auto_chooses_by_cost_and_refuses_with_reasons():
+    assert [choose_solver(n, False, "auto", None).name for n in (500, 1500)] == ["exact", "vecchia"]
+    assert choose_solver(1500, True, "auto", None).name == "exact"
+    with pytest.raises(InputError, match="cannot serve blocks"):
+        choose_solver(50, True, "vecchia", None)
+    with pytest.raises(InputError, match="GB.*vecchia"):
+        choose_solver(50_000, False, "exact", None)
+
+
+def test_vecchia_serves_every_step_and_agrees_with_exact(project):
+    table = synthetic(150, metric=dense.plane_metric(40, 10, 30), smoothness=1.0).assign(e=0.1)
+    table = table.assign(x=table.x / 50 + 179, y=table.y / 50)
+    grid = {"x": {"start": 179.2, "step": 0.4, "count": 5}, "y": {"start": 0.2, "step": 0.5, "count": 4}}
+    project.write(
+        table,
+        data={"error_sd": "e", "lonlat": True},
+        model={"anisotropy": True, "neighbours": 25},
+        sampler={"target_ess": 500},
+        grid=grid,
+        simulate={"realizations": 5},
+        crossval={"draws": 100},
+    )
+    steps = ("fit", "predict", "crossval", "simulate", "diagnose")
+    exact = project.do(*steps)
+    vecchia = project.do(*steps, overrides={"model.solver": "vecchia"}, output=project.folder / "vecchia")
+    for name in ("q05", "q50", "q95"):
+        assert (np.abs(vecchia.predictions[name] - exact.predictions[name]) < 0.1 * exact.predictions["sd"]).all()
+    assert vecchia.crossval_scores["crps"] == pytest.approx(exact.crossval_scores["crps"], rel=0.02)
+    assert "With 50 neighbours in place of 25" in vecchia.verdict_text
+
+
+def test_too_few_neighbours_draw_a_caution(project):
+    model = {"solver": "vecchia", "neighbours": 1, "smoothness": 1.5}
+    project.write(synthetic(400, smoothness=1.5, metric=10.0, nugget=0.2), model=model, grid=SMALL_GRID)
+    assert "raise model.neighbours" in project.do("fit", "diagnose").verdict_text
