@@ -71,7 +71,7 @@ def large(scratch: Path, data: Path) -> Rows:
     yield "GPBoost, a point estimate", peer, f"{peer.results['rmse']:.3f}", f"{peer.results['coverage_95']:.3f}", ""
     for name, anisotropy in (("bkrige", False), ("bkrige, anisotropic", True)):
         model = EXPONENTIAL | {"anisotropy": anisotropy}
-        study = Study(scratch, train, MODIS_COLUMNS, model=model, sampler={"target_ess": 400}, predict={"points": test})
+        study = Study(scratch, train, "x y temp", model=model, sampler={"target_ess": 400}, predict={"points": test})
         ours, scores = study.run("fit") + study.run("predict"), study.read("scores.json")
         yield (
             name,
@@ -138,7 +138,6 @@ def workers(scratch: Path, data: Path) -> Rows:
             yield name, *times, f"{dask:.1f} s", f"{dask / two - 1:.0%}"
 
 
-MODIS_COLUMNS = "x y temperature"
 TABLES = {table.__name__: table for table in (start, posterior, simulation, large, jobs, scaling, workers)}
 
 

@@ -31,7 +31,7 @@ def _default(field: FieldInfo) -> str:
 
 def _rows(section: type[Section], prefix: str = "") -> Iterator[str]:
     for name, field in section.model_fields.items():
-        is_choice = get_origin(field.annotation) is Literal
+        is_choice = get_origin(field.annotation) is Literal and name != "target"  # which explains its own
         choices = f" One of: {', '.join(get_args(field.annotation))}." if is_choice else ""
         yield f"| `{prefix}{name}` | {_default(field)} | {field.description}{choices} |"
         if section is not Keys and (inner := section_in(field.annotation)) and inner is not PriorKeys:

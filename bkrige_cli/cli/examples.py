@@ -7,7 +7,7 @@ import click
 @click.command("examples")
 @click.argument("folder", type=click.Path(path_type=Path), default="bkrige-examples")
 def command(folder: Path) -> None:
-    """Copy the example configs and data into FOLDER."""
+    """Copy the example configs, data and SLURM scripts into FOLDER."""
     from bkrige_cli.workflow.starting import copy_examples
 
     copy_examples(folder)

@@ -139,9 +139,11 @@ class DataKeys(Section):
     crs: str | None = key(None, "Such as EPSG:32722; carried into the outputs.")
     blocks: BlockSetting | None = key(None, "Means over the grid cells whose centres lie in [min, max).")
     linear: LinearKeys | None = key(None, "Any weighted sums of the field, z = Hy.")
-    decimal: Literal["point", "comma", ".", ","] | None = key(None, "The decimal mark, for tables that are ambiguous.")
+    decimal: Literal["point", "comma", ".", ","] | None = key(
+        None, "`point` or `comma`: the decimal mark, for tables that are ambiguous."
+    )
     censored: Literal["drop", "limit", "half"] | None = key(
-        None, "What to do with a value such as <0.5: drop the row, use the limit, or use half of it."
+        None, "For a value such as `<0.5`: `drop` the row, use the `limit`, or use `half` of it."
     )
     encoding: str | None = key(None, "For text that is neither Unicode nor Windows-1252, such as cp1251.")
     sheet: str | None = key(None, "The sheet of an .xlsx `data.file`, when several have the columns.")
@@ -163,9 +165,9 @@ class ModelKeys(Section):
 
 class PriorsKeys(Section):
     domain_size: Positive | None = key(None, "L. Default: the longest side of the bounding box of the data's sites.")
-    scale: PriorKeys | None = key(None, "Not beta. Default: exponential with median L / 2.")
+    scale: PriorKeys | None = key(None, "Any prior but beta. Default: exponential with median L / 2.")
     nugget: PriorKeys | None = key(None, "Beta or uniform. Default: beta(1, 5).")
-    smoothness: PriorKeys | None = key(None, "Not beta. Default: gamma with mode 1.5 and variance 4.")
+    smoothness: PriorKeys | None = key(None, "Any prior but beta. Default: gamma with mode 1.5 and variance 4.")
 
 
 class SamplerKeys(Section):
@@ -195,7 +197,9 @@ class OutputKeys(Section):
     target: Literal["field", "signal"] = key(
         "field", "`field` has the nugget and equals the data at their sites; `signal` leaves the nugget out."
     )
-    formats: Formats = key(["netcdf", "csv"], "The CSV is always written, as is simulations.nc.")
+    formats: Formats = key(
+        ["netcdf", "csv"], "Any of netcdf, csv, geotiff and ascii. The CSV and simulations.nc are always written."
+    )
     quantiles: Levels = key([0.05, 0.5, 0.95], "Each gives a column, such as q05.", max_length=100)
     thresholds: Numbers = key(
         [], "Each gives a column of exceedance probabilities, such as p_above_50.", max_length=100
@@ -227,7 +231,7 @@ class Keys(Section):
     """A bkrige config."""
 
     seed: int | None = key(None, "If absent, drawn once and recorded in run.json.", ge=0)
-    output: str | None = key(None, "The run folder. Default: runs/<config name>, beside the config.")
+    output: str | None = key(None, "The run folder. Default: `runs/<config name>`, beside the config.")
     data: DataKeys = key(..., "What was measured, and where.")
     model: ModelKeys = key({}, "The trend and covariance.", validate_default=True)
     priors: PriorsKeys = key({}, "The paper's unless given.", validate_default=True)

@@ -74,7 +74,9 @@ def label_logarithms(axis: Any) -> None:
     if high - low > 2.5:
         axis.set_major_locator(ticker.MaxNLocator(4, integer=True))
     else:
-        steps = (1, 3) if high - low > 1.5 else (1, 2, 5)
+        steps: tuple[int, ...] = (1, 3) if high - low > 1.5 else (1, 2, 5)
+        if max(high, -low) > 3.5 and high - low > 1.2:  # long labels need room
+            steps = (1,) if high - low > 2 else (1, 3)
         values = [step * 10.0**power for power in range(int(low) - 1, int(high) + 2) for step in steps]
         if high - low < 0.8:
             values = list(ticker.MaxNLocator(4).tick_values(10**low, 10**high))

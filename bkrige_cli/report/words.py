@@ -12,7 +12,7 @@ def describe_data(model: Model) -> str:
     kinds = [
         f"{n:,} {kind}" for n, kind in ((observations.n_points, "points"), (n_sums, "blocks or weighted sums")) if n
     ]
-    return f"Data: {' and '.join(kinds)} of {observations.value_name}, over {listed(observations.coordinate_names)}."
+    return f"{' and '.join(kinds)} of {observations.value_name}, over {listed(observations.coordinate_names)}."
 
 
 def describe_model(model: Model, solver: SolverChoice) -> list[str]:
@@ -24,8 +24,8 @@ def describe_model(model: Model, solver: SolverChoice) -> list[str]:
         name + (f" (levels {listed(levels)})" if levels else "") for name, levels in model.trend.levels.items()
     ]
     sentences = [
-        f"Model: {subject} is a {settings.trend} trend{' with ' + listed(covariates, 30) if covariates else ''}, plus "
-        f"{'an anisotropic' if settings.anisotropy else 'an isotropic'} Matérn field and a nugget."
+        f"{subject} is modelled as a {settings.trend} trend{' with ' + listed(covariates, 30) if covariates else ''}, "
+        f"plus {'an anisotropic' if settings.anisotropy else 'an isotropic'} Matérn field and a nugget."
     ]
     if observations.lonlat:
         sentences.append("Distances are chords between longitudes and latitudes, in km.")

@@ -24,7 +24,10 @@ def write_starter(
 def copy_examples(folder: Path) -> None:
     root = PACKAGE / "examples" if (PACKAGE / "examples").is_dir() else PACKAGE.parent  # a wheel, or a checkout
     sources = [
-        path for name in ("configs", "sample_data") for path in sorted((root / name).rglob("*")) if path.is_file()
+        path
+        for name in ("configs", "sample_data", "slurm")
+        for path in sorted((root / name).rglob("*"))
+        if path.is_file()
     ]
     copies = {
         folder / path.relative_to(root): path

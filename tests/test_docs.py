@@ -1,0 +1,84 @@
+"""The manual stays true: its commands run, its links lead somewhere, and its generated pages are current."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import config_reference
+import pytest
+import yaml
+from projects import ROOT
+
+import bkrige_cli
+from bkrige_cli.inputs import limits
+from bkrige_cli.inputs.config import load_config
+from bkrige_cli.inputs.schema import json_schema
+from bkrige_cli.inputs.study import read_study
+from bkrige_cli.workflow.starting import copy_examples
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+def run_in_shell(lines, folder):
+    variables = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    done = subprocess.run(["bash", "-ec", "\n".join(lines)], cwd=folder, env=variables, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+def test_readme_commands_and_config(tmp_path):
+    lines = [line for block in blocks("README.md", "sh") for line in block.splitlines()]
+    run_in_shell([line for line in lines if not line.startswith(("pip ", "make "))], tmp_path)
+    assert yaml.safe_load(blocks("README.md", "yaml")[0]) == yaml.safe_load((ROOT / "configs/demo.yaml").read_text())
+    run = bkrige_cli.open_run(tmp_path / "bkrige-examples/configs/runs/demo")
+    assert run.verdict == "good" and run.simulations.shape == (100, 23, 37)
+
+
+def test_tutorial(tmp_path):
+    run_in_shell(blocks("docs/tutorial.md", "sh"), tmp_path)
+    run = bkrige_cli.open_run(tmp_path / "runs" / "ridges")
+    assert run.scores["n"] == 851 and "comparison" in run.crossval_scores
+
+
+def test_python_page(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    copy_examples(Path("bkrige-examples"))
+    exec("\n".join(blocks("docs/python.md", "python")), names := {})
+    assert len(names["run"].predictions) == 2 and names["result"].converged
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda path: path.stem)
+def test_example_configs_read_without_a_warning(path):
+    assert read_study(load_config(path)).sources.notes == []
+
+
+def test_generated_pages_are_current():
+    assert config_reference.PAGE.read_text() == config_reference.reference(), "run `make docs`"
+    stored = json.loads((ROOT / "docs" / "config.schema.json").read_text())
+    for name, section in json_schema()["$defs"].items():  # how pydantic spells the types varies with its version
+        assert {key: rule.get("description") for key, rule in section["properties"].items()} == {
+            key: rule.get("description") for key, rule in stored["$defs"][name]["properties"].items()
+        }, "run `make docs`"
+
+
+def test_every_limit_is_stated():
+    page = (ROOT / "docs" / "limits.md").read_text()
+    for name, value in vars(limits).items():
+        if name.endswith("_BYTES"):
+            assert f"{value // 10**6} MB" in page or f"{value // 10**9} GB" in page, name
+        elif name.startswith("MAX_"):
+            assert f" {value:,} " in page, name
+
+
+def test_links_lead_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+            assert (page.parent / link).exists(), (page.name, link)
+
+
+def test_citation_has_this_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == bkrige_cli.__version__
