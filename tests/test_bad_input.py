@@ -45,6 +45,7 @@ def changed(row, **cells):
             "one direction has no meaning",
         ),
         (TABLE, {"data": {"crs": "EPSG:1"}}, "not a known CRS"),
+        (TABLE.assign(x=TABLE.x + 5e5), {"data": {"crs": "EPSG:4326"}}, "is in degrees, but the coordinates are not"),
     ],
 )
 def test_refused_before_anything_is_written(project, table, sections, message):
@@ -58,7 +59,11 @@ def test_refused_before_anything_is_written(project, table, sections, message):
     [
         (changed(3, v="NA"), ["x", "y"], r"dropped 1 row\(s\) with 'v' missing \(lines 5\)"),
         (changed(3, v=-9999), ["x", "y"], "line 5: -9999 in 'v' looks like a no-data code"),
-        (TABLE.assign(lon=TABLE.x, lat=TABLE.y / 2), ["lon", "lat"], "look like degrees.*data.lonlat"),
+        (
+            TABLE.assign(dec_long=TABLE.x, SiteLat=TABLE.y / 2),
+            ["dec_long", "SiteLat"],
+            "look like degrees.*data.lonlat",
+        ),
     ],
 )
 def test_warned_of(project, table, coordinates, message):

@@ -7,6 +7,8 @@ from projects import ROOT, bkrige, synthetic
 
 from bkrige_cli import InputError, open_run
 from bkrige_cli.inputs.config import load_config
+from bkrige_cli.inputs.table import Dialect
+from bkrige_cli.workflow.starting import write_starter
 
 BASE = "data:\n  file: a.csv\n  coordinates: [x, y]\n  value: v\n"
 
@@ -77,6 +79,27 @@ def test_init_writes_a_config_that_checks_and_runs(tmp_path):
     bkrige("run", "my data.yaml", "--no-plots", cwd=tmp_path)
     assert len(open_run(tmp_path / "runs" / "my data").simulations) == 100
     assert "--force" in bkrige("init", "my data.csv", cwd=tmp_path, code=2)[1]
+
+
+@pytest.mark.parametrize(
+    ("header", "chosen"),
+    [
+        ("Easting,Northing,Zn,Cu,Pb,Cd\nm,m,ppm,ppm,ppm,ppm", "coordinates Easting, Northing and value Zn"),
+        ("Well no,Latitude,Longitude,NO3,a,b", "coordinates Longitude, Latitude (degrees) and value NO3"),
+        ("East,North,RL,From,To,Au", "coordinates East, North, RL and value Au"),
+        ("x,y,Depth to water,a,b,c", "coordinates x, y and value Depth to water"),
+    ],
+)
+def test_init_guesses_the_columns(tmp_path, header, chosen):
+    (tmp_path / "t.csv").write_text(header + "\n1,2,3,4,5,6\n2,4,1,7,8,9\n")
+    assert write_starter(tmp_path / "t.csv", tmp_path / "t.yaml", [], None, Dialect(), False) == chosen
+
+
+def test_init_names_its_own_flag_as_the_remedy(tmp_path):
+    (tmp_path / "t.csv").write_text("x,y,v\n1,2,3\n2,1,4\n3,3,n.b.\n")
+    assert "list it in --missing" in bkrige("init", "t.csv", cwd=tmp_path, code=2)[1]
+    bkrige("init", "t.csv", "--missing", "n.b.", cwd=tmp_path)
+    assert load_config(tmp_path / "t.yaml").keys.data.missing == ["n.b."]
 
 
 def test_json_schema_accepts_the_examples_and_refuses_a_typo(tmp_path):

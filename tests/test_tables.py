@@ -80,6 +80,11 @@ def test_arbitrary_bytes_give_a_table_or_a_clear_error(tmp_path, start, rest):
         assert "table.csv" in str(error)
 
 
+def test_a_row_of_units_is_skipped_with_a_note(tmp_path):
+    np.testing.assert_array_equal(read(tmp_path, "x,y,höhe\nm,m,mg/kg\n1,2,3\n"), [[1, 2, 3]])
+    assert "line 2: skipped as a row of units" in read_table(tmp_path / "table.csv", "data.file", NAMES).notes[0]
+
+
 def test_words_and_codes_for_no_data(tmp_path):
     cells = ["NA", "#N/A", "", "NaN", "-9999", "-9999.0", "n.d.", "7"]
     text = "x,y,höhe\n" + "".join(f"1,2,{cell}\n" for cell in cells)

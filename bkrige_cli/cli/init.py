@@ -16,6 +16,8 @@ import click
 @click.option("--value", metavar="NAME", help="The measured column, if the guess is wrong.")
 @click.option("--decimal", type=click.Choice(["point", "comma"]), help="Sets data.decimal.")
 @click.option("--censored", type=click.Choice(["drop", "limit", "half"]), help="Sets data.censored.")
+@click.option("--missing", multiple=True, metavar="CODE", help="Adds to data.missing; repeatable.")
+@click.option("--encoding", metavar="NAME", help="Sets data.encoding.")
 @click.option("--sheet", metavar="NAME", help="Sets data.sheet.")
 @click.option("--force", is_flag=True, help="Replace the config if it exists.")
 def command(
@@ -25,6 +27,8 @@ def command(
     value: str | None,
     decimal: str | None,
     censored: str | None,
+    missing: tuple[str, ...],
+    encoding: str | None,
     sheet: str | None,
     force: bool,
 ) -> None:
@@ -33,7 +37,7 @@ def command(
     from bkrige_cli.workflow.starting import write_starter
 
     config = output or Path(f"{Path(data.name.removesuffix('.gz')).stem}.yaml")
-    dialect = Dialect({"point": ".", "comma": ","}.get(decimal or ""), censored=censored, sheet=sheet)
+    dialect = Dialect({"point": ".", "comma": ","}.get(decimal or ""), missing, censored, encoding, sheet)
     names = [name.strip() for name in coordinates.split(",") if name.strip()]
     chosen = write_starter(data, config, names, value, dialect, force)
     click.echo(f"Wrote {config}, with {chosen}. If that is wrong, edit it or use --coordinates and --value.")

@@ -1,4 +1,4 @@
-"""Where a column's values belong: on a grid's cells, or at points."""
+"""Where a column's values belong: on a grid's cells, at points, or on blocks."""
 
 from dataclasses import dataclass
 
@@ -11,6 +11,7 @@ class Arrangement:
     centres: Floats
     grid: Grid | None
     cells: Ints | None
+    bounds: Floats | None  # of blocks: the least and greatest of each coordinate in turn
     target: str  # field or signal
 
     def arrange(self, values: Floats) -> Floats:

@@ -48,6 +48,10 @@ def load_config(
     frames: dict[str, Any] = {}
     if isinstance(source, Mapping):
         document, folder, stem = Document("config", _plain(source, (), frames)), Path(), "run"
+    elif not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"The config should be a path or a dict, not a {type(source).__name__}. Give a table as data=."
+        )
     else:
         document, folder, stem = _read_document(Path(source)), Path(source).parent, Path(source).stem
     overridden: list[KeyPath] = []

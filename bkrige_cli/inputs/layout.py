@@ -44,9 +44,10 @@ def header_merit(header: list[str], following: list[list[str]], wanted: list[str
     width = len(header)
     fits = sum(len(row) >= width and len(trimmed(row)) <= width + 1 for row in following) / max(1, len(following))
     exact = sum(len(trimmed(row)) <= width for row in following) / max(1, len(following))
-    next_is_data = bool(following) and any(map(looks_numeric, following[0]))
+    # Under a row with known names, the next may hold units.
+    next_is_data = any(looks_numeric(cell) for row in following[: 1 + bool(n_found)] for cell in row)
     if wanted and n_found == len(wanted):
-        return (3, fits > 0.5, next_is_data, exact > 0.5, -width)
+        return (3, fits > 0.5, bool(following) and any(map(looks_numeric, following[0])), exact > 0.5, -width)
     return (1 + (fits > 0.5 and next_is_data), n_found, min(width, 2), exact > 0.5)
 
 

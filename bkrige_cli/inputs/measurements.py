@@ -1,5 +1,6 @@
 """Reading point, block and linear data into Observations."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,22 +12,8 @@ from bkrige_cli.inputs.table import Table
 from bkrige_cli.model.observations import Locations, Observations
 from bkrige_cli.model.transform import Transform
 
-LIKELY_CODES = (
-    -99,
-    -99.9,
-    -99.99,
-    -999,
-    -999.9,
-    -999.25,
-    -999.99,
-    -9999,
-    -9999.9,
-    -99999,
-    -999999,
-    -32768,
-    9999,
-    99999,
-)
+LIKELY_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.25,
+                -999.99, -9999, -9999.9, -99999, -999999, -32768, 9999, 99999)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -140,8 +127,9 @@ def _points(sources: Sources, file: str, transform: Transform) -> Part:
             "widen its bounds" if transform.kind == "logit" else "choose another (boxcox with power 0.5 takes zeros)"
         )
         raise table.error(
-            rows[bad], f"'{data.value}' is {values[bad][0]:g}, but the {transform.kind} transform needs values "
-            f"{transform.domain}. Correct the value, add it to data.missing, or in data.transform {other}.",
+            rows[bad], f"'{data.value}' is {listed(f'{value:g}' for value in values[bad])}, but the {transform.kind} "
+            f"transform needs values {transform.domain}. Correct the value, add it to data.missing, or in "
+            f"data.transform {other}.",
         )  # fmt: skip
     coordinates = sources.positions(table, rows)
     if not data.lonlat and looks_like_degrees(data.coordinates, coordinates):
@@ -149,15 +137,21 @@ def _points(sources: Sources, file: str, transform: Transform) -> Part:
             f"{listed(data.coordinates)} look like degrees but are used as planar coordinates. "
             "For distances in km set data.lonlat: true, with longitude first."
         )
-    if data.lonlat and data.coordinates[0].lower().startswith("lat"):
+    if data.lonlat and degree_axis(data.coordinates[0]) == 1:
         raise InputError("data.coordinates: with data.lonlat, longitude comes first. Swap the two names.")
     locations = Locations.points(coordinates, {name: found[rows] for name, found in covariates.items()})
     return Part("data.file", table, rows, locations, values, error_sd)
 
 
+def degree_axis(name: str) -> int | None:
+    """0 if the name reads as a longitude, 1 if as a latitude."""
+    words = " ".join(re.findall(r"[A-Z]?[a-z]+|[A-Z]+", name)).lower()
+    patterns = (r"\b(lon|long|lng|longitude)\b", r"\b(lat|latitude)\b")
+    return next((axis for axis, pattern in enumerate(patterns) if re.search(pattern, words)), None)
+
+
 def looks_like_degrees(names: list[str], coordinates: Floats) -> bool:
-    starts = sorted(name.lower()[:3].replace("lng", "lon") for name in names)
-    return starts == ["lat", "lon"] and bool(np.abs(coordinates).max() <= 360)
+    return len(names) == 2 and set(map(degree_axis, names)) == {0, 1} and bool(np.abs(coordinates).max() <= 360)
 
 
 def _linear(sources: Sources, file: str, weights_file: str) -> Part:

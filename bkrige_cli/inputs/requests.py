@@ -21,6 +21,7 @@ class Request:
     targets: Targets
     positions: Columns  # the columns that lead each row of output
     centres: Floats  # (n, d), for maps
+    bounds: Floats | None  # of blocks
     statistics: Statistics
     formats: list[str]
     observed: Floats | None = None
@@ -41,7 +42,7 @@ def read_request(study: Study, step: str) -> Request:
             f"{study.config.name}: nowhere to {step}. Add a grid section, or set {step}.points to a table."
         )
     scored = [keys.data.value, *error_column(sources)] if step == "predict" else []
-    table, grid, cells = None, None, None
+    table, grid, cells, bounds = None, None, None, None
     if step == "predict" and keys.predict.blocks:
         table = sources.table(keys.predict.blocks.file, "predict.blocks", sources.bound_names, scored)
         locations, bounds = sources.blocks(table, np.arange(len(table)))
@@ -71,7 +72,7 @@ def read_request(study: Study, step: str) -> Request:
             error_sd[known] = read_error_sd(sources, table, known)
     targets = Targets.at(model, locations, wanted.target == "field", grid, cells)
     statistics = Statistics(tuple(wanted.quantiles), tuple(wanted.thresholds))
-    return Request(targets, positions, centres, statistics, wanted.formats, observed, error_sd)
+    return Request(targets, positions, centres, bounds, statistics, wanted.formats, observed, error_sd)
 
 
 def _check_output_size(keys: Keys, step: str, n_targets: int) -> None:

@@ -80,7 +80,10 @@ class Sources:
         for name in self.covariate_names:
             if name not in self.is_categorical:
                 self.is_categorical[name] = name in self.config.keys.model.categorical or not table.is_numeric(name)
-            found[name] = table.labels(name) if self.is_categorical[name] else table.numbers(name)
+            try:
+                found[name] = table.labels(name) if self.is_categorical[name] else table.numbers(name)
+            except InputError as error:
+                raise InputError(f"{error} If '{name}' holds categories, list it in model.categorical.") from None
         return found
 
     def complete_covariates(self, table: Table, rows: Ints) -> Covariates:

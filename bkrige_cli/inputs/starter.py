@@ -10,25 +10,27 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.errors import InputError, listed
-from bkrige_cli.inputs.measurements import LIKELY_CODES, looks_like_degrees
+from bkrige_cli.inputs.measurements import LIKELY_CODES, degree_axis, looks_like_degrees
 from bkrige_cli.inputs.table import Dialect, Table, read_table
 
 AXIS_WORDS = (
-    {"x", "lon", "long", "lng", "longitude", "east", "easting", "utmx", "utme", "xcoord", "xloc", "xlocation"},
-    {"y", "lat", "latitude", "north", "northing", "utmy", "utmn", "ycoord", "yloc", "ylocation"},
-    {"z", "zcoord", "zloc", "zlocation"},
-)
-LABEL_WORDS = {"id", "fid", "objectid", "no", "nr", "num", "index", "station", "site", "sample", "well", "year", "code"}
-CELLS_ON_LONGEST_SIDE = {1: 200, 2: 60, 3: 25}
+    {"x", "lon", "long", "lng", "longitude", "east", "easting", "utmx", "utme", "xcoord", "xloc", "xlocation",
+     "rechtswert"},
+    {"y", "lat", "latitude", "north", "northing", "utmy", "utmn", "ycoord", "yloc", "ylocation", "hochwert"},
+    {"z", "rl", "zcoord", "zloc", "zlocation"},
+)  # fmt: skip
+LABEL_WORDS = {"id", "fid", "objectid", "no", "nr", "num", "index", "station", "site", "sample", "well", "year", "code",
+               "number", "holeid", "bhid", "from", "to"}  # fmt: skip
+CELLS_ON_A_SIDE = {1: 200, 2: 60, 3: 25}
 
 
 def starter_config(
     data: Path, config: Path, coordinates: list[str], value: str | None, dialect: Dialect
 ) -> tuple[str, str]:
     """The config's text, and a sentence that says what was chosen."""
-    table = read_table(data, "the data", None, dialect=dialect)
+    table = read_table(data, "the data", None, sorted(set().union(*AXIS_WORDS)), dialect)
     numeric = [name for name in table.cells if table.is_numeric(name) and any(map(str.strip, table.cells[name]))]
-    candidates = [name for name in numeric if not _words(name) & LABEL_WORDS and name != value]
+    candidates = [name for name in numeric if not _is_label(name) and name != value]
     coordinates = coordinates or _guess_coordinates(candidates, needs_value=value is None)
     value = value or next((name for name in candidates if name not in coordinates), None)
     if not coordinates or value is None:
@@ -37,6 +39,8 @@ def starter_config(
             f"({listed(numeric) or 'none'}). "
             "Name them: --coordinates x,y --value NAME."
         )
+    if list(map(degree_axis, coordinates)) == [1, 0]:
+        coordinates = coordinates[::-1]
     table = read_table(data, "the data", [*coordinates, value], dialect=dialect)
     values = table.numbers(value)
     codes = sorted(code for code in LIKELY_CODES if code <= -999 and code == np.nanmin(values, initial=0))
@@ -45,9 +49,11 @@ def starter_config(
     if lonlat and np.ptp(positions[:, 0] % 360) < np.ptp(positions[:, 0]) - 1:
         positions[:, 0] %= 360  # the data straddle the date line
     others = [name for name in table.header if name and name not in (*coordinates, value)]
+    missing = [f"{code:g}" for code in codes] + [_scalar(str(code)) for code in dialect.missing]
     settled = {
         "decimal": {".": "point", ",": "comma"}.get(dialect.decimal or ""),
         "censored": dialect.censored,
+        "encoding": dialect.encoding,
         "sheet": dialect.sheet,
     }
     lines = [
@@ -59,7 +65,7 @@ def starter_config(
         f"  coordinates: [{', '.join(map(_scalar, coordinates))}]",
         f"  value: {_scalar(value)}" + (f"  # other columns: {listed(map(_scalar, others))}" if others else ""),
         "  transform: none  # log suits skewed values above zero",
-        f"  missing: [{', '.join(f'{code:g}' for code in codes)}]  # no-data codes; NA and empty cells need none",
+        f"  missing: [{', '.join(missing)}]  # no-data codes; NA and empty cells need none",
         f"  lonlat: {str(lonlat).lower()}  # true for longitude and latitude in degrees; scales are then in km",
         *(f"  {name}: {_scalar(setting)}" for name, setting in settled.items() if setting),
         "",
@@ -83,16 +89,22 @@ def _words(name: str) -> set[str]:
     return {*re.findall(r"[^\W_]+", name.lower()), re.sub(r"[\W_]", "", name.lower())}
 
 
+def _is_label(name: str) -> bool:
+    """`Well no` and `Sample ID` are labels; `Depth to water` and `Well yield` are not."""
+    words = re.findall(r"[^\W\d_]+", name.lower())
+    return bool(words) and words[-1] in LABEL_WORDS and not re.match(r"no\d", name.lower())  # NO3 is nitrate
+
+
 def _guess_coordinates(names: list[str], needs_value: bool) -> list[str]:
     found = [next((name for name in names if _words(name) & words), None) for words in AXIS_WORDS]
     chosen = list(dict.fromkeys(filter(None, found if found[1] else found[:1])))
-    if len(chosen) == 3 and (len(names) == 3 and needs_value or chosen[0].lower().startswith(("lon", "lng"))):
+    if len(chosen) == 3 and (len(names) == 3 and needs_value or degree_axis(chosen[0]) == 0):
         return chosen[:2]  # in x, y, z alone, z is the value
     return chosen or names[: min(2, len(names) - needs_value)]
 
 
 def _positions(table: Table, coordinates: list[str], has_value: Floats) -> Floats:
-    positions = np.column_stack([table.numbers(name) for name in coordinates])[has_value]
+    positions = np.column_stack([table.numbers(name, is_position=True) for name in coordinates])[has_value]
     positions = positions[np.isfinite(positions).all(axis=1)]
     if not len(positions):
         raise InputError(f"{table.name}: no row has both coordinates and a value. Check --coordinates and --value.")
@@ -100,10 +112,11 @@ def _positions(table: Table, coordinates: list[str], has_value: Floats) -> Float
 
 
 def _axes(positions: Floats) -> list[str]:
-    sides, n_cells = np.ptp(positions, axis=0), CELLS_ON_LONGEST_SIDE.get(positions.shape[1], 25)
+    sides, n_cells = np.ptp(positions, axis=0), CELLS_ON_A_SIDE.get(positions.shape[1], 25)
+    typical_side = max(np.prod(sides[:2]) ** (1 / len(sides[:2])), sides[:2].max() / 5)
     axes = []
     for k, (low, high) in enumerate(zip(positions.min(axis=0), positions.max(axis=0))):
-        rough = (sides[k] if k == 2 else sides[:2].max()) / n_cells or 1.0  # depth often has its own order of size
+        rough = (sides[k] if k == 2 else typical_side) / n_cells or 1.0  # depth often has its own order of size
         power = 10.0 ** math.floor(math.log10(rough))
         step = min(
             (power * round_number for round_number in (1, 2, 2.5, 5, 10)), key=lambda s: abs(math.log(s / rough))

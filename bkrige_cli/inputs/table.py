@@ -4,7 +4,7 @@ import difflib
 import itertools
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -16,7 +16,7 @@ from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.inputs import limits
 from bkrige_cli.inputs.decoding import decode, read_bytes
-from bkrige_cli.inputs.layout import Layout, canonical, text_layout
+from bkrige_cli.inputs.layout import Layout, Row, canonical, text_layout
 from bkrige_cli.inputs.numbers import CENSORED, is_missing, looks_numeric, marks_shown, readings
 from bkrige_cli.inputs.spreadsheets import frame_layout, workbook_layout
 
@@ -56,7 +56,7 @@ class Table:
         cells = self.cells[column]
         values = self._plain_numbers(cells)
         if values is None:
-            values = self._written_numbers(column)
+            values = self._written_numbers(column, is_position)
         codes = [code for code in self._numeric_codes if not is_position or abs(code) >= 99]
         values[np.isin(values, codes)] = np.nan
         if len(huge := np.flatnonzero(np.abs(values) > 1e100)):
@@ -103,7 +103,7 @@ class Table:
         except ValueError:
             return None
 
-    def _written_numbers(self, column: str) -> Floats:
+    def _written_numbers(self, column: str, is_position: bool) -> Floats:
         cells = self.cells[column]
         values, n_censored = np.full(len(cells), np.nan), 0
         mark = self.dialect.decimal or self._evident_mark(cells)
@@ -113,10 +113,8 @@ class Table:
             censored = CENSORED.fullmatch(cell.strip())
             found = readings(censored[2] if censored else cell)
             if not found:
-                raise self.error(
-                    [row], f"'{cell[:40]}' in column '{column}' is not a number. Correct it or, if it means no data, "
-                    "add it to data.missing. For a covariate of categories, list it in model.categorical.",
-                )  # fmt: skip
+                remedy = "remove the row" if is_position else "list it in data.missing, if it means no data"
+                raise self.error([row], f"'{cell[:40]}' in column '{column}' is not a number. Correct it or {remedy}.")
             # Without any sign of decimal commas, 1.234 is what it usually is.
             own_mark = mark or ("." if "," not in cell and "," not in self._file_marks else None)
             if len(set(found.values())) > 1 and own_mark is None:
@@ -162,9 +160,12 @@ def read_table(
     optional: Sequence[str] = (),
     dialect: Dialect = Dialect(),
 ) -> Table:
-    """Read the named columns, or all if `required` is None, from a file or a DataFrame. `role` is its config key."""
+    """Read the named columns from a file or a DataFrame; `role` is its config key.
+
+    If `required` is None, all are read, and `optional` only helps to find the header.
+    """
     name = str(source) if isinstance(source, Path) else f"the DataFrame for {role}"
-    layout = _layout(source, name, role, list(required or ()), dialect)
+    layout = _layout(source, name, role, list(optional if required is None else required), dialect)
     header = [label.strip() for label in layout.header]
     if len(header) > limits.MAX_COLUMNS:
         raise InputError(
@@ -185,7 +186,7 @@ def read_table(
     cells: dict[str, list[str]] = {column: [] for column in sorted(positions, key=positions.__getitem__)}
     collectors = [(cells[column].append, k) for column, k in positions.items()]
     lines, sample = [], []
-    for line, fields in layout.rows:
+    for line, fields in _without_units(layout, name):
         lines.append(line)
         for collect, k in collectors:
             collect(fields[k])
@@ -194,6 +195,18 @@ def read_table(
     if not lines:
         raise InputError(f"{name} ({role}) has a header but no rows. Add the data below the header.")
     return Table(name, header, cells, np.array(lines), sample, dialect, layout.notes)
+
+
+def _without_units(layout: Layout, name: str) -> Iterator[Row]:
+    """Laboratories often put a row of units under the header. Unlike a row of data, it has no number at all."""
+    rows = iter(layout.rows)
+    head = list(itertools.islice(rows, 2))
+    if len(head) == 2 and sum(map(looks_numeric, head[1][1])) > 1:
+        line, fields = head[0]
+        if not any(map(looks_numeric, fields)) and not all(map(is_missing, fields)):
+            layout.notes.append(f"{name}, line {line}: skipped as a row of units, since it holds no number.")
+            del head[0]
+    return itertools.chain(head, rows)
 
 
 def _layout(source: Path | Any, name: str, role: str, wanted: list[str], dialect: Dialect) -> Layout:

@@ -4,6 +4,7 @@ import io
 import logging
 import math
 import os
+import textwrap
 import warnings
 from collections.abc import Callable
 from functools import wraps
@@ -22,6 +23,7 @@ logging.getLogger("matplotlib").setLevel(logging.ERROR)
 
 import matplotlib  # noqa: E402
 from matplotlib import ticker  # noqa: E402
+from matplotlib.collections import PolyCollection  # noqa: E402
 from matplotlib.figure import Figure  # noqa: E402
 
 BLUE, ORANGE, GREEN, GREY = "#0072b2", "#e69f00", "#009e73", "#8a9199"  # from Okabe and Ito's colour-blind-safe set
@@ -48,10 +50,20 @@ def as_png(draw: Callable[Arguments, Any]) -> Callable[Arguments, bytes]:
     def rendered(*args: Arguments.args, **kwargs: Arguments.kwargs) -> bytes:
         buffer = io.BytesIO()
         with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):  # such as of missing glyphs
-            draw(*args, **kwargs).savefig(buffer, format="png", dpi=110, bbox_inches="tight")
+            figure = draw(*args, **kwargs)
+            _wrap_labels(figure)
+            figure.savefig(buffer, format="png", dpi=110, bbox_inches="tight")
         return buffer.getvalue()
 
     return rendered
+
+
+def _wrap_labels(figure: Any) -> None:
+    """Users' column names can be longer than a panel is wide."""
+    for axes in figure.axes:
+        width = int(11 * figure.get_figwidth() / max(1, figure.axes[0].get_gridspec().ncols)) - 5
+        for label, room in ((axes.title, width), (axes.xaxis.label, width), (axes.yaxis.label, 36)):
+            label.set_text("\n".join(textwrap.fill(line, room) for line in label.get_text().splitlines()))
 
 
 def panels(
@@ -62,6 +74,16 @@ def panels(
     n_rows = -(-count // n_columns)
     figure = Figure(figsize=(width * n_columns, height * n_rows), layout=layout)  # type: ignore[arg-type]
     return figure, [figure.add_subplot(n_rows, n_columns, k + 1) for k in range(count)]
+
+
+def rectangles(axes: Any, bounds: Any, values: Any, colour_map: Any, limits: tuple[float, float]) -> Any:
+    """Each row of `bounds` begins x_min, x_max, y_min, y_max."""
+    corners = bounds[:, [[0, 2], [1, 2], [1, 3], [0, 3]]]
+    drawn = PolyCollection(corners, array=values, cmap=colour_map, clim=limits, edgecolors="white")
+    drawn.set_linewidth(0.5 * (len(corners) < 2000))
+    axes.add_collection(drawn)
+    axes.autoscale_view()
+    return drawn
 
 
 def is_logarithmic(parameter: str) -> bool:

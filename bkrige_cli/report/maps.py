@@ -9,10 +9,10 @@ from bkrige_cli.arrays import Floats
 from bkrige_cli.fields.arrangement import Arrangement
 from bkrige_cli.fields.summaries import Columns
 from bkrige_cli.model.model import Model
-from bkrige_cli.report.canvas import BLUE, GREEN, GREY, ORANGE, SPREADS, VALUES, as_png, panels
+from bkrige_cli.report.canvas import BLUE, GREEN, GREY, ORANGE, SPREADS, VALUES, as_png, panels, rectangles
 
 MOST_DOTS = 30_000
-MOST_OVERLAID = 3000  # more data than this would hide the map
+MOST_OVERLAID = 1000  # more data than this would hide the map
 MOST_PIXELS = 800
 
 
@@ -28,7 +28,8 @@ class Layer:
 def data_map(model: Model) -> Any:
     observations = model.observations
     names, positions, values = observations.coordinate_names, observations.centroids, observations.values
-    figure, (axes, histogram) = panels(2, 2, 4.6, 3.7)
+    is_volume = len(names) == 3
+    figure, (axes, *section, histogram) = panels(2 + is_volume, 3, 3.6 if is_volume else 4.6, 3.7)
     histogram.hist(values, bins=int(np.clip(np.sqrt(len(values)), 5, 40)), color=BLUE, rwidth=0.92)
     histogram.set(xlabel=observations.value_name, ylabel="count")
     histogram.locator_params(axis="y", integer=True)
@@ -44,10 +45,12 @@ def data_map(model: Model) -> Any:
             dots = _dots(axes, positions[rows], values[rows], marker=marker, label=label, **colours)
     if observations.has_sums:
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
-    elif len(names) == 3:
-        axes.set_title(f"seen along {names[2]}")
+    for side in section:
+        _dots(side, positions[:, [0, 2]], values, **colours)
+        side.set(xlabel=names[0], ylabel=names[2], title="from the side, not to scale")
+        side.locator_params(axis="x", nbins=3)
     _frame(axes, model, positions[:, 1])
-    figure.colorbar(dots, ax=axes, label=observations.value_name, shrink=0.8)
+    figure.colorbar(dots, ax=[axes, *section], label=observations.value_name, shrink=0.8)
     return figure
 
 
@@ -57,8 +60,10 @@ def summary_maps(model: Model, arrangement: Arrangement, columns: Columns) -> An
     label = f"{model.observations.value_name} ({arrangement.target})"
     if arrangement.centres.shape[1] == 1:
         return _summary_curves(model, arrangement, columns, centre, name)
+    # Scattered targets may span little of the data's range, and the data share their colours.
+    spanned = columns[centre] if arrangement.grid else np.append(columns[centre], model.observations.values)
     layers = [
-        Layer(f"{name} of {label}", columns[centre], _limits(columns[centre]), True),
+        Layer(f"{name} of {label}", columns[centre], _limits(spanned), True),
         Layer("standard deviation", columns["sd"], (0, _limits(columns["sd"])[1]), False),
     ]
     exceedances = [key for key in columns if key.startswith("p_above_")][:2]
@@ -124,7 +129,7 @@ def _overlay_curve_data(axes: Any, model: Model) -> None:
 
 
 def _dots(axes: Any, positions: Floats, values: Floats, **style: Any) -> Any:
-    every = slice(None, None, -(-len(values) // MOST_DOTS))
+    every = np.argsort(values)[:: -(-len(values) // MOST_DOTS)]  # where dots overlap, the highest shows
     size = float(np.clip(12_000 / len(values[every]), 1.5, 45))
     return axes.scatter(
         *positions[every, :2].T, c=values[every], s=size, edgecolors="black", linewidths=0.4 * (size > 15), **style
@@ -156,7 +161,9 @@ def _draw_layers(model: Model, arrangement: Arrangement, layers: list[Layer]) ->
     for axes, (layer, level) in zip(all_axes, ((layer, level) for layer in layers for level in levels)):
         colours = {"vmin": layer.limits[0], "vmax": layer.limits[1], "cmap": VALUES if layer.is_value else SPREADS}
         shown, title = np.full(len(points), len(points) <= MOST_OVERLAID), layer.title
-        if grid is None:
+        if arrangement.bounds is not None:
+            image = rectangles(axes, arrangement.bounds, layer.values, colours["cmap"], layer.limits)
+        elif grid is None:
             image = _dots(axes, centres, layer.values, marker="s", **colours)
         else:
             raster = arrangement.arrange(layer.values)

@@ -18,6 +18,7 @@ class Description:
     model: Model
     solver: SolverChoice
     record: dict[str, Any]
+    notes: list[str]  # what was dropped, replaced or assumed in reading the data
 
 
 def render(
@@ -37,6 +38,8 @@ def render(
     return template.render(
         value=run.model.observations.value_name,
         data=words.describe_data(run.model),
+        notes=dict.fromkeys(run.notes),
+        lonlat=run.model.observations.lonlat,
         model=words.describe_model(run.model, run.solver),
         is_skewed=run.model.transform.is_unbounded_and_skewed,
         is_joint=run.model.space.is_joint,

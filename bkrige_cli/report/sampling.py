@@ -52,6 +52,8 @@ def marginals_figure(evidence: Evidence) -> Any:
         values = np.array([columns[name] for columns in samples.values()])
         if name == "angle_deg":
             values = around_mean_axis(values.ravel()).reshape(values.shape)
+        if name.startswith(("major_", "minor_")):  # an axis has no sign
+            values, name = np.abs(values), f"|{name}|"
         low, lower, middle, upper, high = np.quantile(
             np.log10(values) if is_logarithmic(name) else values, [0.05, 0.25, 0.5, 0.75, 0.95], axis=1
         )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bkrige_cli.arrays import Bools, Floats, Ints
+from bkrige_cli.arrays import Floats, Ints
 
 ON_CENTRE = 1e-7  # of a step
 
@@ -42,9 +42,8 @@ class Grid:
             offsets[:, 0] = (offsets[:, 0] + self.steps[0] / 2) % 360 - self.steps[0] / 2
         positions = offsets / self.steps
         nearest = np.rint(positions)
-        found: Bools = ((np.abs(positions - nearest) <= tolerance) & (nearest >= 0) & (nearest < self.counts)).all(
-            axis=1
-        )
+        is_near = (np.abs(positions - nearest) <= tolerance) & (nearest >= 0) & (nearest < self.counts)
+        found = np.asarray(is_near.all(axis=1))
         indices = np.where(found[:, None], nearest, 0).astype(np.int64)
         return np.where(found, np.ravel_multi_index(tuple(indices.T[::-1]), self.shape), -1)
 

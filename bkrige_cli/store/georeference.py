@@ -4,6 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from bkrige_cli.arrays import Floats
 from bkrige_cli.errors import InputError, missing_extra
 from bkrige_cli.fields.arrangement import Arrangement
 
@@ -42,8 +45,13 @@ class Georeference:
             raise InputError(f"data.crs: {self.crs} is projected, but data.lonlat is true. Change one of them.")
         return parsed
 
-    def check(self) -> None:
-        _ = self._parsed
+    def check(self, coordinates: Floats) -> list[str]:
+        """Refuse a CRS that the data cannot be in; returns any warning."""
+        if self._parsed is None or not self._parsed.is_geographic or self.lonlat:
+            return []
+        if np.abs(coordinates[:, :2]).max() > 360:
+            raise InputError(f"data.crs: {self.crs} is in degrees, but the coordinates are not. Give their own CRS.")
+        return ["data.crs is in degrees, which are used as planar coordinates. For distances in km set data.lonlat."]
 
     @property
     def grid_mapping(self) -> dict[str, Any]:

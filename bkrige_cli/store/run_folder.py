@@ -84,11 +84,13 @@ class RunFolder:
         stamp = read_json(self.state / f"{step}.json")
         return stamp if stamp and stamp.get("fit_id") == fit_id else None
 
-    def write_stamp(self, step: str, fit_id: str | None, files: Iterable[Path], **details: Any) -> None:
-        """Record a step's files, and remove those of its last run that this one did not replace."""
+    def write_stamp(self, step: str, fit_id: str | None, files: list[Path], **details: Any) -> list[Path]:
+        """Record a step's files. Those of its last run that this one did not replace are removed, and returned."""
+        stale = sorted(set(self._stamped_files(step)) - set(files))
+        self._remove(stale)
         names = [path.relative_to(self.path).as_posix() for path in files]
-        self._remove(path for path in self._stamped_files(step) if path.relative_to(self.path).as_posix() not in names)
         write_json(self.state / f"{step}.json", {"fit_id": fit_id, "files": names} | details)
+        return stale
 
     def check_free_of(self, inputs: list[Path], is_new: bool) -> None:
         """Refuse a folder in which bkrige would overwrite files that it did not write."""

@@ -54,6 +54,11 @@ def crossval(job: Job, rival: Config | None = None) -> None:
         scores: dict[str, Any] = {"method": method} | overall_scores(columns)
         if folds is None:
             scores |= _reliability(job, columns)
+        if method != "spatial" and observations.is_replicate.any():
+            job.listener.warn(
+                "A replicate is predicted with its twins still in, so these scores flatter the map. "
+                "crossval.method: spatial leaves out whole regions."
+            )
         job.listener.table({name: [value] for name, value in scores.items()})
         if other:
             with open_fit(other, "crossval") as other_fitted:
@@ -65,6 +70,7 @@ def crossval(job: Job, rival: Config | None = None) -> None:
         columns = {"observed": observations.values} | {
             name: values for name, values in columns.items() if name != "observed"
         }
+        columns["line"] = np.concatenate([lines for _, lines in observations.sources])
         write_csv(files[0], beside(dict(zip(observations.coordinate_names, observations.centroids.T)), columns))
         write_json(files[1], scores)
         if job.plots:

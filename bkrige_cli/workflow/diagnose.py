@@ -55,7 +55,7 @@ def diagnose(job: Job) -> verdict.Verdict:
             )
             if file in (job.folder.stamp(step, fit_id) or {}).get("files", ())
         }
-        description = page.Description(job.study.model, job.study.solver_choice, record)
+        description = page.Description(job.study.model, job.study.solver_choice, record, job.study.sources.notes)
         write_text(files[2], page.render(description, found, convergence, summary, figures, scores))
         job.folder.write_stamp("diagnose", fit_id, files, verdict=found.level, text=found.text)
     job.listener.table(convergence)

@@ -62,8 +62,8 @@ class Job:
 
     @cached_property
     def study(self) -> Study:
-        self.georeference.check()
         study = read_study(self.config)
+        study.sources.notes += self.georeference.check(study.model.observations.locations.coordinates)
         self._pass_on_notes(study)
         return study
 
@@ -73,7 +73,9 @@ class Job:
         targets = request.targets
         check_formats(step, request.formats, targets.grid)
         target = getattr(self.config.keys, step).target
-        return request, Placement(request.centres, targets.grid, targets.cells, target, self.georeference)
+        return request, Placement(
+            request.centres, targets.grid, targets.cells, request.bounds, target, self.georeference
+        )
 
     def matching_record(self) -> dict[str, Any] | None:
         """run.json, if it holds a fit; an error if that fit is to other data or another model."""

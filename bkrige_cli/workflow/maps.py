@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from bkrige_cli.errors import listed
 from bkrige_cli.fields.arrangement import Arrangement
-from bkrige_cli.fields.predictive import MOMENT_LIMIT
 from bkrige_cli.fields.summaries import Columns
 from bkrige_cli.spatial.grid import Grid
 from bkrige_cli.store.atomic import DAMAGE, replacing
@@ -38,12 +38,9 @@ def finish_maps(
     """Draw the figures, and record the step's files."""
     job, transform = fitted.job, fitted.model.transform
     if transform.is_unbounded_and_skewed:
-        what = (
-            "the sample's, and unstable" if step == "simulate" else f"with tails held at {MOMENT_LIMIT:g} scale units"
-        )
         job.listener.say(
-            f"Under the {transform.kind} transform the predictive mean and sd may not exist (a log-t has neither); "
-            f"those written are {what}. Prefer the quantiles."
+            f"Under the {transform.kind} transform the upper tail is so heavy that the true mean and sd may not exist. "
+            "Those written are a rough guide: prefer the quantiles."
         )
     if job.plots:
         from bkrige_cli.report import maps
@@ -52,9 +49,12 @@ def finish_maps(
         if examples:
             files.append(save_figure(job, "realizations", maps.realization_maps(fitted.model, placement, examples)))
     grid = asdict(placement.grid) if placement.grid else None
-    job.folder.write_stamp(
+    removed = job.folder.write_stamp(
         step, fitted.fit_id, files, grid=grid, target=placement.target, columns=list(columns), **details
     )
+    if stale := [path.name for path in removed if path.suffix != ".png"]:
+        job.listener.say(f"Removed from the earlier {step}, as they no longer match: {listed(stale, 4)}.")
+    job.listener.say(f"Wrote in {job.folder.path}: {listed((p.relative_to(job.folder.path) for p in files), 6)}.")
 
 
 def stored_maps(job: Job, step: str, fit_id: str | None) -> dict[str, bytes]:
@@ -70,11 +70,13 @@ def stored_maps(job: Job, step: str, fit_id: str | None) -> dict[str, bytes]:
     except DAMAGE:
         return {}
     n_positions, n_axes = len(table) - len(stamp["columns"]), len(job.config.keys.data.coordinates)
-    bounds = np.column_stack(table[:n_positions]).reshape(len(table[0]), n_axes, -1)  # one for a point, two for a block
-    centres, grid = bounds.mean(axis=2), None
+    positions, grid = np.column_stack(table[:n_positions]), None  # one column an axis for points, two for blocks
+    centres, bounds = positions.reshape(len(positions), n_axes, -1).mean(axis=2), None
+    if n_positions > n_axes:
+        bounds = positions
     if axes := stamp["grid"]:
         grid = Grid(tuple(axes["starts"]), tuple(axes["steps"]), tuple(axes["counts"]), axes["periodic_x"])
-    arrangement = Arrangement(centres, grid, grid.locate(centres, 0.1) if grid else None, stamp["target"])
+    arrangement = Arrangement(centres, grid, grid.locate(centres, 0.1) if grid else None, bounds, stamp["target"])
     return {
         STEMS[step]: maps.summary_maps(job.study.model, arrangement, dict(zip(stamp["columns"], table[n_positions:])))
     }

@@ -41,9 +41,9 @@ def predict(job: Job) -> None:
         if scores:
             files.append(path / "scores.json")
             write_json(files[-1], scores | {"target": placement.target})
+        job.listener.say(
+            f"Predicted the {placement.target} at {n_targets:,} target(s), mixing {len(ensemble)} draw(s)."
+        )
         finish_maps(fitted, "predict", placement, columns, files, {}, {})
-    job.listener.say(
-        f"Predicted the {placement.target} at {n_targets:,} target(s), mixing {len(ensemble)} draw(s): {files[0]}."
-    )
     if scores:
         job.listener.table({name: [value] for name, value in scores.items()})

@@ -130,9 +130,8 @@ def _join(fitted: Fitted, request: Request, placement: Placement, shards: list[S
     files += outputs.write_summary(path / "simulation_summary", placement, request.positions, columns, request.formats)
     examples = {f"realisation {k}": field for k, field in enumerate(itertools.islice(fields, 4 * job.plots))}
     details = {"request": _full_identity(fitted, request), "n_shards": len(shards)}
+    job.listener.say(
+        f"Simulated {n_realizations:,} realisation(s) of the {placement.target} at {n_targets:,} location(s)."
+    )
     finish_maps(fitted, "simulate", placement, columns, files, examples, details)
     job.folder.clear_shards(f"shard_*_of_{len(shards)}")
-    job.listener.say(
-        f"Simulated {n_realizations:,} realisation(s) of the {placement.target} at {n_targets:,} location(s): "
-        f"{path / 'simulations.nc'}, {path / 'simulation_summary.csv'}."
-    )

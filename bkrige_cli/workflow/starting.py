@@ -1,5 +1,6 @@
 """Getting started: a starter config, and the examples."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -14,7 +15,12 @@ def write_starter(
     data: Path, config: Path, coordinates: list[str], value: str | None, dialect: Dialect, force: bool
 ) -> str:
     """Returns what was chosen."""
-    text, chosen = starter_config(data, config, coordinates, value, dialect)
+    try:
+        text, chosen = starter_config(data, config, coordinates, value, dialect)
+    except InputError as error:  # there is no config yet, so the remedy is a flag
+        raise InputError(
+            re.sub(r"(?<= )data\.(decimal|censored|missing|encoding|sheet)\b", r"--\1", str(error))
+        ) from None
     if config.exists() and (not force or config.samefile(data)):
         raise InputError(f"{config} exists. Give another name with --output, or replace it with --force.")
     write_text(config, text)
