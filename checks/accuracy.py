@@ -19,6 +19,7 @@ from bkrige_cli.model.observations import Locations, Observations
 from bkrige_cli.model.solver_choice import choose_solver
 from bkrige_cli.spatial.covariance import Covariance, Covariances
 from bkrige_cli.spatial.grid import Grid
+from bkrige_cli.spatial.support import Support
 
 Array = np.ndarray
 
@@ -137,7 +138,9 @@ def local_errors(case: Case, n_data: int) -> tuple[Array, float]:
     targets = model.observations.frame.sites(case.grid.centres(cells))
     joint = _joint(case, np.vstack([model.data.support.sites, targets]), n_data)
     own, cross, local = joint[:n_data, :n_data], joint[:n_data, n_data:], np.zeros((n_data, len(cells)))
-    for rows, items in solver.neighbourhoods(targets, Reach.choose(solver, case.covariance, False).widening):
+    for rows, items in solver.neighbourhoods(
+        Support.points(targets, cells), Reach.choose(solver, case.covariance, False).widening
+    ):
         rows = np.arange(n_data) if rows is None else rows
         local[np.ix_(rows, items)] = np.linalg.solve(own[np.ix_(rows, rows)], cross[np.ix_(rows, items)])
     found, exact = (_variances(contrasts, weights, joint) for weights in (local, np.linalg.solve(own, cross)))

@@ -38,7 +38,7 @@ def test_dask_gives_identical_results_though_a_worker_is_killed(project):
         process = project.start("simulate", "--scheduler", json.loads(cluster.file.read_text())["address"])
         wait_until(lambda: list(project.output.glob("shards/*/fields_*")))
         doomed.kill()
-        assert not list(project.output.glob("shards/*/fields_*_500.npy"))
+        assert not list(project.output.glob("shards/*/fields_*_500_*.npy"))
         finish(process)
     assert run.draws.equals(local.draws) and run.predictions.equals(local.predictions)
     np.testing.assert_array_equal(run.simulations, local.simulations)

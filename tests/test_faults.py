@@ -78,8 +78,14 @@ def test_shards_run_at_once_and_merge_into_the_same_files(project):
     assert merged.simulation_summary.equals(whole.simulation_summary)
 
 
-def test_merge_names_a_shard_from_another_fit(project):
-    project.write(grid=SMALL_GRID).do("fit")
-    project.command("simulate", "--shard", "0/1")
+def test_merge_names_and_keeps_shards_that_do_not_belong(project):
+    project.write(grid=SMALL_GRID).do("fit", "simulate")
+    assert "already merged" in project.command("merge")[0]
+    project.command("simulate", "--shard", "0/1", "--set", "simulate.seed=7")
+    assert "other targets or settings: shard 0/1" in project.command("merge", code=2)[1]
+
+    path = next(project.output.glob("shards/*/fields_*"))
+    path.write_bytes(path.read_bytes()[:-64] + bytes(64))
+    assert "Unfinished: shard 0/1" in project.command("merge", "--set", "simulate.seed=7", code=2)[1]
     project.write(grid=SMALL_GRID, sampler={"target_ess": 3000}).do("fit")
     assert "From another fit: shard 0/1" in project.command("merge", code=2)[1]

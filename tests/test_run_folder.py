@@ -41,6 +41,27 @@ def test_a_change_is_named_and_force_touches_only_our_files(project):
     assert (project.output / "checkpoints" / "notes.txt").exists() and not (project.output / "simulations.nc").exists()
 
 
+def test_a_users_files_are_never_overwritten(project):
+    project.write(grid=SMALL_GRID, output=".", sampler={"target_ess": 50}).do("fit", "predict")
+    with pytest.raises(InputError, match="holds predictions.csv, which bkrige would overwrite"):
+        project.do("predict", overrides={"predict.points": "predictions.csv"})
+    (project.folder / "summary.csv").write_text("mine")
+    with pytest.raises(InputError, match="holds summary.csv"):
+        project.do("diagnose")
+    bkrige_cli.fit(project.config, force=True)
+    assert (project.folder / "summary.csv").read_text() == "mine"
+
+
+def test_lost_files_are_written_again_or_named(project):
+    draws = project.write().do("fit").draws
+    (project.output / "draws.csv").write_text("")
+    assert project.do("fit").draws.equals(draws)
+    (project.output / "run.json").unlink()
+    with pytest.raises(InputError, match="no run.json.*--force"):
+        project.do("fit")
+    assert bkrige_cli.fit(project.config, force=True).draws.equals(draws)
+
+
 def test_an_absent_seed_is_drawn_once_and_recorded(project):
     project.write(seed=None, sampler={"target_ess": 100})
     first, second = (project.do("fit", output=project.folder / name) for name in "ab")

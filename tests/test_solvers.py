@@ -3,10 +3,11 @@
 import accuracy
 import dense
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from projects import SMALL_GRID, synthetic
+from projects import SMALL_GRID, axis, synthetic
 
 from bkrige_cli import InputError
 from bkrige_cli.model.solver_choice import SolverChoice, choose_solver
@@ -19,7 +20,7 @@ from bkrige_cli.spatial.support import Support
 def test_exact_and_vecchia_with_all_neighbours_equal_dense(n, smoothness, nugget, is_vecchia):
     rng = np.random.default_rng(n)
     sites, metric = rng.random((n, 3)), 2 * rng.normal(size=(3, 3))
-    sites[1] = sites[0]  # a replicate
+    sites[[1, n - 1][: n % 3]] = sites[0]  # replicates
     data = Data(Support.points(sites, np.arange(n)), rng.normal(size=(n, 3)), rng.random(n))
     matrix = (1 - nugget) * dense.correlation(sites, sites, metric, smoothness)
     matrix += np.diag(nugget + 0.2 * data.error_variance)
@@ -49,6 +50,29 @@ def test_neighbourhoods_are_within_two_percent_of_exact(case):
     errors, divergence = accuracy.local_errors(case, 2200)
     assert errors.max() < 0.02
     assert -1e-9 < divergence < 0.01
+
+
+def test_replicates_do_not_crowd_out_a_sites_neighbours():
+    rng = np.random.default_rng(0)
+    sites = np.tile(rng.random((11, 3)), (30, 1))
+    data = Data(Support.points(sites, np.arange(330)), rng.normal(size=(330, 2)), np.arange(330) // 11 * 0.1)
+    covariances = Covariances(np.array([np.eye(3)] * 2), np.full(2, 0.5), np.array([0.3, 0]), np.ones(2))
+    for found, exact in zip(*(SolverChoice(count).build(data).reduce(covariances) for count in (10, None))):
+        np.testing.assert_allclose(found, exact, rtol=1e-7)
+
+
+def test_blocks_of_any_size_from_neighbourhoods_equal_exact(project):
+    table = synthetic(2300, metric=10.0)
+    blocks = pd.DataFrame([(0, 100, 0, 100), (0, 100, 48, 52), (20, 40, 20, 40), (4, 12, 4, 8)])
+    blocks.columns = ["x_min", "x_max", "y_min", "y_max"]
+    model = {"scale": 10, "nugget": 0.1, "smoothness": 0.5, "neighbours": 20}
+    project.write(
+        table, model=model, grid={"x": axis(2, 4, 25), "y": axis(2, 4, 25)}, predict={"blocks": {"file": blocks}}
+    )
+    found = project.do("fit", "predict").predictions
+    exact = project.do("fit", "predict", overrides={"model.solver": "exact", "output": "exact"}).predictions
+    np.testing.assert_allclose(found["sd"], exact["sd"], rtol=0.01)
+    assert (np.abs(found["mean"] - exact["mean"]) < 0.02 * exact["sd"]).all()
 
 
 def test_auto_chooses_by_cost_and_refuses_with_reasons():

@@ -19,7 +19,7 @@ from bkrige_cli.fields.summaries import Columns, Distribution, Sample, Statistic
 from bkrige_cli.fields.targets import Targets
 from bkrige_cli.model.model import Model
 from bkrige_cli.model.posterior import Draws, regress
-from bkrige_cli.solvers.protocol import Solver
+from bkrige_cli.solvers.protocol import Group, Solver
 from bkrige_cli.spatial.correlation import correlation_between
 from bkrige_cli.spatial.covariance import Covariances
 from bkrige_cli.spatial.support import Support
@@ -28,7 +28,6 @@ from bkrige_cli.spatial.support_correlation import OwnCorrelation
 COMPONENTS_PER_TASK = 262_144  # targets times draws
 NEIGHBOURHOODS_PER_TASK = 32
 N_BLOCK_SAMPLES = 8000
-Group = tuple[Ints | None, Ints]
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,13 +89,12 @@ class Prediction:
     def run(self, executor: Executor) -> Iterator[tuple[Ints, Columns]]:
         """Yield some targets' indices and columns at a time. A `jitter` column tells where any was needed."""
         support = self.targets.support
-        sites = support.sites if support.is_points else support.centroids(support.sites)
         size = max(1024, COMPONENTS_PER_TASK // len(self.ensemble))
         if not support.is_points:
             size = 1 if self._needs_sampling else max(1, size * len(support) // len(support.sites))
         groups = [
             (rows, items[span])
-            for rows, items in self.ensemble.solver.neighbourhoods(sites, self.reach.widening)
+            for rows, items in self.ensemble.solver.neighbourhoods(support, self.reach.widening)
             for span in spans(len(items), size)
         ]
         return executor.map(_predict, self, _bundles(groups, size))

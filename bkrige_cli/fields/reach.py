@@ -31,10 +31,10 @@ class Reach:
         """It depends on the data and the fit, never on the targets."""
         sites = solver.data.support.sites
         some = sites[np.linspace(0, len(sites) - 1, N_PROBES + 1).astype(int)]
-        probes = 0.9 * some[:-1] + 0.1 * some[1:]
+        probes = Support.points(0.9 * some[:-1] + 0.1 * some[1:], np.full(N_PROBES, -1))
         widening = 1
         variances = cache(lambda factor: _variances(solver, probes, factor, covariance, with_nugget))
-        while solver.neighbourhoods(probes[:1], widening)[0][0] is not None:  # None: every datum is used
+        while solver.neighbourhoods(probes, widening)[0][0] is not None:  # None: every datum is used
             excess = float(np.mean(variances(widening) / variances(2 * widening)) - 1)
             if excess < TOLERANCES[with_nugget] or widening == WIDEST:
                 return cls(widening, excess)
@@ -42,10 +42,10 @@ class Reach:
         return cls(widening, 0.0)
 
 
-def _variances(solver: Solver, probes: Floats, widening: int, covariance: Covariance, with_nugget: bool) -> Floats:
+def _variances(solver: Solver, probes: Support, widening: int, covariance: Covariance, with_nugget: bool) -> Floats:
     variances = np.empty(len(probes))
     for rows, items in solver.neighbourhoods(probes, widening):
-        local, targets = dense_solver(solver, rows), Support.points(probes[items], np.full(len(items), -1))
+        local, targets = dense_solver(solver, rows), probes.take(items)
         cross = Kriging(local, covariance).white_cross(Piece.of(local.data.support, targets, with_nugget))
         variances[items] = 1 - covariance.nugget * (not with_nugget) - (cross**2).sum(axis=0)
     return np.maximum(variances, 1e-10)

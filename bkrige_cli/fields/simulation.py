@@ -24,7 +24,7 @@ class Simulation:
         self._groups = []
         self.seconds_each = self._field.seconds_each + 2e-4
         self.reach = Reach.choose(solver, self._covariances[0], targets.with_nugget)
-        for rows, items in solver.neighbourhoods(targets.support.sites, self.reach.widening):
+        for rows, items in solver.neighbourhoods(targets.support, self.reach.widening):
             data = model.data.support if rows is None else model.data.support.take(rows)
             own = targets.support if rows is None else targets.support.take(items)
             self._groups.append(

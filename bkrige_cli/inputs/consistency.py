@@ -56,6 +56,8 @@ def _model(keys: Keys) -> Iterator[Problem]:
             yield ("priors", name), f"has no effect, as model.{name} is fixed. Remove one of them."
         elif name == "nugget" and not is_fraction:
             yield ("priors", name), "is for a fraction. Use beta, or uniform within 0 to 1."
+        elif name == "smoothness" and prior.distribution == "uniform" and prior.lower >= 50:
+            yield ("priors", name), "lies wholly above the smoothness's limit of 50. Lower its bounds."
         elif name != "nugget" and prior.distribution == "beta":
             yield ("priors", name), "cannot be beta. Use gamma, inverse_gamma, lognormal or uniform."
 

@@ -1,7 +1,7 @@
 """Reading a config's tables into positions, covariates and blocks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -49,8 +49,8 @@ class Sources:
     def table(self, file: str, role: str, required: Sequence[str], optional: Sequence[str] = ()) -> Table:
         data = self.config.keys.data
         decimal = {"point": ".", "comma": ","}.get(data.decimal or "", data.decimal)
-        dialect = Dialect(decimal, tuple(data.missing), data.censored, data.encoding)
-        dialect = replace(dialect, sheet=data.sheet if role == "data.file" else None)
+        sheet = data.sheet if role == "data.file" else None
+        dialect = Dialect(decimal, tuple(data.missing), data.censored, data.encoding, sheet, data.lonlat)
         source = self.config.frames[file] if file in self.config.frames else self.config.path(file)
         table = read_table(source, role, required, optional, dialect)
         self.notes += table.notes

@@ -33,6 +33,7 @@ class Dialect:
     censored: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    lonlat: bool = False
 
 
 @dataclass
@@ -57,7 +58,8 @@ class Table:
         values = self._plain_numbers(cells)
         if values is None:
             values = self._written_numbers(column, is_position)
-        codes = [code for code in self._numeric_codes if not is_position or abs(code) >= 99]
+        least = 0 if not is_position else 361 if self.dialect.lonlat else 99
+        codes = [code for code in self._numeric_codes if abs(code) >= least]
         values[np.isin(values, codes)] = np.nan
         if len(huge := np.flatnonzero(np.abs(values) > 1e100)):
             raise self.error(

@@ -8,10 +8,9 @@ from bkrige_cli.arrays import Floats
 from bkrige_cli.compute.executor import ParallelMap
 from bkrige_cli.errors import InputError
 from bkrige_cli.solvers.exact import ExactSolver, exact_seconds
-from bkrige_cli.solvers.protocol import Data, Solver
+from bkrige_cli.solvers.protocol import MAX_EXACT_DATA, Data, Solver
 
 AFFORDABLE_SECONDS = 0.013  # for one exact likelihood: about 1,000 data
-MAX_EXACT_DATA = 10_000
 
 
 @dataclass(frozen=True)

@@ -4,14 +4,15 @@ import math
 
 import numpy as np
 
-from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.arrays import Floats
 from bkrige_cli.compute.jit import kernel
 from bkrige_cli.compute.lapack import cholesky, solve_lower
 from bkrige_cli.errors import BkrigeError
-from bkrige_cli.solvers.protocol import SMALLEST_PIVOT, Data
+from bkrige_cli.solvers.protocol import SMALLEST_PIVOT, Data, Group
 from bkrige_cli.spatial.correlation import fill_lower, scale_sites
 from bkrige_cli.spatial.covariance import Covariance, Covariances
 from bkrige_cli.spatial.matern import matern_table
+from bkrige_cli.spatial.support import Support
 from bkrige_cli.spatial.support_correlation import SumCorrelation
 
 JITTERS = (0.0, 1e-12, 1e-10, 1e-8)
@@ -45,8 +46,8 @@ class ExactSolver:
         solve_lower(factor, inverse, False)
         return np.einsum("ij,ij->j", inverse, inverse), inverse.T @ (inverse @ self.data.columns)
 
-    def neighbourhoods(self, sites: Floats, widening: int) -> list[tuple[Ints | None, Ints]]:
-        return [(None, np.arange(len(sites)))]
+    def neighbourhoods(self, targets: Support, widening: int) -> list[Group]:
+        return [(None, np.arange(len(targets)))]
 
     def matrix(self, covariance: Covariance) -> Floats:
         """C; only its lower triangle has meaning."""

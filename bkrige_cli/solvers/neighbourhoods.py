@@ -7,7 +7,11 @@ The cubes depend on the data alone, so a target's answer does not depend on whic
 
 import numpy as np
 
-from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.arrays import Floats
+from bkrige_cli.errors import InputError
+from bkrige_cli.solvers.protocol import MAX_EXACT_DATA, Group
+from bkrige_cli.spatial.matching import distinct_rows
+from bkrige_cli.spatial.support import Support
 from bkrige_cli.spatial.tree import MaxMinTree
 
 ALL_DATA_BELOW = 2000
@@ -19,18 +23,18 @@ CUBE_REACH = 0.6  # a cube's half diagonal, as a share of the near neighbours' r
 MAX_HALVINGS = 30
 
 
-def shared_neighbourhoods(tree: MaxMinTree, targets: Floats, n_neighbours: int) -> list[tuple[Ints | None, Ints]]:
+def shared_neighbourhoods(tree: MaxMinTree, targets: Floats, n_neighbours: int) -> list[Group]:
     n_data, n_near = len(tree.points), NEAR_PER_NEIGHBOUR * n_neighbours
     if n_data <= max(ALL_DATA_BELOW, min(3.2 * n_near, MOST_DATA)):
         return [(None, np.arange(len(targets)))]
     lower, upper = tree.boxes[1]
     side, waiting = float((upper - lower).max()), np.arange(len(targets))
-    groups: list[tuple[Ints | None, Ints]] = []
+    groups: list[Group] = []
     for halving in range(MAX_HALVINGS + 1):
         # Along an axis on which the data are thinner than a cube, the first cube is centred on them.
         thickness = np.minimum(upper - lower, side)
         origin = lower - (side - thickness) / 2
-        cubes, cube_of = _distinct_rows(np.floor((targets[waiting] - origin) / side))
+        cubes, cube_of = distinct_rows(np.floor((targets[waiting] - origin) / side))
         centres = origin + (cubes + 0.5) * side
         near = tree.nearest(centres, np.full(len(centres), n_data), n_near)
         radii = np.linalg.norm(tree.points[near[:, -1]] - centres, axis=1)
@@ -50,10 +54,23 @@ def shared_neighbourhoods(tree: MaxMinTree, targets: Floats, n_neighbours: int) 
     return groups
 
 
-def _distinct_rows(rows: Floats) -> tuple[Floats, Ints]:
-    """np.unique(rows, axis=0, return_inverse=True), many times faster."""
-    order = np.lexsort(rows.T)
-    is_new = np.concatenate([[True], (np.diff(rows[order], axis=0) != 0).any(axis=1)])
-    inverse = np.empty(len(rows), np.int64)
-    inverse[order] = np.cumsum(is_new) - 1
-    return rows[order[is_new]], inverse
+def covering_neighbourhoods(tree: MaxMinTree, blocks: Support, n_neighbours: int) -> list[Group]:
+    """A block that is small among the data goes with its centre. Any other takes the data of all its cells."""
+    centres = blocks.centroids(blocks.sites)
+    by_centre = shared_neighbourhoods(tree, centres, n_neighbours)
+    if by_centre[0][0] is None:
+        return by_centre
+    radii = np.maximum.reduceat(np.linalg.norm(blocks.sites - centres[blocks.owners], axis=1), blocks.starts[:-1])
+    last = tree.nearest(centres, np.full(len(centres), len(tree.points)), n_neighbours // 2)[:, -1]
+    is_small = radii <= np.linalg.norm(tree.points[last] - centres, axis=1)
+    groups = [(rows, items[is_small[items]]) for rows, items in by_centre if is_small[items].any()]
+    for block in np.flatnonzero(~is_small):
+        cells = blocks.sites[blocks.starts[block] : blocks.starts[block + 1]]
+        parts = [rows for rows, _ in shared_neighbourhoods(tree, cells, n_neighbours) if rows is not None]
+        groups.append((rows := np.unique(np.concatenate(parts)), np.array([block])))
+        if len(rows) > MAX_EXACT_DATA:
+            raise InputError(
+                f"predict.blocks: block number {block + 1} depends on {len(rows):,} data, past the limit of "
+                f"{MAX_EXACT_DATA:,} for one solve. Use smaller blocks, or average the fields of `bkrige simulate`."
+            )
+    return groups

@@ -9,6 +9,8 @@ from bkrige_cli.spatial.support import Support
 
 # A conditional variance below this share of the datum's own is mostly rounding error.
 SMALLEST_PIVOT = 1e-13
+MAX_EXACT_DATA = 10_000
+Group = tuple[Ints | None, Ints]  # the data that some targets are kriged from, or None for all; and those targets
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +39,5 @@ class Solver(Protocol):
     def precision_terms(self, covariance: Covariance) -> tuple[Floats, Floats]:
         """The diagonal of C^-1, and C^-1 columns."""
 
-    def neighbourhoods(self, sites: Floats, widening: int) -> list[tuple[Ints | None, Ints]]:
-        """Groups of target sites, as (the data that they are kriged from, or None for all; their indices).
-
-        `widening` multiplies the number of data in each.
-        """
+    def neighbourhoods(self, targets: Support, widening: int) -> list[Group]:
+        """`widening` multiplies the number of data in each."""

@@ -32,3 +32,12 @@ def match(queries: Floats, sites: Floats, radius: float) -> Ints:
     order = np.argsort(keys, kind="stable")
     starts = np.searchsorted(keys[order], queries @ _DIRECTION - 2 * radius)
     return _first_within(sites, keys[order], order, queries, starts, radius)
+
+
+def distinct_rows(rows: Floats) -> tuple[Floats, Ints]:
+    """np.unique(rows, axis=0, return_inverse=True), many times faster."""
+    order = np.lexsort(rows.T)
+    is_new = np.concatenate([[True], (np.diff(rows[order], axis=0) != 0).any(axis=1)])
+    inverse = np.empty(len(rows), np.int64)
+    inverse[order] = np.cumsum(is_new) - 1
+    return rows[order[is_new]], inverse

@@ -15,11 +15,19 @@ from bkrige_cli.store.atomic import DAMAGE, PARTIAL_SUFFIX, read_arrays, read_js
 
 FORMAT_VERSION = 1
 RUNNING, CONVERGED, NOT_CONVERGED, CLEARING = "running", "converged", "not_converged", "clearing"
-STEPS = ("diagnose", "simulate", "predict", "crossval", "neighbours")
-MAIN_FILES = (
-    "draws.csv", "posterior.nc", "convergence.csv", "summary.csv", "report.html", "simulations.nc",
-    "simulation_summary.csv", "predictions.csv", "scores.json", "crossval.csv", "crossval_scores.json",
-)  # fmt: skip
+_SUMMARY = ("{}.csv", "{}.nc", "{}.tif", "{}_*.asc", "{}_*.prj", "figures/{}.png")
+_FIGURES = ("data", "convergence", "marginals", "prior_posterior", "variogram")
+OUTPUTS = {
+    "fit": ("draws.csv", "posterior.nc"),
+    "diagnose": ("convergence.csv", "summary.csv", "report.html", *(f"figures/{name}.png" for name in _FIGURES)),
+    "simulate": (
+        *("simulations.nc", "simulations.tif", "simulations/realization_*", "figures/realizations.png"),
+        *(pattern.format("simulation_summary") for pattern in _SUMMARY),
+    ),
+    "predict": ("scores.json", *(pattern.format("predictions") for pattern in _SUMMARY)),
+    "crossval": ("crossval.csv", "crossval_scores.json", "figures/crossval.png"),
+    "neighbours": (),
+}
 
 
 @dataclass(frozen=True)
@@ -92,13 +100,18 @@ class RunFolder:
         write_json(self.state / f"{step}.json", {"fit_id": fit_id, "files": names} | details)
         return stale
 
-    def check_free_of(self, inputs: list[Path], is_new: bool) -> None:
-        """Refuse a folder in which bkrige would overwrite files that it did not write."""
+    def check_free_of(self, inputs: list[Path], steps: Iterable[str] = OUTPUTS) -> None:
+        """Refuse a folder in which these steps would overwrite an input, or a file that bkrige did not write."""
         if self.path.exists() and not self.path.is_dir():
             raise InputError(f"{self.path} is a file, but the output should be a folder. Choose another --output.")
         users = {path.resolve() for path in inputs}
-        present = [self.path / name for name in MAIN_FILES if (self.path / name).exists()]
-        if clashes := [path.name for path in present if is_new or path.resolve() in users]:
+        clashes = [
+            path.relative_to(self.path)
+            for step in steps
+            for path in self._outputs(step)
+            if not self.has_begun(step) or path.resolve() in users
+        ]
+        if clashes:
             raise InputError(
                 f"{self.path} holds {listed(clashes)}, which bkrige would overwrite but did not write or must read. "
                 "Move them, or choose another --output."
@@ -106,16 +119,26 @@ class RunFolder:
 
     def clear(self) -> None:
         """Remove what bkrige wrote, but for run.json and the locks."""
-        for step in STEPS:
-            self._remove([*self._stamped_files(step), self.state / f"{step}.json"])
-        self._remove(self.path / name for name in MAIN_FILES)
+        for step in filter(self.has_begun, OUTPUTS):
+            stamp = self.state / f"{step}.json"
+            self._remove([*(self._stamped_files(step) if stamp.exists() else self._outputs(step)), stamp])
         self.drop_draws()
         self._remove(sorted(self.checkpoints.glob(checkpoints.PATTERN), reverse=True))
         self.clear_shards()
 
+    def fit_file_digests(self) -> dict[str, str]:
+        return {path.name: hashlib.sha256(path.read_bytes()).hexdigest()[:16] for path in self._outputs("fit")}
+
     def clear_shards(self, pattern: str = "shard_*_of_*") -> None:
         for shard in self.shards.glob(pattern):
             self._remove([shard / "manifest.json", *shard.glob("fields_*.npy"), *shard.glob(f".*{PARTIAL_SUFFIX}")])
+
+    def _outputs(self, step: str) -> list[Path]:
+        return [path for pattern in OUTPUTS.get(step, ()) for path in self.path.glob(pattern)]
+
+    def has_begun(self, step: str) -> bool:
+        record = self.path / "run.json" if step == "fit" else self.state / f"{step}.json"
+        return record.exists() or self.lock(step).exists()
 
     def _stamped_files(self, step: str) -> list[Path]:
         names = (read_json(self.state / f"{step}.json") or {}).get("files", [])

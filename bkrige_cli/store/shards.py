@@ -1,9 +1,11 @@
 """Finished realisations, kept in small files until they are merged.
 
-A shard's folder holds a manifest and files `fields_FIRST_END.npy` of shape (END - FIRST, n_targets).
+A shard's folder holds a manifest and files `fields_FIRST_END_CHECKSUM.npy` of shape (END - FIRST, n_targets).
 """
 
+import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -56,23 +58,28 @@ class Shard:
 
     def save(self, first: int, fields: Floats) -> None:
         with (
-            replacing(self.path / f"fields_{first}_{first + len(fields)}.npy") as partial,
+            replacing(self.path / f"fields_{first}_{first + len(fields)}_{zlib.crc32(fields.data)}.npy") as partial,
             open(partial, "wb") as stream,
         ):
             np.lib.format.write_array_header_1_0(stream, np.lib.format.header_data_from_array_1_0(fields))
             stream.write(fields.data)  # np.save would hide why a write fell short
 
+    def n_finished(self, n_realizations: int, n_targets: int) -> int:
+        """Damaged files are removed first."""
+        for path in self.path.glob("fields_*.npy"):
+            with suppress(*DAMAGE):
+                if path.stem.endswith(f"_{zlib.crc32(np.load(path, allow_pickle=False).data)}"):
+                    continue
+            path.unlink()
+        return sum(len(batch.indices) for batch in self.batches(n_realizations, n_targets))
+
     def batches(self, n_realizations: int, n_targets: int) -> list[Batch]:
-        """The whole files that cover this shard's realisations from its first on, without a gap."""
+        """The files that cover this shard's realisations from its first on, without a gap."""
         by_first = {}
         for path in self.path.glob("fields_*.npy"):
-            try:
-                first, end = map(int, path.stem.split("_")[1:])
-                stored = np.load(path, mmap_mode="r", allow_pickle=False)
-                if stored.shape == (end - first, n_targets):
-                    by_first[first] = Batch(path, range(first, end), stored.offset)
-            except DAMAGE:
-                path.unlink()
+            first, end = map(int, path.stem.split("_")[1:3])
+            offset = path.stat().st_size - 8 * (end - first) * n_targets
+            by_first[first] = Batch(path, range(first, end), offset)
         wanted, batches = self.indices(n_realizations), []
         position = wanted.start
         while position < wanted.stop and (batch := by_first.get(position)):
@@ -142,5 +149,4 @@ def _fault(shard: Shard, identity: dict[str, Any], n_realizations: int, n_target
         return "From another fit"
     if any(manifest.get(name) != value for name, value in identity.items()):
         return "Made with other targets or settings"
-    n_done = sum(len(batch.indices) for batch in shard.batches(n_realizations, n_targets))
-    return "Unfinished" if n_done < len(shard.indices(n_realizations)) else None
+    return "Unfinished" if shard.n_finished(n_realizations, n_targets) < len(shard.indices(n_realizations)) else None

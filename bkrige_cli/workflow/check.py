@@ -14,7 +14,7 @@ def check(job: Job) -> None:
     study, keys, say = job.study, job.config.keys, job.listener.say
     model, n_neighbours, n_workers = study.model, study.solver_choice.n_neighbours, job.threads.n_workers
     requests = {step: job.request(step)[0] for step in ("simulate", "predict") if has_targets(study, step)}
-    job.folder.check_free_of(job.config.input_paths, is_new=not (job.folder.path / "run.json").exists())
+    job.folder.check_free_of(job.config.input_paths)
 
     observations = model.observations
     say(describe_data(model))

@@ -14,7 +14,7 @@ from bkrige_cli.sampler.iteration import iterate
 from bkrige_cli.sampler.mixture import Proposal
 from bkrige_cli.sampler.schedule import Schedule
 from bkrige_cli.store import checkpoints, netcdf
-from bkrige_cli.store.run_folder import CLEARING, CONVERGED, NOT_CONVERGED, RUNNING, DamagedRecord
+from bkrige_cli.store.run_folder import CLEARING, CONVERGED, NOT_CONVERGED, OUTPUTS, RUNNING, DamagedRecord
 from bkrige_cli.store.tables import write_csv
 from bkrige_cli.version import __version__
 from bkrige_cli.workflow.job import Job
@@ -52,7 +52,11 @@ def fit(job: Job, force: bool = False) -> bool:
 
 def _usable_record(job: Job, force: bool) -> Record | None:
     _ = job.study  # bad input is refused before the folder is looked at
-    job.folder.check_free_of(job.config.input_paths, is_new=not (job.folder.path / "run.json").exists())
+    has_record = (job.folder.path / "run.json").exists()
+    if not has_record:
+        job.folder.check_free_of(job.config.input_paths)
+    elif force:
+        job.folder.check_free_of(job.config.input_paths, filter(job.folder.has_begun, OUTPUTS))
     if force:
         try:
             job.folder.record()  # even --force leaves a newer format alone
@@ -62,6 +66,8 @@ def _usable_record(job: Job, force: bool) -> Record | None:
                     f"{job.folder.path}/run.json is not bkrige's. Move it, or choose another --output."
                 ) from None
         return None
+    if not has_record and (job.folder.path / "draws.csv").exists():
+        raise InputError(f"{job.folder.path} holds results, but no run.json. Restore it, or start over with --force.")
     record = job.matching_record()
     if record and (sizes := job.config.keys.sampler.sample_sizes):
         earlier = record["config"]["sampler"]["sample_sizes"]
@@ -84,7 +90,7 @@ def _is_finished(job: Job, record: Record) -> bool:
         return False
     loaded = checkpoints.load(job.folder.checkpoints, lambda _: None)
     is_whole = loaded is not None and len(loaded[0].iterations) == record["n_iterations"]
-    has_files = all((job.folder.path / name).exists() for name in ("draws.csv", "posterior.nc"))
+    has_files = job.folder.fit_file_digests() == record.get("file_digests")
     return is_whole and has_files and job.folder.draws(record) is not None
 
 
@@ -141,6 +147,7 @@ def _sample(job: Job, record: Record) -> Record:
     record["status"] = CONVERGED if schedule.reached(history.batches, pool) else NOT_CONVERGED
     if pool.has_weight:
         record["fit_id"] = _write_draws(job, posterior, history, pool, seed)
+        record["file_digests"] = folder.fit_file_digests()
     folder.write_record(record)
     folder.drop_draws(but=record.get("fit_id"))
     return record

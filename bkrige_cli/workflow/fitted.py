@@ -12,7 +12,7 @@ from bkrige_cli.fields.reach import WIDEST, Reach
 from bkrige_cli.model.model import Model
 from bkrige_cli.model.posterior import Draws
 from bkrige_cli.solvers.protocol import Solver
-from bkrige_cli.store.run_folder import CONVERGED
+from bkrige_cli.store.run_folder import CONVERGED, NOT_CONVERGED
 from bkrige_cli.workflow.job import Job
 
 
@@ -41,6 +41,8 @@ def open_fit(job: Job, step: str) -> Iterator[Fitted]:
     job.required_record()  # before a lock makes the folder
     with job.lock("fit", step, shared=True):
         record = job.required_record()
+        if record["status"] == NOT_CONVERGED and record["ess"] == 0:
+            raise InputError(f"The fit in {job.folder.path} has no draws. See `bkrige diagnose {job.config.name}`.")
         if (draws := job.folder.draws(record)) is None:
             raise InputError(
                 f"The fit in {job.folder.path} is unfinished. Run `bkrige fit {job.config.name}` to finish it."

@@ -95,6 +95,7 @@ class Job:
         return record
 
     def lock(self, name: str, step: str, shared: bool = False) -> Any:
+        self.folder.check_free_of(self.config.input_paths, [name])
         return locks.hold(self.folder.lock(name), step, self.listener.warn, shared)
 
     def _pass_on_notes(self, study: Study) -> None:

@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from bkrige_cli.compute.executor import balanced_spans, spans
+from bkrige_cli.errors import InputError
 from bkrige_cli.fields.simulation import Simulation, realise_all
 from bkrige_cli.fields.summaries import Columns, Sample, assemble
 from bkrige_cli.inputs.requests import Request
 from bkrige_cli.model.posterior import draw_columns
 from bkrige_cli.store import outputs
+from bkrige_cli.store.atomic import read_json
 from bkrige_cli.store.georeference import Placement
 from bkrige_cli.store.shards import Shard, StoredFields, find_shards
 from bkrige_cli.version import __version__
@@ -45,17 +47,17 @@ def merge(job: Job) -> None:
     with open_fit(job, "merge") as fitted, job.lock("simulate", "merge"):
         stamp = job.folder.stamp("simulate", fitted.fit_id) or {}
         is_merged = stamp.get("request") == _full_identity(fitted, request)
-        if is_merged and all((job.folder.path / name).exists() for name in stamp["files"]):
-            job.folder.clear_shards(f"shard_*_of_{stamp['n_shards']}")
+        is_merged = is_merged and all((job.folder.path / name).exists() for name in stamp["files"])
+        identity, n_realizations = _identity(fitted, request), job.config.keys.simulate.realizations
+        try:
+            shards = find_shards(job.folder, identity, n_realizations, len(request.targets))
+        except InputError:
+            # A merge that is killed as it tidies up leaves some of its own shards.
+            if not is_merged or any(read_json(path) != identity for path in job.folder.shards.glob("*/manifest.json")):
+                raise
             job.listener.say(f"{job.folder.path} is already merged.")
-            return
-        n_realizations = job.config.keys.simulate.realizations
-        _join(
-            fitted,
-            request,
-            placement,
-            find_shards(job.folder, _identity(fitted, request), n_realizations, len(request.targets)),
-        )
+        else:
+            _join(fitted, request, placement, shards)
 
 
 def _seed(fitted: Fitted) -> int:
@@ -86,7 +88,7 @@ def _realise(fitted: Fitted, request: Request, shard: Shard) -> None:
     _ = job.executor
     shard.begin(_identity(fitted, request))
     wanted = shard.indices(keys.realizations)
-    n_kept = sum(len(batch.indices) for batch in shard.batches(keys.realizations, n_targets))
+    n_kept = shard.n_finished(keys.realizations, n_targets)
     if n_kept:
         job.listener.say(f"Keeping {n_kept:,} finished realisation(s).")
     if not (remaining := wanted[n_kept:]):
@@ -129,7 +131,7 @@ def _join(fitted: Fitted, request: Request, placement: Placement, shards: list[S
     files = outputs.write_realizations(path, placement, fields, parameters, request.formats)
     files += outputs.write_summary(path / "simulation_summary", placement, request.positions, columns, request.formats)
     examples = {f"realisation {k}": field for k, field in enumerate(itertools.islice(fields, 4 * job.plots))}
-    details = {"request": _full_identity(fitted, request), "n_shards": len(shards)}
+    details = {"request": _full_identity(fitted, request)}
     job.listener.say(
         f"Simulated {n_realizations:,} realisation(s) of the {placement.target} at {n_targets:,} location(s)."
     )
