@@ -89,7 +89,8 @@ def _plug_in(
         return both @ ((1 - nugget) * smooth + nugget * np.eye(len(used))) @ both.T
 
     def loss(point: Array) -> float:
-        value = -dense.log_marginal(covariance(point)[:-1, :-1], sums @ design, values)
+        with np.errstate(all="ignore"):
+            value = -dense.log_marginal(covariance(point)[:-1, :-1], sums @ design, values)
         return value if np.isfinite(value) else 1e9
 
     shape = [np.log(start[0, 0])] if lower is None else SIDE * np.linalg.cholesky(start.T @ start)[lower]

@@ -25,15 +25,21 @@ def perform(config: Any, scratch: str, *steps: str, **overrides: Any) -> Any:
 
 
 def convergence(scratch: str) -> Iterator[Result]:
+    turned = pd.read_csv(CONFIGS.parent / "sample_data" / "appalachian_20.csv")
+    turned[["x", "y"]] = turned[["x", "y"]].to_numpy() @ dense.plane_metric(1, 1, 45)
+    off_the_seam = {"data__file": turned, "priors__domain_size": 33}
     for name, config, sampler, least_entropy, most_l1 in (
         ("Example 1, joint", "example1", {}, 0.80, 2),
+        ("Example 1, joint, turned by 45 degrees", "example1", off_the_seam, 0.80, 2),
         ("Example 2, joint", "example2", {}, 0.97, 2),
         ("Example 1, collapsed", "demo", {"sampler__sample_sizes": [600, 800, 1000, 1500]}, 0.97, 0.45),
     ):
         runs = [perform(CONFIGS / f"{config}.yaml", scratch, "diagnose", seed=seed, **sampler) for seed in (1, 2, 3)]
         medians = pd.concat([run.convergence for run in runs]).groupby("iteration").median()
-        print(f"{name}, medians of three seeds", medians[["n_samples", "entropy", "l1"]].T.round(3), sep="\n")
-        print(runs[0].summary.round(3), end="\n\n")
+        print(
+            f"{name}, medians of three seeds", medians[["n_samples", "entropy", "l1"]].T.round(3).to_string(), sep="\n"
+        )
+        print(runs[0].summary.round(3).to_string(), end="\n\n")
         yield f"{name}: entropy", medians["entropy"].iloc[-1], least_entropy, 1
         yield f"{name}: L1", medians["l1"].iloc[-1], 0, most_l1
 

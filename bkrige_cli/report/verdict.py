@@ -75,11 +75,11 @@ def remedy_for_shortfall(ess: float, pareto_k: float, schedule: Schedule) -> str
 
 
 def _sampling(evidence: Evidence) -> Iterator[Finding]:
-    pool, schedule = evidence.pool, evidence.schedule
+    pool, schedule, batches = evidence.pool, evidence.schedule, evidence.history.batches
     figures = f"effective sample size {pool.ess:,.0f}, Pareto k {pool.pareto_k:.2f}"
     if not evidence.is_finished:
         yield BAD, f"The fit is unfinished ({figures}). Wait for it, or run `bkrige fit` again to continue."
-    elif not schedule.reached(evidence.history.batches, pool) or not pool.has_reliable_tail:
+    elif not (schedule.reached(batches, pool) and schedule.trusts_tail(batches, pool)):
         yield BAD, remedy_for_shortfall(pool.ess, pool.pareto_k, schedule)
     elif pool.ess < 4 * FEWEST_USEFUL_DRAWS:
         remedy = "lengthen sampler.sample_sizes" if schedule.sample_sizes else "raise sampler.target_ess"

@@ -78,13 +78,6 @@ class Pool:
         return float(importance.pareto_k(self.weights))
 
     @property
-    def has_reliable_tail(self) -> bool:
-        # A shape fitted to nearly equal weights is noise. It matters only if the heaviest point is worth several
-        # draws, and gives over a hundredth of the Monte Carlo variance.
-        heaviest = self.weights.max() * self.ess
-        return self.pareto_k < importance.RELIABLE_PARETO_K or heaviest < max(5, 0.1 * self.ess**0.5)
-
-    @property
     def log_normaliser(self) -> float:
         return importance.log_sum(self.log_weights) - float(np.log(len(self.points)))
 

@@ -49,13 +49,16 @@ def _step(
     batch = Batch(points, np.where(failed, -np.inf, log_target), log_proposal, extras, int(failed.sum()))
     pool = history.pool(parallel_map, batch)
 
+    batches = [*history.batches, batch]
     first = n_earlier if schedule.as_published else 0
     log_weights = batch.log_target - log_proposal if schedule.as_published else pool.log_weights
     can_tune = 0 < points.shape[1] < np.isfinite(log_weights).sum() - 1
-    if not (can_tune and schedule.should_retune([*history.batches, batch], pool)):
+    if not (can_tune and schedule.should_retune(batches, pool)):
         last = history.iterations[-1] if history.iterations else None
         return Iteration(batch, proposal, last.localization if last else 1.0, last.bandwidth if last else 1.0), pool
     kept, log_weights = thin(log_weights, schedule.max_kernels, rng)
     tuned = tune(pool.points[first + kept], log_weights, parallel_map, schedule.fewest_neighbours(points.shape[1]))
-    updated = Proposal(tuned.mixture, schedule.tail_share, first + kept[tuned.centres])
+    updated = Proposal(tuned.mixture, schedule.tail_share, first + kept[tuned.centres]).widened(
+        schedule.wide_share(batches)
+    )
     return Iteration(batch, updated, tuned.localization, tuned.bandwidth), pool

@@ -74,6 +74,18 @@ class Proposal:
     def starting_from(cls, mixture: Mixture, tail_share: float) -> "Proposal":
         return cls(mixture, tail_share, np.full(len(mixture.weights), -1))
 
+    def widened(self, share: float) -> "Proposal":
+        """With a share of one normal that has twice the mixture's covariance."""
+        if share == 0:
+            return self
+        own = self.mixture
+        mixture = Mixture(
+            np.append((1 - share) * own.weights, share),
+            np.vstack([own.means, own.mean]),
+            np.concatenate([own.covariances, [2 * own.root @ own.root.T]]),
+        )
+        return Proposal(mixture, self.tail_share, np.append(self.parents, -1))
+
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
         points = self.mixture.sample(n, rng)
         in_tail = rng.random(n) < self.tail_share
