@@ -123,17 +123,21 @@ def scaling(scratch: Path, data: Path) -> Rows:
 
 def workers(scratch: Path, data: Path) -> Rows:
     yield "work", "1 worker", "2 workers", "speed-up", "serial share", "2 Dask workers", "overhead"
-    fit, fields = Study(scratch, synthetic(scratch, "points", 900), "x y v"), parana(scratch, data, (500, 500))
+    fit, fields = (
+        Study(scratch, synthetic(scratch, "points", 600), "x y v", sampler={"target_ess": 3000}),
+        parana(scratch, data, (500, 500)),
+    )
     fields.run("fit")
     with closing(Cluster(Path(tempfile.mkdtemp(dir=scratch)))) as cluster:
         cluster.add_worker(), cluster.add_worker()
         fields.run("simulate", "--scheduler", cluster.file, "--set=simulate.realizations=4")  # workers load their code
         for name, study, step in (
-            ("`fit`, 900 synthetic points", fit, ["fit"]),
-            ("`simulate`, 300 x 250,000 cells", fields, ["simulate", "--set=simulate.realizations=300"]),
+            ("`fit`, 600 synthetic points", fit, ["fit"]),
+            ("`simulate`, 200 x 250,000 cells", fields, ["simulate", "--set=simulate.realizations=200"]),
         ):
             options = (["--workers", 1], ["--workers", 2], ["--scheduler", cluster.file])
-            one, two, dask = (study.run(*step, *option).seconds for option in options)
+            rounds = [[study.run(*step, *option) for option in options] for _ in range(3)]
+            one, two, dask = (median(list(costs)).seconds for costs in zip(*rounds))
             times = (f"{one:.1f} s", f"{two:.1f} s", f"{one / two:.2f} x", f"{2 * two / one - 1:.0%}")
             yield name, *times, f"{dask:.1f} s", f"{dask / two - 1:.0%}"
 

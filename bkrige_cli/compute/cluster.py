@@ -4,6 +4,7 @@ import logging
 import pickle
 import time
 import uuid
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache
@@ -55,7 +56,8 @@ class DaskExecutor:
         if self._shared is None or self._shared[0] is not shared:
             # A task's result, unlike scattered data, is rebuilt when every worker that holds it is lost.
             key = f"bkrige-data-{uuid.uuid4().hex}"
-            self._shared = shared, self._client.submit(pickle.loads, pickle.dumps(shared, protocol=5), key=key)
+            with warnings.catch_warnings(action="ignore"):  # of a large graph, which is sent only once
+                self._shared = shared, self._client.submit(pickle.loads, pickle.dumps(shared, protocol=5), key=key)
         pending: deque[Any] = deque()
         for task in tasks:
             key = f"bkrige-{uuid.uuid4().hex}"

@@ -6,6 +6,7 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.compute.executor import spans
+from bkrige_cli.compute.jit import kernel
 from bkrige_cli.compute.lapack import solve_lower
 from bkrige_cli.fields.targets import Targets
 from bkrige_cli.solvers.exact import ExactSolver
@@ -57,6 +58,10 @@ class Kriging:
         cross[rows, columns] += nugget * values
         return self._whiten(cross)
 
+    def moments(self, piece: Piece) -> Floats:
+        """Rows: the simple kriging of each of the data's columns, then the variance that the data explain."""
+        return _project(self.white_cross(piece), self.white_columns)
+
     def interpolate(self, residuals: Floats, piece: Piece) -> Floats:
         """Simple kriging of residuals, with no data-by-target matrix."""
         dual = self._whiten(residuals[:, None].copy())
@@ -69,3 +74,18 @@ class Kriging:
     def _whiten(self, columns: Floats) -> Floats:
         solve_lower(self._factor, columns, False)
         return columns
+
+
+@kernel
+def _project(cross: Floats, columns: Floats) -> Floats:
+    """One pass over `cross`; BLAS is slow on so thin a product."""
+    result = np.zeros((columns.shape[1] + 1, cross.shape[1]))
+    for i in range(len(cross)):
+        row, squares = cross[i], result[-1]
+        for t in range(len(row)):
+            squares[t] += row[t] * row[t]
+        for a in range(columns.shape[1]):
+            weight, kriged = columns[i, a], result[a]
+            for t in range(len(row)):
+                kriged[t] += weight * row[t]
+    return result

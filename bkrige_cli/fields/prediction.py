@@ -139,24 +139,18 @@ class Prediction:
 
     def _moments(self, rows: Ints | None, items: Ints) -> tuple[Floats, Floats, Floats]:
         ensemble, targets, local = self.ensemble, self.targets.take(items), dense_solver(self.ensemble.solver, rows)
-        parts, basis, own_correlation = (
-            pieces(local.data.support, targets),
-            targets.basis,
-            OwnCorrelation(targets.support),
-        )
+        parts, basis = pieces(local.data.support, targets), targets.basis
+        own_correlation = OwnCorrelation(targets.support)
         own_nugget = targets.with_nugget * np.add.reduceat(targets.support.weights**2, targets.support.starts[:-1])
         means, variances = np.empty((2, len(ensemble), len(items)))
         jitter = 0.0
         for k in range(len(ensemble)):
             covariance = ensemble.covariances[k]
-            kriging, kriged, explained = Kriging(local, covariance), [], []
-            for piece in parts:
-                cross = kriging.white_cross(piece)
-                kriged.append(cross.T @ kriging.white_columns)
-                explained.append(np.einsum("ij,ij->j", cross, cross))
-            means[k], leverage = ensemble.mean_and_leverage(k, basis, np.concatenate(kriged))
+            kriging = Kriging(local, covariance)
+            moments = np.hstack([kriging.moments(piece) for piece in parts])
+            means[k], leverage = ensemble.mean_and_leverage(k, basis, moments[:-1].T)
             prior = (1 - covariance.nugget) * own_correlation(covariance) + covariance.nugget * own_nugget
-            variances[k] = prior - np.concatenate(explained) + np.einsum("ij,ij->i", leverage, leverage)
+            variances[k] = prior - moments[-1] + np.einsum("ij,ij->i", leverage, leverage)
             jitter = max(jitter, kriging.jitter)
         return means.T, np.ascontiguousarray(variances.T) * ensemble.variances, np.full(len(items), jitter)
 

@@ -46,6 +46,6 @@ def _variances(solver: Solver, probes: Support, widening: int, covariance: Covar
     variances = np.empty(len(probes))
     for rows, items in solver.neighbourhoods(probes, widening):
         local, targets = dense_solver(solver, rows), probes.take(items)
-        cross = Kriging(local, covariance).white_cross(Piece.of(local.data.support, targets, with_nugget))
-        variances[items] = 1 - covariance.nugget * (not with_nugget) - (cross**2).sum(axis=0)
+        explained = Kriging(local, covariance).moments(Piece.of(local.data.support, targets, with_nugget))[-1]
+        variances[items] = 1 - covariance.nugget * (not with_nugget) - explained
     return np.maximum(variances, 1e-10)

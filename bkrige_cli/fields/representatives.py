@@ -9,7 +9,7 @@ N_CANDIDATES = 2000
 
 def default_count(n_data: int) -> int:
     """More data leave less to the parameters' uncertainty, and make each draw dearer."""
-    return 8 if n_data > 20_000 else int(np.clip(64 * 150 // n_data, 24, 200))
+    return 8 if n_data > 20_000 else 24 if n_data > 1000 else int(np.clip(10**6 // n_data**2, 40, 200))
 
 
 def representatives(points: Floats, count: int) -> Ints:
