@@ -128,18 +128,17 @@ def workers(scratch: Path, data: Path) -> Rows:
         parana(scratch, data, (500, 500)),
     )
     fields.run("fit")
-    with closing(Cluster(Path(tempfile.mkdtemp(dir=scratch)))) as cluster:
-        cluster.add_worker(), cluster.add_worker()
-        fields.run("simulate", "--scheduler", cluster.file, "--set=simulate.realizations=4")  # workers load their code
-        for name, study, step in (
-            ("`fit`, 600 synthetic points", fit, ["fit"]),
-            ("`simulate`, 200 x 250,000 cells", fields, ["simulate", "--set=simulate.realizations=200"]),
-        ):
-            options = (["--workers", 1], ["--workers", 2], ["--scheduler", cluster.file])
-            rounds = [[study.run(*step, *option) for option in options] for _ in range(3)]
-            one, two, dask = (median(list(costs)).seconds for costs in zip(*rounds))
-            times = (f"{one:.1f} s", f"{two:.1f} s", f"{one / two:.2f} x", f"{2 * two / one - 1:.0%}")
-            yield name, *times, f"{dask:.1f} s", f"{dask / two - 1:.0%}"
+    for name, study, step in (
+        ("`fit`, 600 synthetic points", fit, ["fit"]),
+        ("`simulate`, 200 x 250,000 cells", fields, ["simulate", "--set=simulate.realizations=200"]),
+    ):
+        rounds = [[study.run(*step, "--workers", count) for count in (1, 2)] for _ in range(3)]
+        one, two = (median(list(costs)).seconds for costs in zip(*rounds))
+        with closing(Cluster(Path(tempfile.mkdtemp(dir=scratch)))) as cluster:  # even idle, it would slow the others
+            cluster.add_worker(), cluster.add_worker()
+            dask = median([study.run(*step, "--scheduler", cluster.file) for _ in range(3)]).seconds
+        times = (f"{one:.1f} s", f"{two:.1f} s", f"{one / two:.2f} x", f"{2 * two / one - 1:.0%}")
+        yield name, *times, f"{dask:.1f} s", f"{dask / two - 1:.0%}"
 
 
 TABLES = {table.__name__: table for table in (start, posterior, simulation, large, jobs, scaling, workers)}

@@ -11,6 +11,7 @@ from bkrige_cli.spatial.correlation import fill_lower, scale_sites
 from bkrige_cli.spatial.covariance import Covariance
 
 DENSE_LIMIT = 1000  # locations that are drawn by an exact factorisation
+SINGLE_PRECISION_NUGGET = 1e-4  # above it, rounding of 1e-6 sd is lost in the conditional spread, and halves the time
 
 
 class UnconditionalField:
@@ -58,4 +59,6 @@ class UnconditionalField:
         waves = Waves.draw(covariance, self.domain, self._n_waves, rng)
         if self._grid is None:
             return waves.at(self._sites)
-        return np.concatenate([waves.on_grid(self._corner, self._grid.steps, self._grid.counts), waves.at(self._sites)])
+        dtype = np.float32 if covariance.nugget > SINGLE_PRECISION_NUGGET else float
+        on_grid = waves.on_grid(self._corner, self._grid.steps, self._grid.counts, dtype)
+        return np.concatenate([on_grid, waves.at(self._sites)])

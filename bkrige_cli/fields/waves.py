@@ -66,8 +66,8 @@ class Waves:
     def at(self, sites: Floats) -> Floats:
         return _sum_waves(self.frequencies, self.amplitudes, self.phases, sites)
 
-    def on_grid(self, corner: Floats, steps: tuple[float, ...], counts: tuple[int, ...]) -> Floats:
-        """Values at corner + index * step, flat, with x fastest."""
+    def on_grid(self, corner: Floats, steps: tuple[float, ...], counts: tuple[int, ...], dtype: type = float) -> Floats:
+        """Values at corner + index * step, flat, with x fastest. `dtype` is that of the products."""
         n_segments = -(-counts[0] // _ROW_LENGTH)
         length = -(-counts[0] // n_segments)
         axes = [length * steps[0] * np.arange(n_segments), *(s * np.arange(c) for s, c in zip(steps[1:], counts[1:]))]
@@ -78,10 +78,10 @@ class Waves:
         field = np.zeros((len(row_starts), length))
         for waves in spans(len(self.phases), _WAVES_PER_PRODUCT):
             frequencies, ones = self.frequencies[:, waves].copy(), np.ones(waves.stop - waves.start)
-            inner = _cosines_and_sines(frequencies, ones, 0 * ones, along)
+            inner = _cosines_and_sines(frequencies, ones, 0 * ones, along).astype(dtype, copy=False)
             for rows in spans(len(row_starts), _ROW_LENGTH):
                 outer = _cosines_and_sines(frequencies, self.amplitudes[waves], self.phases[waves], row_starts[rows])
-                field[rows] += outer @ inner.T
+                field[rows] += outer.astype(dtype, copy=False) @ inner.T
         return field.reshape(-1, n_segments * length)[:, : counts[0]].ravel()
 
 
