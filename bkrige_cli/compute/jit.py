@@ -66,5 +66,8 @@ def inlined(function: Function) -> Function:
 
 
 def reduction(function: Function) -> Function:
-    """Compile a loop whose sums may be reordered, which lets them vectorise."""
+    """Compile a loop whose sums may be reordered, which lets them vectorise.
+
+    Call it only from Python: inside another kernel, its cached copy can round differently from a fresh one.
+    """
     return _compile(function, {"contract", "reassoc", "nsz"})

@@ -55,6 +55,7 @@ def tune(points: Floats, log_weights: Floats, parallel_map: ParallelMap = map, f
     weights = normalise(log_weights[centres])
     used = weights > 1e-9
     covariances = bandwidth * root @ np.broadcast_to(shapes, (len(centres), *root.shape))[used] @ root.T
+    covariances *= 1 + 1e-10 * np.eye(n_dimensions)  # rounding must not leave a thin kernel indefinite
     mixture = Mixture(weights[used] / weights[used].sum(), points[centres[used]], covariances)
     return Tuned(mixture, centres[used], localization, bandwidth)
 

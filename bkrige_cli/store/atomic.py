@@ -1,5 +1,6 @@
 """Files that appear whole or not at all."""
 
+import io
 import json
 import math
 import os
@@ -65,8 +66,10 @@ def read_json(path: Path) -> dict[str, Any] | None:
 
 
 def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
-    with replacing(path) as partial, open(partial, "wb") as stream:
-        np.savez(stream, **arrays)
+    buffer = io.BytesIO()  # on a full disk, some NumPy versions print a traceback as they clean up
+    np.savez(buffer, **arrays)
+    with replacing(path) as partial:
+        partial.write_bytes(buffer.getbuffer())
 
 
 def read_arrays(path: Path) -> dict[str, Any]:
