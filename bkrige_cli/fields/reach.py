@@ -10,6 +10,7 @@ from functools import cache
 import numpy as np
 
 from bkrige_cli.arrays import Floats
+from bkrige_cli.compute.streams import Purpose, stream
 from bkrige_cli.fields.kriging import Kriging, Piece, dense_solver
 from bkrige_cli.solvers.protocol import Solver
 from bkrige_cli.spatial.covariance import Covariance
@@ -29,10 +30,9 @@ class Reach:
     @classmethod
     def choose(cls, solver: Solver, covariance: Covariance, with_nugget: bool) -> "Reach":
         """It depends on the data and the fit, never on the targets."""
-        sites = solver.data.support.sites
-        some = sites[np.linspace(0, len(sites) - 1, N_PROBES + 1).astype(int)]
-        probes = Support.points(0.9 * some[:-1] + 0.1 * some[1:], np.full(N_PROBES, -1))
-        widening = 1
+        probes, widening = _probes(solver.data.support.sites, in_gaps=False), 1
+        if covariance.smoothness > 1 and solver.neighbourhoods(probes, 1)[0][0] is not None:
+            probes = _probes(solver.data.support.sites, in_gaps=True)
         variances = cache(lambda factor: _variances(solver, probes, factor, covariance, with_nugget))
         while solver.neighbourhoods(probes, widening)[0][0] is not None:  # None: every datum is used
             excess = float(np.mean(variances(widening) / variances(2 * widening)) - 1)
@@ -40,6 +40,18 @@ class Reach:
                 return cls(widening, excess)
             widening *= 2
         return cls(widening, 0.0)
+
+
+def _probes(sites: Floats, in_gaps: bool) -> Support:
+    """Places among the data; with `in_gaps`, half lie in the widest gaps, across which a smooth field reaches."""
+    some = sites[np.linspace(0, len(sites) - 1, N_PROBES + 1).astype(int)]
+    probes = 0.9 * some[:-1] + 0.1 * some[1:]
+    if in_gaps:
+        from scipy.spatial import KDTree
+
+        middles = sites[stream(0, Purpose.DIAGNOSIS).integers(len(sites), size=(2, 400))].mean(axis=0)
+        probes[: N_PROBES // 2] = middles[np.argsort(-KDTree(sites).query(middles)[0])[: N_PROBES // 2]]
+    return Support.points(probes, np.full(N_PROBES, -1))
 
 
 def _variances(solver: Solver, probes: Support, widening: int, covariance: Covariance, with_nugget: bool) -> Floats:

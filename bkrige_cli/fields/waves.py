@@ -78,7 +78,7 @@ class Waves:
         field = np.zeros((len(row_starts), length))
         for waves in spans(len(self.phases), _WAVES_PER_PRODUCT):
             frequencies, ones = self.frequencies[:, waves].copy(), np.ones(waves.stop - waves.start)
-            inner = _cosines_and_sines(frequencies, ones, 0 * ones, along).astype(dtype, copy=False)
+            inner: Floats = _cosines_and_sines(frequencies, ones, 0 * ones, along).astype(dtype, copy=False)
             for rows in spans(len(row_starts), _ROW_LENGTH):
                 outer = _cosines_and_sines(frequencies, self.amplitudes[waves], self.phases[waves], row_starts[rows])
                 field[rows] += outer.astype(dtype, copy=False) @ inner.T
