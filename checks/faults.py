@@ -65,6 +65,8 @@ def kill_and_continue(root: Path, n_kills: int, seed: int) -> int:
                 process = start(step, folder)
                 try:
                     assert process.wait(rng.uniform(0, 0.6 * seconds[step]) if left[step] else None) == 0
+                    if left[step] and not kept:  # the first timing may have included compiling
+                        seconds[step] *= 0.6
                     break
                 except subprocess.TimeoutExpired:
                     process.kill()
