@@ -2,6 +2,7 @@
 
 import os
 import resource
+import shutil
 import signal
 
 import faults
@@ -66,8 +67,9 @@ def test_a_folder_that_cannot_be_made(project):
 
 def test_shards_run_at_once_and_merge_into_the_same_files(project):
     project.write(grid={"x": axis(0, 2, 40), "y": axis(0, 3, 30)}, simulate={"realizations": 11})
-    whole = project.do("fit", "simulate", output=project.folder / "whole")
     project.do("fit")
+    whole = bkrige_cli.open_run(shutil.copytree(project.output, project.folder / "whole"))
+    project.command("simulate", "--output", whole.path)
     for process in [project.start("simulate", "--shard", f"{k}/3") for k in (0, 2)]:
         finish(process)
     assert "Missing: shard 1/3" in project.command("merge", code=2)[1]

@@ -44,8 +44,8 @@ class _QuickCache(FunctionCache):
             super().save_overload(signature, compiled)
 
 
-def _compile(function: Function, flags: set[str], **options: Any) -> Function:
-    compiled = numba.njit(nogil=True, fastmath=flags, error_model="numpy", **options)(function)
+def _compile(function: Function, **options: Any) -> Function:
+    compiled = numba.njit(nogil=True, fastmath={"contract"}, error_model="numpy", **options)(function)
     if folder := _kernel_folder():
         users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
@@ -56,18 +56,13 @@ def _compile(function: Function, flags: set[str], **options: Any) -> Function:
 
 
 def kernel(function: Function) -> Function:
-    """Compile, releasing the GIL. Arithmetic keeps its order, but may be fused."""
-    return _compile(function, {"contract"})
+    """Compile, releasing the GIL. Arithmetic keeps its order, but may be fused.
+
+    Letting the compiler reorder sums would let two builds of a kernel round differently.
+    """
+    return _compile(function)
 
 
 def inlined(function: Function) -> Function:
     """Compile a scalar helper into its callers, so that their loops vectorise."""
-    return _compile(function, {"contract"}, forceinline=True)
-
-
-def reduction(function: Function) -> Function:
-    """Compile a loop whose sums may be reordered, which lets them vectorise.
-
-    Call it only from Python: inside another kernel, its cached copy can round differently from a fresh one.
-    """
-    return _compile(function, {"contract", "reassoc", "nsz"})
+    return _compile(function, forceinline=True)

@@ -15,7 +15,8 @@ import numpy as np
 from bkrige_cli.arrays import Floats
 from bkrige_cli.compute.elementary import cos_sin_turns
 from bkrige_cli.compute.executor import spans
-from bkrige_cli.compute.jit import kernel, reduction
+from bkrige_cli.compute.jit import kernel
+from bkrige_cli.compute.lanes import N_LANES, load, plus_product, splat, store
 from bkrige_cli.spatial.covariance import Covariance
 
 _GOLDEN, _PLASTIC = (math.sqrt(5) - 1) / 2, 1.324717957244746
@@ -102,15 +103,21 @@ def _directions(n: int, d: int, rng: np.random.Generator) -> Floats:
     return np.array([width * np.cos(angle), width * np.sin(angle), height])
 
 
-@reduction
+@kernel
 def _sum_waves(frequencies: Floats, amplitudes: Floats, phases: Floats, sites: Floats) -> Floats:
-    result = np.empty(len(sites))
+    """Summed in lanes, so that the order, and with it the rounding, is fixed."""
+    n_slots = -(-len(phases) // N_LANES)
+    result, terms, sums = np.zeros(len(sites)), np.zeros(n_slots * N_LANES), np.empty(N_LANES)
     for i in range(len(sites)):
-        x, y, z, total = sites[i, 0], sites[i, 1], sites[i, 2], 0.0
+        x, y, z, totals = sites[i, 0], sites[i, 1], sites[i, 2], splat(0.0)
         for m in range(len(phases)):
             turns = frequencies[0, m] * x + frequencies[1, m] * y + frequencies[2, m] * z + phases[m]
-            total += amplitudes[m] * cos_sin_turns(turns)[0]
-        result[i] = total
+            terms[m] = amplitudes[m] * cos_sin_turns(turns)[0]
+        for slot in range(n_slots):
+            totals = plus_product(totals, load(terms, slot), splat(1.0))
+        store(sums, 0, totals)
+        for lane in range(N_LANES):
+            result[i] += sums[lane]
     return result
 
 
