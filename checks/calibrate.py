@@ -138,6 +138,7 @@ def one_data_set(name: str, index: int, without_jacobian: bool = False) -> dict[
         "seed": index,
         "data": data | {"transform": "log" if scenario.log else "none"},
         "model": {"trend": scenario.trend, "anisotropy": scenario.anisotropy} | solver,
+        "sampler": {"max_iterations": 3} if without_jacobian else {},  # that posterior may be improper, and never end
         "priors": {"domain_size": SIDE},
         "grid": {
             axis: {"start": step / 2, "step": step, "count": count}
