@@ -45,7 +45,7 @@ class _QuickCache(FunctionCache):
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    compiled = numba.njit(nogil=True, fastmath={"contract"}, error_model="numpy", **options)(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
     if folder := _kernel_folder():
         users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
@@ -56,9 +56,9 @@ def _compile(function: Function, **options: Any) -> Function:
 
 
 def kernel(function: Function) -> Function:
-    """Compile, releasing the GIL. Arithmetic keeps its order, but may be fused.
+    """Compile, releasing the GIL.
 
-    Letting the compiler reorder sums would let two builds of a kernel round differently.
+    There is no fastmath, not even fusing: with it, a fresh and a cached build of a kernel can round differently.
     """
     return _compile(function)
 
