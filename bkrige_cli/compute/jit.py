@@ -58,7 +58,7 @@ def _compile(function: Function, **options: Any) -> Function:
 def kernel(function: Function) -> Function:
     """Compile, releasing the GIL.
 
-    There is no fastmath, not even fusing: with it, a fresh and a cached build of a kernel can round differently.
+    There is no fastmath: with it, a fresh and a cached build can round differently. Hot loops call `fused` instead.
     """
     return _compile(function)
 

@@ -4,6 +4,7 @@ Numba does not keep a short array in registers. With this type it does, and LLVM
 Arrays are flat and contiguous; `slot` counts vectors, not floats, and is not checked.
 """
 
+from functools import reduce
 from typing import Any
 
 from llvmlite import ir
@@ -92,3 +93,13 @@ def inverse_root(_: Any, value: Any) -> Any:
         return builder.fdiv(ir.Constant(_VECTOR, [1.0] * N_LANES), _llvm_call(builder, "sqrt", args))
 
     return _lanes(_lanes), generate
+
+
+@intrinsic
+def total_of(_: Any, value: Any) -> Any:
+    """The sum of the lanes, in their order."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return reduce(builder.fadd, (builder.extract_element(args[0], ir.IntType(32)(k)) for k in range(N_LANES)))
+
+    return types.float64(_lanes), generate

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.compute.elementary import fused
 from bkrige_cli.compute.executor import spans
 from bkrige_cli.compute.jit import kernel
 from bkrige_cli.compute.lapack import solve_lower
@@ -83,9 +84,9 @@ def _project(cross: Floats, columns: Floats) -> Floats:
     for i in range(len(cross)):
         row, squares = cross[i], result[-1]
         for t in range(len(row)):
-            squares[t] += row[t] * row[t]
+            squares[t] = fused(row[t], row[t], squares[t])
         for a in range(columns.shape[1]):
             weight, kriged = columns[i, a], result[a]
             for t in range(len(row)):
-                kriged[t] += weight * row[t]
+                kriged[t] = fused(weight, row[t], kriged[t])
     return result

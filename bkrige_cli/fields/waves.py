@@ -13,10 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bkrige_cli.arrays import Floats
-from bkrige_cli.compute.elementary import cos_sin_turns
+from bkrige_cli.compute.elementary import cos_sin_turns, fused
 from bkrige_cli.compute.executor import spans
-from bkrige_cli.compute.jit import kernel
-from bkrige_cli.compute.lanes import N_LANES, load, plus_product, splat, store
+from bkrige_cli.compute.jit import inlined, kernel
+from bkrige_cli.compute.lanes import N_LANES, load, plus_product, splat, total_of
 from bkrige_cli.spatial.covariance import Covariance
 
 _GOLDEN, _PLASTIC = (math.sqrt(5) - 1) / 2, 1.324717957244746
@@ -103,21 +103,24 @@ def _directions(n: int, d: int, rng: np.random.Generator) -> Floats:
     return np.array([width * np.cos(angle), width * np.sin(angle), height])
 
 
+@inlined
+def _cos_sin(frequencies: Floats, phases: Floats, m: int, x: float, y: float, z: float) -> tuple[float, float]:
+    turns = fused(frequencies[1, m], y, fused(frequencies[0, m], x, phases[m]))
+    return cos_sin_turns(fused(frequencies[2, m], z, turns))
+
+
 @kernel
 def _sum_waves(frequencies: Floats, amplitudes: Floats, phases: Floats, sites: Floats) -> Floats:
     """Summed in lanes, so that the order, and with it the rounding, is fixed."""
     n_slots = -(-len(phases) // N_LANES)
-    result, terms, sums = np.zeros(len(sites)), np.zeros(n_slots * N_LANES), np.empty(N_LANES)
+    result, terms = np.empty(len(sites)), np.zeros(n_slots * N_LANES)
     for i in range(len(sites)):
         x, y, z, totals = sites[i, 0], sites[i, 1], sites[i, 2], splat(0.0)
         for m in range(len(phases)):
-            turns = frequencies[0, m] * x + frequencies[1, m] * y + frequencies[2, m] * z + phases[m]
-            terms[m] = amplitudes[m] * cos_sin_turns(turns)[0]
+            terms[m] = amplitudes[m] * _cos_sin(frequencies, phases, m, x, y, z)[0]
         for slot in range(n_slots):
             totals = plus_product(totals, load(terms, slot), splat(1.0))
-        store(sums, 0, totals)
-        for lane in range(N_LANES):
-            result[i] += sums[lane]
+        result[i] = total_of(totals)
     return result
 
 
@@ -128,8 +131,6 @@ def _cosines_and_sines(frequencies: Floats, amplitudes: Floats, phases: Floats, 
     for i in range(len(sites)):
         x, y, z, cosines, sines = sites[i, 0], sites[i, 1], sites[i, 2], result[i, :n_waves], result[i, n_waves:]
         for m in range(n_waves):
-            cosine, sine = cos_sin_turns(
-                frequencies[0, m] * x + frequencies[1, m] * y + frequencies[2, m] * z + phases[m]
-            )
+            cosine, sine = _cos_sin(frequencies, phases, m, x, y, z)
             cosines[m], sines[m] = amplitudes[m] * cosine, amplitudes[m] * sine
     return result

@@ -7,7 +7,7 @@ import numpy as np
 from bkrige_cli.arrays import Floats
 from bkrige_cli.compute.elementary import bits_of, exp_negative, from_bits
 from bkrige_cli.compute.jit import kernel
-from bkrige_cli.compute.lanes import N_LANES, load, plus_product, splat, store, times
+from bkrige_cli.compute.lanes import N_LANES, load, plus_product, splat, times, total_of
 
 ROWS_PER_BLOCK = 128  # fixed, so that rounding does not depend on the number of workers
 _pairs = cache(np.triu_indices)
@@ -40,19 +40,14 @@ def covariances_from_sums(sums: Floats, n_dimensions: int) -> Floats:
 
 
 @kernel
-def _moments(shares: Floats, distances: Floats, sums: Floats) -> tuple[float, float, float]:
-    """Summed in lanes, so that the order is fixed. `sums` is room for three of them."""
+def _moments(shares: Floats, distances: Floats) -> tuple[float, float, float]:
+    """Summed in lanes, so that the order is fixed."""
     totals = firsts = seconds = splat(0.0)
     for slot in range(len(shares) // N_LANES):
         share, distance = load(shares, slot), load(distances, slot)
         totals, firsts = plus_product(totals, share, splat(1.0)), plus_product(firsts, share, distance)
         seconds = plus_product(seconds, times(share, distance), distance)
-    store(sums, 0, totals)
-    store(sums, 1, firsts)
-    store(sums, 2, seconds)
-    total = first = second = 0.0
-    for j in range(N_LANES):
-        total, first, second = total + sums[j], first + sums[N_LANES + j], second + sums[2 * N_LANES + j]
+    total, first, second = total_of(totals), total_of(firsts), total_of(seconds)
     for j in range(len(shares) // N_LANES * N_LANES, len(shares)):
         moment = shares[j] * distances[j]
         total, first, second = total + shares[j], first + moment, second + moment * distances[j]
@@ -63,7 +58,7 @@ def _moments(shares: Floats, distances: Floats, sums: Floats) -> tuple[float, fl
 def kernel_sums(distances: Floats, log_heights: Floats, rate: float, left_out: np.ndarray) -> Floats:
     """For each row i: log sum_j exp(log_heights_j - rate distances_ij), then the mean and variance of
     distances_ij under those terms. Column left_out[i] is skipped, unless it is negative. Shape (n, 3)."""
-    result, terms, sums = np.empty((len(distances), 3)), np.empty(distances.shape[1]), np.empty(3 * N_LANES)
+    result, terms = np.empty((len(distances), 3)), np.empty(distances.shape[1])
     ceiling = -np.inf
     for height in log_heights:
         ceiling = max(ceiling, height + 1.0)
@@ -80,6 +75,6 @@ def kernel_sums(distances: Floats, log_heights: Floats, rate: float, left_out: n
         least = from_bits(least_bits)
         for j in range(len(terms)):
             terms[j] = exp_negative(least - terms[j])
-        total, mean, square = _moments(terms, row, sums)
+        total, mean, square = _moments(terms, row)
         result[i, 0], result[i, 1], result[i, 2] = ceiling - least + np.log(total), mean, square - mean * mean
     return result

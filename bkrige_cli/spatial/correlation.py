@@ -3,6 +3,7 @@
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.compute.elementary import fused
 from bkrige_cli.compute.jit import inlined, kernel
 from bkrige_cli.spatial.covariance import Covariance
 from bkrige_cli.spatial.matern import matern_in_place
@@ -25,7 +26,8 @@ def scale_sites(sites: Floats, metric: Floats) -> Floats:
 def _squared_distances(scaled: Floats, first: int, x: float, y: float, z: float, out: Floats) -> None:
     xs, ys, zs = scaled[0, first:], scaled[1, first:], scaled[2, first:]
     for j in range(len(out)):
-        out[j] = (xs[j] - x) ** 2 + (ys[j] - y) ** 2 + (zs[j] - z) ** 2
+        dx, dy, dz = xs[j] - x, ys[j] - y, zs[j] - z
+        out[j] = fused(dz, dz, fused(dy, dy, dx * dx))
 
 
 @kernel
@@ -64,7 +66,7 @@ def weighted_sums(nodes: Floats, owners: Ints, weights: Floats, targets: Floats,
             for row in range(n_rows):
                 source, target, weight = buffer[row * width :], out[owners[group + row], first:], weights[group + row]
                 for t in range(width):
-                    target[t] += weight * source[t]
+                    target[t] = fused(weight, source[t], target[t])
     return out
 
 

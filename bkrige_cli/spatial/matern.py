@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from bkrige_cli.arrays import Floats
-from bkrige_cli.compute.elementary import bits_of, exp_negative
+from bkrige_cli.compute.elementary import bits_of, exp_negative, fused
 from bkrige_cli.compute.jit import kernel
 
 MAX_SMOOTHNESS = 50.0
@@ -68,7 +68,7 @@ def _fill_down_to(table: Floats, lowest: int) -> None:
             if weight > 1e-18:
                 gaussian = _GAUSSIAN_PIECES[node - octave * _NODES_PER_OCTAVE]
                 for k in range(_OCTAVE_SIZE):
-                    pieces[k] += weight * gaussian[k]
+                    pieces[k] = fused(weight, gaussian[k], pieces[k])
     table[_FILLED_FROM] = lowest
 
 
@@ -87,7 +87,7 @@ def _look_up(values: Floats, table: Floats) -> None:
         place = (bits & ((1 << _PIECE_SHIFT) - 1)) * 2.0**-_PIECE_SHIFT - 0.5
         total = table[np.uint64(_ROWS + row * _TERMS + _TERMS - 1)]
         for term in range(2, _TERMS + 1):
-            total = total * place + table[np.uint64(_ROWS + row * _TERMS + _TERMS - term)]
+            total = fused(total, place, table[np.uint64(_ROWS + row * _TERMS + _TERMS - term)])
         values[i] = total
 
 
@@ -101,7 +101,7 @@ def matern_in_place(values: Floats, table: Floats) -> None:
     quadratic = 1 / 3 if table[_SMOOTHNESS] > 2 else 0.0
     for i in range(len(values)):
         distance = math.sqrt(values[i])
-        values[i] = (1 + distance * (linear + quadratic * distance)) * exp_negative(-distance)
+        values[i] = fused(distance, fused(quadratic, distance, linear), 1.0) * exp_negative(-distance)
 
 
 def matern(scaled_distance: Floats, smoothness: float) -> Floats:
