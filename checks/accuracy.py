@@ -10,6 +10,7 @@ import dense
 import numpy as np
 
 from bkrige_cli.fields.reach import Reach
+from bkrige_cli.fields.simulation import conditioning_groups
 from bkrige_cli.fields.targets import Targets
 from bkrige_cli.fields.unconditional import UnconditionalField
 from bkrige_cli.fields.waves import Waves
@@ -77,6 +78,8 @@ LOCAL_CASES = [
     Case(0.5, (10, 10)),
     Case(0.5, (300, 300), 0.001),
     Case(0.5, (30, 30), 0.3),
+    Case(0.7, (10, 10), 0.01),
+    Case(1.5, (5, 5), 0.1),
     Case(2.5, (2, 2)),
     Case(2.5, (5, 5), 0.01),
     Case(2.5, (20, 20), 0.01),
@@ -138,11 +141,10 @@ def local_errors(case: Case, n_data: int) -> tuple[Array, float]:
     targets = model.observations.frame.sites(case.grid.centres(cells))
     joint = _joint(case, np.vstack([model.data.support.sites, targets]), n_data)
     own, cross, local = joint[:n_data, :n_data], joint[:n_data, n_data:], np.zeros((n_data, len(cells)))
-    for rows, items in solver.neighbourhoods(
-        Support.points(targets, cells), Reach.choose(solver, case.covariance, False).widening
-    ):
+    reach = Reach.choose(solver, case.covariance, False)
+    for rows, items, shares in conditioning_groups(solver, Support.points(targets, cells), case.covariance, reach):
         rows = np.arange(n_data) if rows is None else rows
-        local[np.ix_(rows, items)] = np.linalg.solve(own[np.ix_(rows, rows)], cross[np.ix_(rows, items)])
+        local[np.ix_(rows, items)] += shares * np.linalg.solve(own[np.ix_(rows, rows)], cross[np.ix_(rows, items)])
     found, exact = (_variances(contrasts, weights, joint) for weights in (local, np.linalg.solve(own, cross)))
     one = Covariances(*(np.array([value]) for value in (case.covariance.metric, case.smoothness, case.nugget, 0.0)))
     divergence = (solver.reduce(one)[0][0] - np.linalg.slogdet(own)[1]) / 2

@@ -11,9 +11,11 @@ from projects import SMALL_GRID, axis, synthetic
 
 from bkrige_cli import InputError
 from bkrige_cli.model.solver_choice import SolverChoice, choose_solver
+from bkrige_cli.solvers.neighbourhoods import overlapping_neighbourhoods
 from bkrige_cli.solvers.protocol import Data
 from bkrige_cli.spatial.covariance import Covariances
 from bkrige_cli.spatial.support import Support
+from bkrige_cli.spatial.tree import MaxMinTree
 
 
 @given(st.integers(4, 45), st.sampled_from([0.3, 0.5, 1.5, 2.5, 4.1]), st.floats(0.001, 0.9), st.booleans())
@@ -45,11 +47,37 @@ def test_a_singular_covariance_fails_alone(n_neighbours):
     assert list(np.isnan(SolverChoice(n_neighbours).build(data).reduce(covariances)[0])) == [True, False]
 
 
-@pytest.mark.parametrize("case", [accuracy.LOCAL_CASES[k] for k in (1, 4, 7, 8)], ids=str)
+@pytest.mark.parametrize("case", [accuracy.LOCAL_CASES[k] for k in (1, 6, 9, 10)], ids=str)
 def test_neighbourhoods_are_within_two_percent_of_exact(case):
     errors, divergence = accuracy.local_errors(case, 2200)
     assert errors.max() < 0.02
     assert -1e-9 < divergence < 0.01
+
+
+@given(st.integers(1, 3), st.integers(0, 1000))
+def test_shares_in_overlapping_neighbourhoods_sum_to_one_and_change_gradually(d, seed):
+    rng, axes = np.random.default_rng(seed), np.arange(3) < d
+    tree = MaxMinTree.build(rng.random((2100, 3)) ** 2 * axes)
+    line = np.linspace(*rng.uniform(-0.1, 1.1, (2, 3)), 20_000) * axes
+    totals, in_use = np.zeros(len(line)), np.zeros((len(line), 40))
+    for rows, items, shares in overlapping_neighbourhoods(tree, line, 8, 0.25):
+        totals[items] += shares
+        in_use[items] += shares[:, None] * np.isin(np.arange(40), rows)
+    np.testing.assert_allclose(totals, 1)
+    assert np.abs(np.diff(in_use, axis=0)).max() < 0.5  # a step from one neighbourhood to the next would be 1
+
+
+def test_a_smooth_field_from_neighbourhoods_follows_the_exact_one_without_steps(project):
+    sites = np.random.default_rng(0).uniform(0, 100, (2400, 2))
+    table = synthetic(sites=sites[np.linalg.norm(sites - 50, axis=1) > 12], metric=4.0, smoothness=2.5, nugget=0.001)
+    model = {"scale": 4, "nugget": 0.001, "smoothness": 2.5, "neighbours": 20}
+    line = pd.DataFrame({"x": np.linspace(0, 100, 4000), "y": 47.0})
+    project.write(table, model=model, simulate={"points": line, "target": "signal", "realizations": 3})
+    exact = project.do("fit", "simulate", overrides={"model.solver": "exact", "output": "exact"}).simulations
+    found = project.do("fit", "simulate").simulations
+    errors = np.asarray(found) - np.asarray(exact)
+    assert 0 < np.abs(errors).max() < 0.25 * table.v.std()
+    assert np.abs(np.diff(errors)).max() < 0.1 * np.abs(errors).max()
 
 
 def test_replicates_do_not_crowd_out_a_sites_neighbours():

@@ -12,7 +12,7 @@ import numpy as np
 from bkrige_cli.arrays import Floats
 from bkrige_cli.compute.streams import Purpose, stream
 from bkrige_cli.fields.kriging import Kriging, Piece, dense_solver
-from bkrige_cli.solvers.protocol import Solver
+from bkrige_cli.solvers.protocol import Group, Solver
 from bkrige_cli.spatial.covariance import Covariance
 from bkrige_cli.spatial.support import Support
 
@@ -27,14 +27,21 @@ class Reach:
     widening: int
     excess: float  # the share by which doubling once more would lower the kriging variance
 
+    @property
+    def falls_short(self) -> bool:
+        return self.widening == WIDEST and self.excess > max(TOLERANCES.values())
+
     @classmethod
     def choose(cls, solver: Solver, covariance: Covariance, with_nugget: bool) -> "Reach":
         """It depends on the data and the fit, never on the targets."""
         probes, widening = _probes(solver.data.support.sites, in_gaps=False), 1
-        if covariance.smoothness > 1 and solver.neighbourhoods(probes, 1)[0][0] is not None:
+        if solver.neighbourhoods(probes, 1)[0][0] is None:  # every datum is used
+            return cls(1, 0.0)
+        if covariance.smoothness > 1:
             probes = _probes(solver.data.support.sites, in_gaps=True)
-        variances = cache(lambda factor: _variances(solver, probes, factor, covariance, with_nugget))
-        while solver.neighbourhoods(probes, widening)[0][0] is not None:  # None: every datum is used
+        groups = cache(lambda factor: solver.neighbourhoods(probes, factor))
+        variances = cache(lambda factor: _variances(solver, probes, groups(factor), covariance, with_nugget))
+        while groups(widening)[0][0] is not None:
             excess = float(np.mean(variances(widening) / variances(2 * widening)) - 1)
             if excess < TOLERANCES[with_nugget] or widening == WIDEST:
                 return cls(widening, excess)
@@ -54,9 +61,11 @@ def _probes(sites: Floats, in_gaps: bool) -> Support:
     return Support.points(probes, np.full(N_PROBES, -1))
 
 
-def _variances(solver: Solver, probes: Support, widening: int, covariance: Covariance, with_nugget: bool) -> Floats:
+def _variances(
+    solver: Solver, probes: Support, groups: list[Group], covariance: Covariance, with_nugget: bool
+) -> Floats:
     variances = np.empty(len(probes))
-    for rows, items in solver.neighbourhoods(probes, widening):
+    for rows, items in groups:
         local, targets = dense_solver(solver, rows), probes.take(items)
         explained = Kriging(local, covariance).moments(Piece.of(local.data.support, targets, with_nugget))[-1]
         variances[items] = 1 - covariance.nugget * (not with_nugget) - explained

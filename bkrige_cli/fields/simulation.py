@@ -11,7 +11,16 @@ from bkrige_cli.fields.unconditional import UnconditionalField
 from bkrige_cli.model.model import Model
 from bkrige_cli.model.posterior import Draws
 from bkrige_cli.solvers.exact import exact_seconds
-from bkrige_cli.solvers.protocol import Solver
+from bkrige_cli.solvers.protocol import SharedGroup, Solver
+from bkrige_cli.spatial.covariance import Covariance
+from bkrige_cli.spatial.support import Support
+
+OVERLAP = 0.25
+ROUGH = 0.7  # up to this smoothness a field's own roughness hides the steps between neighbourhoods
+
+
+def conditioning_groups(solver: Solver, points: Support, covariance: Covariance, reach: Reach) -> list[SharedGroup]:
+    return solver.overlapping_neighbourhoods(points, reach.widening, OVERLAP if covariance.smoothness > ROUGH else 0.0)
 
 
 class Simulation:
@@ -24,12 +33,11 @@ class Simulation:
         self._groups = []
         self.seconds_each = self._field.seconds_each + 2e-4
         self.reach = Reach.choose(solver, self._covariances[0], targets.with_nugget)
-        for rows, items in solver.neighbourhoods(targets.support, self.reach.widening):
+        for rows, items, shares in conditioning_groups(solver, targets.support, self._covariances[0], self.reach):
             data = model.data.support if rows is None else model.data.support.take(rows)
             own = targets.support if rows is None else targets.support.take(items)
-            self._groups.append(
-                (rows, slice(None) if rows is None else items, Piece.of(data, own, targets.with_nugget))
-            )
+            piece = Piece.of(data, own, targets.with_nugget)
+            self._groups.append((None, slice(None), 1.0, piece) if rows is None else (rows, items, shares, piece))
             self.seconds_each += exact_seconds(len(data)) + 1e-9 * len(data) * len(items)
         self._sharing = np.flatnonzero(targets.support.nugget_ids < len(model.data.support.sites))
         self._exact = np.flatnonzero(targets.exact_datum >= 0)
@@ -57,9 +65,9 @@ class Simulation:
             nuggets[self._sharing] = node_nuggets[targets.support.nugget_ids[self._sharing]]
             field += nuggets
         jitter = 0.0
-        for rows, items, piece in self._groups:
+        for rows, items, shares, piece in self._groups:
             kriging = Kriging(dense_solver(self._solver, rows), covariance)
-            field[items] += kriging.interpolate(residuals if rows is None else residuals[rows], piece)
+            field[items] += shares * kriging.interpolate(residuals if rows is None else residuals[rows], piece)
             jitter = max(jitter, kriging.jitter)
         values = model.transform.inverse(model.to_model_scale(targets.node_basis, field))
         values[self._exact] = model.observations.values[targets.exact_datum[self._exact]]  # equal but for rounding

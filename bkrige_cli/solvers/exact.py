@@ -8,7 +8,7 @@ from bkrige_cli.arrays import Floats
 from bkrige_cli.compute.jit import kernel
 from bkrige_cli.compute.lapack import cholesky, solve_lower
 from bkrige_cli.errors import BkrigeError
-from bkrige_cli.solvers.protocol import SMALLEST_PIVOT, Data, Group
+from bkrige_cli.solvers.protocol import SMALLEST_PIVOT, Data, Group, SharedGroup
 from bkrige_cli.spatial.correlation import fill_lower, scale_sites
 from bkrige_cli.spatial.covariance import Covariance, Covariances
 from bkrige_cli.spatial.matern import matern_table
@@ -48,6 +48,9 @@ class ExactSolver:
 
     def neighbourhoods(self, targets: Support, widening: int) -> list[Group]:
         return [(None, np.arange(len(targets)))]
+
+    def overlapping_neighbourhoods(self, points: Support, widening: int, overlap: float) -> list[SharedGroup]:
+        return [(None, np.arange(len(points)), np.ones(len(points)))]
 
     def matrix(self, covariance: Covariance) -> Floats:
         """C; only its lower triangle has meaning."""

@@ -3,13 +3,14 @@
 Space is cut into cubes, halved until each is small beside the distance to its farthest near neighbour. A cube's
 targets share one set of data: the nearest, and the nearest of ever sparser subsets, which reach across gaps.
 The cubes depend on the data alone, so a target's answer does not depend on which other targets are asked for.
+Cubes may overlap, and a target then takes a share from each, so that a smooth field has no steps between them.
 """
 
 import numpy as np
 
-from bkrige_cli.arrays import Floats
+from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.errors import InputError
-from bkrige_cli.solvers.protocol import MAX_EXACT_DATA, Group
+from bkrige_cli.solvers.protocol import MAX_EXACT_DATA, Group, SharedGroup
 from bkrige_cli.spatial.matching import distinct_rows
 from bkrige_cli.spatial.support import Support
 from bkrige_cli.spatial.tree import MaxMinTree
@@ -24,17 +25,27 @@ MAX_HALVINGS = 30
 
 
 def shared_neighbourhoods(tree: MaxMinTree, targets: Floats, n_neighbours: int) -> list[Group]:
+    return [(rows, items) for rows, items, _ in overlapping_neighbourhoods(tree, targets, n_neighbours, 0.0)]
+
+
+def overlapping_neighbourhoods(
+    tree: MaxMinTree, targets: Floats, n_neighbours: int, overlap: float
+) -> list[SharedGroup]:
+    """`overlap` is the width, as a share of a cube's side, over which one cube fades into the next."""
     n_data, n_near = len(tree.points), NEAR_PER_NEIGHBOUR * n_neighbours
+    owed: Floats = np.ones(len(targets))  # each target's share that larger cubes have not taken
     if n_data <= max(ALL_DATA_BELOW, min(3.2 * n_near, MOST_DATA)):
-        return [(None, np.arange(len(targets)))]
+        return [(None, np.arange(len(targets)), owed)]
     lower, upper = tree.boxes[1]
     side, waiting = float((upper - lower).max()), np.arange(len(targets))
-    groups: list[Group] = []
+    groups: list[SharedGroup] = []
     for halving in range(MAX_HALVINGS + 1):
         # Along an axis on which the data are thinner than a cube, the first cube is centred on them.
         thickness = np.minimum(upper - lower, side)
         origin = lower - (side - thickness) / 2
-        cubes, cube_of = distinct_rows(np.floor((targets[waiting] - origin) / side))
+        which, corners, shares = _cubes_around((targets[waiting] - origin) / side, overlap)
+        items, shares = waiting[which], shares * owed[waiting[which]]
+        cubes, cube_of = distinct_rows(corners)
         centres = origin + (cubes + 0.5) * side
         near = tree.nearest(centres, np.full(len(centres), n_data), n_near)
         radii = np.linalg.norm(tree.points[near[:, -1]] - centres, axis=1)
@@ -44,14 +55,30 @@ def shared_neighbourhoods(tree: MaxMinTree, targets: Floats, n_neighbours: int) 
         while limit > n_far:
             limit //= THINNING
             found.append(tree.nearest(centres[done], np.full(done.sum(), limit), min(n_far, limit)))
-        members = np.split(waiting[np.argsort(cube_of, kind="stable")], np.cumsum(np.bincount(cube_of))[:-1])
+        members = np.split(np.argsort(cube_of, kind="stable"), np.cumsum(np.bincount(cube_of))[:-1])
         groups += [
-            (tree.order[np.unique(rows)], members[cube]) for cube, rows in zip(np.flatnonzero(done), np.hstack(found))
+            (tree.order[np.unique(rows)], items[members[cube]], shares[members[cube]])
+            for cube, rows in zip(np.flatnonzero(done), np.hstack(found))
         ]
-        waiting, side = waiting[~done[cube_of]], side / 2
+        owed = np.bincount(items, shares * ~done[cube_of], len(targets)).astype(float, copy=False)
+        waiting, side = np.flatnonzero(owed), side / 2
         if not len(waiting):
             break
     return groups
+
+
+def _cubes_around(places: Floats, overlap: float) -> tuple[Ints, Floats, Floats]:
+    """For each unit cube that a place has a share in: the place's row, the cube's lowest corner, and that share."""
+    which, corners, shares = np.arange(len(places)), np.floor(places), np.ones(len(places))
+    for axis in range(places.shape[1] if overlap else 0):
+        offsets = places[which, axis] - corners[:, axis] - 0.5
+        spills = 0.5 - (0.5 - np.abs(offsets)) / overlap
+        near = np.flatnonzero(spills > 0)
+        beyond, spilled = corners[near], shares[near] * spills[near]
+        beyond[:, axis] += np.sign(offsets[near])
+        shares[near] -= spilled
+        which, corners, shares = map(np.concatenate, ((which, which[near]), (corners, beyond), (shares, spilled)))
+    return which, corners, shares
 
 
 def covering_neighbourhoods(tree: MaxMinTree, blocks: Support, n_neighbours: int) -> list[Group]:

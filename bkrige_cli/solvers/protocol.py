@@ -11,6 +11,7 @@ from bkrige_cli.spatial.support import Support
 SMALLEST_PIVOT = 1e-13
 MAX_EXACT_DATA = 10_000
 Group = tuple[Ints | None, Ints]  # the data that some targets are kriged from, or None for all; and those targets
+SharedGroup = tuple[Ints | None, Ints, Floats]  # with each target's share in it; a target's shares sum to one
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,3 +42,6 @@ class Solver(Protocol):
 
     def neighbourhoods(self, targets: Support, widening: int) -> list[Group]:
         """`widening` multiplies the number of data in each."""
+
+    def overlapping_neighbourhoods(self, points: Support, widening: int, overlap: float) -> list[SharedGroup]:
+        """Neighbourhoods that fade into each other over `overlap` of their width."""

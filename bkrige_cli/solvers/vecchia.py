@@ -7,8 +7,8 @@ import numpy as np
 from bkrige_cli.arrays import Floats
 from bkrige_cli.compute.executor import ParallelMap, spans
 from bkrige_cli.solvers.conditionals import whiten
-from bkrige_cli.solvers.neighbourhoods import covering_neighbourhoods, shared_neighbourhoods
-from bkrige_cli.solvers.protocol import Data, Group
+from bkrige_cli.solvers.neighbourhoods import covering_neighbourhoods, overlapping_neighbourhoods, shared_neighbourhoods
+from bkrige_cli.solvers.protocol import Data, Group, SharedGroup
 from bkrige_cli.solvers.replicates import Replicates, SiteMeans
 from bkrige_cli.spatial.covariance import Covariance, Covariances
 from bkrige_cli.spatial.matching import distinct_rows
@@ -26,7 +26,7 @@ class VecchiaSolver:
     def __init__(self, data: Data, n_neighbours: int, metric: Floats, parallel_map: ParallelMap = map) -> None:
         self.data, self.metric, self.n_neighbours = data, metric, n_neighbours
         sites, site_of = distinct_rows(data.support.sites)
-        self._tree = tree = MaxMinTree.build(sites @ metric.T)
+        tree = MaxMinTree.build(sites @ metric.T)
         site_of = np.argsort(tree.order)[site_of]
         self._order = np.argsort(site_of, kind="stable")  # so that each likelihood reads memory in sequence
         self._sites, self._replicates = sites[tree.order], Replicates(np.bincount(site_of))
@@ -38,6 +38,7 @@ class VecchiaSolver:
         found = parallel_map(lambda rows: tree.nearest(tree.points[rows], tree.ranks[rows], size), blocks)
         for rows, neighbours in zip(blocks, found):
             self._members[rows, :-1] = neighbours
+        self._kriging_size = max(n_neighbours, 20)
         # Kriging counts rows, not sites.
         has_replicates = len(sites) < len(data)
         self._row_tree = (
@@ -60,10 +61,14 @@ class VecchiaSolver:
         return terms[:, -1], terms[:, :-1]
 
     def neighbourhoods(self, targets: Support, widening: int) -> list[Group]:
-        sites, size = targets.sites @ self.metric.T, widening * max(self.n_neighbours, 20)
+        sites, size = targets.sites @ self.metric.T, widening * self._kriging_size
         if targets.is_points:
             return shared_neighbourhoods(self._row_tree, sites, size)
         return covering_neighbourhoods(self._row_tree, replace(targets, sites=sites), size)
+
+    def overlapping_neighbourhoods(self, points: Support, widening: int, overlap: float) -> list[SharedGroup]:
+        sites = points.sites @ self.metric.T
+        return overlapping_neighbourhoods(self._row_tree, sites, widening * self._kriging_size, overlap)
 
     def _whiten(self, covariance: Covariance, precision: Floats) -> tuple[float, Floats, SiteMeans]:
         share = 1 - covariance.nugget

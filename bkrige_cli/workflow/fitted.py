@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bkrige_cli.errors import InputError
-from bkrige_cli.fields.reach import WIDEST, Reach
+from bkrige_cli.fields.reach import Reach
 from bkrige_cli.model.model import Model
 from bkrige_cli.model.posterior import Draws
 from bkrige_cli.solvers.protocol import Solver
@@ -62,7 +62,7 @@ def warn_of_jitter(job: Job, jitter: float) -> None:
 
 
 def warn_of_reach(job: Job, reach: Reach) -> None:
-    if reach.widening == WIDEST and reach.excess > 0.005:
+    if reach.falls_short:
         job.listener.warn(
             "The signal is so smooth that even the widest neighbourhoods overstate its variance, by "
             f"{reach.excess:.1%} or more, and maps may show steps between them. Use target: field, or average "
