@@ -64,6 +64,7 @@ def test_refused_before_anything_is_written(project, table, sections, message):
             ["dec_long", "SiteLat"],
             "look like degrees.*data.lonlat",
         ),
+        (TABLE.assign(LONDD=TABLE.x, latdd=TABLE.y / 2), ["LONDD", "latdd"], "look like degrees"),
     ],
 )
 def test_warned_of(project, table, coordinates, message):

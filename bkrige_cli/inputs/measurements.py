@@ -146,7 +146,7 @@ def _points(sources: Sources, file: str, transform: Transform) -> Part:
 def degree_axis(name: str) -> int | None:
     """0 if the name reads as a longitude, 1 if as a latitude."""
     words = " ".join(re.findall(r"[A-Z]?[a-z]+|[A-Z]+", name)).lower()
-    patterns = (r"\b(lon|long|lng|longitude)\b", r"\b(lat|latitude)\b")
+    patterns = [rf"\b(dd|dec|deg)?({axis})(dd|dec|deg|wgs)?\b" for axis in ("lon|long|lng|longitude", "lat|latitude")]
     return next((axis for axis, pattern in enumerate(patterns) if re.search(pattern, words)), None)
 
 

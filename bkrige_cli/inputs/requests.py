@@ -45,6 +45,7 @@ def read_request(study: Study, step: str) -> Request:
     table, grid, cells, bounds = None, None, None, None
     if step == "predict" and keys.predict.blocks:
         table = sources.table(keys.predict.blocks.file, "predict.blocks", sources.bound_names, scored)
+        _check_output_size(keys, step, len(table))
         locations, bounds = sources.blocks(table, np.arange(len(table)))
         _check_sampled_blocks(study, table, locations)
         positions, grid = dict(zip(sources.bound_names, bounds.T)), sources.grid
