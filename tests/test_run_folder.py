@@ -110,6 +110,7 @@ def test_a_stored_run_opens_whole(tmp_path, stored):
     names = ("draws", "convergence", "summary", "predictions", "crossval", "simulation_summary")
     tables, fields = {name: getattr(run, name) for name in names}, run.simulations
     assert run.status == "converged" and run.verdict == "caution" and run.crossval_scores["n"] == 20
+    assert "already merged" in project.command("merge")[0]  # so its shards would be recognised too
 
     project.do("fit", "predict", "crossval", "simulate", "diagnose")
     for name in names[:-1]:

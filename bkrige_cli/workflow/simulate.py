@@ -18,7 +18,6 @@ from bkrige_cli.store import outputs
 from bkrige_cli.store.atomic import read_json
 from bkrige_cli.store.georeference import Placement
 from bkrige_cli.store.shards import Shard, StoredFields, find_shards
-from bkrige_cli.version import __version__
 from bkrige_cli.workflow.fitted import Fitted, open_fit, warn_of_jitter, warn_of_reach
 from bkrige_cli.workflow.job import Job
 from bkrige_cli.workflow.maps import finish_maps
@@ -26,6 +25,7 @@ from bkrige_cli.workflow.maps import finish_maps
 SAVE_SECONDS = 0.5  # a kill loses no more finished work than this
 BATCH_VALUES = 1_000_000
 SUMMARY_VALUES = 1_000_000
+DIGEST_LABEL = "0.1.0"  # hashed into stored shards: any other label would disown them
 
 
 def simulate(job: Job, shard: tuple[int, int] | None = None) -> None:
@@ -68,7 +68,7 @@ def _seed(fitted: Fitted) -> int:
 def _identity(fitted: Fitted, request: Request) -> dict[str, Any]:
     """All that decides realisation i."""
     keys, targets = fitted.job.config.keys.simulate, request.targets
-    digest = hashlib.sha256(repr((targets.grid, keys.target, keys.waves, _seed(fitted), __version__)).encode())
+    digest = hashlib.sha256(repr((targets.grid, keys.target, keys.waves, _seed(fitted), DIGEST_LABEL)).encode())
     digest.update(np.ascontiguousarray(request.centres).data)
     digest.update(np.round(targets.node_basis, 6).astype(np.float32, order="C").data)
     return {"fit_id": fitted.fit_id, "targets": digest.hexdigest()}
