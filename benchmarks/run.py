@@ -1,6 +1,7 @@
 """bkrige beside its peers, as whole processes in one run. Prints the tables in docs/performance.md."""
 
 import argparse
+import math
 import shutil
 import sys
 import tempfile
@@ -98,6 +99,12 @@ def jobs(scratch: Path, data: Path) -> Rows:
     study = Study(scratch, synthetic(scratch, "volume", 220), "x y z v", grid=grid(*[(0, 100, 100)] * 3))
     study.run("fit")
     yield "220 data in 3-D: `simulate`, 100 x a million cells", study.run("simulate")
+    for kind, columns, counts in (("points", "x y v", (500, 500)), ("volume", "x y z v", (50, 50, 50))):
+        cells = grid(*((0, 100, count) for count in counts))
+        study = Study(scratch, synthetic(scratch, kind, 20_000), columns, grid=cells, simulate={"realizations": 10})
+        study.run("fit", "--set=sampler.target_ess=400")
+        name = f"20,000 data in {len(counts)}-D: `simulate`, 10 x {math.prod(counts):,} cells"
+        yield name, study.run("simulate", "--set=sampler.target_ess=400")
 
 
 def scaling(scratch: Path, data: Path) -> Rows:
@@ -130,6 +137,7 @@ def workers(scratch: Path, data: Path) -> Rows:
     fields.run("fit")
     for name, study, step in (
         ("`fit`, 600 synthetic points", fit, ["fit"]),
+        ("`simulate`, 100 x 250,000 cells", fields, ["simulate"]),
         ("`simulate`, 200 x 250,000 cells", fields, ["simulate", "--set=simulate.realizations=200"]),
     ):
         rounds = [[study.run(*step, "--workers", count) for count in (1, 2)] for _ in range(3)]
