@@ -6,10 +6,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import orjson
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.compute.executor import spans
 from bkrige_cli.store.atomic import replacing
+
+_EXACT_POWERS = np.array([float(10**k) for k in range(23)])
 
 
 def as_text(cell: str) -> str:
@@ -26,10 +29,28 @@ def write_csv(path: Path, columns: Mapping[str, Any], digits: int = 15) -> None:
             rows = zip(*(array.tolist() for array in arrays))
             writer.writerows([as_text(c) if isinstance(c, str) else f"{c:.{digits}g}" for c in row] for row in rows)
             return
-        row_format = ",".join([f"%.{digits}g"] * len(arrays)) + "\n"
-        for rows_span in spans(len(arrays[0]), 20_000):
-            block = np.column_stack([array[rows_span] for array in arrays])
-            stream.write(row_format * len(block) % tuple(block.ravel().tolist()))
+        for rows_span in spans(len(arrays[0]), 4096):
+            block = np.column_stack([array[rows_span] for array in arrays]).astype(float, order="C")
+            stream.write(_lines(_rounded(block, digits)))
+
+
+def _rounded(values: Floats, digits: int) -> Floats:
+    """To significant digits, so that 0.1 + 0.2 prints as 0.3. Extreme values, and any at 17 digits, stay whole."""
+    if digits > 15:
+        return values
+    with np.errstate(divide="ignore", invalid="ignore"):
+        decimals = digits - 1 - np.floor(np.log10(np.abs(values)))
+        in_reach = (decimals >= 0) & (decimals < len(_EXACT_POWERS))
+        scale = _EXACT_POWERS[np.where(in_reach, decimals, 0).astype(int)]
+        return np.where(in_reach, np.rint(values * scale) / scale, values)
+
+
+def _lines(block: Floats) -> str:
+    """Python's own formatting holds the GIL for several times as long, while every other worker waits."""
+    text = orjson.dumps(block, option=orjson.OPT_SERIALIZE_NUMPY).decode()[2:-2].replace("],[", "\n") + "\n"
+    if not (finite := np.isfinite(block)).all():  # JSON has one word for nan, inf and -inf
+        text = text.replace("null", "%g") % tuple(block[~finite].tolist())
+    return text.replace(".0,", ",").replace(".0\n", "\n")
 
 
 def read_csv(path: Path) -> dict[str, Floats]:
