@@ -5,11 +5,13 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 from bkrige_cli.compute.cores import available_cores
 
 ParallelMap = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+First = TypeVar("First")
+Second = TypeVar("Second")
 
 
 class Executor(Protocol):
@@ -43,6 +45,13 @@ class ThreadExecutor:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
+
+    def both(self, first: Callable[[], First], second: Callable[[], Second]) -> tuple[First, Second]:
+        """Run two unlike jobs side by side; `first` stays on this thread."""
+        if self._pool is None:
+            return first(), second()
+        pending = self._pool.submit(second)
+        return first(), pending.result()
 
     def close(self) -> None:
         if self._pool is not None:
