@@ -104,6 +104,13 @@ def test_predicted_block_means_against_dense(project):
     np.testing.assert_allclose(found["sd"], np.sqrt(np.abs(np.diag(spread)) * squares / (len(H) - 5)), atol=1e-5)
 
 
+def test_too_large_a_summary_of_blocks_is_refused(project, monkeypatch):
+    monkeypatch.setattr("bkrige_cli.inputs.limits.MAX_SUMMARY_VALUES", 5 * len(BLOCKS) - 1)
+    project.write(POINTS, data=MIXED, grid=GRID, predict={"blocks": {"file": BLOCKS}})
+    with pytest.raises(InputError, match="predict: the summary would hold"):
+        project.do("predict")
+
+
 def test_blocks_of_one_cell_give_the_posterior_of_points(project):
     points = synthetic(sites=CELLS[::3], metric=4.0)
     blocks = pd.DataFrame({"x_min": points.x - 1, "x_max": points.x + 1, "y_min": points.y - 0.5})
