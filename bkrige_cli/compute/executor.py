@@ -47,7 +47,7 @@ class ThreadExecutor:
             yield pending.popleft().result()
 
     def both(self, first: Callable[[], First], second: Callable[[], Second]) -> tuple[First, Second]:
-        """Run two unlike jobs side by side; `first` stays on this thread."""
+        """Run two unlike jobs side by side; `first` stays on this thread, and `second` may call `apply`."""
         if self._pool is None:
             return first(), second()
         pending = self._pool.submit(second)

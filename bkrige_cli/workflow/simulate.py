@@ -125,9 +125,10 @@ def _join(fitted: Fitted, request: Request, placement: Placement, shards: list[S
         values.sort(axis=1)
         return targets, request.statistics.of(Sample(values))
 
+    parts = spans(n_targets, max(64, SUMMARY_VALUES // n_realizations))
     files, columns = job.threads.both(
         lambda: outputs.write_realizations(path, placement, fields, parameters, request.formats),
-        lambda: assemble(n_targets, map(summarise, spans(n_targets, max(64, SUMMARY_VALUES // n_realizations)))),
+        lambda: assemble(n_targets, job.threads.apply(summarise, parts)),
     )
     files += outputs.write_summary(path / "simulation_summary", placement, request.positions, columns, request.formats)
     examples = {f"realisation {k}": field for k, field in enumerate(itertools.islice(fields, 4 * job.plots))}
