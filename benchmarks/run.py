@@ -140,11 +140,14 @@ def workers(scratch: Path, data: Path) -> Rows:
         ("`simulate`, 100 x 250,000 cells", fields, ["simulate"]),
         ("`simulate`, 200 x 250,000 cells", fields, ["simulate", "--set=simulate.realizations=200"]),
     ):
-        rounds = [[study.run(*step, "--workers", count) for count in (1, 2)] for _ in range(3)]
-        one, two = (median(list(costs)).seconds for costs in zip(*rounds))
-        with closing(Cluster(Path(tempfile.mkdtemp(dir=scratch)))) as cluster:  # even idle, it would slow the others
+        rounds = []
+        with closing(Cluster(Path(tempfile.mkdtemp(dir=scratch)))) as cluster:
             cluster.add_worker(), cluster.add_worker()
-            dask = median([study.run(*step, "--scheduler", cluster.file) for _ in range(3)]).seconds
+            for _ in range(5):  # in turn, so that a drift in the machine's speed reaches all three alike
+                with cluster.paused():
+                    local = [study.run(*step, "--workers", count) for count in (1, 2)]
+                rounds.append([*local, study.run(*step, "--scheduler", cluster.file)])
+        one, two, dask = (median(list(costs)).seconds for costs in zip(*rounds))
         times = (f"{one:.1f} s", f"{two:.1f} s", f"{one / two:.2f} x", f"{2 * two / one - 1:.0%}")
         yield name, *times, f"{dask:.1f} s", f"{dask / two - 1:.0%}"
 

@@ -1,9 +1,12 @@
 """Real Dask processes on the loopback interface, for the tests and the benchmark."""
 
 import os
+import signal
 import subprocess
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 DASK = [sys.executable, "-m", "dask"]
@@ -20,6 +23,17 @@ class Cluster:
 
     def add_worker(self, variables: dict[str, str] | None = None) -> subprocess.Popen[bytes]:
         return self._start(["worker", "--nthreads", "1", "--no-nanny"], variables or {}, "Registered to")
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Even an idle cluster slows other work on its cores."""
+        for process in self._processes:
+            process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            for process in self._processes:
+                process.send_signal(signal.SIGCONT)
 
     def close(self) -> None:
         for process in self._processes:
