@@ -40,6 +40,10 @@ class Cluster:
             process.kill()
             process.wait()
 
+    def _has_address(self) -> bool:
+        """Dask creates the file before it fills it."""
+        return self.file.exists() and self.file.read_text().rstrip().endswith("\n}")
+
     def _start(self, arguments: list[str], variables: dict[str, str], ready: str) -> subprocess.Popen[bytes]:
         folder = self.file.with_name(f"dask_{len(self._processes)}")  # its own, so that it sees none of our files
         folder.mkdir()
@@ -48,7 +52,7 @@ class Cluster:
             process = subprocess.Popen(command, stdout=log, stderr=log, cwd=folder, env=environment)
         self._processes.append(process)
         deadline = time.monotonic() + 90
-        while ready not in (text := (folder / "log").read_text()) or not self.file.exists():
+        while ready not in (text := (folder / "log").read_text()) or not self._has_address():
             if process.poll() is not None or time.monotonic() > deadline:
                 self.close()
                 raise RuntimeError(text)
