@@ -37,7 +37,10 @@ def simulate(job: Job, shard: tuple[int, int] | None = None) -> None:
             locks.enter_context(job.lock(own.name, f"simulate --shard {own}"))
         _realise(fitted, request, own)
         if shard:
-            job.listener.say(f"Shard {own} is done. When all are, run `bkrige merge {job.config.name}`.")
+            job.listener.say(
+                f"Shard {own} is done. When all are, run `bkrige merge {job.config.name}`, "
+                "with any --output and --set given here."
+            )
         else:
             _join(fitted, request, placement, [own])
 
