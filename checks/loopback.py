@@ -1,5 +1,6 @@
 """Real Dask processes on the loopback interface, for the tests and the benchmark."""
 
+import json
 import os
 import signal
 import subprocess
@@ -41,8 +42,10 @@ class Cluster:
             process.wait()
 
     def _has_address(self) -> bool:
-        """Dask creates the file before it fills it."""
-        return self.file.exists() and self.file.read_text().rstrip().endswith("\n}")
+        try:
+            return "address" in json.loads(self.file.read_text())
+        except (FileNotFoundError, json.JSONDecodeError):  # Dask creates the file before it fills it
+            return False
 
     def _start(self, arguments: list[str], variables: dict[str, str], ready: str) -> subprocess.Popen[bytes]:
         folder = self.file.with_name(f"dask_{len(self._processes)}")  # its own, so that it sees none of our files
