@@ -1,0 +1,17 @@
+# Synthetic data.
+seed: 1
+output: run
+sampler: {target_ess: 100}
+grid:
+  x: {start: 10, step: 20, count: 5}
+  y: {start: 10, step: 20, count: 4}
+simulate:
+  realizations: 4
+  formats: [csv]
+predict:
+  formats: [csv]
+model: {smoothness: 0.5}
+data:
+  file: data.csv
+  coordinates: [x, y]
+  value: v
