@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import dense
 import numpy as np
 
+from bkrige_cli.config.schema import SimulateKeys
 from bkrige_cli.fields.reach import Reach
 from bkrige_cli.fields.simulation import conditioning_groups
 from bkrige_cli.fields.targets import Targets
 from bkrige_cli.fields.unconditional import UnconditionalField
 from bkrige_cli.fields.waves import Waves
-from bkrige_cli.inputs.schema import SimulateKeys
 from bkrige_cli.model.model import Model, Settings, build_model
 from bkrige_cli.model.observations import Locations, Observations
 from bkrige_cli.model.solver_choice import choose_solver

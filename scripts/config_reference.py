@@ -7,12 +7,12 @@ from typing import Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from bkrige_cli.inputs.schema import AxisKeys, GridKeys, Keys, PriorKeys, Section, section_in
+from bkrige_cli.config.schema import AxisKeys, GridKeys, Keys, PriorKeys, Section, section_in
 
 PAGE = Path(__file__).parent.parent / "docs" / "config.md"
 INTRODUCTION = """# Config reference
 
-<!-- Written by `make docs` from bkrige_cli/inputs/schema.py. -->
+<!-- Written by `make docs` from bkrige_cli/config/schema.py. -->
 
 A config is YAML, and paths in it are relative to the config file. `--set dotted.key=VALUE` overrides any key.
 For completion in an editor, run `bkrige schema > bkrige.schema.json` (or copy [config.schema.json](config.schema.json))

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import bkrige_cli
-from bkrige_cli.inputs.config import load_config
+from bkrige_cli.config.loading import load_config
 from bkrige_cli.inputs.study import read_study
 
 ROOT = Path(__file__).parent.parent

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from projects import ROOT, bkrige, synthetic
 
 from bkrige_cli import InputError, open_run
-from bkrige_cli.inputs.config import load_config
-from bkrige_cli.inputs.table import Dialect
+from bkrige_cli.config.loading import load_config
+from bkrige_cli.tables.table import Dialect
 from bkrige_cli.workflow.starting import write_starter
 
 BASE = "data:\n  file: a.csv\n  coordinates: [x, y]\n  value: v\n"

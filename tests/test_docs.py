@@ -13,9 +13,9 @@ import yaml
 from projects import ROOT
 
 import bkrige_cli
-from bkrige_cli.inputs import limits
-from bkrige_cli.inputs.config import load_config
-from bkrige_cli.inputs.schema import json_schema
+from bkrige_cli import limits
+from bkrige_cli.config.loading import load_config
+from bkrige_cli.config.schema import json_schema
 from bkrige_cli.inputs.study import read_study
 from bkrige_cli.workflow.starting import copy_examples
 

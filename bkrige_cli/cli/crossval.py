@@ -15,7 +15,7 @@ from bkrige_cli.cli.options import with_job
 )
 def command(job: Any, compare: str | None) -> None:
     """Cross-validate: leave-one-out, k-fold or spatial folds."""
-    from bkrige_cli.inputs.config import load_config
+    from bkrige_cli.config.loading import load_config
     from bkrige_cli.workflow.crossval import crossval
 
     crossval(job, load_config(compare) if compare else None)

@@ -33,7 +33,7 @@ def command(
     force: bool,
 ) -> None:
     """Write a commented starter config for a table."""
-    from bkrige_cli.inputs.table import Dialect
+    from bkrige_cli.tables.table import Dialect
     from bkrige_cli.workflow.starting import write_starter
 
     config = output or Path(f"{Path(data.name.removesuffix('.gz')).stem}.yaml")

@@ -36,7 +36,7 @@ def with_job(function: Callable[..., None]) -> Callable[..., None]:
         no_plots: bool,
         **own: Any,
     ) -> None:
-        from bkrige_cli.inputs.config import load_config
+        from bkrige_cli.config.loading import load_config
 
         loaded = load_config(config, overrides, output)  # a bad config need not wait for the imports below
         from bkrige_cli.cli.console import Console

@@ -6,6 +6,6 @@ import click
 @click.command("schema")
 def command() -> None:
     """Print the config's JSON Schema, for editors."""
-    from bkrige_cli.inputs.schema import json_schema
+    from bkrige_cli.config.schema import json_schema
 
     click.echo(json.dumps(json_schema(), indent=1))

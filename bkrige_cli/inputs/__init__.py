@@ -1,1 +1,1 @@
-"""Configs and tables, read into checked objects."""
+"""From a config and its tables to a checked study and its targets."""

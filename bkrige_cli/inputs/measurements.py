@@ -8,9 +8,9 @@ import numpy as np
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.inputs.sources import CELL_TOLERANCE, Covariates, Sources, is_absent
-from bkrige_cli.inputs.table import Table
 from bkrige_cli.model.observations import Locations, Observations
 from bkrige_cli.model.transform import Transform
+from bkrige_cli.tables.table import Table
 
 LIKELY_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.25,
                 -999.99, -9999, -9999.9, -99999, -999999, -32768, 9999, 99999)  # fmt: skip

@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bkrige_cli import limits
 from bkrige_cli.arrays import Floats
+from bkrige_cli.config.schema import Keys, OutputKeys
 from bkrige_cli.errors import InputError
 from bkrige_cli.fields.summaries import Columns, Statistics
 from bkrige_cli.fields.targets import Targets
-from bkrige_cli.inputs import limits
 from bkrige_cli.inputs.measurements import error_column, read_error_sd
-from bkrige_cli.inputs.schema import Keys, OutputKeys
 from bkrige_cli.inputs.study import Study
-from bkrige_cli.inputs.table import Table
 from bkrige_cli.model.observations import Locations
+from bkrige_cli.tables.table import Table
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bkrige_cli import limits
 from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.config.loading import Config
 from bkrige_cli.errors import InputError, listed
-from bkrige_cli.inputs import limits
-from bkrige_cli.inputs.config import Config
-from bkrige_cli.inputs.table import Dialect, Table, read_table
 from bkrige_cli.model.observations import Locations
 from bkrige_cli.spatial.grid import Grid
+from bkrige_cli.tables.table import Dialect, Table, read_table
 
 Covariates = dict[str, Floats]
 CELL_TOLERANCE = 0.05  # of a step: listed centres are often rounded

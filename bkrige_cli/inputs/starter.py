@@ -11,7 +11,7 @@ import numpy as np
 from bkrige_cli.arrays import Floats
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.inputs.measurements import LIKELY_CODES, degree_axis, looks_like_degrees
-from bkrige_cli.inputs.table import Dialect, Table, read_table
+from bkrige_cli.tables.table import Dialect, Table, read_table
 
 AXIS_WORDS = (
     {"x", "lon", "long", "lng", "longitude", "east", "easting", "utmx", "utme", "xcoord", "xloc", "xlocation",

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from bkrige_cli import limits
+from bkrige_cli.config.loading import Config
+from bkrige_cli.config.schema import PRIOR_NUMBERS, Keys
 from bkrige_cli.errors import InputError
-from bkrige_cli.inputs import limits
-from bkrige_cli.inputs.config import Config
 from bkrige_cli.inputs.measurements import Part, join_parts, read_parts
-from bkrige_cli.inputs.schema import PRIOR_NUMBERS, Keys
 from bkrige_cli.inputs.sources import Sources
 from bkrige_cli.model.model import Model, Settings, build_model
 from bkrige_cli.model.observations import Observations

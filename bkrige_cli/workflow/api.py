@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Mapping
 from typing import Any, TypedDict, Unpack
 
-from bkrige_cli.inputs.config import ConfigSource, load_config
+from bkrige_cli.config.loading import ConfigSource, load_config
 from bkrige_cli.workflow import crossval as _crossval
 from bkrige_cli.workflow import diagnose as _diagnose
 from bkrige_cli.workflow import fit as _fit

@@ -8,6 +8,8 @@ import numpy as np
 
 from bkrige_cli.arrays import Ints
 from bkrige_cli.compute.streams import Purpose, stream
+from bkrige_cli.config.loading import Config
+from bkrige_cli.config.schema import CrossvalKeys
 from bkrige_cli.errors import InputError
 from bkrige_cli.fields.folds import random_folds, spatial_folds
 from bkrige_cli.fields.leave_one_out import default_draws, leave_one_out
@@ -15,8 +17,6 @@ from bkrige_cli.fields.prediction import Ensemble, Prediction
 from bkrige_cli.fields.scores import compare, overall_scores
 from bkrige_cli.fields.summaries import Columns, Statistics, assemble
 from bkrige_cli.fields.targets import Targets
-from bkrige_cli.inputs.config import Config
-from bkrige_cli.inputs.schema import CrossvalKeys
 from bkrige_cli.model.identifiability import SPARE_ROWS
 from bkrige_cli.model.inference import draw_from_pool, find_start
 from bkrige_cli.sampler.history import History

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from bkrige_cli.compute.streams import Purpose, stream
+from bkrige_cli.config.schema import SamplerKeys
 from bkrige_cli.fields.leave_one_out import leave_one_out
 from bkrige_cli.fields.prediction import Ensemble
 from bkrige_cli.fields.summaries import Columns, assemble
-from bkrige_cli.inputs.schema import SamplerKeys
 from bkrige_cli.model.inference import draw_from_pool
 from bkrige_cli.model.neighbour_check import posterior_shift
 from bkrige_cli.model.posterior import Draws, draw_columns

@@ -4,8 +4,8 @@ import secrets
 from typing import Any
 
 from bkrige_cli.compute.streams import Purpose, stream
+from bkrige_cli.config.schema import SamplerKeys
 from bkrige_cli.errors import InputError
-from bkrige_cli.inputs.schema import SamplerKeys
 from bkrige_cli.model.inference import draw_from_mixture, draw_from_pool, find_start
 from bkrige_cli.model.posterior import Posterior, draw_columns
 from bkrige_cli.report.verdict import remedy_for_shortfall

@@ -8,8 +8,8 @@ from functools import cached_property
 from typing import Any
 
 from bkrige_cli.compute.executor import Executor, ThreadExecutor, local_threads
+from bkrige_cli.config.loading import Config
 from bkrige_cli.errors import InputError
-from bkrige_cli.inputs.config import Config
 from bkrige_cli.inputs.requests import Request, read_request
 from bkrige_cli.inputs.study import Study, read_study
 from bkrige_cli.store import locks

@@ -7,8 +7,8 @@ from pathlib import Path
 from bkrige_cli.compute.cache_folder import PACKAGE
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.inputs.starter import starter_config
-from bkrige_cli.inputs.table import Dialect
 from bkrige_cli.store.atomic import write_text
+from bkrige_cli.tables.table import Dialect
 
 
 def write_starter(

@@ -9,12 +9,12 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from bkrige_cli import limits
+from bkrige_cli.config.consistency import Problem, inconsistencies
+from bkrige_cli.config.schema import AxisKeys, GridKeys, Keys, Section, section_in
+from bkrige_cli.config.yaml_text import Document, KeyPath, parse_yaml
+from bkrige_cli.decoding import decode, read_bytes
 from bkrige_cli.errors import InputError
-from bkrige_cli.inputs import limits
-from bkrige_cli.inputs.consistency import Problem, inconsistencies
-from bkrige_cli.inputs.decoding import decode, read_bytes
-from bkrige_cli.inputs.schema import AxisKeys, GridKeys, Keys, Section, section_in
-from bkrige_cli.inputs.yaml_text import Document, KeyPath, parse_yaml
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import yaml
 
+from bkrige_cli import limits
 from bkrige_cli.errors import InputError
-from bkrige_cli.inputs import limits
 
 KeyPath = tuple[str | int, ...]
 

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from bkrige_cli import limits
 from bkrige_cli.errors import InputError
-from bkrige_cli.inputs import limits
-from bkrige_cli.inputs.numbers import is_missing, looks_numeric
+from bkrige_cli.tables.numbers import is_missing, looks_numeric
 
 SEPARATORS = (";", "\t", ",", "|", " ")
 HEADER_SEARCH_LINES = 300

@@ -7,9 +7,9 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
+from bkrige_cli import limits
 from bkrige_cli.errors import InputError, listed
-from bkrige_cli.inputs import limits
-from bkrige_cli.inputs.layout import HEADER_SEARCH_LINES, Layout, Row, canonical, header_merit, trimmed
+from bkrige_cli.tables.layout import HEADER_SEARCH_LINES, Layout, Row, canonical, header_merit, trimmed
 
 
 def frame_layout(frame: Any) -> Layout:

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator
 
-from bkrige_cli.inputs import limits
-from bkrige_cli.inputs.schema import Keys
-from bkrige_cli.inputs.yaml_text import KeyPath
+from bkrige_cli import limits
+from bkrige_cli.config.schema import Keys
+from bkrige_cli.config.yaml_text import KeyPath
 
 Problem = tuple[KeyPath, str]
 

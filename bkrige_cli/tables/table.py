@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
+from bkrige_cli import limits
 from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.decoding import decode, read_bytes
 from bkrige_cli.errors import InputError, listed
-from bkrige_cli.inputs import limits
-from bkrige_cli.inputs.decoding import decode, read_bytes
-from bkrige_cli.inputs.layout import Layout, Row, canonical, text_layout
-from bkrige_cli.inputs.numbers import CENSORED, is_missing, looks_numeric, marks_shown, readings
-from bkrige_cli.inputs.spreadsheets import frame_layout, workbook_layout
+from bkrige_cli.tables.layout import Layout, Row, canonical, text_layout
+from bkrige_cli.tables.numbers import CENSORED, is_missing, looks_numeric, marks_shown, readings
+from bkrige_cli.tables.spreadsheets import frame_layout, workbook_layout
 
 _NOT_PLAIN = re.compile(r"[^-+.0-9eE ]")
 N_SAMPLE_ROWS = 200
