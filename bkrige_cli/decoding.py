@@ -48,7 +48,7 @@ def read_bytes(path: Path, role: str, max_bytes: int, max_lines: int | None = No
     return b"".join(chunks)
 
 
-def decode(content: bytes, name: str, encoding: str | None) -> tuple[str, str | None]:
+def decode(content: bytes, name: str, encoding: str | None, key: str = "data.encoding") -> tuple[str, str | None]:
     """Text with plain line ends, and a note if the encoding had to be assumed."""
     marked = next((codec for mark, codec in _MARKS.items() if content.startswith(mark)), None)
     head = content[:400]
@@ -58,13 +58,13 @@ def decode(content: bytes, name: str, encoding: str | None) -> tuple[str, str | 
         try:
             text = content.decode(codec)
         except LookupError:
-            raise InputError(f"data.encoding: '{codec}' is not a text encoding. Try cp1250, cp1251 or gbk.") from None
+            raise InputError(f"{key}: '{codec}' is not a text encoding. Try cp1250, cp1251 or gbk.") from None
         except UnicodeError:
             continue
         text = text.lstrip("\ufeff").rstrip("\x1a\0")
         if "\0" in text:
             break
         assumed = codec == "cp1252" and not encoding
-        note = f"{name} is not UTF-8 and was read as Windows-1252; data.encoding names another." if assumed else None
+        note = f"{name} is not UTF-8 and was read as Windows-1252; {key} names another." if assumed else None
         return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), note
-    raise InputError(f"{name}: not readable as text. Save it as UTF-8 CSV or .xlsx, or set data.encoding.")
+    raise InputError(f"{name}: not readable as text. Save it as UTF-8 CSV or .xlsx, or set {key}.")

@@ -19,6 +19,7 @@ import click
 @click.option("--missing", multiple=True, metavar="CODE", help="Adds to data.missing; repeatable.")
 @click.option("--encoding", metavar="NAME", help="Sets data.encoding.")
 @click.option("--sheet", metavar="NAME", help="Sets data.sheet.")
+@click.option("--no-header", is_flag=True, help="The first row holds data. Sets data.header to false.")
 @click.option("--force", is_flag=True, help="Replace the config if it exists.")
 def command(
     data: Path,
@@ -30,6 +31,7 @@ def command(
     missing: tuple[str, ...],
     encoding: str | None,
     sheet: str | None,
+    no_header: bool,
     force: bool,
 ) -> None:
     """Write a commented starter config for a table."""
@@ -37,8 +39,12 @@ def command(
     from bkrige_cli.workflow.starting import write_starter
 
     config = output or Path(f"{Path(data.name.removesuffix('.gz')).stem}.yaml")
-    dialect = Dialect({"point": ".", "comma": ","}.get(decimal or ""), missing, censored, encoding, sheet)
+    dialect = Dialect(
+        {"point": ".", "comma": ","}.get(decimal or ""), missing, censored, encoding, sheet, has_header=not no_header
+    )
     names = [name.strip() for name in coordinates.split(",") if name.strip()]
-    chosen = write_starter(data, config, names, value, dialect, force)
-    click.echo(f"Wrote {config}, with {chosen}. If that is wrong, edit it or use --coordinates and --value.")
+    starter = write_starter(data, config, names, value, dialect, force)
+    click.echo(f"Wrote {config}, with {starter.chosen}. If that is wrong, edit it or use --coordinates and --value.")
+    for doubt in starter.doubts:
+        click.echo(doubt)
     click.echo(f"Next: bkrige run {shlex.quote(str(config))}")

@@ -11,12 +11,25 @@ from pydantic import ValidationError
 
 from bkrige_cli import limits
 from bkrige_cli.config.consistency import Problem, inconsistencies
-from bkrige_cli.config.schema import AxisKeys, GridKeys, Keys, Section, section_in
+from bkrige_cli.config.schema import AxisKeys, GridKeys, Keys, Section, section_in, table_keys
 from bkrige_cli.config.yaml_text import Document, KeyPath, parse_yaml
 from bkrige_cli.decoding import decode, read_bytes
 from bkrige_cli.errors import InputError
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
+# What other kriging tools call things, which spelling alone would not lead to.
+_OTHER_WORDS = {
+    "range phi len_scale length_scale lengthscale": "Did you mean model.scale? The practical range is 3 to 6 scales.",
+    "kappa nu variogram variogram_model covariance": "Did you mean model.smoothness? 0.5 is the exponential model.",
+    "sill psill variance sigmasq": "The variance is always estimated; model.nugget is a fraction of it.",
+    "anis angle azimuth ratio": "Did you mean model.anisotropy? It estimates the axes and their scales.",
+    "nmax maxdist neighbors": "Did you mean model.neighbours?",
+    "drift formula": "Did you mean model.trend, or model.covariates?",
+    "mask clip": "Did you mean grid.cells? Cells that its table omits are masked.",
+    "nsim nreal simulations": "Did you mean simulate.realizations?",
+    "nodata no_data na_values": "Did you mean data.missing?",
+    "resolution cellsize spacing": "Did you mean the step of each axis, as in grid.x.step?",
+}
 
 
 @dataclass(frozen=True)
@@ -36,7 +49,8 @@ class Config:
         data, keys = self.keys.data, self.keys
         names = [data.file, keys.simulate.points, keys.predict.points, keys.grid.cells if keys.grid else None]
         names += [section.file for section in (data.blocks, data.linear, keys.predict.blocks) if section]
-        return [self.path(name) for name in [*names, data.linear.weights if data.linear else None] if name]
+        names.append(data.linear.weights if data.linear else None)
+        return [self.path(table_keys(name).file) for name in names if name]
 
 
 def load_config(
@@ -138,7 +152,7 @@ def _locate(document: Document, overridden: list[KeyPath], path: KeyPath, text: 
 
 def _explain(detail: Any) -> Problem:
     path, kind, given = tuple(detail["loc"]), detail["type"], detail["input"]
-    if kind == "extra_forbidden":
+    if kind == "extra_forbidden" or (kind == "model_type" and path[0] == "grid" and _other_word(path)):
         return path, f"is not a known key. {_suggestion(path)}"
     if kind == "missing":
         return path, "is required. Add it."
@@ -162,10 +176,16 @@ def _section_at(path: KeyPath) -> type[Section] | None:
     return section
 
 
+def _other_word(path: KeyPath) -> str | None:
+    return next((hint for words, hint in _OTHER_WORDS.items() if str(path[-1]).lower() in words.split()), None)
+
+
 def _suggestion(path: KeyPath) -> str:
+    if hint := _other_word(path):
+        return hint
     name, section = str(path[-1]), _section_at(path[:-1]) or Keys
     elsewhere = [top for top in Keys.model_fields if name in getattr(_section_at((top,)), "model_fields", ())]
-    close = difflib.get_close_matches(name.lower(), section.model_fields, n=1, cutoff=0.5)
+    close = difflib.get_close_matches(name.lower(), section.model_fields, n=1, cutoff=0.6)
     if elsewhere and not difflib.get_close_matches(name, section.model_fields, n=1, cutoff=0.8):
         return f"Did you mean {elsewhere[0]}.{name}?"
     return f"Did you mean '{close[0]}'?" if close else f"The keys here are: {', '.join(section.model_fields)}."

@@ -112,13 +112,41 @@ def _shorthand(section: type[Section], name: str, short_form: Any) -> Any:
     return Annotated[section, expand]
 
 
+class TableKeys(Section):
+    file: str = key(..., "The file's path.")
+    sheet: str | None = key(None, "Its sheet, if it is a workbook.")
+
+
+TableName = str | TableKeys
+
+
+def _path_or_mapping(value: Any, _: Any) -> Any:
+    """A path stays a path in the stored config."""
+    if not isinstance(value, TableName | dict):
+        raise ValueError(f"should be a path, or {{file: ..., sheet: ...}}, not {value!r}")
+    return TableKeys.model_validate(value) if isinstance(value, dict) else value
+
+
+TableSetting = Annotated[TableName, WrapValidator(_path_or_mapping)]
+
+
+def table_keys(name: TableName) -> TableKeys:
+    return TableKeys(file=name) if isinstance(name, str) else name
+
+
 class BlockKeys(Section):
-    file: str = key(..., "A table with `<coordinate>_min` and `<coordinate>_max` for each coordinate.")
+    file: TableSetting = key(..., "A table with `<coordinate>_min` and `<coordinate>_max` for each coordinate.")
+    sheet: str | None = key(None, "Its sheet, if it is a workbook.")
+
+    @property
+    def table(self) -> TableKeys:
+        own = table_keys(self.file)
+        return own.model_copy(update={"sheet": self.sheet or own.sheet})
 
 
 class LinearKeys(Section):
-    file: str = key(..., "A table of `id` and the value column.")
-    weights: str = key(..., "A table of `id`, the coordinates and `weight`.")
+    file: TableSetting = key(..., "A table of `id` and the value column.")
+    weights: TableSetting = key(..., "A table of `id`, the coordinates and `weight`.")
 
 
 TransformSetting: Any = _shorthand(TransformKeys, "type", Literal["none", "log"])
@@ -127,8 +155,15 @@ ErrorSetting = Annotated[float | str, Field(union_mode="left_to_right"), _one_me
 
 
 class DataKeys(Section):
-    file: str | None = key(None, "The table of point data. May be omitted when blocks or linear data are given.")
-    coordinates: Names = key(..., "One to three columns.", min_length=1, max_length=3)
+    file: TableSetting | None = key(
+        None, "The table of point data. May be omitted when blocks or linear data are given."
+    )
+    coordinates: Names = key(
+        ["x", "y"],
+        "One to three columns; or, with a column of WKT points, names for its axes.",
+        min_length=1,
+        max_length=3,
+    )
     value: str = key(..., "The measured column.", min_length=1)
     transform: TransformSetting = key(
         {"type": "none"}, "`none`, `log`, or a mapping for logit and boxcox.", validate_default=True
@@ -146,7 +181,10 @@ class DataKeys(Section):
         None, "For a value such as `<0.5`: `drop` the row, use the `limit`, or use `half` of it."
     )
     encoding: str | None = key(None, "For text that is neither Unicode nor Windows-1252, such as cp1251.")
-    sheet: str | None = key(None, "The sheet of an .xlsx `data.file`, when several have the columns.")
+    sheet: str | None = key(None, "The sheet of `data.file`, when several in a workbook have the columns.")
+    header: bool = key(True, "If false, the first row holds data, and the columns are column_1, column_2 and so on.")
+    units: str | None = key(None, "Of the value, such as mg/kg; for figures and NetCDF.")
+    coordinate_units: str | None = key(None, "Such as m or km, when no CRS says them; for figures and NetCDF.")
 
 
 class ModelKeys(Section):
@@ -189,11 +227,13 @@ class AxisKeys(Section):
 class GridKeys(Section):
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, AxisKeys]
-    cells: str | None = key(None, "A table of cell centres with their covariates; cells that it omits are masked.")
+    cells: TableSetting | None = key(
+        None, "A table of cell centres with their covariates; cells that it omits are masked."
+    )
 
 
 class OutputKeys(Section):
-    points: str | None = key(None, "A table of locations with their covariates, in place of the grid.")
+    points: TableSetting | None = key(None, "A table of locations with their covariates, in place of the grid.")
     target: Literal["field", "signal"] = key(
         "field", "`field` has the nugget and equals the data at their sites; `signal` leaves the nugget out."
     )

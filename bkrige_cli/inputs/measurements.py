@@ -1,19 +1,18 @@
 """Reading point, block and linear data into Observations."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.config.schema import TableName
 from bkrige_cli.errors import InputError, listed
+from bkrige_cli.inputs.degrees import are_degrees
 from bkrige_cli.inputs.sources import CELL_TOLERANCE, Covariates, Sources, is_absent
+from bkrige_cli.inputs.vocabulary import degree_axis
 from bkrige_cli.model.observations import Locations, Observations
 from bkrige_cli.model.transform import Transform
 from bkrige_cli.tables.table import Table
-
-LIKELY_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.25,
-                -999.99, -9999, -9999.9, -99999, -999999, -32768, 9999, 99999)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -34,10 +33,10 @@ def read_parts(sources: Sources, transform: Transform) -> list[Part]:
         parts.append(_points(sources, data.file, transform))
     if data.blocks:
         table = sources.table(
-            data.blocks.file, "data.blocks", [*sources.bound_names, data.value], error_column(sources)
+            data.blocks.table, "data.blocks", [*sources.bound_names, data.value], error_column(sources)
         )
         rows, values, error_sd = _measured(sources, table, {})
-        parts.append(Part("data.blocks", table, rows, sources.blocks(table, rows)[0], values, error_sd))
+        parts.append(Part("data.blocks", table, rows, sources.blocks(table, rows, {})[0], values, error_sd))
     if data.linear:
         parts.append(_linear(sources, data.linear.file, data.linear.weights))
     if error_column(sources) and not any(data.error_sd in part.table.cells for part in parts):
@@ -85,14 +84,13 @@ def _measured(sources: Sources, table: Table, covariates: Covariates) -> tuple[I
     """The rows that have a value and every covariate, with their values and errors."""
     name = sources.config.keys.data.value
     values, kept = table.numbers(name), np.ones(len(table), bool)
+    sources.note_likely_codes(table, name, values)
     for column, found in {name: values, **covariates}.items():
         if len(dropped := table.lines[kept & is_absent(found)]):
             sources.notes.append(
                 f"{table.name}: dropped {len(dropped):,} row(s) with '{column}' missing (lines {listed(dropped)})."
             )
         kept &= ~is_absent(found)
-        if found.dtype.kind == "f":
-            _note_likely_codes(sources, table, column, found)
     if not kept.any():
         raise InputError(
             f"{table.name}: too few rows: none has '{name}' and every covariate. Check them and data.missing."
@@ -101,21 +99,7 @@ def _measured(sources: Sources, table: Table, covariates: Covariates) -> tuple[I
     return rows, values[rows], read_error_sd(sources, table, rows)
 
 
-def _note_likely_codes(sources: Sources, table: Table, column: str, values: Floats) -> None:
-    suspect = np.isin(values, LIKELY_CODES) | (np.abs(values) >= 1e20)
-    rest = values[~suspect & ~np.isnan(values)]
-    if suspect.any() and len(rest):
-        suspect &= (values < rest.min()) | (values > rest.max())
-    if suspect.any() and len(rest):
-        code = values[suspect][0]
-        problem = (
-            f"{code:g} in '{column}' looks like a no-data code, but is used as data. If it is one, set "
-            f"data.missing: [{code:g}]."
-        )
-        sources.notes.append(str(table.error(np.flatnonzero(values == code), problem)))
-
-
-def _points(sources: Sources, file: str, transform: Transform) -> Part:
+def _points(sources: Sources, file: TableName, transform: Transform) -> Part:
     data = sources.config.keys.data
     table = sources.table(
         file, "data.file", [*data.coordinates, data.value, *sources.covariate_names], error_column(sources)
@@ -132,7 +116,7 @@ def _points(sources: Sources, file: str, transform: Transform) -> Part:
             f"data.transform {other}.",
         )  # fmt: skip
     coordinates = sources.positions(table, rows)
-    if not data.lonlat and looks_like_degrees(data.coordinates, coordinates):
+    if not data.lonlat and are_degrees(table, data.coordinates, coordinates):
         sources.notes.append(
             f"{listed(data.coordinates)} look like degrees but are used as planar coordinates. "
             "For distances in km set data.lonlat: true, with longitude first."
@@ -143,18 +127,7 @@ def _points(sources: Sources, file: str, transform: Transform) -> Part:
     return Part("data.file", table, rows, locations, values, error_sd)
 
 
-def degree_axis(name: str) -> int | None:
-    """0 if the name reads as a longitude, 1 if as a latitude."""
-    words = " ".join(re.findall(r"[A-Z]?[a-z]+|[A-Z]+", name)).lower()
-    patterns = [rf"\b(dd|dec|deg)?({axis})(dd|dec|deg|wgs)?\b" for axis in ("lon|long|lng|longitude", "lat|latitude")]
-    return next((axis for axis, pattern in enumerate(patterns) if re.search(pattern, words)), None)
-
-
-def looks_like_degrees(names: list[str], coordinates: Floats) -> bool:
-    return len(names) == 2 and set(map(degree_axis, names)) == {0, 1} and bool(np.abs(coordinates).max() <= 360)
-
-
-def _linear(sources: Sources, file: str, weights_file: str) -> Part:
+def _linear(sources: Sources, file: TableName, weights_file: TableName) -> Part:
     data = sources.config.keys.data
     table = sources.table(file, "data.linear.file", ["id", data.value], error_column(sources))
     nodes = sources.table(
@@ -190,12 +163,12 @@ def _linear(sources: Sources, file: str, weights_file: str) -> Part:
 def _node_covariates(sources: Sources, nodes: Table, rows: Ints, coordinates: Floats) -> Covariates:
     absent = [name for name in sources.covariate_names if name not in nodes.cells]
     if not absent:
-        return sources.complete_covariates(nodes, rows)
+        return sources.complete_covariates(nodes, rows, {})
     grid = sources.config.keys.grid
     if grid and grid.cells:
         numbers = sources.grid.locate(coordinates, CELL_TOLERANCE)
         if np.isin(numbers, sources.cells.numbers).all():
-            return sources.cell_covariates(np.searchsorted(sources.cells.numbers, numbers))
+            return sources.cell_covariates(np.searchsorted(sources.cells.numbers, numbers), {})
     raise InputError(
         f"{nodes.name} has no covariate {listed(absent)}. Add the column, or list all its sites in grid.cells."
     )

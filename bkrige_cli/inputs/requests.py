@@ -26,6 +26,7 @@ class Request:
     formats: list[str]
     observed: Floats | None = None
     error_sd: Floats | None = None
+    table: Table | None = None  # that lists the targets, to name their lines
 
 
 def has_targets(study: Study, step: str) -> bool:
@@ -42,11 +43,11 @@ def read_request(study: Study, step: str) -> Request:
             f"{study.config.name}: nowhere to {step}. Add a grid section, or set {step}.points to a table."
         )
     scored = [keys.data.value, *error_column(sources)] if step == "predict" else []
-    table, grid, cells, bounds = None, None, None, None
+    table, grid, cells, bounds, fitted = None, None, None, None, model.observations.locations.covariates
     if step == "predict" and keys.predict.blocks:
-        table = sources.table(keys.predict.blocks.file, "predict.blocks", sources.bound_names, scored)
+        table = sources.table(keys.predict.blocks.table, "predict.blocks", sources.bound_names, scored)
         _check_output_size(keys, step, len(table))
-        locations, bounds = sources.blocks(table, np.arange(len(table)))
+        locations, bounds = sources.blocks(table, np.arange(len(table)), fitted)
         _check_sampled_blocks(study, table, locations)
         positions, grid = dict(zip(sources.bound_names, bounds.T)), sources.grid
         centres = locations.coordinates[locations.starts[:-1]] / 2 + locations.coordinates[locations.starts[1:] - 1] / 2
@@ -57,23 +58,26 @@ def read_request(study: Study, step: str) -> Request:
             )
             _check_output_size(keys, step, len(table))
             rows = np.arange(len(table))
-            locations = Locations.points(sources.positions(table, rows), sources.complete_covariates(table, rows))
+            locations = Locations.points(
+                sources.positions(table, rows), sources.complete_covariates(table, rows, fitted)
+            )
         else:
             _check_output_size(keys, step, sources.grid.n_cells)
             grid, cells = sources.grid, sources.cells.numbers
-            locations = Locations.points(grid.centres(cells), sources.cell_covariates(np.arange(len(cells))))
+            locations = Locations.points(grid.centres(cells), sources.cell_covariates(np.arange(len(cells)), fitted))
         positions, centres = dict(zip(sources.coordinate_names, locations.coordinates.T)), locations.coordinates
     _note_distance(study, centres)
 
     observed = error_sd = None
     if table and keys.data.value in table.cells and np.isfinite(values := table.numbers(keys.data.value)).any():
         observed, known = values, np.flatnonzero(np.isfinite(values))
+        sources.note_likely_codes(table, keys.data.value, values)
         if model.space.has_errors:
             error_sd = np.zeros(len(table))
             error_sd[known] = read_error_sd(sources, table, known)
     targets = Targets.at(model, locations, wanted.target == "field", grid, cells)
     statistics = Statistics(tuple(wanted.quantiles), tuple(wanted.thresholds))
-    return Request(targets, positions, centres, bounds, statistics, wanted.formats, observed, error_sd)
+    return Request(targets, positions, centres, bounds, statistics, wanted.formats, observed, error_sd, table)
 
 
 def _check_output_size(keys: Keys, step: str, n_targets: int) -> None:

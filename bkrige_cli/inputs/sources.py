@@ -10,10 +10,14 @@ import numpy as np
 from bkrige_cli import limits
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.config.loading import Config
+from bkrige_cli.config.schema import TableName, table_keys
 from bkrige_cli.errors import InputError, listed
+from bkrige_cli.model.identifiability import SPARE_ROWS
 from bkrige_cli.model.observations import Locations
 from bkrige_cli.spatial.grid import Grid
-from bkrige_cli.tables.table import Dialect, Table, read_table
+from bkrige_cli.tables.codes import likely_codes
+from bkrige_cli.tables.reading import read_table
+from bkrige_cli.tables.table import Dialect, Table
 
 Covariates = dict[str, Floats]
 CELL_TOLERANCE = 0.05  # of a step: listed centres are often rounded
@@ -32,7 +36,6 @@ class Sources:
     config: Config
     notes: list[str] = field(default_factory=list)
     is_categorical: dict[str, bool] = field(default_factory=dict)  # settled by the first table that has each
-    levels: dict[str, list[str] | None] = field(default_factory=dict)  # once the data are read
 
     @property
     def coordinate_names(self) -> list[str]:
@@ -46,13 +49,14 @@ class Sources:
     def bound_names(self) -> list[str]:
         return [f"{name}_{end}" for name in self.coordinate_names for end in ("min", "max")]
 
-    def table(self, file: str, role: str, required: Sequence[str], optional: Sequence[str] = ()) -> Table:
-        data = self.config.keys.data
+    def table(self, name: TableName, role: str, required: Sequence[str], optional: Sequence[str] = ()) -> Table:
+        data, keys = self.config.keys.data, table_keys(name)
         decimal = {"point": ".", "comma": ","}.get(data.decimal or "", data.decimal)
-        sheet = data.sheet if role == "data.file" else None
-        dialect = Dialect(decimal, tuple(data.missing), data.censored, data.encoding, sheet, data.lonlat)
-        source = self.config.frames[file] if file in self.config.frames else self.config.path(file)
-        table = read_table(source, role, required, optional, dialect)
+        sheet = keys.sheet or (data.sheet if role == "data.file" else None)
+        dialect = Dialect(decimal, tuple(data.missing), data.censored, data.encoding, sheet, data.lonlat, data.header)
+        source = self.config.frames[keys.file] if keys.file in self.config.frames else self.config.path(keys.file)
+        axes = [axis for axis in self.coordinate_names if axis in required]
+        table = read_table(source, role, required, optional, dialect, axes)
         self.notes += table.notes
         table.notes = self.notes
         return table
@@ -74,32 +78,67 @@ class Sources:
                 )  # fmt: skip
         return positions
 
+    def note_likely_codes(self, table: Table, column: str, values: Floats) -> None:
+        for code in likely_codes(values):
+            text = f"{code!r}".removesuffix(".0")
+            problem = (
+                f"{text} in '{column}' looks like a no-data code, but is used as a number. If it is one, set "
+                f"data.missing: [{text}]."
+            )
+            self.notes.append(str(table.error(np.flatnonzero(values == code), problem)))
+
     def covariates(self, table: Table) -> Covariates:
         """Every row's covariates, NaN or empty where missing."""
         found = {}
         for name in self.covariate_names:
-            if name not in self.is_categorical:
+            if is_first := name not in self.is_categorical:
                 self.is_categorical[name] = name in self.config.keys.model.categorical or not table.is_numeric(name)
             try:
                 found[name] = table.labels(name) if self.is_categorical[name] else table.numbers(name)
             except InputError as error:
                 raise InputError(f"{error} If '{name}' holds categories, list it in model.categorical.") from None
+            if not self.is_categorical[name]:
+                self.note_likely_codes(table, name, found[name])
+            elif is_first and name not in self.config.keys.model.categorical and table.holds_dates(name):
+                self._doubt_dates(table, name, len(np.unique(found[name])))
         return found
 
-    def complete_covariates(self, table: Table, rows: Ints) -> Covariates:
-        """The covariates of some rows, which must all have them, at levels that the data have."""
+    def _doubt_dates(self, table: Table, name: str, n_dates: int) -> None:
+        problem = (
+            f"model.covariates: '{name}' in {table.name} holds dates, so each of the {n_dates:,} would get an effect "
+            "of its own. For a trend over time, use a column of days or years; for a few campaigns, list it in "
+            "model.categorical."
+        )
+        if n_dates > min(limits.MAX_TREND_TERMS + 1, len(table) - SPARE_ROWS):
+            raise InputError(problem)
+        self.notes.append(problem)
+
+    def complete_covariates(self, table: Table, rows: Ints, fitted: Covariates) -> Covariates:
+        """The covariates of some rows, which must all have them. At targets, `fitted` holds those of the data."""
         found = {name: values[rows] for name, values in self.covariates(table).items()}
         for name, values in found.items():
             if (absent := is_absent(values)).any():
                 raise table.error(
                     np.unique(rows[absent]), f"the covariate '{name}' is missing. Fill it in or remove the row."
                 )
-            if (levels := self.levels.get(name)) and (unknown := ~np.isin(values, levels)).any():
+            if name in fitted and values.dtype.kind == "f":
+                self._note_extrapolation(table, rows, name, values, fitted[name])
+            elif name in fitted and (unknown := ~np.isin(values, levels := np.unique(fitted[name]))).any():
                 raise table.error(
                     np.unique(rows[unknown]), f"'{name}' has the level '{values[unknown][0]}', which no datum has, so "
                     f"its effect is unknown. Use one of {listed(levels)}, or remove the row.",
                 )  # fmt: skip
         return found
+
+    def _note_extrapolation(self, table: Table, rows: Ints, name: str, values: Floats, fitted: Floats) -> None:
+        low, high = fitted.min(), fitted.max()
+        beyond = np.maximum(low - values, values - high)
+        if (is_far := beyond > high - low).any():
+            problem = (
+                f"'{name}' reaches {values[beyond.argmax()]:.10g}, far outside the data's {low:.10g} to {high:.10g}, "
+                "so the trend is extrapolated there. Check its units, and remove rows that have no data."
+            )
+            self.notes.append(str(table.error(np.unique(rows[is_far]), problem)))
 
     @cached_property
     def grid(self) -> Grid:
@@ -129,11 +168,11 @@ class Sources:
             raise table.error(rows[repeats[0] : repeats[0] + 2], "the same cell twice. Keep one row for each cell.")
         return Cells(numbers[rows], table, rows)
 
-    def cell_covariates(self, places: Ints) -> Covariates:
+    def cell_covariates(self, places: Ints, fitted: Covariates) -> Covariates:
         """`places` index the unmasked cells."""
-        return self.complete_covariates(self.cells.table, self.cells.rows[places]) if self.cells.table else {}
+        return self.complete_covariates(self.cells.table, self.cells.rows[places], fitted) if self.cells.table else {}
 
-    def blocks(self, table: Table, rows: Ints) -> tuple[Locations, Floats]:
+    def blocks(self, table: Table, rows: Ints, fitted: Covariates) -> tuple[Locations, Floats]:
         """Each row's mean over the unmasked cells whose centres lie in [min, max), and the bounds as read."""
         bounds, members, n_nodes = self.positions(table, rows, self.bound_names), [], 0
         for limit in bounds:
@@ -156,7 +195,7 @@ class Sources:
         self._note_overhang(table, rows, bounds)
         places, starts = np.concatenate(members), np.concatenate([[0], np.cumsum(sizes)])
         centres = self.grid.centres(self.cells.numbers[places])
-        return Locations(centres, self.cell_covariates(places), starts, np.repeat(1 / sizes, sizes)), bounds
+        return Locations(centres, self.cell_covariates(places, fitted), starts, np.repeat(1 / sizes, sizes)), bounds
 
     def _note_overhang(self, table: Table, rows: Ints, bounds: Floats) -> None:
         starts, steps = np.array(self.grid.starts), np.array(self.grid.steps)

@@ -4,53 +4,66 @@ import json
 import math
 import os
 import re
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.errors import InputError, listed
-from bkrige_cli.inputs.measurements import LIKELY_CODES, degree_axis, looks_like_degrees
-from bkrige_cli.tables.table import Dialect, Table, read_table
+from bkrige_cli.inputs.columns import guess_columns, is_usual_name
+from bkrige_cli.inputs.degrees import are_degrees, degrees_hint
+from bkrige_cli.model.suspects import far_sites
+from bkrige_cli.spatial.frame import Frame
+from bkrige_cli.tables.codes import likely_codes
+from bkrige_cli.tables.headers import NoHeader, canonical
+from bkrige_cli.tables.reading import read_table, read_whole_table
+from bkrige_cli.tables.table import Dialect, Table
 
-AXIS_WORDS = (
-    {"x", "lon", "long", "lng", "longitude", "east", "easting", "utmx", "utme", "xcoord", "xloc", "xlocation",
-     "rechtswert"},
-    {"y", "lat", "latitude", "north", "northing", "utmy", "utmn", "ycoord", "yloc", "ylocation", "hochwert"},
-    {"z", "rl", "zcoord", "zloc", "zlocation"},
-)  # fmt: skip
-LABEL_WORDS = {"id", "fid", "objectid", "no", "nr", "num", "index", "station", "site", "sample", "well", "year", "code",
-               "number", "holeid", "bhid", "from", "to"}  # fmt: skip
 CELLS_ON_A_SIDE = {1: 200, 2: 60, 3: 25}
 
 
-def starter_config(
-    data: Path, config: Path, coordinates: list[str], value: str | None, dialect: Dialect
-) -> tuple[str, str]:
-    """The config's text, and a sentence that says what was chosen."""
-    table = read_table(data, "the data", None, sorted(set().union(*AXIS_WORDS)), dialect)
-    numeric = [name for name in table.cells if table.is_numeric(name) and any(map(str.strip, table.cells[name]))]
-    candidates = [name for name in numeric if not _is_label(name) and name != value]
-    coordinates = coordinates or _guess_coordinates(candidates, needs_value=value is None)
-    value = value or next((name for name in candidates if name not in coordinates), None)
-    if not coordinates or value is None:
-        raise InputError(
-            f"{data}: cannot tell the coordinates and the value from the numeric columns "
-            f"({listed(numeric) or 'none'}). "
-            "Name them: --coordinates x,y --value NAME."
-        )
-    if list(map(degree_axis, coordinates)) == [1, 0]:
-        coordinates = coordinates[::-1]
-    table = read_table(data, "the data", [*coordinates, value], dialect=dialect)
+@dataclass(frozen=True)
+class Starter:
+    text: str
+    chosen: str  # what was chosen, in words
+    doubts: list[str]
+
+
+def starter_config(data: Path, config: Path, coordinates: list[str], value: str | None, dialect: Dialect) -> Starter:
+    given = {canonical(name) for name in [*coordinates, value or ""] if name}
+
+    def is_known(name: str) -> bool:
+        return is_usual_name(name) or canonical(name) in given
+
+    try:
+        whole = read_whole_table(data, is_known, dialect)
+    except NoHeader:
+        dialect = replace(dialect, has_header=False)
+        whole = read_whole_table(data, is_known, dialect)
+    guess = guess_columns(whole, coordinates, value)
+    coordinates, value, doubts = guess.coordinates, guess.value, guess.doubts
+    table = read_table(data, "the data", [*coordinates, value], dialect=dialect, axes=coordinates)
     values = table.numbers(value)
-    codes = sorted(code for code in LIKELY_CODES if code <= -999 and code == np.nanmin(values, initial=0))
-    positions = _positions(table, coordinates, np.isfinite(values) & ~np.isin(values, codes))
-    lonlat = looks_like_degrees(coordinates, positions)
+    positions = np.column_stack([table.numbers(name, is_position=True) for name in coordinates])
+    codes = _codes(whole, values, positions, coordinates)
+    rows = np.flatnonzero(np.isfinite(values) & ~np.isin(values, codes) & np.isfinite(positions).all(axis=1))
+    if not len(rows):
+        raise InputError(f"{table.name}: no row has both coordinates and a value. Check --coordinates and --value.")
+    lonlat = are_degrees(table, coordinates, positions[rows])
+    if len(far := far_sites(Frame.around(positions[rows], lonlat).sites(positions[rows]), positions[rows])):
+        doubts.append(str(table.error(rows[far], "far from all other sites, so the grid leaves it out. Check it.")))
+    positions = positions[np.delete(rows, far)]
+    if not lonlat and (hint := degrees_hint(coordinates, positions)):
+        doubts.append(hint)
     if lonlat and np.ptp(positions[:, 0] % 360) < np.ptp(positions[:, 0]) - 1:
         positions[:, 0] %= 360  # the data straddle the date line
     others = [name for name in table.header if name and name not in (*coordinates, value)]
-    missing = [f"{code:g}" for code in codes] + [_scalar(str(code)) for code in dialect.missing]
+    found = [f"{code!r}".removesuffix(".0") for code in codes]
+    missing = found + [_scalar(str(code)) for code in dialect.missing]
     settled = {
+        "header": None if dialect.has_header else "false",
         "decimal": {".": "point", ",": "comma"}.get(dialect.decimal or ""),
         "censored": dialect.censored,
         "encoding": dialect.encoding,
@@ -82,33 +95,17 @@ def starter_config(
         "  realizations: 100",
     ]
     chosen = f"coordinates {listed(coordinates)}{' (degrees)' * lonlat} and value {value}"
-    return "\n".join(lines) + "\n", chosen + (f", with {codes[0]:g} as no data" if codes else "")
+    return Starter("\n".join(lines) + "\n", chosen + f", with {listed(found)} as no data" * bool(found), doubts)
 
 
-def _words(name: str) -> set[str]:
-    return {*re.findall(r"[^\W_]+", name.lower()), re.sub(r"[\W_]", "", name.lower())}
-
-
-def _is_label(name: str) -> bool:
-    """`Well no` and `Sample ID` are labels; `Depth to water` and `Well yield` are not."""
-    words = re.findall(r"[^\W\d_]+", name.lower())
-    return bool(words) and words[-1] in LABEL_WORDS and not re.match(r"no\d", name.lower())  # NO3 is nitrate
-
-
-def _guess_coordinates(names: list[str], needs_value: bool) -> list[str]:
-    found = [next((name for name in names if _words(name) & words), None) for words in AXIS_WORDS]
-    chosen = list(dict.fromkeys(filter(None, found if found[1] else found[:1])))
-    if len(chosen) == 3 and (len(names) == 3 and needs_value or degree_axis(chosen[0]) == 0):
-        return chosen[:2]  # in x, y, z alone, z is the value
-    return chosen or names[: min(2, len(names) - needs_value)]
-
-
-def _positions(table: Table, coordinates: list[str], has_value: Floats) -> Floats:
-    positions = np.column_stack([table.numbers(name, is_position=True) for name in coordinates])[has_value]
-    positions = positions[np.isfinite(positions).all(axis=1)]
-    if not len(positions):
-        raise InputError(f"{table.name}: no row has both coordinates and a value. Check --coordinates and --value.")
-    return positions
+def _codes(whole: Table, values: Floats, positions: Floats, coordinates: list[str]) -> list[float]:
+    """The value's no-data codes, and those of possible covariates that no real value or position equals."""
+    codes = set(likely_codes(values))
+    for name in whole.cells.keys() - set(coordinates):
+        with suppress(InputError):
+            found = likely_codes(whole.numbers(name)) if whole.is_numeric(name) else []
+            codes |= {code for code in found if code not in values and code not in positions}
+    return sorted(codes)
 
 
 def _axes(positions: Floats) -> list[str]:

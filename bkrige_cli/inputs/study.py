@@ -16,6 +16,7 @@ from bkrige_cli.model.model import Model, Settings, build_model
 from bkrige_cli.model.observations import Observations
 from bkrige_cli.model.priors import Prior
 from bkrige_cli.model.solver_choice import SolverChoice, choose_solver
+from bkrige_cli.model.suspects import Suspects
 from bkrige_cli.model.transform import Transform
 
 
@@ -26,6 +27,7 @@ class Study:
     model: Model
     solver_choice: SolverChoice
     data_digests: dict[str, str]
+    suspects: Suspects
 
     @property
     def posterior_keys(self) -> dict[str, Any]:
@@ -51,10 +53,12 @@ def read_study(config: Config) -> Study:
     _check_size(observations)
     choice = choose_solver(len(observations), observations.has_sums, keys.model.solver, keys.model.neighbours)
     model = build_model(observations, settings)
-    sources.levels = model.trend.levels
     if n_replicates := int(observations.is_replicate.sum()):
         sources.notes.append(f"{n_replicates:,} rows share their site with another, and are treated as replicates.")
-    return Study(config, sources, model, choice, {part.key: _digest(part) for part in parts})
+    fixed = (None if setting == "estimate" else setting for setting in (keys.model.nugget, keys.model.smoothness))
+    suspects = Suspects.among(observations, *fixed)
+    sources.notes += suspects.messages
+    return Study(config, sources, model, choice, {part.key: _digest(part) for part in parts}, suspects)
 
 
 def _settings(keys: Keys) -> Settings:

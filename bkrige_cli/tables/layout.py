@@ -2,88 +2,111 @@
 
 import csv
 import re
-import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
 from typing import Any
 
 from bkrige_cli import limits
 from bkrige_cli.errors import InputError
+from bkrige_cli.tables.geoeas import geoeas_layout
+from bkrige_cli.tables.headers import (
+    HEADER_SEARCH_LINES,
+    ROWS_COMPARED,
+    Layout,
+    Match,
+    Merit,
+    Row,
+    Search,
+    header_merit,
+    looks_like_units,
+    no_header,
+    numbered,
+    trimmed,
+)
 from bkrige_cli.tables.numbers import is_missing, looks_numeric
 
 SEPARATORS = (";", "\t", ",", "|", " ")
-HEADER_SEARCH_LINES = 300
-Row = tuple[int, list[str]]  # a line number and its fields
+Lines = list[tuple[int, str]]  # each with its index in the file
 
 
-@dataclass
-class Layout:
-    header: list[str]
-    rows: Iterable[Row]
-    notes: list[str] = field(default_factory=list)
-
-
-def canonical(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).replace("\u200b", "").casefold().split())
-
-
-def trimmed(fields: list[str]) -> list[str]:
-    end = len(fields)
-    while end and not fields[end - 1].strip():
-        end -= 1
-    return fields[:end]
-
-
-def header_merit(header: list[str], following: list[list[str]], wanted: list[str]) -> tuple[float, ...]:
-    """How much a row looks like the header, given the next few rows; tuples compare, and a zero first means no."""
-    names = {canonical(name) for name in header}
-    n_found = sum(canonical(name) in names for name in wanted)
-    is_unsplit_row = len(header) == 1 and all(map(looks_numeric, re.split(r"[,;|\s]+", header[0].strip())))
-    if not n_found and (not header or is_unsplit_row or any(map(looks_numeric, header))):
-        return (0,)
-    width = len(header)
-    fits = sum(len(row) >= width and len(trimmed(row)) <= width + 1 for row in following) / max(1, len(following))
-    exact = sum(len(trimmed(row)) <= width for row in following) / max(1, len(following))
-    # Under a row with known names, the next may hold units.
-    next_is_data = any(looks_numeric(cell) for row in following[: 1 + bool(n_found)] for cell in row)
-    if wanted and n_found == len(wanted):
-        return (3, fits > 0.5, bool(following) and any(map(looks_numeric, following[0])), exact > 0.5, -width)
-    return (1 + (fits > 0.5 and next_is_data), n_found, min(width, 2), exact > 0.5)
-
-
-def text_layout(text: str, name: str, wanted: list[str]) -> Layout:
+def text_layout(text: str, name: str, search: Search, has_header: bool) -> Layout:
+    """Even without `has_header`, a header that holds every wanted name is used: other tables share that setting."""
     lines = text.split("\n")
     if max(map(len, lines)) > limits.MAX_LINE_CHARACTERS:
         raise InputError(
             f"{name}: a line has {max(map(len, lines)):,} characters, past the limit of {limits.MAX_LINE_CHARACTERS:,} "
             f"({limits.MAX_COLUMNS:,} columns). Give one row for each site, with only the columns that are needed."
         )
-    if layout := _geoeas(lines, name):
+    if layout := geoeas_layout(lines, name):
         return layout
     declared = re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE)
     head = [(k, line) for k, line in enumerate(lines[: 10 * HEADER_SEARCH_LINES]) if line.strip()][bool(declared) :]
-    best: tuple[float, ...] = (0,)
-    found = None
-    for separator in [declared[1]] if declared else SEPARATORS:
-        split = [(k, _is_comment(line), _split(line, separator)) for k, line in head[: HEADER_SEARCH_LINES + 5]]
-        split = [entry for entry in split if trimmed(entry[2])]
-        for position, (k, commented, fields) in enumerate(split[:HEADER_SEARCH_LINES]):
-            following = [row for _, skipped, row in split[position + 1 : position + 9] if not skipped]
-            # NumPy and others write the header as a comment.
-            for header in [fields, _split(lines[k].lstrip("#% "), separator)] if lines[k][0] in "#%" else [fields]:
-                merit = (*header_merit(trimmed(header), following, wanted), not commented)
-                if merit[0] and merit > best:
-                    best, found = merit, (k, separator, trimmed(header))
-            if found and found[0] == k and best[:3] == (3, True, True) and best[-1]:
+    if not head:
+        raise InputError(f"{name} is empty. Its first row should name the columns, with the data below.")
+    separators = (declared[1],) if declared else SEPARATORS
+    merit, k, separator, header = _best_header(head, separators, search)
+    start, notes = k + 1, []
+    if not has_header and merit.match < Match.ALL_NAMES:
+        start, separator, header = _first_data(head, separators, name)
+        if skipped := [k + 1 for k, line in head if k < start and not _is_comment(line)]:
+            notes.append(f"{name}: skipped {len(skipped)} line(s) above the first row of numbers, at line {start + 1}.")
+    elif not merit.match:
+        raise no_header(name)
+    layout = Layout(header, [], notes)
+    layout.rows = _body(lines, start, separator, layout, name)
+    return layout
+
+
+def _best_header(head: Lines, separators: tuple[str, ...], search: Search) -> tuple[Merit, int, str, list[str]]:
+    """The merit, line index, separator and names of the likeliest header."""
+    best: tuple[Merit, int, str, list[str]] = Merit(Match.NONE), 0, "", []
+    for separator in separators:
+        split = [(k, line, _split(line, separator)) for k, line in head[: HEADER_SEARCH_LINES + 5]]
+        split = [(k, line, fields) for k, line, fields in split if trimmed(fields)]
+        for position, (k, line, fields) in enumerate(split[:HEADER_SEARCH_LINES]):
+            below = [entry for entry in split[position + 1 :][:ROWS_COMPARED] if not _is_comment(entry[1])]
+            for header in map(trimmed, [*_commented_headers(line, separator), fields]):
+                following = [_joined_text(row, text, len(header), separator) for _, text, row in below]
+                merit = header_merit(header, following, search, line[0] == "%" or _is_comment(line))
+                merit = merit._replace(evidence=(*merit.evidence, not _is_comment(line)))
+                if merit.match and merit > best[0]:
+                    best = merit, k, separator, header
+            if best[0].is_certain and best[1] == k:
                 head = [entry for entry in head if entry[0] < k + 20]  # no later line will do better
                 break
-    if found is None:
-        problem = "has no header" if head else "is empty"
-        raise InputError(f"{name} {problem}. Its first row should name the columns, with the data below.")
-    k, separator, header = found
-    layout = Layout(header, [])
-    layout.rows = _body(lines, k + 1, separator, layout, name)
-    return layout
+    return best
+
+
+def _commented_headers(line: str, separator: str) -> list[list[str]]:
+    """NumPy and others write the header as a comment, and not always with the rows' separator."""
+    text = line.lstrip("#% ")
+    return [_split(text, own) for own in dict.fromkeys((",", ";", separator))] if line[0] in "#%" else []
+
+
+def _first_data(head: Lines, separators: tuple[str, ...], name: str) -> tuple[int, str, list[str]]:
+    """In a table with no header: the index of the first row, the separator, and names for the columns."""
+    head = [(k, line) for k, line in head[:HEADER_SEARCH_LINES] if not _is_comment(line)]
+    split = {separator: [trimmed(_split(line, separator)) for _, line in head] for separator in separators}
+    counts = {separator: [sum(map(looks_numeric, row)) for row in rows] for separator, rows in split.items()}
+    separator = max(separators, key=lambda found: sum(counts[found]))
+    if not any(counts[separator]):
+        raise InputError(f"{name} has no row of numbers. Check that it is the right file.")
+    usual = Counter(filter(None, counts[separator])).most_common(1)[0][0]
+    first = next(k for k, count in enumerate(counts[separator]) if count >= min(usual, 2))
+    widths = Counter(len(_split(line, separator)) for _, line in head[first:])
+    return head[first][0], separator, numbered(widths.most_common(1)[0][0])
+
+
+def _joined_text(fields: list[str], line: str, width: int, separator: str) -> list[str]:
+    """In a fixed-width list, the text columns after the last number may hold spaces. Other rows are unchanged."""
+    if separator != " " or len(fields) <= width or '"' in line:
+        return fields
+    first = max((k + 1 for k in range(width) if looks_numeric(fields[k]) or is_missing(fields[k])), default=width)
+    if first == width:
+        return fields
+    text = line.split(None, first)[-1].strip()
+    texts = [text] if first == width - 1 else re.split(r"\s{2,}|\t", text)
+    return fields[:first] + texts if first + len(texts) == width else fields
 
 
 def _is_comment(line: str) -> bool:
@@ -101,23 +124,6 @@ def _split(line: str, separator: str) -> list[str]:
         return next(_reader([line], separator), [])
     except (csv.Error, ValueError, TypeError):
         return [line]
-
-
-def _geoeas(lines: list[str], name: str) -> Layout | None:
-    """GeoEAS or GSLIB: a title, the number of columns, one name a line, then the rows."""
-    count = re.fullmatch(r"\s*([0-9]{1,4})(\s+[-+.0-9eE]+)*\s*", lines[1]) if len(lines) > 3 else None
-    if not count or not 0 < int(count[1]) < len(lines) - 2:
-        return None
-    end = 2 + int(count[1])
-    names = [line.strip() for line in lines[2:end]]
-    first_row = next((line for line in lines[end:] if line.strip()), "").split()
-    if len(first_row) != len(names) or not all(label and not looks_numeric(label.split()[0]) for label in names):
-        return None
-    if not any(map(looks_numeric, first_row)):
-        return None
-    layout = Layout(names, [])
-    layout.rows = _body(lines, end, " ", layout, name)
-    return layout
 
 
 def _body(lines: list[str], start: int, separator: str, layout: Layout, name: str) -> Iterator[Row]:
@@ -141,14 +147,17 @@ def _body(lines: list[str], start: int, separator: str, layout: Layout, name: st
             spanned = lines[line : start + reader.line_num]
             if spanned and any(_is_whole_row(text, separator, width + skip) for text in spanned):
                 raise csv.Error
-            if any(map(str.strip, fields)):
-                if len(fields) != width + skip and (len(fields) < width + skip or len(trimmed(fields)) > width + skip):
+            if len(fields) != width + skip and any(map(str.strip, fields)):
+                fields = _joined_text(fields, lines[line - 1], width + skip, separator)
+                if line == start + 1 and looks_like_units(fields):  # columns with no unit leave it short
+                    fields = (fields + [""] * width)[: width + skip]
+                if len(fields) < width + skip or len(trimmed(fields)) > width + skip:
                     raise InputError(
-                        f"{name}, line {line}: {len(fields) - skip} field(s), where the header has {width}. "
-                        "Mend or remove "
-                        "the line: write NA for a missing value, and quote a field that holds the separator."
+                        f"{name}, line {line}: {len(fields) - skip} field(s), where the table has {width}. Mend or "
+                        "remove the line: write NA for a missing value, and quote a field that holds the separator."
                     )
-                yield line, fields[skip:] if skip else fields
+            if any(map(str.strip, fields)):
+                yield Row(line, fields[skip:] if skip else fields)
             line = start + reader.line_num + 1
     except csv.Error:
         raise InputError(f"{name}, line {line}: a quotation mark is never closed. Close or remove it.") from None
@@ -168,4 +177,6 @@ def _has_row_names(lines: list[str], separator: str, width: int) -> bool:
     labels = [row[0] for row in rows]
     is_quoted = all(line.lstrip().startswith('"') for line in lines)
     is_counted = labels == [str(k + 1) for k in range(len(rows))] and separator != ","
+    if not is_quoted and all(len(_joined_text(row, line, width, separator)) == width for row, line in zip(rows, lines)):
+        return False
     return len(set(labels)) == len(labels) and (is_quoted or is_counted or not any(map(looks_numeric, labels)))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from typing import NamedTuple
 
 _MISSING = {"", "na", "n/a", "#n/a", "#na", "<na>", "nan", "-nan", "null", "#nv", "#n/d", "#n/b"}
 _SPELLINGS = str.maketrans({"\u2212": "-", "\u2013": "-", "D": "e", "d": "e", "E": "e"})
@@ -12,7 +13,37 @@ _FORMS = {
     )
     for mark, other in ((".", ","), (",", "."))
 }
-CENSORED = re.compile(r"(<=?|>=?|≤|≥)\s*(.*)")
+_NOT_DETECTED = r"n\.?\s?[dn]\.?|b\.?d\.?l?\.?|b?lo[dqr]|[mr]?dl|[bn]g|l[dq]|u"
+_BOUND = re.compile(
+    rf"(?:(?:{_NOT_DETECTED})\s*)?\(?\s*(?P<sign><=?|>=?|≤|≥)\s*(?:(?:{_NOT_DETECTED})\s*)?\(?(?P<limit>[-+.,0-9].*?)\)?(?:\s*u)?"
+    rf"|(?:{_NOT_DETECTED})\s*\((?P<bracketed>.*)\)|(?P<qualified>.*[0-9])\s*u",
+    re.IGNORECASE,
+)
+_BARE_NON_DETECT = re.compile(rf"<?\s*({_NOT_DETECTED})", re.IGNORECASE)
+_DATE = re.compile(
+    r"([0-9]{4}[-/.][0-9]{1,2}[-/.][0-9]{1,2}|[0-9]{1,2}[-/. ]\w{1,9}[-/. ][0-9]{2}([0-9]{2})?)([T ].*)?"
+)
+
+
+class Bound(NamedTuple):
+    limit: str
+    is_below: bool  # the value is at most the limit
+
+
+def bound(cell: str) -> Bound | None:
+    """A censored value: <5, >90, ND<10, ND (10), or 10 U as American laboratories write it."""
+    if not (found := _BOUND.fullmatch(cell.strip())):
+        return None
+    limit = found["limit"] or found["bracketed"] or found["qualified"] or ""
+    return Bound(limit, (found["sign"] or "<")[0] in "<≤") if looks_numeric(limit) else None
+
+
+def is_bare_non_detect(cell: str) -> bool:
+    return bool(_BARE_NON_DETECT.fullmatch(cell.strip()))
+
+
+def looks_like_date(cell: str) -> bool:
+    return bool(_DATE.fullmatch(cell.strip())) and not looks_numeric(cell)
 
 
 def is_missing(cell: str) -> bool:

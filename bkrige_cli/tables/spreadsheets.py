@@ -1,73 +1,179 @@
-"""Tables from .xlsx workbooks and from DataFrames."""
+"""Tables from workbooks (.xlsx, .xls, .ods) and from DataFrames."""
 
 import io
 import itertools
+import re
 import warnings
 import zipfile
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, Protocol
 
 from bkrige_cli import limits
 from bkrige_cli.errors import InputError, listed
-from bkrige_cli.tables.layout import HEADER_SEARCH_LINES, Layout, Row, canonical, header_merit, trimmed
+from bkrige_cli.tables.headers import (
+    HEADER_SEARCH_LINES,
+    ROWS_COMPARED,
+    Layout,
+    Match,
+    Merit,
+    Row,
+    Search,
+    canonical,
+    header_merit,
+    no_header,
+    numbered,
+    trimmed,
+)
+from bkrige_cli.tables.numbers import looks_numeric
+
+ZIP_MARK, XLS_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_FORMULA = re.compile(rb'<c r="([A-Z]+[0-9]+)"[^>]*(?<!/)>\s*<f\b(?:[^>]*/>|[^<]*</f>)\s*(?:<v>([^<]*)</v>)?')
+
+
+class Sheet(Protocol):
+    title: str
+
+    def cells(self) -> Iterable[Iterable[Any]]:
+        """Every row, from the sheet's top left corner."""
+
+    def describe_gaps(self, layout: Layout, name: str) -> None:
+        """Tell the layout which cells are empty only because they are merged or were never calculated."""
 
 
 def frame_layout(frame: Any) -> Layout:
     """Lines count from 1 at the first row, whatever the index."""
     cells = frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None)
-    rows = ((line, list(map(_text, row))) for line, row in enumerate(cells, 1))
+    rows = (Row(line, list(map(_text, row))) for line, row in enumerate(cells, 1))
     return Layout([str(name) for name in frame.columns], rows)
 
 
-def workbook_layout(content: bytes, name: str, wanted: list[str], sheet: str | None) -> Layout:
-    import openpyxl
-
+def workbook_layout(
+    content: bytes, name: str, search: Search, has_header: bool, sheet: str | None, sheet_key: str
+) -> Layout:
+    """`sheet_key` is where the user would name a sheet."""
     try:
-        size = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(content)).infolist())
+        with warnings.catch_warnings(action="ignore"):
+            sheets = _open(content, name)
+            chosen = [page for page in sheets if sheet is None or canonical(page.title) == canonical(sheet)]
+            if not chosen:
+                raise InputError(
+                    f"{name}: no sheet '{sheet}'. Set {sheet_key} to one of: {listed(s.title for s in sheets)}."
+                )
+            headers = [_best_header(page, search) for page in chosen]
+            rivals = [page.title for page, (merit, _) in zip(chosen, headers) if merit.match == Match.ALL_NAMES]
+            if len(rivals) > 1:
+                raise InputError(
+                    f"{name}: the sheets {listed(rivals)} all have the columns. Choose one with {sheet_key}."
+                )
+            page, (merit, header) = max(zip(chosen, headers), key=lambda pair: pair[1][0])
+            rows = list(_rows(page))
+            if not has_header and merit.match < Match.ALL_NAMES:
+                first = next((line for line, fields in rows if sum(map(looks_numeric, fields)) > 1), 1)
+                header = Row(first - 1, numbered(max((len(fields) for _, fields in rows), default=0)))
+            elif not merit.match:
+                raise no_header(name)
+            width = len(header.fields)
+            body = [Row(line, fields + [""] * (width - len(fields))) for line, fields in rows if line > header.line]
+            layout = Layout(header.fields, body)
+            page.describe_gaps(layout, name)
+    except InputError:
+        raise
+    except Exception as error:  # the libraries pass on whatever their parsers raise
+        raise InputError(
+            f"{name}: not a readable workbook ({error}). Save it again without a password, or as CSV."
+        ) from None
+    return layout
+
+
+def _open(content: bytes, name: str) -> list[Sheet]:
+    if content.startswith(ZIP_MARK):
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        size = sum(member.file_size for member in archive.infolist())
         if size > limits.MAX_TABLE_BYTES:
             raise InputError(
                 f"{name}: {size / 1e6:,.0f} MB unpacked, past the limit of {limits.MAX_TABLE_BYTES / 1e6:,.0f} MB. "
                 "Save the columns that are needed as CSV."
             )
-        with warnings.catch_warnings(action="ignore"):
-            sheets = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets
-            chosen = [page for page in sheets if sheet is None or canonical(page.title) == canonical(sheet)]
-            if not chosen:
-                raise InputError(
-                    f"{name}: no sheet '{sheet}'. Set data.sheet to one of: {listed(s.title for s in sheets)}."
-                )
-            headers = [_best_header(page, wanted) for page in chosen]
-            best = max(range(len(chosen)), key=lambda k: headers[k][0])
-            merit, line, header = headers[best]
-            rivals = [page.title for page, found in zip(chosen, headers) if found[0][0] == 3]
-            if len(rivals) > 1:
-                raise InputError(
-                    f"{name}: the sheets {listed(rivals)} all have the columns. Choose one with data.sheet."
-                )
-            if not merit[0]:
-                raise InputError(f"{name} has no header. Its first row should name the columns, with the data below.")
-            rows = [(k, row + [""] * (len(header) - len(row))) for k, row in _rows(chosen[best]) if k > line]
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its parsers raise
-        raise InputError(f"{name}: not a readable .xlsx workbook ({error}). Save it again, or as CSV.") from None
-    return Layout(header, rows)
+        if "xl/workbook.xml" in archive.namelist():  # openpyxl streams, where calamine fills the whole rectangle
+            import openpyxl
+
+            pages = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets
+            return [_XlsxSheet(page, archive) for page in pages]
+    from python_calamine import CalamineWorkbook
+
+    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+    opened = (
+        archive.read("content.xml") if content.startswith(ZIP_MARK) and "content.xml" in archive.namelist() else b""
+    )
+    return [_CalamineSheet(book.get_sheet_by_name(title), opened) for title in book.sheet_names]
 
 
-def _best_header(page: Any, wanted: list[str]) -> tuple[tuple[float, ...], int, list[str]]:
-    page.reset_dimensions()  # some writers state them wrongly
+class _XlsxSheet:
+    def __init__(self, page: Any, archive: zipfile.ZipFile) -> None:
+        self.title, self._page, self._archive = page.title, page, archive
+        page.reset_dimensions()  # some writers state them wrongly
+
+    def cells(self) -> Iterable[Iterable[Any]]:
+        return self._page.iter_rows(values_only=True)
+
+    def describe_gaps(self, layout: Layout, name: str) -> None:
+        from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
+
+        # While it streams, openpyxl tells of neither.
+        source = self._archive.read(self._page._worksheet_path)
+        _mark_merged(
+            layout, (range_boundaries(area.decode()) for area in re.findall(rb'<mergeCell ref="([^"]+)"', source))
+        )
+        formulas = _FORMULA.findall(source)
+        # Programs that write formulas without calculating them store nothing, or zero for every one.
+        unknown = {b"", b"0"} if len(formulas) > 2 and {value for _, value in formulas} <= {b"", b"0"} else {b""}
+        if all(value in unknown for _, value in formulas):  # among calculated ones, an empty one is the text ""
+            places = (coordinate_to_tuple(cell.decode()) for cell, _ in formulas)
+            layout.uncalculated = {(line, column - 1) for line, column in places}
+
+
+class _CalamineSheet:
+    def __init__(self, page: Any, open_document: bytes) -> None:
+        self.title, self._page, self._open_document = page.name, page, open_document
+
+    def cells(self) -> Iterable[Iterable[Any]]:
+        rows = self._page.to_python(skip_empty_area=False)
+        return (
+            [int(c) if isinstance(c, float) and c.is_integer() and abs(c) < 1e15 else c for c in row] for row in rows
+        )
+
+    def describe_gaps(self, layout: Layout, name: str) -> None:
+        areas = self._page.merged_cell_ranges or []
+        _mark_merged(layout, ((left + 1, top + 1, right + 1, bottom + 1) for (top, left), (bottom, right) in areas))
+        if re.search(rb'number-rows-spanned="(?!1")', self._open_document):  # calamine does not say where
+            layout.notes.append(
+                f"{name} has merged cells, of which only the first holds the value. Unmerge and fill them."
+            )
+
+
+def _mark_merged(layout: Layout, areas: Iterable[Any]) -> None:
+    """Each area is its first column and line, then its last, counted from 1."""
+    last_line = max((row.line for row in layout.rows), default=0)
+    for left, top, right, bottom in areas:
+        cells = itertools.product(
+            range(top, min(bottom, last_line) + 1), range(left - 1, min(right, limits.MAX_COLUMNS))
+        )
+        layout.merged.update(itertools.islice(cells, 1, None))
+
+
+def _best_header(page: Sheet, search: Search) -> tuple[Merit, Row]:
     head = list(itertools.islice(_rows(page), HEADER_SEARCH_LINES))
-    candidates = [
-        (header_merit(row, [below + [""] * len(row) for _, below in head[k + 1 : k + 9]], wanted), line, row)
-        for k, (line, row) in enumerate(head)
-    ]
-    return max(candidates, key=lambda candidate: candidate[0], default=((0,), 0, []))
+    candidates = []
+    for k, row in enumerate(head):
+        padded = [below + [""] * len(row.fields) for _, below in head[k + 1 :][:ROWS_COMPARED]]
+        candidates.append((header_merit(row.fields, padded, search), row))
+    return max(candidates, key=lambda candidate: candidate[0], default=(Merit(Match.NONE), Row(0, [])))
 
 
-def _rows(page: Any) -> Iterator[Row]:
-    for line, cells in enumerate(page.iter_rows(values_only=True), 1):
-        if row := trimmed(list(map(_text, cells))):
-            yield line, row
+def _rows(page: Sheet) -> Iterator[Row]:
+    for line, cells in enumerate(page.cells(), 1):
+        if fields := trimmed(list(map(_text, cells))):
+            yield Row(line, fields)
 
 
 def _text(cell: Any) -> str:

@@ -3,7 +3,9 @@
 import numpy as np
 
 from bkrige_cli.fields.representatives import default_count
+from bkrige_cli.inputs.degrees import degrees_hint
 from bkrige_cli.inputs.requests import has_targets
+from bkrige_cli.inputs.vocabulary import degree_axis
 from bkrige_cli.report.words import describe_data, describe_model
 from bkrige_cli.solvers.exact import ExactSolver
 from bkrige_cli.solvers.vecchia import vecchia_seconds
@@ -17,6 +19,10 @@ def check(job: Job) -> None:
     job.folder.check_free_of(job.config.input_paths)
 
     observations = model.observations
+    names, coordinates = keys.data.coordinates, observations.locations.coordinates
+    is_settled = keys.data.lonlat or keys.data.crs or keys.data.coordinate_units
+    if not is_settled and degree_axis(names[0]) is None and (hint := degrees_hint(names, coordinates)):
+        job.listener.warn(hint)
     say(describe_data(model))
     columns = dict(zip(observations.coordinate_names, observations.locations.coordinates.T))
     columns |= {observations.value_name: observations.values}

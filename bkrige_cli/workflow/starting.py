@@ -1,30 +1,25 @@
 """Getting started: a starter config, and the examples."""
 
-import re
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 from bkrige_cli.compute.cache_folder import PACKAGE
 from bkrige_cli.errors import InputError, listed
-from bkrige_cli.inputs.starter import starter_config
+from bkrige_cli.inputs.starter import Starter, starter_config
 from bkrige_cli.store.atomic import write_text
 from bkrige_cli.tables.table import Dialect
 
 
 def write_starter(
     data: Path, config: Path, coordinates: list[str], value: str | None, dialect: Dialect, force: bool
-) -> str:
-    """Returns what was chosen."""
-    try:
-        text, chosen = starter_config(data, config, coordinates, value, dialect)
-    except InputError as error:  # there is no config yet, so the remedy is a flag
-        raise InputError(
-            re.sub(r"(?<= )data\.(decimal|censored|missing|encoding|sheet)\b", r"--\1", str(error))
-        ) from None
+) -> Starter:
+    # There is no config yet, so the remedy for a table that cannot be read is a flag.
+    starter = starter_config(data, config, coordinates, value, replace(dialect, prefix="--"))
     if config.exists() and (not force or config.samefile(data)):
         raise InputError(f"{config} exists. Give another name with --output, or replace it with --force.")
-    write_text(config, text)
-    return chosen
+    write_text(config, starter.text)
+    return starter
 
 
 def copy_examples(folder: Path) -> None:

@@ -1,0 +1,86 @@
+"""What columns are usually called, in the main European languages. Words are lower case, without accents."""
+
+import re
+import unicodedata
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+_DEGREES = (
+    "lon|long|lng|longitude|longitud|longitudine|laenge|lange|laengengrad|langengrad|lengte|lengtegraad|dlugosc|долгота",
+    "lat|latitude|latitud|latitudine|breite|breitengrad|breedte|breedtegraad|szerokosc|широта",
+)
+_PLANAR = (
+    "x|east|easting|eastings|rechtswert|rechts|rw|ost|ostwert|oost|este|est|leste|abscisse|utme",
+    "y|north|northing|northings|hochwert|hoch|hw|nord|nordwert|noord|norte|ordonnee|utmn",
+)
+_AFFIX = "(dd|dec|deg|decimal|wgs|geo|gps|utm|coord|coords|koord|loc|location|pos|lamb|lambert|rd|gk|point|mid)?"
+# A third coordinate in any table, and one only where the data come in vertical strings.
+THIRD_AXES = _words("z rl zcoord zloc zlocation midz zmid")
+HEIGHTS = _words(
+    "elevation elev elv altitude alt alti height hght depth hoehe hohe tiefe teufe profondeur hauteur cota altitud "
+    "altura elevacion profundidad profundidade quota profondita altitudine hoogte diepte wysokosc glebokosc"
+)
+LABELS = _words(
+    "id fid oid gid objectid uid staid no nr num number nummer numero numer index idx row record key code codigo codice "
+    "kod kode station stn site sample well hole holeid bhid dhid drillhole borehole plot point pkt punkt probe poste "
+    "estacion estacao stazione stacja muestra amostra campione echantillon sondage bohrung messstelle locatie "
+    "year month date time timestamp jahr monat datum zeit annee mois ano mes fecha anno mese "
+    "jaar maand rok from to von bis epsg srid zone unnamed flag qc"
+)
+LABEL_PREFIXES = _words("id num numero nr cod code codigo codice kod")
+MEASUREMENTS = _words(
+    "value values val v result results grade conc concentration wert messwert ergebnis gehalt valeur resultat teneur "
+    "valor resultado ley teor valore risultato waarde wartosc yield ertrag rendement rendimiento rain rainfall precip "
+    "precipitation prcp niederschlag pluie lluvia chuva pioggia neerslag opad temp temperature temperatur temperatura "
+    "ph clay sand silt moisture porosity por perm permeability thickness thk head ppm ppb pct mg ug "
+    "au ag cu zn pb cd ni co cr fe mn as hg no3 zinc lead copper cadmium gold nickel arsenic nitrate"
+)
+# Numbers that describe a measurement, and are seldom the one to map.
+ASIDES = _words(
+    "error err sd std stdev sigma uncertainty accuracy precision hdop pdop speed heading azimuth dip length interval "
+    "weight limit lod area distance dist class type category day tag jour dia"
+)
+POSITIONS = _words("wkt geom geometry location position coordinates coords gridref ngr mgrs koordinaten")
+
+
+def words_of(name: str) -> list[str]:
+    """SiteLat_2 gives site, lat and 2."""
+    plain = "".join(c for c in unicodedata.normalize("NFKD", name.replace("ł", "l")) if not unicodedata.combining(c))
+    return re.findall(r"[^\W\d_]+|[0-9]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", plain).lower())
+
+
+def _axis(name: str, patterns: tuple[str, str]) -> int | None:
+    words = words_of(name)
+    matches = (any(re.fullmatch(f"{_AFFIX}({pattern}){_AFFIX}", word) for word in words) for pattern in patterns)
+    return next((axis for axis, is_match in enumerate(matches) if is_match), None)
+
+
+def degree_axis(name: str) -> int | None:
+    """0 if the name reads as a longitude, 1 if as a latitude."""
+    return _axis(name, _DEGREES)
+
+
+def planar_axis(name: str) -> int | None:
+    """0 if the name reads as an easting, 1 if as a northing."""
+    return _axis(name, _PLANAR)
+
+
+def letter_axis(name: str) -> int | None:
+    """As `planar_axis`, for E and N, which are coordinates only as a pair."""
+    return _axis(name, ("e", "n"))
+
+
+def is_label(name: str) -> bool:
+    """`Well no` and `NUM_POSTE` are labels; `Depth to water`, `Well yield` and `NO3` are not."""
+    words = [word for word in words_of(name) if not word.isdigit()]
+    if not words or re.match(r"no[0-9x]", name.lower()):
+        return False
+    return words[-1] in LABELS or words[0] in LABEL_PREFIXES or bool(re.search(r"..(nummer|code|nr)$", words[-1]))
+
+
+def has_word(name: str, vocabulary: frozenset[str]) -> bool:
+    words = words_of(name)
+    return bool(vocabulary & {*words, "".join(words)})

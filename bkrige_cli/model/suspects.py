@@ -1,0 +1,91 @@
+"""Rows that spoil a fit without making it impossible: stray sites, copied rows and near-duplicates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.model.observations import Observations
+from bkrige_cli.spatial.matching import distinct_rows, match
+
+FAR = 5.0  # radii of the other sites: from here on, most of the bounding box is empty
+FAR_AT_ORIGIN = 2.0  # a receiver with no fix writes 0, 0
+SAME_PLACE = 1e-6  # of the extent
+NO_NUGGET = 1e-6
+IMPLAUSIBLE = 25.0  # a squared difference of five standard deviations
+
+
+@dataclass(frozen=True)
+class Suspects:
+    """Each is a message that names the lines and the remedy, or None."""
+
+    far: str | None
+    copies: str | None
+    near_duplicates: str | None
+
+    @classmethod
+    def among(cls, observations: Observations, nugget: float | None, smoothness: float | None) -> "Suspects":
+        """The nugget and smoothness are None unless they are fixed."""
+        n, place = observations.n_points, observations.place
+        sites, exact = observations.support.sites[:n], np.flatnonzero(observations.error_sd[:n] == 0)
+        far = far_sites(sites, observations.locations.coordinates[:n])
+        copies = exact[_copies(sites[exact], observations.values[exact])] if nugget is None else exact[:0]
+        close = exact[:0]
+        if nugget is not None and nugget < NO_NUGGET:
+            close = exact[_near_duplicates(sites[exact], observations.values[exact], smoothness or 0.5)]
+        messages = (
+            f"{place(far)}: far from all other sites, which stretches the scale's prior and can flatten the map. "
+            "Correct the position (0, 0 means that a GPS had no fix) or remove the row.",
+            f"{place(copies)}: identical to an earlier row in site and value. That says that there is no noise, and "
+            "shrinks the nugget. If they are copies, remove them; if they are equal by rounding, give data.error_sd.",
+            f"{place(close)}: almost the same site but different values, while the nugget is fixed at {nugget or 0:g}. "
+            "Only a tiny scale fits that, and the map goes flat. Set model.nugget to estimate, give data.error_sd, or "
+            "average them.",
+        )
+        return cls(*(message if len(rows) else None for message, rows in zip(messages, (far, copies, close))))
+
+    @property
+    def messages(self) -> list[str]:
+        return [message for message in (self.far, self.copies, self.near_duplicates) if message]
+
+
+def far_sites(sites: Floats, coordinates: Floats) -> Ints:
+    """The rows beyond a wide empty ring about the rest; at most one distinct site in ten."""
+    distinct = distinct_rows(sites)[0] if len(sites) else sites
+    if len(distinct) < 6:
+        return np.empty(0, np.int64)
+    centre = np.median(distinct, axis=0)
+    radii, own = np.sort(np.linalg.norm(distinct - centre, axis=1)), np.linalg.norm(sites - centre, axis=1)
+    outer = radii[-max(1, len(radii) // 10) - 1 :]
+    rings = np.flatnonzero(outer[1:] > FAR * outer[:-1])
+    is_far = own > FAR * outer[rings[0]] if len(rings) else np.zeros(len(sites), bool)
+    at_origin = ~coordinates[:, :2].any(axis=1) & (coordinates.shape[1] > 1)
+    return np.flatnonzero(is_far | (at_origin & (own > FAR_AT_ORIGIN * own[~at_origin].max(initial=0))))
+
+
+def _copies(sites: Floats, values: Floats) -> Ints:
+    """Rows that repeat an earlier one. Among many coarsely rounded replicates, a few agree by chance."""
+    if not len(sites):
+        return np.empty(0, np.int64)
+    site_of = match(sites, sites, SAME_PLACE * np.ptp(sites, axis=0).max())
+    shared = np.flatnonzero(np.bincount(site_of)[site_of] > 1)
+    if not len(shared):
+        return shared
+    firsts = np.unique(distinct_rows(np.column_stack([site_of[shared], values[shared]]))[1], return_index=True)[1]
+    copies = np.delete(shared, firsts)
+    n_repeats = len(shared) - len(np.unique(site_of[shared]))
+    is_chance = len(np.unique(values)) < len(values) / 2 and 2 * len(copies) < n_repeats
+    return copies[:0] if is_chance else copies
+
+
+def _near_duplicates(sites: Floats, values: Floats, smoothness: float) -> Ints:
+    """Pairs far closer than sites usually are, which differ more than a field with that spacing as its scale could."""
+    from scipy.spatial import KDTree
+
+    if len(sites) < 5:
+        return np.empty(0, np.int64)
+    distances, neighbours = KDTree(sites).query(sites, k=5)
+    closeness = distances[:, 1] / np.median(distances[:, 4] / 2)
+    semivariances = (values - values[neighbours[:, 1]]) ** 2 / 2
+    allowed = IMPLAUSIBLE * values.var() * closeness ** min(2.0, 2 * smoothness)
+    return np.flatnonzero((closeness < 0.02) & (semivariances > allowed))

@@ -1,0 +1,49 @@
+"""No-data codes, found by how they behave: one value at an end of a column, apart from the rest."""
+
+import re
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats, Ints
+
+MOST_CODES = 3  # at each end of a column
+_CUSTOMARY = re.compile(r"(9{2,}|8{3,}|7{3,})(\.(9+|8+|7+|25))?|9\.9{2,}|3276[78]|65535|214748364[78]")
+_FILL_VALUES_FROM = 1e20  # as NetCDF and GDAL write them
+
+
+def likely_codes(values: Floats) -> list[float]:
+    """Zero is never one, nor is a pile of small positive values, which is a detection limit."""
+    distinct, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+    trials = [(low, high) for low in range(MOST_CODES + 1) for high in range(MOST_CODES + 1)]
+    # The most first, since one code would hide another by widening the rest.
+    for n_low, n_high in sorted(trials, key=sum, reverse=True):
+        end = len(distinct) - n_high
+        if end <= n_low:
+            continue
+        rest, rest_counts = distinct[n_low:end], counts[n_low:end]
+        low = (distinct[k] < 0 and _is_code(distinct[k], counts[k], rest, rest_counts) for k in range(n_low))
+        high = (
+            distinct[k] > 0 and _is_code(distinct[k], counts[k], rest[::-1], rest_counts[::-1])
+            for k in range(end, len(distinct))
+        )
+        if all(low) and all(high):
+            return [*distinct[:n_low].tolist(), *distinct[end:].tolist()]
+    return []
+
+
+def _is_code(value: float, count: int, rest: Floats, rest_counts: Ints) -> bool:
+    """`rest` are the other distinct values, from the nearest on."""
+    gap, width, has_other_sign = abs(rest[0] - value), abs(rest[-1] - rest[0]), bool((rest * value <= 0).all())
+    if abs(value) >= _FILL_VALUES_FROM:
+        return bool(gap > 1e3 * np.abs(rest).max())
+    if _CUSTOMARY.fullmatch(f"{abs(value):.7g}") or _CUSTOMARY.fullmatch(f"{abs(value):.10g}"):
+        if value < 0 or value >= 9999:
+            return (has_other_sign and value < 0) or gap > width / 4
+        return gap > (width if count > 1 else 10 * width) and len(rest) > 2  # 99 and 999 are often real
+    if count < 2 or len(rest) < 5:
+        return False
+    if gap > (3 if value < 0 else 10) * width:  # values pile up at an upper limit too, but near the rest
+        return True
+    # A few rounded readings just past zero are real. A code stands off from its neighbours, or outnumbers them.
+    stands_off = gap > 3 * np.median(np.abs(np.diff(rest[:10]))) and (count > 2 or value % 1 == 0)
+    return bool(has_other_sign and (stands_off or count > max(3, 3 * rest_counts[:5].max())))

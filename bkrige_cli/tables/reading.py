@@ -1,0 +1,165 @@
+"""The one reader of every table that users give."""
+
+import difflib
+import itertools
+import re
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bkrige_cli import limits
+from bkrige_cli.decoding import decode, read_bytes
+from bkrige_cli.errors import InputError, listed
+from bkrige_cli.tables.headers import Layout, Row, Search, canonical
+from bkrige_cli.tables.layout import text_layout
+from bkrige_cli.tables.numbers import is_missing, looks_numeric
+from bkrige_cli.tables.positions import degrees, is_geometry, point_axes
+from bkrige_cli.tables.spreadsheets import XLS_MARK, ZIP_MARK, frame_layout, workbook_layout
+from bkrige_cli.tables.table import Dialect, Table
+
+N_SAMPLE_ROWS = 200
+MOST_ROWS_OF_UNITS = 4
+_LIMITS_LABEL = re.compile(r"(lower |upper )?(detection( limit)?|reporting limit)s?|lo[rdq]|[mlr]dl", re.IGNORECASE)
+
+
+def read_table(
+    source: Path | Any,
+    role: str,
+    required: Sequence[str],
+    optional: Sequence[str] = (),
+    dialect: Dialect = Dialect(),
+    axes: Sequence[str] = (),
+) -> Table:
+    """Read the named columns from a file or a DataFrame; `role` is its config key.
+
+    If the table has none of the columns `axes`, a column of WKT points stands for them.
+    """
+    name = str(source) if isinstance(source, Path) else f"the DataFrame for {role}"
+    layout = _layout(source, name, role, Search(required), dialect)
+    found = {column: _position(layout, column, name) for column in [*required, *optional]}
+    positions = {column: k for column, k in found.items() if k is not None}
+    geometry = _geometry_position(layout) if axes and not positions.keys() & set(axes) else None
+    if geometry is not None:
+        positions |= dict.fromkeys(axes, geometry)
+    if absent := [column for column in required if column not in positions]:
+        close = difflib.get_close_matches(absent[0], layout.header, n=1)
+        remedy = f"Did you mean '{close[0]}'?" if close else "Add it, or correct the name in the config."
+        if layout.merged:
+            remedy += " The sheet has merged cells: give each column its name in one row of unmerged cells."
+        raise InputError(
+            f"{name} ({role}) has no column {listed(map(repr, absent))}. Its columns are: "
+            f"{listed(layout.header, 20)}. {remedy}"
+        )
+    table = _collect(layout, positions, name, role, dialect)
+    if geometry is not None:
+        _split_points(table, layout.header[geometry], axes)
+    return table
+
+
+def read_whole_table(path: Path, is_known: Callable[[str], bool], dialect: Dialect) -> Table:
+    """Every column of a file about which nothing is known, but for names that are usual in a header."""
+    layout = _layout(path, str(path), "the data", Search(is_known=is_known), dialect)
+    positions = {label: k for k, label in reversed(list(enumerate(layout.header))) if label}
+    return _collect(layout, positions, str(path), "the data", dialect)
+
+
+def _layout(source: Path | Any, name: str, role: str, search: Search, dialect: Dialect) -> Layout:
+    if isinstance(source, Path):
+        layout = _file_layout(source, role, search, dialect)
+    elif len(source) > limits.MAX_ROWS:
+        raise InputError(f"{name}: {len(source):,} rows, past the limit of {limits.MAX_ROWS:,}. Thin the table.")
+    else:
+        layout = frame_layout(source)
+    layout.header = [label.strip() for label in layout.header]
+    if len(layout.header) > limits.MAX_COLUMNS:
+        raise InputError(
+            f"{name}: {len(layout.header):,} columns, past the limit of {limits.MAX_COLUMNS:,}. Keep only those "
+            "that are needed."
+        )
+    return layout
+
+
+def _file_layout(path: Path, role: str, search: Search, dialect: Dialect) -> Layout:
+    name, content = str(path), read_bytes(path, role, limits.MAX_TABLE_BYTES, limits.MAX_ROWS + 1000)
+    if content.startswith((ZIP_MARK, XLS_MARK)):
+        is_data = role in ("data.file", "the data")
+        sheet_key = f"{dialect.prefix}sheet" if is_data else f"{role}: {{file: ..., sheet: NAME}}"
+        return workbook_layout(content, name, search, dialect.has_header, dialect.sheet, sheet_key)
+    text, note = decode(content, name, dialect.encoding, f"{dialect.prefix}encoding")
+    if re.match(r'\s*\{.*?"(FeatureCollection|features)"', text[:3000], re.DOTALL):
+        raise InputError(f"{name} is GeoJSON, not a table. Export it: ogr2ogr points.csv FILE -lco GEOMETRY=AS_XY")
+    layout = text_layout(text, name, search, dialect.has_header)
+    layout.notes += [note] if note else []
+    return layout
+
+
+def _position(layout: Layout, column: str, name: str) -> int | None:
+    found = [k for k, label in enumerate(layout.header) if label == column]
+    found = found or [k for k, label in enumerate(layout.header) if canonical(label) == canonical(column)]
+    found = found or sorted({k for alias, k in layout.aliases.items() if canonical(alias) == canonical(column)})
+    if len(found) > 1:
+        raise InputError(
+            f"{name}: columns {listed(k + 1 for k in found)} are all named '{column}'. Rename all but one."
+        )
+    return found[0] if found else None
+
+
+def _collect(layout: Layout, positions: dict[str, int], name: str, role: str, dialect: Dialect) -> Table:
+    cells: dict[str, list[str]] = {column: [] for column in sorted(positions, key=positions.__getitem__)}
+    collectors = [(cells[column].append, k) for column, k in positions.items()]
+    lines, sample = [], []
+    for line, fields in _without_units(layout, name):
+        lines.append(line)
+        for collect, k in collectors:
+            collect(fields[k])
+        if len(lines) <= N_SAMPLE_ROWS:
+            sample += fields[:50]
+    if not lines:
+        raise InputError(f"{name} ({role}) has a header but no rows. Add the data below the header.")
+    merged, uncalculated = (
+        {
+            column: [row for row, line in enumerate(lines) if (line, k) in gaps]
+            for column, k in positions.items()
+            if gaps
+        }
+        for gaps in (layout.merged, layout.uncalculated)
+    )
+    return Table(name, layout.header, cells, np.array(lines), sample, dialect, layout.notes, merged, uncalculated)
+
+
+def _without_units(layout: Layout, name: str) -> Iterator[Row]:
+    """Laboratories put units, methods and detection limits under the header. Only the last hold any number."""
+    rows = iter(layout.rows)
+    head = list(itertools.islice(rows, MOST_ROWS_OF_UNITS + 1))
+    if first := next((k for k, row in enumerate(head) if _is_datum(row.fields)), 0):
+        lines = f"line{'s' * (first > 1)} {listed(row.line for row in head[:first])}"
+        layout.notes.append(f"{name}, {lines}: skipped as a row of units or limits under the header.")
+    return itertools.chain(head[first:], rows)
+
+
+def _is_datum(fields: list[str]) -> bool:
+    if _LIMITS_LABEL.fullmatch(fields[0].strip()):
+        return False
+    # An angle is longer than a width such as 16s.
+    has_position = any(is_geometry(cell) or (len(cell) > 4 and degrees(cell) is not None) for cell in fields)
+    return has_position or any(map(looks_numeric, fields)) or all(map(is_missing, fields))
+
+
+def _geometry_position(layout: Layout) -> int | None:
+    rows = iter(layout.rows)
+    head = list(itertools.islice(rows, MOST_ROWS_OF_UNITS + 1))
+    layout.rows = itertools.chain(head, rows)
+    return next((k for _, fields in head for k, cell in enumerate(fields) if is_geometry(cell)), None)
+
+
+def _split_points(table: Table, column: str, axes: Sequence[str]) -> None:
+    points = [[""] * 3 if is_missing(cell) else point_axes(cell) or [] for cell in table.cells[axes[0]]]
+    if bad := [row for row, point in enumerate(points) if len(point) < len(axes)]:
+        raise table.error(
+            bad,
+            f"the WKT column '{column}' should hold a POINT with {len(axes)} coordinates. Correct or remove the row.",
+        )
+    for k, axis in enumerate(axes):
+        table.cells[axis] = [point[k] for point in points]
