@@ -3,7 +3,7 @@ PYTHON ?= python3
 DATA ?= ../shared/data
 BIN := .venv/bin
 
-.PHONY: demo test lint docs calibrate accuracy targets faults bench test-install test-oldest system-packages
+.PHONY: demo test lint docs calibrate accuracy targets faults bench test-install test-oldest test-slurm system-packages
 
 demo: .venv/.product
 	$(BIN)/bkrige run configs/demo.yaml --output runs/demo --force
@@ -32,6 +32,9 @@ bench: .venv-bench/.peers system-packages
 
 test-install:
 	PYTHON=$(PYTHON) sh checks/install.sh
+
+test-slurm: .venv/.tools
+	bash checks/slurm.sh
 
 test-oldest: .venv/.product system-packages
 	$(BIN)/pip install -q uv

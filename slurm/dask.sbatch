@@ -7,6 +7,7 @@
 #SBATCH --cpus-per-task=16
 #SBATCH --time=2:00:00
 #SBATCH --requeue
+#SBATCH --open-mode=append
 set -euo pipefail
 config=$1
 shift

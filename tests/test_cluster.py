@@ -1,5 +1,6 @@
 """Dask, against real scheduler and worker processes, and the SLURM scripts, against stand-ins for sbatch and srun."""
 
+import inspect
 import json
 import os
 import re
@@ -89,3 +90,34 @@ def test_slurm_scripts(project, script, arguments):
     assert run.verdict != "bad"
     if script == "submit_array.sh":
         assert re.findall(r"afterok:\S+", (project.folder / "submitted").read_text()) == ["afterok:1", "afterok:2"]
+
+
+def _pause(dask_worker):
+    from distributed.core import Status
+
+    dask_worker.periodic_callbacks["memory_monitor"].stop()
+    dask_worker.status = Status.paused
+
+
+def test_late_workers_are_counted_and_a_paused_one_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(dask_executor, "WORKERLESS_SECONDS", 2)
+    heard, pause = [], {}
+    exec(inspect.getsource(_pause), pause)  # so that it travels by value
+    with closing(Cluster(tmp_path)) as cluster:
+        cluster.add_worker()
+        with closing(dask_executor.DaskExecutor(str(cluster.file), heard.append)) as executor:
+            assert executor.n_workers == 1
+            cluster.add_worker()
+            wait_until(lambda: executor.n_workers == 2)
+            executor._client.run(pause["_pause"])
+            with pytest.raises(bkrige_cli.BkrigeError, match="paused for lack of memory for 2 s"):
+                list(executor.map(max, 1, range(20)))
+    assert len(heard) == 1 and "--memory-limit" in heard[0]
+
+
+def test_a_scheduler_without_bkrige(project):
+    (project.folder / "sitecustomize.py").write_text("import sys\nsys.modules['bkrige_cli'] = None")
+    with closing(Cluster(project.folder, {"PYTHONPATH": str(project.folder)})) as cluster:
+        cluster.add_worker({"PYTHONPATH": ""})
+        with pytest.raises(bkrige_cli.BkrigeError, match="scheduler at .* has no bkrige. Install"):
+            project.write().do("fit", scheduler=str(cluster.file))

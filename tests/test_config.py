@@ -92,7 +92,7 @@ def test_init_writes_a_config_that_checks_and_runs(tmp_path):
 )
 def test_init_guesses_the_columns(tmp_path, header, chosen):
     (tmp_path / "t.csv").write_text(header + "\n1,2,3,4,5,6\n2,4,1,7,8,9\n")
-    assert write_starter(tmp_path / "t.csv", tmp_path / "t.yaml", [], None, Dialect(), False) == chosen
+    assert write_starter(tmp_path / "t.csv", tmp_path / "t.yaml", [], None, Dialect(), False).chosen == chosen
 
 
 def test_init_names_its_own_flag_as_the_remedy(tmp_path):

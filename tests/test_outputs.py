@@ -122,3 +122,84 @@ def test_numbers_in_a_csv_look_as_typed(tmp_path):
     columns = {"line": [7, 20, 300], "x": [0.1 + 0.2, 7200000.375, -150.0], "v": [np.inf, np.nan, -np.inf]}
     write_csv(tmp_path / "t.csv", columns)
     assert (tmp_path / "t.csv").read_text() == "line,x,v\n7,0.3,inf\n20,7200000.375,nan\n300,-150,-inf\n"
+
+
+def test_a_new_map_is_not_hidden_by_the_old_ones_overviews(project):
+    in_utm(project, 12.5, ["geotiff"])
+    path = project.output / "predictions.tif"
+    with rasterio.Env(TIFF_USE_OVR=True), rasterio.open(path, "r+") as raster:
+        raster.build_overviews([2])
+    with rasterio.open(path) as raster:
+        raster.stats()
+    assert {found.name for found in project.output.glob("predictions.tif.*")} >= {"predictions.tif.ovr"}
+    project.do("predict", overrides={"predict.target": "signal"})
+    assert not list(project.output.glob("predictions.tif.*"))
+
+
+def test_a_crs_that_geotiff_cannot_hold_goes_beside_it(project):
+    crs = "+proj=ob_tran +o_proj=longlat +o_lat_p=40 +lon_0=10 +datum=WGS84"
+    project.write(data={"crs": crs}, grid=SMALL_GRID, predict={"formats": ["geotiff"]}, sampler={"target_ess": 50})
+    with pytest.warns(UserWarning, match="GeoTIFF cannot hold data.crs"):
+        project.do("fit", "predict")
+    with rasterio.open(project.output / "predictions.tif") as raster:
+        assert "ob_tran" in raster.crs.to_wkt(version="WKT2_2019")
+
+
+@pytest.mark.parametrize("west", [175, 200])
+def test_longitudes_over_180_land_in_one_place(project, west):
+    table, grid = (
+        synthetic().assign(x=lambda t: west + t.x / 10, y=lambda t: t.y / 10),
+        {"x": axis(west, 2, 6), "y": axis(0, 2, 4)},
+    )
+    project.write(table, data={"lonlat": True}, grid=grid, predict={"formats": ["netcdf", "geotiff", "ascii"]})
+    stem = project.do("fit", "predict").path / "predictions"
+    places = set()
+    for name in (f"netcdf:{stem}.nc:sd", f"{stem}.tif", f"{stem}_sd.asc"):
+        with rasterio.open(name) as raster:
+            places.add(tuple(raster.bounds))
+    assert len(places) == 1
+
+
+def cf_complaints(path):
+    from compliance_checker.suite import CheckSuite
+
+    suite = CheckSuite()
+    suite.load_all_available_checkers()
+    ((groups, errors),) = suite.run_all(suite.load_dataset(str(path)), ["cf:1.8"]).values()
+    return [*errors, *(message for group in groups if group.value[0] < group.value[1] for message in group.msgs)]
+
+
+@pytest.mark.parametrize(
+    ("d", "data", "where"),
+    [
+        (2, {"crs": "EPSG:32722"}, {}),
+        (2, {"crs": "EPSG:28992"}, {}),
+        (2, {"lonlat": True}, {}),
+        (2, {"coordinate_units": "km"}, {"points": synthetic(3)}),
+        (
+            2,
+            {"crs": "EPSG:28992"},
+            {"blocks": {"file": pd.DataFrame({"x_min": [0], "x_max": 40, "y_min": 5, "y_max": 30})}},
+        ),
+        (3, {"coordinate_units": "m"}, {}),
+        (1, {"coordinate_units": "m"}, {}),
+    ],
+)
+def test_netcdf_follows_cf(project, d, data, where):
+    table, grid = synthetic(20, d) * 0.8, {name: axis(10, 20, 3) for name in "xyz"[:d]}
+    project.write(
+        table,
+        data=data | {"units": "mg/kg"},
+        grid=grid,
+        predict=where | {"thresholds": [8, 0.5]},
+        sampler={"target_ess": 50},
+    )
+    project.do("fit", "predict", "simulate")
+    for name in ("predictions", "simulations", "simulation_summary"):
+        assert cf_complaints(project.output / f"{name}.nc") == [], name
+    if "crs" in data:
+        with rasterio.open(f"netcdf:{project.output}/simulations.nc:value") as raster:
+            assert raster.crs.to_string() == data["crs"]
+    if "blocks" in where:
+        with xarray.open_dataset(project.output / "predictions.nc") as dataset:
+            assert dataset[dataset["y"].attrs["bounds"]].to_numpy().tolist() == [[5, 30]]

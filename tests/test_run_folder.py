@@ -101,11 +101,30 @@ def test_a_newer_format_is_refused_even_with_force(project):
             attempt()
 
 
-@pytest.mark.parametrize(
-    "stored", sorted((ROOT / "tests" / "stored_runs").glob("format_*")), ids=lambda path: path.name
-)
-def test_a_stored_run_opens_whole(tmp_path, stored):
+STORED = ROOT / "tests" / "stored_runs"
+
+
+@pytest.mark.filterwarnings("ignore:The effective sample size is only")
+@pytest.mark.parametrize("stored", sorted(STORED.glob("format_*_*")), ids=lambda path: path.name)
+def test_a_stored_run_needs_no_new_fit_gives_the_same_results_and_extends(tmp_path, stored):
     project = Project(shutil.copytree(stored, tmp_path / "copy"))
+    run = bkrige_cli.open_run(project.folder / "run")
+    checkpoints, predictions = contents(run.path / "checkpoints"), run.predictions
+    assert project.command("merge")[1].count("algorithm") == 0
+    draws, fields = run.draws, run.simulations
+
+    project.do("fit", "predict", "simulate", "crossval", "diagnose")
+    assert run.draws.equals(draws) and contents(run.path / "checkpoints") == checkpoints
+    pd.testing.assert_frame_equal(run.predictions, predictions, rtol=1e-7)
+    np.testing.assert_allclose(run.simulations, fields, rtol=1e-6)
+    longer = {"sampler.sample_sizes": [300, 300, 900]} if "joint" in stored.name else {"sampler.target_ess": 500}
+    ess = run.ess
+    assert project.do("fit", overrides=longer).ess > 1.5 * ess and list(run.draws) == list(draws)
+    assert checkpoints.items() <= contents(run.path / "checkpoints").items()
+
+
+def test_a_stored_run_opens_whole(tmp_path):
+    project = Project(shutil.copytree(STORED / "format_1", tmp_path / "copy"))
     run = bkrige_cli.open_run(project.folder / "run")
     names = ("draws", "convergence", "summary", "predictions", "crossval", "simulation_summary")
     tables, fields = {name: getattr(run, name) for name in names}, run.simulations

@@ -10,7 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bkrige_cli import InputError
-from bkrige_cli.tables.table import Dialect, read_table
+from bkrige_cli.tables.reading import read_table
+from bkrige_cli.tables.table import Dialect
 
 NAMES = ["x", "y", "höhe"]
 NUMBERS = st.floats(-1e7, 1e7).map(lambda value: round(value, 4) + 0.0)

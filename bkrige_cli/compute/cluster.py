@@ -1,5 +1,6 @@
 """The Dask executor."""
 
+import inspect
 import logging
 import pickle
 import time
@@ -7,7 +8,7 @@ import uuid
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,18 +19,23 @@ from bkrige_cli.version import __version__
 CONNECT_SECONDS = 10
 WORKERLESS_SECONDS = 120
 POLL_SECONDS = 2
+RECOUNT_SECONDS = 0.5
+_MORE_MEMORY = "Restart it with a higher --memory-limit or fewer --nthreads."
 
 
 class DaskExecutor:
     task_seconds = 0.5
 
-    def __init__(self, scheduler: str) -> None:
+    def __init__(self, scheduler: str, warn: Callable[[str], None]) -> None:
         try:
             import distributed
         except ImportError:
             raise missing_extra("--scheduler", "cluster") from None
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
-        self._scheduler = scheduler
+        self._scheduler, self._warn = scheduler, warn
+        self._n_threads, self._counted_at = 0, -RECOUNT_SECONDS
+        self._paused_since: dict[str, float] = {}
+        self._has_told_of_pause = False
         self._shared: tuple[Any, Any] | None = None
         is_file = Path(scheduler).is_file()
         if not is_file and ":" not in scheduler:
@@ -52,6 +58,13 @@ class DaskExecutor:
             self.close()
             raise
 
+    @property
+    def n_workers(self) -> int:
+        """Workers join and leave while the work goes on."""
+        if time.monotonic() > self._counted_at + RECOUNT_SECONDS:
+            self._count_workers()
+        return max(1, self._n_threads)
+
     def map(self, function: Callable[[Any, Any], Any], shared: Any, tasks: Iterable[Any]) -> Iterator[Any]:
         if self._shared is None or self._shared[0] is not shared:
             # A task's result, unlike scattered data, is rebuilt when every worker that holds it is lost.
@@ -62,8 +75,9 @@ class DaskExecutor:
         for task in tasks:
             key = f"bkrige-{uuid.uuid4().hex}"
             pending.append(self._client.submit(_run, __version__, function, self._shared[1], [task], key=key))
-            if len(pending) > 3 * self.n_workers:
-                yield self._result(pending.popleft())
+            while len(pending) > 3 * self.n_workers:
+                if self._has_finished(pending[0]):  # or else look again for workers that could take more tasks
+                    yield self._result(pending.popleft())
         while pending:
             yield self._result(pending.popleft())
 
@@ -71,33 +85,72 @@ class DaskExecutor:
         self._shared = None
         self._client.close()
 
+    def _has_finished(self, future: Any) -> bool:
+        """Waits a moment. Raises if the cluster can no longer finish it."""
+        with self._naming_failures():
+            try:
+                future.exception(timeout=POLL_SECONDS)
+            except TimeoutError:
+                self._wait_for_workers()
+                self._check_paused(future)
+                return False
+        return True
+
     def _result(self, future: Any) -> Any:
+        while True:
+            if self._has_finished(future):
+                with self._naming_failures(), suppress(TimeoutError):  # its worker may be lost before it is fetched
+                    return future.result(timeout=WORKERLESS_SECONDS)
+
+    @contextmanager
+    def _naming_failures(self) -> Iterator[None]:
         from concurrent.futures import CancelledError
 
         from distributed import KilledWorker
 
         try:
-            while True:
-                try:
-                    return future.result(timeout=POLL_SECONDS)
-                except TimeoutError:
-                    self._wait_for_workers()
+            yield
         except (CancelledError, KilledWorker, OSError, ImportError) as error:
             raise BkrigeError(
                 f"The Dask cluster at {self._scheduler} failed ({error}). Look at its logs, then run the same "
                 "command again: finished work is kept."
             ) from None
 
+    def _count_workers(self) -> dict[str, Any]:
+        # Newer versions of Dask list only five workers unless told otherwise.
+        everyone = {"n_workers": -1} if "n_workers" in inspect.signature(self._client.scheduler_info).parameters else {}
+        with self._naming_failures():
+            workers = self._client.scheduler_info(**everyone).get("workers", {})
+        now = self._counted_at = time.monotonic()
+        self._paused_since = {
+            address: self._paused_since.get(address, now) for address, w in workers.items() if w["status"] == "paused"
+        }
+        self._n_threads = sum(w["nthreads"] for address, w in workers.items() if address not in self._paused_since)
+        if self._paused_since and not self._has_told_of_pause:
+            self._has_told_of_pause = True
+            self._warn(f"The Dask worker at {listed(self._paused_since)} is paused for lack of memory. {_MORE_MEMORY}")
+        return workers
+
+    def _check_paused(self, future: Any) -> None:
+        stuck = [a for a, since in self._paused_since.items() if time.monotonic() > since + WORKERLESS_SECONDS]
+        if stuck and (
+            not self._n_threads or any(future.key in keys for keys in self._client.processing(stuck).values())
+        ):
+            raise BkrigeError(
+                f"The Dask worker at {listed(stuck)} has been paused for lack of memory for {WORKERLESS_SECONDS} s, "
+                f"and "
+                f"the work waits for it. {_MORE_MEMORY} Then run the same command again: finished work is kept."
+            )
+
     def _wait_for_workers(self) -> None:
         deadline = time.monotonic() + WORKERLESS_SECONDS
-        while not (threads := self._client.nthreads()):
+        while not self._count_workers():
             if time.monotonic() > deadline:
                 raise BkrigeError(
                     f"The Dask scheduler at {self._scheduler} has had no worker for {WORKERLESS_SECONDS} s. "
                     "Start one with `dask worker`, then run the same command again."
                 )
             time.sleep(0.2)
-        self.n_workers: int = sum(threads.values())
 
     def _check_versions(self) -> None:
         # Nested, so that it travels by value and also runs where bkrige is absent.
@@ -108,6 +161,12 @@ class DaskExecutor:
                 return "no bkrige"
             return bkrige_cli.version.__version__
 
+        # The scheduler unpacks every task, so it imports bkrige too.
+        if self._client.run_on_scheduler(installed_version) == "no bkrige":
+            raise BkrigeError(
+                f"The Dask scheduler at {self._scheduler} has no bkrige. Install version {__version__} where it runs, "
+                "and restart it."
+            )
         versions = self._client.run(installed_version, on_error="ignore")
         if odd := [f"{worker} has {version}" for worker, version in versions.items() if version != __version__]:
             raise _version_error(__version__, listed(odd))
@@ -120,11 +179,8 @@ def _version_error(wanted: str, found: str) -> BkrigeError:
     )
 
 
-_limit_blas_once = cache(single_threaded_blas)
-
-
 def _run(version: str, function: Callable[[Any, Any], Any], shared: Any, task: list[Any]) -> Any:
     if version != __version__:  # a worker may join after the first check
         raise _version_error(version, f"one has {__version__}")
-    _limit_blas_once()
+    single_threaded_blas()
     return function(shared, task[0])

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
 from typing import Any, Protocol, TypeVar
 
 from bkrige_cli.compute.cores import available_cores
@@ -15,8 +15,11 @@ Second = TypeVar("Second")
 
 
 class Executor(Protocol):
-    n_workers: int
     task_seconds: float  # work per task that makes the cost of dispatch negligible
+
+    @property
+    def n_workers(self) -> int:
+        """At this moment: a cluster's may change."""
 
     def map(self, function: Callable[[Any, Any], Any], shared: Any, tasks: Iterable[Any]) -> Iterator[Any]:
         """Yield function(shared, task) in the tasks' order, holding only a few results at a time."""
@@ -29,7 +32,7 @@ class ThreadExecutor:
 
     def __init__(self, n_workers: int = 1) -> None:
         self.n_workers = n_workers
-        self._pool = ThreadPoolExecutor(n_workers) if n_workers > 1 else None
+        self._pool = ThreadPoolExecutor(n_workers, initializer=single_threaded_blas) if n_workers > 1 else None
 
     def map(self, function: Callable[[Any, Any], Any], shared: Any, tasks: Iterable[Any]) -> Iterator[Any]:
         return self.apply(partial(function, shared), tasks)
@@ -59,11 +62,19 @@ class ThreadExecutor:
 
 
 def single_threaded_blas() -> Any:
-    """Hold BLAS to one thread: no oversubscription, and rounding that does not depend on the worker count."""
-    import scipy.linalg.cython_blas  # noqa: F401  (a library must be loaded before it can be limited)
-    from threadpoolctl import threadpool_limits
+    """Hold BLAS to one thread: no oversubscription, and rounding that does not depend on the worker count.
 
-    return threadpool_limits(1)
+    Every thread that does work must call this, since MKL and OpenMP builds keep the limit for each thread.
+    """
+    return _blas_libraries().limit(limits=1)
+
+
+@cache
+def _blas_libraries() -> Any:
+    import scipy.linalg.cython_blas  # noqa: F401  (a library must be loaded before it can be limited)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 @contextmanager
@@ -83,5 +94,6 @@ def spans(n_items: int, size: int) -> list[slice]:
 def balanced_spans(n_items: int, seconds_each: float, executor: Executor) -> list[slice]:
     """Cut items whose results do not depend on their grouping into tasks of a good size for the executor."""
     per_task = max(1, int(executor.task_seconds / seconds_each))
-    n_rounds = -(-n_items // (per_task * executor.n_workers))
-    return spans(n_items, max(1, -(-n_items // max(1, n_rounds * executor.n_workers))))
+    n_workers = executor.n_workers
+    n_rounds = -(-n_items // (per_task * n_workers))
+    return spans(n_items, max(1, -(-n_items // max(1, n_rounds * n_workers))))

@@ -19,12 +19,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 @cache
 def _kernel_folder() -> Path | None:
-    # Numba misses edits to a kernel's callees in other files, and a cluster's nodes may differ in CPU.
+    # Numba misses edits to a kernel's callees and constants in other files, and a cluster's nodes may differ in CPU.
     digest = hashlib.sha256(f"{numba.__version__} {llvmlite.binding.get_host_cpu_features().flatten()}".encode())
-    for package in ("compute", "sampler", "spatial", "solvers", "fields"):
-        for path in sorted((PACKAGE / package).glob("*.py")):
-            if b"compute.jit" in (source := path.read_bytes()):
-                digest.update(source)
+    for path in sorted([*PACKAGE.glob("*.py"), *PACKAGE.glob("*/*.py")]):
+        digest.update(path.read_bytes())
     return cache_folder(f"kernels-{digest.hexdigest()[:16]}")
 
 

@@ -12,8 +12,6 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-import bkrige_cli.compute.jit  # noqa: F401  (marks this file as part of the kernel cache's key)
-
 N_LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), N_LANES)
 

@@ -1,8 +1,12 @@
 """SciPy's LAPACK, callable from cached kernels and free of the GIL.
 
 Matrices are C-ordered with their lower triangle filled, which LAPACK sees as the upper one.
+
+SciPy may be built with 32-bit or 64-bit LAPACK integers. Each is passed here as a zeroed 64-bit one, whose first four
+bytes are the 32-bit one on a little-endian machine, so the same code serves both.
 """
 
+import sys
 from typing import Any
 
 import llvmlite.binding
@@ -12,6 +16,10 @@ from numba.extending import get_cython_function_address
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.compute.jit import kernel
+from bkrige_cli.errors import BkrigeError
+
+if sys.byteorder != "little":
+    raise BkrigeError("bkrige's calls to LAPACK need a little-endian machine, such as x86-64 or ARM.")
 
 
 def _routine(library: str, name: str, n_arguments: int) -> Any:
@@ -31,7 +39,7 @@ _UPPER, _RIGHT, _NO, _TRANSPOSE = range(4)
 @kernel
 def cholesky(matrix: Floats) -> bool:
     """Overwrite the lower triangle with its Cholesky factor L; False if it is not positive definite."""
-    numbers = np.empty(2, np.int32)
+    numbers = np.zeros(2, np.int64)
     numbers[0] = len(matrix)
     _dpotrf(_LETTERS[_UPPER:].ctypes, numbers.ctypes, matrix.ctypes, numbers.ctypes, numbers[1:].ctypes)
     return numbers[1] == 0
@@ -40,7 +48,7 @@ def cholesky(matrix: Floats) -> bool:
 @kernel
 def solve_lower(factor: Floats, columns: Floats, transposed: bool) -> None:
     """Overwrite `columns` (n, k) with L^-1 columns, or with L^-T columns."""
-    sizes, one = np.empty(2, np.int32), np.empty(1)
+    sizes, one = np.zeros(2, np.int64), np.empty(1)
     sizes[0], sizes[1], one[0] = columns.shape[1], columns.shape[0], 1.0
     k, n = sizes.ctypes, sizes[1:].ctypes
     side, triangle, unit = _LETTERS[_RIGHT:].ctypes, _LETTERS[_UPPER:].ctypes, _LETTERS[_NO:].ctypes
@@ -52,14 +60,16 @@ def solve_lower(factor: Floats, columns: Floats, transposed: bool) -> None:
 def correlated_noise(matrix: Floats, noise: Floats) -> Floats:
     """Give standard normal columns (n, k) the covariance `matrix`, which may be singular and is overwritten."""
     n = len(matrix)
-    numbers, pivots, work = np.empty(3, np.int32), np.empty(n, np.int32), np.empty(2 * n + 1)
+    numbers, pivots, work = np.zeros(3, np.int64), np.zeros(n, np.int64), np.empty(2 * n + 1)
     numbers[0], work[0] = n, 1e-15
     size, rank, status = numbers.ctypes, numbers[1:].ctypes, numbers[2:].ctypes
     upper = _LETTERS[_UPPER:].ctypes
     _dpstrf(upper, size, matrix.ctypes, size, pivots.ctypes, rank, work.ctypes, work[1:].ctypes, status)
+    halves = pivots.view(np.int32)
+    stride = 1 if halves[1] else 2  # no pivot is zero, but the upper half of a 64-bit one is
     result = np.zeros(noise.shape)
     for i in range(n):
         for j in range(min(i + 1, numbers[1])):
             for k in range(noise.shape[1]):
-                result[pivots[i] - 1, k] += matrix[i, j] * noise[j, k]
+                result[halves[stride * i] - 1, k] += matrix[i, j] * noise[j, k]
     return result

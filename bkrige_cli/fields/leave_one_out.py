@@ -59,5 +59,5 @@ def leave_one_out(
         if statistics is None or tail is None:
             yield rows, {"pit": predictive.cdf(observed[rows])}
             continue
-        columns = statistics.of(predictive) | pointwise_scores(predictive, observed[rows])
+        columns = statistics.of(predictive) | pointwise_scores(predictive, observed[rows], model.transform.ceiling)
         yield rows, columns | {"pareto_k": tail, "efficiency": 1 / (weights**2).sum(axis=1) / len(ensemble)}

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.arrays import Bools, Floats, Ints
 from bkrige_cli.compute.executor import Executor, spans
 from bkrige_cli.compute.lapack import correlated_noise
 from bkrige_cli.compute.streams import Purpose, stream
@@ -125,9 +125,18 @@ class Prediction:
                 columns = self.statistics.of(measured) if self.adds_errors else columns
         if self.observed is not None:
             observed = self.observed[items]
-            columns |= pointwise_scores(measured, np.where(np.isnan(observed), columns["mean"], observed))
+            known = np.where(np.isnan(observed), columns["mean"], observed)
+            columns |= pointwise_scores(measured, known, self.ensemble.model.transform.ceiling)
+            is_certain = self._is_certain(items)
+            columns["pit"][is_certain] = columns["log_score"][is_certain] = np.nan
             columns["observed"] = observed
         return items, columns | {"jitter": jitter}
+
+    def _is_certain(self, items: Ints) -> Bools:
+        """Targets that equal a datum. Their law is a point mass, which has no density and no interval."""
+        if not self.targets.support.is_points:
+            return np.zeros(len(items), bool)
+        return (self.targets.exact_datum[items] >= 0) & (self.error_sd is None or self.error_sd[items] == 0)
 
     def _mixture(self, targets: Targets, means: Floats, variances: Floats) -> Predictive:
         model = self.ensemble.model
@@ -141,7 +150,7 @@ class Prediction:
         ensemble, targets, local = self.ensemble, self.targets.take(items), dense_solver(self.ensemble.solver, rows)
         parts, basis = pieces(local.data.support, targets), targets.basis
         own_correlation = OwnCorrelation(targets.support)
-        own_nugget = targets.with_nugget * np.add.reduceat(targets.support.weights**2, targets.support.starts[:-1])
+        own_nugget = targets.with_nugget * targets.support.own_nugget
         means, variances = np.empty((2, len(ensemble), len(items)))
         jitter = 0.0
         for k in range(len(ensemble)):
@@ -175,7 +184,7 @@ class Prediction:
             noise = correlated_noise(matrix, rng.standard_normal((len(cells), n_each))) * np.sqrt(ensemble.variances[k])
             if np.isfinite(model.degrees_of_freedom):
                 noise /= np.sqrt(rng.chisquare(model.degrees_of_freedom, n_each) / model.degrees_of_freedom)
-            values = model.transform.inverse(model.to_model_scale(block.node_basis, mean[:, None] + noise))
+            values = model.transform.finite_inverse(model.to_model_scale(block.node_basis, mean[:, None] + noise))
             samples.append(block.support.weights @ values)
         return Sample(np.sort(np.concatenate(samples))[None]), np.array([jitter])
 

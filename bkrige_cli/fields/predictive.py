@@ -126,10 +126,10 @@ class Predictive:
             return centre, np.sqrt((self.weights * squares).sum(axis=1))
         scores = np.linspace(-6, 6, 21)  # the trapezoid rule in normal scores
         nodes = np.clip(_standard_quantile(special.ndtr(scores), self.degrees), -MOMENT_LIMIT, MOMENT_LIMIT)
-        centre, first, second = self.transform.inverse(centre), 0.0, 0.0
+        centre, first, second = self.transform.finite_inverse(centre), 0.0, 0.0
         with np.errstate(invalid="ignore", over="ignore"):
             for node, mass in zip(nodes, special.softmax(-(scores**2) / 2)):
-                offsets = self.transform.inverse(self.means + node * self.scales) - centre[:, None]
+                offsets = self.transform.finite_inverse(self.means + node * self.scales) - centre[:, None]
                 first = first + mass * np.einsum("ik,ik->i", self.weights, offsets)
                 second = second + mass * np.einsum("ik,ik,ik->i", self.weights, offsets, offsets)
             return centre + first, np.sqrt(np.maximum(second - first**2, 0))

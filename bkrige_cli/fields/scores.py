@@ -7,12 +7,13 @@ from bkrige_cli.arrays import Floats
 from bkrige_cli.fields.summaries import Columns, Distribution
 
 _NORMAL_SCORES = np.linspace(-4, 4, 65)
+_COMPARED = ("rmse", "mae", "crps", "log_score")
 
 
-def pointwise_scores(distribution: Distribution, observed: Floats) -> Columns:
+def pointwise_scores(distribution: Distribution, observed: Floats, ceiling: float = np.inf) -> Columns:
     """CRPS is twice the pinball loss integrated over levels; the log score is the log density, so higher is better."""
     levels = special.ndtr(_NORMAL_SCORES)
-    errors = observed[:, None] - distribution.quantiles(levels)
+    errors = observed[:, None] - np.minimum(distribution.quantiles(levels), ceiling)
     pinball = errors * (levels - (errors < 0))
     return {
         "observed": observed,
@@ -23,29 +24,40 @@ def pointwise_scores(distribution: Distribution, observed: Floats) -> Columns:
 
 
 def overall_scores(columns: Columns) -> dict[str, float]:
+    """Each score is over the rows that it exists for."""
     scored = np.isfinite(columns["observed"])
-    errors, pit = (columns["observed"] - columns["mean"])[scored], columns["pit"][scored]
+    pit, found = (columns["pit"][scored], {name: _pointwise(columns, name)[scored] for name in _COMPARED})
+    pit = pit[np.isfinite(pit)]
     return {
         "n": int(scored.sum()),
-        "mae": float(np.abs(errors).mean()),
-        "rmse": float(np.sqrt((errors**2).mean())),
-        "crps": float(columns["crps"][scored].mean()),
-        "log_score": float(columns["log_score"][scored].mean()),
-    } | {f"coverage_{level}": float((np.abs(pit - 0.5) <= level / 200).mean()) for level in (50, 90, 95)}
+        "mae": _mean(found["mae"]),
+        "rmse": _mean(found["rmse"]) ** 0.5,
+        "crps": _mean(found["crps"]),
+        "log_score": _mean(found["log_score"]),
+        **{f"coverage_{level}": _mean(np.abs(pit - 0.5) <= level / 200) for level in (50, 90, 95)},
+        "n_unscored": int((~scored).sum()),
+        "n_log_score": int(np.isfinite(found["log_score"]).sum()),
+    }
+
+
+def _mean(values: Floats) -> float:
+    finite = values[np.isfinite(values)]
+    return float(finite.mean()) if len(finite) else np.nan
 
 
 def compare(first: Columns, second: Columns) -> dict[str, dict[str, float]]:
-    """Each score for both, with their difference and its standard error from the paired values."""
-    comparison, scored = {}, np.isfinite(first["observed"] + second["observed"])
-    for name in ("rmse", "mae", "crps", "log_score"):
-        a, b = (_pointwise(columns, name)[scored] for columns in (first, second))
-        own, other = a.mean(), b.mean()
+    """Each score for both, over the rows that both can score, with the paired difference and its standard error."""
+    comparison = {}
+    for name in _COMPARED:
+        a, b = (_pointwise(columns, name) for columns in (first, second))
+        a, b = (values[np.isfinite(a) & np.isfinite(b)] for values in (a, b))
+        own, other = _mean(a), _mean(b)
         if name == "rmse":  # by the delta method
             own, other = np.sqrt(own), np.sqrt(other)
             a, b = a / (2 * own), b / (2 * other)
-        error = (a - b).std(ddof=1) / np.sqrt(len(a))
+        error = (a - b).std(ddof=1) / np.sqrt(len(a)) if len(a) > 1 else np.nan
         numbers = {"first": own, "second": other, "difference": own - other, "standard_error": error}
-        comparison[name] = {key: float(value) for key, value in numbers.items()}
+        comparison[name] = {key: float(value) for key, value in numbers.items()} | {"n": len(a)}
     return comparison
 
 

@@ -15,6 +15,7 @@ from bkrige_cli.solvers.protocol import SharedGroup, Solver
 from bkrige_cli.spatial.covariance import Covariance
 from bkrige_cli.spatial.support import Support
 
+ALGORITHM = 2  # shards record it; raise it whenever a seed would give other fields than before
 OVERLAP = 0.25
 ROUGH = 0.7  # up to this smoothness a field's own roughness hides the steps between neighbourhoods
 
@@ -69,7 +70,7 @@ class Simulation:
             kriging = Kriging(dense_solver(self._solver, rows), covariance)
             field[items] += shares * kriging.interpolate(residuals if rows is None else residuals[rows], piece)
             jitter = max(jitter, kriging.jitter)
-        values = model.transform.inverse(model.to_model_scale(targets.node_basis, field))
+        values = model.transform.finite_inverse(model.to_model_scale(targets.node_basis, field))
         values[self._exact] = model.observations.values[targets.exact_datum[self._exact]]  # equal but for rounding
         return values, jitter
 

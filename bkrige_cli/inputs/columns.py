@@ -26,7 +26,7 @@ class Guess:
 
 
 def is_usual_name(name: str) -> bool:
-    is_axis = degree_axis(name) is not None or planar_axis(name) is not None
+    is_axis = any(kind(name) is not None for kind in (degree_axis, planar_axis, letter_axis))
     return is_axis or has_word(name, vocabulary.POSITIONS | vocabulary.THIRD_AXES)
 
 
@@ -146,7 +146,8 @@ def _third_axis(numbers: Numbers, plane: list[str], rest: Numbers, needs_value: 
             xs, ys = (numbers[axis] for axis in plane)
             is_stacked = 2 * len({*zip(xs, ys)}) <= len({*zip(xs, ys, heights)}) and name != "column_3"
             steps, across = np.diff(heights), np.hypot(np.diff(xs), np.diff(ys))
-            if is_stacked or max(np.mean(steps > across), np.mean(-steps > across)) > 0.6:  # rows run down holes
+            is_steep = max(np.mean(steps > across), np.mean(-steps > across)) > 0.6
+            if is_stacked or (is_steep and np.nanmedian(across) < np.nanstd(xs) / 5):  # rows run down holes
                 return name
     return None
 

@@ -58,6 +58,8 @@ def join_parts(sources: Sources, parts: list[Part]) -> Observations:
         error_sd=np.concatenate([part.error_sd for part in parts]),
         sources=tuple((part.table.name, part.table.lines[part.rows]) for part in parts),
         lonlat=keys.data.lonlat,
+        units=keys.data.units,
+        coordinate_units=keys.data.coordinate_units,
         grid=sources.grid if keys.grid and (keys.data.blocks or keys.data.linear) else None,
     )
 

@@ -24,7 +24,8 @@ HEIGHTS = _words(
     "altura elevacion profundidad profundidade quota profondita altitudine hoogte diepte wysokosc glebokosc"
 )
 LABELS = _words(
-    "id fid oid gid objectid uid staid no nr num number nummer numero numer index idx row record key code codigo codice "
+    "id fid oid gid objectid uid staid no nr num number nummer numero numer index idx row record key code codigo "
+    "codice "
     "kod kode station stn site sample well hole holeid bhid dhid drillhole borehole plot point pkt punkt probe poste "
     "estacion estacao stazione stacja muestra amostra campione echantillon sondage bohrung messstelle locatie "
     "year month date time timestamp jahr monat datum zeit annee mois ano mes fecha anno mese "

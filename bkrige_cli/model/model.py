@@ -76,6 +76,7 @@ class Model:
 
 def build_model(observations: Observations, settings: Settings) -> Model:
     support, n_axes = observations.support, len(observations.coordinate_names)
+    settings = replace(settings, transform=settings.transform.fitted_to(observations.values))
     identifiability.check_geometry(observations, settings.trend, settings.anisotropy)
     identifiability.check_redundancy(observations, has_nugget=settings.nugget != 0)
     trend = Trend.of(observations, settings.trend)

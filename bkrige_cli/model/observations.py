@@ -53,6 +53,8 @@ class Observations:
     sources: tuple[tuple[str, Ints], ...]  # each file's name, and the line of each datum from it
     lonlat: bool = False
     grid: Grid | None = None  # the grid that blocks are defined on
+    units: str | None = None
+    coordinate_units: str | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -60,6 +62,20 @@ class Observations:
     @property
     def has_sums(self) -> bool:
         return self.n_points < len(self)
+
+    @property
+    def value_label(self) -> str:
+        return f"{self.value_name} ({self.units})" if self.units else self.value_name
+
+    @property
+    def axis_labels(self) -> list[str]:
+        return [
+            f"{name} ({self.coordinate_units})" if self.coordinate_units else name for name in self.coordinate_names
+        ]
+
+    @property
+    def distance_units(self) -> str | None:
+        return "km" if self.lonlat else self.coordinate_units
 
     def place(self, items: Ints | list[int]) -> str:
         """Where some data stand in the user's files."""

@@ -1,10 +1,12 @@
 """Monotone maps from the data's own scale to the model's, on which the field is Gaussian."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bkrige_cli.arrays import Bools, Floats
+
+CEILING = 10  # times the largest datum
 
 
 @dataclass(frozen=True)
@@ -13,15 +15,32 @@ class Transform:
     lower: float = 0.0
     upper: float = 1.0
     power: float = 0.0  # log is Box-Cox with power 0
+    ceiling: float = np.inf  # a negative power leaves some probability at infinity, which is held here
 
     @property
     def is_identity(self) -> bool:
         return self.kind == "none"
 
-    @property
-    def is_unbounded_and_skewed(self) -> bool:
-        """Whether a Student t on the model's scale may lack a mean or variance on the data's."""
-        return self.kind in ("log", "boxcox") and self.power < 1
+    def fitted_to(self, values: Floats) -> "Transform":
+        return replace(self, ceiling=CEILING * float(values.max())) if self.power < 0 else self
+
+    def caveat(self, degrees: float) -> str | None:
+        """A warning if a Student t of these degrees of freedom has no mean or sd on the data's scale.
+
+        A value grows as its transform to the 1 / power, so its k-th moment exists if degrees > k / power.
+        """
+        if self.power < 0:
+            return (
+                "Under a negative Box-Cox power some probability lies at infinity, so there is no true mean or sd. For "
+                f"them, the CRPS and the realisations, values are held below {self.ceiling:.6g}, {CEILING} times the "
+                "largest datum. Prefer the quantiles."
+            )
+        if self.kind not in ("log", "boxcox") or np.isinf(degrees) or self.power * degrees > 2:
+            return None
+        return (
+            f"Under the {self.kind} transform the upper tail is so heavy that the true mean and sd may not exist. "
+            "Those written are a rough guide: prefer the quantiles."
+        )
 
     @property
     def domain(self) -> str:
@@ -56,6 +75,9 @@ class Transform:
             if self.kind == "logit":
                 return self.lower + (self.upper - self.lower) / (1 + np.exp(-values))
             return np.exp(np.log1p(np.maximum(self.power * values, -1)) / self.power if self.power else values)
+
+    def finite_inverse(self, values: Floats) -> Floats:
+        return np.minimum(self.inverse(values), self.ceiling) if self.power < 0 else self.inverse(values)
 
     def log_slope(self, values: Floats) -> Floats:
         """log d forward / d value, which turns a density on the model's scale into one on the data's."""

@@ -108,7 +108,11 @@ def variogram_figure(evidence: Evidence) -> Any:
                 expected = np.median([curve(k, lags[used]) for k in range(0, len(covariances), 16)], axis=0)
                 means = np.bincount(bins, expected)[np.unique(bins)] / counts
                 axes.plot(lag_sums / counts, means, "--", color=ORANGE, label="median for those pairs")
-        axes.set(title=title, xlabel="distance" + " (km)" * observations.lonlat, xlim=(0, reach))
+        axes.set(
+            title=title,
+            xlabel=f"distance ({observations.distance_units})" if observations.distance_units else "distance",
+            xlim=(0, reach),
+        )
     top = max(axes.get_ylim()[1] for axes in all_axes)
     for axes in all_axes:
         axes.set_ylim(0, top)

@@ -10,6 +10,7 @@ from bkrige_cli.arrays import Floats
 from bkrige_cli.fields.summaries import Columns
 from bkrige_cli.model.model import Model
 from bkrige_cli.model.posterior import Draws
+from bkrige_cli.model.suspects import Suspects
 from bkrige_cli.sampler.history import History, Pool
 from bkrige_cli.sampler.schedule import Schedule
 
@@ -19,6 +20,7 @@ HARDLY_MOVED = 0.15  # the largest gap between the prior's and the posterior's d
 @dataclass(frozen=True)
 class Evidence:
     model: Model
+    suspects: Suspects
     history: History
     pool: Pool
     schedule: Schedule

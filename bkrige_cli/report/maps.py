@@ -27,11 +27,11 @@ class Layer:
 @as_png
 def data_map(model: Model) -> Any:
     observations = model.observations
-    names, positions, values = observations.coordinate_names, observations.centroids, observations.values
+    names, positions, values = observations.axis_labels, observations.centroids, observations.values
     is_volume = len(names) == 3
     figure, (axes, *section, histogram) = panels(2 + is_volume, 3, 3.6 if is_volume else 4.6, 3.7)
     histogram.hist(values, bins=int(np.clip(np.sqrt(len(values)), 5, 40)), color=BLUE, rwidth=0.92)
-    histogram.set(xlabel=observations.value_name, ylabel="count")
+    histogram.set(xlabel=observations.value_label, ylabel="count")
     histogram.locator_params(axis="y", integer=True)
     if len(names) == 1:
         _overlay_curve_data(axes, model)
@@ -50,14 +50,14 @@ def data_map(model: Model) -> Any:
         side.set(xlabel=names[0], ylabel=names[2], title="from the side, not to scale")
         side.locator_params(axis="x", nbins=3)
     _frame(axes, model, positions[:, 1])
-    figure.colorbar(dots, ax=[axes, *section], label=observations.value_name, shrink=0.8)
+    figure.colorbar(dots, ax=[axes, *section], label=observations.value_label, shrink=0.8)
     return figure
 
 
 @as_png
 def summary_maps(model: Model, arrangement: Arrangement, columns: Columns) -> Any:
     centre, name = ("q50", "median") if "q50" in columns else ("mean", "mean")
-    label = f"{model.observations.value_name} ({arrangement.target})"
+    label = f"{model.observations.value_label}, {arrangement.target}"
     if arrangement.centres.shape[1] == 1:
         return _summary_curves(model, arrangement, columns, centre, name)
     # Scattered targets may span little of the data's range, and the data share their colours.
@@ -78,7 +78,7 @@ def realization_maps(model: Model, arrangement: Arrangement, fields: Columns) ->
     if arrangement.centres.shape[1] > 1:
         limits = _limits(np.concatenate(list(fields.values())))
         layers = [
-            Layer(f"{model.observations.value_name}, {name}", field, limits, True) for name, field in fields.items()
+            Layer(f"{model.observations.value_label}, {name}", field, limits, True) for name, field in fields.items()
         ]
         return _draw_layers(model, arrangement, layers[: 4 if arrangement.centres.shape[1] == 2 else 2])
     figure, (axes,) = panels(1, 1, 8.5, 3.6)
@@ -125,7 +125,7 @@ def _overlay_curve_data(axes: Any, model: Model) -> None:
     axes.plot(
         observations.centroids[every, 0], observations.values[every], "o", color="black", markersize=3, label="data"
     )
-    axes.set(xlabel=observations.coordinate_names[0], ylabel=observations.value_name)
+    axes.set(xlabel=observations.axis_labels[0], ylabel=observations.value_label)
 
 
 def _dots(axes: Any, positions: Floats, values: Floats, **style: Any) -> Any:
@@ -138,7 +138,7 @@ def _dots(axes: Any, positions: Floats, values: Floats, **style: Any) -> Any:
 
 def _frame(axes: Any, model: Model, ys: Floats) -> None:
     """Label the axes and make a unit of distance as long on both."""
-    names = model.observations.coordinate_names
+    names = model.observations.axis_labels
     stretch = 1 / max(0.1, np.cos(np.radians(ys.mean()))) if model.observations.lonlat else 1
     axes.set(xlabel=names[0], ylabel=names[1], aspect=stretch)
     axes.locator_params(axis="x", nbins=3 if np.abs(axes.get_xlim()).max() > 1e4 else 6)

@@ -41,7 +41,7 @@ def render(
         notes=dict.fromkeys(run.notes),
         lonlat=run.model.observations.lonlat,
         model=words.describe_model(run.model, run.solver),
-        is_skewed=run.model.transform.is_unbounded_and_skewed,
+        caveat=run.model.transform.caveat(run.model.degrees_of_freedom),
         is_joint=run.model.space.is_joint,
         verdict=verdict,
         convergence={name: values.tolist() for name, values in convergence.items()},

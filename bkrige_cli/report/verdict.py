@@ -40,7 +40,7 @@ class Verdict:
 
 
 def judge(evidence: Evidence) -> Verdict:
-    checks = (_sampling, _precision, _neighbours, _residuals, _design, _information)
+    checks = (_suspects, _sampling, _precision, _neighbours, _residuals, _design, _information)
     findings = [finding for check in checks for finding in check(evidence)]
     return Verdict(sorted(findings, key=lambda finding: (BAD, CAUTION, NOTE).index(finding[0])))
 
@@ -90,10 +90,27 @@ def _sampling(evidence: Evidence) -> Iterator[Finding]:
         yield NOTE, f"{figures[0].upper()}{figures[1:]}, after {n_iterations} iteration(s).{harmless}"
 
 
+def _suspects(evidence: Evidence) -> Iterator[Finding]:
+    suspects = evidence.suspects
+    if suspects.near_duplicates:
+        yield BAD, suspects.near_duplicates
+    if suspects.copies:
+        has_collapsed = _nugget_has_collapsed(evidence) or evidence.history.batches[-1].n_failed
+        yield BAD if has_collapsed else CAUTION, suspects.copies
+    if suspects.far:
+        yield CAUTION, suspects.far
+
+
+def _nugget_has_collapsed(evidence: Evidence) -> bool:
+    nugget = evidence.columns["nugget"]
+    return bool(np.ptp(nugget) and np.quantile(nugget, 0.1) < 1e-12)
+
+
 def _precision(evidence: Evidence) -> Iterator[Finding]:
-    last, nugget = evidence.history.batches[-1], evidence.columns["nugget"]
+    last = evidence.history.batches[-1]
     failed = last.n_failed / len(last.points)
-    if failed > 0.02 or (nugget.any() and np.quantile(nugget, 0.1) < 1e-12):
+    has_cause = evidence.suspects.copies or evidence.suspects.near_duplicates
+    if (failed > 0.02 or _nugget_has_collapsed(evidence)) and not has_cause:
         yield (
             BAD,
             f"The posterior presses on the limit of floating-point precision ({failed:.0%} of the last proposals were "
@@ -177,7 +194,7 @@ def _information(evidence: Evidence) -> Iterator[Finding]:
         (1 - c.nugget) * correlation_at_lags(lags, c).mean()
         for c in map(covariances.__getitem__, range(len(covariances)))
     ]
-    if np.median(nearby) < 0.25:
+    if np.median(nearby) < 0.25 and not evidence.suspects.messages:
         yield (
             CAUTION,
             "There is little spatial correlation, even between neighbouring sites (about "

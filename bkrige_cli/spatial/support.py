@@ -7,6 +7,7 @@ import numpy as np
 
 from bkrige_cli.arrays import Bools, Floats, Ints
 from bkrige_cli.spatial.grid import Grid
+from bkrige_cli.spatial.matching import distinct_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +83,14 @@ class Support:
         )
         product = (own @ others.T).tocoo()
         return product.row, product.col, product.data
+
+    @property
+    def own_nugget(self) -> Floats:
+        """The diagonal of `nugget_matrix`. Nodes of one item that share a term add up before they are squared."""
+        if self.is_points:
+            return np.ones(len(self))
+        terms, term_of = distinct_rows(np.column_stack([self.nugget_ids, self.owners]))
+        return np.bincount(terms[:, 1], np.bincount(term_of, self.weights) ** 2)
 
     @cached_property
     def nugget_matrix(self) -> Floats:

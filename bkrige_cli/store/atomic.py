@@ -4,8 +4,7 @@ import io
 import json
 import math
 import os
-import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -15,8 +14,30 @@ import numpy as np
 from bkrige_cli.errors import BkrigeError
 
 PARTIAL_SUFFIX = ".partial"
-# What reading a truncated or overwritten file can raise.
-DAMAGE = (OSError, ValueError, KeyError, EOFError, TypeError, NotImplementedError, zipfile.BadZipFile)
+# What GDAL and QGIS keep beside a raster. They would go on showing its old pixels or statistics.
+SIDECARS = (".ovr", ".aux.xml", ".ovr.aux.xml", ".msk", ".aux")
+
+
+class Damaged(Exception):
+    """A stored file is absent, or was read whole and is not what bkrige wrote. A failure to read is no such proof."""
+
+
+def read_stored(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except (FileNotFoundError, NotADirectoryError):
+        raise Damaged(path) from None
+    except OSError as error:
+        raise BkrigeError(
+            f"Cannot read {path}: {error.strerror or error}. Nothing was changed. Check the disk and its permissions, "
+            "then run the same command again."
+        ) from None
+
+
+def remove_sidecars(path: Path) -> None:
+    if path.suffix in (".tif", ".asc", ".nc"):
+        for sidecar in [path.with_suffix(".aux"), *(path.with_name(path.name + suffix) for suffix in SIDECARS)]:
+            sidecar.unlink(missing_ok=True)
 
 
 def write_error(path: Path, error: Exception) -> BkrigeError:
@@ -40,6 +61,7 @@ def replacing(path: Path) -> Iterator[Path]:
         yield partial
         with open(partial, "r+b") as written:
             os.fsync(written.fileno())
+        remove_sidecars(path)
         os.replace(partial, path)
     except (OSError, RuntimeError) as error:  # NetCDF reports a full disk as a RuntimeError
         raise write_error(path, error) from None
@@ -59,8 +81,8 @@ def write_json(path: Path, content: Mapping[str, Any]) -> None:
 
 def read_json(path: Path) -> dict[str, Any] | None:
     """None if the file is absent or damaged."""
-    with suppress(*DAMAGE):
-        if isinstance(content := json.loads(path.read_text(encoding="utf-8")), dict):
+    with suppress(Damaged, ValueError):
+        if isinstance(content := json.loads(read_stored(path)), dict):
             return content
     return None
 
@@ -72,10 +94,19 @@ def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
         partial.write_bytes(buffer.getbuffer())
 
 
-def read_arrays(path: Path) -> dict[str, Any]:
-    """Raises one of DAMAGE if the file is absent or fails its checksums."""
-    with open(path, "rb") as stream, np.load(stream, allow_pickle=False) as archive:
-        return dict(archive)
+def read_arrays(path: Path, names: Iterable[str] = ()) -> dict[str, Any]:
+    """Raises Damaged if the file is absent, fails its checksums or lacks one of `names`."""
+    content = io.BytesIO(read_stored(path))
+    try:
+        with np.load(content, allow_pickle=False) as archive:
+            arrays = dict(archive)
+    except MemoryError:
+        raise
+    except Exception:  # the bytes are in memory, so whatever the parser raises is about them
+        raise Damaged(path) from None
+    if not arrays.keys() >= set(names):
+        raise Damaged(path)
+    return arrays
 
 
 def _finite(value: Any) -> Any:

@@ -2,15 +2,26 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bkrige_cli.arrays import Floats
+from bkrige_cli.errors import InputError, listed
 from bkrige_cli.sampler.history import Batch, History, Iteration
 from bkrige_cli.sampler.mixture import Mixture, Proposal
-from bkrige_cli.store.atomic import DAMAGE, read_arrays, write_arrays
+from bkrige_cli.store.atomic import Damaged, read_arrays, write_arrays
 
 PATTERN = "iteration_[0-9][0-9][0-9].npz"
+_PROPOSAL = ("weights", "means", "covariances", "tail_share", "parents", "parameter_names")
+_START = ("metric", "n_evaluations")
+_ITERATION = (*Batch.__dataclass_fields__, "localization", "bandwidth", "retuned")
+
+
+class Progress(NamedTuple):
+    history: History
+    metric: Floats  # (3, 3), in which Vecchia's neighbours were chosen
+    n_to_start: int  # evaluations spent on finding the start
 
 
 def _path(folder: Path, index: int) -> Path:
@@ -48,33 +59,36 @@ def save_last(folder: Path, history: History, names: list[str]) -> None:
     )
 
 
-def load(folder: Path, warn: Callable[[str], None]) -> tuple[History, Floats, int] | None:
-    """The history up to the first absent or damaged checkpoint, Vecchia's metric, and the start's evaluations."""
-    loaded = None
+def load(folder: Path, names: list[str], warn: Callable[[str], None]) -> Progress | None:
+    """The history up to the first absent or damaged checkpoint. `names` are those of the sampled vector."""
+    progress = None
     for index in range(1000):
+        if not (path := _path(folder, index)).exists():
+            break
         try:
-            arrays = read_arrays(_path(folder, index))
-            mixture = Mixture(arrays["weights"], arrays["means"], arrays["covariances"])
-            proposal = Proposal(mixture, float(arrays["tail_share"]), arrays["parents"])
-            if loaded is None:
-                loaded = History(proposal), arrays["metric"], int(arrays["n_evaluations"])
-                continue
-            history = loaded[0]
-            batch = Batch(
-                arrays["points"],
-                arrays["log_target"],
-                arrays["log_proposal"],
-                arrays["extras"],
-                int(arrays["n_failed"]),
+            arrays = read_arrays(path, _PROPOSAL + (_ITERATION if index else _START))
+        except Damaged:
+            warn(
+                f"{path} is damaged; "
+                f"{f'using {_path(folder, index - 1).name}' if index else 'the fit must start again'}."
             )
-            proposal = proposal if arrays["retuned"] else history.proposals[-1]
-            history.iterations.append(
-                Iteration(batch, proposal, float(arrays["localization"]), float(arrays["bandwidth"]))
+            break
+        if arrays["parameter_names"].tolist() != names:
+            raise InputError(
+                f"{path} holds the parameters {listed(arrays['parameter_names'], 30)}, but this model has "
+                f"{listed(names, 30)}. Restore the file, or start over with `bkrige fit --force`."
             )
-        except FileNotFoundError:
-            break
-        except DAMAGE:
-            fallback = f"using {_path(folder, index - 1).name}" if index else "the fit must start again"
-            warn(f"{_path(folder, index)} is damaged; {fallback}.")
-            break
-    return loaded
+        mixture = Mixture(arrays["weights"], arrays["means"], arrays["covariances"])
+        proposal = Proposal(mixture, float(arrays["tail_share"]), arrays["parents"])
+        if progress is None:
+            progress = Progress(History(proposal), arrays["metric"], int(arrays["n_evaluations"]))
+        else:
+            kept = progress.history.proposals[-1]
+            progress.history.iterations.append(_iteration(arrays, proposal if arrays["retuned"] else kept))
+    return progress
+
+
+def _iteration(arrays: dict[str, Any], proposal: Proposal) -> Iteration:
+    sample = (arrays[name] for name in ("points", "log_target", "log_proposal", "extras"))
+    batch = Batch(*sample, n_failed=int(arrays["n_failed"]))  # type: ignore[misc]
+    return Iteration(batch, proposal, float(arrays["localization"]), float(arrays["bandwidth"]))

@@ -1,5 +1,6 @@
 """Names, units and the coordinate reference system that outputs carry."""
 
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -26,6 +27,8 @@ class Georeference:
     value_name: str
     lonlat: bool
     crs: str | None
+    units: str | None = None
+    coordinate_units: str | None = None
 
     @cached_property
     def _parsed(self) -> Any:
@@ -56,7 +59,22 @@ class Georeference:
     @property
     def grid_mapping(self) -> dict[str, Any]:
         """The CF attributes of the CRS; empty if there is none."""
-        return self._parsed.to_cf() if self._parsed else dict(_WGS84) if self.lonlat else {}
+        if not self._parsed:
+            return dict(_WGS84) if self.lonlat else {}
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                return self._parsed.to_cf()
+        except KeyError:  # pyproj asks for parameters that a PROJ string may leave out
+            return {"crs_wkt": self._parsed.to_wkt()}
+
+    @property
+    def follows_cf_strictly(self) -> bool:
+        """Without `data.units`, names and attributes stay those that programs written for 0.2.0 expect."""
+        return self.units is not None
+
+    @property
+    def value_attributes(self) -> dict[str, str]:
+        return {"units": self.units} if self.units else {}
 
     @property
     def wkt(self) -> str | None:
@@ -68,14 +86,20 @@ class Georeference:
 
     def axis_attributes(self, dimension: int) -> dict[str, str]:
         attributes = {"long_name": self.coordinate_names[dimension], "axis": "XYZ"[dimension]}
-        if dimension == 2:
-            return attributes
-        if self.lonlat or (self._parsed and self._parsed.is_geographic):
+        attributes |= {"units": self.coordinate_units} if self.coordinate_units else {}
+        is_geographic = self.lonlat or (self._parsed and self._parsed.is_geographic)
+        if is_geographic and dimension < 2:
             name, units = (("longitude", "degrees_east"), ("latitude", "degrees_north"))[dimension]
             return attributes | {"standard_name": name, "units": units}
-        if self._parsed and self._parsed.axis_info:
+        if self._parsed and self._parsed.axis_info and not is_geographic:
             metres = self._parsed.axis_info[0].unit_conversion_factor
             attributes["units"] = "m" if metres == 1 else f"{metres:.15g} m"
+        if dimension == 2:
+            is_depth = "depth" in self.coordinate_names[2].lower()
+            return attributes | {
+                "standard_name": "depth" if is_depth else "height",
+                "positive": "down" if is_depth else "up",
+            }
         return attributes | {"standard_name": f"projection_{'xy'[dimension]}_coordinate"}
 
 

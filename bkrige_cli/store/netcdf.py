@@ -1,7 +1,9 @@
 """CF NetCDF files: realisations, summaries, and the posterior as ArviZ reads it."""
 
+import os
 import re
-from collections.abc import Iterator
+import unicodedata
+from collections.abc import Container, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,22 +17,44 @@ from bkrige_cli.store.georeference import Placement
 from bkrige_cli.store.shards import StoredFields
 from bkrige_cli.version import __version__
 
+MAX_NAME_CHARACTERS = 60  # of up to four bytes, where NetCDF takes 256
+
+
+def library() -> Any:
+    # HDF5 takes a lock of its own, which fails on file systems without locks. Ours already keep writers apart.
+    os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+    import netCDF4
+
+    return netCDF4
+
 
 @contextmanager
 def _creating(path: Path) -> Iterator[Any]:
-    import netCDF4
-
-    with replacing(path) as partial, netCDF4.Dataset(partial, "w") as dataset:
+    with replacing(path) as partial, library().Dataset(partial, "w") as dataset:
         dataset.source = f"bkrige {__version__}"
         dataset.set_fill_off()  # every value is written anyway
         yield dataset
 
 
-def _add(group: Any, name: str, dimensions: tuple[str, ...], values: Floats, **attributes: Any) -> None:
-    """The user's text may hold characters that NetCDF forbids in a name; long_name keeps it whole."""
-    safe = re.sub(r"[/\x00-\x1f\x7f]", "_", name).strip()[:60]
-    while safe in group.variables:
+def variable_name(name: str, taken: Container[str]) -> str:
+    """A name that NetCDF accepts, whatever text the user gave."""
+    safe = re.sub(r"[/\x00-\x1f\x7f]", "_", unicodedata.normalize("NFC", name)).strip()[:MAX_NAME_CHARACTERS].strip()
+    safe = safe if re.match(r"\w", safe) else f"_{safe}"
+    while safe in taken:
         safe += "_"
+    return safe
+
+
+def _cf_name(name: str, placement: Placement, taken: Container[str]) -> str:
+    """CF allows only letters, digits and underscores, so p_above_-0.5 becomes p_above_minus_0_5."""
+    if placement.georeference.follows_cf_strictly:
+        name = re.sub(r"\W", "_", name.replace("above_-", "above_minus_"), flags=re.ASCII)
+    return variable_name(name, taken)
+
+
+def _add(group: Any, name: str, dimensions: tuple[str, ...], values: Floats, **attributes: Any) -> None:
+    """long_name keeps the user's text whole."""
+    safe = variable_name(name, group.variables)
     variable = group.createVariable(safe, values.dtype, dimensions)
     variable.setncatts({"long_name": name} | attributes)
     variable[:] = values
@@ -39,7 +63,8 @@ def _add(group: Any, name: str, dimensions: tuple[str, ...], values: Floats, **a
 def _add_space(dataset: Any, placement: Placement) -> tuple[tuple[str, ...], dict[str, str]]:
     """Write the coordinates; return the dimensions and attributes of a variable over them."""
     reference, grid = placement.georeference, placement.grid
-    dataset.setncatts({"Conventions": "CF-1.8", "target": placement.target})
+    title, history = f"Bayesian kriging of {reference.value_name}", f"Written by bkrige {__version__}"
+    dataset.setncatts({"Conventions": "CF-1.8", "title": title, "history": history, "target": placement.target})
     names = "xyz"[: placement.centres.shape[1]]
     attributes = {"target": placement.target} | ({} if grid else {"coordinates": " ".join(names)})
     if grid is None:
@@ -48,8 +73,18 @@ def _add_space(dataset: Any, placement: Placement) -> tuple[tuple[str, ...], dic
         if grid:
             dataset.createDimension(name, grid.counts[k])
         values = grid.axis(k) if grid else placement.centres[:, k]
-        _add(dataset, name, (name if grid else "point",), values, **reference.axis_attributes(k))
-    if mapping := reference.grid_mapping:
+        own = reference.axis_attributes(k)
+        if placement.bounds is not None:
+            own["bounds"] = f"{name}_bounds"
+        _add(dataset, name, (name if grid else "point",), values, **own)
+    if placement.bounds is not None:
+        dataset.createDimension("end", 2)
+        for k, name in enumerate(names):
+            dataset.createVariable(f"{name}_bounds", "f8", ("point", "end"))[:] = placement.bounds[:, 2 * k : 2 * k + 2]
+    mapping = reference.grid_mapping
+    if mapping and "grid_mapping_name" not in mapping and reference.follows_cf_strictly:
+        attributes["crs"] = mapping["crs_wkt"]  # CF has no name for this projection, but GDAL also looks here
+    elif mapping:
         _add(dataset, "crs", (), np.array(0, np.int32), **mapping)
         attributes["grid_mapping"] = "crs"
     return tuple(names[::-1]) if grid else ("point",), attributes
@@ -65,11 +100,14 @@ def write_realizations(path: Path, placement: Placement, fields: StoredFields, p
             ("realization",),
             np.arange(len(fields), dtype=np.int32),
             standard_name="realization",
+            units="1",
         )
         for name, values in parameters.items():
-            _add(dataset, name, ("realization",), values)
+            _add(dataset, _cf_name(name, placement, ()), ("realization",), values, long_name=name)
         variable = dataset.createVariable("value", "f8", ("realization", *dimensions), fill_value=np.nan)
-        variable.setncatts(attributes | {"long_name": placement.georeference.value_name})
+        variable.setncatts(
+            attributes | {"long_name": placement.georeference.value_name} | placement.georeference.value_attributes
+        )
         variable.set_auto_maskandscale(False)
         for indices, block in fields.blocks():
             if block[0].size == np.prod(variable.shape[1:]):
@@ -83,8 +121,11 @@ def write_summary(path: Path, placement: Placement, columns: Columns) -> None:
     with _creating(path) as dataset:
         dimensions, attributes = _add_space(dataset, placement)
         for name, values in columns.items():
-            variable = dataset.createVariable(name, "f8", dimensions, fill_value=np.nan)
-            variable.setncatts(attributes | {"long_name": f"{name} of {placement.georeference.value_name}"})
+            variable = dataset.createVariable(
+                _cf_name(name, placement, dataset.variables), "f8", dimensions, fill_value=np.nan
+            )
+            units = {"units": "1"} if name.startswith("p_above_") else placement.georeference.value_attributes
+            variable.setncatts(attributes | {"long_name": f"{name} of {placement.georeference.value_name}"} | units)
             variable[:] = placement.arrange(values)
 
 

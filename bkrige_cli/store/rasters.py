@@ -1,8 +1,10 @@
 """GeoTIFF and ESRI ASCII rasters. Both run from north to south, and are placed by a corner."""
 
+import html
 import importlib.util
 import math
 from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -30,8 +32,26 @@ def check_formats(step: str, formats: list[str], grid: Grid | None) -> None:
         raise missing_extra(f"{step}.formats: geotiff", "geo")
 
 
-def _lower_left(grid: Grid) -> tuple[float, float]:
-    return grid.starts[0] - grid.steps[0] / 2, grid.starts[1] - grid.steps[1] / 2
+@cache
+def geotiff_holds(wkt: str | None) -> bool:
+    """GeoTIFF's own tags know a fixed list of projections."""
+    import rasterio
+
+    if wkt is None:
+        return True
+    profile = {"width": 1, "height": 1, "count": 1, "dtype": "uint8", "transform": rasterio.Affine.scale(2, -2)}
+    with rasterio.Env(GDAL_PAM_ENABLED="NO"), rasterio.MemoryFile() as memory:
+        memory.open(driver="GTiff", crs=wkt, **profile).close()
+        with memory.open() as raster:
+            return bool(raster.crs) and not raster.crs.wkt.startswith("LOCAL_CS")
+
+
+def _lower_left(placement: Placement) -> tuple[float, float]:
+    grid = placement.grid
+    assert grid is not None
+    # GDAL moves a NetCDF grid that lies wholly beyond 180 degrees to the west, so rasters must follow.
+    is_beyond = placement.georeference.axis_attributes(0).get("standard_name") == "longitude" and grid.starts[0] > 180
+    return grid.starts[0] - grid.steps[0] / 2 - 360 * is_beyond, grid.starts[1] - grid.steps[1] / 2
 
 
 def write_geotiff(path: Path, placement: Placement, names: list[str], bands: Iterable[Floats]) -> None:
@@ -39,7 +59,7 @@ def write_geotiff(path: Path, placement: Placement, names: list[str], bands: Ite
 
     grid = placement.grid
     assert grid is not None
-    (west, south), (width, height) = _lower_left(grid), grid.counts
+    (west, south), (width, height) = _lower_left(placement), grid.counts
     profile = {"width": width, "height": height, "count": len(names), "dtype": "float64", "nodata": np.nan}
     profile |= {"transform": rasterio.Affine(grid.steps[0], 0, west, 0, -grid.steps[1], south + height * grid.steps[1])}
     profile |= {"crs": placement.georeference.wkt, "interleave": "band", "BIGTIFF": "IF_SAFER"}
@@ -55,6 +75,10 @@ def write_geotiff(path: Path, placement: Placement, names: list[str], bands: Ite
         with rasterio.open(partial) as raster:
             if not np.array_equal(raster.read(len(names))[::-1], placement.arrange(values), equal_nan=True):
                 raise RuntimeError("the raster is incomplete")
+    if not geotiff_holds(wkt := placement.georeference.wkt):
+        write_text(
+            path.with_name(f"{path.name}.aux.xml"), f"<PAMDataset><SRS>{html.escape(wkt or '')}</SRS></PAMDataset>\n"
+        )
 
 
 def write_ascii(path: Path, placement: Placement, values: Floats) -> list[Path]:
@@ -63,7 +87,7 @@ def write_ascii(path: Path, placement: Placement, values: Floats) -> list[Path]:
     assert grid is not None
     no_data = -9999.0 if not (np.abs(values + 9999) < 1).any() else -3.4e38
     header = {"ncols": grid.counts[0], "nrows": grid.counts[1]} | dict(
-        zip(("xllcorner", "yllcorner"), _lower_left(grid))
+        zip(("xllcorner", "yllcorner"), _lower_left(placement))
     )
     lines = "\n".join(
         f"{name} {value!r}" for name, value in (header | {"cellsize": grid.steps[0], "NODATA_value": no_data}).items()

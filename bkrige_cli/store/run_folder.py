@@ -11,7 +11,15 @@ from typing import Any
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.model.posterior import Draws
 from bkrige_cli.store import checkpoints
-from bkrige_cli.store.atomic import DAMAGE, PARTIAL_SUFFIX, read_arrays, read_json, write_arrays, write_json
+from bkrige_cli.store.atomic import (
+    PARTIAL_SUFFIX,
+    Damaged,
+    read_arrays,
+    read_json,
+    remove_sidecars,
+    write_arrays,
+    write_json,
+)
 
 FORMAT_VERSION = 1
 RUNNING, CONVERGED, NOT_CONVERGED, CLEARING = "running", "converged", "not_converged", "clearing"
@@ -82,8 +90,8 @@ class RunFolder:
     def draws(self, record: dict[str, Any]) -> Draws | None:
         """None if they are absent, damaged or not the recorded fit's."""
         try:
-            draws = Draws(**read_arrays(self.state / f"draws_{record.get('fit_id')}.npz"))
-        except DAMAGE:
+            draws = Draws(**read_arrays(self.state / f"draws_{record.get('fit_id')}.npz", Draws.__dataclass_fields__))
+        except Damaged:
             return None
         return draws if _fit_id(draws) == record.get("fit_id") else None
 
@@ -146,6 +154,7 @@ class RunFolder:
 
     def _remove(self, paths: Iterable[Path]) -> None:
         for path in list(paths):
+            remove_sidecars(path)
             path.unlink(missing_ok=True)
             for folder in path.relative_to(self.path).parents[:-1]:
                 with suppress(OSError):  # not yet empty

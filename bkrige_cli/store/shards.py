@@ -3,19 +3,23 @@
 A shard's folder holds a manifest and files `fields_FIRST_END_CHECKSUM.npy` of shape (END - FIRST, n_targets).
 """
 
+import io
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.errors import InputError, listed
-from bkrige_cli.store.atomic import DAMAGE, read_json, replacing, write_json
+from bkrige_cli.store.atomic import Damaged, read_json, read_stored, replacing, write_json
 from bkrige_cli.store.run_folder import RunFolder
+
+UNRECORDED_ALGORITHM = 1  # of 0.2.0 and before, whose manifests do not say
 
 
 @dataclass(frozen=True)
@@ -49,12 +53,24 @@ class Shard:
     def indices(self, n_realizations: int) -> range:
         return range(self.index * n_realizations // self.count, (self.index + 1) * n_realizations // self.count)
 
+    @property
+    def algorithms(self) -> set[int]:
+        """The versions of the simulation algorithm that drew this shard's fields."""
+        return set(self.manifest.get("algorithms", [UNRECORDED_ALGORITHM]))
+
+    def belongs_to(self, identity: dict[str, Any]) -> bool:
+        return self.manifest.items() >= identity.items()
+
     def begin(self, identity: dict[str, Any]) -> None:
         """Keep finished realisations only if they came from the same fit and settings."""
-        if {name: self.manifest.get(name) for name in identity} != identity:
+        if not self.belongs_to(identity):
             for path in self.path.glob("fields_*.npy"):
                 path.unlink()
-            write_json(self.path / "manifest.json", identity)
+            write_json(self.path / "manifest.json", identity | {"algorithms": []})
+
+    def record_algorithm(self, algorithm: int) -> None:
+        earlier = self.algorithms if any(self.path.glob("fields_*.npy")) else set()
+        write_json(self.path / "manifest.json", self.manifest | {"algorithms": sorted({*earlier, algorithm})})
 
     def save(self, first: int, fields: Floats) -> None:
         with (
@@ -67,10 +83,9 @@ class Shard:
     def n_finished(self, n_realizations: int, n_targets: int) -> int:
         """Damaged files are removed first."""
         for path in self.path.glob("fields_*.npy"):
-            with suppress(*DAMAGE):
-                if path.stem.endswith(f"_{zlib.crc32(np.load(path, allow_pickle=False).data)}"):
-                    continue
-            path.unlink()
+            with suppress(Damaged):  # which here means that it has gone
+                if not path.stem.endswith(f"_{_checksum(read_stored(path))}"):
+                    path.unlink()
         return sum(len(batch.indices) for batch in self.batches(n_realizations, n_targets))
 
     def batches(self, n_realizations: int, n_targets: int) -> list[Batch]:
@@ -86,6 +101,17 @@ class Shard:
             batches.append(Batch(batch.path, range(position, min(batch.indices.stop, wanted.stop)), batch.offset))
             position = batches[-1].indices.stop
         return batches
+
+
+def _checksum(content: bytes) -> int | None:
+    """Of the values in a .npy file; None if it is not one."""
+    stream = io.BytesIO(content)
+    try:
+        np.lib.format.read_magic(stream)
+        np.lib.format.read_array_header_1_0(stream)
+    except (ValueError, SyntaxError, TokenError):
+        return None
+    return zlib.crc32(memoryview(content)[stream.tell() :])
 
 
 @dataclass(frozen=True)
@@ -147,6 +173,6 @@ def _fault(shard: Shard, identity: dict[str, Any], n_realizations: int, n_target
         return "Missing"
     if manifest.get("fit_id") != identity["fit_id"]:
         return "From another fit"
-    if any(manifest.get(name) != value for name, value in identity.items()):
+    if not shard.belongs_to(identity):
         return "Made with other targets or settings"
     return "Unfinished" if shard.n_finished(n_realizations, n_targets) < len(shard.indices(n_realizations)) else None

@@ -1,6 +1,7 @@
 """Writing CSV files, and reading our own back."""
 
 import csv
+import io
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ import orjson
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.compute.executor import spans
-from bkrige_cli.store.atomic import replacing
+from bkrige_cli.store.atomic import Damaged, read_stored, replacing
 
 _EXACT_POWERS = np.array([float(10**k) for k in range(23)])
 
@@ -54,7 +55,10 @@ def _lines(block: Floats) -> str:
 
 
 def read_csv(path: Path) -> dict[str, Floats]:
-    """A table of numbers that write_csv wrote."""
-    with open(path, encoding="utf-8", newline="") as stream:
+    """A table of numbers that write_csv wrote. Raises Damaged if it is absent or is no longer one."""
+    try:
+        stream = io.StringIO(read_stored(path).decode(), newline="")
         names = next(csv.reader([stream.readline()]))
-        return dict(zip(names, np.loadtxt(stream, delimiter=",", ndmin=2).T))
+        return dict(zip(names, np.loadtxt(stream, delimiter=",", ndmin=2).T, strict=True))
+    except (ValueError, csv.Error):
+        raise Damaged(path) from None

@@ -103,8 +103,8 @@ def header_merit(header: list[str], following: list[list[str]], search: Search, 
     following = following[has_units:]
     fits = 2 * sum(len(row) >= width and len(trimmed(row)) <= width + 1 for row in following) > len(following)
     is_exact = 2 * sum(len(trimmed(row)) <= width for row in following) > len(following)
-    # Under a row with known names, the next may hold units that are not known.
-    over_data = [any(map(looks_numeric, row)) for row in following[: 1 + bool(n_found)]]
+    # Under a row with known names, the next few may hold units and methods.
+    over_data = [any(map(looks_numeric, row)) for row in following[: 4 if n_found else 1]]
     if search.wanted and n_found == len(search.wanted):
         is_next_data = any(over_data[:1])
         return Merit(Match.ALL_NAMES, (fits, is_next_data, is_exact, -width), fits and is_next_data and not is_comment)

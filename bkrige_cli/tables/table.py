@@ -71,7 +71,8 @@ class Table:
         if len(huge := np.flatnonzero(np.abs(values) > 1e100)):
             raise self.error(
                 huge,
-                f"'{cells[huge[0]]}' in '{column}' is too large. If it means no data, add it to {self._key('missing')}.",
+                f"'{cells[huge[0]]}' in '{column}' is too large. If it means no data, add it to "
+                f"{self._key('missing')}.",
             )
         return values
 
@@ -198,7 +199,8 @@ class Table:
     def _censored_share(self, row: int, column: str, is_below: bool) -> float:
         if self.dialect.censored is None:
             raise self.error(
-                [row], f"'{self.cells[column][row]}' in column '{column}' is censored. Set {self._key('censored')} to drop "
+                [row], f"'{self.cells[column][row]}' in column '{column}' is censored. Set {self._key('censored')} to "
+                f"drop "
                 "(leave such rows out), limit (use the number) or half (use half of a '<' limit).",
             )  # fmt: skip
         return {"drop": np.nan, "limit": 1.0, "half": 0.5 if is_below else 1.0}[self.dialect.censored]

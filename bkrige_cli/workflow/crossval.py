@@ -76,7 +76,7 @@ def crossval(job: Job, rival: Config | None = None) -> None:
         if job.plots:
             from bkrige_cli.report.checks import crossval_figure
 
-            files.append(save_figure(job, "crossval", crossval_figure(observations.value_name, columns)))
+            files.append(save_figure(job, "crossval", crossval_figure(observations.value_label, columns)))
         job.folder.write_stamp("crossval", fitted.fit_id, files)
     job.listener.say(f"Cross-validation is in {files[0]} and {files[1]}.")
 
@@ -164,7 +164,9 @@ def _show_comparison(job: Job, other: Job, comparison: dict[str, dict[str, float
     rows = list(comparison.values())
     job.listener.table({"score": list(comparison)} | {name: [row[name] for row in rows] for name in rows[0]})
     crps = comparison["crps"]
-    if abs(crps["difference"]) <= 2 * crps["standard_error"]:
+    if not np.isfinite(crps["difference"] + crps["standard_error"]):
+        job.listener.say("Too few data have a CRPS under both, so they cannot be compared.")
+    elif abs(crps["difference"]) <= 2 * crps["standard_error"]:
         job.listener.say("By CRPS the two are within two standard errors: these data do not tell them apart.")
     else:
         job.listener.say(

@@ -1,6 +1,5 @@
 """The diagnose step. It takes no lock on the fit, so it can read one that is still running."""
 
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +20,7 @@ from bkrige_cli.report.summary import summary_table
 from bkrige_cli.sampler.history import History
 from bkrige_cli.solvers.protocol import Solver
 from bkrige_cli.store import checkpoints
-from bkrige_cli.store.atomic import DAMAGE, read_json, write_text
+from bkrige_cli.store.atomic import Damaged, read_json, write_text
 from bkrige_cli.store.run_folder import RUNNING
 from bkrige_cli.store.tables import read_csv, write_csv
 from bkrige_cli.workflow.fit import FEWEST_DRAWS, schedule_of
@@ -34,10 +33,10 @@ CONVERGENCE_COLUMNS = ("n_samples", "entropy", "l1", "ess", "localization", "ban
 def diagnose(job: Job) -> verdict.Verdict:
     record, path = job.required_record(), job.folder.path
     with job.lock("diagnose", "diagnose"):
-        loaded = checkpoints.load(job.folder.checkpoints, job.listener.warn)
-        evidence = _gather(job, record, loaded[0], loaded[1]) if loaded and loaded[0].iterations else None
+        loaded = checkpoints.load(job.folder.checkpoints, job.study.model.space.names, job.listener.warn)
+        evidence = _gather(job, record, loaded.history, loaded.metric) if loaded and loaded.history.iterations else None
         found = verdict.judge(evidence) if evidence else verdict.unstarted(is_running=record["status"] == RUNNING)
-        records = [iteration.record() for iteration in loaded[0].iterations] if loaded else []
+        records = [iteration.record() for iteration in loaded.history.iterations] if loaded else []
         convergence = {"iteration": np.arange(1, len(records) + 1)}
         convergence |= {name: np.array([row[name] for row in records]) for name in CONVERGENCE_COLUMNS}
         summary = summary_table(evidence.columns if evidence else {})
@@ -75,6 +74,7 @@ def _gather(job: Job, record: dict[str, Any], history: History, metric: Any) -> 
     ensemble = Ensemble.of(model, solver, draws.points[:n_draws], job.executor)
     return Evidence(
         model=model,
+        suspects=job.study.suspects,
         history=history,
         pool=pool,
         schedule=schedule_of(SamplerKeys(**record["config"]["sampler"])),
@@ -118,8 +118,10 @@ def _draw(
     }
     files += [save_figure(job, name, png) for name, png in figures.items()]
     if job.folder.stamp("crossval", fit_id):
-        with suppress(*DAMAGE):
-            figures["crossval"] = checks.crossval_figure(
-                job.config.keys.data.value, read_csv(job.folder.path / "crossval.csv")
-            )
+        try:
+            columns = read_csv(job.folder.path / "crossval.csv")
+        except Damaged as damage:
+            job.listener.warn(f"{damage} is missing or damaged, so the report lacks its figure. Run crossval again.")
+        else:
+            figures["crossval"] = checks.crossval_figure(evidence.model.observations.value_label, columns)
     return figures | stored_maps(job, "simulate", fit_id) | stored_maps(job, "predict", fit_id)

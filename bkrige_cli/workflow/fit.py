@@ -5,7 +5,7 @@ from typing import Any
 
 from bkrige_cli.compute.streams import Purpose, stream
 from bkrige_cli.config.schema import SamplerKeys
-from bkrige_cli.errors import InputError
+from bkrige_cli.errors import BkrigeError, InputError
 from bkrige_cli.model.inference import draw_from_mixture, draw_from_pool, find_start
 from bkrige_cli.model.posterior import Posterior, draw_columns
 from bkrige_cli.report.verdict import remedy_for_shortfall
@@ -17,6 +17,7 @@ from bkrige_cli.store import checkpoints, netcdf
 from bkrige_cli.store.run_folder import CLEARING, CONVERGED, NOT_CONVERGED, OUTPUTS, RUNNING, DamagedRecord
 from bkrige_cli.store.tables import write_csv
 from bkrige_cli.version import __version__
+from bkrige_cli.workflow.fitted import warn_of_few_draws
 from bkrige_cli.workflow.job import Job
 
 FEWEST_DRAWS = 1000
@@ -45,6 +46,7 @@ def fit(job: Job, force: bool = False) -> bool:
         f"Fit: effective sample size {record['ess']:,.0f} from {record['n_evaluations']:,} evaluations in "
         f"{record['n_iterations']} iteration(s); Pareto k {record['pareto_k']:.2f}. Results are in {job.folder.path}."
     )
+    warn_of_few_draws(job, record)
     if record["status"] != CONVERGED:
         job.listener.warn(remedy_for_shortfall(record["ess"], record["pareto_k"], schedule_of(job.config.keys.sampler)))
     return record["status"] == CONVERGED
@@ -88,9 +90,10 @@ def _is_finished(job: Job, record: Record) -> bool:
     )
     if not ((record["status"] == CONVERGED and asks_no_more) or (record["status"] == NOT_CONVERGED and is_same)):
         return False
-    loaded = checkpoints.load(job.folder.checkpoints, lambda _: None)
-    is_whole = loaded is not None and len(loaded[0].iterations) == record["n_iterations"]
-    has_files = job.folder.fit_file_digests() == record.get("file_digests")
+    loaded = checkpoints.load(job.folder.checkpoints, job.study.model.space.names, lambda _: None)
+    is_whole = loaded is not None and len(loaded.history.iterations) == record["n_iterations"]
+    digests = job.folder.fit_file_digests()
+    has_files = digests == record.get("file_digests") and digests.keys() == set(OUTPUTS["fit"])
     return is_whole and has_files and job.folder.draws(record) is not None
 
 
@@ -118,7 +121,7 @@ def _sample(job: Job, record: Record) -> Record:
     folder.write_record(record)
     job.listener.say(f"Fitting {len(model.data):,} data. Solver: {study.solver_choice.describe()}.")
 
-    if loaded := checkpoints.load(folder.checkpoints, job.listener.warn):
+    if loaded := checkpoints.load(folder.checkpoints, model.space.names, job.listener.warn):
         history, metric, n_to_start = loaded
         posterior = Posterior(model, study.solver_choice.build(model.data, metric, parallel_map), job.executor)
     else:
@@ -171,6 +174,10 @@ def _write_draws(job: Job, posterior: Posterior, history: History, pool: Pool, s
     else:
         draws = draw_from_pool(model, pool, n_draws, rng)
     fit_id, columns = job.folder.save_draws(draws), draw_columns(model, draws)
-    netcdf.write_posterior(job.folder.path / "posterior.nc", columns)
     write_csv(job.folder.path / "draws.csv", columns, digits=17)
+    try:
+        netcdf.write_posterior(job.folder.path / "posterior.nc", columns)
+    except BkrigeError as error:  # nothing builds on this copy
+        (job.folder.path / "posterior.nc").unlink(missing_ok=True)
+        job.listener.warn(f"The fit is complete, but its copy for ArviZ is not. {error}")
     return fit_id

@@ -11,6 +11,7 @@ from bkrige_cli.errors import InputError
 from bkrige_cli.fields.reach import Reach
 from bkrige_cli.model.model import Model
 from bkrige_cli.model.posterior import Draws
+from bkrige_cli.report.verdict import FEWEST_USEFUL_DRAWS
 from bkrige_cli.solvers.protocol import Solver
 from bkrige_cli.store.run_folder import CONVERGED, NOT_CONVERGED
 from bkrige_cli.workflow.job import Job
@@ -51,7 +52,17 @@ def open_fit(job: Job, step: str) -> Iterator[Fitted]:
             job.listener.warn(
                 f"The fit did not reach its target, so results may be off. See `bkrige diagnose {job.config.name}`."
             )
+        warn_of_few_draws(job, record)
         yield Fitted(job, record, draws)
+
+
+def warn_of_few_draws(job: Job, record: dict[str, Any]) -> None:
+    """Given sample sizes have no target to miss, so nothing else would tell."""
+    if record["config"]["sampler"]["sample_sizes"] and 0 < record["ess"] < FEWEST_USEFUL_DRAWS:
+        job.listener.warn(
+            f"The effective sample size is only {record['ess']:.1f}, so the draws do not stand for the posterior. "
+            "Lengthen sampler.sample_sizes, or remove it, and run fit again."
+        )
 
 
 def warn_of_jitter(job: Job, jitter: float) -> None:

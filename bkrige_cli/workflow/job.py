@@ -14,7 +14,7 @@ from bkrige_cli.inputs.requests import Request, read_request
 from bkrige_cli.inputs.study import Study, read_study
 from bkrige_cli.store import locks
 from bkrige_cli.store.georeference import Georeference, Placement
-from bkrige_cli.store.rasters import check_formats
+from bkrige_cli.store.rasters import check_formats, geotiff_holds
 from bkrige_cli.store.run_folder import CLEARING, RunFolder, changes
 
 
@@ -53,12 +53,14 @@ class Job:
             return self.threads
         from bkrige_cli.compute.cluster import DaskExecutor
 
-        return self.exits.enter_context(closing(DaskExecutor(self.scheduler)))
+        return self.exits.enter_context(closing(DaskExecutor(self.scheduler, self.listener.warn)))
 
     @cached_property
     def georeference(self) -> Georeference:
         data = self.config.keys.data
-        return Georeference(tuple(data.coordinates), data.value, data.lonlat, data.crs)
+        return Georeference(
+            tuple(data.coordinates), data.value, data.lonlat, data.crs, data.units, data.coordinate_units
+        )
 
     @cached_property
     def study(self) -> Study:
@@ -72,6 +74,11 @@ class Job:
         self._pass_on_notes(self.study)
         targets = request.targets
         check_formats(step, request.formats, targets.grid)
+        if "geotiff" in request.formats and not geotiff_holds(self.georeference.wkt):
+            self.study.sources.notes.append(
+                "GeoTIFF cannot hold data.crs, so it goes in an .aux.xml file beside each .tif. Keep the two together."
+            )
+            self._pass_on_notes(self.study)
         target = getattr(self.config.keys, step).target
         return request, Placement(
             request.centres, targets.grid, targets.cells, request.bounds, target, self.georeference

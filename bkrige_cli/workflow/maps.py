@@ -10,7 +10,7 @@ from bkrige_cli.errors import listed
 from bkrige_cli.fields.arrangement import Arrangement
 from bkrige_cli.fields.summaries import Columns
 from bkrige_cli.spatial.grid import Grid
-from bkrige_cli.store.atomic import DAMAGE, replacing
+from bkrige_cli.store.atomic import Damaged, read_stored, replacing
 from bkrige_cli.store.georeference import Placement
 from bkrige_cli.store.tables import read_csv
 from bkrige_cli.workflow.fitted import Fitted
@@ -36,12 +36,9 @@ def finish_maps(
     details: dict[str, Any],
 ) -> None:
     """Draw the figures, and record the step's files."""
-    job, transform = fitted.job, fitted.model.transform
-    if transform.is_unbounded_and_skewed:
-        job.listener.say(
-            f"Under the {transform.kind} transform the upper tail is so heavy that the true mean and sd may not exist. "
-            "Those written are a rough guide: prefer the quantiles."
-        )
+    job = fitted.job
+    if caveat := fitted.model.transform.caveat(fitted.model.degrees_of_freedom):
+        job.listener.say(caveat)
     if job.plots:
         from bkrige_cli.report import maps
 
@@ -65,9 +62,10 @@ def stored_maps(job: Job, step: str, fit_id: str | None) -> dict[str, bytes]:
         return {}
     try:
         if pictures := [job.folder.path / name for name in stamp["files"] if name.endswith(".png")]:
-            return {path.stem: path.read_bytes() for path in pictures}
+            return {path.stem: read_stored(path) for path in pictures}
         table = list(read_csv(job.folder.path / f"{STEMS[step]}.csv").values())
-    except DAMAGE:
+    except Damaged as damage:
+        job.listener.warn(f"{damage} is missing or damaged, so the report lacks its maps. Run {step} again.")
         return {}
     n_positions, n_axes = len(table) - len(stamp["columns"]), len(job.config.keys.data.coordinates)
     positions, grid = np.column_stack(table[:n_positions]), None  # one column an axis for points, two for blocks

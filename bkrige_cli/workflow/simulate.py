@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from bkrige_cli.compute.executor import balanced_spans, spans
-from bkrige_cli.errors import InputError
-from bkrige_cli.fields.simulation import Simulation, realise_all
+from bkrige_cli.errors import InputError, listed
+from bkrige_cli.fields.simulation import ALGORITHM, Simulation, realise_all
 from bkrige_cli.fields.summaries import Columns, Sample, assemble
 from bkrige_cli.inputs.requests import Request
 from bkrige_cli.model.posterior import draw_columns
@@ -49,14 +49,17 @@ def merge(job: Job) -> None:
     request, placement = job.request("simulate")
     with open_fit(job, "merge") as fitted, job.lock("simulate", "merge"):
         stamp = job.folder.stamp("simulate", fitted.fit_id) or {}
-        is_merged = stamp.get("request") == _full_identity(fitted, request)
+        # Keys that came after the stamp was written are at their defaults.
+        stored = {name: value for name, value in stamp.get("request", {}).items() if value}
+        is_merged = stored == {name: value for name, value in _full_identity(fitted, request).items() if value}
         is_merged = is_merged and all((job.folder.path / name).exists() for name in stamp["files"])
         identity, n_realizations = _identity(fitted, request), job.config.keys.simulate.realizations
         try:
             shards = find_shards(job.folder, identity, n_realizations, len(request.targets))
         except InputError:
             # A merge that is killed as it tidies up leaves some of its own shards.
-            if not is_merged or any(read_json(path) != identity for path in job.folder.shards.glob("*/manifest.json")):
+            manifests = (read_json(path) or {} for path in job.folder.shards.glob("*/manifest.json"))
+            if not is_merged or not all(manifest.items() >= identity.items() for manifest in manifests):
                 raise
             job.listener.say(f"{job.folder.path} is already merged.")
         else:
@@ -96,6 +99,7 @@ def _realise(fitted: Fitted, request: Request, shard: Shard) -> None:
         job.listener.say(f"Keeping {n_kept:,} finished realisation(s).")
     if not (remaining := wanted[n_kept:]):
         return
+    shard.record_algorithm(ALGORITHM)
     simulation = Simulation(fitted.model, fitted.solver(), fitted.draws, request.targets, _seed(fitted), keys.waves)
     warn_of_reach(job, simulation.reach)
     seconds = max(simulation.seconds_each, job.executor.task_seconds * n_targets / BATCH_VALUES)
@@ -118,6 +122,12 @@ def _realise(fitted: Fitted, request: Request, shard: Shard) -> None:
 def _join(fitted: Fitted, request: Request, placement: Placement, shards: list[Shard]) -> None:
     job, n_targets = fitted.job, len(request.targets)
     n_realizations, path = job.config.keys.simulate.realizations, job.folder.path
+    if len(algorithms := set().union(*(shard.algorithms for shard in shards))) > 1:
+        older = [shard for shard in shards if shard.algorithms - {max(algorithms)}]
+        job.listener.warn(
+            f"Shard {listed(older)} was drawn by the simulation algorithm of another version of bkrige. Every field "
+            "is valid, but no one version would repeat them all from the seed. If that matters, simulate again."
+        )
     fields = StoredFields([batch for shard in shards for batch in shard.batches(n_realizations, n_targets)], n_targets)
     parameters = {
         name: np.resize(values, n_realizations) for name, values in draw_columns(fitted.model, fitted.draws).items()

@@ -8,6 +8,7 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.errors import InputError
+from bkrige_cli.store import netcdf
 from bkrige_cli.store.atomic import read_json
 from bkrige_cli.store.run_folder import RunFolder
 
@@ -58,9 +59,7 @@ class Run:
     @property
     def simulations(self) -> Floats:
         """All realisations in memory, NaN where masked. Open simulations.nc with xarray for more than fits."""
-        import netCDF4
-
-        with netCDF4.Dataset(self._file("simulate", "simulations.nc")) as dataset:
+        with netcdf.library().Dataset(self._file("simulate", "simulations.nc")) as dataset:
             return np.ma.filled(dataset["value"][:], np.nan)
 
     @property
