@@ -92,6 +92,12 @@ def test_the_elevation_of_drill_holes_is_a_coordinate(tmp_path, plunge):
     assert started(tmp_path / "t.csv")[0].chosen == "coordinates East, North, Elevation and value Gehalt"
 
 
+def test_a_row_with_hemispheres_and_a_gap_is_no_header(tmp_path):
+    table = TABLE.assign(x=TABLE.x.astype(str) + "E", y=TABLE.y.astype(str) + "N", Elev=TABLE.v.shift() * 9)
+    table.rename(columns={"x": "Lon", "y": "Lat"}).to_csv(tmp_path / "t.csv", index=False, na_rep="n/a")
+    assert_is_table(started(tmp_path / "t.csv")[1])
+
+
 def test_guesses_and_degrees_are_said(tmp_path):
     TABLE.assign(u=TABLE.v**2).rename(columns={"v": "t"}).to_csv(tmp_path / "t.csv", index=False)
     out, _ = bkrige("init", "t.csv", cwd=tmp_path)

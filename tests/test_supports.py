@@ -105,7 +105,7 @@ def test_predicted_block_means_against_dense(project):
 
 
 def test_too_large_a_summary_of_blocks_is_refused(project, monkeypatch):
-    monkeypatch.setattr("bkrige_cli.inputs.limits.MAX_SUMMARY_VALUES", 5 * len(BLOCKS) - 1)
+    monkeypatch.setattr("bkrige_cli.limits.MAX_SUMMARY_VALUES", 5 * len(BLOCKS) - 1)
     project.write(POINTS, data=MIXED, grid=GRID, predict={"blocks": {"file": BLOCKS}})
     with pytest.raises(InputError, match="predict: the summary would hold"):
         project.do("predict")

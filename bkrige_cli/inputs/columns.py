@@ -116,6 +116,11 @@ def _unnamed(table: Table, numbers: Numbers, needs_value: bool, doubts: list[str
                 f"{table.name}: '{name}' seems to hold positions, but '{cell[:40]}' is not a number, an angle or a WKT "
                 "point. Give each coordinate a column of decimal numbers, or name other columns with --coordinates."
             )
+    if lone := [name for name in numbers if degree_axis(name) is not None and not has_word(name, vocabulary.LENGTHS)]:
+        raise InputError(
+            f"{table.name}: '{lone[0]}' holds a longitude or latitude, but no column of numbers holds the other. "
+            "Add it, or name the columns with --coordinates."
+        )
     named = [name for name in numbers if planar_axis(name) == 0]
     possible = [name for name in numbers if not (is_label(name) or has_word(name, vocabulary.MEASUREMENTS))]
     usable, n_wanted = [n for n in possible if not _is_bookkeeping(n, numbers[n])], min(2, len(numbers) - needs_value)

@@ -44,6 +44,7 @@ ASIDES = _words(
     "error err sd std stdev sigma uncertainty accuracy precision hdop pdop speed heading azimuth dip length interval "
     "weight limit lod area distance dist class type category day tag jour dia"
 )
+LENGTHS = _words("lange laenge breite lengte breedte dlugosc szerokosc")  # which may be angles, or the size of a thing
 POSITIONS = _words("wkt geom geometry location position coordinates coords gridref ngr mgrs koordinaten")
 
 

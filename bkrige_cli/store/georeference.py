@@ -81,6 +81,14 @@ class Georeference:
         return self.grid_mapping.get("crs_wkt")
 
     @property
+    def short_wkt(self) -> str:
+        """The first version of WKT, where it can hold the CRS."""
+        try:
+            return self._parsed.to_wkt("WKT1_GDAL")
+        except RuntimeError:  # as pyproj's CRSError is
+            return self._parsed.to_wkt()
+
+    @property
     def esri_wkt(self) -> str | None:
         return (self._parsed and self._parsed.to_wkt("WKT1_ESRI")) or self.wkt
 

@@ -83,7 +83,7 @@ def _add_space(dataset: Any, placement: Placement) -> tuple[tuple[str, ...], dic
             dataset.createVariable(f"{name}_bounds", "f8", ("point", "end"))[:] = placement.bounds[:, 2 * k : 2 * k + 2]
     mapping = reference.grid_mapping
     if mapping and "grid_mapping_name" not in mapping and reference.follows_cf_strictly:
-        attributes["crs"] = mapping["crs_wkt"]  # CF has no name for this projection, but GDAL also looks here
+        attributes["crs"] = reference.short_wkt  # CF has no name for this projection, but GDAL also looks here
     elif mapping:
         _add(dataset, "crs", (), np.array(0, np.int32), **mapping)
         attributes["grid_mapping"] = "crs"

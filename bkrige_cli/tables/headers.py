@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from bkrige_cli.errors import InputError
 from bkrige_cli.tables.numbers import looks_numeric
+from bkrige_cli.tables.positions import degrees
 
 HEADER_SEARCH_LINES = 300
 ROWS_COMPARED = 8  # below a candidate header
@@ -113,6 +114,9 @@ def header_merit(header: list[str], following: list[list[str]], search: Search, 
 
 
 def _is_like_next(fields: list[str], following: list[list[str]]) -> bool:
-    """A row of data may hold a word such as East, but it has numbers wherever the next row has them."""
-    own, below = ({k for k, cell in enumerate(row) if looks_numeric(cell)} for row in (fields, (following or [[]])[0]))
-    return len(own) > 1 and own >= below
+    """A row of data may hold a word such as East, but it has numbers nearly wherever the next row has them."""
+    own, below = (
+        {k for k, cell in enumerate(row) if looks_numeric(cell) or (len(cell) > 4 and degrees(cell) is not None)}
+        for row in (fields, (following or [[]])[0])
+    )
+    return len(own) > 1 and len(below - own) < 2
