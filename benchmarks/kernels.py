@@ -8,13 +8,13 @@ import numpy as np
 
 from bkrige_cli.compute.executor import single_threaded_blas
 from bkrige_cli.compute.lapack import cholesky, solve_lower
+from bkrige_cli.covariance.covariance import Covariances
+from bkrige_cli.covariance.matern import matern_in_place, matern_table
 from bkrige_cli.fields.waves import Domain, Waves
+from bkrige_cli.geometry.support import Support
 from bkrige_cli.model.solver_choice import SolverChoice
 from bkrige_cli.sampler.mixture import Mixture
-from bkrige_cli.solvers.protocol import Data
-from bkrige_cli.spatial.covariance import Covariance, Covariances
-from bkrige_cli.spatial.matern import matern_in_place, matern_table
-from bkrige_cli.spatial.support import Support
+from bkrige_cli.solvers.protocol import Layout
 
 # Floating-point operations for each value, counted from the source; a root counts as one.
 DISTANCE, EXP, CLOSED_FORM, TABLE, COSINE = 8, 32, 38, 12, 25
@@ -23,11 +23,12 @@ rng = np.random.default_rng(0)
 
 
 def likelihood(n: int, n_neighbours: int | None) -> Work:
-    data = Data(Support.points(rng.random((n, 3)) * [1, 1, 0], np.arange(n)), rng.random((n, 4)), np.zeros(n))
-    solver, size = SolverChoice(n_neighbours).build(data), n_neighbours + 1 if n_neighbours else n
-    covariances = Covariances(np.tile(5 * np.eye(3), (8, 1, 1)), np.full(8, 0.5), np.full(8, 0.1), np.zeros(8))
+    layout = Layout(Support.points(rng.random((n, 3)) * [1, 1, 0], np.arange(n)), np.zeros(n))
+    solver, size = SolverChoice(n_neighbours).build(layout), n_neighbours + 1 if n_neighbours else n
+    covariances = Covariances.of_one_matern(5 * np.eye(3), 0.5, 0.1).take(np.zeros(8, int))
+    columns = rng.random((1, n, 4))
     each = size**3 / 3 + size**2 * ((DISTANCE + CLOSED_FORM) / 2 + (1 if n_neighbours else 4))
-    return 8 * each * (n if n_neighbours else 1), lambda: solver.reduce(covariances)
+    return 8 * each * (n if n_neighbours else 1), lambda: solver.reduce(covariances, columns)
 
 
 def matern(smoothness: float, operations: int) -> Work:
@@ -48,7 +49,9 @@ def mixture() -> Work:
 
 
 def main() -> None:
-    waves = Waves.draw(Covariance(np.eye(3), 0.5, 0), Domain(2, 10, 0.01), 2048, rng)
+    waves = Waves.draw(
+        Covariances.of_one_matern(np.diag([1.0, 1, 0]), 0.5, 0)[0].structures[0], Domain(10, 0.01), 2048, rng
+    )
     square, sites = rng.random((1200, 1200)), rng.random((2000, 3))
     work = {
         "matrix multiply, order 1,200": (2 * 1200**3, lambda: square @ square),

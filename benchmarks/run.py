@@ -11,10 +11,10 @@ from pathlib import Path
 
 from loopback import Cluster
 from measure import BKRIGE, HERE, Study, grid, measure, median, synthetic
+from release import EXPONENTIAL, release
 
 PEERS, CONFIGS = HERE / "peers", HERE.parent / "configs"
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-EXPONENTIAL = {"trend": "linear", "smoothness": 0.5}
 Rows = Iterator[tuple[object, ...]]  # the first is the header
 
 
@@ -152,7 +152,7 @@ def workers(scratch: Path, data: Path) -> Rows:
         yield name, *times, f"{dask:.1f} s", f"{dask / two - 1:.0%}"
 
 
-TABLES = {table.__name__: table for table in (start, posterior, simulation, large, jobs, scaling, workers)}
+TABLES = {table.__name__: table for table in (start, posterior, simulation, large, jobs, scaling, workers, release)}
 
 
 def warm_up(scratch: Path) -> None:

@@ -5,9 +5,9 @@ import sys
 import numpy as np
 import pandas as pd
 
+from bkrige_cli.covariance.covariance import Covariance
 from bkrige_cli.fields.waves import Domain, Waves
-from bkrige_cli.spatial.covariance import Covariance
-from bkrige_cli.spatial.frame import Frame
+from bkrige_cli.geometry.frame import Frame
 
 
 def field(sites: np.ndarray, scale: float, smoothness: float) -> np.ndarray:

@@ -10,17 +10,17 @@ import dense
 import numpy as np
 
 from bkrige_cli.config.schema import SimulateKeys
+from bkrige_cli.covariance.covariance import Covariances
 from bkrige_cli.fields.reach import Reach
-from bkrige_cli.fields.simulation import conditioning_groups
 from bkrige_cli.fields.targets import Targets
 from bkrige_cli.fields.unconditional import UnconditionalField
 from bkrige_cli.fields.waves import Waves
+from bkrige_cli.geometry.grid import Grid
+from bkrige_cli.geometry.support import Support
 from bkrige_cli.model.model import Model, Settings, build_model
 from bkrige_cli.model.observations import Locations, Observations
 from bkrige_cli.model.solver_choice import choose_solver
-from bkrige_cli.spatial.covariance import Covariance, Covariances
-from bkrige_cli.spatial.grid import Grid
-from bkrige_cli.spatial.support import Support
+from bkrige_cli.solvers.metrics import neighbour_metric
 
 Array = np.ndarray
 
@@ -37,12 +37,15 @@ class Case:
         return f"{len(self.scales)}-D, smoothness {self.smoothness}, scales {self.scales}, nugget {self.nugget}"
 
     @property
-    def covariance(self) -> Covariance:
-        d, metric = len(self.scales), np.eye(3) / self.scales[0]
-        turn = np.eye(3)
+    def metric(self) -> Array:
+        d, metric, turn = len(self.scales), np.zeros((3, 3)), np.eye(3)
         turn[:2, :2] = dense.plane_metric(1, 1, 30)
         metric[:d, :d] = turn[:d, :d] / np.array(self.scales)[:, None]
-        return Covariance(metric, self.smoothness, self.nugget)
+        return metric
+
+    @property
+    def covariances(self) -> Covariances:
+        return Covariances.of_one_matern(self.metric, self.smoothness, self.nugget)
 
     @property
     def grid(self) -> Grid:
@@ -92,7 +95,7 @@ LOCAL_CASES = [
 
 def _joint(case: Case, sites: Array, n_data: int) -> Array:
     """Covariance of the data and of the signal at the targets, which is the harder case."""
-    matrix = (1 - case.nugget) * dense.correlation(sites, sites, case.covariance.metric, case.smoothness)
+    matrix = (1 - case.nugget) * dense.correlation(sites, sites, case.metric, case.smoothness)
     matrix[np.arange(n_data), np.arange(n_data)] += case.nugget
     return matrix
 
@@ -110,14 +113,14 @@ def wave_errors(case: Case, n_sets: int, n_data: int = 100) -> tuple[Array, floa
     targets = Targets.at(model, Locations.points(grid.centres(cells), {}), False, grid, cells)
     n_waves = SimulateKeys().waves
     domain = UnconditionalField(model.observations, targets, n_waves).domain
-    sites = np.vstack([model.data.support.sites, targets.support.sites])
+    sites = np.vstack([model.layout.support.sites, targets.support.sites])
     joint = _joint(case, sites, n_data)
     weights = np.linalg.solve(joint[:n_data, :n_data], joint[:n_data, n_data:])
     rows, ratios = contrasts @ np.hstack([-weights.T, np.eye(len(cells))]), []
     # In extended precision, as under a long scale these variances are 1e-12 of the prior's.
     exact = _variances(contrasts, weights, _precise(case, sites))
     for _ in range(n_sets):
-        waves = Waves.draw(case.covariance, domain, n_waves, rng)
+        waves = Waves.draw(case.covariances[0].structures[0], domain, n_waves, rng)
         phases = 2 * np.pi * (sites @ waves.frequencies % 1)
         ratios.append(((rows @ np.cos(phases)) ** 2 + (rows @ np.sin(phases)) ** 2) @ waves.variances / exact)
     errors = (np.array(ratios) - 1).astype(float)
@@ -127,7 +130,7 @@ def wave_errors(case: Case, n_sets: int, n_data: int = 100) -> tuple[Array, floa
 def _precise(case: Case, sites: Array) -> Array:
     if case.smoothness != 2.5:
         return _joint(case, sites, 0)
-    scaled = (sites @ case.covariance.metric.T).astype(np.longdouble)
+    scaled = (sites @ case.metric.T).astype(np.longdouble)
     distance = np.sqrt(((scaled[:, None] - scaled) ** 2).sum(axis=2))
     return (1 + distance + distance**2 / 3) * np.exp(-distance)
 
@@ -137,17 +140,16 @@ def local_errors(case: Case, n_data: int) -> tuple[Array, float]:
     300 probes each; and the Kullback-Leibler divergence of Vecchia's likelihood from the exact one, per datum."""
     rng = np.random.default_rng(0)
     model, (cells, contrasts) = case.model(n_data, rng), case.probes(300, rng)
-    solver = choose_solver(n_data, False, "vecchia", None).build(model.data, case.covariance.metric)
+    solver = choose_solver(n_data, False, "vecchia", None).build(model.layout, neighbour_metric(case.covariances[0]))
     targets = model.observations.frame.sites(case.grid.centres(cells))
-    joint = _joint(case, np.vstack([model.data.support.sites, targets]), n_data)
+    joint = _joint(case, np.vstack([model.layout.support.sites, targets]), n_data)
     own, cross, local = joint[:n_data, :n_data], joint[:n_data, n_data:], np.zeros((n_data, len(cells)))
-    reach = Reach.choose(solver, case.covariance, False)
-    for rows, items, shares in conditioning_groups(solver, Support.points(targets, cells), case.covariance, reach):
+    reach = Reach.choose(solver, case.covariances, False)
+    for rows, items, shares in solver.neighbourhoods(Support.points(targets, cells), reach.widening, reach.overlap):
         rows = np.arange(n_data) if rows is None else rows
         local[np.ix_(rows, items)] += shares * np.linalg.solve(own[np.ix_(rows, rows)], cross[np.ix_(rows, items)])
     found, exact = (_variances(contrasts, weights, joint) for weights in (local, np.linalg.solve(own, cross)))
-    one = Covariances(*(np.array([value]) for value in (case.covariance.metric, case.smoothness, case.nugget, 0.0)))
-    divergence = (solver.reduce(one)[0][0] - np.linalg.slogdet(own)[1]) / 2
+    divergence = (solver.reduce(case.covariances, np.ones((1, n_data, 1))).log_dets[0] - np.linalg.slogdet(own)[1]) / 2
     return np.abs(found.sum(axis=1) / exact.sum(axis=1) - 1), divergence / n_data
 
 

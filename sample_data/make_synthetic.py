@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
-from bkrige_cli.spatial.matern import matern
+from bkrige_cli.covariance.matern import matern
 
 
 def field(scaled_sites: np.ndarray, smoothness: float, nugget: float, rng: np.random.Generator) -> np.ndarray:

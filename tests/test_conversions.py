@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 from projects import ROOT, sites_of, synthetic
 
-from bkrige_cli.fields.kriging import Kriging, Piece
+from bkrige_cli.covariance.matrices import Between
 from bkrige_cli.model.observations import Locations
 from bkrige_cli.solvers.exact import ExactSolver
+from bkrige_cli.solvers.kriging import Kriging
 
 PAGE = (ROOT / "docs" / "conversions.md").read_text()
 TARGETS = np.array([[20.0, 30], [70, 45], [55, 90]])
@@ -21,11 +22,11 @@ def ours(project):
     table = synthetic()
     model = project.write(table, model={"anisotropy": True}).study().model
     point = np.array([[np.log(12), np.cos(np.pi / 3), np.sin(np.pi / 3), -1.5, np.log(1.3)]])
-    draw = {name: float(values[0]) for name, values in model.space.columns(point).items()} | {"variance": 3.0}
-    kriging = Kriging(ExactSolver(model.data), model.space.covariances(point)[0])
-    piece = Piece.of(model.data.support, model.observations.target_support(Locations.points(TARGETS, {})), True)
+    draw = {name: float(values[0]) for name, (_, values) in model.space.parameters(point).items()} | {"variance": 3.0}
+    kriging = Kriging(ExactSolver(model.layout), covariance := model.space.covariances(point)[0])
+    piece = Between(model.layout.support, model.observations.target_support(Locations.points(TARGETS, {})), True)
     variances = 3 * (1 - (kriging.white_cross(piece) ** 2).sum(axis=0))
-    return table, draw, [kriging.interpolate(table.v.to_numpy(), piece), variances]
+    return table, draw, [piece.weighted(kriging.dual_weights(table.v.to_numpy()), covariance), variances]
 
 
 def test_gstools(ours):

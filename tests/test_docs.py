@@ -51,6 +51,29 @@ def test_python_page(tmp_path, monkeypatch):
     assert len(names["run"].predictions) == 2 and names["result"].converged
 
 
+def test_examples_in_the_public_docstrings(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(ROOT / "sample_data" / "appalachian_20.csv", "terrain.csv")
+    config = yaml.safe_load((ROOT / "configs/demo.yaml").read_text())
+    Path("terrain.yaml").write_text(
+        json.dumps({"grid": config["grid"], "data": {"file": "terrain.csv", "value": "elevation"}})
+    )
+    for name in ("fit", "diagnose", "simulate", "predict", "crossval", "open_run", "sample"):
+        (example,) = doctest.DocTestFinder().find(getattr(bkrige_cli, name))
+        failed, attempted = doctest.DocTestRunner().run(example)
+        assert attempted and not failed, name
+
+
+def test_each_of_the_papers_equations_is_in_the_function_that_the_manual_names():
+    rows = re.findall(
+        r"^\| ([0-9]+) \|.*\| `([\w/]+)\.py`, `([\w.]+)` \|$", (ROOT / "docs/architecture.md").read_text(), re.M
+    )
+    assert [int(number) for number, *_ in rows] == list(range(1, 12))
+    for number, module, name in rows:
+        text = operator.attrgetter(name)(importlib.import_module(f"bkrige_cli.{module.replace('/', '.')}")).__doc__
+        assert re.search(rf"[Ee]quations? (\d+ and )?{number}\b", " ".join(text.split())), (number, name)
+
+
 @pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda path: path.stem)
 def test_example_configs_read_without_a_warning(path):
     assert read_study(load_config(path)).sources.notes == []

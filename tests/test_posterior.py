@@ -10,8 +10,8 @@ from projects import assert_same_law, sites_of, synthetic
 from scipy import special, stats
 from scipy.spatial.transform import Rotation
 
+from bkrige_cli.likelihoods.transform import Transform
 from bkrige_cli.model.priors import DEFAULT_SMOOTHNESS_PRIOR, Prior
-from bkrige_cli.model.transform import Transform
 
 
 @pytest.mark.parametrize(("method", "d"), [("collapsed", 1), ("collapsed", 2), ("collapsed", 3), ("joint", 2)])

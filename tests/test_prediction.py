@@ -13,7 +13,7 @@ from bkrige_cli import InputError
 from bkrige_cli.fields import prediction
 from bkrige_cli.fields.predictive import Predictive
 from bkrige_cli.fields.scores import pointwise_scores
-from bkrige_cli.model.transform import Transform
+from bkrige_cli.likelihoods.transform import Transform
 
 FIXED = {"scale": 25, "nugget": 0.1, "smoothness": 0.5}
 TARGETS = pd.DataFrame({"x": [80.0, 10, 130], "y": [20.0, 55, 90], "v": [11.0, 9, 14]})

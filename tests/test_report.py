@@ -77,13 +77,11 @@ def test_curves_and_slices_are_drawn(project, d):
     }
 
 
-def test_directions_are_summarised_as_axes():
-    columns = {
-        "angle_deg": np.array([1.0, 179, 3, 178]),
-        "scale_major": np.full(4, 10.0),
-        "smoothness": np.full(4, 0.5),
-    }
-    summary = summary_table(columns)
+def test_directions_are_summarised_as_axes(project):
+    space = project.write(model={"anisotropy": True, "smoothness": 0.5, "nugget": 0.1}).study().model.space
+    doubled = np.radians([2.0, 358, 6, 356])
+    points = np.column_stack([np.full(4, np.log(10) - 0.5), np.cos(doubled), np.sin(doubled)])
+    summary = summary_table({"a": space.parameters(points)["angle_deg"]} | space.derived(points))
     assert (summary["mean"][0], summary["sd"][0]) == pytest.approx((0.25, np.std([1, -1, 3, -2], ddof=1)))
-    assert summary["parameter"][-1] == "practical_range_major"
-    assert summary["mean"][-1] == pytest.approx(10 * np.log(20), rel=1e-3)
+    assert summary["parameter"][1] == "practical_range_major"
+    assert summary["mean"][1] == pytest.approx(10 * np.log(20), rel=1e-3)

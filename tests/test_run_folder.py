@@ -93,6 +93,15 @@ def test_a_damaged_last_checkpoint_is_reported_and_the_one_before_is_used(projec
     assert run.draws.equals(draws)
 
 
+def test_checkpoints_of_other_parameters_are_refused(project):
+    project.write(sampler={"target_ess": 50}).do("fit")
+    with np.load(path := project.output / "checkpoints" / "iteration_000.npz") as stored:
+        arrays = dict(stored)
+    np.savez(path, **arrays | {"parameter_names": arrays["parameter_names"][::-1]})
+    with pytest.raises(InputError, match="holds the parameters log_smoothness, logit_nugget, log_scale"):
+        project.do("fit")
+
+
 def test_a_newer_format_is_refused_even_with_force(project):
     project.write(sampler={"target_ess": 50}).do("fit")
     (project.output / "run.json").write_text('{"format_version": 99, "bkrige_version": "7.0"}')

@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 from projects import SMALL_GRID, axis, sites_of, synthetic
 
+from bkrige_cli.covariance.covariance import Covariances
 from bkrige_cli.fields import unconditional
 from bkrige_cli.fields.simulation import Simulation
 from bkrige_cli.fields.waves import Domain, Waves
 from bkrige_cli.inputs.requests import read_request
-from bkrige_cli.model.posterior import Draws, draw_columns
-from bkrige_cli.spatial.covariance import Covariance
+from bkrige_cli.model.draws import Draws, draw_columns
 from bkrige_cli.workflow import simulate
 
 
@@ -26,7 +26,7 @@ def test_mean_and_covariance_at_thirty_degrees(project, monkeypatch, dense_limit
     draws = Draws(np.array([[np.log(16), np.cos(np.pi / 3), np.sin(np.pi / 3)]]), np.full((1, 3), 0.3), np.array([1.4]))
     truth = {name: values[0] for name, values in draw_columns(model, draws).items()}
     assert truth["angle_deg"] == pytest.approx(30)
-    simulation = Simulation(model, study.solver_choice.build(model.data), draws, request.targets, 1, 256)
+    simulation = Simulation(model, study.solver_choice.build(model.layout), draws, request.targets, 1, 256)
     fields = np.array([simulation.realise(index)[0] for index in range(n)])
 
     sites = np.vstack([sites_of(table), [(x, y) for y in range(10, 90, 20) for x in range(5, 110, 15)]])
@@ -48,7 +48,12 @@ def test_waves_give_variance_and_variograms_within_two_percent(case):
 
 @pytest.mark.parametrize("counts", [(1100,), (9, 1), (7, 5, 3)])
 def test_waves_on_a_grid_equal_a_plain_sum_of_cosines(counts):
-    waves = Waves.draw(Covariance(np.eye(3) / 4, 1.5, 0), Domain(3, 50, 0.5), 600, np.random.default_rng(0))
+    waves = Waves.draw(
+        Covariances.of_one_matern(np.eye(3) / 4, 1.5, 0)[0].structures[0],
+        Domain(50, 0.5),
+        600,
+        np.random.default_rng(0),
+    )
     corner, steps = np.array([1.0, -2, 3]), (0.5, 0.7, 1.1)[: len(counts)]
     offsets = np.indices(counts[::-1]).reshape(len(counts), -1)[::-1].T * steps
     sites = corner + np.pad(offsets, ((0, 0), (0, 3 - len(counts))))

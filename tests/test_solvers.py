@@ -10,12 +10,14 @@ from hypothesis import strategies as st
 from projects import SMALL_GRID, axis, synthetic
 
 from bkrige_cli import InputError
+from bkrige_cli.covariance.covariance import Covariances
+from bkrige_cli.fields.reach import Reach
+from bkrige_cli.geometry.support import Support
+from bkrige_cli.geometry.tree import MaxMinTree
+from bkrige_cli.model import solver_choice
 from bkrige_cli.model.solver_choice import SolverChoice, choose_solver
-from bkrige_cli.solvers.neighbourhoods import overlapping_neighbourhoods
-from bkrige_cli.solvers.protocol import Data
-from bkrige_cli.spatial.covariance import Covariances
-from bkrige_cli.spatial.support import Support
-from bkrige_cli.spatial.tree import MaxMinTree
+from bkrige_cli.solvers.neighbourhoods import point_neighbourhoods
+from bkrige_cli.solvers.protocol import Layout
 
 
 @given(st.integers(4, 45), st.sampled_from([0.3, 0.5, 1.5, 2.5, 4.1]), st.floats(0.001, 0.9), st.booleans())
@@ -23,28 +25,28 @@ def test_exact_and_vecchia_with_all_neighbours_equal_dense(n, smoothness, nugget
     rng = np.random.default_rng(n)
     sites, metric = rng.random((n, 3)), 2 * rng.normal(size=(3, 3))
     sites[[1, n - 1][: n % 3]] = sites[0]  # replicates
-    data = Data(Support.points(sites, np.arange(n)), rng.normal(size=(n, 3)), rng.random(n))
+    data, columns = Layout(Support.points(sites, np.arange(n)), rng.random(n)), rng.normal(size=(n, 3))
     matrix = (1 - nugget) * dense.correlation(sites, sites, metric, smoothness)
     matrix += np.diag(nugget + 0.2 * data.error_variance)
-    covariances = Covariances(*(np.array([value]) for value in (metric, smoothness, nugget, 0.2)))
+    covariances = Covariances.of_one_matern(metric, smoothness, nugget, 0.2)
     solver = SolverChoice(n - 1 if is_vecchia else None).build(data)
 
-    (log_det,), (gram,) = solver.reduce(covariances)
-    diagonal, solved = solver.precision_terms(covariances[0])
+    (log_det,), (gram,) = solver.reduce(covariances, columns[None])
+    diagonal, solved = solver.precision(covariances[0], columns)
     precision = np.linalg.inv(matrix)
     assert log_det == pytest.approx(np.linalg.slogdet(matrix)[1], abs=1e-6)
-    np.testing.assert_allclose(gram, data.columns.T @ precision @ data.columns, rtol=1e-6, atol=1e-4)
+    np.testing.assert_allclose(gram, columns.T @ precision @ columns, rtol=1e-6, atol=1e-4)
     np.testing.assert_allclose(diagonal, np.diag(precision), rtol=1e-6)
-    np.testing.assert_allclose(solved, precision @ data.columns, rtol=1e-6, atol=1e-4)
+    np.testing.assert_allclose(solved, precision @ columns, rtol=1e-6, atol=1e-4)
 
 
 @pytest.mark.parametrize("n_neighbours", [None, 5])
 def test_a_singular_covariance_fails_alone(n_neighbours):
     sites = np.random.default_rng(0).random((40, 3)) * [1, 0, 0]
-    data = Data(Support.points(sites, np.arange(40)), np.ones((40, 2)), np.zeros(40))
-    metrics = np.array([np.eye(3) * 1e-3, np.eye(3) * 100])
-    covariances = Covariances(metrics, np.full(2, 2.5), np.zeros(2), np.zeros(2))
-    assert list(np.isnan(SolverChoice(n_neighbours).build(data).reduce(covariances)[0])) == [True, False]
+    solver = SolverChoice(n_neighbours).build(Layout(Support.points(sites, np.arange(40)), np.zeros(40)))
+    covariances = Covariances.of_one_matern(np.eye(3) * 1e-3, 2.5, 0).take(np.zeros(2, int))
+    covariances.metrics[1] *= 1e5
+    assert list(np.isnan(solver.reduce(covariances, np.ones((1, 40, 2))).log_dets)) == [True, False]
 
 
 @pytest.mark.parametrize("case", [accuracy.LOCAL_CASES[k] for k in (1, 6, 9, 10)], ids=str)
@@ -60,7 +62,7 @@ def test_shares_in_overlapping_neighbourhoods_sum_to_one_and_change_gradually(d,
     tree = MaxMinTree.build(rng.random((2100, 3)) ** 2 * axes)
     line = np.linspace(*rng.uniform(-0.1, 1.1, (2, 3)), 20_000) * axes
     totals, in_use = np.zeros(len(line)), np.zeros((len(line), 40))
-    for rows, items, shares in overlapping_neighbourhoods(tree, line, 8, 0.25):
+    for rows, items, shares in point_neighbourhoods(tree, line, 8, 0.25):
         totals[items] += shares
         in_use[items] += shares[:, None] * np.isin(np.arange(40), rows)
     np.testing.assert_allclose(totals, 1)
@@ -80,12 +82,13 @@ def test_a_smooth_field_from_neighbourhoods_follows_the_exact_one_without_steps(
     assert np.abs(np.diff(errors)).max() < 0.1 * np.abs(errors).max()
 
 
-def test_replicates_do_not_crowd_out_a_sites_neighbours():
+@pytest.mark.parametrize("nugget", [0.3, 0])
+def test_replicates_do_not_crowd_out_a_sites_neighbours(nugget):
     rng = np.random.default_rng(0)
     sites = np.tile(rng.random((11, 3)), (30, 1))
-    data = Data(Support.points(sites, np.arange(330)), rng.normal(size=(330, 2)), np.arange(330) // 11 * 0.1)
-    covariances = Covariances(np.array([np.eye(3)] * 2), np.full(2, 0.5), np.array([0.3, 0]), np.ones(2))
-    for found, exact in zip(*(SolverChoice(count).build(data).reduce(covariances) for count in (10, None))):
+    data = Layout(Support.points(sites, np.arange(330)), np.arange(330) // 11 * 0.1)
+    covariances, columns = Covariances.of_one_matern(np.eye(3), 0.5, nugget, 1), rng.normal(size=(1, 330, 2))
+    for found, exact in zip(*(SolverChoice(count).build(data).reduce(covariances, columns) for count in (10, None))):
         np.testing.assert_allclose(found, exact, rtol=1e-7)
 
 
@@ -138,3 +141,26 @@ def test_too_few_neighbours_draw_a_caution(project):
     model = {"solver": "vecchia", "neighbours": 1, "smoothness": 1.5}
     project.write(synthetic(400, smoothness=1.5, metric=10.0, nugget=0.2), model=model, grid=SMALL_GRID)
     assert "raise model.neighbours" in project.do("fit", "diagnose").verdict_text
+
+
+def test_reach_suits_the_whole_posterior_in_any_order():
+    case = accuracy.Case(0.5, (20, 20), 0.01)
+    solver = SolverChoice(20).build(case.model(2200, np.random.default_rng(0)).layout)
+    draws = case.covariances.take(np.zeros(10, int))
+    assert Reach.choose(solver, draws, False).overlap == 0
+    draws.smoothness[5:] = 2.5
+    reach = Reach.choose(solver, draws, False)
+    assert (
+        reach.overlap > 0
+        and reach.widening > 1
+        and reach == Reach.choose(solver, draws.take(np.arange(10)[::-1]), False)
+    )
+
+
+def test_a_stored_fit_keeps_its_solver_when_the_automatic_choice_is_retuned(project, monkeypatch):
+    expected = project.write(grid=SMALL_GRID, sampler={"target_ess": 100}).do("fit", "predict").predictions
+    monkeypatch.setattr(solver_choice, "MOST_FOR_AUTO_EXACT", 10)
+    assert project.study().solver_choice.name == "vecchia"
+    assert project.do("fit", "predict").predictions.equals(expected)
+    with pytest.raises(InputError, match="model.solver was"):
+        project.do("fit", overrides={"model.solver": "vecchia"})

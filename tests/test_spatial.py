@@ -5,16 +5,15 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from projects import synthetic
 from scipy import stats
 from scipy.spatial.distance import cdist, pdist
 
-from bkrige_cli.model.parameters import ParameterSpace
-from bkrige_cli.model.priors import Prior
+from bkrige_cli.covariance.matern import matern, practical_range
+from bkrige_cli.geometry.frame import Frame
+from bkrige_cli.geometry.grid import Grid
+from bkrige_cli.geometry.tree import MaxMinTree
 from bkrige_cli.sampler.weights import effective_size, normalise
-from bkrige_cli.spatial.frame import Frame
-from bkrige_cli.spatial.grid import Grid
-from bkrige_cli.spatial.matern import matern, practical_range
-from bkrige_cli.spatial.tree import MaxMinTree
 
 
 @given(st.floats(0.01, 50) | st.sampled_from([0.5, 1.5, 2.5]))
@@ -30,15 +29,21 @@ def test_practical_range_has_correlation_five_percent():
 
 
 @pytest.mark.parametrize(("n_axes", "n_coefficients"), [(2, 0), (2, 1), (3, 0)])
-def test_charts_hold_independent_scales_and_a_uniform_orientation(n_axes, n_coefficients):
-    space = ParameterSpace(Prior("gamma", 2, 3), 0.1, 0.5, n_axes, n_coefficients, False)
+def test_charts_hold_independent_scales_and_a_uniform_orientation(project, n_axes, n_coefficients):
+    model = {"anisotropy": True, "nugget": 0.1, "smoothness": 0.5}
+    priors, sampler = (
+        {"scale": {"distribution": "gamma", "shape": 2, "scale": 3}},
+        {"method": "joint"} if n_coefficients else {},
+    )
+    space = project.write(synthetic(10, n_axes), model=model, priors=priors, sampler=sampler).study().model.space
     start, rng = space.diffuse(), np.random.default_rng(0)
     points = start.sample(150_000, rng)
     geometry = slice(n_coefficients, len(space.names) - n_coefficients)
     log_start = stats.multivariate_normal.logpdf(
         points[:, geometry], start.mean[geometry], start.covariances[0][geometry, geometry]
     )
-    weights, columns = normalise(space.log_prior(points) - log_start), space.columns(points)
+    weights = normalise(space.log_prior(points) - log_start)
+    columns = {name: parameter.values for name, parameter in space.parameters(points).items()}
     tolerance = 2.2 / np.sqrt(effective_size(weights))
     assert tolerance < 0.03
     uniforms = [

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from projects import axis, sites_of, synthetic
 
 from bkrige_cli import InputError
+from bkrige_cli.covariance import support_correlation
+from bkrige_cli.covariance.covariance import Covariances
+from bkrige_cli.geometry.grid import Grid
+from bkrige_cli.geometry.support import Support
 from bkrige_cli.solvers.exact import ExactSolver
-from bkrige_cli.spatial import support_correlation
-from bkrige_cli.spatial.covariance import Covariance
-from bkrige_cli.spatial.grid import Grid
-from bkrige_cli.spatial.support import Support
 
 GRID = {"x": axis(1, 2, 8), "y": axis(0.5, 1, 6)}
 CELLS = np.array([(x, y) for y in np.arange(6) + 0.5 for x in np.arange(1.0, 16, 2)])
@@ -58,7 +58,9 @@ def test_covariance_of_mixed_data(project):
     metric[:2, :2] = dense.plane_metric(9, 3, 30)
     expected = H @ (0.8 * dense.correlation(SITES, SITES, metric[:2, :2], 1.2) + 0.2 * np.eye(len(SITES))) @ H.T
     np.testing.assert_allclose(
-        np.tril(ExactSolver(model.data).matrix(Covariance(metric, 1.2, 0.2))), np.tril(expected), atol=1e-8
+        np.tril(ExactSolver(model.layout).matrix(Covariances.of_one_matern(metric, 1.2, 0.2)[0])),
+        np.tril(expected),
+        atol=1e-8,
     )
 
 
@@ -71,7 +73,7 @@ def test_sums_through_lags_equal_sums_node_by_node(counts, seed):
     cells, sites = np.nonzero(weights)[1], np.pad(grid.centres(np.arange(grid.n_cells)), ((0, 0), (0, 3 - d)))
     starts = np.concatenate([[0], np.cumsum((weights != 0).sum(axis=1))])
     support = Support(sites[cells], cells, starts, weights[weights != 0], True, grid, cells)
-    covariance = Covariance(rng.normal(size=(3, 3)), 1.5, 0.0)
+    covariance = Covariances.of_one_matern(rng.normal(size=(3, 3)), 1.5, 0.0)[0].structures[0]
     expected = weights @ dense.correlation(sites, sites, covariance.metric, 1.5) @ weights.T
     within = support_correlation.SumCorrelation(support)(covariance)
     np.testing.assert_allclose(np.tril(within), np.tril(expected), atol=1e-9)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from bkrige_cli.arrays import Floats, Ints
-from bkrige_cli.spatial.grid import Grid
+from bkrige_cli.geometry.grid import Grid
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.compute.executor import Executor, balanced_spans, spans
-from bkrige_cli.fields.prediction import Ensemble
+from bkrige_cli.fields.ensemble import Ensemble
 from bkrige_cli.fields.predictive import Predictive, standard_log_density
 from bkrige_cli.fields.scores import pointwise_scores
 from bkrige_cli.fields.summaries import Columns, Statistics
@@ -18,19 +18,25 @@ def default_draws(n_data: int) -> int:
     return 1000 if n_data <= 400 else 200 if n_data <= 5000 else 50 if n_data <= 200_000 else 25
 
 
+def draws_for_checks(n_data: int) -> int:
+    """The verdict needs only rough PIT values."""
+    return int(np.clip(100_000 // n_data, 4, 100))
+
+
 def residuals_and_scales(ensemble: Ensemble, span: slice) -> Floats:
     """(2, n_data, draws): each datum less its prediction from the others, and that prediction's scale.
 
+    With P = C^-1 less the part that the trend explains, the residual is (P y)_i / P_ii and its variance 1 / P_ii.
     Both are NaN for a datum without which the trend cannot be estimated, such as the only one of its level.
     """
     model, results = ensemble.model, []
     for k in range(span.start, span.stop):
-        diagonal, solved = ensemble.solver.precision_terms(ensemble.covariances[k])
+        diagonal, solved = ensemble.solver.precision(ensemble.covariances[k], ensemble.columns(k))
         precision = diagonal - ((solved[:, :-1] @ ensemble.roots[k]) ** 2).sum(axis=1)
         precision[precision < 1e-9 * diagonal] = np.nan
         residuals = (solved[:, -1] - solved[:, :-1] @ ensemble.coefficients[k]) / precision
         variance = ensemble.variances[k]
-        if not model.space.has_errors:
+        if np.isfinite(model.degrees_of_freedom):
             rest = np.maximum(ensemble.residual_squares[k] - precision * residuals**2, 1e-24)
             variance = rest / (model.degrees_of_freedom - 1)
         results.append([residuals, np.sqrt(variance / precision)])

@@ -10,66 +10,20 @@ from bkrige_cli.arrays import Bools, Floats, Ints
 from bkrige_cli.compute.executor import Executor, spans
 from bkrige_cli.compute.lapack import correlated_noise
 from bkrige_cli.compute.streams import Purpose, stream
-from bkrige_cli.fields.kriging import Kriging, Piece, dense_solver, pieces
+from bkrige_cli.covariance.matrices import Between, Variances, among_points
+from bkrige_cli.fields.ensemble import Ensemble
 from bkrige_cli.fields.predictive import Predictive
 from bkrige_cli.fields.reach import Reach
-from bkrige_cli.fields.representatives import default_count, representatives
 from bkrige_cli.fields.scores import pointwise_scores
 from bkrige_cli.fields.summaries import Columns, Distribution, Sample, Statistics
 from bkrige_cli.fields.targets import Targets
-from bkrige_cli.model.model import Model
-from bkrige_cli.model.posterior import Draws, regress
-from bkrige_cli.solvers.protocol import Group, Solver
-from bkrige_cli.spatial.correlation import correlation_between
-from bkrige_cli.spatial.covariance import Covariances
-from bkrige_cli.spatial.support import Support
-from bkrige_cli.spatial.support_correlation import OwnCorrelation
+from bkrige_cli.geometry.support import Support
+from bkrige_cli.solvers.kriging import Kriging, cache_sized_parts
+from bkrige_cli.solvers.protocol import Group
 
 COMPONENTS_PER_TASK = 262_144  # targets times draws
 NEIGHBOURHOODS_PER_TASK = 32
 N_BLOCK_SAMPLES = 8000
-
-
-@dataclass(frozen=True, eq=False)
-class Ensemble:
-    """Some parameter draws, each with its regression."""
-
-    model: Model
-    solver: Solver
-    covariances: Covariances
-    coefficients: Floats
-    roots: Floats
-    residual_squares: Floats
-
-    @classmethod
-    def of(cls, model: Model, solver: Solver, points: Floats, executor: Executor) -> "Ensemble":
-        covariances = model.space.covariances(points)
-        _, regression = regress(solver, covariances, executor)
-        return cls(model, solver, covariances, regression.coefficients, regression.root, regression.residual_squares)
-
-    @classmethod
-    def representing(
-        cls, model: Model, solver: Solver, draws: Draws, count: int | None, executor: Executor
-    ) -> "Ensemble":
-        chosen = representatives(
-            model.space.covariance_coordinates(draws.points), count or default_count(len(model.data))
-        )
-        return cls.of(model, solver, draws.points[chosen], executor)
-
-    def __len__(self) -> int:
-        return len(self.covariances)
-
-    @property
-    def variances(self) -> Floats:
-        """What turns each draw's relative kriging variance into the squared scale of its predictive law."""
-        if self.model.space.has_errors:
-            return 1 / self.covariances.inverse_variance
-        return self.residual_squares / self.model.degrees_of_freedom
-
-    def mean_and_leverage(self, k: int, basis: Floats, kriged_columns: Floats) -> tuple[Floats, Floats]:
-        """Universal kriging from the simple kriging of [X y]. Leverage @ leverage' is what the unknown trend adds."""
-        unexplained = basis - kriged_columns[:, :-1]
-        return kriged_columns[:, -1] + unexplained @ self.coefficients[k], unexplained @ self.roots[k]
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +38,7 @@ class Prediction:
 
     @cached_property
     def reach(self) -> Reach:
-        return Reach.choose(self.ensemble.solver, self.ensemble.covariances[0], self.targets.with_nugget)
+        return Reach.choose(self.ensemble.solver, self.ensemble.covariances, self.targets.with_nugget)
 
     def run(self, executor: Executor) -> Iterator[tuple[Ints, Columns]]:
         """Yield some targets' indices and columns at a time. A `jitter` column tells where any was needed."""
@@ -93,8 +47,8 @@ class Prediction:
         if not support.is_points:
             size = 1 if self._needs_sampling else max(1, size * len(support) // len(support.sites))
         groups = [
-            (rows, items[span])
-            for rows, items in self.ensemble.solver.neighbourhoods(support, self.reach.widening)
+            Group(rows, items[span], shares[span])
+            for rows, items, shares in self.ensemble.solver.neighbourhoods(support, self.reach.widening)
             for span in spans(len(items), size)
         ]
         return executor.map(_predict, self, _bundles(groups, size))
@@ -104,14 +58,16 @@ class Prediction:
         return not (self.targets.support.is_points or self.ensemble.model.transform.is_identity)
 
     def predict(self, groups: list[Group]) -> tuple[Ints, Columns]:
-        items = np.concatenate([own for _, own in groups])
+        items = np.concatenate([group.items for group in groups])
         measured: Distribution
         if self._needs_sampling:
-            distribution, jitter = self._sample_block(*groups[0])
+            distribution, jitter = self._sample_block(groups[0].rows, groups[0].items)
             measured = distribution
             columns = self.statistics.of(distribution)
         else:
-            means, variances, jitter = map(np.concatenate, zip(*(self._moments(*group) for group in groups)))
+            means, variances, jitter = map(
+                np.concatenate, zip(*(self._moments(group.rows, group.items) for group in groups))
+            )
             targets = self.targets.take(items)
             measured = self._mixture(targets, means, variances)
             columns = self.statistics.of(measured)
@@ -143,44 +99,40 @@ class Prediction:
         means = np.ascontiguousarray(model.to_model_scale(targets.basis, means))
         scales = model.spread * np.sqrt(np.maximum(variances, 1e-24))
         return Predictive(
-            means, scales, np.full(means.shape, 1 / means.shape[1]), model.degrees_of_freedom, model.transform
+            means, scales, np.full(means.shape, 1 / means.shape[1]), model.degrees_of_freedom, self.ensemble.transform
         )
 
     def _moments(self, rows: Ints | None, items: Ints) -> tuple[Floats, Floats, Floats]:
-        ensemble, targets, local = self.ensemble, self.targets.take(items), dense_solver(self.ensemble.solver, rows)
-        parts, basis = pieces(local.data.support, targets), targets.basis
-        own_correlation = OwnCorrelation(targets.support)
-        own_nugget = targets.with_nugget * targets.support.own_nugget
+        """Each draw's predictive means and squared scales (targets, draws), and the jitter that they needed."""
+        ensemble, targets, local = self.ensemble, self.targets.take(items), self.ensemble.solver.dense(rows)
+        parts, basis = cache_sized_parts(local.layout.support, targets.support, targets.with_nugget), targets.basis
+        prior_variances = Variances(targets.support, targets.with_nugget)
         means, variances = np.empty((2, len(ensemble), len(items)))
         jitter = 0.0
         for k in range(len(ensemble)):
             covariance = ensemble.covariances[k]
             kriging = Kriging(local, covariance)
-            moments = np.hstack([kriging.moments(piece) for piece in parts])
+            white_columns = kriging.whiten(ensemble.columns(k, rows))
+            moments = np.hstack([kriging.moments(part, white_columns) for part in parts])
             means[k], leverage = ensemble.mean_and_leverage(k, basis, moments[:-1].T)
-            prior = (1 - covariance.nugget) * own_correlation(covariance) + covariance.nugget * own_nugget
-            variances[k] = prior - moments[-1] + np.einsum("ij,ij->i", leverage, leverage)
+            variances[k] = prior_variances(covariance) - moments[-1] + np.einsum("ij,ij->i", leverage, leverage)
             jitter = max(jitter, kriging.jitter)
         return means.T, np.ascontiguousarray(variances.T) * ensemble.variances, np.full(len(items), jitter)
 
     def _sample_block(self, rows: Ints | None, items: Ints) -> tuple[Sample, Floats]:
         """A block's mean under a transform has no closed form: draw its cells jointly, transform back, average."""
         ensemble, model, block = self.ensemble, self.ensemble.model, self.targets.take(items)
-        local, cells = (
-            dense_solver(ensemble.solver, rows),
-            Support.points(block.support.sites, block.support.nugget_ids),
-        )
-        piece, n_each = Piece.of(local.data.support, cells, block.with_nugget), -(-N_BLOCK_SAMPLES // len(ensemble))
+        local, cells = ensemble.solver.dense(rows), Support.points(block.support.sites, block.support.nugget_ids)
+        between, n_each = Between(local.layout.support, cells, block.with_nugget), -(-N_BLOCK_SAMPLES // len(ensemble))
         rng, samples, jitter = stream(self.seed, Purpose.BLOCK_MEANS), [], 0.0
         for k in range(len(ensemble)):
             covariance = ensemble.covariances[k]
             kriging = Kriging(local, covariance)
-            cross, jitter = kriging.white_cross(piece), max(jitter, kriging.jitter)
-            mean, leverage = ensemble.mean_and_leverage(k, block.node_basis, cross.T @ kriging.white_columns)
-            matrix = (1 - covariance.nugget) * correlation_between(cells, cells, covariance)
-            matrix += (
-                block.with_nugget * covariance.nugget * np.eye(len(cells)) + leverage @ leverage.T - cross.T @ cross
+            cross, jitter = kriging.white_cross(between), max(jitter, kriging.jitter)
+            mean, leverage = ensemble.mean_and_leverage(
+                k, block.node_basis, cross.T @ kriging.whiten(ensemble.columns(k, rows))
             )
+            matrix = among_points(cells, covariance, block.with_nugget) + leverage @ leverage.T - cross.T @ cross
             noise = correlated_noise(matrix, rng.standard_normal((len(cells), n_each))) * np.sqrt(ensemble.variances[k])
             if np.isfinite(model.degrees_of_freedom):
                 noise /= np.sqrt(rng.chisquare(model.degrees_of_freedom, n_each) / model.degrees_of_freedom)
@@ -197,7 +149,7 @@ def _bundles(groups: list[Group], size: int) -> Iterator[list[Group]]:
     bundle: list[Group] = []
     for group in groups:
         bundle.append(group)
-        if len(bundle) == NEIGHBOURHOODS_PER_TASK or 2 * sum(len(items) for _, items in bundle) > size:
+        if len(bundle) == NEIGHBOURHOODS_PER_TASK or 2 * sum(len(own.items) for own in bundle) > size:
             yield bundle
             bundle = []
     if bundle:

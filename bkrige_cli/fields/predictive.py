@@ -9,7 +9,7 @@ from scipy import special
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.compute.jit import inlined, kernel
-from bkrige_cli.model.transform import Transform
+from bkrige_cli.likelihoods.transform import Transform
 
 MOMENT_LIMIT = 6.0  # under a transform, a component is held within this many scale units for its mean and sd
 _N_INTERVALS = 1024

@@ -11,12 +11,16 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.compute.streams import Purpose, stream
-from bkrige_cli.fields.kriging import Kriging, Piece, dense_solver
+from bkrige_cli.covariance.covariance import Covariance, Covariances
+from bkrige_cli.covariance.matrices import Between, Variances
+from bkrige_cli.geometry.support import Support
+from bkrige_cli.solvers.kriging import Kriging
 from bkrige_cli.solvers.protocol import Group, Solver
-from bkrige_cli.spatial.covariance import Covariance
-from bkrige_cli.spatial.support import Support
 
 N_PROBES = 12
+DEMANDING = 0.95  # the quantile of the draws that neighbourhoods must suit
+OVERLAP = 0.25  # of a neighbourhood's width
+ROUGH = 0.7  # up to this smoothness a field's own roughness hides the steps between neighbourhoods
 WIDEST = 4
 # Without the nugget, even a small excess shows as steps between neighbourhoods.
 TOLERANCES = {True: 0.005, False: 0.001}
@@ -26,27 +30,35 @@ TOLERANCES = {True: 0.005, False: 0.001}
 class Reach:
     widening: int
     excess: float  # the share by which doubling once more would lower the kriging variance
+    overlap: float  # over which a realisation's neighbourhoods fade into each other
 
     @property
     def falls_short(self) -> bool:
         return self.widening == WIDEST and self.excess > max(TOLERANCES.values())
 
     @classmethod
-    def choose(cls, solver: Solver, covariance: Covariance, with_nugget: bool) -> "Reach":
-        """It depends on the data and the fit, never on the targets."""
-        probes, widening = _probes(solver.data.support.sites, in_gaps=False), 1
-        if solver.neighbourhoods(probes, 1)[0][0] is None:  # every datum is used
-            return cls(1, 0.0)
-        if covariance.smoothness > 1:
-            probes = _probes(solver.data.support.sites, in_gaps=True)
+    def choose(cls, solver: Solver, covariances: Covariances, with_nugget: bool) -> "Reach":
+        """It depends on the data and the posterior, never on the targets or on the order of the draws."""
+        probes, widening = _probes(solver.layout.support.sites, in_gaps=False), 1
+        if solver.neighbourhoods(probes, 1)[0].rows is None:  # every datum is used
+            return cls(1, 0.0, 0.0)
+        # What counts is the roughness of the structure that varies most over short lags.
+        steepness = covariances.sills[:, :, 0, 0] * np.linalg.norm(covariances.metrics, axis=(2, 3))
+        smoothness = np.take_along_axis(covariances.smoothness, steepness.argmax(axis=1)[:, None], 1)[:, 0]
+        noise_to_signal = covariances.nuggets[:, 0, 0] / steepness.sum(axis=1)
+        # The smoothest draw reaches farthest; at a given smoothness, the noisiest.
+        row = np.lexsort((noise_to_signal, smoothness))[int(DEMANDING * len(covariances))]
+        covariance, overlap = covariances[row], OVERLAP * (smoothness[row] > ROUGH)
+        if smoothness[row] > 1:
+            probes = _probes(solver.layout.support.sites, in_gaps=True)
         groups = cache(lambda factor: solver.neighbourhoods(probes, factor))
         variances = cache(lambda factor: _variances(solver, probes, groups(factor), covariance, with_nugget))
-        while groups(widening)[0][0] is not None:
+        while groups(widening)[0].rows is not None:
             excess = float(np.mean(variances(widening) / variances(2 * widening)) - 1)
             if excess < TOLERANCES[with_nugget] or widening == WIDEST:
-                return cls(widening, excess)
+                return cls(widening, excess, overlap)
             widening *= 2
-        return cls(widening, 0.0)
+        return cls(widening, 0.0, overlap)
 
 
 def _probes(sites: Floats, in_gaps: bool) -> Support:
@@ -65,8 +77,8 @@ def _variances(
     solver: Solver, probes: Support, groups: list[Group], covariance: Covariance, with_nugget: bool
 ) -> Floats:
     variances = np.empty(len(probes))
-    for rows, items in groups:
-        local, targets = dense_solver(solver, rows), probes.take(items)
-        explained = Kriging(local, covariance).moments(Piece.of(local.data.support, targets, with_nugget))[-1]
-        variances[items] = 1 - covariance.nugget * (not with_nugget) - explained
+    for rows, items, _ in groups:
+        local, targets = solver.dense(rows), probes.take(items)
+        cross = Kriging(local, covariance).white_cross(Between(local.layout.support, targets, with_nugget))
+        variances[items] = Variances(targets, with_nugget)(covariance) - (cross**2).sum(axis=0)
     return np.maximum(variances, 1e-10)

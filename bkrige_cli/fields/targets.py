@@ -5,16 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.geometry.grid import Grid
+from bkrige_cli.geometry.support import Support
 from bkrige_cli.model.model import Model
 from bkrige_cli.model.observations import Locations
-from bkrige_cli.spatial.grid import Grid
-from bkrige_cli.spatial.support import Support
 
 
 @dataclass(frozen=True, eq=False)
 class Targets:
     support: Support
-    node_basis: Floats
+    node_basis: Floats  # (n_nodes, p): the trend's columns
     with_nugget: bool  # the field, or else the signal
     exact_datum: Ints  # by node: the error-free point datum that it equals, or -1
     grid: Grid | None = None  # if the targets are its cells
@@ -28,13 +28,20 @@ class Targets:
         observations = model.observations
         support = observations.target_support(locations, grid or observations.grid)
         basis, exact_datum = model.node_basis(locations), np.full(len(support.sites), -1)
-        if with_nugget or model.space.nugget == 0:
+        if with_nugget or model.settings.nugget == 0:
             on_point = np.flatnonzero(support.nugget_ids < observations.n_points)
             data = support.nugget_ids[on_point]
             # A target on a datum's site but with other covariates has another trend.
-            same_trend = np.isclose(basis[on_point], model.data.columns[data, :-1], rtol=1e-9, atol=1e-6).all(axis=1)
+            same_trend = np.isclose(basis[on_point], model.measurements.basis[data], rtol=1e-9, atol=1e-6).all(axis=1)
             exact_datum[on_point] = np.where(same_trend & (observations.error_sd[data] == 0), data, -1)
         return cls(support, basis, with_nugget, exact_datum, grid if cells is not None else None, cells)
+
+    @classmethod
+    def of_data(cls, model: Model, rows: Ints) -> "Targets":
+        """Some of the data, to be predicted by a fit that lacks them."""
+        nodes = model.layout.support.nodes_of(rows)
+        node_basis = model.node_basis(model.observations.locations)[nodes]
+        return cls(model.layout.support.take(rows), node_basis, True, np.full(len(nodes), -1))
 
     def __len__(self) -> int:
         return len(self.support)

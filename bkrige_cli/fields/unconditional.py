@@ -1,14 +1,14 @@
-"""A unit-variance Matérn field, jointly at the targets and at the data's nodes."""
+"""The signal with no data to honour, jointly at the targets and at the data's nodes."""
 
 import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.compute.lapack import correlated_noise
+from bkrige_cli.covariance.correlation import fill_lower, scale_sites
+from bkrige_cli.covariance.covariance import Covariance, Structure
 from bkrige_cli.fields.targets import Targets
 from bkrige_cli.fields.waves import Domain, Waves
 from bkrige_cli.model.observations import Observations
-from bkrige_cli.spatial.correlation import fill_lower, scale_sites
-from bkrige_cli.spatial.covariance import Covariance
 
 DENSE_LIMIT = 1000  # locations that are drawn by an exact factorisation
 SINGLE_PRECISION_NUGGET = 1e-4  # above it, rounding of 1e-6 sd is lost in the conditional spread, and halves the time
@@ -43,7 +43,7 @@ class UnconditionalField:
         extent, n_axes = float(np.linalg.norm(sides)), len(observations.coordinate_names)
         spacing = extent / (10 * (len(node_sites) if self._grid else self.n_locations) ** (1 / n_axes))
         spacing = min(spacing, *self._grid.steps) if self._grid else spacing
-        self.domain = Domain(3 if frame.lonlat else max(2, n_axes), extent, spacing)
+        self.domain = Domain(extent, spacing)
 
     @property
     def seconds_each(self) -> float:
@@ -52,13 +52,21 @@ class UnconditionalField:
         return self._n_waves * (1e-9 * len(self._sites) + 1e-10 * self.n_locations + 2e-7)
 
     def draw(self, covariance: Covariance, rng: np.random.Generator) -> Floats:
+        """(n_locations,), relative to the total variance."""
+        dtype = np.float32 if covariance.nugget[0, 0] > SINGLE_PRECISION_NUGGET else float
+        fields = [np.sqrt(s.sill[0, 0]) * self._draw_structure(s, dtype, rng) for s in covariance.structures]
+        return sum(fields[1:], fields[0])
+
+    def _draw_structure(self, structure: Structure, dtype: type, rng: np.random.Generator) -> Floats:
+        """With a variance of one."""
         if self.is_exact:
-            matrix = np.empty((self.n_locations, self.n_locations))
-            fill_lower(scale_sites(self._sites, covariance.metric), covariance.table, 1.0, matrix)
+            matrix, unused = np.empty((self.n_locations, self.n_locations)), np.empty(0, np.int64)
+            fill_lower(
+                scale_sites(self._sites, structure.metric), structure.table, np.ones((1, 1)), unused, False, matrix
+            )
             return correlated_noise(matrix, rng.standard_normal((self.n_locations, 1)))[:, 0]
-        waves = Waves.draw(covariance, self.domain, self._n_waves, rng)
+        waves = Waves.draw(structure, self.domain, self._n_waves, rng)
         if self._grid is None:
             return waves.at(self._sites)
-        dtype = np.float32 if covariance.nugget > SINGLE_PRECISION_NUGGET else float
         on_grid = waves.on_grid(self._corner, self._grid.steps, self._grid.counts, dtype)
         return np.concatenate([on_grid, waves.at(self._sites)])

@@ -1,6 +1,6 @@
-"""Unconditional Matérn fields as sums of plane waves, at any sites and for any scale, in linear time.
+"""Unconditional fields of one structure as sums of plane waves, at any sites and for any scale, in linear time.
 
-Frequencies are importance-sampled from the Matérn's spectrum and amplitudes are normal, so the covariance is
+Frequencies are importance-sampled from its family's spectrum and amplitudes are normal, so the covariance is
 exact on average at every lag, on or off a grid. Half the waves follow the spectrum; the other half are spread
 evenly over the octaves from the domain's size to its finest spacing, because conditioning on data leaves only
 short waves, which the spectrum itself rarely draws. Radii are stratified and directions quasi-random, which keeps
@@ -17,7 +17,7 @@ from bkrige_cli.compute.elementary import cos_sin_turns, fused
 from bkrige_cli.compute.executor import spans
 from bkrige_cli.compute.jit import inlined, kernel
 from bkrige_cli.compute.lanes import N_LANES, load, plus_product, splat, total_of
-from bkrige_cli.spatial.covariance import Covariance
+from bkrige_cli.covariance.covariance import Structure
 
 _GOLDEN, _PLASTIC = (math.sqrt(5) - 1) / 2, 1.324717957244746
 _ROW_LENGTH = 512
@@ -26,7 +26,6 @@ _WAVES_PER_PRODUCT = 256
 
 @dataclass(frozen=True)
 class Domain:
-    n_dimensions: int  # 2 or 3; a line is simulated as part of a plane
     extent: float
     spacing: float  # the shortest lag that matters
 
@@ -41,26 +40,25 @@ class Waves:
     phases: Floats
 
     @classmethod
-    def draw(cls, covariance: Covariance, domain: Domain, n_waves: int, rng: np.random.Generator) -> "Waves":
-        d, smoothness, half = domain.n_dimensions, covariance.smoothness, n_waves // 2
-        stretches = np.linalg.svd(covariance.metric[:d, :d], compute_uv=False)
+    def draw(cls, structure: Structure, domain: Domain, n_waves: int, rng: np.random.Generator) -> "Waves":
+        """A field of variance one."""
+        stretches, half = np.linalg.svd(structure.metric[structure.metric.any(axis=1)], compute_uv=False), n_waves // 2
+        spectrum = structure.family.spectrum(structure.smoothness, max(2, len(stretches)))  # a line is part of a plane
         log_low = math.log(0.5 / (domain.extent * stretches.max()))
         log_high = math.log(2 * math.pi / (domain.spacing * stretches.min()))
         strata = (np.arange(half) + rng.random((2, 1))) / half
-        # In the plane the squared radius has the survival function (1 + r^2)^-smoothness.
-        log_one_plus = -np.log1p(-strata[0]) / smoothness
-        spectral = (log_one_plus + np.log(-np.expm1(-log_one_plus))) / 2
+        spectral = spectrum.propose(strata[0])
         # The band is flat from log_low to log_high, and then falls off as exp(-log radius).
         width = log_high - log_low
         along = strata[1] * (width + 1)
         banded = np.where(along < width, log_low + along, log_high - np.log(width + 1 - along))
         log_radii = np.concatenate([spectral, banded])
         band = (log_radii >= log_low) * np.exp(np.minimum(log_high - log_radii, 0)) / (width + 1)
-        density = np.exp(_log_spectrum(log_radii, smoothness, 2)) + band
-        variances = np.exp(_log_spectrum(log_radii, smoothness, d)) / (half * density)
+        density = np.exp(spectrum.log_proposal(log_radii)) + band
+        variances = np.exp(spectrum.log_density(log_radii)) / (half * density)
         # Beyond this radius a wave is white noise at any real spacing, and its phase would overflow.
         radii = np.exp(np.minimum(log_radii, log_low + 26))
-        frequencies = covariance.metric.T @ (_directions(2 * half, d, rng) * radii) / (2 * math.pi)
+        frequencies = structure.metric.T @ (_directions(2 * half, spectrum.n_dimensions, rng) * radii) / (2 * math.pi)
         amplitudes = np.sqrt(2 * variances * rng.standard_exponential(2 * half))
         return cls(frequencies, variances, amplitudes, rng.random(2 * half))
 
@@ -84,12 +82,6 @@ class Waves:
                 outer = _cosines_and_sines(frequencies, self.amplitudes[waves], self.phases[waves], row_starts[rows])
                 field[rows] += outer.astype(dtype, copy=False) @ inner.T
         return field.reshape(-1, n_segments * length)[:, : counts[0]].ravel()
-
-
-def _log_spectrum(log_radii: Floats, smoothness: float, d: int) -> Floats:
-    """Log density of the log radius: r^d (1 + r^2)^-(smoothness + d / 2), normalised."""
-    log_beta = math.lgamma(d / 2) + math.lgamma(smoothness) - math.lgamma(smoothness + d / 2)
-    return math.log(2) - log_beta + d * log_radii - (smoothness + d / 2) * np.logaddexp(0, 2 * log_radii)
 
 
 def _directions(n: int, d: int, rng: np.random.Generator) -> Floats:

@@ -10,8 +10,8 @@ from bkrige_cli.errors import InputError, listed
 from bkrige_cli.inputs.degrees import are_degrees
 from bkrige_cli.inputs.sources import CELL_TOLERANCE, Covariates, Sources, is_absent
 from bkrige_cli.inputs.vocabulary import degree_axis
+from bkrige_cli.likelihoods.transform import Transform
 from bkrige_cli.model.observations import Locations, Observations
-from bkrige_cli.model.transform import Transform
 from bkrige_cli.tables.table import Table
 
 

@@ -72,7 +72,7 @@ def read_request(study: Study, step: str) -> Request:
     if table and keys.data.value in table.cells and np.isfinite(values := table.numbers(keys.data.value)).any():
         observed, known = values, np.flatnonzero(np.isfinite(values))
         sources.note_likely_codes(table, keys.data.value, values)
-        if model.space.has_errors:
+        if model.has_errors:
             error_sd = np.zeros(len(table))
             error_sd[known] = read_error_sd(sources, table, known)
     targets = Targets.at(model, locations, wanted.target == "field", grid, cells)

@@ -12,9 +12,9 @@ from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.config.loading import Config
 from bkrige_cli.config.schema import TableName, table_keys
 from bkrige_cli.errors import InputError, listed
+from bkrige_cli.geometry.grid import Grid
 from bkrige_cli.model.identifiability import SPARE_ROWS
 from bkrige_cli.model.observations import Locations
-from bkrige_cli.spatial.grid import Grid
 from bkrige_cli.tables.codes import likely_codes
 from bkrige_cli.tables.reading import read_table
 from bkrige_cli.tables.table import Dialect, Table

@@ -12,10 +12,10 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.errors import InputError, listed
+from bkrige_cli.geometry.frame import Frame
 from bkrige_cli.inputs.columns import guess_columns, is_usual_name
 from bkrige_cli.inputs.degrees import are_degrees, degrees_hint
 from bkrige_cli.model.suspects import far_sites
-from bkrige_cli.spatial.frame import Frame
 from bkrige_cli.tables.codes import likely_codes
 from bkrige_cli.tables.headers import NoHeader, canonical
 from bkrige_cli.tables.reading import read_table, read_whole_table

@@ -1,7 +1,7 @@
 """A config and its data, read and checked: the model, its solver, and what determines the posterior."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,15 +9,17 @@ import numpy as np
 from bkrige_cli import limits
 from bkrige_cli.config.loading import Config
 from bkrige_cli.config.schema import PRIOR_NUMBERS, Keys
+from bkrige_cli.covariance.families import MATERN
 from bkrige_cli.errors import InputError
 from bkrige_cli.inputs.measurements import Part, join_parts, read_parts
 from bkrige_cli.inputs.sources import Sources
+from bkrige_cli.likelihoods.transform import Transform
 from bkrige_cli.model.model import Model, Settings, build_model
 from bkrige_cli.model.observations import Observations
 from bkrige_cli.model.priors import Prior
 from bkrige_cli.model.solver_choice import SolverChoice, choose_solver
+from bkrige_cli.model.structures import StructureSettings
 from bkrige_cli.model.suspects import Suspects
-from bkrige_cli.model.transform import Transform
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,15 @@ class Study:
         if self.config.keys.data.blocks:
             chosen |= {f"grid.{name}": keys["grid"][name] for name in keys["data"]["coordinates"]}
         return chosen | {"sampler.method": keys["sampler"]["method"]}
+
+    def as_settled(self, record: dict[str, Any]) -> "Study":
+        """With the solver of a stored fit, if the config leaves as much to bkrige as it did then."""
+        keys, then = self.config.keys.model, record.get("config", {}).get("model", {})
+        if (then.get("solver"), then.get("neighbours")) != (keys.solver, keys.neighbours):
+            return self
+        if record["data_digests"] != self.data_digests:
+            return self
+        return replace(self, solver_choice=SolverChoice(record["posterior_keys"].get("model.neighbours")))
 
 
 def read_study(config: Config) -> Study:
@@ -72,10 +83,8 @@ def _settings(keys: Keys) -> Settings:
     return Settings(
         trend=keys.model.trend,
         transform=Transform(transform.pop("type"), **transform),
-        scale=parameter("scale"),
         nugget=parameter("nugget"),
-        smoothness=parameter("smoothness"),
-        anisotropy=keys.model.anisotropy,
+        structures=(StructureSettings(MATERN, parameter("scale"), parameter("smoothness"), keys.model.anisotropy),),
         domain_size=keys.priors.domain_size,
         joint=keys.sampler.method == "joint",
     )

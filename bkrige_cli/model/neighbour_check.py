@@ -4,12 +4,13 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.compute.executor import Executor
+from bkrige_cli.model.draws import Draws
 from bkrige_cli.model.model import Model
-from bkrige_cli.model.posterior import Draws, Posterior, Regression
+from bkrige_cli.model.posterior import Posterior, Regression
 from bkrige_cli.sampler.weights import effective_size, normalise
 from bkrige_cli.solvers.protocol import Solver
 
-AFFORDABLE_SECONDS = 6.0
+DATA_EVALUATED = 600_000  # data times draws: more data make each draw dearer, and the posterior more nearly normal
 
 
 def posterior_shift(model: Model, draws: Draws, solver: Solver, finer: Solver, executor: Executor) -> dict[str, float]:
@@ -20,7 +21,7 @@ def posterior_shift(model: Model, draws: Draws, solver: Solver, finer: Solver, e
     """
     collapsed = model.collapsed()
     points, names = model.space.covariance_coordinates(draws.points), collapsed.space.names
-    count = int(np.clip(AFFORDABLE_SECONDS / finer.seconds_each, 6 * (len(names) + 1), 500))
+    count = int(np.clip(DATA_EVALUATED // len(model), 6 * (len(names) + 1), 500))
     (coarse, coarse_factors), (fine, fine_factors) = (
         Posterior(collapsed, s, executor)(points[:count]) for s in (solver, finer)
     )
@@ -29,7 +30,7 @@ def posterior_shift(model: Model, draws: Draws, solver: Solver, finer: Solver, e
         return {}
     values, spreads, log_ratios = points[:count][usable], points.std(axis=0), (fine - coarse)[usable]
     change: Floats = np.zeros(values.shape)
-    if not model.space.has_errors:
+    if not collapsed.space.variance.names:
         before, after = (
             np.log(Regression(factors[usable]).residual_squares) for factors in (coarse_factors, fine_factors)
         )

@@ -7,10 +7,10 @@ import numpy as np
 
 from bkrige_cli.arrays import Bools, Floats, Ints
 from bkrige_cli.errors import listed
-from bkrige_cli.spatial.frame import Frame
-from bkrige_cli.spatial.grid import Grid
-from bkrige_cli.spatial.matching import match
-from bkrige_cli.spatial.support import Support
+from bkrige_cli.geometry.frame import Frame
+from bkrige_cli.geometry.grid import Grid
+from bkrige_cli.geometry.matching import match
+from bkrige_cli.geometry.support import Support
 
 
 @dataclass(frozen=True, eq=False)

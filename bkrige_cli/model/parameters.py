@@ -1,136 +1,100 @@
-"""The sampled vector: its layout, its prior, and its meaning as covariances and as output columns."""
+"""The sampled vector: a list of blocks, and their meaning as covariances and as output columns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from bkrige_cli.arrays import Floats
-from bkrige_cli.model.priors import VARIANCE_PRIOR_WITH_ERRORS, Prior
+from bkrige_cli.covariance.covariance import Covariances, partition
+from bkrige_cli.likelihoods.protocol import Proposals
+from bkrige_cli.model.blocks import Block, Kind, Parameter, Parameters, Scalar, Unbounded
+from bkrige_cli.model.structures import Coordinates, StructureBlocks
 from bkrige_cli.sampler.mixture import Mixture
-from bkrige_cli.spatial import anisotropy
-from bkrige_cli.spatial.covariance import Covariances
-from bkrige_cli.spatial.matern import MAX_SMOOTHNESS
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ParameterSpace:
-    """In order: trend coefficients, geometry, log variance, nugget, smoothness; each only if it is sampled.
+    """Trend and variance are in the model's standard units. Where they have no names, they are integrated out."""
 
-    A parameter is a Prior if estimated and a number if fixed. Trend and variance are in the model's standard units.
-    """
+    trend: Unbounded
+    variance: Unbounded  # its log
+    nugget: Scalar
+    structures: tuple[StructureBlocks, ...]
 
-    scale: Prior | float
-    nugget: Prior | float
-    smoothness: Prior | float
-    n_anisotropic_axes: int  # 0 if isotropic
-    n_coefficients: int  # 0 unless the method is joint
-    has_errors: bool
-
-    @property
-    def is_joint(self) -> bool:
-        return self.n_coefficients > 0
-
-    @property
-    def chart(self) -> anisotropy.Chart:
-        in_plane = anisotropy.PUBLISHED_2D if self.is_joint else anisotropy.SEAMLESS_2D
-        return {0: anisotropy.ISOTROPIC, 2: in_plane, 3: anisotropy.SEAMLESS_3D}[self.n_anisotropic_axes]
+    @cached_property
+    def blocks(self) -> list[Block]:
+        """Checkpoints depend on this order, so new kinds of block go at the end."""
+        ellipsoids, smoothness = ([getattr(s, name) for s in self.structures] for name in ("ellipsoid", "smoothness"))
+        return [block for block in (self.trend, *ellipsoids, self.variance, self.nugget, *smoothness) if block.names]
 
     @cached_property
     def names(self) -> list[str]:
-        names = [f"trend_{k}" for k in range(self.n_coefficients)]
-        names += self.chart.names if isinstance(self.scale, Prior) else []
-        names += ["log_variance"] * (self.is_joint or self.has_errors)
-        names += ["logit_nugget"] * isinstance(self.nugget, Prior)
-        return names + ["log_smoothness"] * isinstance(self.smoothness, Prior)
+        return [name for block in self.blocks for name in block.names]
+
+    @property
+    def is_joint(self) -> bool:
+        """The paper's method, which samples the trend and the variance with the rest."""
+        return bool(self.trend.names)
+
+    @property
+    def has_direction(self) -> bool:
+        """Whether the parameters decide which sites are nearest."""
+        return any(structure.is_anisotropic for structure in self.structures)
+
+    def slices(self, points: Floats) -> Coordinates:
+        places = {name: k for k, name in enumerate(self.names)}
+        return lambda block: points[:, [places[name] for name in block.names]]
 
     def log_variance(self, points: Floats) -> Floats | None:
-        return points[:, self.names.index("log_variance")] if "log_variance" in self.names else None
+        return self.slices(points)(self.variance)[:, 0] if self.variance.names else None
+
+    def collapsed(self) -> "ParameterSpace":
+        """With the trend integrated out, and the variance too if its prior is the conjugate one."""
+        variance = self.variance if self.variance.prior or not self.is_joint else replace(self.variance, names=())
+        return replace(self, trend=replace(self.trend, names=()), variance=variance)
 
     def covariance_coordinates(self, points: Floats) -> Floats:
-        """The coordinates that remain once trend and variance are integrated out."""
-        dropped = ("trend_",) if self.has_errors else ("trend_", "log_variance")
-        return points[:, [not name.startswith(dropped) for name in self.names]]
+        """The coordinates that remain in the collapsed space."""
+        return points[:, [self.names.index(name) for name in self.collapsed().names]]
 
     def log_prior(self, points: Floats) -> Floats:
-        total = np.zeros(len(points))
-        if isinstance(self.scale, Prior):
-            levels, _, log_jacobian = self._unfold(points)
-            total += self.scale.log_density(levels).sum(axis=1) + log_jacobian
-        for name, prior in self._scalar_priors().items():
-            total += prior.log_density(points[:, self.names.index(name)])
-        return np.where(self._scalar(points, "log_smoothness", self.smoothness) <= MAX_SMOOTHNESS, total, -np.inf)
+        """The product of the blocks' priors: Zhang (2011), equation 6, with the Jacobians of their links.
+
+        Its flat trend and 1 / variance are both constant in these coordinates.
+        """
+        own = self.slices(points)
+        return sum((block.log_prior(own(block)) for block in self.blocks), np.zeros(len(points)))
+
+    def diffuse(self) -> Mixture:
+        means, spreads = np.array([guess for block in self.blocks for guess in block.start()]).reshape(-1, 2).T
+        return Mixture.normal(means, np.diag(spreads**2))
 
     def covariances(self, points: Floats) -> Covariances:
-        log_variance = self.log_variance(points)
+        own, log_variance, ones = self.slices(points), self.log_variance(points), np.ones((len(points), 1, 1))
+        nuggets = self.nugget.values(own(self.nugget))[:, None]
         return Covariances(
-            anisotropy.metric(*self._ellipsoids(points)),
-            self._scalar(points, "log_smoothness", self.smoothness),
-            self._scalar(points, "logit_nugget", self.nugget),
+            tuple(structure.family for structure in self.structures),
+            np.ascontiguousarray(np.stack([structure.metrics(own) for structure in self.structures], axis=1)),
+            np.column_stack([structure.smoothness.values(own(structure.smoothness)) for structure in self.structures]),
+            *partition(ones[:, 0], nuggets, ones, ones[:, None]),
             np.zeros(len(points)) if log_variance is None else np.exp(-log_variance),
         )
 
-    def columns(self, points: Floats) -> dict[str, Floats]:
-        """The correlation parameters as draws.csv gives them, fixed ones included."""
-        scales, axes = self._ellipsoids(points)
-        order = np.argsort(-scales, axis=1)
-        scales, axes = np.take_along_axis(scales, order, 1), np.take_along_axis(axes, order[:, :, None], 1)
-        columns = {"nugget": self._scalar(points, "logit_nugget", self.nugget)}
-        columns |= dict(zip(SCALE_NAMES[self.n_anisotropic_axes], scales.T))
-        if self.n_anisotropic_axes == 2:
-            columns["angle_deg"] = anisotropy.angle_degrees(axes[:, 0])
-        if self.n_anisotropic_axes == 3:
-            for name, vectors in (("major", axes[:, 0]), ("minor", axes[:, 2])):
-                aligned = vectors * np.where(vectors @ anisotropy.mean_axis(vectors) < 0, -1, 1)[:, None]
-                columns |= {f"{name}_{axis}": values for axis, values in zip("xyz", aligned.T)}
-        return columns | {"smoothness": self._scalar(points, "log_smoothness", self.smoothness)}
+    def proposals(self, points: Floats) -> Proposals:
+        return Proposals(self.covariances(points))
 
-    def prior_columns(self, n_draws: int, rng: np.random.Generator) -> dict[str, Floats]:
-        """Prior draws of the estimated scales, nugget, smoothness and 2-D angle."""
-        scalars = {"nugget": self.nugget, "smoothness": self.smoothness}
-        columns = {name: prior.sample(n_draws, rng) for name, prior in scalars.items() if isinstance(prior, Prior)}
-        if isinstance(self.scale, Prior):
-            names = SCALE_NAMES[self.n_anisotropic_axes]
-            columns |= dict(zip(names, np.sort(self.scale.sample((len(names), n_draws), rng), axis=0)[::-1]))
-        return columns | ({"angle_deg": rng.uniform(0, 180, n_draws)} if self.n_anisotropic_axes == 2 else {})
+    def parameters(self, points: Floats) -> Parameters:
+        """All but the trend and variance, as draws.csv gives them, fixed ones included."""
+        own = self.slices(points)
+        nugget = Parameter(Kind.FRACTION, self.nugget.values(own(self.nugget)))
+        return {"nugget": nugget} | self.structures[0].parameters(own)
 
-    def diffuse(self) -> Mixture:
-        """Independent normals that cover the prior, and the range that data usually move it over."""
-        guesses = {f"trend_{k}": (0.0, 1.5) for k in range(self.n_coefficients)}
-        guesses |= {name: _widened(prior) for name, prior in self._scalar_priors().items()}
-        guesses["log_variance"] = (0.7, 1.5)
-        if isinstance(self.scale, Prior):
-            mode, spread = _widened(self.scale)
-            guesses |= {
-                name: (mode - spread / 2, spread) if own_spread is None else (0.0, own_spread)
-                for name, own_spread in zip(self.chart.names, self.chart.spreads)
-            }
-        means, spreads = np.array([guesses[name] for name in self.names]).reshape(-1, 2).T
-        return Mixture.normal(means, np.diag(spreads**2))
+    def derived(self, points: Floats) -> Parameters:
+        """What the summary gives beyond the parameters."""
+        return self.structures[0].practical_ranges(self.slices(points))
 
-    def _scalar_priors(self) -> dict[str, Prior]:
-        found = {"logit_nugget": self.nugget, "log_smoothness": self.smoothness}
-        found |= {"log_variance": VARIANCE_PRIOR_WITH_ERRORS} if self.has_errors else {}
-        return {name: prior for name, prior in found.items() if isinstance(prior, Prior)}
-
-    def _scalar(self, points: Floats, name: str, setting: Prior | float) -> Floats:
-        if isinstance(setting, Prior):
-            return setting.natural(points[:, self.names.index(name)])
-        return np.full(len(points), float(setting))
-
-    def _unfold(self, points: Floats) -> anisotropy.Ellipsoids:
-        return self.chart.unfold(points[:, self.n_coefficients : self.n_coefficients + len(self.chart.names)])
-
-    def _ellipsoids(self, points: Floats) -> tuple[Floats, Floats]:
-        if not isinstance(self.scale, Prior):
-            return np.full((len(points), 1), float(self.scale)), np.ones((len(points), 1, 1))
-        levels, axes, _ = self._unfold(points)
-        return self.scale.natural(levels), axes
-
-
-SCALE_NAMES = {0: ["scale"], 2: ["scale_major", "scale_minor"], 3: ["scale_major", "scale_middle", "scale_minor"]}
-
-
-def _widened(prior: Prior) -> tuple[float, float]:
-    mode, spread = prior.level_mode_and_spread()
-    return mode, 1.2 * min(spread, 2.0)
+    def prior_parameters(self, n_draws: int, rng: np.random.Generator) -> Parameters:
+        """Prior draws of those that are estimated."""
+        points = np.hstack([np.empty((n_draws, 0)), *(block.sample_prior(n_draws, rng) for block in self.blocks)])
+        return {name: found for name, found in self.parameters(points).items() if np.ptp(found.values) > 0}

@@ -1,14 +1,16 @@
-"""The log posterior, and exact draws of the trend and variance given the rest."""
+"""The log posterior, with the trend and variance integrated out unless they are sampled."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.compute.executor import Executor, balanced_spans
+from bkrige_cli.likelihoods.protocol import Evaluation, Likelihood, Proposals
 from bkrige_cli.model.model import Model
 from bkrige_cli.solvers.protocol import Solver
-from bkrige_cli.spatial.covariance import Covariances
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class Regression:
 
     @property
     def residual_squares(self) -> Floats:
+        """S, (k,): the least value of (y - X beta)' C^-1 (y - X beta)."""
         return self.factors[:, -1, -1] ** 2
 
     @property
@@ -41,60 +44,77 @@ class Regression:
         return np.einsum("kij,kj->ki", self.root, self.factors[:, -1, :-1])
 
 
-@dataclass(frozen=True)
-class Draws:
-    """Equally weighted posterior draws, in the model's standard units."""
+class _Shared(NamedTuple):
+    """What a worker needs for any proposal; a cluster gets it once."""
 
-    points: Floats
-    coefficients: Floats
-    variance: Floats
-
-    def __len__(self) -> int:
-        return len(self.variance)
+    likelihood: Likelihood
+    solver: Solver
 
 
-def _reduce(solver: Solver, covariances: Covariances) -> tuple[Floats, Floats]:
+def _evaluate(shared: _Shared, proposals: Proposals) -> Evaluation:
     with np.errstate(all="ignore"):
-        return solver.reduce(covariances)
+        return shared.likelihood.evaluate(shared.solver, proposals)
 
 
-def regress(solver: Solver, covariances: Covariances, executor: Executor) -> tuple[Floats, Regression]:
-    """log det C and the regression for each covariance, on all workers."""
-    tasks = map(covariances.take, balanced_spans(len(covariances), solver.seconds_each, executor))
-    log_dets, grams = zip(*executor.map(_reduce, solver, tasks))
-    return np.concatenate(log_dets), Regression.from_grams(np.concatenate(grams))
+def _evaluate_lean(shared: _Shared, proposals: Proposals) -> Evaluation:
+    return _evaluate(shared, proposals)._replace(values=np.empty((0, 0)))
 
 
-@dataclass
 class Posterior:
     """The sampler's target. Its by-product is each point's Regression factor, so drawing needs no more algebra."""
 
-    model: Model
-    solver: Solver
-    executor: Executor
-    n_evaluations: int = 0
+    def __init__(self, model: Model, solver: Solver, executor: Executor) -> None:
+        self.model, self.solver, self.executor, self.n_evaluations = model, solver, executor, 0
+        self._shared = _Shared(model.likelihood, solver)
 
     def __call__(self, points: Floats) -> tuple[Floats, Floats]:
         space, size = self.model.space, self.model.n_coefficients + 1
         log_density, factors = np.full(len(points), -np.inf), np.zeros((len(points), size, size))
         self.n_evaluations += len(points)
         with np.errstate(all="ignore"):
-            log_prior, covariances = space.log_prior(points), space.covariances(points)
-            is_usable = np.isfinite(log_prior) & (np.abs(covariances.metric).max(axis=(1, 2)) < 1e100)
-            usable = np.flatnonzero(is_usable & (covariances.nugget < 1) & (covariances.smoothness > 0))
+            log_prior, proposals = space.log_prior(points), space.proposals(points)
+            usable = np.flatnonzero(np.isfinite(log_prior) & proposals.covariances.is_usable)
             if len(usable):
                 # With nothing to sample, every point is the same one.
                 distinct = usable if space.names else usable[:1]
-                log_det, regression = regress(self.solver, covariances.take(distinct), self.executor)
-                log_density[usable] = log_prior[usable] - log_det / 2 + self._fit_term(points[distinct], regression)
-                factors[usable] = regression.factors
+                found = self._on_all_workers(_evaluate_lean, proposals.take(distinct))
+                regression = Regression.from_grams(found.grams)
+                fit_term = self._fit_term(points[distinct], regression)
+                log_density[usable], factors[usable] = (
+                    log_prior[usable] + found.log_factors + fit_term,
+                    regression.factors,
+                )
         return log_density, factors
 
     def log_density(self, points: Floats) -> Floats:
         return np.nan_to_num(self(points)[0], nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
 
+    def evaluate(self, proposals: Proposals) -> Evaluation:
+        """With each proposal's Gaussian values."""
+        return self._on_all_workers(_evaluate, proposals)
+
+    def _on_all_workers(self, function: Callable[[_Shared, Proposals], Evaluation], proposals: Proposals) -> Evaluation:
+        tasks = map(proposals.take, balanced_spans(len(proposals), self.solver.seconds_each, self.executor))
+        log_factors, grams, values = zip(*self.executor.map(function, self._shared, tasks))
+        is_shared = len(values[0]) < 2 and all(np.array_equal(found, values[0]) for found in values[1:])
+        return Evaluation(
+            np.concatenate(log_factors), np.concatenate(grams), values[0] if is_shared else np.concatenate(values)
+        )
+
     def _fit_term(self, points: Floats, regression: Regression) -> Floats:
-        n, p = len(self.model.data), self.model.n_coefficients
+        """The log likelihood less -log det C / 2, up to a constant. Zhang (2011), equations 5 and 11, gives
+
+            -(n log variance + (y - X beta)' C^-1 (y - X beta) / variance) / 2
+
+        Integrating over beta under its flat prior leaves, with S the residual squares,
+
+            -(log det X' C^-1 X + (n - p) log variance + S / variance) / 2
+
+        and integrating that over the variance under 1 / variance leaves
+
+            -(log det X' C^-1 X + (n - p) log S) / 2
+        """
+        n, p = len(self.model), self.model.n_coefficients
         log_variance = self.model.space.log_variance(points)
         log_trend_volume = -np.log(np.diagonal(regression.factors, axis1=1, axis2=2)[:, :-1]).sum(axis=1)
         if log_variance is None:
@@ -104,25 +124,3 @@ class Posterior:
         contrast = np.column_stack([-points[:, :p], np.ones(len(points))])
         squares = (np.einsum("ki,kij->kj", contrast, regression.factors) ** 2).sum(axis=1)
         return -(n * log_variance + squares / np.exp(log_variance)) / 2
-
-
-def complete_draws(model: Model, points: Floats, regression: Regression, rng: np.random.Generator) -> Draws:
-    """Add to each point the trend and variance, from their conjugate conditionals unless they were sampled."""
-    log_variance = model.space.log_variance(points)
-    if log_variance is None:
-        variance = regression.residual_squares / rng.chisquare(model.degrees_of_freedom, len(points))
-    else:
-        variance = np.exp(log_variance)
-    if model.space.is_joint:
-        return Draws(points, points[:, : model.n_coefficients], variance)
-    noise = np.einsum("kij,kj->ki", regression.root, rng.standard_normal((len(points), model.n_coefficients)))
-    return Draws(points, regression.coefficients + np.sqrt(variance)[:, None] * noise, variance)
-
-
-def draw_columns(model: Model, draws: Draws) -> dict[str, Floats]:
-    """The columns of draws.csv, in the user's units."""
-    coefficients = model.trend.in_user_units(
-        (model.least_squares + model.spread * draws.coefficients) @ model.to_basis.T
-    )
-    columns = dict(zip(model.trend.names, coefficients.T))
-    return columns | {"variance": draws.variance * model.spread**2} | model.space.columns(draws.points)

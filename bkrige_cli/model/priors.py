@@ -26,6 +26,10 @@ class Prior:
             return np.exp(levels)
         return self.bounds[0] + (self.bounds[1] - self.bounds[0]) * np.exp(-np.logaddexp(0, -levels))
 
+    def level(self, values: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            return np.log(values if self.bounds is None else (values - self.bounds[0]) / (self.bounds[1] - values))
+
     def log_density(self, levels: Floats) -> Floats:
         """Log density of the level, up to a constant."""
         return self._log_natural_density(levels) + self.log_jacobian(levels)

@@ -8,9 +8,9 @@ from bkrige_cli.arrays import Floats
 from bkrige_cli.compute.executor import ParallelMap
 from bkrige_cli.errors import InputError
 from bkrige_cli.solvers.exact import ExactSolver, exact_seconds
-from bkrige_cli.solvers.protocol import MAX_EXACT_DATA, Data, Solver
+from bkrige_cli.solvers.protocol import MAX_EXACT_DATA, Layout, Solver
 
-AFFORDABLE_SECONDS = 0.013  # for one exact likelihood: about 1,000 data
+MOST_FOR_AUTO_EXACT = 1013  # data; beyond, an exact likelihood takes over a hundredth of a second
 
 
 @dataclass(frozen=True)
@@ -24,13 +24,13 @@ class SolverChoice:
     def describe(self) -> str:
         return self.name + (f", with {self.n_neighbours} neighbours" if self.n_neighbours else "")
 
-    def build(self, data: Data, metric: Floats | None = None, parallel_map: ParallelMap = map) -> Solver:
+    def build(self, layout: Layout, metric: Floats | None = None, parallel_map: ParallelMap = map) -> Solver:
         """`metric` is the one in which Vecchia's neighbours are chosen."""
         if self.n_neighbours is None:
-            return ExactSolver(data)
+            return ExactSolver(layout)
         from bkrige_cli.solvers.vecchia import VecchiaSolver
 
-        return VecchiaSolver(data, self.n_neighbours, np.eye(3) if metric is None else metric, parallel_map)
+        return VecchiaSolver(layout, self.n_neighbours, np.eye(3) if metric is None else metric, parallel_map)
 
 
 def choose_solver(n_data: int, has_sums: bool, requested: str, n_neighbours: int | None) -> SolverChoice:
@@ -40,7 +40,7 @@ def choose_solver(n_data: int, has_sums: bool, requested: str, n_neighbours: int
             "model.solver: vecchia cannot serve blocks or linear data, as a sum over cells has no nearest "
             "neighbours to condition on. Use solver: exact or auto."
         )
-    if requested == "vecchia" or (requested == "auto" and not has_sums and exact_seconds(n_data) > AFFORDABLE_SECONDS):
+    if requested == "vecchia" or (requested == "auto" and not has_sums and n_data > MOST_FOR_AUTO_EXACT):
         return SolverChoice(min(n_neighbours or default_neighbours(n_data), n_data - 1))
     if n_data > MAX_EXACT_DATA:
         remedy = "Use fewer data: blocks and linear data need it." if has_sums else "Use solver: auto or vecchia."

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.geometry.matching import distinct_rows, match
 from bkrige_cli.model.observations import Observations
-from bkrige_cli.spatial.matching import distinct_rows, match
 
 FAR = 5.0  # radii of the other sites: from here on, most of the bounding box is empty
 FAR_AT_ORIGIN = 2.0  # a receiver with no fix writes 0, 0

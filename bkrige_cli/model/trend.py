@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bkrige_cli.arrays import Floats
+from bkrige_cli.geometry.frame import Frame
 from bkrige_cli.model.observations import Locations, Observations
-from bkrige_cli.spatial.frame import Frame
 
 DEGREES = {"constant": 0, "linear": 1, "quadratic": 2}
 

@@ -86,10 +86,6 @@ def rectangles(axes: Any, bounds: Any, values: Any, colour_map: Any, limits: tup
     return drawn
 
 
-def is_logarithmic(parameter: str) -> bool:
-    return parameter.startswith(("scale", "variance", "smoothness"))
-
-
 def label_logarithms(axis: Any) -> None:
     """Ticks in natural units on an axis that holds base-10 logarithms."""
     low, high = axis.get_view_interval()

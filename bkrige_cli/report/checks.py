@@ -6,12 +6,12 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.compute.streams import Purpose, stream
+from bkrige_cli.covariance.matrices import variogram
 from bkrige_cli.fields.summaries import Columns
-from bkrige_cli.report.canvas import BLUE, GREY, ORANGE, as_png, is_logarithmic, label_logarithms, panels
+from bkrige_cli.geometry.anisotropy import mean_axis
+from bkrige_cli.model.blocks import Kind
+from bkrige_cli.report.canvas import BLUE, GREY, ORANGE, as_png, label_logarithms, panels
 from bkrige_cli.report.evidence import Evidence
-from bkrige_cli.report.sampling import shown_parameters
-from bkrige_cli.spatial.anisotropy import mean_axis
-from bkrige_cli.spatial.correlation import correlation_at_lags
 
 MOST_VARIOGRAM_SITES = 1500
 HALF_ANGLE_DEGREES = {2: 22.5, 3: 30.0}
@@ -19,12 +19,13 @@ HALF_ANGLE_DEGREES = {2: 22.5, 3: 30.0}
 
 @as_png
 def prior_posterior_figure(evidence: Evidence) -> Any:
-    names = shown_parameters(evidence.columns)
+    names = evidence.shown_parameters
     figure, all_axes = panels(len(names), 4, 2.4, 1.9)
     for axes, name in zip(all_axes, names):
-        rescale = np.log10 if is_logarithmic(name) else np.asarray
-        posterior, prior = rescale(evidence.columns[name]), evidence.prior_columns.get(name)
-        if name.startswith(("major_", "minor_")):  # a component of a uniform direction is uniform
+        kind, values = evidence.parameters[name]
+        rescale = np.log10 if kind.is_logarithmic else np.asarray
+        posterior, prior = rescale(values), evidence.priors[name].values if name in evidence.priors else None
+        if kind == Kind.DIRECTION:  # a component of a uniform direction is uniform
             posterior, prior, name = np.abs(posterior), np.linspace(0, 1, 4000), f"|{name}|"
         low, high = np.quantile(posterior, [0.005, 0.995])
         bins = np.linspace(low, high, 31)
@@ -47,7 +48,7 @@ def prior_posterior_figure(evidence: Evidence) -> Any:
         axes.set(title=name + " (hardly informed)" * (name in evidence.hardly_informed), yticks=[])
         axes.spines["left"].set_visible(False)
         axes.locator_params(axis="x", nbins=3)
-        if is_logarithmic(name):
+        if kind.is_logarithmic:
             label_logarithms(axes.xaxis)
     entries = {label: handle for axes in all_axes for handle, label in zip(*axes.get_legend_handles_labels())}
     figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=3)
@@ -55,18 +56,18 @@ def prior_posterior_figure(evidence: Evidence) -> Any:
 
 
 def _directions(evidence: Evidence) -> dict[str, Floats]:
-    columns, n_axes = evidence.columns, evidence.model.space.n_anisotropic_axes
-    if n_axes == 0:
+    angles, components = (list(evidence.of_kind(kind).values()) for kind in (Kind.ANGLE, Kind.DIRECTION))
+    if not angles and not components:
         return {"all directions": np.eye(3)[0]}
-    if n_axes == 2:
-        radians = np.radians(columns["angle_deg"])
+    if angles:
+        radians = np.radians(angles[0])
         x, y = mean_axis(np.column_stack([np.cos(radians), np.sin(radians)]))
         angle = np.degrees(np.arctan2(y, x))
         return {
             f"major axis, {angle % 180:.0f}°": np.array([x, y, 0]),
             f"minor axis, {(angle + 90) % 180:.0f}°": np.array([-y, x, 0]),
         }
-    major, minor = (mean_axis(np.column_stack([columns[f"{name}_{k}"] for k in "xyz"])) for name in ("major", "minor"))
+    major, minor = (mean_axis(np.column_stack(components[first : first + 3])) for first in (0, 3))
     middle = np.cross(major, minor)
     return {"major axis": major, "middle axis": middle / np.linalg.norm(middle), "minor axis": minor}
 
@@ -76,15 +77,14 @@ def variogram_figure(evidence: Evidence) -> Any:
     model, observations = evidence.model, evidence.model.observations
     rows = stream(0, Purpose.DIAGNOSIS).permutation(observations.n_points)[:MOST_VARIOGRAM_SITES]
     first, second = (rows[k] for k in np.triu_indices(len(rows), 1))
-    lags = model.data.support.sites[first] - model.data.support.sites[second]
-    lengths, residuals, errors = np.linalg.norm(lags, axis=1), model.data.columns[:, -1], model.data.error_variance
+    lags = model.layout.support.sites[first] - model.layout.support.sites[second]
+    lengths, residuals, errors = np.linalg.norm(lags, axis=1), model.measurements.standard, model.layout.error_variance
     halves = model.spread**2 * ((residuals[first] - residuals[second]) ** 2 - errors[first] - errors[second]) / 2
-    reach = 0.6 * np.ptp(model.data.support.sites, axis=0).max()
+    reach = 0.6 * np.ptp(model.layout.support.sites, axis=0).max()
     distances, covariances = np.linspace(0, reach, 80), model.space.covariances(evidence.draws.points[:400])
 
     def curve(k: int, at_lags: Floats) -> Floats:
-        correlation = (1 - covariances.nugget[k]) * correlation_at_lags(at_lags, covariances[k])
-        return evidence.columns["variance"][k] * (1 - correlation)
+        return evidence.parameters["variance"].values[k] * variogram(at_lags, covariances[k])
 
     directions = _directions(evidence)
     figure, all_axes = panels(len(directions), 3, {1: 6.5, 2: 4.6, 3: 3.2}[len(directions)], 3.4)

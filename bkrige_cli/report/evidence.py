@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from bkrige_cli.arrays import Floats
-from bkrige_cli.fields.summaries import Columns
+from bkrige_cli.model.blocks import Kind, Parameters
+from bkrige_cli.model.draws import Draws
 from bkrige_cli.model.model import Model
-from bkrige_cli.model.posterior import Draws
 from bkrige_cli.model.suspects import Suspects
 from bkrige_cli.sampler.history import History, Pool
 from bkrige_cli.sampler.schedule import Schedule
 
+MOST_PANELS = 28
 HARDLY_MOVED = 0.15  # the largest gap between the prior's and the posterior's distribution functions
 
 
@@ -26,10 +27,18 @@ class Evidence:
     schedule: Schedule
     is_finished: bool
     draws: Draws
-    columns: Columns
-    prior_columns: Columns
+    parameters: Parameters  # of the draws, in the user's units
+    priors: Parameters  # draws from the prior, of those that have a proper one
     pit: Floats  # of each datum, predicted from the others
     neighbour_shift: dict[str, Any] | None
+
+    def of_kind(self, kind: Kind) -> dict[str, Floats]:
+        return {name: found.values for name, found in self.parameters.items() if found.kind == kind}
+
+    @property
+    def shown_parameters(self) -> list[str]:
+        """Those that vary; of very many, the last, which are the covariance's."""
+        return [name for name, found in self.parameters.items() if np.ptp(found.values) > 0][-MOST_PANELS:]
 
     @cached_property
     def hardly_informed(self) -> list[str]:
@@ -37,4 +46,5 @@ class Evidence:
             levels = np.searchsorted(np.sort(prior), np.sort(posterior)) / len(prior)
             return float(np.abs(levels - np.linspace(0, 1, len(levels))).max())
 
-        return [name for name, prior in self.prior_columns.items() if gap(prior, self.columns[name]) < HARDLY_MOVED]
+        priors = {name: found.values for name, found in self.priors.items() if found.kind != Kind.DIRECTION}
+        return [name for name, prior in priors.items() if gap(prior, self.parameters[name].values) < HARDLY_MOVED]

@@ -4,8 +4,8 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.fields.summaries import Columns, Sample, Statistics
-from bkrige_cli.spatial.anisotropy import angle_degrees, mean_axis
-from bkrige_cli.spatial.matern import practical_range
+from bkrige_cli.geometry.anisotropy import angle_degrees, mean_axis
+from bkrige_cli.model.blocks import Kind, Parameters
 
 
 def around_mean_axis(degrees: Floats) -> Floats:
@@ -15,14 +15,9 @@ def around_mean_axis(degrees: Floats) -> Floats:
     return centre + (degrees - centre + 90) % 180 - 90
 
 
-def summary_table(columns: Columns) -> Columns:
-    rows = {name: around_mean_axis(values) if name == "angle_deg" else values for name, values in columns.items()}
-    if columns:
-        factors = practical_range(columns["smoothness"])
-        rows |= {
-            name.replace("scale", "practical_range"): factors * columns[name]
-            for name in columns
-            if name.startswith("scale")
-        }
+def summary_table(parameters: Parameters) -> Columns:
+    rows = {
+        name: around_mean_axis(values) if kind == Kind.ANGLE else values for name, (kind, values) in parameters.items()
+    }
     values = np.sort(list(rows.values()), axis=1) if rows else np.empty((0, 1))
     return {"parameter": np.array(list(rows), str)} | Statistics().of(Sample(values))

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bkrige_cli.covariance.matern import MAX_SMOOTHNESS
+from bkrige_cli.covariance.matrices import signal_at_lags
 from bkrige_cli.errors import listed
+from bkrige_cli.model.blocks import Kind
 from bkrige_cli.report.evidence import Evidence
 from bkrige_cli.sampler.schedule import Schedule
 from bkrige_cli.sampler.weights import RELIABLE_PARETO_K
-from bkrige_cli.spatial.correlation import correlation_at_lags
-from bkrige_cli.spatial.matern import MAX_SMOOTHNESS
 
 BAD, CAUTION, NOTE, GOOD = "bad", "caution", "note", "good"
 HEADLINES = {
@@ -19,7 +20,7 @@ HEADLINES = {
     BAD: "Do not use these results yet.",
 }
 FEWEST_USEFUL_DRAWS = 100
-Finding = tuple[str, str]  # a level and its text
+Finding = tuple[str, str]  # a level, and the text
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,7 @@ def _suspects(evidence: Evidence) -> Iterator[Finding]:
 
 
 def _nugget_has_collapsed(evidence: Evidence) -> bool:
-    nugget = evidence.columns["nugget"]
+    nugget = evidence.parameters["nugget"].values
     return bool(np.ptp(nugget) and np.quantile(nugget, 0.1) < 1e-12)
 
 
@@ -118,10 +119,8 @@ def _precision(evidence: Evidence) -> Iterator[Finding]:
         )
     elif n_failed := sum(batch.n_failed for batch in evidence.history.batches):
         yield NOTE, f"{n_failed:,} proposal(s) had a numerically singular covariance, and got weight zero."
-    if (
-        np.ptp(evidence.columns["smoothness"])
-        and np.quantile(evidence.columns["smoothness"], 0.95) > 0.9 * MAX_SMOOTHNESS
-    ):
+    estimated = (values for values in evidence.of_kind(Kind.SMOOTHNESS).values() if np.ptp(values))
+    if any(np.quantile(values, 0.95) > 0.9 * MAX_SMOOTHNESS for values in estimated):
         yield CAUTION, f"The smoothness presses on its limit of {MAX_SMOOTHNESS:g}: read it as 'as smooth as can be'."
 
 
@@ -167,10 +166,10 @@ def _residuals(evidence: Evidence) -> Iterator[Finding]:
 
 def _design(evidence: Evidence) -> Iterator[Finding]:
     model, observations = evidence.model, evidence.model.observations
-    if len(model.data) - model.n_coefficients < 10:
+    if len(model) - model.n_coefficients < 10:
         yield (
             CAUTION,
-            f"With only {len(model.data)} data, the results rest largely on the priors. Try others to see how far.",
+            f"With only {len(model)} data, the results rest largely on the priors. Try others to see how far.",
         )
     n_axes, sites = len(observations.coordinate_names), observations.support.sites
     widths = np.linalg.svd((sites - sites.mean(axis=0))[:, :n_axes], compute_uv=False)
@@ -185,15 +184,12 @@ def _design(evidence: Evidence) -> Iterator[Finding]:
 def _information(evidence: Evidence) -> Iterator[Finding]:
     from scipy.spatial import KDTree
 
-    model, support = evidence.model, evidence.model.data.support
+    model, support = evidence.model, evidence.model.layout.support
     sites = np.unique(support.sites[:50_000], axis=0)
     some = sites[:: max(1, len(sites) // 300)]
     lags = some - sites[KDTree(sites).query(some, k=2)[1][:, 1]]
     covariances = model.space.covariances(evidence.draws.points[:200])
-    nearby = [
-        (1 - c.nugget) * correlation_at_lags(lags, c).mean()
-        for c in map(covariances.__getitem__, range(len(covariances)))
-    ]
+    nearby = [signal_at_lags(lags, covariances[k]).mean() for k in range(len(covariances))]
     if np.median(nearby) < 0.25 and not evidence.suspects.messages:
         yield (
             CAUTION,
@@ -203,7 +199,7 @@ def _information(evidence: Evidence) -> Iterator[Finding]:
         )
     if evidence.hardly_informed:
         yield NOTE, f"The data hardly inform {listed(evidence.hardly_informed)}: the posterior is close to the prior."
-    scale = np.median(evidence.columns.get("scale_major", evidence.columns.get("scale", [])))
+    scale = max(map(np.median, evidence.of_kind(Kind.SCALE).values()), default=0)
     if scale > np.ptp(support.sites, axis=0).max():
         yield (
             NOTE,

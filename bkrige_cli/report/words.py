@@ -23,19 +23,24 @@ def describe_model(model: Model, solver: SolverChoice) -> list[str]:
     covariates = [
         name + (f" (levels {listed(levels)})" if levels else "") for name, levels in model.trend.levels.items()
     ]
+    (structure,) = space.structures
     sentences = [
         f"{subject} is modelled as a {settings.trend} trend{' with ' + listed(covariates, 30) if covariates else ''}, "
-        f"plus {'an anisotropic' if settings.anisotropy else 'an isotropic'} Matérn field and a nugget."
+        f"plus {'an anisotropic' if structure.is_anisotropic else 'an isotropic'} Matérn field and a nugget."
     ]
     if observations.lonlat:
         sentences.append("Distances are chords between longitudes and latitudes, in km.")
-    for name in ("scale", "nugget", "smoothness"):
-        setting = getattr(space, name)
+    described = {
+        "scale": structure.ellipsoid.setting,
+        "nugget": space.nugget.setting,
+        "smoothness": structure.smoothness.setting,
+    }
+    for name, setting in described.items():
         status = (
             f"estimated, with the prior {setting.describe()}" if isinstance(setting, Prior) else f"fixed at {setting:g}"
         )
-        sentences.append(f"{'Each' if name == 'scale' and settings.anisotropy else 'The'} {name} is {status}.")
-    if space.has_errors:
+        sentences.append(f"{'Each' if name == 'scale' and structure.is_anisotropic else 'The'} {name} is {status}.")
+    if model.has_errors:
         sentences.append(
             "The data carry known measurement errors. The trend's prior is flat, and the variance's nearly "
             "1 / variance."

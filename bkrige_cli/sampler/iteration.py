@@ -1,6 +1,7 @@
 """The paper's iteration: draw, weight, refit the mixture."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from bkrige_cli.arrays import Floats
 from bkrige_cli.compute.executor import ParallelMap
 from bkrige_cli.compute.streams import Purpose, stream
 from bkrige_cli.sampler.history import Batch, History, Iteration, Pool
-from bkrige_cli.sampler.mixture import Proposal
+from bkrige_cli.sampler.mixture import Mixture, Proposal
 from bkrige_cli.sampler.schedule import Schedule
 from bkrige_cli.sampler.tuning import tune
 from bkrige_cli.sampler.weights import thin
@@ -17,19 +18,36 @@ from bkrige_cli.sampler.weights import thin
 Target = Callable[[Floats], tuple[Floats, Floats]]
 
 
-def iterate(
-    target: Target, history: History, schedule: Schedule, seed: int, parallel_map: ParallelMap = map
-) -> Iterator[Pool]:
-    """Extend the history until the schedule stops, yielding the pooled sample after each iteration.
+class Sampled(NamedTuple):
+    history: History
+    pool: Pool
+    is_converged: bool
 
-    Each iteration depends on the history and the seed alone, so a resumed run equals an unbroken one.
+
+def sample_target(
+    target: Target,
+    start: Mixture | History,
+    schedule: Schedule,
+    seed: int,
+    parallel_map: ParallelMap = map,
+    after_each: Callable[[History, Pool | None], None] = lambda history, pool: None,
+) -> Sampled:
+    """Iterate from a first mixture, or on from a history, until the schedule stops.
+
+    `after_each` is told of a new start, with no pool, and then of every iteration. Each iteration depends on the
+    history and the seed alone, so a resumed run equals an unbroken one.
     """
+    history = start if isinstance(start, History) else History(Proposal.starting_from(start, schedule.tail_share))
+    if history is not start:
+        after_each(history, None)
     pool = history.pool(parallel_map) if history.iterations else None
     while n_samples := schedule.next_size(history.batches, pool, history.start.mixture.means.shape[1]):
         rng = stream(seed, Purpose.ITERATION, len(history.iterations))
         iteration, pool = _step(target, history, schedule, n_samples, rng, parallel_map)
         history.iterations.append(iteration)
-        yield pool
+        after_each(history, pool)
+    assert pool is not None
+    return Sampled(history, pool, bool(schedule.reached(history.batches, pool)))
 
 
 def _step(
@@ -40,6 +58,7 @@ def _step(
     rng: np.random.Generator,
     parallel_map: ParallelMap,
 ) -> tuple[Iteration, Pool]:
+    """The steps of Zhang (2011), section 3: draw from the mixture, weight by target over mixture, fit the next one."""
     proposal = history.proposals[-1]
     n_earlier = sum(len(batch.points) for batch in history.batches)
     points = proposal.sample(n_samples, rng)

@@ -51,7 +51,10 @@ class Mixture:
         return self.means[chosen] + np.einsum("nij,nj->ni", np.linalg.cholesky(self.covariances)[chosen], noise)
 
     def log_density(self, points: Floats, left_out: Ints | None = None, parallel_map: ParallelMap = map) -> Floats:
-        """Log density at (n, d) points; point i omits component left_out[i], unless that is negative."""
+        """log sum_i w_i N(point; mean_i, V_i) at (n, d) points: Zhang (2011), equation 7.
+
+        Point i omits component left_out[i], unless that is negative.
+        """
         coefficients, log_heights = self._kernels
         rows = features(self.whiten(points))
         skipped = np.full(len(points), -1) if left_out is None else left_out

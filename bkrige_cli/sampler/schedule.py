@@ -7,9 +7,24 @@ import numpy as np
 from bkrige_cli.sampler.history import Batch, Pool
 from bkrige_cli.sampler.weights import RELIABLE_PARETO_K
 
-PUBLISHED_SIZE = 3000
-GOOD_EFFICIENCY = 0.75
+PUBLISHED_SIZE = 3000  # of the first iteration in the paper's examples
+TAIL_SHARE = 0.08  # of a Student t: a few dozen of each iteration's points, for tails that normal kernels miss
+# An efficiency is an iteration's effective size over its size.
+GOOD_EFFICIENCY = 0.75  # tuning could then save at most a quarter of the evaluations
+USABLE_START = 0.6  # kernels from a small first sample would do no better
+POOR_EFFICIENCY = 0.3
+WIDE_SHARE = 0.3  # of the next proposal, after a poor iteration
+SETTLED_EFFICIENCY = 0.2  # below this, a proposal that has stopped improving is tuned all the same
+LEAST_GAIN = 1.15  # in efficiency; less is within the noise of its estimate
+LEAST_EFFICIENCY = 0.02  # that sizes are planned for, so that one bad iteration does not ask for millions
+ENOUGH_FOR_KERNELS = 300  # effective points
+HARMLESS_WEIGHT = 5  # effective draws that the heaviest point may be worth, whatever the tail's shape
 PATIENCE = 8  # iterations
+POINTS_PER_DIMENSION = 30  # in a neighbourhood
+GROWTH = 1.4  # of each iteration over the last, while they still teach
+MARGIN = 1.05  # beyond what the target seems to need, so that a near miss does not cost one more iteration
+LONGEST, LONGEST_WHILE_TUNING = 20_000, 6000  # points: a kill loses one iteration
+LENGTHENING = 1500  # points for each iteration so far, by which a hard target may pass those
 
 
 @dataclass(frozen=True)
@@ -21,7 +36,7 @@ class Schedule:
 
     @property
     def tail_share(self) -> float:
-        return 0.0 if self.as_published and self.sample_sizes else 0.08
+        return 0.0 if self.as_published and self.sample_sizes else TAIL_SHARE
 
     def reached(self, batches: list[Batch], pool: Pool) -> bool:
         if self.sample_sizes:
@@ -30,7 +45,7 @@ class Schedule:
 
     def trusts_tail(self, batches: list[Batch], pool: Pool) -> bool:
         """A high Pareto k does no harm while no weight is large."""
-        if pool.pareto_k < RELIABLE_PARETO_K or pool.weights.max() * pool.ess < 5:
+        if pool.pareto_k < RELIABLE_PARETO_K or pool.weights.max() * pool.ess < HARMLESS_WEIGHT:
             return True
         # A rough target keeps its k however long the mixture adapts. Then it is enough that no point moves a
         # probability by half the standard error that was asked for.
@@ -43,37 +58,39 @@ class Schedule:
 
     def fewest_neighbours(self, n_dimensions: int) -> int:
         """Local covariances from fewer points are noisy, which the leave-one-out criterion does not see."""
-        return 0 if self.as_published else 30 * n_dimensions
+        return 0 if self.as_published else POINTS_PER_DIMENSION * n_dimensions
 
     def wide_share(self, batches: list[Batch]) -> float:
         """Weights that stay uneven come from narrow peaks in the target's outskirts, which need more visits."""
-        return 0.3 if not self.as_published and len(batches) > 1 and batches[-1].efficiency < 0.3 else 0.0
+        return WIDE_SHARE * (not self.as_published and len(batches) > 1 and batches[-1].efficiency < POOR_EFFICIENCY)
 
     def should_retune(self, batches: list[Batch], pool: Pool) -> bool:
         if self.sample_sizes or not self.trusts_tail(batches, pool):
             return True
         if len(batches) == 1:  # kernels from a small sample do worse than a start that already fits
-            return pool.ess > 300 or batches[0].efficiency < 0.6
+            return pool.ess > ENOUGH_FOR_KERNELS or batches[0].efficiency < USABLE_START
         return not (_has_settled(batches) or self.reached(batches, pool))
 
     def next_size(self, batches: list[Batch], pool: Pool | None, n_dimensions: int) -> int:
         """The next iteration's sample size, or 0 to stop."""
         if self.sample_sizes:
             return self.sample_sizes[len(batches)] if len(batches) < len(self.sample_sizes) else 0
-        smallest = 100 + 40 * n_dimensions
-        first = (
-            PUBLISHED_SIZE if self.as_published else max(smallest, min(self.target_ess // 2, 400 + 80 * n_dimensions))
-        )
+        smallest = 100 + 40 * n_dimensions  # enough to estimate a covariance, and an efficiency
+        first = max(smallest, min(self.target_ess // 2, 200 + 2 * smallest))
+        first = PUBLISHED_SIZE if self.as_published else first
         if pool is None:
             return first if n_dimensions else self.target_ess + 1
         if self.reached(batches, pool) or len(batches) >= self.max_iterations:
             return 0
-        needed = 1.05 * (self.target_ess - pool.ess) / max(batches[-1].efficiency, pool.ess / len(pool.points), 0.02)
-        if not self.trusts_tail(batches, pool):
+        efficiency = max(batches[-1].efficiency, pool.ess / len(pool.points), LEAST_EFFICIENCY)
+        needed = MARGIN * (self.target_ess - pool.ess) / efficiency
+        if not self.trusts_tail(batches, pool):  # enough new points to change the pool's largest weights
             needed = max(needed, first, len(pool.points) / 8)
-        largest = max(20_000, self.target_ess / 2, 1500 * len(batches))
+        largest = max(LONGEST, self.target_ess / 2, LENGTHENING * len(batches))
         if len(batches) == 1 or not _has_settled(batches):  # keep iterations short while they still teach
-            largest = min(largest, first * 1.4 ** len(batches), max(6000, 1500 * (len(batches) - 4)))
+            largest = min(
+                largest, first * GROWTH ** len(batches), max(LONGEST_WHILE_TUNING, LENGTHENING * (len(batches) - 4))
+            )
         return int(np.clip(needed, smallest, largest))
 
 
@@ -82,4 +99,5 @@ def _has_settled(batches: list[Batch]) -> bool:
     efficiencies = [batch.efficiency for batch in batches]
     if efficiencies[-1] >= GOOD_EFFICIENCY:
         return True
-    return len(batches) >= 4 and efficiencies[-1] > 0.2 and max(efficiencies[-2:]) < 1.15 * max(efficiencies[:-2])
+    recent, earlier = efficiencies[-2:], efficiencies[:-2]
+    return len(earlier) >= 2 and efficiencies[-1] > SETTLED_EFFICIENCY and max(recent) < LEAST_GAIN * max(earlier)

@@ -34,7 +34,11 @@ class Tuned:
 
 
 def tune(points: Floats, log_weights: Floats, parallel_map: ParallelMap = map, fewest_neighbours: int = 0) -> Tuned:
-    """Fit the mixture sum_i w_i N(points_i, h Sigma_i(r)) to a weighted sample with two or more positive weights."""
+    """Fit the mixture sum_i w_i N(points_i, h Sigma_i(r)) to a weighted sample with two or more positive weights.
+
+    Sigma_i(r) is the covariance of the share r of the points that are nearest to point i. Zhang (2011), equation 9:
+    (r, h) = argmax J(r, h), with J as in `_best_bandwidth`.
+    """
     n_dimensions = points.shape[1]
     log_weights = log_weights - log_sum(log_weights)
     centres = np.flatnonzero(log_weights > np.partition(log_weights, -2)[-2] + LOG_NEGLIGIBLE)
@@ -121,7 +125,12 @@ def _nested_covariances(
 def _best_bandwidth(
     points: Floats, log_weights: Floats, shapes: Floats, log_bandwidth: float, parallel_map: ParallelMap
 ) -> tuple[float, float]:
-    """Maximise the criterion J over log h by Newton's method. Returns J, less terms free of r and h, and log h."""
+    """Maximise over log h, by Newton's method, the leave-one-out log likelihood of Zhang (2011), equation 10:
+
+        J = sum_i w_i log(sum_{j != i} w_j N(points_i; points_j, h Sigma_j) / (1 - w_i))
+
+    Returns J, less terms free of r and h, and log h.
+    """
     n, n_dimensions = points.shape
     weights = normalise(log_weights)
     rows, columns = features(points), np.ascontiguousarray(distance_coefficients(points, shapes).T)

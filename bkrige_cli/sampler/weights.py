@@ -17,7 +17,7 @@ def normalise(log_weights: Floats) -> Floats:
 
 
 def entropy(weights: Floats) -> float:
-    """The paper's gamma = -sum(w log w) / log n: 1 for equal weights, 0 when one point has them all."""
+    """gamma = -sum(w log w) / log n, of Zhang (2011), equation 8: 1 for equal weights, 0 when one has them all."""
     positive = weights[weights > 0]
     return float(np.clip(-(positive @ np.log(positive)) / np.log(max(len(weights), 2)), 0, 1)) + 0.0
 
@@ -28,11 +28,12 @@ def l1_distance(weights: Floats) -> float:
 
 
 def effective_size(weights: Floats) -> float:
+    """1 / sum(w^2): the number of independent draws that estimate a mean as well."""
     return float(1 / (weights @ weights))
 
 
 def flatten(log_weights: Floats) -> Floats:
-    """Logs of the paper's flattened weights w^gamma, up to a constant. A zero weight stays zero."""
+    """Logs of the weights v = w^gamma / sum(w^gamma) of Zhang (2011), equation 8, up to a constant. Zero stays zero."""
     finite = np.isfinite(log_weights)
     shifted = np.where(finite, log_weights - log_weights.max(), 0)
     return np.where(finite, entropy(normalise(log_weights)) * shifted, -np.inf)

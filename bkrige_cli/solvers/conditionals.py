@@ -10,8 +10,8 @@ import numpy as np
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.compute.jit import inlined, kernel
 from bkrige_cli.compute.lanes import N_LANES, inverse_root, load, minus, plus_product, splat, store, times
+from bkrige_cli.covariance.families import correlate_in_place
 from bkrige_cli.solvers.protocol import SMALLEST_PIVOT
-from bkrige_cli.spatial.matern import matern_in_place
 
 _FAR = 1e30  # a missing neighbour stands so far off that it correlates with nothing
 
@@ -29,14 +29,51 @@ def _row(i: int) -> int:
 
 
 @kernel
-def _correlate(places: Floats, size: int, table: Floats, matrix: Floats) -> None:
+def _correlate(scaled: Floats, members: Ints, first: int, table: Floats, places: Floats, matrix: Floats) -> None:
+    """The correlations among the members of eight data, from `first` on; `scaled` is (n, D)."""
+    n, size = members.shape
+    for lane in range(N_LANES):
+        row = members[min(first + lane, n - 1)]
+        for j in range(size):
+            member, source = row[j], np.uint64(max(row[j], 0))
+            places[np.uint64(4 * j * N_LANES + lane)] = scaled[source, 0] if member >= 0 else _FAR * (j + 1)
+            places[np.uint64((4 * j + 1) * N_LANES + lane)] = scaled[source, 1]
+            places[np.uint64((4 * j + 2) * N_LANES + lane)] = scaled[source, 2]
+        for j in range(size if scaled.shape[1] > 3 else 0):
+            places[np.uint64((4 * j + 3) * N_LANES + lane)] = scaled[np.uint64(max(row[j], 0)), 3]
     for i in range(size):
-        x, y, z = load(places, 3 * i), load(places, 3 * i + 1), load(places, 3 * i + 2)
+        x, y, z = load(places, 4 * i), load(places, 4 * i + 1), load(places, 4 * i + 2)
         for j in range(i + 1):
-            dx, dy = minus(x, load(places, 3 * j)), minus(y, load(places, 3 * j + 1))
-            dz = minus(z, load(places, 3 * j + 2))
+            dx, dy = minus(x, load(places, 4 * j)), minus(y, load(places, 4 * j + 1))
+            dz = minus(z, load(places, 4 * j + 2))
             store(matrix, _row(i) + j, plus_product(plus_product(times(dx, dx), dy, dy), dz, dz))
-    matern_in_place(matrix[: _row(size) * N_LANES], table)
+        for j in range(i + 1 if scaled.shape[1] > 3 else 0):
+            dt = minus(load(places, 4 * i + 3), load(places, 4 * j + 3))
+            store(matrix, _row(i) + j, plus_product(load(matrix, _row(i) + j), dt, dt))
+    correlate_in_place(matrix[: _row(size) * N_LANES], table)
+
+
+@kernel
+def _add_term(term: Floats, sill: Floats, is_of: Floats, size: int, keeps: float, matrix: Floats) -> None:
+    """matrix = keeps * matrix + sill * term. Slot v of member j in `is_of` is one in the lanes where j is of
+    variable v."""
+    n_variables, kept = len(sill), splat(keeps)
+    if n_variables == 1:
+        for slot in range(_row(size)):
+            store(matrix, slot, plus_product(times(kept, load(matrix, slot)), splat(sill[0, 0]), load(term, slot)))
+        return
+    own = is_of[size * n_variables * N_LANES :]  # room for one member's row of the sill
+    for i in range(size):
+        for b in range(n_variables):
+            total = splat(0.0)
+            for a in range(n_variables):
+                total = plus_product(total, splat(sill[a, b]), load(is_of, i * n_variables + a))
+            store(own, b, total)
+        for j in range(i + 1):
+            factor, slot = splat(0.0), _row(i) + j
+            for b in range(n_variables):
+                factor = plus_product(factor, load(own, b), load(is_of, j * n_variables + b))
+            store(matrix, slot, plus_product(times(kept, load(matrix, slot)), factor, load(term, slot)))
 
 
 @kernel
@@ -81,29 +118,45 @@ def _last_inverse_row(matrix: Floats, size: int, out: Floats) -> None:
 
 @kernel
 def whiten(
-    scaled: Floats, members: Ints, noise: Floats, table: Floats, columns: Floats, gram: Floats, precision: Floats
+    members: Ints,
+    variables: Ints,
+    scaled: Floats,
+    tables: Floats,
+    table_starts: Ints,
+    sills: Floats,
+    variances: Floats,
+    columns: Floats,
+    gram: Floats,
+    precision: Floats,
 ) -> float:
-    """Vecchia's log determinant of rho + diag(noise); adds the whitened columns' cross-products to `gram`.
+    """Vecchia's log determinant of a covariance C of T terms; adds the whitened columns' cross-products to `gram`.
 
-    scaled is (n, 3); members (n, m + 1) holds each datum's neighbours, -1 where there are too few, then itself.
-    Unless `precision` is empty, its rows (n, p + 2) receive C^-1 columns and then the diagonal of C^-1.
+    members (n, m + 1) holds each datum's neighbours, -1 where there are too few, then itself. Term t has the sites
+    scaled[t] (n, D), the table that begins at table_starts[t], and sills[t] (V, V), which must be one if it is the
+    only term. `variances` (n,) is the diagonal of C.
+    Unless `precision` is empty, its rows (n, c + 1) receive C^-1 columns and then the diagonal of C^-1.
     """
-    (n, size), n_columns = members.shape, columns.shape[1]
-    places, diagonal, weights = _aligned(3 * size), _aligned(size), _aligned(size)
+    (n, size), n_columns, n_variables = members.shape, columns.shape[1], sills.shape[1]
+    places, diagonal, weights = _aligned(4 * size), _aligned(size), _aligned(size)
     matrix, values, white = _aligned(_row(size)), _aligned(size * n_columns), _aligned(n_columns)
+    term, is_of = _aligned(_row(size)), _aligned((size + 1) * n_variables)
     log_det = 0.0
     for first in range(0, n, N_LANES):
         for lane in range(N_LANES):
             row = members[min(first + lane, n - 1)]
             for j in range(size):
-                member, source = row[j], np.uint64(max(row[j], 0))
-                places[np.uint64(3 * j * N_LANES + lane)] = scaled[source, 0] if member >= 0 else _FAR * (j + 1)
-                places[np.uint64((3 * j + 1) * N_LANES + lane)] = scaled[source, 1]
-                places[np.uint64((3 * j + 2) * N_LANES + lane)] = scaled[source, 2]
-                diagonal[np.uint64(j * N_LANES + lane)] = 1 + noise[source]
+                source = np.uint64(max(row[j], 0))
+                diagonal[np.uint64(j * N_LANES + lane)] = variances[source]
                 for a in range(n_columns):
                     values[np.uint64((a * size + j) * N_LANES + lane)] = columns[source, np.uint64(a)]
-        _correlate(places, size, table, matrix)
+            for j in range(size if n_variables > 1 else 0):
+                for v in range(n_variables):
+                    is_of[np.uint64((j * n_variables + v) * N_LANES + lane)] = variables[max(row[j], 0)] == v
+        for t in range(len(sills)):
+            table = tables[table_starts[t] : table_starts[t + 1]]
+            _correlate(scaled[t], members, first, table, places, term if t else matrix)
+            if len(sills) > 1:
+                _add_term(term if t else matrix, sills[t], is_of, size, 1.0 if t else 0.0, matrix)
         _factorise(matrix, diagonal, size)
         _last_inverse_row(matrix, size, weights)
         for a in range(n_columns):
@@ -114,7 +167,7 @@ def whiten(
         product = 1.0
         for lane in range(min(N_LANES, n - first)):
             own = weights[(size - 1) * N_LANES + lane]
-            product *= own if own * own * SMALLEST_PIVOT < 1 else np.nan
+            product *= own if own * own * SMALLEST_PIVOT < 1 else np.nan  # own is the reciprocal of the pivot's root
             for a in range(n_columns):
                 for b in range(n_columns):
                     gram[a, b] += white[a * N_LANES + lane] * white[b * N_LANES + lane]

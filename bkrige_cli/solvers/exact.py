@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 
-from bkrige_cli.arrays import Floats
+from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.compute.jit import kernel
 from bkrige_cli.compute.lapack import cholesky, solve_lower
+from bkrige_cli.covariance.correlation import fill_lower, scale_sites
+from bkrige_cli.covariance.covariance import Covariance, Covariances
+from bkrige_cli.covariance.families import correlation_table
+from bkrige_cli.covariance.matrices import WithinSums
 from bkrige_cli.errors import BkrigeError
-from bkrige_cli.solvers.protocol import SMALLEST_PIVOT, Data, Group, SharedGroup
-from bkrige_cli.spatial.correlation import fill_lower, scale_sites
-from bkrige_cli.spatial.covariance import Covariance, Covariances
-from bkrige_cli.spatial.matern import matern_table
-from bkrige_cli.spatial.support import Support
-from bkrige_cli.spatial.support_correlation import SumCorrelation
+from bkrige_cli.geometry.support import Support
+from bkrige_cli.solvers.protocol import SMALLEST_PIVOT, Factor, Group, Layout, Precision, Reduced
 
 JITTERS = (0.0, 1e-12, 1e-10, 1e-8)
 
@@ -23,64 +23,72 @@ def exact_seconds(n_data: int) -> float:
 
 
 class ExactSolver:
-    def __init__(self, data: Data) -> None:
-        self.data = data
-        self._sums = None if data.support.is_points else SumCorrelation(data.support)
+    def __init__(self, layout: Layout) -> None:
+        self.layout, support = layout, layout.support
+        self._sums = None if support.is_points else WithinSums(support)
+        self._collocated = np.empty((0, 2), np.int64)  # pairs of data of two variables that share a nugget term
+        if support.variables is not None:
+            rows, columns, _ = support.nugget_overlap(support)
+            self._collocated = np.column_stack([rows, columns]).astype(np.int64)[rows > columns]
 
     @property
     def seconds_each(self) -> float:
-        return exact_seconds(len(self.data)) + (1e-4 + 1.5e-9 * self._sums.n_terms if self._sums else 0)
+        return exact_seconds(len(self.layout)) + (1e-4 + 1.5e-9 * self._sums.n_terms if self._sums else 0)
 
-    def reduce(self, covariances: Covariances) -> tuple[Floats, Floats]:
-        data, n_columns = self.data, self.data.columns.shape[1]
-        grams = np.zeros((len(covariances), n_columns, n_columns))
+    def reduce(self, covariances: Covariances, columns: Floats) -> Reduced:
+        c, grams = covariances, np.zeros((len(covariances), columns.shape[2], columns.shape[2]))
         if self._sums is None:
-            parameters = (covariances.metric, covariances.smoothness, covariances.nugget, covariances.inverse_variance)
-            return _reduce_points(data.support.sites, data.columns, data.error_variance, *parameters, grams), grams
-        log_dets = [_reduce(self.matrix(covariances[k]), data.columns, grams[k]) for k in range(len(covariances))]
-        return np.array(log_dets), grams
+            parameters = (c.metrics, c.shapes, c.sills, c.nuggets, c.inverse_variance)
+            return Reduced(_reduce_points(*self._points, *parameters, columns, grams), grams)
+        log_dets = [_reduce(self.matrix(c[k]), columns[k % len(columns)], grams[k]) for k in range(len(c))]
+        return Reduced(np.array(log_dets), grams)
 
-    def precision_terms(self, covariance: Covariance) -> tuple[Floats, Floats]:
-        factor, _ = self.factor(covariance)
-        inverse = np.eye(len(factor))
-        solve_lower(factor, inverse, False)
-        return np.einsum("ij,ij->j", inverse, inverse), inverse.T @ (inverse @ self.data.columns)
+    def precision(self, covariance: Covariance, columns: Floats) -> Precision:
+        inverse = np.eye(len(columns))
+        solve_lower(self.factor(covariance).lower, inverse, False)
+        return Precision(np.einsum("ij,ij->j", inverse, inverse), inverse.T @ (inverse @ columns))
 
-    def neighbourhoods(self, targets: Support, widening: int) -> list[Group]:
-        return [(None, np.arange(len(targets)))]
+    def dense(self, rows: Ints | None) -> "ExactSolver":
+        return self if rows is None else ExactSolver(self.layout.take(rows))
 
-    def overlapping_neighbourhoods(self, points: Support, widening: int, overlap: float) -> list[SharedGroup]:
-        return [(None, np.arange(len(points)), np.ones(len(points)))]
+    def neighbourhoods(self, targets: Support, widening: int, overlap: float = 0.0) -> list[Group]:
+        return [Group(None, np.arange(len(targets)), np.ones(len(targets)))]
 
     def matrix(self, covariance: Covariance) -> Floats:
         """C; only its lower triangle has meaning."""
-        errors = covariance.inverse_variance * self.data.error_variance
-        if self._sums is None:
-            matrix = np.empty((len(errors), len(errors)))
-            _fill_points(
-                self.data.support.sites, covariance.metric, covariance.table, covariance.nugget, errors, matrix
-            )
+        sites, variables, collocated, error_variance = self._points
+        errors = covariance.inverse_variance * error_variance
+        if self._sums is not None:
+            matrix = self._sums(covariance)
+            matrix.flat[:: len(matrix) + 1] += errors
             return matrix
-        matrix = (1 - covariance.nugget) * self._sums(covariance) + covariance.nugget * self.data.support.nugget_matrix
-        matrix.flat[:: len(matrix) + 1] += errors
+        matrix = np.empty((len(errors), len(errors)))
+        for s, structure in enumerate(covariance.structures):
+            fill_lower(scale_sites(sites, structure.metric), structure.table, structure.sill, variables, s > 0, matrix)
+        _add_noise(covariance.nugget, variables, collocated, errors, matrix)
         return matrix
 
-    def factor(self, covariance: Covariance) -> tuple[Floats, float]:
-        """The Cholesky factor of C, and the relative jitter that its diagonal needed."""
+    def factor(self, covariance: Covariance) -> Factor:
         for jitter in JITTERS:
             matrix = self.matrix(covariance)
             if jitter:
                 matrix.flat[:: len(matrix) + 1] *= 1 + jitter
             if cholesky(matrix):
-                return matrix, jitter
+                return Factor(matrix, jitter)
         raise BkrigeError("The data's covariance is singular for a posterior draw. Set model.nugget to 1e-6 and refit.")
+
+    @property
+    def _points(self) -> tuple[Floats, Ints, Ints, Floats]:
+        return self.layout.support.sites, self.layout.support.variable_of, self._collocated, self.layout.error_variance
 
 
 @kernel
-def _fill_points(sites: Floats, metric: Floats, table: Floats, nugget: float, errors: Floats, out: Floats) -> None:
-    fill_lower(scale_sites(sites, metric), table, 1 - nugget, out)
-    for i in range(len(sites)):
-        out[i, i] = 1 + errors[i]
+def _add_noise(nugget: Floats, variables: Ints, collocated: Ints, errors: Floats, out: Floats) -> None:
+    for i in range(len(errors)):
+        out[i, i] += nugget[variables[i], variables[i]] + errors[i]
+    for pair in range(len(collocated)):
+        i, j = collocated[pair, 0], collocated[pair, 1]
+        out[i, j] += nugget[variables[i], variables[j]]
 
 
 @kernel
@@ -107,21 +115,27 @@ def _reduce(matrix: Floats, columns: Floats, gram: Floats) -> float:
 @kernel
 def _reduce_points(
     sites: Floats,
-    columns: Floats,
+    variables: Ints,
+    collocated: Ints,
     error_variance: Floats,
     metrics: Floats,
-    smoothness: Floats,
+    shapes: Floats,
+    sills: Floats,
     nuggets: Floats,
     inverse_variances: Floats,
+    columns: Floats,
     grams: Floats,
 ) -> Floats:
+    """A whole batch in one call, so that small likelihoods do not queue for Python's lock."""
     log_dets, matrix, errors = np.empty(len(nuggets)), np.empty((len(sites), len(sites))), np.empty(len(sites))
-    table = matern_table(smoothness[0])
+    table = correlation_table(shapes[0, 0])
     for k in range(len(nuggets)):
-        if k and smoothness[k] != smoothness[k - 1]:
-            table = matern_table(smoothness[k])
+        for s in range(shapes.shape[1]):
+            if shapes[k, s] != table[0]:
+                table = correlation_table(shapes[k, s])
+            fill_lower(scale_sites(sites, metrics[k, s]), table, sills[k, s], variables, s > 0, matrix)
         for i in range(len(sites)):
             errors[i] = inverse_variances[k] * error_variance[i]
-        _fill_points(sites, metrics[k], table, nuggets[k], errors, matrix)
-        log_dets[k] = _reduce(matrix, columns, grams[k])
+        _add_noise(nuggets[k], variables, collocated, errors, matrix)
+        log_dets[k] = _reduce(matrix, columns[k % len(columns)], grams[k])
     return log_dets

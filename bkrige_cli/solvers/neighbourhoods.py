@@ -10,35 +10,29 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.errors import InputError
-from bkrige_cli.solvers.protocol import MAX_EXACT_DATA, Group, SharedGroup
-from bkrige_cli.spatial.matching import distinct_rows
-from bkrige_cli.spatial.support import Support
-from bkrige_cli.spatial.tree import MaxMinTree
+from bkrige_cli.geometry.matching import distinct_rows
+from bkrige_cli.geometry.support import Support
+from bkrige_cli.geometry.tree import MaxMinTree
+from bkrige_cli.solvers.protocol import MAX_EXACT_DATA, Group
 
-ALL_DATA_BELOW = 2000
-MOST_DATA = 6000
-NEAR_PER_NEIGHBOUR = 10
-FAR_PER_NEIGHBOUR = 2
-THINNING = 4
+ALL_DATA_BELOW = 2000  # one factorisation of them all costs no more than those of many neighbourhoods
+MOST_DATA = 6000  # that are used whole, when neighbourhoods would each hold a third of them
+NEAR_PER_NEIGHBOUR = 10  # data in a neighbourhood, for each of the likelihood's neighbours
+FAR_PER_NEIGHBOUR = 2  # and from each sparser subset
+THINNING = 4  # from one subset to the next, which doubles the spacing in a plane
 CUBE_REACH = 0.6  # a cube's half diagonal, as a share of the near neighbours' radius
 MAX_HALVINGS = 30
 
 
-def shared_neighbourhoods(tree: MaxMinTree, targets: Floats, n_neighbours: int) -> list[Group]:
-    return [(rows, items) for rows, items, _ in overlapping_neighbourhoods(tree, targets, n_neighbours, 0.0)]
-
-
-def overlapping_neighbourhoods(
-    tree: MaxMinTree, targets: Floats, n_neighbours: int, overlap: float
-) -> list[SharedGroup]:
+def point_neighbourhoods(tree: MaxMinTree, targets: Floats, n_neighbours: int, overlap: float = 0.0) -> list[Group]:
     """`overlap` is the width, as a share of a cube's side, over which one cube fades into the next."""
     n_data, n_near = len(tree.points), NEAR_PER_NEIGHBOUR * n_neighbours
     owed: Floats = np.ones(len(targets))  # each target's share that larger cubes have not taken
     if n_data <= max(ALL_DATA_BELOW, min(3.2 * n_near, MOST_DATA)):
-        return [(None, np.arange(len(targets)), owed)]
+        return [Group(None, np.arange(len(targets)), owed)]
     lower, upper = tree.boxes[1]
     side, waiting = float((upper - lower).max()), np.arange(len(targets))
-    groups: list[SharedGroup] = []
+    groups: list[Group] = []
     for halving in range(MAX_HALVINGS + 1):
         # Along an axis on which the data are thinner than a cube, the first cube is centred on them.
         thickness = np.minimum(upper - lower, side)
@@ -57,7 +51,7 @@ def overlapping_neighbourhoods(
             found.append(tree.nearest(centres[done], np.full(done.sum(), limit), min(n_far, limit)))
         members = np.split(np.argsort(cube_of, kind="stable"), np.cumsum(np.bincount(cube_of))[:-1])
         groups += [
-            (tree.order[np.unique(rows)], items[members[cube]], shares[members[cube]])
+            Group(tree.order[np.unique(rows)], items[members[cube]], shares[members[cube]])
             for cube, rows in zip(np.flatnonzero(done), np.hstack(found))
         ]
         owed = np.bincount(items, shares * ~done[cube_of], len(targets)).astype(float, copy=False)
@@ -84,17 +78,19 @@ def _cubes_around(places: Floats, overlap: float) -> tuple[Ints, Floats, Floats]
 def covering_neighbourhoods(tree: MaxMinTree, blocks: Support, n_neighbours: int) -> list[Group]:
     """A block that is small among the data goes with its centre. Any other takes the data of all its cells."""
     centres = blocks.centroids(blocks.sites)
-    by_centre = shared_neighbourhoods(tree, centres, n_neighbours)
-    if by_centre[0][0] is None:
+    by_centre = point_neighbourhoods(tree, centres, n_neighbours)
+    if by_centre[0].rows is None:
         return by_centre
     radii = np.maximum.reduceat(np.linalg.norm(blocks.sites - centres[blocks.owners], axis=1), blocks.starts[:-1])
     last = tree.nearest(centres, np.full(len(centres), len(tree.points)), n_neighbours // 2)[:, -1]
     is_small = radii <= np.linalg.norm(tree.points[last] - centres, axis=1)
-    groups = [(rows, items[is_small[items]]) for rows, items in by_centre if is_small[items].any()]
+    groups = [
+        Group(rows, items[kept], shares[kept]) for rows, items, shares in by_centre if (kept := is_small[items]).any()
+    ]
     for block in np.flatnonzero(~is_small):
         cells = blocks.sites[blocks.starts[block] : blocks.starts[block + 1]]
-        parts = [rows for rows, _ in shared_neighbourhoods(tree, cells, n_neighbours) if rows is not None]
-        groups.append((rows := np.unique(np.concatenate(parts)), np.array([block])))
+        parts = [group.rows for group in point_neighbourhoods(tree, cells, n_neighbours) if group.rows is not None]
+        groups.append(Group(rows := np.unique(np.concatenate(parts)), np.array([block]), np.ones(1)))
         if len(rows) > MAX_EXACT_DATA:
             raise InputError(
                 f"predict.blocks: block number {block + 1} depends on {len(rows):,} data, past the limit of "

@@ -1,47 +1,80 @@
-"""What the model and the fields ask of a solver. C is the data's covariance relative to the total variance."""
+"""What the model and the fields ask of a solver. C is the data's covariance relative to the total variance.
+
+A solver knows where the data are, never what they measured: the columns to solve for come with each call.
+"""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from bkrige_cli.arrays import Floats, Ints
-from bkrige_cli.spatial.covariance import Covariance, Covariances
-from bkrige_cli.spatial.support import Support
+from bkrige_cli.covariance.covariance import Covariance, Covariances
+from bkrige_cli.geometry.support import Support
 
 # A conditional variance below this share of the datum's own is mostly rounding error.
 SMALLEST_PIVOT = 1e-13
 MAX_EXACT_DATA = 10_000
-Group = tuple[Ints | None, Ints]  # the data that some targets are kriged from, or None for all; and those targets
-SharedGroup = tuple[Ints | None, Ints, Floats]  # with each target's share in it; a target's shares sum to one
 
 
 @dataclass(frozen=True, eq=False)
-class Data:
+class Layout:
+    """The data, less their values."""
+
     support: Support
-    columns: Floats  # (n, p + 1): the trend's basis, then the values
-    error_variance: Floats  # (n,)
+    error_variance: Floats  # (n,), in standard units
 
     def __len__(self) -> int:
-        return len(self.columns)
+        return len(self.error_variance)
 
-    def take(self, rows: Ints) -> "Data":
-        return Data(self.support.take(rows), self.columns[rows], self.error_variance[rows])
+    def take(self, rows: Ints) -> "Layout":
+        return Layout(self.support.take(rows), self.error_variance[rows])
+
+
+class Group(NamedTuple):
+    """Targets that are kriged from the same data."""
+
+    rows: Ints | None  # of the data; None for all
+    items: Ints  # of the targets
+    shares: Floats  # of each target in this group; a target's shares sum to one
+
+
+class Reduced(NamedTuple):
+    log_dets: Floats  # (k,) log det C, NaN where C is numerically singular
+    grams: Floats  # (k, c, c) columns' C^-1 columns
+
+
+class Precision(NamedTuple):
+    diagonal: Floats  # (n,) of C^-1
+    solved: Floats  # (n, c) C^-1 columns
+
+
+class Factor(NamedTuple):
+    lower: Floats  # (n, n) the Cholesky factor of C; what is above its diagonal has no meaning
+    jitter: float  # the share that had to be added to the diagonal of C
+
+
+class DenseSolver(Protocol):
+    """A solver that can hand over its factor, as kriging needs."""
+
+    layout: Layout
+
+    def factor(self, covariance: Covariance) -> Factor: ...
 
 
 class Solver(Protocol):
-    data: Data
+    layout: Layout
 
     @property
     def seconds_each(self) -> float:
-        """Rough cost of one likelihood on one core."""
+        """Rough cost of one likelihood on one core. It sizes tasks, and must never decide a result."""
 
-    def reduce(self, covariances: Covariances) -> tuple[Floats, Floats]:
-        """log det C (k,), NaN where C is numerically singular, and columns' C^-1 columns (k, p + 1, p + 1)."""
+    def reduce(self, covariances: Covariances, columns: Floats) -> Reduced:
+        """`columns` are (k, n, c), or (1, n, c) if every covariance has the same."""
 
-    def precision_terms(self, covariance: Covariance) -> tuple[Floats, Floats]:
-        """The diagonal of C^-1, and C^-1 columns."""
+    def precision(self, covariance: Covariance, columns: Floats) -> Precision: ...
 
-    def neighbourhoods(self, targets: Support, widening: int) -> list[Group]:
-        """`widening` multiplies the number of data in each."""
+    def dense(self, rows: Ints | None) -> DenseSolver:
+        """For one neighbourhood."""
 
-    def overlapping_neighbourhoods(self, points: Support, widening: int, overlap: float) -> list[SharedGroup]:
-        """Neighbourhoods that fade into each other over `overlap` of their width."""
+    def neighbourhoods(self, targets: Support, widening: int, overlap: float = 0.0) -> list[Group]:
+        """`widening` multiplies the number of data in each. Those of points fade into each other over `overlap` of
+        their width."""

@@ -29,7 +29,7 @@ class SiteMeans:
 class Replicates:
     def __init__(self, counts: Ints) -> None:
         """The data are sorted by site, and `counts` gives the number at each."""
-        self._site_of, self._firsts = np.repeat(np.arange(len(counts)), counts), np.cumsum(counts) - counts
+        self._site_of, self.firsts = np.repeat(np.arange(len(counts)), counts), np.cumsum(counts) - counts
         self._rows, self._sites = np.flatnonzero(counts[self._site_of] > 1), np.flatnonzero(counts > 1)
         self._counts = counts[self._sites]
         self._starts = np.cumsum(self._counts) - self._counts
@@ -41,7 +41,7 @@ class Replicates:
         totals = np.add.reduceat(weights, self._starts)
         shares = weights / np.repeat(totals, self._counts)
         means = np.add.reduceat(shares[:, None] * values, self._starts)
-        site_columns, site_noise = columns.take(self._firsts, axis=0), noise[self._firsts]
+        site_columns, site_noise = columns.take(self.firsts, axis=0), noise[self.firsts]
         site_columns[self._sites], site_noise[self._sites] = means, 1 / totals
         deviations = values - np.repeat(means, self._counts, axis=0)
         log_det = np.log(totals).sum() - np.log(weights).sum()

@@ -1,19 +1,24 @@
 """The Vecchia solver: each datum is conditioned on its nearest predecessors in a max-min ordering."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from bkrige_cli.arrays import Floats
+from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.compute.executor import ParallelMap, spans
+from bkrige_cli.covariance.covariance import Covariance, Covariances
+from bkrige_cli.covariance.families import SAME_PLACE, correlation_table
+from bkrige_cli.geometry.matching import distinct_rows
+from bkrige_cli.geometry.support import Support
+from bkrige_cli.geometry.tree import MaxMinTree
 from bkrige_cli.solvers.conditionals import whiten
-from bkrige_cli.solvers.neighbourhoods import covering_neighbourhoods, overlapping_neighbourhoods, shared_neighbourhoods
-from bkrige_cli.solvers.protocol import Data, Group, SharedGroup
+from bkrige_cli.solvers.exact import ExactSolver
+from bkrige_cli.solvers.neighbourhoods import covering_neighbourhoods, point_neighbourhoods
+from bkrige_cli.solvers.protocol import Group, Layout, Precision, Reduced
 from bkrige_cli.solvers.replicates import Replicates, SiteMeans
-from bkrige_cli.spatial.covariance import Covariance, Covariances
-from bkrige_cli.spatial.matching import distinct_rows
-from bkrige_cli.spatial.support import Support
-from bkrige_cli.spatial.tree import MaxMinTree
+
+FEWEST_FOR_KRIGING = 20  # neighbours; a likelihood can do with fewer than a map
 
 
 def vecchia_seconds(n_data: int, n_neighbours: int) -> float:
@@ -23,14 +28,15 @@ def vecchia_seconds(n_data: int, n_neighbours: int) -> float:
 class VecchiaSolver:
     """Ordering and neighbours are chosen once, in `metric`, so the likelihood is smooth in the parameters."""
 
-    def __init__(self, data: Data, n_neighbours: int, metric: Floats, parallel_map: ParallelMap = map) -> None:
-        self.data, self.metric, self.n_neighbours = data, metric, n_neighbours
-        sites, site_of = distinct_rows(data.support.sites)
+    def __init__(self, layout: Layout, n_neighbours: int, metric: Floats, parallel_map: ParallelMap = map) -> None:
+        self.layout, self.metric, self.n_neighbours = layout, metric, n_neighbours
+        sites, site_of = distinct_rows(layout.support.sites)
         tree = MaxMinTree.build(sites @ metric.T)
         site_of = np.argsort(tree.order)[site_of]
         self._order = np.argsort(site_of, kind="stable")  # so that each likelihood reads memory in sequence
-        self._sites, self._replicates = sites[tree.order], Replicates(np.bincount(site_of))
-        self._columns, self._error_variance = data.columns[self._order], data.error_variance[self._order]
+        self._replicates, ordered = Replicates(np.bincount(site_of)), layout.take(self._order)
+        self._row_variables, self._error_variance = ordered.support.variable_of, ordered.error_variance
+        self._distinct = ordered.support.take(self._replicates.firsts)
         size = min(n_neighbours, max(1, len(sites) - 1))
         self._members = np.empty((len(sites), size + 1), np.int32)
         self._members[:, -1] = np.arange(len(sites))
@@ -38,42 +44,63 @@ class VecchiaSolver:
         found = parallel_map(lambda rows: tree.nearest(tree.points[rows], tree.ranks[rows], size), blocks)
         for rows, neighbours in zip(blocks, found):
             self._members[rows, :-1] = neighbours
-        self._kriging_size = max(n_neighbours, 20)
         # Kriging counts rows, not sites.
-        has_replicates = len(sites) < len(data)
+        has_replicates = len(sites) < len(layout)
         self._row_tree = (
-            MaxMinTree.build(data.support.sites @ metric.T) if has_replicates else replace(tree, order=self._order)
+            MaxMinTree.build(layout.support.sites @ metric.T) if has_replicates else replace(tree, order=self._order)
         )
 
     @property
     def seconds_each(self) -> float:
-        return vecchia_seconds(len(self._sites), self._members.shape[1] - 1) + 2e-8 * len(self.data)
+        return vecchia_seconds(len(self._members), self._members.shape[1] - 1) + 2e-8 * len(self.layout)
 
-    def reduce(self, covariances: Covariances) -> tuple[Floats, Floats]:
-        results = [self._whiten(covariances[k], np.empty((0, 0)))[:2] for k in range(len(covariances))]
-        return np.array([log_det for log_det, _ in results]), np.array([gram for _, gram in results])
+    def reduce(self, covariances: Covariances, columns: Floats) -> Reduced:
+        columns = columns.take(self._order, axis=1)
+        log_dets, grams = np.empty(len(covariances)), np.empty((len(covariances), columns.shape[2], columns.shape[2]))
+        for k in range(len(covariances)):
+            log_dets[k], grams[k], *_ = self._whiten(covariances[k], columns[k % len(columns)])
+        return Reduced(log_dets, grams)
 
-    def precision_terms(self, covariance: Covariance) -> tuple[Floats, Floats]:
-        by_site = np.zeros((len(self._sites), self.data.columns.shape[1] + 1))
-        means = self._whiten(covariance, by_site)[2]
-        terms = np.empty((len(self.data), by_site.shape[1]))
-        terms[self._order] = self._replicates.precision_terms(means, by_site) / (1 - covariance.nugget)
-        return terms[:, -1], terms[:, :-1]
+    def precision(self, covariance: Covariance, columns: Floats) -> Precision:
+        by_site = np.zeros((len(self._members), columns.shape[1] + 1))
+        result = self._whiten(covariance, columns[self._order], by_site)
+        terms = np.empty((len(columns), by_site.shape[1]))
+        terms[self._order] = self._replicates.precision_terms(result.means, by_site) / result.unit
+        return Precision(terms[:, -1], terms[:, :-1])
 
-    def neighbourhoods(self, targets: Support, widening: int) -> list[Group]:
-        sites, size = targets.sites @ self.metric.T, widening * self._kriging_size
+    def dense(self, rows: Ints | None) -> ExactSolver:
+        return ExactSolver(self.layout if rows is None else self.layout.take(rows))
+
+    def neighbourhoods(self, targets: Support, widening: int, overlap: float = 0.0) -> list[Group]:
+        sites, size = targets.sites @ self.metric.T, widening * max(self.n_neighbours, FEWEST_FOR_KRIGING)
         if targets.is_points:
-            return shared_neighbourhoods(self._row_tree, sites, size)
+            return point_neighbourhoods(self._row_tree, sites, size, overlap)
         return covering_neighbourhoods(self._row_tree, replace(targets, sites=sites), size)
 
-    def overlapping_neighbourhoods(self, points: Support, widening: int, overlap: float) -> list[SharedGroup]:
-        sites = points.sites @ self.metric.T
-        return overlapping_neighbourhoods(self._row_tree, sites, widening * self._kriging_size, overlap)
+    def _whiten(self, covariance: Covariance, columns: Floats, precision: Floats | None = None) -> "_Whitened":
+        distinct, structures, signals = self._distinct, covariance.structures, covariance.signal_variances
+        unit = signals[0]  # in which a lone structure has a sill of one, and needs no multiplying
+        noise = covariance.noise(self._row_variables if len(signals) > 1 else 0, self._error_variance) / unit
+        means = self._replicates.means(columns, noise)
+        scaled = np.empty((len(structures) + (len(signals) > 1), *distinct.sites.shape))
+        for structure, sites in zip(structures, scaled):
+            np.matmul(distinct.sites, structure.metric.T, out=sites)
+        tables, sills = [structure.table for structure in structures], [structure.sill for structure in structures]
+        if len(signals) > 1:  # the nugget joins two variables wherever their ids are no distance apart
+            scaled[-1], tables, sills = (
+                distinct.nugget_ids[:, None],
+                [*tables, correlation_table(SAME_PLACE)],
+                [*sills, covariance.nugget],
+            )
+        terms = (scaled, np.concatenate(tables), np.cumsum([0, *map(len, tables)]), np.array(sills) / unit)
+        variances = (signals / unit)[distinct.variable_of if len(signals) > 1 else 0] + means.noise
+        gram, precision = means.gram, np.empty((0, 0)) if precision is None else precision
+        log_det = whiten(self._members, distinct.variable_of, *terms, variances, means.columns, gram, precision)
+        return _Whitened(log_det + means.log_det + len(noise) * np.log(unit), gram / unit, means, unit)
 
-    def _whiten(self, covariance: Covariance, precision: Floats) -> tuple[float, Floats, SiteMeans]:
-        share = 1 - covariance.nugget
-        noise = (covariance.nugget + covariance.inverse_variance * self._error_variance) / share
-        means = self._replicates.means(self._columns, noise)
-        gram, scaled = means.gram, self._sites @ covariance.metric.T
-        log_det = whiten(scaled, self._members, means.noise, covariance.table, means.columns, gram, precision)
-        return log_det + means.log_det + len(noise) * np.log(share), gram / share, means
+
+class _Whitened(NamedTuple):
+    log_det: float
+    gram: Floats
+    means: SiteMeans
+    unit: float  # the variance that `means`, and any precision, are relative to

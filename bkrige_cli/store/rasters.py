@@ -11,7 +11,7 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.errors import InputError, missing_extra
-from bkrige_cli.spatial.grid import Grid
+from bkrige_cli.geometry.grid import Grid
 from bkrige_cli.store.atomic import replacing, write_text
 from bkrige_cli.store.georeference import Placement
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from bkrige_cli.errors import InputError, listed
-from bkrige_cli.model.posterior import Draws
+from bkrige_cli.model.draws import Draws
 from bkrige_cli.store import checkpoints
 from bkrige_cli.store.atomic import (
     PARTIAL_SUFFIX,
@@ -22,6 +22,8 @@ from bkrige_cli.store.atomic import (
 )
 
 FORMAT_VERSION = 1
+Record = dict[str, Any]  # what run.json holds
+_STORED_DRAWS = ("points", "coefficients", "variance")  # a fit's id is their hash, so they must never change
 RUNNING, CONVERGED, NOT_CONVERGED, CLEARING = "running", "converged", "not_converged", "clearing"
 _SUMMARY = ("{}.csv", "{}.nc", "{}.tif", "{}_*.asc", "{}_*.prj", "figures/{}.png")
 _FIGURES = ("data", "convergence", "marginals", "prior_posterior", "variogram")
@@ -80,7 +82,7 @@ class RunFolder:
 
     def save_draws(self, draws: Draws) -> str:
         """Returns the fit's id, which stamps everything made from these draws."""
-        write_arrays(self.state / f"draws_{_fit_id(draws)}.npz", vars(draws))
+        write_arrays(self.state / f"draws_{_fit_id(draws)}.npz", {name: getattr(draws, name) for name in _STORED_DRAWS})
         return _fit_id(draws)
 
     def drop_draws(self, but: str | None = None) -> None:
@@ -90,7 +92,7 @@ class RunFolder:
     def draws(self, record: dict[str, Any]) -> Draws | None:
         """None if they are absent, damaged or not the recorded fit's."""
         try:
-            draws = Draws(**read_arrays(self.state / f"draws_{record.get('fit_id')}.npz", Draws.__dataclass_fields__))
+            draws = Draws(**read_arrays(self.state / f"draws_{record.get('fit_id')}.npz", _STORED_DRAWS))
         except Damaged:
             return None
         return draws if _fit_id(draws) == record.get("fit_id") else None
@@ -166,7 +168,7 @@ class DamagedRecord(InputError):
 
 
 def _fit_id(draws: Draws) -> str:
-    return hashlib.sha256(b"".join(array.tobytes() for array in vars(draws).values())).hexdigest()[:16]
+    return hashlib.sha256(b"".join(getattr(draws, name).tobytes() for name in _STORED_DRAWS)).hexdigest()[:16]
 
 
 def changes(
@@ -177,7 +179,7 @@ def changes(
     found = [
         f"{name} was {json.dumps(stored.get(name))}, now {json.dumps(posterior_keys.get(name))}"
         for name in stored | posterior_keys
-        if stored.get(name) != posterior_keys.get(name)
+        if _given(stored.get(name)) != _given(posterior_keys.get(name))
     ]
     found += [
         f"the data in {name} changed" for name in digests | data_digests if digests.get(name) != data_digests.get(name)
@@ -185,3 +187,14 @@ def changes(
     if seed is not None and seed != record["seed"]:
         found.append(f"seed was {record['seed']}, now {seed} (for other fields from the same fit, use simulate.seed)")
     return found
+
+
+def _given(setting: Any) -> Any:
+    """Without the keys that are null, as any key is that came after a fit was stored."""
+    if isinstance(setting, list):
+        return list(map(_given, setting))
+    return (
+        {name: _given(value) for name, value in setting.items() if value is not None}
+        if isinstance(setting, dict)
+        else setting
+    )

@@ -11,9 +11,8 @@ from bkrige_cli.arrays import Floats
 from bkrige_cli.compute.executor import local_threads
 from bkrige_cli.compute.streams import Purpose, stream
 from bkrige_cli.errors import InputError
-from bkrige_cli.sampler.history import History
-from bkrige_cli.sampler.iteration import iterate
-from bkrige_cli.sampler.mixture import Mixture, Proposal
+from bkrige_cli.sampler.iteration import sample_target
+from bkrige_cli.sampler.mixture import Mixture
 from bkrige_cli.sampler.schedule import Schedule
 from bkrige_cli.sampler.weights import resample
 
@@ -38,7 +37,16 @@ def sample(
 ) -> SamplerResult:
     """Sample a density on R^d, known up to a constant, from a diffuse normal start that covers all its modes.
 
-    `log_density` maps points (n, d) to (n,). Minus infinity and NaN mean zero density.
+    Args:
+        log_density: Maps points (n, d) to (n,). Minus infinity and NaN mean zero density.
+        mean, covariance: Of the start, (d,) and (d, d).
+        target_ess: Iterate until the weighted sample is worth this many independent draws.
+        max_iterations: Give up, with a warning, after this many.
+        seed: The same seed gives the same draws. Default: a random one.
+
+    >>> result = sample(lambda points: -0.5 * (points[:, 0] - 3) ** 2, [0], [[25]], seed=1)
+    >>> round(float(result.draws.mean())), result.converged
+    (3, True)
     """
     start = Mixture.normal(np.atleast_1d(np.asarray(mean, float)), np.atleast_2d(np.asarray(covariance, float)))
     d = start.means.shape[1]
@@ -57,14 +65,12 @@ def sample(
 
     seed = int(np.random.default_rng().integers(2**31)) if seed is None else seed
     schedule = Schedule(target_ess, max_iterations, as_published=True)
-    history = History(Proposal.starting_from(start, schedule.tail_share))
     with local_threads(None) as threads:
-        *_, pool = iterate(target, history, schedule, seed, threads.apply)
+        _, pool, converged = sample_target(target, start, schedule, seed, threads.apply)
     if not pool.has_weight:
         raise InputError(
             "log_density was zero at every point tried. Choose a mean and covariance that cover its support."
         )
-    converged = bool(schedule.reached(history.batches, pool))
     if not converged:
         warnings.warn(
             f"ESS {pool.ess:.0f}, Pareto k {pool.pareto_k:.2f}: short of the target. Raise max_iterations.",

@@ -32,7 +32,7 @@ def check(job: Job) -> None:
     job.listener.table({"column": list(columns)} | {k: [f"{v:.10g}" for v in row] for k, row in extents.items()})
     say("\n".join(describe_model(model, study.solver_choice)))
 
-    seconds = vecchia_seconds(len(model.data), n_neighbours) if n_neighbours else ExactSolver(model.data).seconds_each
+    seconds = vecchia_seconds(len(model), n_neighbours) if n_neighbours else ExactSolver(model.layout).seconds_each
     usual = 8 * keys.sampler.target_ess if model.space.is_joint else 1.5 * keys.sampler.target_ess + 300
     n_evaluations = sum(keys.sampler.sample_sizes or [int(usual)])
     say(
@@ -47,10 +47,7 @@ def check(job: Job) -> None:
                 f"simulate: {keys.simulate.realizations:,} realisation(s) at {n_targets:,} location(s), {size:,.1f} MB."
             )
         else:
-            say(
-                f"predict: {n_targets:,} target(s), mixing "
-                f"{keys.predict.draws or default_count(len(model.data))} draws."
-            )
+            say(f"predict: {n_targets:,} target(s), mixing {keys.predict.draws or default_count(len(model))} draws.")
     record = job.matching_record()
     say(
         f"Output: {job.folder.path}"

@@ -1,38 +1,26 @@
 """The crossval step: leave-one-out from the one fit, or folds that are each fitted afresh."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from bkrige_cli.arrays import Ints
-from bkrige_cli.compute.streams import Purpose, stream
 from bkrige_cli.config.loading import Config
 from bkrige_cli.config.schema import CrossvalKeys
 from bkrige_cli.errors import InputError
-from bkrige_cli.fields.folds import random_folds, spatial_folds
+from bkrige_cli.fields.ensemble import Ensemble
 from bkrige_cli.fields.leave_one_out import default_draws, leave_one_out
-from bkrige_cli.fields.prediction import Ensemble, Prediction
 from bkrige_cli.fields.scores import compare, overall_scores
 from bkrige_cli.fields.summaries import Columns, Statistics, assemble
-from bkrige_cli.fields.targets import Targets
-from bkrige_cli.model.identifiability import SPARE_ROWS
-from bkrige_cli.model.inference import draw_from_pool, find_start
-from bkrige_cli.sampler.history import History
-from bkrige_cli.sampler.iteration import iterate
-from bkrige_cli.sampler.mixture import Proposal
-from bkrige_cli.sampler.schedule import Schedule
 from bkrige_cli.sampler.weights import RELIABLE_PARETO_K
 from bkrige_cli.store.atomic import write_json
 from bkrige_cli.store.outputs import beside
 from bkrige_cli.store.tables import write_csv
-from bkrige_cli.workflow.fitted import Fitted, open_fit, warn_of_jitter
+from bkrige_cli.workflow.fitted import Fitted, open_fit
+from bkrige_cli.workflow.folds import assign_folds, predict_folds
 from bkrige_cli.workflow.job import Job
 from bkrige_cli.workflow.maps import save_figure
-
-FOLD_ESS = 500
-DEFAULT_FOLDS = 10
 
 
 def crossval(job: Job, rival: Config | None = None) -> None:
@@ -49,7 +37,7 @@ def crossval(job: Job, rival: Config | None = None) -> None:
             )
     with open_fit(job, "crossval") as fitted, job.lock("crossval", "crossval"):
         method = keys.method or ("kfold" if keys.folds else "loo")
-        folds = None if method == "loo" else _folds(fitted, keys, method)
+        folds = None if method == "loo" else assign_folds(fitted.model, keys, method)
         columns = _cross_validate(fitted, keys, folds)
         scores: dict[str, Any] = {"method": method} | overall_scores(columns)
         if folds is None:
@@ -81,70 +69,17 @@ def crossval(job: Job, rival: Config | None = None) -> None:
     job.listener.say(f"Cross-validation is in {files[0]} and {files[1]}.")
 
 
-def _folds(fitted: Fitted, keys: CrossvalKeys, method: str) -> Ints:
-    support = fitted.model.data.support
-    if (keys.folds or 0) > len(support):
-        raise InputError(
-            f"crossval.folds: {keys.folds} is more than the {len(support)} data. Use at most {len(support)}."
-        )
-    n_folds = keys.folds or min(DEFAULT_FOLDS, len(support))
-    return (
-        spatial_folds(support.centroids(support.sites), n_folds)
-        if method == "spatial"
-        else random_folds(len(support), n_folds)
-    )
-
-
 def _cross_validate(fitted: Fitted, keys: CrossvalKeys, folds: Ints | None) -> Columns:
+    if folds is not None:
+        return predict_folds(fitted, folds)
     job, model = fitted.job, fitted.model
-    if folds is None:
-        points = fitted.draws.points[: keys.draws or default_draws(len(model.data))]
-        ensemble = Ensemble.of(model, fitted.solver(), points, job.executor)
-        columns = assemble(len(model.data), leave_one_out(ensemble, Statistics(), job.executor))
-        if len(alone := np.flatnonzero(np.isnan(columns["mean"]))):
-            job.listener.warn(
-                f"{model.observations.place(alone)}: not scored, as the trend cannot be estimated without it."
-            )
-        return columns
-    for fold in range(folds.max() + 1):
-        basis = model.data.columns[folds != fold, :-1]
-        if len(basis) < basis.shape[1] + SPARE_ROWS or np.linalg.matrix_rank(basis, tol=1e-7) < basis.shape[1]:
-            raise InputError(
-                f"crossval: without fold {fold} the trend cannot be estimated, as too few data are left or "
-                "a covariate's "
-                "level lies wholly in that fold. Use more crossval.folds, or method: loo."
-            )
-    columns = assemble(
-        len(folds), (part for fold in range(folds.max() + 1) for part in _predict_fold(fitted, folds, fold))
-    )
-    warn_of_jitter(job, columns.pop("jitter").max())
-    return columns | {"fold": folds}
-
-
-def _predict_fold(fitted: Fitted, folds: Ints, fold: int) -> Iterator[tuple[Ints, Columns]]:
-    job, whole, seed, held = fitted.job, fitted.model, fitted.record["seed"], np.flatnonzero(folds == fold)
-    model = whole.restricted(np.flatnonzero(folds != fold)).collapsed()
-    schedule = Schedule(
-        min(FOLD_ESS, job.config.keys.sampler.target_ess), max(30, job.config.keys.sampler.max_iterations)
-    )
-    start, posterior = find_start(model, job.study.solver_choice, seed, job.executor, job.threads.apply)
-    history = History(Proposal.starting_from(start.mixture, schedule.tail_share))
-    *_, pool = iterate(posterior, history, schedule, seed, job.threads.apply)
-    if not pool.has_weight:
-        raise InputError(f"crossval: the covariance is singular without fold {fold}. Set model.nugget to estimate.")
-    if not schedule.reached(history.batches, pool):
-        job.listener.warn(f"The fit without fold {fold} reached an effective sample size of only {pool.ess:.0f}.")
-    draws = draw_from_pool(model, pool, 2 * FOLD_ESS, stream(seed, Purpose.DRAWS))
-    ensemble = Ensemble.representing(model, posterior.solver, draws, job.config.keys.predict.draws, job.executor)
-
-    observations, nodes = whole.observations, whole.data.support.nodes_of(held)
-    targets = Targets(
-        whole.data.support.take(held), whole.node_basis(observations.locations)[nodes], True, np.full(len(nodes), -1)
-    )
-    errors = observations.error_sd[held]
-    prediction = Prediction(ensemble, targets, Statistics(), observations.values[held], errors, adds_errors=True)
-    yield from ((held[items], columns) for items, columns in prediction.run(job.executor))
-    job.listener.progress("crossval", fold + 1, folds.max() + 1)
+    ensemble = Ensemble.of(fitted.posterior(), fitted.draws.points[: keys.draws or default_draws(len(model))])
+    columns = assemble(len(model), leave_one_out(ensemble, Statistics(), job.executor))
+    if len(alone := np.flatnonzero(np.isnan(columns["mean"]))):
+        job.listener.warn(
+            f"{model.observations.place(alone)}: not scored, as the trend cannot be estimated without it."
+        )
+    return columns
 
 
 def _reliability(job: Job, columns: Columns) -> dict[str, Any]:

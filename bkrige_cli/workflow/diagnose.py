@@ -7,12 +7,12 @@ import numpy as np
 
 from bkrige_cli.compute.streams import Purpose, stream
 from bkrige_cli.config.schema import SamplerKeys
-from bkrige_cli.fields.leave_one_out import leave_one_out
-from bkrige_cli.fields.prediction import Ensemble
+from bkrige_cli.fields.ensemble import Ensemble
+from bkrige_cli.fields.leave_one_out import draws_for_checks, leave_one_out
 from bkrige_cli.fields.summaries import Columns, assemble
-from bkrige_cli.model.inference import draw_from_pool
+from bkrige_cli.model.draws import Draws, draw_from_pool, draws_by_iteration, user_parameters
 from bkrige_cli.model.neighbour_check import posterior_shift
-from bkrige_cli.model.posterior import Draws, draw_columns
+from bkrige_cli.model.posterior import Posterior
 from bkrige_cli.model.solver_choice import SolverChoice
 from bkrige_cli.report import page, verdict
 from bkrige_cli.report.evidence import Evidence
@@ -23,11 +23,12 @@ from bkrige_cli.store import checkpoints
 from bkrige_cli.store.atomic import Damaged, read_json, write_text
 from bkrige_cli.store.run_folder import RUNNING
 from bkrige_cli.store.tables import read_csv, write_csv
-from bkrige_cli.workflow.fit import FEWEST_DRAWS, schedule_of
 from bkrige_cli.workflow.job import Job
 from bkrige_cli.workflow.maps import save_figure, stored_maps
+from bkrige_cli.workflow.sampling import FEWEST_DRAWS, schedule_of
 
 CONVERGENCE_COLUMNS = ("n_samples", "entropy", "l1", "ess", "localization", "bandwidth")
+N_PRIOR_DRAWS = 4000
 
 
 def diagnose(job: Job) -> verdict.Verdict:
@@ -39,7 +40,9 @@ def diagnose(job: Job) -> verdict.Verdict:
         records = [iteration.record() for iteration in loaded.history.iterations] if loaded else []
         convergence = {"iteration": np.arange(1, len(records) + 1)}
         convergence |= {name: np.array([row[name] for row in records]) for name in CONVERGENCE_COLUMNS}
-        summary = summary_table(evidence.columns if evidence else {})
+        summary = summary_table(
+            evidence.parameters | evidence.model.space.derived(evidence.draws.points) if evidence else {}
+        )
         files = [path / "convergence.csv", path / "summary.csv", path / "report.html"]
         write_csv(files[0], convergence, digits=8)
         write_csv(files[1], summary, digits=10)
@@ -69,9 +72,8 @@ def _gather(job: Job, record: dict[str, Any], history: History, metric: Any) -> 
         return None
     is_finished = record["status"] != RUNNING and len(history.iterations) == record["n_iterations"]
     draws = (job.folder.draws(record) if is_finished else None) or draw_from_pool(model, pool, FEWEST_DRAWS, rng)
-    solver = job.study.solver_choice.build(model.data, metric, job.threads.apply)
-    n_draws = int(np.clip(1.0 / solver.seconds_each, 2, 100))
-    ensemble = Ensemble.of(model, solver, draws.points[:n_draws], job.executor)
+    solver = job.study.solver_choice.build(model.layout, metric, job.threads.apply)
+    ensemble = Ensemble.of(Posterior(model, solver, job.executor), draws.points[: draws_for_checks(len(model))])
     return Evidence(
         model=model,
         suspects=job.study.suspects,
@@ -80,9 +82,9 @@ def _gather(job: Job, record: dict[str, Any], history: History, metric: Any) -> 
         schedule=schedule_of(SamplerKeys(**record["config"]["sampler"])),
         is_finished=is_finished,
         draws=draws,
-        columns=draw_columns(model, draws),
-        prior_columns=model.space.prior_columns(4000, rng),
-        pit=assemble(len(model.data), leave_one_out(ensemble, None, job.executor))["pit"],
+        parameters=user_parameters(model, draws),
+        priors=model.space.prior_parameters(N_PRIOR_DRAWS, rng),
+        pit=assemble(len(model), leave_one_out(ensemble, None, job.executor))["pit"],
         neighbour_shift=_neighbour_shift(job, record.get("fit_id") if is_finished else None, draws, solver, metric),
     )
 
@@ -93,8 +95,8 @@ def _neighbour_shift(job: Job, fit_id: str | None, draws: Draws, solver: Solver,
         return None
     if (stamp := job.folder.stamp("neighbours", fit_id)) is None:
         job.listener.progress("diagnose", 0, 1, "trying more neighbours")
-        more = min(2 * n_neighbours, len(model.data) - 1)
-        finer = SolverChoice(more).build(model.data, metric, job.threads.apply)
+        more = min(2 * n_neighbours, len(model) - 1)
+        finer = SolverChoice(more).build(model.layout, metric, job.threads.apply)
         stamp = {
             "used": n_neighbours,
             "more": more,
@@ -109,10 +111,12 @@ def _draw(
 ) -> dict[str, bytes]:
     from bkrige_cli.report import checks, maps, sampling
 
+    by_iteration = draws_by_iteration(evidence.model, evidence.history, FEWEST_DRAWS, stream(0, Purpose.DIAGNOSIS))
+    samples = {k: user_parameters(evidence.model, draws) for k, draws in by_iteration.items()}
     figures = {
         "data": maps.data_map(evidence.model),
         "convergence": sampling.convergence_figure(convergence),
-        "marginals": sampling.marginals_figure(evidence),
+        "marginals": sampling.marginals_figure(samples, evidence.shown_parameters),
         "prior_posterior": checks.prior_posterior_figure(evidence),
         "variogram": checks.variogram_figure(evidence),
     }

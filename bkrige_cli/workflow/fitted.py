@@ -9,8 +9,9 @@ import numpy as np
 
 from bkrige_cli.errors import InputError
 from bkrige_cli.fields.reach import Reach
+from bkrige_cli.model.draws import Draws
 from bkrige_cli.model.model import Model
-from bkrige_cli.model.posterior import Draws
+from bkrige_cli.model.posterior import Posterior
 from bkrige_cli.report.verdict import FEWEST_USEFUL_DRAWS
 from bkrige_cli.solvers.protocol import Solver
 from bkrige_cli.store.run_folder import CONVERGED, NOT_CONVERGED
@@ -33,7 +34,10 @@ class Fitted:
 
     def solver(self) -> Solver:
         metric = np.array(self.record["neighbour_metric"])
-        return self.job.study.solver_choice.build(self.model.data, metric, self.job.threads.apply)
+        return self.job.study.solver_choice.build(self.model.layout, metric, self.job.threads.apply)
+
+    def posterior(self) -> Posterior:
+        return Posterior(self.model, self.solver(), self.job.executor)
 
 
 @contextmanager

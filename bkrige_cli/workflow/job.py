@@ -15,7 +15,7 @@ from bkrige_cli.inputs.study import Study, read_study
 from bkrige_cli.store import locks
 from bkrige_cli.store.georeference import Georeference, Placement
 from bkrige_cli.store.rasters import check_formats, geotiff_holds
-from bkrige_cli.store.run_folder import CLEARING, RunFolder, changes
+from bkrige_cli.store.run_folder import CLEARING, Record, RunFolder, changes
 
 
 class Listener:
@@ -69,6 +69,10 @@ class Job:
         self._pass_on_notes(study)
         return study
 
+    def adopt(self, record: Record) -> None:
+        """Keep to what a stored fit settled, even where this version of bkrige would settle it otherwise."""
+        self.study = self.study.as_settled(record)
+
     def request(self, step: str) -> tuple[Request, Placement]:
         request = read_request(self.study, step)
         self._pass_on_notes(self.study)
@@ -86,9 +90,11 @@ class Job:
 
     def matching_record(self) -> dict[str, Any] | None:
         """run.json, if it holds a fit; an error if that fit is to other data or another model."""
-        study, record = self.study, self.folder.record()
+        _, record = self.study, self.folder.record()  # bad input is refused before the folder is looked at
         if record is None or record["status"] == CLEARING:
             return None
+        self.adopt(record)
+        study = self.study
         if changed := changes(record, study.posterior_keys, study.data_digests, self.config.keys.seed):
             raise InputError(
                 f"{self.folder.path} holds a fit that no longer matches: {'; '.join(changed)}. Run "

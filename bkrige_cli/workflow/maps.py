@@ -9,7 +9,7 @@ import numpy as np
 from bkrige_cli.errors import listed
 from bkrige_cli.fields.arrangement import Arrangement
 from bkrige_cli.fields.summaries import Columns
-from bkrige_cli.spatial.grid import Grid
+from bkrige_cli.geometry.grid import Grid
 from bkrige_cli.store.atomic import Damaged, read_stored, replacing
 from bkrige_cli.store.georeference import Placement
 from bkrige_cli.store.tables import read_csv

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from bkrige_cli.arrays import Ints
-from bkrige_cli.fields.prediction import Ensemble, Prediction
+from bkrige_cli.fields.ensemble import Ensemble
+from bkrige_cli.fields.prediction import Prediction
 from bkrige_cli.fields.scores import overall_scores
 from bkrige_cli.fields.summaries import Columns, assemble
 from bkrige_cli.store import outputs
@@ -21,7 +22,7 @@ def predict(job: Job) -> None:
     path, n_targets = job.folder.path, len(request.targets)
     with open_fit(job, "predict") as fitted, job.lock("predict", "predict"):
         n_draws = job.config.keys.predict.draws
-        ensemble = Ensemble.representing(fitted.model, fitted.solver(), fitted.draws, n_draws, job.executor)
+        ensemble = Ensemble.representing(fitted.posterior(), fitted.draws, n_draws)
         prediction = Prediction(
             ensemble, request.targets, request.statistics, request.observed, request.error_sd, fitted.record["seed"]
         )

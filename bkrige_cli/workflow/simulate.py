@@ -13,7 +13,7 @@ from bkrige_cli.errors import InputError, listed
 from bkrige_cli.fields.simulation import ALGORITHM, Simulation, realise_all
 from bkrige_cli.fields.summaries import Columns, Sample, assemble
 from bkrige_cli.inputs.requests import Request
-from bkrige_cli.model.posterior import draw_columns
+from bkrige_cli.model.draws import draw_columns
 from bkrige_cli.store import outputs
 from bkrige_cli.store.atomic import read_json
 from bkrige_cli.store.georeference import Placement

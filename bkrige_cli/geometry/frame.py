@@ -27,6 +27,16 @@ class Frame:
             centre[0] = middle - 360 * (coordinates[:, 0].min() < 0 and middle > 180)
         return cls(centre, lonlat)
 
+    @property
+    def n_axes(self) -> int:
+        """Of space, as the user gives it."""
+        return len(self.centre)
+
+    @property
+    def n_space_columns(self) -> int:
+        """The leading columns of a site, which hold its position."""
+        return 3 if self.lonlat else self.n_axes
+
     def unwrap(self, coordinates: Floats) -> Floats:
         """Coordinates with longitudes made continuous across the data."""
         if not self.lonlat:

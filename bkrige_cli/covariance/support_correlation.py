@@ -1,18 +1,18 @@
-"""Correlations within and between supports, each by the cheapest route."""
+"""One structure's correlations within and between supports, each by the cheapest route."""
 
 import numpy as np
 
 from bkrige_cli.arrays import Floats
-from bkrige_cli.spatial.correlation import correlation_between
-from bkrige_cli.spatial.covariance import Covariance
-from bkrige_cli.spatial.lags import LagSums, Stencils, sums_at_cells
-from bkrige_cli.spatial.support import Support
+from bkrige_cli.covariance.correlation import correlation_between
+from bkrige_cli.covariance.covariance import Structure
+from bkrige_cli.covariance.lags import LagSums, Stencils, sums_at_cells
+from bkrige_cli.geometry.support import Support
 
 CONVOLUTION_COST = 200  # per grid cell and shape, in Matérn evaluations
 
 
 class SumCorrelation:
-    """The matrix H rho H' of one support, prepared once for many parameter sets."""
+    """The matrix H R H' of one support (Zhang, 2011, equation 11), prepared once for many parameter sets."""
 
     def __init__(self, support: Support) -> None:
         self._support = support
@@ -24,13 +24,13 @@ class SumCorrelation:
         self.n_terms = len(self._free_support.sites) * len(support.sites)
         self.n_terms += self._lag_sums.n_terms if self._lag_sums else 0
 
-    def __call__(self, covariance: Covariance) -> Floats:
+    def __call__(self, structure: Structure) -> Floats:
         """At least the lower triangle is filled."""
         matrix = np.zeros((len(self._support), len(self._support)))
         if self._lag_sums:
-            matrix[self._pairs] = self._lag_sums(covariance)
+            matrix[self._pairs] = self._lag_sums(structure)
         if len(self._free):
-            columns = correlation_between(self._support, self._free_support, covariance)
+            columns = correlation_between(self._support, self._free_support, structure)
             matrix[:, self._free], matrix[self._free] = columns, columns.T
         return matrix
 
@@ -44,34 +44,34 @@ class OwnCorrelation:
         by_lags = not support.is_points and support.on_grid.all()
         self._lag_sums = LagSums(Stencils.of(support), items, items) if by_lags else None
 
-    def __call__(self, covariance: Covariance) -> Floats:
+    def __call__(self, structure: Structure) -> Floats:
         if self._support.is_points:
             return np.ones(len(self._support))
         if self._lag_sums:
-            return self._lag_sums(covariance)
+            return self._lag_sums(structure)
         items = (self._support.take(np.array([i])) for i in range(len(self._support)))
-        return np.array([correlation_between(item, item, covariance)[0, 0] for item in items])
+        return np.array([correlation_between(item, item, structure)[0, 0] for item in items])
 
 
-def cross_correlation(data: Support, targets: Support, covariance: Covariance) -> Floats:
+def cross_correlation(data: Support, targets: Support, structure: Structure) -> Floats:
     """H_data rho H_targets'."""
     if data.is_points or data.grid is None or data.grid != targets.grid or not targets.on_grid.all():
-        return correlation_between(data, targets, covariance)
+        return correlation_between(data, targets, structure)
     gridded, free = np.flatnonzero(data.on_grid), np.flatnonzero(~data.on_grid)
     if not len(gridded):
-        return correlation_between(data, targets, covariance)
+        return correlation_between(data, targets, structure)
     stencils = Stencils.of(data.take(gridded))
     if CONVOLUTION_COST * len(stencils.shapes) * data.grid.n_cells > len(data.sites) * len(targets.sites):
-        return correlation_between(data, targets, covariance)
+        return correlation_between(data, targets, structure)
     assert targets.cells is not None
     result = np.empty((len(data), len(targets)))
-    result[gridded] = targets.apply(sums_at_cells(stencils, targets.cells, covariance).T).T
+    result[gridded] = targets.apply(sums_at_cells(stencils, targets.cells, structure).T).T
     if len(free):
-        result[free] = correlation_between(data.take(free), targets, covariance)
+        result[free] = correlation_between(data.take(free), targets, structure)
     return result
 
 
-def weighted_correlation(data: Support, coefficients: Floats, targets: Support, covariance: Covariance) -> Floats:
+def weighted_correlation(data: Support, coefficients: Floats, targets: Support, structure: Structure) -> Floats:
     """coefficients @ cross_correlation(data, targets), without forming that matrix."""
     weights = data.weights * coefficients[data.owners]
     if data.cells is None:
@@ -82,4 +82,4 @@ def weighted_correlation(data: Support, coefficients: Floats, targets: Support, 
         merged = Support(
             data.sites[order], data.nugget_ids[order], starts, weights[order], True, data.grid, data.cells[order]
         )
-    return cross_correlation(merged, targets, covariance).sum(axis=0)
+    return cross_correlation(merged, targets, structure).sum(axis=0)

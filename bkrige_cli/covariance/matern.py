@@ -93,7 +93,7 @@ def _look_up(values: Floats, table: Floats) -> None:
 
 @kernel
 def matern_in_place(values: Floats, table: Floats) -> None:
-    """Replace squared scaled distances, a flat array, with their correlations."""
+    """Replace each l^2 in a flat array with rho(l) = l^k K_k(l) / (2^(k-1) Gamma(k)): Zhang (2011), equation 3."""
     if len(table) > 1:
         _look_up(values, table)
         return

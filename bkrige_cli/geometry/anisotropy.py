@@ -1,7 +1,6 @@
 """Geometric anisotropy: coordinates on the real line for d scales and an orientation.
 
-Each chart maps coordinates (n, k) to `levels` (n, d), the scales before their link function, `axes` (n, d, d),
-one unit vector a row, and a log Jacobian. A prior of independent levels and a uniform orientation has, in the
+Each chart maps coordinates (n, k) to ellipsoids. A prior of independent levels and a uniform orientation has, in the
 coordinates, the density prod p(level_i) times that Jacobian, up to a constant.
 """
 
@@ -12,7 +11,11 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats
 
-Ellipsoids = tuple[Floats, Floats, Floats]
+
+class Ellipsoids(NamedTuple):
+    levels: Floats  # (n, d): the scales before their link function
+    axes: Floats  # (n, d, d): one unit vector a row
+    log_jacobian: Floats  # (n,)
 
 
 class Chart(NamedTuple):
@@ -22,7 +25,7 @@ class Chart(NamedTuple):
 
 
 def _sphere(coordinates: Floats) -> Ellipsoids:
-    return coordinates, np.ones((len(coordinates), 1, 1)), np.zeros(len(coordinates))
+    return Ellipsoids(coordinates, np.ones((len(coordinates), 1, 1)), np.zeros(len(coordinates)))
 
 
 def _plane_axes(angle: Floats) -> Floats:
@@ -33,7 +36,7 @@ def _plane_axes(angle: Floats) -> Floats:
 def _published_ellipse(coordinates: Floats) -> Ellipsoids:
     """The paper's: the logit of an angle in (0, pi / 2), and the levels along it and across it."""
     log_share = -np.logaddexp(0, -coordinates[:, 0])
-    return coordinates[:, 1:], _plane_axes(np.pi / 2 * np.exp(log_share)), 2 * log_share - coordinates[:, 0]
+    return Ellipsoids(coordinates[:, 1:], _plane_axes(np.pi / 2 * np.exp(log_share)), 2 * log_share - coordinates[:, 0])
 
 
 def _seamless_ellipse(coordinates: Floats) -> Ellipsoids:
@@ -41,7 +44,7 @@ def _seamless_ellipse(coordinates: Floats) -> Ellipsoids:
     mean, u, v = coordinates.T
     gap = u * u + v * v
     levels = np.column_stack([mean + gap / 2, mean - gap / 2])
-    return levels, _plane_axes(np.arctan2(v, u) / 2), np.zeros(len(mean))
+    return Ellipsoids(levels, _plane_axes(np.arctan2(v, u) / 2), np.zeros(len(mean)))
 
 
 def _seamless_ellipsoid(coordinates: Floats) -> Ellipsoids:
@@ -59,7 +62,7 @@ def _seamless_ellipsoid(coordinates: Floats) -> Ellipsoids:
     cos_three_shapes = np.clip(3 * np.sqrt(6) * values.prod(axis=1) / np.maximum(size**3, 1e-300), -1, 1)
     shape = np.pi / 6 * (1 - cos_three_shapes)
     spread = (size**2.5)[:, None] * np.sqrt(2 / 3) * np.cos(shape[:, None] - 2 * np.pi / 3 * np.arange(3))
-    return coordinates[:, :1] + spread, vectors.transpose(0, 2, 1)[:, ::-1], np.zeros(len(size))
+    return Ellipsoids(coordinates[:, :1] + spread, vectors.transpose(0, 2, 1)[:, ::-1], np.zeros(len(size)))
 
 
 ISOTROPIC = Chart(("log_scale",), (None,), _sphere)
@@ -68,10 +71,11 @@ SEAMLESS_2D = Chart(("log_scale", "anisotropy_cos", "anisotropy_sin"), (None, 0.
 SEAMLESS_3D = Chart(("log_scale", *(f"anisotropy_{k}" for k in range(1, 6))), (None, *[0.55] * 5), _seamless_ellipsoid)
 
 
-def metric(scales: Floats, axes: Floats) -> Floats:
-    """Matrices (n, 3, 3) that turn a lag into a scaled lag. Axes beyond those given get the geometric mean scale."""
+def metric(scales: Floats, axes: Floats, n_columns: int) -> Floats:
+    """Matrices (n, n_columns, n_columns) that turn a lag into a scaled lag: diag(1 / scales) A', whose square is the B
+    of Zhang (2011), equation 4. Axes beyond those given get the geometric mean scale."""
     d = scales.shape[1]
-    result = np.eye(3) * np.exp(-np.log(scales).mean(axis=1))[:, None, None]
+    result = np.eye(n_columns) * np.exp(-np.log(scales).mean(axis=1))[:, None, None]
     result[:, :d, :d] = axes / scales[:, :, None]
     return result
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.covariance.correlation import correlation_at_lags
+from bkrige_cli.covariance.covariance import Structure
 from bkrige_cli.errors import InputError
-from bkrige_cli.spatial.correlation import correlation_at_lags
-from bkrige_cli.spatial.covariance import Covariance
-from bkrige_cli.spatial.grid import Grid
-from bkrige_cli.spatial.support import Support
+from bkrige_cli.geometry.grid import Grid
+from bkrige_cli.geometry.support import Support
 
 MAX_LAG_TERMS = 60_000_000
 
@@ -94,8 +94,8 @@ class LagSums:
         self._vectors = lattice.vectors(np.flatnonzero(used))
         self.n_terms = n_terms + len(self._vectors)
 
-    def __call__(self, covariance: Covariance) -> Floats:
-        return (self._matrix @ correlation_at_lags(self._vectors, covariance))[self._pair_rows]
+    def __call__(self, structure: Structure) -> Floats:
+        return (self._matrix @ correlation_at_lags(self._vectors, structure))[self._pair_rows]
 
 
 def _differences(first: tuple[Ints, Floats], second: tuple[Ints, Floats]) -> tuple[Ints, Floats]:
@@ -123,7 +123,7 @@ def _convolve(first: Floats, second: Floats) -> Floats:
     return fft.irfft(fft.rfft(first, padded) * fft.rfft(second, padded), padded)[:length]
 
 
-def sums_at_cells(stencils: Stencils, cells: Ints, covariance: Covariance) -> Floats:
+def sums_at_cells(stencils: Stencils, cells: Ints, structure: Structure) -> Floats:
     """Correlation (items, cells) between items and cell centres: one convolution for each shape."""
     lattice, codes = stencils.lattice, stencils.lattice.codes(cells)
     result = np.empty((len(stencils.origins), len(cells)))
@@ -131,7 +131,7 @@ def sums_at_cells(stencils: Stencils, cells: Ints, covariance: Covariance) -> Fl
         items = np.flatnonzero(stencils.shape_of == shape)
         shifts = codes - stencils.origins[items, None] + lattice.zero
         lowest, highest = shifts.min() - offsets.max(), shifts.max() - offsets.min()
-        table = correlation_at_lags(lattice.vectors(np.arange(lowest, highest + 1)), covariance)
+        table = correlation_at_lags(lattice.vectors(np.arange(lowest, highest + 1)), structure)
         sums = _convolve(table, np.bincount(offsets - offsets.min(), weights))
         result[items] = sums[shifts - lowest - offsets.min()]
     return result

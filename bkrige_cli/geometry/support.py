@@ -6,21 +6,22 @@ from functools import cached_property
 import numpy as np
 
 from bkrige_cli.arrays import Bools, Floats, Ints
-from bkrige_cli.spatial.grid import Grid
-from bkrige_cli.spatial.matching import distinct_rows
+from bkrige_cli.geometry.grid import Grid
+from bkrige_cli.geometry.matching import distinct_rows
 
 
 @dataclass(frozen=True, eq=False)
 class Support:
     """Item i is the sum of weights[j] Y(sites[j]) over the nodes j in starts[i]:starts[i + 1]."""
 
-    sites: Floats  # (n_nodes, 3)
+    sites: Floats  # (n_nodes, D), with D = 3 or 4
     nugget_ids: Ints  # (n_nodes,) nodes with the same id share one nugget term
-    starts: Ints
-    weights: Floats
+    starts: Ints  # (n_items + 1,)
+    weights: Floats  # (n_nodes,)
     has_sums: bool = True  # if not, each item is one node of weight one
     grid: Grid | None = None  # a planar grid whose lags repeat
     cells: Ints | None = None  # (n_nodes,) the node's cell in that grid, or -1
+    variables: Ints | None = None  # (n_items,) where data are of several variables; they are then all points
 
     @classmethod
     def points(cls, sites: Floats, nugget_ids: Ints) -> "Support":
@@ -32,6 +33,11 @@ class Support:
     @property
     def is_points(self) -> bool:
         return not self.has_sums
+
+    @cached_property
+    def variable_of(self) -> Ints:
+        """By item."""
+        return np.zeros(len(self), np.int64) if self.variables is None else self.variables
 
     @cached_property
     def owners(self) -> Ints:
@@ -53,9 +59,9 @@ class Support:
         nodes = items if self.is_points else self.nodes_of(items)
         starts = np.concatenate([[0], np.cumsum(self.starts[items + 1] - self.starts[items])])
         cells = None if self.cells is None else self.cells[nodes]
-        return Support(
-            self.sites[nodes], self.nugget_ids[nodes], starts, self.weights[nodes], self.has_sums, self.grid, cells
-        )
+        variables = None if self.variables is None else self.variables[items]
+        sites, ids, weights = self.sites[nodes], self.nugget_ids[nodes], self.weights[nodes]
+        return Support(sites, ids, starts, weights, self.has_sums, self.grid, cells, variables)
 
     def apply(self, node_values: Floats) -> Floats:
         """H @ node_values."""
@@ -69,7 +75,7 @@ class Support:
 
     def nugget_overlap(self, other: "Support") -> tuple[Ints, Ints, Floats]:
         """Covariance of unit nugget terms between these data and other items, as rows, columns and values."""
-        if self.is_points and other.is_points:  # point data never share a term with each other
+        if self.is_points and other.is_points and self.variables is None:  # no two of these data share a term
             order = np.argsort(self.nugget_ids)
             rows = order[np.minimum(np.searchsorted(self.nugget_ids[order], other.nugget_ids), len(order) - 1)]
             columns = np.flatnonzero(self.nugget_ids[rows] == other.nugget_ids)

@@ -1,0 +1,1 @@
+"""Families, structures and their sum: between supports, at lags and as spectra."""

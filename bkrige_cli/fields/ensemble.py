@@ -1,0 +1,67 @@
+"""Some posterior draws, each with the trend and variance integrated out: what prediction mixes over."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.covariance.covariance import Covariances
+from bkrige_cli.fields.representatives import default_count, representatives
+from bkrige_cli.likelihoods.transform import Transform
+from bkrige_cli.model.draws import Draws
+from bkrige_cli.model.model import Model
+from bkrige_cli.model.posterior import Posterior, Regression
+from bkrige_cli.solvers.protocol import Solver
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """k draws, in standard units, for n data and p terms of the trend."""
+
+    model: Model
+    solver: Solver
+    covariances: Covariances
+    values: Floats  # (k, n), or (1, n) if all share them: the data, as Gaussian values
+    transform: Transform  # the way back to the data's scale
+    coefficients: Floats  # (k, p): generalised least squares
+    roots: Floats  # (k, p, p): root @ root' = (X' C^-1 X)^-1
+    residual_squares: Floats  # (k,)
+
+    @classmethod
+    def of(cls, posterior: Posterior, points: Floats) -> "Ensemble":
+        model, proposals = posterior.model, posterior.model.space.proposals(points)
+        found = posterior.evaluate(proposals)
+        regression = Regression.from_grams(found.grams)
+        fit = (regression.coefficients, regression.root, regression.residual_squares)
+        return cls(model, posterior.solver, proposals.covariances, found.values, model.transform, *fit)
+
+    @classmethod
+    def representing(cls, posterior: Posterior, draws: Draws, count: int | None) -> "Ensemble":
+        model = posterior.model
+        chosen = representatives(model.space.covariance_coordinates(draws.points), count or default_count(len(model)))
+        return cls.of(posterior, draws.points[chosen])
+
+    def __len__(self) -> int:
+        return len(self.covariances)
+
+    @property
+    def variances(self) -> Floats:
+        """(k,): what turns each draw's relative kriging variance into the squared scale of its predictive law."""
+        if np.isinf(self.model.degrees_of_freedom):
+            return 1 / self.covariances.inverse_variance
+        return self.residual_squares / self.model.degrees_of_freedom
+
+    def columns(self, k: int, rows: Ints | None = None) -> Floats:
+        """A new array of draw k's [X y], for some of the data."""
+        chosen = slice(None) if rows is None else rows
+        columns = [self.model.measurements.basis[chosen], self.values[k % len(self.values), chosen]]
+        return np.ascontiguousarray(np.column_stack(columns))
+
+    def mean_and_leverage(self, k: int, basis: Floats, kriged_columns: Floats) -> tuple[Floats, Floats]:
+        """Universal kriging from the simple kriging of [X y], for targets whose trend has the columns `basis`.
+
+        With u = basis - c' C^-1 X, the mean is c' C^-1 y + u beta. The leverage is u @ root, and leverage @ leverage'
+        is what the unknown trend adds to the covariance.
+        """
+        unexplained = basis - kriged_columns[:, :-1]
+        return kriged_columns[:, -1] + unexplained @ self.coefficients[k], unexplained @ self.roots[k]

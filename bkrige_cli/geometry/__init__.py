@@ -1,0 +1,1 @@
+"""Sites, frames, grids, supports, anisotropy and neighbours."""

@@ -1,0 +1,1 @@
+"""From measurements to Gaussian values, and back."""

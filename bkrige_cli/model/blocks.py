@@ -1,0 +1,178 @@
+"""Blocks: slices of the sampled vector, each with its prior, its start and its meaning.
+
+A block's coordinates are (k, len(names)), on the real line. A block that is fixed has no names.
+"""
+
+import math
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats
+from bkrige_cli.geometry import anisotropy
+from bkrige_cli.model.priors import Prior
+from bkrige_cli.sampler.weights import normalise, resample
+
+SCALE_NAMES = {1: ["scale"], 2: ["scale_major", "scale_minor"], 3: ["scale_major", "scale_middle", "scale_minor"]}
+CANDIDATES_PER_DRAW = 15  # where a prior is sampled through its density
+
+
+class Kind(Enum):
+    """What a parameter is, which decides how reports show it."""
+
+    COEFFICIENT = auto()
+    VARIANCE = auto()
+    FRACTION = auto()
+    SCALE = auto()
+    TIME_SCALE = auto()
+    SMOOTHNESS = auto()
+    ANGLE = auto()  # of an axis in degrees, so that 180 is 0
+    DIRECTION = auto()  # a component of an axis, whose sign has no meaning
+    CORRELATION = auto()
+    POWER = auto()
+
+    @property
+    def is_logarithmic(self) -> bool:
+        return self in (Kind.VARIANCE, Kind.SCALE, Kind.TIME_SCALE, Kind.SMOOTHNESS)
+
+
+class Parameter(NamedTuple):
+    kind: Kind
+    values: Floats  # (k,)
+
+
+Parameters = dict[str, Parameter]
+
+
+class Guess(NamedTuple):
+    """A normal that covers a coordinate's prior, and the range that data usually move it over."""
+
+    mean: float
+    spread: float
+
+
+class Block(Protocol):
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of the coordinates. Checkpoints store them, so they must never change."""
+
+    def log_prior(self, coordinates: Floats) -> Floats:
+        """(k,), up to a constant, with the Jacobian."""
+
+    def start(self) -> list[Guess]: ...
+
+    def sample_prior(self, n_draws: int, rng: np.random.Generator) -> Floats: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Scalar:
+    """One number: estimated if its setting is a Prior, or else fixed."""
+
+    name: str
+    setting: Prior | float
+    largest: float = math.inf
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (self.name,) * isinstance(self.setting, Prior)
+
+    def values(self, coordinates: Floats) -> Floats:
+        if isinstance(self.setting, Prior):
+            return self.setting.natural(coordinates[:, 0])
+        return np.full(len(coordinates), float(self.setting))
+
+    def log_prior(self, coordinates: Floats) -> Floats:
+        assert isinstance(self.setting, Prior)
+        return np.where(self.values(coordinates) <= self.largest, self.setting.log_density(coordinates[:, 0]), -np.inf)
+
+    def start(self) -> list[Guess]:
+        return [_widened(self.setting)] if isinstance(self.setting, Prior) else []
+
+    def sample_prior(self, n_draws: int, rng: np.random.Generator) -> Floats:
+        assert isinstance(self.setting, Prior)
+        return self.setting.level(self.setting.sample((n_draws, 1), rng))
+
+
+@dataclass(frozen=True, eq=False)
+class Unbounded:
+    """Coordinates whose prior is flat, or so nearly flat that it is no guide to where to start."""
+
+    names: tuple[str, ...]
+    guess: Guess
+    prior: Prior | None = None
+
+    def log_prior(self, coordinates: Floats) -> Floats:
+        return np.zeros(len(coordinates)) if self.prior is None else self.prior.log_density(coordinates).sum(axis=1)
+
+    def start(self) -> list[Guess]:
+        return [self.guess] * len(self.names)
+
+    def sample_prior(self, n_draws: int, rng: np.random.Generator) -> Floats:
+        return np.zeros((n_draws, len(self.names)))
+
+
+@dataclass(frozen=True, eq=False)
+class Ellipsoid:
+    """One scale; or a scale along each of some rotated axes, with independent priors and a uniform orientation."""
+
+    setting: Prior | float
+    chart: anisotropy.Chart
+    suffix: str = ""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(name + self.suffix for name in self.chart.names if isinstance(self.setting, Prior))
+
+    def values(self, coordinates: Floats) -> tuple[Floats, Floats]:
+        """The scales (k, d) and their axes (k, d, d)."""
+        if not isinstance(self.setting, Prior):
+            return np.full((len(coordinates), 1), float(self.setting)), np.ones((len(coordinates), 1, 1))
+        unfolded = self.chart.unfold(coordinates)
+        return self.setting.natural(unfolded.levels), unfolded.axes
+
+    def log_prior(self, coordinates: Floats) -> Floats:
+        assert isinstance(self.setting, Prior)
+        unfolded = self.chart.unfold(coordinates)
+        return self.setting.log_density(unfolded.levels).sum(axis=1) + unfolded.log_jacobian
+
+    def start(self) -> list[Guess]:
+        if not isinstance(self.setting, Prior):
+            return []
+        mode, spread = _widened(self.setting)
+        # Data usually find a shorter scale than the prior's.
+        return [Guess(mode - spread / 2, spread) if own is None else Guess(0.0, own) for own in self.chart.spreads]
+
+    def sample_prior(self, n_draws: int, rng: np.random.Generator) -> Floats:
+        if self.chart is anisotropy.ISOTROPIC:
+            return Scalar("", self.setting).sample_prior(n_draws, rng)
+        return resampled_prior(self, n_draws, rng)
+
+    def parameters(self, coordinates: Floats) -> Parameters:
+        """The scales from the longest down, then the major axis's angle or, in 3-D, the major and minor axes."""
+        scales, axes = self.values(coordinates)
+        order = np.argsort(-scales, axis=1)
+        scales, axes = np.take_along_axis(scales, order, 1), np.take_along_axis(axes, order[:, :, None], 1)
+        found = {name: Parameter(Kind.SCALE, values) for name, values in zip(SCALE_NAMES[scales.shape[1]], scales.T)}
+        if scales.shape[1] == 2:
+            found["angle_deg"] = Parameter(Kind.ANGLE, anisotropy.angle_degrees(axes[:, 0]))
+        if scales.shape[1] == 3:
+            for name, vectors in (("major", axes[:, 0]), ("minor", axes[:, 2])):
+                aligned = vectors * np.where(vectors @ anisotropy.mean_axis(vectors) < 0, -1, 1)[:, None]
+                found |= {f"{name}_{axis}": Parameter(Kind.DIRECTION, values) for axis, values in zip("xyz", aligned.T)}
+        return found
+
+
+def resampled_prior(block: Block, n_draws: int, rng: np.random.Generator) -> Floats:
+    """Draws of a prior that is known only by its density, by importance sampling from the block's start."""
+    means, spreads = np.array(block.start()).T
+    noise = rng.standard_normal((CANDIDATES_PER_DRAW * n_draws, len(means)))
+    weights = normalise(block.log_prior(means + spreads * noise) + (noise**2).sum(axis=1) / 2)
+    return means + spreads * noise[rng.permutation(resample(weights, n_draws, rng))]
+
+
+def _widened(prior: Prior) -> Guess:
+    """A fifth wider than the prior, unless that is so vague that most of a start would be wasted."""
+    mode, spread = prior.level_mode_and_spread()
+    return Guess(mode, 1.2 * min(spread, 2.0))

@@ -1,0 +1,103 @@
+"""Equally weighted posterior draws: made from the sampler's points, and given in the user's units."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats
+from bkrige_cli.covariance.covariance import Covariance
+from bkrige_cli.likelihoods.transform import Transform
+from bkrige_cli.model.blocks import Kind, Parameter, Parameters
+from bkrige_cli.model.model import Model
+from bkrige_cli.model.posterior import Posterior, Regression
+from bkrige_cli.sampler.history import History, Pool
+from bkrige_cli.sampler.mixture import Mixture
+from bkrige_cli.sampler.weights import resample
+from bkrige_cli.solvers.protocol import Solver
+
+
+@dataclass(frozen=True)
+class Draws:
+    """In the model's standard units, and in random order."""
+
+    points: Floats  # (k, d)
+    coefficients: Floats  # (k, p)
+    variance: Floats  # (k,)
+
+    def __len__(self) -> int:
+        return len(self.variance)
+
+
+@dataclass(frozen=True, eq=False)
+class Draw:
+    """All that a realisation needs of one draw, in standard units."""
+
+    covariance: Covariance
+    coefficients: Floats  # (p,)
+    variance: float
+    values: Floats  # (n,): the data, as Gaussian values
+    transforms: tuple[Transform, ...]  # by variable: the way back to the data's scale
+
+    @classmethod
+    def of(cls, model: Model, solver: Solver, draws: Draws, row: int) -> "Draw":
+        proposal = model.space.proposals(draws.points[row : row + 1])
+        values, transforms = model.likelihood.values(solver, proposal)[0], model.measurements.transforms
+        return cls(proposal.covariances[0], draws.coefficients[row], draws.variance[row], values, transforms)
+
+
+def complete_draws(model: Model, points: Floats, regression: Regression, rng: np.random.Generator) -> Draws:
+    """Add to each point the trend and variance, from their conjugate conditionals unless they were sampled:
+
+    variance ~ S / chi^2(n - p), and beta ~ normal(its least-squares estimate, variance (X' C^-1 X)^-1).
+    """
+    log_variance = model.space.log_variance(points)
+    if log_variance is None:
+        variance = regression.residual_squares / rng.chisquare(model.degrees_of_freedom, len(points))
+    else:
+        variance = np.exp(log_variance)
+    if model.space.is_joint:
+        return Draws(points, points[:, : model.n_coefficients], variance)
+    noise = np.einsum("kij,kj->ki", regression.root, rng.standard_normal((len(points), model.n_coefficients)))
+    return Draws(points, regression.coefficients + np.sqrt(variance)[:, None] * noise, variance)
+
+
+def draw_from_pool(model: Model, pool: Pool, n_draws: int, rng: np.random.Generator) -> Draws:
+    chosen = rng.permutation(resample(pool.weights, n_draws, rng))
+    return complete_draws(model, pool.points[chosen], Regression(pool.extras[chosen]), rng)
+
+
+def draw_from_mixture(posterior: Posterior, mixture: Mixture, n_draws: int, rng: np.random.Generator) -> Draws:
+    """The paper's way. A point of zero density gives its place to another."""
+    points = mixture.sample(n_draws, rng)
+    log_density, factors = posterior(points)
+    chosen = np.resize(np.flatnonzero(np.isfinite(log_density)), n_draws)
+    return complete_draws(posterior.model, points[chosen], Regression(factors[chosen]), rng)
+
+
+def draws_by_iteration(model: Model, history: History, n_draws: int, rng: np.random.Generator) -> dict[int, Draws]:
+    """From each mixture for the paper's method, 0 being the start; or else from each iteration's weighted sample."""
+    if model.space.is_joint:
+        unused, mixtures = Regression(np.empty(0)), (proposal.mixture for proposal in history.proposals)
+        return {
+            k: complete_draws(model, mixture.sample(n_draws, rng), unused, rng) for k, mixture in enumerate(mixtures)
+        }
+    rows = {
+        k: (batch, resample(batch.weights, n_draws, rng)) for k, batch in enumerate(history.batches, 1) if batch.ess
+    }
+    return {
+        k: complete_draws(model, b.points[chosen], Regression(b.extras[chosen]), rng) for k, (b, chosen) in rows.items()
+    }
+
+
+def user_parameters(model: Model, draws: Draws) -> Parameters:
+    """Every parameter in the user's units, in the order of draws.csv."""
+    coefficients = model.trend.in_user_units(
+        (model.least_squares + model.spread * draws.coefficients) @ model.to_basis.T
+    )
+    found = {name: Parameter(Kind.COEFFICIENT, values) for name, values in zip(model.trend.names, coefficients.T)}
+    found["variance"] = Parameter(Kind.VARIANCE, draws.variance * model.spread**2)
+    return found | model.space.parameters(draws.points)
+
+
+def draw_columns(model: Model, draws: Draws) -> dict[str, Floats]:
+    return {name: parameter.values for name, parameter in user_parameters(model, draws).items()}

@@ -1,1 +1,0 @@
-"""Geometry and correlation: Matérn, anisotropy, grids, supports, neighbours."""
