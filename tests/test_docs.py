@@ -1,8 +1,12 @@
 """The manual stays true: its commands run, its links lead somewhere, and its generated pages are current."""
 
+import doctest
+import importlib
 import json
+import operator
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
