@@ -5,15 +5,15 @@ import sys
 import numpy as np
 import pandas as pd
 
-from bkrige_cli.covariance.covariance import Covariance
+from bkrige_cli.covariance.covariance import Covariances
 from bkrige_cli.fields.waves import Domain, Waves
 from bkrige_cli.geometry.frame import Frame
 
 
 def field(sites: np.ndarray, scale: float, smoothness: float) -> np.ndarray:
     """The same field for any sites."""
-    domain = Domain(3, 20 * scale, scale / 500)
-    waves = Waves.draw(Covariance(np.eye(3) / scale, smoothness, 0), domain, 8192, np.random.default_rng(0))
+    (structure,) = Covariances.of_one_matern(np.eye(3) / scale, smoothness, 0)[0].structures
+    waves = Waves.draw(structure, Domain(20 * scale, scale / 500), 8192, np.random.default_rng(0))
     return waves.at(np.pad(sites, ((0, 0), (0, 3 - sites.shape[1]))))
 
 

@@ -10,6 +10,8 @@ MAX_COLUMNS = 2000
 MAX_LINE_CHARACTERS = 100_000
 
 MAX_TREND_TERMS = 100
+MAX_BOUNDS = 2000  # zeros and non-detects in the likelihood
+MAX_PARAMETERS = 30  # that are sampled
 MAX_GRID_CELLS = 25_000_000
 MAX_SUPPORT_CELLS = 10_000_000  # cells in all blocks together
 MAX_SAMPLED_BLOCK_CELLS = 2500  # in one predicted block, under a transform

@@ -15,7 +15,7 @@ import click
 @click.option("--coordinates", metavar="X,Y", default="", help="The coordinate columns, if the guess is wrong.")
 @click.option("--value", metavar="NAME", help="The measured column, if the guess is wrong.")
 @click.option("--decimal", type=click.Choice(["point", "comma"]), help="Sets data.decimal.")
-@click.option("--censored", type=click.Choice(["drop", "limit", "half"]), help="Sets data.censored.")
+@click.option("--censored", type=click.Choice(["drop", "limit", "half", "model"]), help="Sets data.censored.")
 @click.option("--missing", multiple=True, metavar="CODE", help="Adds to data.missing; repeatable.")
 @click.option("--encoding", metavar="NAME", help="Sets data.encoding.")
 @click.option("--sheet", metavar="NAME", help="Sets data.sheet.")

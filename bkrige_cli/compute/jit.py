@@ -15,13 +15,14 @@ from numba.core.runtime import rtsys
 from bkrige_cli.compute.cache_folder import PACKAGE, cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_COMPILED_PACKAGES = ("compute", "sampler", "geometry", "covariance", "solvers", "likelihoods", "fields")
 
 
 @cache
 def _kernel_folder() -> Path | None:
     # Numba misses edits to a kernel's callees and constants in other files, and a cluster's nodes may differ in CPU.
     digest = hashlib.sha256(f"{numba.__version__} {llvmlite.binding.get_host_cpu_features().flatten()}".encode())
-    for path in sorted([*PACKAGE.glob("*.py"), *PACKAGE.glob("*/*.py")]):
+    for path in sorted(path for name in _COMPILED_PACKAGES for path in PACKAGE.glob(f"{name}/*.py")):
         digest.update(path.read_bytes())
     return cache_folder(f"kernels-{digest.hexdigest()[:16]}")
 

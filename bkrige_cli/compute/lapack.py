@@ -31,6 +31,7 @@ def _routine(library: str, name: str, n_arguments: int) -> Any:
 
 _dpotrf = _routine("lapack", "dpotrf", 5)
 _dpstrf = _routine("lapack", "dpstrf", 9)
+_dtrtri = _routine("lapack", "dtrtri", 6)
 _dtrsm = _routine("blas", "dtrsm", 11)
 _LETTERS = np.frombuffer(b"URNT", dtype=np.uint8).copy()
 _UPPER, _RIGHT, _NO, _TRANSPOSE = range(4)
@@ -43,6 +44,15 @@ def cholesky(matrix: Floats) -> bool:
     numbers[0] = len(matrix)
     _dpotrf(_LETTERS[_UPPER:].ctypes, numbers.ctypes, matrix.ctypes, numbers.ctypes, numbers[1:].ctypes)
     return numbers[1] == 0
+
+
+@kernel
+def invert_lower(factor: Floats) -> None:
+    """Overwrite the lower triangle L with L^-1."""
+    numbers = np.zeros(2, np.int64)
+    numbers[0] = len(factor)
+    size, status = numbers.ctypes, numbers[1:].ctypes
+    _dtrtri(_LETTERS[_UPPER:].ctypes, _LETTERS[_NO:].ctypes, size, factor.ctypes, size, status)
 
 
 @kernel

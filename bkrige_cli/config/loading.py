@@ -49,7 +49,7 @@ class Config:
         data, keys = self.keys.data, self.keys
         names = [data.file, keys.simulate.points, keys.predict.points, keys.grid.cells if keys.grid else None]
         names += [section.file for section in (data.blocks, data.linear, keys.predict.blocks) if section]
-        names.append(data.linear.weights if data.linear else None)
+        names += [data.linear.weights if data.linear else None, *(other.file for other in data.secondary or ())]
         return [self.path(table_keys(name).file) for name in names if name]
 
 
@@ -106,6 +106,8 @@ def _plain(value: Any, path: KeyPath, frames: dict[str, Any]) -> Any:
         return name
     if isinstance(value, Mapping):
         return {str(name): _plain(item, (*path, str(name)), frames) for name, item in value.items()}
+    if hasattr(value, "isoformat"):
+        return value.isoformat()
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, list | tuple):
@@ -169,7 +171,7 @@ def _explain(detail: Any) -> Problem:
 
 def _section_at(path: KeyPath) -> type[Section] | None:
     section: type[Section] | None = Keys
-    for name in path:
+    for name in (part for part in path if isinstance(part, str)):
         if section is None or name not in section.model_fields:
             return AxisKeys if section is GridKeys else None
         section = section_in(section.model_fields[str(name)].annotation)

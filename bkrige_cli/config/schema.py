@@ -1,16 +1,26 @@
 """The config's keys. docs/config.md and the JSON Schema are generated from the descriptions here."""
 
+from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WrapValidator, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    TypeAdapter,
+    WrapValidator,
+    model_validator,
+)
 
 
-def _one_message(wanted: str) -> WrapValidator:
+def _one_message(wanted: str, takes_booleans: bool = False) -> WrapValidator:
     """Replace a union's error for each branch with one."""
 
     def validate(value: Any, handler: Any) -> Any:
         try:
-            if not isinstance(value, bool):
+            if takes_booleans or not isinstance(value, bool):
                 return handler(value)
         except ValueError:
             pass
@@ -44,6 +54,9 @@ Formats: Any = _list_of(Literal["netcdf", "csv", "geotiff", "ascii"])
 Smoothness: Any = _estimated("a number from 0.01 to 50", ge=0.01, le=50)
 Nugget: Any = _estimated("a fraction of the total variance, from 0 to below 1", ge=0, lt=1)
 Scale: Any = _estimated("a distance above 0", gt=1e-100, lt=1e100)
+Power: Any = _estimated("a number from -5 to 5", ge=-5, le=5)
+Anisotropy = Annotated[bool | Literal["auto"], _one_message("true, false or auto", takes_booleans=True)]
+Censored = Literal["drop", "limit", "half", "model"]
 Count = Annotated[int, BeforeValidator(lambda v: float(v) if isinstance(v, str) and "e" in v.lower() else v)]
 
 
@@ -58,7 +71,11 @@ class Section(BaseModel):
         return {name: value for name, value in values.items() if value is not None or name not in cls.model_fields}
 
     def _needs_exactly(self, kind: str, wanted: tuple[str, ...]) -> None:
-        given = [name for name in type(self).model_fields if isinstance(getattr(self, name), float)]
+        given = [
+            name
+            for name in type(self).model_fields
+            if isinstance(getattr(self, name), float) or getattr(self, name) == "estimate"
+        ]
         if set(given) != set(wanted):
             raise ValueError(
                 f"{kind} takes {' and '.join(wanted) or 'no numbers'}; given: {', '.join(given) or 'none'}"
@@ -68,14 +85,19 @@ class Section(BaseModel):
 
 
 class TransformKeys(Section):
-    type: Literal["none", "log", "logit", "boxcox"] = key(..., "The kind of transform.")
+    type: Literal["none", "log", "logit", "boxcox", "auto"] = key(..., "The kind of transform.")
     lower: float | None = key(None, "For logit: the lower bound.")
     upper: float | None = key(None, "For logit: the upper bound.")
-    power: float | None = key(None, "For boxcox: (value^power - 1) / power.", ge=-5, le=5)
+    power: Power | None = key(None, "For boxcox: (value^power - 1) / power. A number, or `estimate`.")
+    zeros: Literal["bound"] | None = key(
+        None, "For a fixed power above 0: `bound` takes a zero as anything at or below -1 / power, as `estimate` does."
+    )
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
         self._needs_exactly(self.type, {"logit": ("lower", "upper"), "boxcox": ("power",)}.get(self.type, ()))
+        if self.zeros and not (self.power == "estimate" or (self.power or 0) > 0):
+            raise ValueError("zeros: bound needs type: boxcox, with a power above 0")
         return self
 
 
@@ -149,9 +171,22 @@ class LinearKeys(Section):
     weights: TableSetting = key(..., "A table of `id`, the coordinates and `weight`.")
 
 
-TransformSetting: Any = _shorthand(TransformKeys, "type", Literal["none", "log"])
+TransformSetting: Any = _shorthand(TransformKeys, "type", Literal["none", "log", "auto"])
 BlockSetting: Any = _shorthand(BlockKeys, "file", str)
 ErrorSetting = Annotated[float | str, Field(union_mode="left_to_right"), _one_message("a number or a column's name")]
+
+
+class SecondaryKeys(Section):
+    value: str = key(
+        ..., "The other variable's column. An empty cell means that it was not measured there.", min_length=1
+    )
+    file: TableSetting | None = key(None, "Its table. Default: `data.file`.")
+    coordinates: Names | None = key(None, "Its table's names for the coordinates. Default: `data.coordinates`.")
+    transform: TransformSetting = key({"type": "none"}, "As `data.transform`.", validate_default=True)
+    error_sd: ErrorSetting | None = key(None, "As `data.error_sd`.")
+    missing: Codes | None = key(None, "Default: `data.missing`.")
+    censored: Censored | None = key(None, "Default: `data.censored`.")
+    units: str | None = key(None, "As `data.units`.")
 
 
 class DataKeys(Section):
@@ -166,7 +201,9 @@ class DataKeys(Section):
     )
     value: str = key(..., "The measured column.", min_length=1)
     transform: TransformSetting = key(
-        {"type": "none"}, "`none`, `log`, or a mapping for logit and boxcox.", validate_default=True
+        {"type": "none"},
+        "`none`, `log`, a mapping for logit and boxcox, or `auto` to choose from the data.",
+        validate_default=True,
     )
     error_sd: ErrorSetting | None = key(None, "Known measurement error on the model's scale: a number or a column.")
     missing: Codes = key([], "Extra no-data codes, such as -9999.")
@@ -177,14 +214,49 @@ class DataKeys(Section):
     decimal: Literal["point", "comma", ".", ","] | None = key(
         None, "`point` or `comma`: the decimal mark, for tables that are ambiguous."
     )
-    censored: Literal["drop", "limit", "half"] | None = key(
-        None, "For a value such as `<0.5`: `drop` the row, use the `limit`, or use `half` of it."
+    censored: Censored | None = key(
+        None,
+        "For a value such as `<0.5`: `model` takes it as a bound. Or `drop` the row, use the `limit`, or use `half` "
+        "of it.",
     )
     encoding: str | None = key(None, "For text that is neither Unicode nor Windows-1252, such as cp1251.")
     sheet: str | None = key(None, "The sheet of `data.file`, when several in a workbook have the columns.")
     header: bool = key(True, "If false, the first row holds data, and the columns are column_1, column_2 and so on.")
     units: str | None = key(None, "Of the value, such as mg/kg; for figures and NetCDF.")
     coordinate_units: str | None = key(None, "Such as m or km, when no CRS says them; for figures and NetCDF.")
+
+    time: str | None = key(None, "A column of dates, counted in days, or of numbers.")
+    date_format: str | None = key(
+        None, "For dates such as 03/04/2005: `%d/%m/%Y` or `%m/%d/%Y`, or any form of strptime."
+    )
+    secondary: list[SecondaryKeys] | None = key(None, "Up to three other variables, to cokrige with.", max_length=3)
+
+
+class StructurePriorKeys(Section):
+    scale: PriorKeys | None = key(
+        None, "Default: `priors.scale`, or else lognormal from the data's spacing to their extent."
+    )
+    time_scale: PriorKeys | None = key(None, "Default: lognormal from the spacing of the times to their extent.")
+    smoothness: PriorKeys | None = key(None, "Default: `priors.smoothness`.")
+
+
+class StructureKeys(Section):
+    family: Literal["matern", "gaussian", "spherical"] = key("matern", "The correlation function.")
+    axes: Names | None = key(None, "The coordinates, and time, whose lags it sees. Default: all.", min_length=1)
+    smoothness: Smoothness | None = key(None, "For matern. Default: `model.smoothness`.")
+    scale: Scale = key("estimate", "`estimate`, or a distance.")
+    time_scale: Scale = key("estimate", "`estimate`, or a time.")
+    anisotropy: bool | None = key(None, "Default: `model.anisotropy`, if it sees two or more coordinates.")
+    priors: StructurePriorKeys = key({}, "Its own priors.", validate_default=True)
+
+
+def _auto_or_list(value: Any, handler: Any) -> Any:
+    if value != "auto" and not (isinstance(value, list) and 1 <= len(value) <= 4):
+        raise ValueError("should be auto, or a list of one to four structures such as [{family: spherical}, {}]")
+    return value if value == "auto" else TypeAdapter(list[StructureKeys]).validate_python(value)
+
+
+Structures = Annotated[list[StructureKeys] | Literal["auto"], WrapValidator(_auto_or_list)]
 
 
 class ModelKeys(Section):
@@ -194,7 +266,8 @@ class ModelKeys(Section):
     smoothness: Smoothness = key("estimate", "The Matérn's smoothness: `estimate` or a number. 0.5 is exponential.")
     nugget: Nugget = key("estimate", "`estimate`, or a fixed fraction of the total variance, 0 included.")
     scale: Scale = key("estimate", "The Matérn's scale: `estimate` or a distance.")
-    anisotropy: bool = key(False, "Estimate a scale for each axis, and the axes' orientation.")
+    anisotropy: Anisotropy = key(False, "Estimate a scale for each axis, and the axes' orientation; or `auto`.")
+    structures: Structures | None = key(None, "A sum of up to four correlations; or `auto`, to try one against two.")
     solver: Literal["auto", "exact", "vecchia"] = key("auto", "`auto` is exact up to about 1,000 data.")
     neighbours: Count | None = key(
         None, "For Vecchia. Default: 40 up to 5,000 data, 30 up to 30,000, then 20.", ge=1, le=500
@@ -206,6 +279,7 @@ class PriorsKeys(Section):
     scale: PriorKeys | None = key(None, "Any prior but beta. Default: exponential with median L / 2.")
     nugget: PriorKeys | None = key(None, "Beta or uniform. Default: beta(1, 5).")
     smoothness: PriorKeys | None = key(None, "Any prior but beta. Default: gamma with mode 1.5 and variance 4.")
+    power: PriorKeys | None = key(None, "For every power that is estimated. Default: gamma with shape 1 and scale 0.7.")
 
 
 class SamplerKeys(Section):
@@ -218,8 +292,20 @@ class SamplerKeys(Section):
     draws: Literal["weighted", "mixture"] = key("weighted", "`mixture` draws from the last mixture, as the paper does.")
 
 
+def _iso_date(text: str) -> str:
+    datetime.fromisoformat(text)
+    return text
+
+
+Start = Annotated[
+    Annotated[float, Field(gt=-1e100, lt=1e100)] | Annotated[str, AfterValidator(_iso_date)],
+    Field(union_mode="left_to_right"),
+    _one_message("a number or, for time, a date such as 2005-02-01"),
+]
+
+
 class AxisKeys(Section):
-    start: float = key(..., "The centre of the first cell.", gt=-1e100, lt=1e100)
+    start: Start = key(..., "The centre of the first cell; for time, a number or an ISO date.")
     step: Positive = key(..., "The distance between centres.")
     count: Count = key(..., "The number of cells.", ge=1)
 
@@ -250,6 +336,7 @@ class SimulateKeys(OutputKeys):
     realizations: Count = key(100, "The number of fields.", ge=1, le=1_000_000)
     seed: int | None = key(None, "For other fields from the same fit. Default: the run's seed.", ge=0)
     waves: Count = key(2048, "Plane waves in each field of over 1,000 locations.", ge=64, le=1_000_000)
+    secondary: bool = key(False, "Also simulate the variables of `data.secondary`, jointly.")
 
 
 class PredictKeys(OutputKeys):
@@ -261,10 +348,12 @@ class PredictKeys(OutputKeys):
 
 class CrossvalKeys(Section):
     method: Literal["loo", "kfold", "spatial"] | None = key(
-        None, "Leave-one-out, random folds or compact regions. Default: `loo`, or `kfold` if `folds` is given."
+        None,
+        "Leave-one-out, random folds or compact regions. Default: `loo`, or `kfold` if `folds` or `group` is given.",
     )
     folds: Count | None = key(None, "For `kfold` and `spatial`; 10 if absent.", ge=2)
     draws: Count | None = key(None, "Draws for `loo`. Default: 25 to 1,000, fewer for more data.", ge=10, le=20_000)
+    group: str | None = key(None, "A column, such as a drill hole's name. Rows that share it are left out together.")
 
 
 class Keys(Section):
@@ -276,7 +365,7 @@ class Keys(Section):
     model: ModelKeys = key({}, "The trend and covariance.", validate_default=True)
     priors: PriorsKeys = key({}, "The paper's unless given.", validate_default=True)
     sampler: SamplerKeys = key({}, "When to stop.", validate_default=True)
-    grid: GridKeys | None = key(None, "One axis for each coordinate column, under that column's name.")
+    grid: GridKeys | None = key(None, "One axis for each coordinate column and any time, under that column's name.")
     simulate: SimulateKeys = key({}, "For `bkrige simulate`.", validate_default=True)
     predict: PredictKeys = key({}, "For `bkrige predict`.", validate_default=True)
     crossval: CrossvalKeys = key({}, "For `bkrige crossval`.", validate_default=True)

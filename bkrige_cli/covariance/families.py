@@ -10,11 +10,13 @@ from typing import Protocol
 import numpy as np
 
 from bkrige_cli.arrays import Floats
+from bkrige_cli.compute.elementary import exp_negative
 from bkrige_cli.compute.jit import kernel
 from bkrige_cli.covariance.matern import matern_in_place, matern_table, practical_range
 
 # Compiled code knows a family by its shape: a Matérn's smoothness, or else one of these codes.
 SAME_PLACE = -1.0  # the nugget: one at no distance, and zero elsewhere
+_GAUSSIAN, _SPHERICAL = -2.0, -3.0
 
 
 @kernel
@@ -32,6 +34,13 @@ def correlate_in_place(values: Floats, table: Floats) -> None:
     """Replace squared scaled distances, a flat array, with their correlations."""
     if table[0] > 0:
         matern_in_place(values, table)
+    elif table[0] == _GAUSSIAN:
+        for i in range(len(values)):
+            values[i] = exp_negative(-values[i])
+    elif table[0] == _SPHERICAL:
+        for i in range(len(values)):
+            square = values[i] if values[i] < 1 else 1.0
+            values[i] = 1 - math.sqrt(square) * (1.5 - 0.5 * square)
     else:
         for i in range(len(values)):
             values[i] = values[i] == 0
@@ -56,10 +65,14 @@ class Family(Protocol):
     @property
     def name(self) -> str: ...
 
+    @property
+    def smoothness(self) -> float | None:
+        """That of the Matérn that it is as smooth as; None if smoothness is its parameter."""
+
     def shapes(self, smoothness: Floats) -> Floats: ...
 
     def practical_range(self, smoothness: Floats) -> Floats:
-        """The scaled distance at which the correlation falls to 0.05."""
+        """The scaled distance at which the correlation falls to 0.05, or to zero if it ever does."""
 
     def spectrum(self, smoothness: float, n_dimensions: int) -> Spectrum:
         """For a field in at least that many dimensions, which are two or more."""
@@ -87,7 +100,7 @@ class MaternSpectrum:
 
 @dataclass(frozen=True)
 class Matern:
-    name = "Matérn"
+    name, smoothness = "Matérn", None
 
     def shapes(self, smoothness: Floats) -> Floats:
         return smoothness
@@ -99,4 +112,75 @@ class Matern:
         return MaternSpectrum(smoothness, n_dimensions)
 
 
+@dataclass(frozen=True)
+class GaussianSpectrum:
+    """Frequencies are normal with variance 2, so s = r^2 / 4 is gamma with shape d / 2."""
+
+    n_dimensions: int
+
+    def log_density(self, log_radii: Floats) -> Floats:
+        log_s = 2 * log_radii - math.log(4)
+        return math.log(2) + self.n_dimensions / 2 * log_s - np.exp(log_s) - math.lgamma(self.n_dimensions / 2)
+
+    def propose(self, levels: Floats) -> Floats:
+        return np.log(-4 * np.log1p(-levels)) / 2
+
+    def log_proposal(self, log_radii: Floats) -> Floats:
+        return GaussianSpectrum(2).log_density(log_radii)
+
+
+@dataclass(frozen=True)
+class Gaussian:
+    """rho(l) = exp(-l^2)."""
+
+    name, smoothness = "Gaussian", math.inf
+
+    def shapes(self, smoothness: Floats) -> Floats:
+        return np.full(smoothness.shape, _GAUSSIAN)
+
+    def practical_range(self, smoothness: Floats) -> Floats:
+        return np.full(smoothness.shape, math.sqrt(math.log(20)))
+
+    def spectrum(self, smoothness: float, n_dimensions: int) -> Spectrum:
+        return GaussianSpectrum(n_dimensions)
+
+
+@dataclass(frozen=True)
+class SphericalSpectrum:
+    """The squared transform of a ball of diameter one. Fields in fewer dimensions are sections of one in three."""
+
+    n_dimensions = 3
+    _LIKE, _LOG_STRETCH = MaternSpectrum(0.5, 2), math.log(3)  # an exponential of the same range has the same tail
+
+    def log_density(self, log_radii: Floats) -> Floats:
+        """(6 / pi) x j_1(x)^2, with x = r / 2."""
+        from scipy.special import spherical_jn
+
+        x = np.exp(log_radii) / 2
+        return np.log(np.maximum(6 / math.pi * x * spherical_jn(1, x) ** 2, 1e-300))
+
+    def propose(self, levels: Floats) -> Floats:
+        return self._LIKE.propose(levels) + self._LOG_STRETCH
+
+    def log_proposal(self, log_radii: Floats) -> Floats:
+        return self._LIKE.log_density(log_radii - self._LOG_STRETCH)
+
+
+@dataclass(frozen=True)
+class Spherical:
+    """rho(l) = 1 - 3 l / 2 + l^3 / 2, and zero from l = 1. It is valid in up to three dimensions."""
+
+    name, smoothness = "spherical", 0.5
+
+    def shapes(self, smoothness: Floats) -> Floats:
+        return np.full(smoothness.shape, _SPHERICAL)
+
+    def practical_range(self, smoothness: Floats) -> Floats:
+        return np.ones(smoothness.shape)
+
+    def spectrum(self, smoothness: float, n_dimensions: int) -> Spectrum:
+        return SphericalSpectrum()
+
+
 MATERN = Matern()
+FAMILIES: dict[str, Family] = {"matern": MATERN, "gaussian": Gaussian(), "spherical": Spherical()}

@@ -22,7 +22,7 @@ class Ensemble:
     solver: Solver
     covariances: Covariances
     values: Floats  # (k, n), or (1, n) if all share them: the data, as Gaussian values
-    transform: Transform  # the way back to the data's scale
+    transform: Transform  # the way back to the first variable's scale, with each draw's own power if it is estimated
     coefficients: Floats  # (k, p): generalised least squares
     roots: Floats  # (k, p, p): root @ root' = (X' C^-1 X)^-1
     residual_squares: Floats  # (k,)
@@ -33,12 +33,21 @@ class Ensemble:
         found = posterior.evaluate(proposals)
         regression = Regression.from_grams(found.grams)
         fit = (regression.coefficients, regression.root, regression.residual_squares)
-        return cls(model, posterior.solver, proposals.covariances, found.values, model.transform, *fit)
+        return cls(
+            model,
+            posterior.solver,
+            proposals.covariances,
+            found.values,
+            model.transform.at(proposals.powers[:, 0]),
+            *fit,
+        )
 
     @classmethod
     def representing(cls, posterior: Posterior, draws: Draws, count: int | None) -> "Ensemble":
         model = posterior.model
-        chosen = representatives(model.space.covariance_coordinates(draws.points), count or default_count(len(model)))
+        chosen = representatives(
+            model.space.covariance_coordinates(draws.points), count or default_count(len(model), model.n_bounds)
+        )
         return cls.of(posterior, draws.points[chosen])
 
     def __len__(self) -> int:
@@ -50,6 +59,9 @@ class Ensemble:
         if np.isinf(self.model.degrees_of_freedom):
             return 1 / self.covariances.inverse_variance
         return self.residual_squares / self.model.degrees_of_freedom
+
+    def transform_of(self, k: int) -> Transform:
+        return self.transform.at(float(self.transform.power[k])) if self.transform.varies else self.transform
 
     def columns(self, k: int, rows: Ints | None = None) -> Floats:
         """A new array of draw k's [X y], for some of the data."""

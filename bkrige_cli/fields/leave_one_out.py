@@ -1,14 +1,16 @@
 """Leave-one-out from one fit: a closed form for each draw, reweighted by 1 / p(datum | the rest, draw)."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.compute.executor import Executor, balanced_spans, spans
 from bkrige_cli.fields.ensemble import Ensemble
-from bkrige_cli.fields.predictive import Predictive, standard_log_density
-from bkrige_cli.fields.scores import pointwise_scores
+from bkrige_cli.fields.predictive import Predictive
+from bkrige_cli.fields.scores import Observed, pointwise_scores, transformed_probabilities
 from bkrige_cli.fields.summaries import Columns, Statistics
 from bkrige_cli.sampler.weights import pareto_k
 
@@ -23,8 +25,8 @@ def draws_for_checks(n_data: int) -> int:
     return int(np.clip(100_000 // n_data, 4, 100))
 
 
-def residuals_and_scales(ensemble: Ensemble, span: slice) -> Floats:
-    """(2, n_data, draws): each datum less its prediction from the others, and that prediction's scale.
+def _centres_and_scales(ensemble: Ensemble, span: slice) -> Floats:
+    """(2, n_data, draws), on the model's scale: each datum's prediction from the others, and that prediction's scale.
 
     With P = C^-1 less the part that the trend explains, the residual is (P y)_i / P_ii and its variance 1 / P_ii.
     Both are NaN for a datum without which the trend cannot be estimated, such as the only one of its level.
@@ -39,31 +41,55 @@ def residuals_and_scales(ensemble: Ensemble, span: slice) -> Floats:
         if np.isfinite(model.degrees_of_freedom):
             rest = np.maximum(ensemble.residual_squares[k] - precision * residuals**2, 1e-24)
             variance = rest / (model.degrees_of_freedom - 1)
-        results.append([residuals, np.sqrt(variance / precision)])
-    return model.spread * np.array(results).transpose(1, 2, 0)
+        centres = model.to_model_scale(model.measurements.basis, ensemble.values[k % len(ensemble.values)] - residuals)
+        results.append([centres, model.spread * np.sqrt(variance / precision)])
+    return np.array(results).transpose(1, 2, 0)
 
 
-def leave_one_out(
-    ensemble: Ensemble, statistics: Statistics | None, executor: Executor
-) -> Iterator[tuple[Ints, Columns]]:
-    """Yield some data's rows and columns at a time; without `statistics`, only their PIT values."""
-    model = ensemble.model
+class LeftOut(NamedTuple):
+    """Some data of the first variable, each predicted from all other data."""
+
+    rows: Ints
+    predictive: Predictive
+    observed: Observed
+    ratios: Floats  # (rows, draws): the weights before they were truncated
+
+
+def left_out(ensemble: Ensemble, executor: Executor) -> Iterator[LeftOut]:
+    """A datum that is a bound is weighted by its probability, given the completed values of the other bounds."""
+    model, measurements = ensemble.model, ensemble.model.measurements
     tasks = balanced_spans(len(ensemble), 3 * ensemble.solver.seconds_each + 1e-4, executor)
-    residuals, scales = np.concatenate(list(executor.map(residuals_and_scales, ensemble, tasks)), axis=2)
-    observed, degrees = model.observations.values, model.degrees_of_freedom - 1
-    for span in spans(len(observed), max(16, 50_000 // len(ensemble))):
-        rows = span.start + np.flatnonzero(np.isfinite(residuals[span]).all(axis=1))
-        log_weights = np.log(scales[rows]) - standard_log_density(residuals[rows] / scales[rows], degrees)
-        weights = np.exp(log_weights - log_weights.max(axis=1, keepdims=True))
-        tail = pareto_k(weights) if statistics else None
+    centres, scales = np.concatenate(list(executor.map(_centres_and_scales, ensemble, tasks)), axis=2)
+    for span in spans(int((measurements.variables == 0).sum()), max(16, 50_000 // len(ensemble))):
+        rows = span.start + np.flatnonzero(np.isfinite(centres[span]).all(axis=1))
+        values, sides = measurements.values[rows], measurements.sides[rows]
+        laws = tuple(map(np.ascontiguousarray, (centres[rows], scales[rows])))
+        unweighted = Predictive(laws[0], laws[1], np.empty(0), model.degrees_of_freedom - 1, ensemble.transform)
+        log_ratios = -unweighted.log_likelihoods(values, sides)
+        ratios = np.exp(log_ratios - log_ratios.max(axis=1, keepdims=True))
         # Truncation at sqrt(draws) times the mean (Ionides, 2008) bounds the variance.
-        weights = np.minimum(weights, np.sqrt(len(ensemble)) * weights.mean(axis=1, keepdims=True))
-        weights /= weights.sum(axis=1, keepdims=True)
-        means = model.transform.forward(observed[rows])[:, None] - residuals[rows]
-        means, spreads, weights = map(np.ascontiguousarray, (means, scales[rows], weights))
-        predictive = Predictive(means, spreads, weights, degrees, model.transform)
-        if statistics is None or tail is None:
-            yield rows, {"pit": predictive.cdf(observed[rows])}
-            continue
-        columns = statistics.of(predictive) | pointwise_scores(predictive, observed[rows], model.transform.ceiling)
-        yield rows, columns | {"pareto_k": tail, "efficiency": 1 / (weights**2).sum(axis=1) / len(ensemble)}
+        weights = np.minimum(ratios, np.sqrt(len(ensemble)) * ratios.mean(axis=1, keepdims=True))
+        weights = np.ascontiguousarray(weights / weights.sum(axis=1, keepdims=True))
+        is_zero = (values == 0) & ensemble.transform.has_bounded_zeros  # which on the data's scale is exact
+        yield LeftOut(rows, replace(unweighted, weights=weights), Observed(values, sides * ~is_zero), ratios)
+
+
+def all_scores(part: LeftOut) -> tuple[Ints, Columns]:
+    predictive = part.predictive
+    columns = Statistics().of(predictive) | pointwise_scores(
+        predictive, part.observed, part.rows, predictive.transform.ceiling
+    )
+    efficiency = 1 / (predictive.weights**2).sum(axis=1) / predictive.weights.shape[1]
+    return part.rows, columns | {"pareto_k": pareto_k(part.ratios), "efficiency": efficiency}
+
+
+def quick_scores(part: LeftOut) -> tuple[Ints, Columns]:
+    """What the verdict and the choice of a model need. `centre` is the mean on the model's scale."""
+    predictive, observed = part.predictive, part.observed
+    return part.rows, {
+        "pit": transformed_probabilities(predictive, observed, part.rows),
+        "log_score": predictive.log_score(observed.values, predictive.sides_of(observed.values, observed.sides)),
+        "centre": (predictive.weights * predictive.means).sum(axis=1),
+        "mean": predictive.mean_and_sd()[0],
+        "p_negative": predictive.cdf(np.full(len(part.rows), -1e-300)),
+    }

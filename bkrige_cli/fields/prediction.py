@@ -1,7 +1,7 @@
 """The posterior predictive at targets, mixed over parameter draws, with trend and variance integrated out."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +14,7 @@ from bkrige_cli.covariance.matrices import Between, Variances, among_points
 from bkrige_cli.fields.ensemble import Ensemble
 from bkrige_cli.fields.predictive import Predictive
 from bkrige_cli.fields.reach import Reach
-from bkrige_cli.fields.scores import pointwise_scores
+from bkrige_cli.fields.scores import Observed, pointwise_scores
 from bkrige_cli.fields.summaries import Columns, Distribution, Sample, Statistics
 from bkrige_cli.fields.targets import Targets
 from bkrige_cli.geometry.support import Support
@@ -31,8 +31,7 @@ class Prediction:
     ensemble: Ensemble
     targets: Targets
     statistics: Statistics
-    observed: Floats | None = None  # to score against; NaN where there is none
-    error_sd: Floats | None = None  # of the observed values
+    observed: Observed | None = None
     seed: int = 0
     adds_errors: bool = False  # summarise the measurement, not the field, as scores always do
 
@@ -75,24 +74,24 @@ class Prediction:
                 values = self.ensemble.model.observations.values[targets.exact_datum[exact]]
                 for name, column in self.statistics.of(Sample(values[:, None])).items():
                     columns[name][exact] = column
-            if self.error_sd is not None:
-                errors = (self.error_sd[items, None] / self.ensemble.model.spread) ** 2
+            if self.observed and self.observed.error_sd is not None:
+                errors = (self.observed.error_sd[items, None] / self.ensemble.model.spread) ** 2
                 measured = self._mixture(targets, means, variances + errors)
                 columns = self.statistics.of(measured) if self.adds_errors else columns
         if self.observed is not None:
-            observed = self.observed[items]
-            known = np.where(np.isnan(observed), columns["mean"], observed)
-            columns |= pointwise_scores(measured, known, self.ensemble.model.transform.ceiling)
-            is_certain = self._is_certain(items)
+            observed = self.observed.take(items)
+            known = replace(observed, values=np.where(np.isnan(observed.values), columns["mean"], observed.values))
+            columns |= pointwise_scores(measured, known, items, self.ensemble.transform.ceiling)
+            is_certain = self._is_certain(items, observed)
             columns["pit"][is_certain] = columns["log_score"][is_certain] = np.nan
-            columns["observed"] = observed
+            columns["observed"] = observed.values
         return items, columns | {"jitter": jitter}
 
-    def _is_certain(self, items: Ints) -> Bools:
+    def _is_certain(self, items: Ints, observed: Observed) -> Bools:
         """Targets that equal a datum. Their law is a point mass, which has no density and no interval."""
         if not self.targets.support.is_points:
             return np.zeros(len(items), bool)
-        return (self.targets.exact_datum[items] >= 0) & (self.error_sd is None or self.error_sd[items] == 0)
+        return (self.targets.exact_datum[items] >= 0) & (observed.error_sd is None or observed.error_sd == 0)
 
     def _mixture(self, targets: Targets, means: Floats, variances: Floats) -> Predictive:
         model = self.ensemble.model
@@ -136,7 +135,9 @@ class Prediction:
             noise = correlated_noise(matrix, rng.standard_normal((len(cells), n_each))) * np.sqrt(ensemble.variances[k])
             if np.isfinite(model.degrees_of_freedom):
                 noise /= np.sqrt(rng.chisquare(model.degrees_of_freedom, n_each) / model.degrees_of_freedom)
-            values = model.transform.finite_inverse(model.to_model_scale(block.node_basis, mean[:, None] + noise))
+            values = ensemble.transform_of(k).finite_inverse(
+                model.to_model_scale(block.node_basis, mean[:, None] + noise)
+            )
             samples.append(block.support.weights @ values)
         return Sample(np.sort(np.concatenate(samples))[None]), np.array([jitter])
 

@@ -1,26 +1,57 @@
 """Scoring predictive distributions against observed values, on the data's own scale."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import special
 
-from bkrige_cli.arrays import Floats
+from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.fields.summaries import Columns, Distribution
 
 _NORMAL_SCORES = np.linspace(-4, 4, 65)
+_GOLDEN = (5**0.5 - 1) / 2
+SCORE_COLUMNS = ("observed", "pit", "crps", "log_score", "bound")
 _COMPARED = ("rmse", "mae", "crps", "log_score")
 
 
-def pointwise_scores(distribution: Distribution, observed: Floats, ceiling: float = np.inf) -> Columns:
-    """CRPS is twice the pinball loss integrated over levels; the log score is the log density, so higher is better."""
+@dataclass(frozen=True)
+class Observed:
+    """Values to score against, by target."""
+
+    values: Floats  # NaN where there is none
+    sides: Ints  # -1 for <L, 1 for >L, else 0
+    error_sd: Floats | None = None
+
+    def take(self, items: Ints) -> "Observed":
+        return Observed(self.values[items], self.sides[items], None if self.error_sd is None else self.error_sd[items])
+
+
+def transformed_probabilities(distribution: Distribution, observed: Observed, items: Ints) -> Floats:
+    """The PIT. A bound's is spread evenly over its own probability, by a sequence that follows the targets' numbers."""
+    below, places = distribution.cdf(observed.values), (items * _GOLDEN + 0.5) % 1
+    sides = distribution.sides_of(observed.values, observed.sides)
+    return np.select([sides < 0, sides > 0], [places * below, below + places * (1 - below)], below)
+
+
+def pointwise_scores(distribution: Distribution, observed: Observed, items: Ints, ceiling: float = np.inf) -> Columns:
+    """CRPS is twice the pinball loss integrated over levels; the log score is the log density, so higher is better.
+
+    For a bound, the log score is its log probability, and a prediction that obeys it has no error.
+    """
     levels = special.ndtr(_NORMAL_SCORES)
-    errors = observed[:, None] - np.minimum(distribution.quantiles(levels), ceiling)
-    pinball = errors * (levels - (errors < 0))
+    quantiles = np.minimum(distribution.quantiles(levels), ceiling)
+    errors = _beyond_bounds(observed.values[:, None] - quantiles, observed.sides[:, None])
     return {
-        "observed": observed,
-        "pit": distribution.cdf(observed),
-        "crps": 2 * pinball @ special.softmax(-(_NORMAL_SCORES**2) / 2),
-        "log_score": distribution.log_density(observed),
+        "observed": observed.values,
+        "pit": transformed_probabilities(distribution, observed, items),
+        "crps": 2 * (errors * (levels - (errors < 0))) @ special.softmax(-(_NORMAL_SCORES**2) / 2),
+        "log_score": distribution.log_score(observed.values, distribution.sides_of(observed.values, observed.sides)),
+        "bound": observed.sides,
     }
+
+
+def _beyond_bounds(errors: Floats, sides: Ints) -> Floats:
+    return np.where(sides * errors < 0, 0.0, errors)
 
 
 def overall_scores(columns: Columns) -> dict[str, float]:
@@ -62,5 +93,5 @@ def compare(first: Columns, second: Columns) -> dict[str, dict[str, float]]:
 
 
 def _pointwise(columns: Columns, name: str) -> Floats:
-    errors = np.abs(columns["observed"] - columns["mean"])
+    errors = np.abs(_beyond_bounds(columns["observed"] - columns["mean"], columns["bound"]))
     return {"rmse": errors**2, "mae": errors}.get(name, columns.get(name, errors))

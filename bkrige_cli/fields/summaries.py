@@ -20,7 +20,11 @@ class Distribution(Protocol):
 
     def cdf(self, values: Floats) -> Floats: ...
 
-    def log_density(self, values: Floats) -> Floats: ...
+    def sides_of(self, values: Floats, sides: Ints) -> Ints:
+        """Which values are only bounds: -1 from above, 1 from below."""
+
+    def log_score(self, values: Floats, sides: Ints) -> Floats:
+        """The log density of each value, or the log probability of each bound."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,10 @@ class Sample:
     def cdf(self, values: Floats) -> Floats:
         return (self.values <= values[:, None]).mean(axis=1)
 
-    def log_density(self, values: Floats) -> Floats:
+    def sides_of(self, values: Floats, sides: Ints) -> Ints:
+        return sides
+
+    def log_score(self, values: Floats, sides: Ints) -> Floats:
         return np.full(len(values), np.nan)
 
 

@@ -1,6 +1,6 @@
 """Where predictions and realisations are wanted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,10 +30,13 @@ class Targets:
         basis, exact_datum = model.node_basis(locations), np.full(len(support.sites), -1)
         if with_nugget or model.settings.nugget == 0:
             on_point = np.flatnonzero(support.nugget_ids < observations.n_points)
-            data = support.nugget_ids[on_point]
+            data = support.nugget_ids[on_point]  # data of the first variable come first, and so name their terms
             # A target on a datum's site but with other covariates has another trend.
             same_trend = np.isclose(basis[on_point], model.measurements.basis[data], rtol=1e-9, atol=1e-6).all(axis=1)
-            exact_datum[on_point] = np.where(same_trend & (observations.error_sd[data] == 0), data, -1)
+            is_exact = (observations.error_sd[data] == 0) & (
+                observations.sides is None or observations.sides[data] == 0
+            )
+            exact_datum[on_point] = np.where(same_trend & is_exact, data, -1)
         return cls(support, basis, with_nugget, exact_datum, grid if cells is not None else None, cells)
 
     @classmethod
@@ -41,7 +44,7 @@ class Targets:
         """Some of the data, to be predicted by a fit that lacks them."""
         nodes = model.layout.support.nodes_of(rows)
         node_basis = model.node_basis(model.observations.locations)[nodes]
-        return cls(model.layout.support.take(rows), node_basis, True, np.full(len(nodes), -1))
+        return cls(replace(model.layout.support.take(rows), variables=None), node_basis, True, np.full(len(nodes), -1))
 
     def __len__(self) -> int:
         return len(self.support)

@@ -14,6 +14,17 @@ DENSE_LIMIT = 1000  # locations that are drawn by an exact factorisation
 SINGLE_PRECISION_NUGGET = 1e-4  # above it, rounding of 1e-6 sd is lost in the conditional spread, and halves the time
 
 
+def matrix_root(matrix: Floats) -> Floats:
+    """root @ root' = matrix, which may be singular."""
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+
+
+def mix(root: Floats, independent: Floats) -> Floats:
+    """root @ independent; BLAS is slow where that is a mere multiple."""
+    return root * independent if root.size == 1 else root @ independent
+
+
 class UnconditionalField:
     """Drawn at `n_locations`: every cell of the grid, masked or not, or else each target; then the other nodes."""
 
@@ -36,13 +47,13 @@ class UnconditionalField:
         if grid is not None:
             ends = np.array([0, n_own - 1])
             own_sites = frame.sites(grid.centres(ends if self._grid else np.arange(n_own)))
-        self._corner = own_sites[0]
+        self._corner, self._steps = own_sites[0], frame.site_steps(grid.steps) if grid else ()
         self._sites = np.concatenate([own_sites[: 0 if self._grid else None], node_sites[others]])
 
         sides = np.ptp(np.concatenate([own_sites, node_sites]), axis=0)
-        extent, n_axes = float(np.linalg.norm(sides)), len(observations.coordinate_names)
+        extent, n_axes = float(np.linalg.norm(sides)), len(frame.centre)
         spacing = extent / (10 * (len(node_sites) if self._grid else self.n_locations) ** (1 / n_axes))
-        spacing = min(spacing, *self._grid.steps) if self._grid else spacing
+        spacing = min(spacing, *self._steps) if self._grid else spacing
         self.domain = Domain(extent, spacing)
 
     @property
@@ -52,21 +63,24 @@ class UnconditionalField:
         return self._n_waves * (1e-9 * len(self._sites) + 1e-10 * self.n_locations + 2e-7)
 
     def draw(self, covariance: Covariance, rng: np.random.Generator) -> Floats:
-        """(n_locations,), relative to the total variance."""
-        dtype = np.float32 if covariance.nugget[0, 0] > SINGLE_PRECISION_NUGGET else float
-        fields = [np.sqrt(s.sill[0, 0]) * self._draw_structure(s, dtype, rng) for s in covariance.structures]
+        """(V, n_locations), relative to the first variable's total variance."""
+        dtype = np.float32 if np.diag(covariance.nugget).min() > SINGLE_PRECISION_NUGGET else float
+        fields = [mix(matrix_root(s.sill), self._draw_structure(s, dtype, rng)) for s in covariance.structures]
         return sum(fields[1:], fields[0])
 
     def _draw_structure(self, structure: Structure, dtype: type, rng: np.random.Generator) -> Floats:
-        """With a variance of one."""
+        """An independent field of variance one for each variable."""
         if self.is_exact:
             matrix, unused = np.empty((self.n_locations, self.n_locations)), np.empty(0, np.int64)
             fill_lower(
                 scale_sites(self._sites, structure.metric), structure.table, np.ones((1, 1)), unused, False, matrix
             )
-            return correlated_noise(matrix, rng.standard_normal((self.n_locations, 1)))[:, 0]
+            return correlated_noise(matrix, rng.standard_normal((self.n_locations, len(structure.sill)))).T
+        return np.array([self._from_waves(structure, dtype, rng) for _ in structure.sill])
+
+    def _from_waves(self, structure: Structure, dtype: type, rng: np.random.Generator) -> Floats:
         waves = Waves.draw(structure, self.domain, self._n_waves, rng)
         if self._grid is None:
             return waves.at(self._sites)
-        on_grid = waves.on_grid(self._corner, self._grid.steps, self._grid.counts, dtype)
+        on_grid = waves.on_grid(self._corner, self._steps, self._grid.counts, dtype)
         return np.concatenate([on_grid, waves.at(self._sites)])

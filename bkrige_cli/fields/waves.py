@@ -20,6 +20,7 @@ from bkrige_cli.compute.lanes import N_LANES, load, plus_product, splat, total_o
 from bkrige_cli.covariance.covariance import Structure
 
 _GOLDEN, _PLASTIC = (math.sqrt(5) - 1) / 2, 1.324717957244746
+_FOURTH_ROOT = 1.220744084605760  # of x^4 = x + 1: like the two above, it spreads a sequence evenly
 _ROW_LENGTH = 512
 _WAVES_PER_PRODUCT = 256
 
@@ -34,7 +35,7 @@ class Domain:
 class Waves:
     """The field is sum_m amplitudes[m] cos(2 pi (frequencies[:, m] . site + phases[m]))."""
 
-    frequencies: Floats  # (3, n_waves)
+    frequencies: Floats  # (D, n_waves)
     variances: Floats  # of each wave, given its frequency
     amplitudes: Floats
     phases: Floats
@@ -58,7 +59,8 @@ class Waves:
         variances = np.exp(spectrum.log_density(log_radii)) / (half * density)
         # Beyond this radius a wave is white noise at any real spacing, and its phase would overflow.
         radii = np.exp(np.minimum(log_radii, log_low + 26))
-        frequencies = structure.metric.T @ (_directions(2 * half, spectrum.n_dimensions, rng) * radii) / (2 * math.pi)
+        directions = _directions(2 * half, spectrum.n_dimensions, rng)
+        frequencies = structure.metric[: len(directions)].T @ (directions * radii) / (2 * math.pi)
         amplitudes = np.sqrt(2 * variances * rng.standard_exponential(2 * half))
         return cls(frequencies, variances, amplitudes, rng.random(2 * half))
 
@@ -73,7 +75,9 @@ class Waves:
         row_starts = np.tile(corner, (math.prod(map(len, axes)), 1))
         for k, values in enumerate(np.meshgrid(*axes[::-1], indexing="ij")[::-1]):
             row_starts[:, k] += values.ravel()
-        along = np.outer(np.arange(length), [-steps[0], 0, 0])  # negated: cos(a + b) = cos a cos -b + sin a sin -b
+        along = np.outer(
+            np.arange(length), -steps[0] * np.eye(len(corner))[0]
+        )  # negated: cos(a + b) = cos a cos -b + sin a sin -b
         field = np.zeros((len(row_starts), length))
         for waves in spans(len(self.phases), _WAVES_PER_PRODUCT):
             frequencies, ones = self.frequencies[:, waves].copy(), np.ones(waves.stop - waves.start)
@@ -85,8 +89,14 @@ class Waves:
 
 
 def _directions(n: int, d: int, rng: np.random.Generator) -> Floats:
-    """Unit vectors (3, n) on half a circle or sphere: each is uniform, and neighbours in the list are far apart."""
+    """Unit vectors (3 or 4, n) on half a circle or sphere: each is uniform, and neighbours in the list are far
+    apart."""
     index = np.arange(n)
+    if d == 4:  # two circles whose squared radii sum to one, and are uniform
+        share, *turns = (np.outer(_FOURTH_ROOT ** -np.arange(1.0, 4), index) + rng.random((3, 1))) % 1
+        return np.array(
+            [np.sqrt(r) * f(2 * np.pi * t) for r, t in zip((share, 1 - share), turns) for f in (np.cos, np.sin)]
+        )
     if d == 2:
         angle, height = np.pi * ((index * _GOLDEN + rng.random()) % 1), np.zeros(n)
     else:
@@ -101,15 +111,27 @@ def _cos_sin(frequencies: Floats, phases: Floats, m: int, x: float, y: float, z:
     return cos_sin_turns(fused(frequencies[2, m], z, turns))
 
 
+@inlined
+def _phases_at(frequencies: Floats, phases: Floats, site: Floats, room: Floats) -> Floats:
+    """A fourth coordinate only shifts the phases."""
+    if len(site) < 4:
+        return phases
+    for m in range(len(phases)):
+        room[m] = fused(frequencies[3, m], site[3], phases[m])
+    return room
+
+
 @kernel
 def _sum_waves(frequencies: Floats, amplitudes: Floats, phases: Floats, sites: Floats) -> Floats:
     """Summed in lanes, so that the order, and with it the rounding, is fixed."""
     n_slots = -(-len(phases) // N_LANES)
     result, terms = np.empty(len(sites)), np.zeros(n_slots * N_LANES)
+    room = np.empty(len(phases))
     for i in range(len(sites)):
         x, y, z, totals = sites[i, 0], sites[i, 1], sites[i, 2], splat(0.0)
+        shifted = _phases_at(frequencies, phases, sites[i], room)
         for m in range(len(phases)):
-            terms[m] = amplitudes[m] * _cos_sin(frequencies, phases, m, x, y, z)[0]
+            terms[m] = amplitudes[m] * _cos_sin(frequencies, shifted, m, x, y, z)[0]
         for slot in range(n_slots):
             totals = plus_product(totals, load(terms, slot), splat(1.0))
         result[i] = total_of(totals)
@@ -119,10 +141,11 @@ def _sum_waves(frequencies: Floats, amplitudes: Floats, phases: Floats, sites: F
 @kernel
 def _cosines_and_sines(frequencies: Floats, amplitudes: Floats, phases: Floats, sites: Floats) -> Floats:
     n_waves = len(phases)
-    result = np.empty((len(sites), 2 * n_waves))
+    result, room = np.empty((len(sites), 2 * n_waves)), np.empty(n_waves)
     for i in range(len(sites)):
         x, y, z, cosines, sines = sites[i, 0], sites[i, 1], sites[i, 2], result[i, :n_waves], result[i, n_waves:]
+        shifted = _phases_at(frequencies, phases, sites[i], room)
         for m in range(n_waves):
-            cosine, sine = _cos_sin(frequencies, phases, m, x, y, z)
+            cosine, sine = _cos_sin(frequencies, shifted, m, x, y, z)
             cosines[m], sines[m] = amplitudes[m] * cosine, amplitudes[m] * sine
     return result

@@ -89,3 +89,16 @@ def mean_axis(axes: Floats) -> Floats:
     """The principal direction of unit vectors (n, d) whose sign has no meaning; its largest component is positive."""
     axis = np.linalg.eigh(axes.T @ axes)[1][:, -1]
     return axis * np.sign(axis[np.abs(axis).argmax()])
+
+
+def azimuths_and_dips(axes: Floats) -> tuple[Floats, Floats]:
+    """Of axes (n, 3) with y north and z up: degrees clockwise from north, and below the horizontal.
+
+    Each axis is taken at the end that is nearer to their mean's lower end, and azimuths are continuous about the
+    mean's.
+    """
+    mean = mean_axis(axes)
+    mean = -mean if mean[2] > 0 else mean
+    x, y, z = (axes * np.where(axes @ mean < 0, -1, 1)[:, None]).T
+    centre = np.degrees(np.arctan2(mean[0], mean[1])) % 360
+    return centre + (np.degrees(np.arctan2(x, y)) - centre + 180) % 360 - 180, np.degrees(np.arcsin(np.clip(-z, -1, 1)))

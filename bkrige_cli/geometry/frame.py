@@ -1,4 +1,7 @@
-"""From the user's coordinates to `sites`: centred Cartesian (n, 3) arrays in which distance is Euclidean."""
+"""From the user's coordinates to `sites`: centred Cartesian arrays in which distance is Euclidean.
+
+Coordinates are (n, d), with any time last. Sites are (n, 3), padded with zeros, or (n, 4) if time needs the room.
+"""
 
 from dataclasses import dataclass
 
@@ -13,11 +16,16 @@ EARTH_RADIUS_KM = 6371.0088
 class Frame:
     """With `lonlat`, sites are in km along east, north and up at the centre, so distances are chords."""
 
-    centre: Floats
+    centre: Floats  # (d,)
     lonlat: bool
+    pace: float | None = None  # the distance that stands for a unit of time, so that both have a like extent
 
     @classmethod
-    def around(cls, coordinates: Floats, lonlat: bool) -> "Frame":
+    def around(cls, coordinates: Floats, lonlat: bool, has_time: bool = False) -> "Frame":
+        if has_time:
+            space, times = cls.around(coordinates[:, :-1], lonlat), coordinates[:, -1]
+            pace = (np.ptp(space.sites(coordinates[:, :-1]), axis=0).max() or 1) / (np.ptp(times) or 1)
+            return cls(np.append(space.centre, (times.min() + times.max()) / 2), lonlat, float(pace))
         centre = (coordinates.min(axis=0) + coordinates.max(axis=0)) / 2
         if lonlat:
             # The seam goes in the widest gap between longitudes, wherever the date line is.
@@ -30,11 +38,19 @@ class Frame:
     @property
     def n_axes(self) -> int:
         """Of space, as the user gives it."""
-        return len(self.centre)
+        return len(self.centre) - self.has_time
+
+    @property
+    def has_time(self) -> bool:
+        return self.pace is not None
+
+    @property
+    def n_site_columns(self) -> int:
+        return max(3, self.n_space_columns + self.has_time)
 
     @property
     def n_space_columns(self) -> int:
-        """The leading columns of a site, which hold its position."""
+        """The leading columns of a site, which hold its position. Time is the next."""
         return 3 if self.lonlat else self.n_axes
 
     def unwrap(self, coordinates: Floats) -> Floats:
@@ -42,11 +58,22 @@ class Frame:
         if not self.lonlat:
             return coordinates
         turns = np.rint((coordinates[:, 0] - self.centre[0]) / 360)
-        return np.column_stack([coordinates[:, 0] - 360 * turns, coordinates[:, 1]])
+        return np.column_stack([coordinates[:, 0] - 360 * turns, coordinates[:, 1:]])
 
     def sites(self, coordinates: Floats) -> Floats:
-        if not self.lonlat:
-            return np.pad(coordinates - self.centre, ((0, 0), (0, 3 - len(self.centre))))
+        sites = np.zeros((len(coordinates), self.n_site_columns))
+        sites[:, : self.n_space_columns] = (
+            self._on_globe(coordinates) if self.lonlat else (coordinates - self.centre)[:, : self.n_axes]
+        )
+        if self.pace is not None:
+            sites[:, self.n_space_columns] = self.pace * (coordinates[:, -1] - self.centre[-1])
+        return sites
+
+    def site_steps(self, steps: tuple[float, ...]) -> tuple[float, ...]:
+        """A planar grid's steps, as distances between sites."""
+        return steps if self.pace is None else (*steps[:-1], self.pace * steps[-1])
+
+    def _on_globe(self, coordinates: Floats) -> Floats:
         longitude = np.radians(self.unwrap(coordinates)[:, 0] - self.centre[0])
         latitude, tilt = np.radians(coordinates[:, 1]), np.radians(self.centre[1])
         outward, polar = np.cos(latitude) * np.cos(longitude), np.sin(latitude)
@@ -57,5 +84,6 @@ class Frame:
 
     def resolution(self, sites: Floats) -> float:
         """The distance below which two sites are one: the rounding of coordinates of this size."""
-        magnitude = EARTH_RADIUS_KM if self.lonlat else np.abs(self.centre).max()
+        magnitude = EARTH_RADIUS_KM if self.lonlat else np.abs(self.centre[: self.n_axes]).max()
+        magnitude = max(magnitude, (self.pace or 0) * abs(self.centre[-1]))
         return float(1e-9 * np.abs(sites).max() + 4e-15 * magnitude) or 1e-300

@@ -1,4 +1,4 @@
-"""Regular grids. Cells are numbered with x fastest, as in an array of shape (z, y, x)."""
+"""Regular grids. Cells are numbered with x fastest, as in an array of shape (time, z, y, x)."""
 
 import math
 from dataclasses import dataclass
@@ -24,6 +24,9 @@ class Grid:
     @property
     def n_cells(self) -> int:
         return math.prod(self.counts)
+
+    def without_last(self) -> "Grid":
+        return Grid(self.starts[:-1], self.steps[:-1], self.counts[:-1], self.periodic_x)
 
     def axis(self, dimension: int) -> Floats:
         return self.starts[dimension] + self.steps[dimension] * np.arange(self.counts[dimension])

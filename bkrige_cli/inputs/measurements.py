@@ -1,6 +1,7 @@
 """Reading point, block and linear data into Observations."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,9 +9,9 @@ from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.config.schema import TableName
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.inputs.degrees import are_degrees
-from bkrige_cli.inputs.sources import CELL_TOLERANCE, Covariates, Sources, is_absent
+from bkrige_cli.inputs.settings import transform_of
+from bkrige_cli.inputs.sources import CELL_TOLERANCE, Covariates, Sources, ValueKeys, is_absent
 from bkrige_cli.inputs.vocabulary import degree_axis
-from bkrige_cli.likelihoods.transform import Transform
 from bkrige_cli.model.observations import Locations, Observations
 from bkrige_cli.tables.table import Table
 
@@ -25,21 +26,40 @@ class Part:
     locations: Locations
     values: Floats
     error_sd: Floats
+    sides: Ints
+    variable: int = 0
 
 
-def read_parts(sources: Sources, transform: Transform) -> list[Part]:
+class Measured(NamedTuple):
+    """The rows that have a value and every covariate."""
+
+    rows: Ints
+    values: Floats
+    error_sd: Floats
+    sides: Ints
+
+
+def _part(key: str, table: Table, measured: Measured, locations: Locations, variable: int = 0) -> Part:
+    return Part(key, table, measured.rows, locations, measured.values, measured.error_sd, measured.sides, variable)
+
+
+def read_parts(sources: Sources) -> list[Part]:
     data, parts = sources.config.keys.data, []
     if data.file:
-        parts.append(_points(sources, data.file, transform))
-    if data.blocks:
-        table = sources.table(
-            data.blocks.table, "data.blocks", [*sources.bound_names, data.value], error_column(sources)
+        parts.append(_points(sources, "data.file", data.file, data, 0))
+    for variable, other in enumerate(data.secondary or (), 1):
+        file = other.file or data.file
+        assert file is not None
+        parts.append(
+            _points(sources, f"data.secondary.{other.value}" if other.file else "data.file", file, other, variable)
         )
-        rows, values, error_sd = _measured(sources, table, {})
-        parts.append(Part("data.blocks", table, rows, sources.blocks(table, rows, {})[0], values, error_sd))
+    if data.blocks:
+        table = sources.table(data.blocks.table, "data.blocks", [*sources.bound_names, data.value], error_column(data))
+        measured = _measured(sources, table, data, {})
+        parts.append(_part("data.blocks", table, measured, sources.blocks(table, measured.rows, {})[0]))
     if data.linear:
         parts.append(_linear(sources, data.linear.file, data.linear.weights))
-    if error_column(sources) and not any(data.error_sd in part.table.cells for part in parts):
+    if error_column(data) and not any(data.error_sd in part.table.cells for part in parts):
         raise InputError(
             f"data.error_sd: {parts[0].table.name} has no column '{data.error_sd}'. "
             f"Give a number, or one of: {listed(parts[0].table.header, 20)}."
@@ -48,12 +68,17 @@ def read_parts(sources: Sources, transform: Transform) -> list[Part]:
 
 
 def join_parts(sources: Sources, parts: list[Part]) -> Observations:
-    keys = sources.config.keys
+    keys, sides = sources.config.keys, np.concatenate([part.sides for part in parts])
+    variables = np.concatenate([np.full(len(part.rows), part.variable) for part in parts])
     return Observations(
         coordinate_names=tuple(keys.data.coordinates),
         value_name=keys.data.value,
         locations=Locations.join([part.locations for part in parts]),
-        n_points=len(parts[0].rows) if keys.data.file else 0,
+        n_points=sum(len(part.rows) for part in parts if part.key not in ("data.blocks", "data.linear")),
+        sides=sides if sides.any() else None,
+        variables=variables if variables.any() else None,
+        secondary_names=tuple(other.value for other in keys.data.secondary or ()),
+        time=sources.time,
         values=np.concatenate([part.values for part in parts]),
         error_sd=np.concatenate([part.error_sd for part in parts]),
         sources=tuple((part.table.name, part.table.lines[part.rows]) for part in parts),
@@ -64,13 +89,12 @@ def join_parts(sources: Sources, parts: list[Part]) -> Observations:
     )
 
 
-def error_column(sources: Sources) -> list[str]:
-    setting = sources.config.keys.data.error_sd
-    return [setting] if isinstance(setting, str) else []
+def error_column(keys: ValueKeys) -> list[str]:
+    return [keys.error_sd] if isinstance(keys.error_sd, str) else []
 
 
-def read_error_sd(sources: Sources, table: Table, rows: Ints) -> Floats:
-    setting = sources.config.keys.data.error_sd
+def read_error_sd(sources: Sources, table: Table, rows: Ints, keys: ValueKeys) -> Floats:
+    setting = keys.error_sd
     if not isinstance(setting, str):
         return np.full(len(rows), setting or 0.0)
     if setting not in table.cells:
@@ -82,13 +106,13 @@ def read_error_sd(sources: Sources, table: Table, rows: Ints) -> Floats:
     return error_sd
 
 
-def _measured(sources: Sources, table: Table, covariates: Covariates) -> tuple[Ints, Floats, Floats]:
-    """The rows that have a value and every covariate, with their values and errors."""
-    name = sources.config.keys.data.value
+def _measured(sources: Sources, table: Table, keys: ValueKeys, covariates: Covariates) -> Measured:
+    name, has_others = keys.value, bool(sources.config.keys.data.secondary)
     values, kept = table.numbers(name), np.ones(len(table), bool)
     sources.note_likely_codes(table, name, values)
     for column, found in {name: values, **covariates}.items():
-        if len(dropped := table.lines[kept & is_absent(found)]):
+        # Among several variables, an empty cell only means that this one was not measured.
+        if len(dropped := table.lines[kept & is_absent(found)]) and not (has_others and column == name):
             sources.notes.append(
                 f"{table.name}: dropped {len(dropped):,} row(s) with '{column}' missing (lines {listed(dropped)})."
             )
@@ -98,27 +122,26 @@ def _measured(sources: Sources, table: Table, covariates: Covariates) -> tuple[I
             f"{table.name}: too few rows: none has '{name}' and every covariate. Check them and data.missing."
         )
     rows = np.flatnonzero(kept)
-    return rows, values[rows], read_error_sd(sources, table, rows)
+    return Measured(rows, values[rows], read_error_sd(sources, table, rows, keys), table.sides(name)[rows])
 
 
-def _points(sources: Sources, file: TableName, transform: Transform) -> Part:
-    data = sources.config.keys.data
-    table = sources.table(
-        file, "data.file", [*data.coordinates, data.value, *sources.covariate_names], error_column(sources)
-    )
+def _points(sources: Sources, role: str, file: TableName, keys: ValueKeys, variable: int) -> Part:
+    data, transform = sources.config.keys.data, transform_of(keys.transform)
+    axes = keys.coordinates or data.coordinates
+    required = [*axes, *sources.time_names, keys.value, *sources.covariate_names, *error_column(keys) * (variable > 0)]
+    table = sources.table(file, role, required, error_column(keys), keys)
     covariates = sources.covariates(table)
-    rows, values, error_sd = _measured(sources, table, covariates)
+    measured = _measured(sources, table, keys, covariates)
+    rows, values = measured.rows, measured.values
     if (bad := ~transform.accepts(values)).any():
-        other = (
-            "widen its bounds" if transform.kind == "logit" else "choose another (boxcox with power 0.5 takes zeros)"
-        )
+        other = "widen its bounds" if transform.kind == "logit" else "choose another (auto takes any values)"
         raise table.error(
-            rows[bad], f"'{data.value}' is {listed(f'{value:g}' for value in values[bad])}, but the {transform.kind} "
+            rows[bad], f"'{keys.value}' is {listed(f'{value:g}' for value in values[bad])}, but the {transform.kind} "
             f"transform needs values {transform.domain}. Correct the value, add it to data.missing, or in "
             f"data.transform {other}.",
         )  # fmt: skip
-    coordinates = sources.positions(table, rows)
-    if not data.lonlat and are_degrees(table, data.coordinates, coordinates):
+    coordinates = sources.places(table, rows, axes)
+    if not data.lonlat and are_degrees(table, axes, coordinates[:, : len(axes)]):
         sources.notes.append(
             f"{listed(data.coordinates)} look like degrees but are used as planar coordinates. "
             "For distances in km set data.lonlat: true, with longitude first."
@@ -126,12 +149,12 @@ def _points(sources: Sources, file: TableName, transform: Transform) -> Part:
     if data.lonlat and degree_axis(data.coordinates[0]) == 1:
         raise InputError("data.coordinates: with data.lonlat, longitude comes first. Swap the two names.")
     locations = Locations.points(coordinates, {name: found[rows] for name, found in covariates.items()})
-    return Part("data.file", table, rows, locations, values, error_sd)
+    return _part(f"data.secondary.{keys.value}" if variable else role, table, measured, locations, variable)
 
 
 def _linear(sources: Sources, file: TableName, weights_file: TableName) -> Part:
     data = sources.config.keys.data
-    table = sources.table(file, "data.linear.file", ["id", data.value], error_column(sources))
+    table = sources.table(file, "data.linear.file", ["id", data.value], error_column(data))
     nodes = sources.table(
         weights_file, "data.linear.weights", ["id", *data.coordinates, "weight"], sources.covariate_names
     )
@@ -146,7 +169,7 @@ def _linear(sources: Sources, file: TableName, weights_file: TableName) -> Part:
     weights = nodes.numbers("weight", is_position=True)
     if np.isnan(weights).any():
         raise nodes.error(np.flatnonzero(np.isnan(weights)), "the weight is missing. Fill it in or remove the row.")
-    rows, values, error_sd = _measured(sources, table, {})
+    rows = (measured := _measured(sources, table, data, {})).rows
     used = np.flatnonzero(np.isin(node_ids, ids[rows]) & (weights != 0))
     order = np.argsort(ids[rows])
     owners = order[np.searchsorted(ids[rows][order], node_ids[used])]
@@ -159,7 +182,7 @@ def _linear(sources: Sources, file: TableName, weights_file: TableName) -> Part:
     coordinates = sources.positions(nodes, used)
     covariates = _node_covariates(sources, nodes, used, coordinates)
     locations = Locations(coordinates, covariates, np.concatenate([[0], np.cumsum(sizes)]), weights[used])
-    return Part("data.linear", table, rows, locations, values, error_sd)
+    return _part("data.linear", table, measured, locations)
 
 
 def _node_covariates(sources: Sources, nodes: Table, rows: Ints, coordinates: Floats) -> Covariates:

@@ -8,6 +8,7 @@ from bkrige_cli import limits
 from bkrige_cli.arrays import Floats
 from bkrige_cli.config.schema import Keys, OutputKeys
 from bkrige_cli.errors import InputError
+from bkrige_cli.fields.scores import Observed
 from bkrige_cli.fields.summaries import Columns, Statistics
 from bkrige_cli.fields.targets import Targets
 from bkrige_cli.inputs.measurements import error_column, read_error_sd
@@ -24,8 +25,7 @@ class Request:
     bounds: Floats | None  # of blocks
     statistics: Statistics
     formats: list[str]
-    observed: Floats | None = None
-    error_sd: Floats | None = None
+    observed: Observed | None = None
     table: Table | None = None  # that lists the targets, to name their lines
 
 
@@ -42,7 +42,7 @@ def read_request(study: Study, step: str) -> Request:
         raise InputError(
             f"{study.config.name}: nowhere to {step}. Add a grid section, or set {step}.points to a table."
         )
-    scored = [keys.data.value, *error_column(sources)] if step == "predict" else []
+    scored = [keys.data.value, *error_column(keys.data)] if step == "predict" else []
     table, grid, cells, bounds, fitted = None, None, None, None, model.observations.locations.covariates
     if step == "predict" and keys.predict.blocks:
         table = sources.table(keys.predict.blocks.table, "predict.blocks", sources.bound_names, scored)
@@ -54,30 +54,31 @@ def read_request(study: Study, step: str) -> Request:
     else:
         if wanted.points:
             table = sources.table(
-                wanted.points, f"{step}.points", [*sources.coordinate_names, *sources.covariate_names], scored
+                wanted.points,
+                f"{step}.points",
+                [*sources.coordinate_names, *sources.time_names, *sources.covariate_names],
+                scored,
             )
             _check_output_size(keys, step, len(table))
             rows = np.arange(len(table))
-            locations = Locations.points(
-                sources.positions(table, rows), sources.complete_covariates(table, rows, fitted)
-            )
+            locations = Locations.points(sources.places(table, rows), sources.complete_covariates(table, rows, fitted))
         else:
             _check_output_size(keys, step, sources.grid.n_cells)
             grid, cells = sources.grid, sources.cells.numbers
             locations = Locations.points(grid.centres(cells), sources.cell_covariates(np.arange(len(cells)), fitted))
-        positions, centres = dict(zip(sources.coordinate_names, locations.coordinates.T)), locations.coordinates
+        positions, centres = model.observations.position_columns(locations.coordinates), locations.coordinates
     _note_distance(study, centres)
 
-    observed = error_sd = None
+    observed = None
     if table and keys.data.value in table.cells and np.isfinite(values := table.numbers(keys.data.value)).any():
-        observed, known = values, np.flatnonzero(np.isfinite(values))
         sources.note_likely_codes(table, keys.data.value, values)
-        if model.has_errors:
-            error_sd = np.zeros(len(table))
-            error_sd[known] = read_error_sd(sources, table, known)
+        known, error_sd = np.flatnonzero(np.isfinite(values)), np.zeros(len(table)) if keys.data.error_sd else None
+        if error_sd is not None:
+            error_sd[known] = read_error_sd(sources, table, known, keys.data)
+        observed = Observed(values, table.sides(keys.data.value), error_sd)
     targets = Targets.at(model, locations, wanted.target == "field", grid, cells)
     statistics = Statistics(tuple(wanted.quantiles), tuple(wanted.thresholds))
-    return Request(targets, positions, centres, bounds, statistics, wanted.formats, observed, error_sd, table)
+    return Request(targets, positions, centres, bounds, statistics, wanted.formats, observed, table)
 
 
 def _check_output_size(keys: Keys, step: str, n_targets: int) -> None:

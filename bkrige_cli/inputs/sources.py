@@ -10,16 +10,19 @@ import numpy as np
 from bkrige_cli import limits
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.config.loading import Config
-from bkrige_cli.config.schema import TableName, table_keys
+from bkrige_cli.config.schema import DataKeys, SecondaryKeys, TableName, table_keys
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.geometry.grid import Grid
+from bkrige_cli.geometry.time_axis import TimeAxis
 from bkrige_cli.model.identifiability import SPARE_ROWS
 from bkrige_cli.model.observations import Locations
 from bkrige_cli.tables.codes import likely_codes
+from bkrige_cli.tables.dates import days, possible_orders
 from bkrige_cli.tables.reading import read_table
 from bkrige_cli.tables.table import Dialect, Table
 
 Covariates = dict[str, Floats]
+ValueKeys = DataKeys | SecondaryKeys
 CELL_TOLERANCE = 0.05  # of a step: listed centres are often rounded
 
 
@@ -36,10 +39,17 @@ class Sources:
     config: Config
     notes: list[str] = field(default_factory=list)
     is_categorical: dict[str, bool] = field(default_factory=dict)  # settled by the first table that has each
+    time: TimeAxis | None = None  # and by the first that has times
+    date_format: str | None = None
 
     @property
     def coordinate_names(self) -> list[str]:
         return self.config.keys.data.coordinates
+
+    @property
+    def time_names(self) -> list[str]:
+        """The time column, if there is one."""
+        return [name] if (name := self.config.keys.data.time) else []
 
     @property
     def covariate_names(self) -> list[str]:
@@ -49,17 +59,60 @@ class Sources:
     def bound_names(self) -> list[str]:
         return [f"{name}_{end}" for name in self.coordinate_names for end in ("min", "max")]
 
-    def table(self, name: TableName, role: str, required: Sequence[str], optional: Sequence[str] = ()) -> Table:
+    def table(
+        self,
+        name: TableName,
+        role: str,
+        required: Sequence[str],
+        optional: Sequence[str] = (),
+        own: ValueKeys | None = None,
+    ) -> Table:
+        """`own` are the keys of the variable that is read, which may differ from the data's."""
         data, keys = self.config.keys.data, table_keys(name)
         decimal = {"point": ".", "comma": ","}.get(data.decimal or "", data.decimal)
         sheet = keys.sheet or (data.sheet if role == "data.file" else None)
-        dialect = Dialect(decimal, tuple(data.missing), data.censored, data.encoding, sheet, data.lonlat, data.header)
+        missing, censored = (
+            own.missing if own and own.missing is not None else data.missing,
+            own and own.censored or data.censored,
+        )
+        dialect = Dialect(decimal, tuple(missing), censored, data.encoding, sheet, data.lonlat, data.header)
         source = self.config.frames[keys.file] if keys.file in self.config.frames else self.config.path(keys.file)
-        axes = [axis for axis in self.coordinate_names if axis in required]
+        axes = [axis for axis in own and own.coordinates or self.coordinate_names if axis in required]
         table = read_table(source, role, required, optional, dialect, axes)
         self.notes += table.notes
         table.notes = self.notes
         return table
+
+    def places(self, table: Table, rows: Ints, names: Sequence[str] | None = None) -> Floats:
+        """Positions, with any time as a last column."""
+        return np.column_stack(
+            [self.positions(table, rows, names), *(self._times(table, rows, name) for name in self.time_names)]
+        )
+
+    def _times(self, table: Table, rows: Ints, name: str) -> Floats:
+        date_format = self.config.keys.data.date_format
+        axis = TimeAxis(name, bool(date_format) or table.holds_times_as_dates(name))
+        self.time = self.time or axis
+        if axis != self.time:
+            kinds = ("numbers", "dates")
+            raise InputError(
+                f"{table.name}: '{name}' holds {kinds[axis.is_dated]}, but the data's holds "
+                f"{kinds[self.time.is_dated]}. Write both alike."
+            )
+        if axis.is_dated and not date_format:
+            orders = possible_orders(set(table.cells[name]))
+            if len(orders) > 1 and not self.date_format:
+                raise InputError(
+                    f"{table.name}: in '{name}', day and month could be swapped ('{table.present(name)[0]}'). Set "
+                    f"data.date_format to '{orders[0]}' or '{orders[1]}'."
+                )
+            date_format = self.date_format if len(orders) > 1 else next(iter(orders), None)
+            if any(days(cell) is None for cell in table.present(name)):  # so these dates show the order
+                self.date_format = date_format
+        times = (table.dates(name, date_format) if axis.is_dated else table.numbers(name, is_position=True))[rows]
+        if np.isnan(times).any():
+            raise table.error(rows[np.isnan(times)], f"the time '{name}' is missing. Fill it in or remove the row.")
+        return times
 
     def positions(self, table: Table, rows: Ints, names: Sequence[str] | None = None) -> Floats:
         names = names or self.coordinate_names
@@ -99,6 +152,10 @@ class Sources:
                 raise InputError(f"{error} If '{name}' holds categories, list it in model.categorical.") from None
             if not self.is_categorical[name]:
                 self.note_likely_codes(table, name, found[name])
+                if len(censored := np.flatnonzero(table.sides(name))):
+                    self.notes.append(
+                        str(table.error(censored, f"the covariate '{name}' is censored; its limit is used."))
+                    )
             elif is_first and name not in self.config.keys.model.categorical and table.holds_dates(name):
                 self._doubt_dates(table, name, len(np.unique(found[name])))
         return found
@@ -143,8 +200,13 @@ class Sources:
     @cached_property
     def grid(self) -> Grid:
         assert self.config.keys.grid is not None
-        axes = [(self.config.keys.grid.model_extra or {})[name] for name in self.coordinate_names]
+        axes = [(self.config.keys.grid.model_extra or {})[name] for name in [*self.coordinate_names, *self.time_names]]
         starts, steps, counts = zip(*((axis.start, axis.step, axis.count) for axis in axes))
+        if self.time:
+            if self.time.is_dated != isinstance(starts[-1], str):
+                wanted = "a date such as 2005-02-01" if self.time.is_dated else "a number"
+                raise InputError(f"grid.{self.time.name}.start should be {wanted}, as the data's times are.")
+            starts = (*starts[:-1], days(starts[-1]) if self.time.is_dated else starts[-1])
         return Grid(starts, steps, counts, periodic_x=self.config.keys.data.lonlat)
 
     @cached_property
@@ -157,8 +219,19 @@ class Sources:
                     "Set it to a table of the cells' coordinates and covariates."
                 )
             return Cells(np.arange(self.grid.n_cells), None, np.empty(0, np.int64))
-        table = self.table(file, "grid.cells", [*self.coordinate_names, *self.covariate_names])
-        numbers = self.grid.locate(self.positions(table, np.arange(len(table))), CELL_TOLERANCE)
+        table = self.table(file, "grid.cells", [*self.coordinate_names, *self.covariate_names], self.time_names)
+        if self.time and self.time.name not in table.cells:  # each row then holds at every step
+            in_space = self._listed_cells(table, self.grid.without_last(), self.positions(table, np.arange(len(table))))
+            n_steps, n_each = self.grid.counts[-1], self.grid.without_last().n_cells
+            return Cells(
+                (n_each * np.arange(n_steps)[:, None] + in_space.numbers).ravel(),
+                table,
+                np.tile(in_space.rows, n_steps),
+            )
+        return self._listed_cells(table, self.grid, self.places(table, np.arange(len(table))))
+
+    def _listed_cells(self, table: Table, grid: Grid, centres: Floats) -> Cells:
+        numbers = grid.locate(centres, CELL_TOLERANCE)
         if (numbers < 0).any():
             raise table.error(
                 np.flatnonzero(numbers < 0), "not the centre of a grid cell. Check the grid's start, step and count."

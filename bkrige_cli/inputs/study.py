@@ -8,17 +8,16 @@ import numpy as np
 
 from bkrige_cli import limits
 from bkrige_cli.config.loading import Config
-from bkrige_cli.config.schema import PRIOR_NUMBERS, Keys
-from bkrige_cli.covariance.families import MATERN
+from bkrige_cli.config.schema import Keys
 from bkrige_cli.errors import InputError
+from bkrige_cli.inputs.candidates import simplest
 from bkrige_cli.inputs.measurements import Part, join_parts, read_parts
+from bkrige_cli.inputs.settings import Choice, settings_of
 from bkrige_cli.inputs.sources import Sources
-from bkrige_cli.likelihoods.transform import Transform
-from bkrige_cli.model.model import Model, Settings, build_model
+from bkrige_cli.likelihoods.bounded import bounds_seconds
+from bkrige_cli.model.model import Model, build_model
 from bkrige_cli.model.observations import Observations
-from bkrige_cli.model.priors import Prior
 from bkrige_cli.model.solver_choice import SolverChoice, choose_solver
-from bkrige_cli.model.structures import StructureSettings
 from bkrige_cli.model.suspects import Suspects
 
 
@@ -30,6 +29,7 @@ class Study:
     solver_choice: SolverChoice
     data_digests: dict[str, str]
     suspects: Suspects
+    choice: Choice  # that `model` follows: the simplest, until a fit has settled it
 
     @property
     def posterior_keys(self) -> dict[str, Any]:
@@ -41,12 +41,21 @@ class Study:
         chosen |= {
             f"{section}.{name}": value for section in ("model", "priors") for name, value in keys[section].items()
         }
+        chosen["data.time"] = keys["data"]["time"]
+        chosen["data.secondary"] = [
+            {name: own[name] for name in ("value", "transform", "error_sd")} for own in keys["data"]["secondary"] or ()
+        ] or None
         chosen |= {"model.solver": self.solver_choice.name, "model.neighbours": self.solver_choice.n_neighbours}
         if self.config.keys.data.blocks:
             chosen |= {f"grid.{name}": keys["grid"][name] for name in keys["data"]["coordinates"]}
         return chosen | {"sampler.method": keys["sampler"]["method"]}
 
-    def as_settled(self, record: dict[str, Any]) -> "Study":
+    def with_choice(self, choice: Choice) -> "Study":
+        if choice == self.choice:
+            return self
+        return replace(self, model=_model(self.config.keys, self.model.observations, choice), choice=choice)
+
+    def with_solver_of(self, record: dict[str, Any]) -> "Study":
         """With the solver of a stored fit, if the config leaves as much to bkrige as it did then."""
         keys, then = self.config.keys.model, record.get("config", {}).get("model", {})
         if (then.get("solver"), then.get("neighbours")) != (keys.solver, keys.neighbours):
@@ -58,36 +67,41 @@ class Study:
 
 def read_study(config: Config) -> Study:
     keys, sources = config.keys, Sources(config)
-    settings = _settings(keys)
-    parts = read_parts(sources, settings.transform)
+    parts = read_parts(sources)
     observations = join_parts(sources, parts)
     _check_size(observations)
-    choice = choose_solver(len(observations), observations.has_sums, keys.model.solver, keys.model.neighbours)
-    model = build_model(observations, settings)
+    n_variables = len(observations.value_names)
+    solver = choose_solver(
+        len(observations), observations.has_sums, keys.model.solver, keys.model.neighbours, n_variables
+    )
+    model = _model(keys, observations, choice := simplest(keys, observations))
     if n_replicates := int(observations.is_replicate.sum()):
         sources.notes.append(f"{n_replicates:,} rows share their site with another, and are treated as replicates.")
     fixed = (None if setting == "estimate" else setting for setting in (keys.model.nugget, keys.model.smoothness))
     suspects = Suspects.among(observations, *fixed)
     sources.notes += suspects.messages
-    return Study(config, sources, model, choice, {part.key: _digest(part) for part in parts}, suspects)
+    return Study(config, sources, model, solver, {part.key: _digest(part) for part in parts}, suspects, choice)
 
 
-def _settings(keys: Keys) -> Settings:
-    def parameter(name: str) -> Prior | float | None:
-        setting, prior = getattr(keys.model, name), getattr(keys.priors, name)
-        if prior is not None:
-            return Prior(prior.distribution, *(getattr(prior, number) for number in PRIOR_NUMBERS[prior.distribution]))
-        return None if setting == "estimate" else setting
-
-    transform = keys.data.transform.model_dump(exclude_none=True)
-    return Settings(
-        trend=keys.model.trend,
-        transform=Transform(transform.pop("type"), **transform),
-        nugget=parameter("nugget"),
-        structures=(StructureSettings(MATERN, parameter("scale"), parameter("smoothness"), keys.model.anisotropy),),
-        domain_size=keys.priors.domain_size,
-        joint=keys.sampler.method == "joint",
-    )
+def _model(keys: Keys, observations: Observations, choice: Choice) -> Model:
+    model = build_model(observations, settings_of(keys, choice))
+    if model.n_bounds > limits.MAX_BOUNDS:
+        raise InputError(
+            f"data: {model.n_bounds:,} zeros and non-detects are past the limit of {limits.MAX_BOUNDS:,} bounds; each "
+            f"likelihood would take about {bounds_seconds(model.n_bounds):.0f} s. Thin the data or split the area; or "
+            "use data.censored: half, and a fixed power without zeros: bound."
+        )
+    if model.n_bounds and model.space.is_joint:
+        raise InputError(
+            "sampler.method: joint cannot take zeros or non-detects as bounds, whose likelihood has the trend "
+            "integrated out. Use collapsed."
+        )
+    if (n_sampled := len(model.space.collapsed().names)) > limits.MAX_PARAMETERS:
+        raise InputError(
+            f"model: {n_sampled} parameters would be sampled, past the limit of {limits.MAX_PARAMETERS}. Fix the "
+            "smoothness or the powers, turn anisotropy off, or use fewer structures or secondary variables."
+        )
+    return model
 
 
 def _check_size(observations: Observations) -> None:
@@ -120,4 +134,6 @@ def _digest(part: Part) -> str:
         digest.update((np.asarray(array, "<f8") + 0.0).tobytes())
     for values in locations.covariates.values():
         digest.update("\0".join(values).encode() if values.dtype.kind == "U" else values.astype("<f8").tobytes())
+    if part.sides.any():
+        digest.update(part.sides.astype("<i8").tobytes())
     return digest.hexdigest()

@@ -14,6 +14,7 @@ class Measurements:
     """A value's transform is its offset, plus its variable's spread times its value in standard units."""
 
     values: Floats  # (n,), on the data's own scale
+    sides: Ints  # (n,): -1 where the truth is at or below the value, 1 at or above it, and 0 where it is exact
     variables: Ints  # (n,)
     transforms: tuple[Transform, ...]  # by variable
     basis: Floats  # (n, p): the trend's columns X
@@ -25,16 +26,36 @@ class Measurements:
 
     def take(self, rows: Ints) -> "Measurements":
         return replace(
-            self, **{name: getattr(self, name)[rows] for name in ("values", "variables", "basis", "offsets")}
+            self, **{name: getattr(self, name)[rows] for name in ("values", "sides", "variables", "basis", "offsets")}
         )
 
     @cached_property
     def standard(self) -> Floats:
-        """(n,)"""
-        transformed = np.empty(len(self))
+        """(n,), under the transforms as they stand; an estimated power stands at a middling value."""
+        return self._standardised(np.full((1, len(self.transforms)), np.nan))[0]
+
+    def standard_at(self, powers: Floats) -> Floats:
+        """(k, n) for powers (k, V); or (1, n) if every transform is fixed."""
+        return self.standard[None] if np.isnan(powers).all() else self._standardised(powers)
+
+    def log_jacobians(self, powers: Floats) -> Floats:
+        """(k,): the sum of (power - 1) log(value / reference) over the exact values.
+
+        The reference is their geometric mean, so this is zero unless some data are left out.
+        """
+        return np.nan_to_num(powers - 1) @ self._log_sums if not np.isnan(powers).all() else np.zeros(len(powers))
+
+    @cached_property
+    def _log_sums(self) -> Floats:
+        exact = (self.sides == 0) & (self.values > 0)
+        references = np.array([transform.reference for transform in self.transforms])[self.variables[exact]]
+        return np.bincount(self.variables[exact], np.log(self.values[exact] / references), len(self.transforms))
+
+    def _standardised(self, powers: Floats) -> Floats:
+        transformed = np.empty((len(powers), len(self)))
         for variable, transform in enumerate(self.transforms):
-            own = self.variables == variable
-            transformed[own] = transform.forward(self.values[own])
+            own = self.variables == variable if len(self.transforms) > 1 else slice(None)
+            transformed[:, own] = transform.at(powers[:, variable]).forward(self.values[own, None]).T
         return (transformed - self.offsets) / self.spreads[self.variables]
 
     def columns(self, standard: Floats) -> Floats:

@@ -14,12 +14,16 @@ class Proposals:
     """All that a likelihood needs to know of k sampled points."""
 
     covariances: Covariances
+    powers: Floats  # (k, V): NaN where a variable's transform is fixed
+    seeds: Ints | None  # (k, any): for a likelihood that is estimated at random. None asks for a smooth approximation
 
     def __len__(self) -> int:
         return len(self.covariances)
 
     def take(self, rows: slice | Ints) -> "Proposals":
-        return Proposals(self.covariances.take(rows))
+        return Proposals(
+            self.covariances.take(rows), self.powers[rows], None if self.seeds is None else self.seeds[rows]
+        )
 
 
 class Evaluation(NamedTuple):
@@ -34,6 +38,10 @@ class Evaluation(NamedTuple):
 class Likelihood(Protocol):
     @property
     def measurements(self) -> Measurements: ...
+
+    @property
+    def seconds_each(self) -> float:
+        """Rough cost beyond the solver's."""
 
     def evaluate(self, solver: Solver, proposals: Proposals) -> Evaluation: ...
 

@@ -1,6 +1,7 @@
 """Monotone maps from the data's own scale to the model's, on which the field is Gaussian."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -14,15 +15,31 @@ class Transform:
     kind: str = "none"  # none, log, logit or boxcox
     lower: float = 0.0
     upper: float = 1.0
-    power: float = 0.0  # log is Box-Cox with power 0
+    power: Any = 0.0  # log is Box-Cox with power 0. An array (k,) of positive powers broadcasts along the last axis
+    reference: float = 1.0  # Box-Cox applies to values divided by this
+    has_bounded_zeros: bool = False  # a zero stands for anything at or below -1 / power
     ceiling: float = np.inf  # a negative power leaves some probability at infinity, which is held here
 
     @property
     def is_identity(self) -> bool:
         return self.kind == "none"
 
+    @property
+    def varies(self) -> bool:
+        """Whether each of several draws has its own power."""
+        return np.ndim(self.power) > 0
+
+    @property
+    def reaches_zero(self) -> bool:
+        """Whether predictions have a point mass at zero."""
+        return self.varies or self.power > 0
+
     def fitted_to(self, values: Floats) -> "Transform":
         return replace(self, ceiling=CEILING * float(values.max())) if self.power < 0 else self
+
+    def at(self, power: Floats | float) -> "Transform":
+        """NaN stands for a power that is fixed."""
+        return self if np.isnan(power).all() else replace(self, power=power)
 
     def caveat(self, degrees: float) -> str | None:
         """A warning if a Student t of these degrees of freedom has no mean or sd on the data's scale.
@@ -46,7 +63,7 @@ class Transform:
     def domain(self) -> str:
         if self.kind == "logit":
             return f"strictly between {self.lower:g} and {self.upper:g}"
-        return "zero or above" if self.power > 0 else "above zero"
+        return "zero or above" if self.reaches_zero else "above zero"
 
     def describe(self) -> str:
         details = {"logit": f" on {self.lower:g} to {self.upper:g}", "boxcox": f" with power {self.power:g}"}
@@ -55,17 +72,18 @@ class Transform:
     def accepts(self, values: Floats) -> Bools:
         if self.kind == "logit":
             return (values > self.lower) & (values < self.upper)
-        return self.is_identity | (values > 0) | ((values == 0) & (self.power > 0))
+        return self.is_identity | (values > 0) | ((values == 0) & self.reaches_zero)
 
     def forward(self, values: Floats) -> Floats:
-        """Values outside the domain map to the infinity on their side."""
+        """Box-Cox is ((value / reference)^power - 1) / power. Values outside the domain map to the infinity on their
+        side."""
         if self.is_identity:
             return values
         with np.errstate(divide="ignore"):
             if self.kind == "logit":
                 return np.log(np.maximum(values - self.lower, 0)) - np.log(np.maximum(self.upper - values, 0))
-            logs = np.log(np.maximum(values, 0))
-        return np.where(values < 0, -np.inf, np.expm1(self.power * logs) / self.power) if self.power else logs
+            logs = np.log(np.maximum(values / self.reference, 0))
+        return np.where(values < 0, -np.inf, np.expm1(self.power * logs) / self.power) if np.any(self.power) else logs
 
     def inverse(self, values: Floats) -> Floats:
         """Box-Cox values beyond the transform's range map to its end: zero, or infinity for a negative power."""
@@ -74,10 +92,11 @@ class Transform:
         with np.errstate(over="ignore", divide="ignore"):
             if self.kind == "logit":
                 return self.lower + (self.upper - self.lower) / (1 + np.exp(-values))
-            return np.exp(np.log1p(np.maximum(self.power * values, -1)) / self.power if self.power else values)
+            logs = np.log1p(np.maximum(self.power * values, -1)) / self.power if np.any(self.power) else values
+            return self.reference * np.exp(logs)
 
     def finite_inverse(self, values: Floats) -> Floats:
-        return np.minimum(self.inverse(values), self.ceiling) if self.power < 0 else self.inverse(values)
+        return np.minimum(self.inverse(values), self.ceiling) if np.isfinite(self.ceiling) else self.inverse(values)
 
     def log_slope(self, values: Floats) -> Floats:
         """log d forward / d value, which turns a density on the model's scale into one on the data's."""
@@ -86,4 +105,4 @@ class Transform:
         with np.errstate(divide="ignore", invalid="ignore"):
             if self.kind == "logit":
                 return np.log((self.upper - self.lower) / ((values - self.lower) * (self.upper - values)))
-            return (self.power - 1) * np.log(values)
+            return (self.power - 1) * np.log(values / self.reference) - np.log(self.reference)

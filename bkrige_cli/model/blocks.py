@@ -24,12 +24,14 @@ class Kind(Enum):
 
     COEFFICIENT = auto()
     VARIANCE = auto()
-    FRACTION = auto()
+    NUGGET = auto()
     SCALE = auto()
     TIME_SCALE = auto()
+    SHARE = auto()  # of the signal, that one structure has
     SMOOTHNESS = auto()
     ANGLE = auto()  # of an axis in degrees, so that 180 is 0
     DIRECTION = auto()  # a component of an axis, whose sign has no meaning
+    BEARING = auto()  # an azimuth or a dip, in degrees, already made continuous
     CORRELATION = auto()
     POWER = auto()
 
@@ -162,6 +164,67 @@ class Ellipsoid:
                 aligned = vectors * np.where(vectors @ anisotropy.mean_axis(vectors) < 0, -1, 1)[:, None]
                 found |= {f"{name}_{axis}": Parameter(Kind.DIRECTION, values) for axis, values in zip("xyz", aligned.T)}
         return found
+
+
+@dataclass(frozen=True, eq=False)
+class Shares:
+    """Fractions that sum to one, under a flat Dirichlet prior. The coordinates are log ratios to the last."""
+
+    names: tuple[str, ...]
+
+    def values(self, coordinates: Floats) -> Floats:
+        return np.exp(self._logs(coordinates))
+
+    def log_prior(self, coordinates: Floats) -> Floats:
+        return self._logs(coordinates).sum(axis=1)
+
+    def start(self) -> list[Guess]:
+        return [Guess(0.0, 1.8)] * len(self.names)
+
+    def sample_prior(self, n_draws: int, rng: np.random.Generator) -> Floats:
+        logs = np.log(rng.standard_exponential((n_draws, len(self.names) + 1)))
+        return logs[:, :-1] - logs[:, -1:]
+
+    def _logs(self, coordinates: Floats) -> Floats:
+        logs = np.column_stack([coordinates, np.zeros(len(coordinates))])
+        return logs - np.logaddexp.reduce(logs, axis=1, keepdims=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Correlations:
+    """A correlation matrix, uniform over all of them.
+
+    The coordinates are the inverse tanh of the partial correlation of each variable with each earlier one, j, given
+    those before j. These are independent, and beta(b, b) on (-1, 1) with b = (size - j) / 2, counting j from 0
+    (Lewandowski, Kurowicka and Joe, 2009).
+    """
+
+    label: str
+    size: int
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(f"{self.label}_{j + 1}_{i + 1}" for i, j in zip(*np.tril_indices(self.size, -1)))
+
+    def values(self, coordinates: Floats) -> Floats:
+        partials = np.tile(np.eye(self.size), (len(coordinates), 1, 1))
+        partials[:, *np.tril_indices(self.size, -1)] = np.tanh(coordinates)
+        root = partials.copy()
+        root[:, :, 1:] *= np.sqrt(np.cumprod(1 - partials[:, :, :-1] ** 2, axis=2))
+        return np.where(np.eye(self.size), 1.0, root @ root.transpose(0, 2, 1))
+
+    def log_prior(self, coordinates: Floats) -> Floats:
+        return -2 * np.logaddexp(coordinates, -coordinates) @ self._shapes
+
+    def start(self) -> list[Guess]:
+        return [Guess(0.0, 1.1 / math.sqrt(shape)) for shape in self._shapes]
+
+    def sample_prior(self, n_draws: int, rng: np.random.Generator) -> Floats:
+        return np.arctanh(2 * rng.beta(self._shapes, self._shapes, (n_draws, len(self._shapes))) - 1)
+
+    @property
+    def _shapes(self) -> Floats:
+        return (self.size - np.tril_indices(self.size, -1)[1]) / 2
 
 
 def resampled_prior(block: Block, n_draws: int, rng: np.random.Generator) -> Floats:

@@ -41,7 +41,8 @@ class Draw:
     @classmethod
     def of(cls, model: Model, solver: Solver, draws: Draws, row: int) -> "Draw":
         proposal = model.space.proposals(draws.points[row : row + 1])
-        values, transforms = model.likelihood.values(solver, proposal)[0], model.measurements.transforms
+        values = model.likelihood.values(solver, proposal)[0]
+        transforms = tuple(map(Transform.at, model.measurements.transforms, proposal.powers[0].tolist()))
         return cls(proposal.covariances[0], draws.coefficients[row], draws.variance[row], values, transforms)
 
 
@@ -91,11 +92,16 @@ def draws_by_iteration(model: Model, history: History, n_draws: int, rng: np.ran
 
 def user_parameters(model: Model, draws: Draws) -> Parameters:
     """Every parameter in the user's units, in the order of draws.csv."""
-    coefficients = model.trend.in_user_units(
-        (model.least_squares + model.spread * draws.coefficients) @ model.to_basis.T
-    )
-    found = {name: Parameter(Kind.COEFFICIENT, values) for name, values in zip(model.trend.names, coefficients.T)}
-    found["variance"] = Parameter(Kind.VARIANCE, draws.variance * model.spread**2)
+    found, n_terms, relative = {}, len(model.trend.names), np.ones((len(draws), 1))
+    if len(model.space.variables) > 1:
+        covariances = model.space.covariances(draws.points)
+        relative = np.einsum("ksvv->kv", covariances.sills) + np.einsum("kvv->kv", covariances.nuggets)
+    for v, (variable, spread) in enumerate(zip(model.space.variables, model.measurements.spreads)):
+        own = slice(v * n_terms, (v + 1) * n_terms)
+        of_design = (model.least_squares[own] + spread * draws.coefficients[:, own]) @ model.to_basis[v].T
+        for name, values in zip(model.trend.names, model.trend.in_user_units(of_design).T):
+            found[name + variable.suffix] = Parameter(Kind.COEFFICIENT, values)
+        found[f"variance{variable.suffix}"] = Parameter(Kind.VARIANCE, draws.variance * relative[:, v] * spread**2)
     return found | model.space.parameters(draws.points)
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bkrige_cli.arrays import Floats
+from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.model.observations import Observations
 
@@ -15,7 +15,9 @@ REGIONAL_RADIUS_KM = 2500
 def check_geometry(observations: Observations, trend: str, anisotropy: bool) -> None:
     sites = observations.support.sites
     check_enough_rows(len(observations), 1)
-    if not np.ptp(sites, axis=0).any():
+    if observations.time and not np.ptp(observations.locations.coordinates[:, -1]):
+        raise InputError(f"data.time: all data have the same '{observations.time.name}'. Remove data.time.")
+    if not np.ptp(sites[:, : observations.frame.n_space_columns], axis=0).any():
         raise InputError(
             f"{observations.sources[0][0]}: all data are at one site, so nothing can be learnt about distance. "
             "Check data.coordinates."
@@ -28,7 +30,7 @@ def check_geometry(observations: Observations, trend: str, anisotropy: bool) -> 
             f"model.trend: a {trend} trend in longitude has no meaning for data that span {np.ptp(longitudes):.0f} "
             "degrees of it. Use trend: constant, with a copy of the latitude column as a covariate if you need one."
         )
-    if anisotropy and (np.ptp(longitudes) > 180 or np.linalg.norm(sites, axis=1).max() > REGIONAL_RADIUS_KM):
+    if anisotropy and (np.ptp(longitudes) > 180 or np.linalg.norm(sites[:, :3], axis=1).max() > REGIONAL_RADIUS_KM):
         raise InputError(
             f"model.anisotropy: with lonlat, one direction has no meaning for data that surround a pole or lie over "
             f"{REGIONAL_RADIUS_KM} km from their centre. Set it to false, or project the coordinates."
@@ -43,7 +45,25 @@ def check_enough_rows(n_rows: int, n_terms: int) -> None:
         )
 
 
-def check_trend(design: Floats, names: list[str]) -> None:
+def check_exact_rows(design: Floats, sides: Ints, name: str) -> None:
+    """Bounds alone leave the trend or the variance free to run off to infinity."""
+    exact = design[sides == 0]
+    if sides.any() and (
+        len(exact) < design.shape[1] + SPARE_ROWS or np.linalg.matrix_rank(exact, 1e-7) < design.shape[1]
+    ):
+        raise InputError(
+            f"data: '{name}' has only {len(exact)} exact value(s) beside {np.count_nonzero(sides):,} zeros or bounds, "
+            f"which cannot settle a trend of {design.shape[1]} term(s). Every category needs an exact value: merge "
+            "levels, simplify model.trend, or add data."
+        )
+
+
+def check_trend(design: Floats, names: list[str], secondary: str | None = None) -> None:
+    if secondary:
+        try:
+            return check_trend(design, names)
+        except InputError as error:
+            raise InputError(f"For the secondary variable '{secondary}', {error}") from None
     check_enough_rows(*design.shape)
     if repeated := {name for name in names if names.count(name) > 1}:
         raise InputError(f"model: two trend terms would both be named {listed(sorted(repeated))}. Rename a column.")
@@ -69,10 +89,11 @@ def check_redundancy(observations: Observations, has_nugget: bool) -> None:
     exact = np.flatnonzero(observations.error_sd == 0)
     if not has_nugget:
         points = exact[exact < observations.n_points]
-        sites, counts = np.unique(observations.site_of[points], return_counts=True)
+        keys = observations.site_of[points] + len(observations) * observations.support.variable_of[points]
+        sites, counts = np.unique(keys, return_counts=True)
         if (counts > 1).any():
             raise InputError(
-                f"{observations.place(points[observations.site_of[points] == sites[counts > 1][0]])} share a site, "
+                f"{observations.place(points[keys == sites[counts > 1][0]])} share a site, "
                 f"but the nugget is fixed at 0 and they have no error_sd (repeated sites: {(counts > 1).sum()}). "
                 "Set model.nugget to estimate, give data.error_sd, or average the replicates."
             )

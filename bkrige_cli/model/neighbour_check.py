@@ -23,14 +23,14 @@ def posterior_shift(model: Model, draws: Draws, solver: Solver, finer: Solver, e
     points, names = model.space.covariance_coordinates(draws.points), collapsed.space.names
     count = int(np.clip(DATA_EVALUATED // len(model), 6 * (len(names) + 1), 500))
     (coarse, coarse_factors), (fine, fine_factors) = (
-        Posterior(collapsed, s, executor)(points[:count]) for s in (solver, finer)
+        Posterior(collapsed, s, executor)(points[:count], is_smooth=True) for s in (solver, finer)
     )
     usable = np.isfinite(coarse + fine)
     if usable.sum() < len(names) + 3:
         return {}
     values, spreads, log_ratios = points[:count][usable], points.std(axis=0), (fine - coarse)[usable]
     change: Floats = np.zeros(values.shape)
-    if not collapsed.space.variance.names:
+    if not collapsed.space.samples_variance:
         before, after = (
             np.log(Regression(factors[usable]).residual_squares) for factors in (coarse_factors, fine_factors)
         )

@@ -11,13 +11,14 @@ from bkrige_cli.geometry.frame import Frame
 from bkrige_cli.geometry.grid import Grid
 from bkrige_cli.geometry.matching import match
 from bkrige_cli.geometry.support import Support
+from bkrige_cli.geometry.time_axis import TimeAxis
 
 
 @dataclass(frozen=True, eq=False)
 class Locations:
     """Points, or weighted sums over nodes, in the user's coordinates."""
 
-    coordinates: Floats  # (n_nodes, d)
+    coordinates: Floats  # (n_nodes, d), with any time last
     covariates: dict[str, Floats]  # by node: floats, or strings for a categorical one
     starts: Ints
     weights: Floats
@@ -42,7 +43,7 @@ class Locations:
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """Point data come first, then blocks and linear data."""
+    """Point data come first, then blocks and linear data or else the points of other variables."""
 
     coordinate_names: tuple[str, ...]
     value_name: str
@@ -55,9 +56,21 @@ class Observations:
     grid: Grid | None = None  # the grid that blocks are defined on
     units: str | None = None
     coordinate_units: str | None = None
+    sides: Ints | None = None  # (n,): -1 for a value written <L, 1 for >L, else 0; None if there is no such value
+    variables: Ints | None = None  # (n,), increasing; None if there is one variable
+    secondary_names: tuple[str, ...] = ()
+    time: TimeAxis | None = None  # if so, it is the last column of the locations' coordinates
 
     def __len__(self) -> int:
         return len(self.values)
+
+    @property
+    def value_names(self) -> tuple[str, ...]:
+        return (self.value_name, *self.secondary_names)
+
+    @property
+    def n_primary(self) -> int:
+        return len(self) if self.variables is None else int((self.variables == 0).sum())
 
     @property
     def has_sums(self) -> bool:
@@ -77,6 +90,11 @@ class Observations:
     def distance_units(self) -> str | None:
         return "km" if self.lonlat else self.coordinate_units
 
+    def position_columns(self, coordinates: Floats) -> dict[str, Floats]:
+        """As results give them."""
+        columns = dict(zip(self.coordinate_names, coordinates.T))
+        return columns | ({self.time.name: self.time.written(coordinates[:, -1])} if self.time else {})
+
     def place(self, items: Ints | list[int]) -> str:
         """Where some data stand in the user's files."""
         places, first = [], 0
@@ -88,7 +106,7 @@ class Observations:
 
     @cached_property
     def frame(self) -> Frame:
-        return Frame.around(self.locations.coordinates, self.lonlat)
+        return Frame.around(self.locations.coordinates, self.lonlat, self.time is not None)
 
     @cached_property
     def _sites(self) -> Floats:
@@ -104,9 +122,10 @@ class Observations:
 
     @cached_property
     def is_replicate(self) -> Bools:
-        """By node: a point datum that shares its site with another."""
-        counts = np.bincount(self.site_of[: self.n_points], minlength=len(self.site_of))
-        return (counts[self.site_of] > 1) & (np.arange(len(self.site_of)) < self.n_points)
+        """By node: a point datum that shares its site with another of its variable."""
+        keys = self.site_of if self.variables is None else self.site_of + len(self) * self.variables
+        counts = np.bincount(keys[: self.n_points], minlength=keys.max() + 1)
+        return (counts[keys] > 1) & (np.arange(len(self.site_of)) < self.n_points)
 
     @cached_property
     def _shared_ids(self) -> Ints:
@@ -119,7 +138,7 @@ class Observations:
     def support(self) -> Support:
         ids = np.where(self.is_replicate, np.arange(len(self.site_of)), self._shared_ids[self.site_of])
         support = Support(self._sites[self.site_of], ids, self.locations.starts, self.locations.weights, self.has_sums)
-        return self._on_grid(support, self.locations, self.grid)
+        return self._on_grid(replace(support, variables=self.variables), self.locations, self.grid)
 
     def target_support(self, targets: Locations, grid: Grid | None = None) -> Support:
         """Targets on a single datum's site share its nugget term; all others get ids beyond the data's."""
@@ -134,7 +153,7 @@ class Observations:
         return self._on_grid(Support(sites, ids, targets.starts, targets.weights, has_sums), targets, grid)
 
     def _on_grid(self, support: Support, locations: Locations, grid: Grid | None) -> Support:
-        if grid is None or self.lonlat:  # lags in degrees are not lags in km
+        if grid is None or self.lonlat or self.time:  # lags in degrees are not lags in km
             return support
         return replace(support, grid=grid, cells=grid.locate(locations.coordinates))
 

@@ -1,5 +1,6 @@
 """The sampled vector: a list of blocks, and their meaning as covariances and as output columns."""
 
+import itertools
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,9 +9,21 @@ import numpy as np
 from bkrige_cli.arrays import Floats
 from bkrige_cli.covariance.covariance import Covariances, partition
 from bkrige_cli.likelihoods.protocol import Proposals
-from bkrige_cli.model.blocks import Block, Kind, Parameter, Parameters, Scalar, Unbounded
+from bkrige_cli.model.blocks import Block, Correlations, Kind, Parameter, Parameters, Scalar, Shares, Unbounded
 from bkrige_cli.model.structures import Coordinates, StructureBlocks
 from bkrige_cli.sampler.mixture import Mixture
+
+ORDER_SOFTNESS = 0.2  # in log scale: sharp enough to leave one mode, and smooth enough to climb
+
+
+@dataclass(frozen=True, eq=False)
+class VariableBlocks:
+    name: str
+    suffix: str  # of its columns; empty for the first variable
+    variance: Unbounded  # its log; for later variables, less that of the first if that is integrated out
+    nugget: Scalar
+    shares: Shares
+    power: Scalar  # fixed at NaN unless it is estimated
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,15 +31,27 @@ class ParameterSpace:
     """Trend and variance are in the model's standard units. Where they have no names, they are integrated out."""
 
     trend: Unbounded
-    variance: Unbounded  # its log
-    nugget: Scalar
     structures: tuple[StructureBlocks, ...]
+    variables: tuple[VariableBlocks, ...]
+    correlations: tuple[Correlations, ...]  # between the variables: for each structure, then for the nugget
+    is_numbered: bool  # whether each structure's columns end in its number
 
     @cached_property
     def blocks(self) -> list[Block]:
         """Checkpoints depend on this order, so new kinds of block go at the end."""
-        ellipsoids, smoothness = ([getattr(s, name) for s in self.structures] for name in ("ellipsoid", "smoothness"))
-        return [block for block in (self.trend, *ellipsoids, self.variance, self.nugget, *smoothness) if block.names]
+        structures, variables = self.structures, self.variables
+        blocks: list[Block] = [
+            self.trend,
+            *(structure.ellipsoid for structure in structures),
+            *(variable.variance for variable in variables),
+            *(variable.nugget for variable in variables),
+            *(structure.smoothness for structure in structures),
+            *(variable.power for variable in variables),
+            *(structure.time_scale for structure in structures),
+            *(variable.shares for variable in variables),
+            *self.correlations,
+        ]
+        return [block for block in blocks if block.names]
 
     @cached_property
     def names(self) -> list[str]:
@@ -38,21 +63,30 @@ class ParameterSpace:
         return bool(self.trend.names)
 
     @property
+    def samples_variance(self) -> bool:
+        return bool(self.variables[0].variance.names)
+
+    @property
     def has_direction(self) -> bool:
         """Whether the parameters decide which sites are nearest."""
-        return any(structure.is_anisotropic for structure in self.structures)
+        return any(s.is_anisotropic or s.frame.has_time or s.settings.axes is not None for s in self.structures)
 
     def slices(self, points: Floats) -> Coordinates:
         places = {name: k for k, name in enumerate(self.names)}
         return lambda block: points[:, [places[name] for name in block.names]]
 
     def log_variance(self, points: Floats) -> Floats | None:
-        return self.slices(points)(self.variance)[:, 0] if self.variance.names else None
+        return self.slices(points)(self.variables[0].variance)[:, 0] if self.samples_variance else None
 
     def collapsed(self) -> "ParameterSpace":
         """With the trend integrated out, and the variance too if its prior is the conjugate one."""
-        variance = self.variance if self.variance.prior or not self.is_joint else replace(self.variance, names=())
-        return replace(self, trend=replace(self.trend, names=()), variance=variance)
+        if not self.is_joint:
+            return self
+        (variable,) = self.variables
+        variable = (
+            variable if variable.variance.prior else replace(variable, variance=replace(variable.variance, names=()))
+        )
+        return replace(self, trend=replace(self.trend, names=()), variables=(variable,))
 
     def covariance_coordinates(self, points: Floats) -> Floats:
         """The coordinates that remain in the collapsed space."""
@@ -64,37 +98,99 @@ class ParameterSpace:
         Its flat trend and 1 / variance are both constant in these coordinates.
         """
         own = self.slices(points)
-        return sum((block.log_prior(own(block)) for block in self.blocks), np.zeros(len(points)))
+        return sum((block.log_prior(own(block)) for block in self.blocks), self._log_order_weight(own))
 
     def diffuse(self) -> Mixture:
         means, spreads = np.array([guess for block in self.blocks for guess in block.start()]).reshape(-1, 2).T
         return Mixture.normal(means, np.diag(spreads**2))
 
     def covariances(self, points: Floats) -> Covariances:
-        own, log_variance, ones = self.slices(points), self.log_variance(points), np.ones((len(points), 1, 1))
-        nuggets = self.nugget.values(own(self.nugget))[:, None]
+        own, log_variance = self.slices(points), self.log_variance(points)
+        log_variances = np.column_stack([own(variable.variance).sum(axis=1) for variable in self.variables])
         return Covariances(
             tuple(structure.family for structure in self.structures),
             np.ascontiguousarray(np.stack([structure.metrics(own) for structure in self.structures], axis=1)),
             np.column_stack([structure.smoothness.values(own(structure.smoothness)) for structure in self.structures]),
-            *partition(ones[:, 0], nuggets, ones, ones[:, None]),
+            *partition(
+                np.exp(log_variances - log_variances[:, :1]),
+                np.column_stack([variable.nugget.values(own(variable.nugget)) for variable in self.variables]),
+                np.stack([variable.shares.values(own(variable.shares)) for variable in self.variables], axis=2),
+                np.stack([block.values(own(block)) for block in self.correlations], axis=1),
+            ),
             np.zeros(len(points)) if log_variance is None else np.exp(-log_variance),
         )
 
-    def proposals(self, points: Floats) -> Proposals:
-        return Proposals(self.covariances(points))
+    def proposals(self, points: Floats, is_smooth: bool = False) -> Proposals:
+        own = self.slices(points)
+        powers = np.column_stack([variable.power.values(own(variable.power)) for variable in self.variables])
+        seeds = None if is_smooth else np.ascontiguousarray(points).view(np.uint64)
+        return Proposals(self.covariances(points), np.maximum(powers, 1e-100), seeds)
 
     def parameters(self, points: Floats) -> Parameters:
-        """All but the trend and variance, as draws.csv gives them, fixed ones included."""
-        own = self.slices(points)
-        nugget = Parameter(Kind.FRACTION, self.nugget.values(own(self.nugget)))
-        return {"nugget": nugget} | self.structures[0].parameters(own)
+        """All but the trends and variances, as draws.csv gives them, fixed ones included."""
+        own, found = self.slices(points), {}
+        for variable in self.variables:
+            found[f"nugget{variable.suffix}"] = Parameter(Kind.NUGGET, variable.nugget.values(own(variable.nugget)))
+        by_structure = [structure.parameters(own) for structure in self.structures]
+        for variable in self.variables * self.is_numbered:
+            for parameters, shares in zip(by_structure, variable.shares.values(own(variable.shares)).T):
+                parameters[f"share{{}}{variable.suffix}"] = Parameter(Kind.SHARE, shares)
+        found |= self._numbered(by_structure, own)
+        for variable in self.variables:
+            if variable.power.names:
+                found[f"power{variable.suffix}"] = Parameter(Kind.POWER, variable.power.values(own(variable.power)))
+        return found | (self._whole_correlations(points) if len(self.variables) > 1 else {})
 
     def derived(self, points: Floats) -> Parameters:
         """What the summary gives beyond the parameters."""
-        return self.structures[0].practical_ranges(self.slices(points))
+        own = self.slices(points)
+        return self._numbered([structure.derived(own) for structure in self.structures], own)
 
     def prior_parameters(self, n_draws: int, rng: np.random.Generator) -> Parameters:
         """Prior draws of those that are estimated."""
         points = np.hstack([np.empty((n_draws, 0)), *(block.sample_prior(n_draws, rng) for block in self.blocks)])
-        return {name: found for name, found in self.parameters(points).items() if np.ptp(found.values) > 0}
+        with np.errstate(all="ignore"):  # a vague prior may overflow
+            return {name: found for name, found in self.parameters(points).items() if np.ptp(found.values) > 0}
+
+    def report_order(self, own: Coordinates) -> Floats:
+        """(k, S): which structure is reported under each number. Exchangeable ones go in order of range."""
+        order = np.tile(np.arange(len(self.structures)), (len(own(self.trend)), 1))
+        for group in self._exchangeable:
+            ranges = [next(iter(self.structures[s].derived(own).values())).values for s in group]
+            order[:, group] = np.array(group)[np.argsort(ranges, axis=0).T]
+        return order
+
+    @cached_property
+    def _exchangeable(self) -> list[list[int]]:
+        settings = [structure.settings for structure in self.structures]
+        groups = ([s for s, other in enumerate(settings) if other == own] for own in dict.fromkeys(settings))
+        return [group for group in groups if len(group) > 1]
+
+    def _log_order_weight(self, own: Coordinates) -> Floats:
+        """Exchangeable structures would give one mode for each of their orders, and this keeps the ascending one.
+
+        It is a Plackett-Luce probability, which sums to one over the orders, so nothing that ignores them changes.
+        """
+        total = np.zeros(len(own(self.trend)))
+        for group in self._exchangeable:
+            scores = np.array([self.structures[s].log_size(own) for s in group]) / ORDER_SOFTNESS
+            total += (scores - np.logaddexp.accumulate(scores, axis=0)).sum(axis=0)
+        return total
+
+    def _numbered(self, by_structure: list[Parameters], own: Coordinates) -> Parameters:
+        """Names get their structure's number at their end, or else at {}."""
+        found, order = {}, self.report_order(own)
+        for s, parameters in enumerate(by_structure):
+            number = f"_{s + 1}" * self.is_numbered
+            for name, (kind, values) in parameters.items():
+                values = np.choose(order[:, s], [other.get(name, parameters[name]).values for other in by_structure])
+                found[name.replace("{}", number, 1) if kind == Kind.SHARE else name + number] = Parameter(kind, values)
+        return found
+
+    def _whole_correlations(self, points: Floats) -> Parameters:
+        covariances = self.covariances(points)
+        total, found = covariances.sills.sum(axis=1) + covariances.nuggets, {}
+        for (a, first), (b, second) in itertools.combinations(enumerate(self.variables), 2):
+            values = total[:, a, b] / np.sqrt(total[:, a, a] * total[:, b, b])
+            found[f"correlation_{first.name}_{second.name}"] = Parameter(Kind.CORRELATION, values)
+        return found

@@ -67,12 +67,12 @@ class Posterior:
         self.model, self.solver, self.executor, self.n_evaluations = model, solver, executor, 0
         self._shared = _Shared(model.likelihood, solver)
 
-    def __call__(self, points: Floats) -> tuple[Floats, Floats]:
+    def __call__(self, points: Floats, is_smooth: bool = False) -> tuple[Floats, Floats]:
         space, size = self.model.space, self.model.n_coefficients + 1
         log_density, factors = np.full(len(points), -np.inf), np.zeros((len(points), size, size))
         self.n_evaluations += len(points)
         with np.errstate(all="ignore"):
-            log_prior, proposals = space.log_prior(points), space.proposals(points)
+            log_prior, proposals = space.log_prior(points), space.proposals(points, is_smooth)
             usable = np.flatnonzero(np.isfinite(log_prior) & proposals.covariances.is_usable)
             if len(usable):
                 # With nothing to sample, every point is the same one.
@@ -87,14 +87,20 @@ class Posterior:
         return log_density, factors
 
     def log_density(self, points: Floats) -> Floats:
-        return np.nan_to_num(self(points)[0], nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
+        """For finding modes: smooth, even where the likelihood is estimated at random."""
+        return np.nan_to_num(self(points, is_smooth=True)[0], nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
 
     def evaluate(self, proposals: Proposals) -> Evaluation:
         """With each proposal's Gaussian values."""
         return self._on_all_workers(_evaluate, proposals)
 
     def _on_all_workers(self, function: Callable[[_Shared, Proposals], Evaluation], proposals: Proposals) -> Evaluation:
-        tasks = map(proposals.take, balanced_spans(len(proposals), self.solver.seconds_each, self.executor))
+        tasks = map(
+            proposals.take,
+            balanced_spans(
+                len(proposals), self.solver.seconds_each + self.model.likelihood.seconds_each, self.executor
+            ),
+        )
         log_factors, grams, values = zip(*self.executor.map(function, self._shared, tasks))
         is_shared = len(values[0]) < 2 and all(np.array_equal(found, values[0]) for found in values[1:])
         return Evaluation(

@@ -77,11 +77,17 @@ def default_scale_prior(domain_size: float) -> Prior:
     return Prior("gamma", 1.0, domain_size / (2 * math.log(2)))
 
 
+def nested_scale_prior(spacing: float, extent: float) -> Prior:
+    """Lognormal, with half the data's spacing and half their extent at its 10% and 90% points, or within them."""
+    return Prior("lognormal", math.log(spacing * extent / 4) / 2, max(1.0, math.log(extent / spacing) / 2.56))
+
+
 def _gamma_with(mode: float, variance: float) -> Prior:
     scale = (math.sqrt(mode**2 + 4 * variance) - mode) / 2
     return Prior("gamma", 1 + mode / scale, scale)
 
 
+DEFAULT_POWER_PRIOR = Prior("gamma", 1.0, 0.7)  # its median is near the square root
 DEFAULT_NUGGET_PRIOR = Prior("beta", 1.0, 5.0)
 DEFAULT_SMOOTHNESS_PRIOR = _gamma_with(mode=1.5, variance=4.0)
 # With known errors 1 / variance is improper at zero. This follows it above a thousandth of the data's variance.

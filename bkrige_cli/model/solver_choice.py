@@ -10,6 +10,7 @@ from bkrige_cli.errors import InputError
 from bkrige_cli.solvers.exact import ExactSolver, exact_seconds
 from bkrige_cli.solvers.protocol import MAX_EXACT_DATA, Layout, Solver
 
+MORE_FOR_A_VARIABLE = 8  # neighbours, since those of one site now fill several places
 MOST_FOR_AUTO_EXACT = 1013  # data; beyond, an exact likelihood takes over a hundredth of a second
 
 
@@ -33,7 +34,9 @@ class SolverChoice:
         return VecchiaSolver(layout, self.n_neighbours, np.eye(3) if metric is None else metric, parallel_map)
 
 
-def choose_solver(n_data: int, has_sums: bool, requested: str, n_neighbours: int | None) -> SolverChoice:
+def choose_solver(
+    n_data: int, has_sums: bool, requested: str, n_neighbours: int | None, n_variables: int = 1
+) -> SolverChoice:
     """`auto` is exact while that is affordable. The choice depends on the data alone, never on the machine."""
     if requested == "vecchia" and has_sums:
         raise InputError(
@@ -41,7 +44,9 @@ def choose_solver(n_data: int, has_sums: bool, requested: str, n_neighbours: int
             "neighbours to condition on. Use solver: exact or auto."
         )
     if requested == "vecchia" or (requested == "auto" and not has_sums and n_data > MOST_FOR_AUTO_EXACT):
-        return SolverChoice(min(n_neighbours or default_neighbours(n_data), n_data - 1))
+        return SolverChoice(
+            min(n_neighbours or default_neighbours(n_data) + MORE_FOR_A_VARIABLE * (n_variables - 1), n_data - 1)
+        )
     if n_data > MAX_EXACT_DATA:
         remedy = "Use fewer data: blocks and linear data need it." if has_sums else "Use solver: auto or vecchia."
         raise InputError(

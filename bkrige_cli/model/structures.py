@@ -10,8 +10,10 @@ from bkrige_cli.covariance.families import MATERN, Family
 from bkrige_cli.covariance.matern import MAX_SMOOTHNESS
 from bkrige_cli.geometry import anisotropy
 from bkrige_cli.geometry.frame import Frame
+from bkrige_cli.geometry.matching import distinct_rows
 from bkrige_cli.model.blocks import Block, Ellipsoid, Kind, Parameter, Parameters, Scalar
-from bkrige_cli.model.priors import DEFAULT_SMOOTHNESS_PRIOR, Prior
+from bkrige_cli.model.observations import Observations
+from bkrige_cli.model.priors import DEFAULT_SMOOTHNESS_PRIOR, Prior, default_scale_prior, nested_scale_prior
 
 Coordinates = Callable[[Block], Floats]  # each block's own slice of some points
 
@@ -24,43 +26,112 @@ class StructureSettings:
     scale: Prior | float | None = None
     smoothness: Prior | float | None = None
     anisotropy: bool = False
+    axes: tuple[int, ...] | None = None  # the coordinates whose lags it sees, time being the last; None for all
+    time_scale: Prior | float | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class StructureBlocks:
-    family: Family
-    ellipsoid: Ellipsoid
+    settings: StructureSettings
+    ellipsoid: Ellipsoid  # fixed, and unused, if the structure sees only time
+    time_scale: Scalar  # likewise, if it does not see time
     smoothness: Scalar
     columns: list[int]  # of the sites, that the ellipsoid spans
-    n_site_columns: int
+    time_column: int | None
+    frame: Frame
 
-    @classmethod
-    def of(cls, settings: StructureSettings, frame: Frame, scale_prior: Prior, is_joint: bool) -> "StructureBlocks":
-        charts = {2: anisotropy.PUBLISHED_2D if is_joint else anisotropy.SEAMLESS_2D, 3: anisotropy.SEAMLESS_3D}
-        chart = charts[frame.n_axes] if settings.anisotropy else anisotropy.ISOTROPIC
-        ellipsoid = Ellipsoid(settings.scale or scale_prior, chart)
-        smoothness = Scalar("log_smoothness", settings.smoothness or DEFAULT_SMOOTHNESS_PRIOR, MAX_SMOOTHNESS)
-        return cls(settings.family, ellipsoid, smoothness, list(range(frame.n_space_columns)), 3)
+    @property
+    def family(self) -> Family:
+        return self.settings.family
 
     @property
     def is_anisotropic(self) -> bool:
         return self.ellipsoid.chart is not anisotropy.ISOTROPIC
 
     def metrics(self, own: Coordinates) -> Floats:
-        """(k, D, D)"""
-        in_space = anisotropy.metric(*self.ellipsoid.values(own(self.ellipsoid)), len(self.columns))
-        metrics = np.zeros((len(in_space), self.n_site_columns, self.n_site_columns))
-        metrics[:, : len(self.columns), self.columns] = in_space
+        """(k, D, D), so that l^2 = (distance / scale)^2 + (time lag / time_scale)^2."""
+        scales, axes = self.ellipsoid.values(own(self.ellipsoid))
+        metrics = np.zeros((len(scales), self.frame.n_site_columns, self.frame.n_site_columns))
+        if self.columns:
+            metrics[:, : len(self.columns), self.columns] = anisotropy.metric(scales, axes, len(self.columns))
+        if self.frame.pace and self.time_column is not None:
+            metrics[:, len(self.columns), self.time_column] = 1 / (
+                self.frame.pace * self.time_scale.values(own(self.time_scale))
+            )
         return metrics
 
     def parameters(self, own: Coordinates) -> Parameters:
-        smoothness = Parameter(Kind.SMOOTHNESS, self.smoothness.values(own(self.smoothness)))
-        return self.ellipsoid.parameters(own(self.ellipsoid)) | {"smoothness": smoothness}
+        found = self.ellipsoid.parameters(own(self.ellipsoid)) if self.columns else {}
+        if self.time_column is not None:
+            found["time_scale"] = Parameter(Kind.TIME_SCALE, self.time_scale.values(own(self.time_scale)))
+        if self.family.smoothness is None:
+            found["smoothness"] = Parameter(Kind.SMOOTHNESS, self.smoothness.values(own(self.smoothness)))
+        return found
 
-    def practical_ranges(self, own: Coordinates) -> Parameters:
-        factors = self.family.practical_range(self.smoothness.values(own(self.smoothness)))
-        return {
+    def derived(self, own: Coordinates) -> Parameters:
+        """The practical ranges and, in 3-D, the axes as geologists give them."""
+        factors, parameters = (
+            self.family.practical_range(self.smoothness.values(own(self.smoothness))),
+            self.parameters(own),
+        )
+        found = {
             name.replace("scale", "practical_range"): Parameter(kind, factors * values)
-            for name, (kind, values) in self.parameters(own).items()
-            if kind == Kind.SCALE
+            for name, (kind, values) in parameters.items()
+            if kind in (Kind.SCALE, Kind.TIME_SCALE)
         }
+        for name in ("major", "minor") * ("major_z" in parameters):
+            azimuths, dips = anisotropy.azimuths_and_dips(
+                np.column_stack([parameters[f"{name}_{k}"].values for k in "xyz"])
+            )
+            found |= {
+                f"{name}_azimuth_deg": Parameter(Kind.BEARING, azimuths),
+                f"{name}_dip_deg": Parameter(Kind.BEARING, dips),
+            }
+        return found
+
+    def log_size(self, own: Coordinates) -> Floats:
+        """A smooth measure of its range: the mean log scale, in space or else in time."""
+        if self.columns:
+            return np.log(self.ellipsoid.values(own(self.ellipsoid))[0]).mean(axis=1)
+        return np.log(self.time_scale.values(own(self.time_scale)))
+
+
+def structure_blocks(
+    all_settings: tuple[StructureSettings, ...], observations: Observations, domain_size: float, is_joint: bool
+) -> tuple[StructureBlocks, ...]:
+    frame, sites, blocks = observations.frame, observations.support.sites, []
+    for number, settings in enumerate(all_settings, 1):
+        axes = range(len(frame.centre)) if settings.axes is None else settings.axes
+        in_space = sorted(axis for axis in axes if axis < frame.n_axes)
+        columns = list(range(3)) if frame.lonlat and in_space else in_space
+        time_column = frame.n_space_columns if len(in_space) < len(axes) else None
+        suffix, is_nested = f"_{number}" * (len(all_settings) > 1), len(all_settings) > 1
+        scale, time_scale = (settings.scale if columns else 1.0), (1.0 if time_column is None else settings.time_scale)
+        if scale is None:
+            extent = domain_size if len(in_space) == frame.n_axes else None
+            scale = _default_prior(sites[:, columns], extent, settings.family, is_nested)
+        if time_scale is None:
+            time_scale = _default_prior(observations.locations.coordinates[:, -1:], None, settings.family, is_nested)
+        charts = {2: anisotropy.PUBLISHED_2D if is_joint else anisotropy.SEAMLESS_2D, 3: anisotropy.SEAMLESS_3D}
+        chart = charts[len(in_space)] if settings.anisotropy else anisotropy.ISOTROPIC
+        smoothness = settings.family.smoothness or settings.smoothness or DEFAULT_SMOOTHNESS_PRIOR
+        own = (
+            Scalar(f"log_time_scale{suffix}", time_scale),
+            Scalar(f"log_smoothness{suffix}", smoothness, MAX_SMOOTHNESS),
+        )
+        blocks.append(StructureBlocks(settings, Ellipsoid(scale, chart, suffix), *own, columns, time_column, frame))
+    return tuple(blocks)
+
+
+def _default_prior(places: Floats, extent: float | None, family: Family, is_nested: bool) -> Prior:
+    """For the scale along the columns of `places`."""
+    extent = extent or float(np.ptp(places, axis=0).max()) or 1.0
+    # Families differ in how many scales make a range; the priors are set for an exponential's three.
+    stretch = 1.0 if family.smoothness is None else 3 / float(family.practical_range(np.ones(1))[0])
+    if not is_nested:
+        return default_scale_prior(stretch * extent)
+    from scipy.spatial import KDTree
+
+    distinct = distinct_rows(places)[0]
+    gaps = KDTree(distinct).query(distinct[:: max(1, len(distinct) // 2000)], k=2)[0][:, 1]
+    return nested_scale_prior(stretch * min(float(np.median(gaps)), extent), stretch * extent)

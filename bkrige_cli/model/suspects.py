@@ -26,9 +26,10 @@ class Suspects:
     @classmethod
     def among(cls, observations: Observations, nugget: float | None, smoothness: float | None) -> "Suspects":
         """The nugget and smoothness are None unless they are fixed."""
-        n, place = observations.n_points, observations.place
+        n, place = min(observations.n_points, observations.n_primary), observations.place
         sites, exact = observations.support.sites[:n], np.flatnonzero(observations.error_sd[:n] == 0)
-        far = far_sites(sites, observations.locations.coordinates[:n])
+        exact = exact if observations.sides is None else exact[observations.sides[exact] == 0]
+        far = far_sites(sites[:, : observations.frame.n_space_columns], observations.locations.coordinates[:n])
         copies = exact[_copies(sites[exact], observations.values[exact])] if nugget is None else exact[:0]
         close = exact[:0]
         if nugget is not None and nugget < NO_NUGGET:

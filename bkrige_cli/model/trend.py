@@ -62,7 +62,7 @@ class Trend:
 
 
 def _variables(locations: Locations, frame: Frame, levels: dict[str, list[str] | None]) -> Floats:
-    columns = [frame.unwrap(locations.coordinates)]
+    columns = [frame.unwrap(locations.coordinates)[:, : frame.n_axes]]
     for name, found in levels.items():
         values = locations.covariates[name]
         columns += [values] if found is None else [values == level for level in found[1:]]

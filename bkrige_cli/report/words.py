@@ -1,45 +1,66 @@
 """The data and the model in words."""
 
+import numpy as np
+
 from bkrige_cli.errors import listed
 from bkrige_cli.model.model import Model
 from bkrige_cli.model.priors import Prior
 from bkrige_cli.model.solver_choice import SolverChoice
+from bkrige_cli.model.structures import StructureBlocks
 
 
 def describe_data(model: Model) -> str:
     observations = model.observations
     n_sums = len(observations) - observations.n_points
     kinds = [
-        f"{n:,} {kind}" for n, kind in ((observations.n_points, "points"), (n_sums, "blocks or weighted sums")) if n
+        f"{n:,} {kind}"
+        for n, kind in (
+            (min(observations.n_points, observations.n_primary), "points"),
+            (n_sums, "blocks or weighted sums"),
+        )
+        if n
     ]
-    return f"{' and '.join(kinds)} of {observations.value_name}, over {listed(observations.coordinate_names)}."
+    counts = np.bincount(observations.support.variable_of)
+    others = "".join(f", {n:,} of {name}" for n, name in zip(counts[1:], observations.secondary_names))
+    axes = [*observations.coordinate_names, *([observations.time.name] if observations.time else [])]
+    return f"{' and '.join(kinds)} of {observations.value_name}{others}, over {listed(axes)}."
 
 
 def describe_model(model: Model, solver: SolverChoice) -> list[str]:
     observations, space, settings = model.observations, model.space, model.settings
-    subject = observations.value_name + (
-        "" if model.transform.is_identity else f", transformed ({model.transform.describe()}),"
-    )
     covariates = [
         name + (f" (levels {listed(levels)})" if levels else "") for name, levels in model.trend.levels.items()
     ]
-    (structure,) = space.structures
+    subjects = [_subject(model, variable) for variable in range(len(space.variables))]
+    fields = [_structure(structure, model) for structure in space.structures]
     sentences = [
-        f"{subject} is modelled as a {settings.trend} trend{' with ' + listed(covariates, 30) if covariates else ''}, "
-        f"plus {'an anisotropic' if structure.is_anisotropic else 'an isotropic'} Matérn field and a nugget."
+        f"{subjects[0]} is modelled as a {settings.trend} "
+        f"trend{' with ' + listed(covariates, 30) if covariates else ''}, "
+        f"plus {listed(fields)} and a nugget."
     ]
+    sentences += [f"{subject} is modelled likewise, and correlated with it." for subject in subjects[1:]]
     if observations.lonlat:
         sentences.append("Distances are chords between longitudes and latitudes, in km.")
-    described = {
-        "scale": structure.ellipsoid.setting,
-        "nugget": space.nugget.setting,
-        "smoothness": structure.smoothness.setting,
-    }
+    if observations.time and observations.time.is_dated:
+        sentences.append("Time is in days.")
+    if model.n_bounds:
+        sentences.append(f"{model.n_bounds:,} zeros or non-detects enter as bounds.")
+    described: dict[str, Prior | float] = {"The nugget": space.variables[0].nugget.setting}
+    for k, structure in enumerate(space.structures, 1):
+        of = f" of structure {k}" * (len(fields) > 1)
+        described |= (
+            {f"{'Each' if structure.is_anisotropic else 'The'} scale{of}": structure.ellipsoid.setting}
+            if structure.columns
+            else {}
+        )
+        described |= {} if structure.time_column is None else {f"The time scale{of}": structure.time_scale.setting}
+        described |= {} if structure.family.smoothness else {f"The smoothness{of}": structure.smoothness.setting}
+    described |= {f"The power of {own.name}": own.power.setting for own in space.variables if own.power.names}
     for name, setting in described.items():
         status = (
             f"estimated, with the prior {setting.describe()}" if isinstance(setting, Prior) else f"fixed at {setting:g}"
         )
-        sentences.append(f"{'Each' if name == 'scale' and structure.is_anisotropic else 'The'} {name} is {status}.")
+        sentences.append(f"{name} is {status}.")
     if model.has_errors:
         sentences.append(
             "The data carry known measurement errors. The trend's prior is flat, and the variance's nearly "
@@ -48,6 +69,23 @@ def describe_model(model: Model, solver: SolverChoice) -> list[str]:
     else:
         sentences.append("The trend's prior is flat, and the variance's is 1 / variance.")
     return [*sentences, f"Method: {'joint' if space.is_joint else 'collapsed'}. Solver: {solver.describe()}."]
+
+
+def _subject(model: Model, variable: int) -> str:
+    name, transform = model.observations.value_names[variable], model.measurements.transforms[variable]
+    if model.settings.variables[variable].power:
+        return f"{name}, divided by {transform.reference:.6g} and transformed (Box-Cox with an estimated power),"
+    if transform.power == 1:
+        return f"{name}, held at or above zero (Box-Cox with power 1),"
+    return name + ("" if transform.is_identity else f", transformed ({transform.describe()}),")
+
+
+def _structure(structure: StructureBlocks, model: Model) -> str:
+    observations, axes = model.observations, structure.settings.axes
+    names = [*observations.coordinate_names, *([observations.time.name] if observations.time else [])]
+    seen = " and ".join(names[axis] for axis in axes or range(len(names)))
+    kind = "an anisotropic" if structure.is_anisotropic else "an isotropic" if structure.columns else "a"
+    return f"{kind} {structure.family.name} field" + f" in {seen}" * bool(axes or observations.time)
 
 
 def number(value: object) -> str:

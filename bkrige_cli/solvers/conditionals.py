@@ -117,6 +117,16 @@ def _last_inverse_row(matrix: Floats, size: int, out: Floats) -> None:
 
 
 @kernel
+def _add_to_block(members: Ints, weights: Floats, places: Ints, block: Floats) -> None:
+    for i in range(len(members)):
+        if members[i] >= 0 and places[members[i]] >= 0:
+            row, weight = block[places[members[i]]], weights[i * N_LANES]
+            for j in range(len(members)):
+                if members[j] >= 0 and places[members[j]] >= 0:
+                    row[places[members[j]]] += weight * weights[j * N_LANES]
+
+
+@kernel
 def whiten(
     members: Ints,
     variables: Ints,
@@ -128,6 +138,8 @@ def whiten(
     columns: Floats,
     gram: Floats,
     precision: Floats,
+    places_in_block: Ints,
+    block: Floats,
 ) -> float:
     """Vecchia's log determinant of a covariance C of T terms; adds the whitened columns' cross-products to `gram`.
 
@@ -135,6 +147,7 @@ def whiten(
     scaled[t] (n, D), the table that begins at table_starts[t], and sills[t] (V, V), which must be one if it is the
     only term. `variances` (n,) is the diagonal of C.
     Unless `precision` is empty, its rows (n, c + 1) receive C^-1 columns and then the diagonal of C^-1.
+    Unless `block` is empty, it receives C^-1 among the data whose `places_in_block` are not negative.
     """
     (n, size), n_columns, n_variables = members.shape, columns.shape[1], sills.shape[1]
     places, diagonal, weights = _aligned(4 * size), _aligned(size), _aligned(size)
@@ -176,5 +189,7 @@ def whiten(
                 precision[member, n_columns] += weight * weight
                 for a in range(n_columns):
                     precision[member, a] += weight * white[a * N_LANES + lane]
+            if len(block):
+                _add_to_block(members[first + lane], weights[lane:], places_in_block, block)
         log_det -= 2 * math.log(product)
     return log_det

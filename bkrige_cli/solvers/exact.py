@@ -6,14 +6,14 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.compute.jit import kernel
-from bkrige_cli.compute.lapack import cholesky, solve_lower
+from bkrige_cli.compute.lapack import cholesky, invert_lower, solve_lower
 from bkrige_cli.covariance.correlation import fill_lower, scale_sites
 from bkrige_cli.covariance.covariance import Covariance, Covariances
 from bkrige_cli.covariance.families import correlation_table
 from bkrige_cli.covariance.matrices import WithinSums
 from bkrige_cli.errors import BkrigeError
 from bkrige_cli.geometry.support import Support
-from bkrige_cli.solvers.protocol import SMALLEST_PIVOT, Factor, Group, Layout, Precision, Reduced
+from bkrige_cli.solvers.protocol import SMALLEST_PIVOT, Conditional, Factor, Group, Layout, Precision, Reduced
 
 JITTERS = (0.0, 1e-12, 1e-10, 1e-8)
 
@@ -26,6 +26,7 @@ class ExactSolver:
     def __init__(self, layout: Layout) -> None:
         self.layout, support = layout, layout.support
         self._sums = None if support.is_points else WithinSums(support)
+        self._reordered: dict[bytes, tuple[Ints, ExactSolver]] = {}
         self._collocated = np.empty((0, 2), np.int64)  # pairs of data of two variables that share a nugget term
         if support.variables is not None:
             rows, columns, _ = support.nugget_overlap(support)
@@ -40,13 +41,25 @@ class ExactSolver:
         if self._sums is None:
             parameters = (c.metrics, c.shapes, c.sills, c.nuggets, c.inverse_variance)
             return Reduced(_reduce_points(*self._points, *parameters, columns, grams), grams)
-        log_dets = [_reduce(self.matrix(c[k]), columns[k % len(columns)], grams[k]) for k in range(len(c))]
+        log_dets = [
+            _reduce_in_place(self.matrix(c[k]), columns[k % len(columns)].copy(), grams[k]) for k in range(len(c))
+        ]
         return Reduced(np.array(log_dets), grams)
 
     def precision(self, covariance: Covariance, columns: Floats) -> Precision:
-        inverse = np.eye(len(columns))
-        solve_lower(self.factor(covariance).lower, inverse, False)
+        inverse = _inverse(self.factor(covariance).lower)
         return Precision(np.einsum("ij,ij->j", inverse, inverse), inverse.T @ (inverse @ columns))
+
+    def conditional(self, covariance: Covariance, columns: Floats, rows: Ints) -> Conditional:
+        """With the chosen data last, all that concerns them is in the last corner of the Cholesky factor."""
+        if (key := rows.tobytes()) not in self._reordered:
+            order = np.concatenate([np.delete(np.arange(len(columns)), rows), rows])
+            self._reordered[key] = order, ExactSolver(self.layout.take(order))
+        order, solver = self._reordered[key]
+        lower, white, gram = solver.matrix(covariance), columns[order], np.zeros((columns.shape[1],) * 2)
+        log_det = _reduce_in_place(lower, white, gram)
+        inverse = _inverse(lower[-len(rows) :, -len(rows) :])
+        return Conditional(log_det, gram, inverse.T @ white[-len(rows) :], inverse.T @ inverse)
 
     def dense(self, rows: Ints | None) -> "ExactSolver":
         return self if rows is None else ExactSolver(self.layout.take(rows))
@@ -82,6 +95,12 @@ class ExactSolver:
         return self.layout.support.sites, self.layout.support.variable_of, self._collocated, self.layout.error_variance
 
 
+def _inverse(lower: Floats) -> Floats:
+    inverse = np.tril(lower)
+    invert_lower(inverse)
+    return inverse
+
+
 @kernel
 def _add_noise(nugget: Floats, variables: Ints, collocated: Ints, errors: Floats, out: Floats) -> None:
     for i in range(len(errors)):
@@ -92,15 +111,15 @@ def _add_noise(nugget: Floats, variables: Ints, collocated: Ints, errors: Floats
 
 
 @kernel
-def _reduce(matrix: Floats, columns: Floats, gram: Floats) -> float:
-    """Factorise in place, add columns' C^-1 columns to `gram`, and return log det C."""
-    n, n_columns = columns.shape
+def _reduce_in_place(matrix: Floats, white: Floats, gram: Floats) -> float:
+    """Overwrite C with L and the columns with L^-1 columns, add columns' C^-1 columns to `gram`, and return log det
+    C."""
+    n, n_columns = white.shape
     floors = np.empty(n)
     for i in range(n):
         floors[i] = SMALLEST_PIVOT * matrix[i, i]
     if not cholesky(matrix):
         return np.nan
-    white = columns.copy()
     solve_lower(matrix, white, False)
     log_det = 0.0
     for i in range(n):
@@ -137,5 +156,5 @@ def _reduce_points(
         for i in range(len(sites)):
             errors[i] = inverse_variances[k] * error_variance[i]
         _add_noise(nuggets[k], variables, collocated, errors, matrix)
-        log_dets[k] = _reduce(matrix, columns[k % len(columns)], grams[k])
+        log_dets[k] = _reduce_in_place(matrix, columns[k % len(columns)].copy(), grams[k])
     return log_dets

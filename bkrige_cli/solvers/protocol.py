@@ -47,6 +47,15 @@ class Precision(NamedTuple):
     solved: Floats  # (n, c) C^-1 columns
 
 
+class Conditional(NamedTuple):
+    """What the law of m chosen data, given the rest, follows from."""
+
+    log_det: float  # NaN if C is numerically singular
+    gram: Floats  # (c, c) columns' C^-1 columns
+    solved: Floats  # (m, c): their rows of C^-1 columns
+    block: Floats  # (m, m): their block of C^-1
+
+
 class Factor(NamedTuple):
     lower: Floats  # (n, n) the Cholesky factor of C; what is above its diagonal has no meaning
     jitter: float  # the share that had to be added to the diagonal of C
@@ -71,6 +80,8 @@ class Solver(Protocol):
         """`columns` are (k, n, c), or (1, n, c) if every covariance has the same."""
 
     def precision(self, covariance: Covariance, columns: Floats) -> Precision: ...
+
+    def conditional(self, covariance: Covariance, columns: Floats, rows: Ints) -> Conditional: ...
 
     def dense(self, rows: Ints | None) -> DenseSolver:
         """For one neighbourhood."""

@@ -29,8 +29,8 @@ class SiteMeans:
 class Replicates:
     def __init__(self, counts: Ints) -> None:
         """The data are sorted by site, and `counts` gives the number at each."""
-        self._site_of, self.firsts = np.repeat(np.arange(len(counts)), counts), np.cumsum(counts) - counts
-        self._rows, self._sites = np.flatnonzero(counts[self._site_of] > 1), np.flatnonzero(counts > 1)
+        self.site_of, self.firsts = np.repeat(np.arange(len(counts)), counts), np.cumsum(counts) - counts
+        self._rows, self._sites = np.flatnonzero(counts[self.site_of] > 1), np.flatnonzero(counts > 1)
         self._counts = counts[self._sites]
         self._starts = np.cumsum(self._counts) - self._counts
 
@@ -49,8 +49,18 @@ class Replicates:
 
     def precision_terms(self, means: SiteMeans, by_site: Floats) -> Floats:
         """Rows of C^-1 columns and then the diagonal of C^-1, for each datum from those for each site."""
-        terms = by_site[self._site_of]
+        terms = by_site[self.site_of]
         terms[self._rows, :-1] *= means.shares[:, None]
         terms[self._rows, :-1] += means.weights[:, None] * means.deviations
         terms[self._rows, -1] = means.shares**2 * terms[self._rows, -1] + means.weights * (1 - means.shares)
         return terms
+
+    def precision_block(self, means: SiteMeans, rows: Ints, among_sites: Floats) -> Floats:
+        """C^-1 among some data, from that among their sites' means, with a row and a column for each datum."""
+        if not len(self._rows):
+            return among_sites
+        shares, weights = np.ones(len(self.site_of)), np.zeros(len(self.site_of))
+        shares[self._rows], weights[self._rows] = means.shares, means.weights
+        shares, weights, sites = shares[rows], weights[rows], self.site_of[rows]
+        within = np.diag(weights) - np.outer(weights, shares) * (sites[:, None] == sites)
+        return among_sites * np.outer(shares, shares) + within

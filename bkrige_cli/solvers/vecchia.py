@@ -1,6 +1,7 @@
 """The Vecchia solver: each datum is conditioned on its nearest predecessors in a max-min ordering."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +16,10 @@ from bkrige_cli.geometry.tree import MaxMinTree
 from bkrige_cli.solvers.conditionals import whiten
 from bkrige_cli.solvers.exact import ExactSolver
 from bkrige_cli.solvers.neighbourhoods import covering_neighbourhoods, point_neighbourhoods
-from bkrige_cli.solvers.protocol import Group, Layout, Precision, Reduced
+from bkrige_cli.solvers.protocol import Conditional, Group, Layout, Precision, Reduced
 from bkrige_cli.solvers.replicates import Replicates, SiteMeans
 
+_NOTHING, _NO_PLACES = np.empty((0, 0)), np.empty(0, np.int64)
 FEWEST_FOR_KRIGING = 20  # neighbours; a likelihood can do with fewer than a map
 
 
@@ -68,6 +70,22 @@ class VecchiaSolver:
         terms[self._order] = self._replicates.precision_terms(result.means, by_site) / result.unit
         return Precision(terms[:, -1], terms[:, :-1])
 
+    def conditional(self, covariance: Covariance, columns: Floats, rows: Ints) -> Conditional:
+        rows = self._places[rows]
+        sites, site_of = np.unique(self._replicates.site_of[rows], return_inverse=True)
+        by_site, block = np.zeros((len(self._members), columns.shape[1] + 1)), np.zeros((len(sites), len(sites)))
+        places = np.full(len(self._members), -1)
+        places[sites] = np.arange(len(sites))
+        result = self._whiten(covariance, columns[self._order], by_site, places, block)
+        solved = self._replicates.precision_terms(result.means, by_site)[rows, :-1]
+        block = self._replicates.precision_block(result.means, rows, block[np.ix_(site_of, site_of)])
+        return Conditional(result.log_det, result.gram, solved / result.unit, block / result.unit)
+
+    @cached_property
+    def _places(self) -> Ints:
+        """Where each datum stands in the solver's own order."""
+        return np.argsort(self._order)
+
     def dense(self, rows: Ints | None) -> ExactSolver:
         return ExactSolver(self.layout if rows is None else self.layout.take(rows))
 
@@ -77,7 +95,14 @@ class VecchiaSolver:
             return point_neighbourhoods(self._row_tree, sites, size, overlap)
         return covering_neighbourhoods(self._row_tree, replace(targets, sites=sites), size)
 
-    def _whiten(self, covariance: Covariance, columns: Floats, precision: Floats | None = None) -> "_Whitened":
+    def _whiten(
+        self,
+        covariance: Covariance,
+        columns: Floats,
+        precision: Floats = _NOTHING,
+        places: Ints = _NO_PLACES,
+        block: Floats = _NOTHING,
+    ) -> "_Whitened":
         distinct, structures, signals = self._distinct, covariance.structures, covariance.signal_variances
         unit = signals[0]  # in which a lone structure has a sill of one, and needs no multiplying
         noise = covariance.noise(self._row_variables if len(signals) > 1 else 0, self._error_variance) / unit
@@ -94,8 +119,10 @@ class VecchiaSolver:
             )
         terms = (scaled, np.concatenate(tables), np.cumsum([0, *map(len, tables)]), np.array(sills) / unit)
         variances = (signals / unit)[distinct.variable_of if len(signals) > 1 else 0] + means.noise
-        gram, precision = means.gram, np.empty((0, 0)) if precision is None else precision
-        log_det = whiten(self._members, distinct.variable_of, *terms, variances, means.columns, gram, precision)
+        gram = means.gram
+        log_det = whiten(
+            self._members, distinct.variable_of, *terms, variances, means.columns, gram, precision, places, block
+        )
         return _Whitened(log_det + means.log_det + len(noise) * np.log(unit), gram / unit, means, unit)
 
 

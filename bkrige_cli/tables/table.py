@@ -11,6 +11,7 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.errors import InputError, listed
+from bkrige_cli.tables.dates import days
 from bkrige_cli.tables.numbers import (
     bound,
     is_bare_non_detect,
@@ -75,6 +76,30 @@ class Table:
                 f"{self._key('missing')}.",
             )
         return values
+
+    def sides(self, column: str) -> Ints:
+        """-1 for a value written <L, 1 for >L, else 0. All are 0 unless such values are modelled."""
+        cells = self.cells[column] if self.dialect.censored == "model" else ()
+        found = {cell: -1 if censored.is_below else 1 for cell in set(cells) if (censored := bound(cell))}
+        return np.array([found.get(cell, 0) for cell in cells] if found else np.zeros(len(self)), np.int64)
+
+    def holds_times_as_dates(self, column: str) -> bool:
+        """Otherwise they are plain numbers. 20050201 is a date."""
+        some = self.present(column)[:200]
+        return any(not looks_numeric(cell) for cell in some) or all(
+            re.fullmatch("(19|20)[0-9]{6}", cell) and days(cell) is not None for cell in some
+        )
+
+    def dates(self, column: str, date_format: str | None) -> Floats:
+        """Days since 1970; NaN where missing."""
+        self._explain_gaps(column, is_position=True)
+        found = {cell: np.nan if self._is_blank(cell) else days(cell, date_format) for cell in set(self.cells[column])}
+        if bad := [row for row, cell in enumerate(self.cells[column]) if found[cell] is None]:
+            raise self.error(
+                bad, f"'{self.cells[column][bad[0]][:40]}' in '{column}' is not a date. Write it as 2005-02-28 or "
+                "2005-02-28 14:30, or describe it with data.date_format, such as '%d.%m.%Y'.",
+            )  # fmt: skip
+        return np.array([found[cell] for cell in self.cells[column]], float)
 
     def labels(self, column: str) -> Floats:
         """Strings, empty where missing. Whole numbers lose their decimals, so that 1 and 1.0 are one level."""
@@ -166,7 +191,7 @@ class Table:
             if censored:
                 values[row] *= self._censored_share(row, column, censored.is_below)
                 n_censored += 1
-        if n_censored:
+        if n_censored and self.dialect.censored != "model":
             self.notes.append(
                 f"{self.name}: {n_censored} censored value(s) in '{column}' (data.censored: {self.dialect.censored})."
             )
@@ -201,6 +226,7 @@ class Table:
             raise self.error(
                 [row], f"'{self.cells[column][row]}' in column '{column}' is censored. Set {self._key('censored')} to "
                 f"drop "
-                "(leave such rows out), limit (use the number) or half (use half of a '<' limit).",
+                "(leave such rows out), limit (use the number) or half (use half of a '<' limit); or, better, to "
+                "model (use the bound itself).",
             )  # fmt: skip
-        return {"drop": np.nan, "limit": 1.0, "half": 0.5 if is_below else 1.0}[self.dialect.censored]
+        return {"drop": np.nan, "model": 1.0, "limit": 1.0, "half": 0.5 if is_below else 1.0}[self.dialect.censored]

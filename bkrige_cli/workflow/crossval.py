@@ -10,9 +10,9 @@ from bkrige_cli.config.loading import Config
 from bkrige_cli.config.schema import CrossvalKeys
 from bkrige_cli.errors import InputError
 from bkrige_cli.fields.ensemble import Ensemble
-from bkrige_cli.fields.leave_one_out import default_draws, leave_one_out
+from bkrige_cli.fields.leave_one_out import all_scores, default_draws, left_out
 from bkrige_cli.fields.scores import compare, overall_scores
-from bkrige_cli.fields.summaries import Columns, Statistics, assemble
+from bkrige_cli.fields.summaries import Columns, assemble
 from bkrige_cli.sampler.weights import RELIABLE_PARETO_K
 from bkrige_cli.store.atomic import write_json
 from bkrige_cli.store.outputs import beside
@@ -29,9 +29,7 @@ def crossval(job: Job, rival: Config | None = None) -> None:
     if other:
         other.required_record()
         theirs = other.study.model.observations
-        if not (
-            np.array_equal(theirs.values, observations.values) and len(theirs.sources) == len(observations.sources)
-        ):
+        if not np.array_equal(theirs.values[: theirs.n_primary], observations.values[: observations.n_primary]):
             raise InputError(
                 f"{other.config.name} has other data than {job.config.name}. Compare configs that use the same rows."
             )
@@ -55,11 +53,13 @@ def crossval(job: Job, rival: Config | None = None) -> None:
             _show_comparison(job, other, comparison)
 
         files = [path / "crossval.csv", path / "crossval_scores.json"]
-        columns = {"observed": observations.values} | {
+        n, bounds = observations.n_primary, columns.pop("bound")
+        columns = {"observed": observations.values[:n]} | {
             name: values for name, values in columns.items() if name != "observed"
         }
-        columns["line"] = np.concatenate([lines for _, lines in observations.sources])
-        write_csv(files[0], beside(dict(zip(observations.coordinate_names, observations.centroids.T)), columns))
+        columns["line"] = np.concatenate([lines for _, lines in observations.sources])[:n]
+        columns |= {} if observations.sides is None else {"bound": bounds}
+        write_csv(files[0], beside(observations.position_columns(observations.centroids[:n]), columns))
         write_json(files[1], scores)
         if job.plots:
             from bkrige_cli.report.checks import crossval_figure
@@ -74,7 +74,7 @@ def _cross_validate(fitted: Fitted, keys: CrossvalKeys, folds: Ints | None) -> C
         return predict_folds(fitted, folds)
     job, model = fitted.job, fitted.model
     ensemble = Ensemble.of(fitted.posterior(), fitted.draws.points[: keys.draws or default_draws(len(model))])
-    columns = assemble(len(model), leave_one_out(ensemble, Statistics(), job.executor))
+    columns = assemble(model.observations.n_primary, job.threads.apply(all_scores, left_out(ensemble, job.executor)))
     if len(alone := np.flatnonzero(np.isnan(columns["mean"]))):
         job.listener.warn(
             f"{model.observations.place(alone)}: not scored, as the trend cannot be estimated without it."

@@ -8,7 +8,7 @@ import numpy as np
 from bkrige_cli.compute.streams import Purpose, stream
 from bkrige_cli.config.schema import SamplerKeys
 from bkrige_cli.fields.ensemble import Ensemble
-from bkrige_cli.fields.leave_one_out import draws_for_checks, leave_one_out
+from bkrige_cli.fields.leave_one_out import draws_for_checks, left_out, quick_scores
 from bkrige_cli.fields.summaries import Columns, assemble
 from bkrige_cli.model.draws import Draws, draw_from_pool, draws_by_iteration, user_parameters
 from bkrige_cli.model.neighbour_check import posterior_shift
@@ -84,7 +84,7 @@ def _gather(job: Job, record: dict[str, Any], history: History, metric: Any) -> 
         draws=draws,
         parameters=user_parameters(model, draws),
         priors=model.space.prior_parameters(N_PRIOR_DRAWS, rng),
-        pit=assemble(len(model), leave_one_out(ensemble, None, job.executor))["pit"],
+        pit=assemble(model.observations.n_primary, map(quick_scores, left_out(ensemble, job.executor)))["pit"],
         neighbour_shift=_neighbour_shift(job, record.get("fit_id") if is_finished else None, draws, solver, metric),
     )
 

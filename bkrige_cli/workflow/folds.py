@@ -10,6 +10,7 @@ from bkrige_cli.errors import InputError
 from bkrige_cli.fields.ensemble import Ensemble
 from bkrige_cli.fields.folds import random_folds, spatial_folds
 from bkrige_cli.fields.prediction import Prediction
+from bkrige_cli.fields.scores import Observed
 from bkrige_cli.fields.summaries import Columns, Statistics, assemble
 from bkrige_cli.fields.targets import Targets
 from bkrige_cli.model.identifiability import SPARE_ROWS
@@ -60,7 +61,8 @@ def _predict_fold(fitted: Fitted, folds: Ints, fold: int) -> Iterator[tuple[Ints
             f"The fit without fold {fold} reached an effective sample size of only {found.sampled.pool.ess:.0f}."
         )
     ensemble, observations = Ensemble.representing(found.posterior, found.draws, keys.predict.draws), whole.observations
-    observed, errors = observations.values[held], observations.error_sd[held]
-    prediction = Prediction(ensemble, Targets.of_data(whole, held), Statistics(), observed, errors, adds_errors=True)
+    sides = np.zeros(len(observations), np.int64) if observations.sides is None else observations.sides
+    observed = Observed(observations.values, sides, observations.error_sd).take(held)
+    prediction = Prediction(ensemble, Targets.of_data(whole, held), Statistics(), observed, adds_errors=True)
     yield from ((held[items], columns) for items, columns in prediction.run(job.executor))
     job.listener.progress("crossval", fold + 1, folds.max() + 1)

@@ -11,6 +11,7 @@ from bkrige_cli.compute.executor import Executor, ThreadExecutor, local_threads
 from bkrige_cli.config.loading import Config
 from bkrige_cli.errors import InputError
 from bkrige_cli.inputs.requests import Request, read_request
+from bkrige_cli.inputs.settings import Choice
 from bkrige_cli.inputs.study import Study, read_study
 from bkrige_cli.store import locks
 from bkrige_cli.store.georeference import Georeference, Placement
@@ -69,10 +70,6 @@ class Job:
         self._pass_on_notes(study)
         return study
 
-    def adopt(self, record: Record) -> None:
-        """Keep to what a stored fit settled, even where this version of bkrige would settle it otherwise."""
-        self.study = self.study.as_settled(record)
-
     def request(self, step: str) -> tuple[Request, Placement]:
         request = read_request(self.study, step)
         self._pass_on_notes(self.study)
@@ -93,13 +90,14 @@ class Job:
         _, record = self.study, self.folder.record()  # bad input is refused before the folder is looked at
         if record is None or record["status"] == CLEARING:
             return None
-        self.adopt(record)
-        study = self.study
+        # What a stored fit settled stands, even where this version of bkrige would settle it otherwise.
+        study = self.study.with_solver_of(record)
         if changed := changes(record, study.posterior_keys, study.data_digests, self.config.keys.seed):
             raise InputError(
                 f"{self.folder.path} holds a fit that no longer matches: {'; '.join(changed)}. Run "
                 f"`bkrige fit {self.config.name} --force` to start over, or choose another --output."
             )
+        self.study = study.with_choice(Choice.from_stored(record["choice"])) if "choice" in record else study
         return record
 
     def required_record(self) -> dict[str, Any]:

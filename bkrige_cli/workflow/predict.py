@@ -7,7 +7,7 @@ import numpy as np
 from bkrige_cli.arrays import Ints
 from bkrige_cli.fields.ensemble import Ensemble
 from bkrige_cli.fields.prediction import Prediction
-from bkrige_cli.fields.scores import overall_scores
+from bkrige_cli.fields.scores import SCORE_COLUMNS, overall_scores
 from bkrige_cli.fields.summaries import Columns, assemble
 from bkrige_cli.store import outputs
 from bkrige_cli.store.atomic import write_json
@@ -18,14 +18,13 @@ from bkrige_cli.workflow.maps import finish_maps
 
 
 def predict(job: Job) -> None:
+    job.matching_record()  # which settles the model that the request is for
     request, placement = job.request("predict")
     path, n_targets = job.folder.path, len(request.targets)
     with open_fit(job, "predict") as fitted, job.lock("predict", "predict"):
         n_draws = job.config.keys.predict.draws
         ensemble = Ensemble.representing(fitted.posterior(), fitted.draws, n_draws)
-        prediction = Prediction(
-            ensemble, request.targets, request.statistics, request.observed, request.error_sd, fitted.record["seed"]
-        )
+        prediction = Prediction(ensemble, request.targets, request.statistics, request.observed, fitted.record["seed"])
 
         def parts() -> Iterator[tuple[Ints, Columns]]:
             n_done = 0
@@ -40,9 +39,7 @@ def predict(job: Job) -> None:
         scores = overall_scores(columns) if "observed" in columns else None
         if scores and request.table:
             _explain_unscored(job, request.table, columns, request.targets.support.is_points)
-        columns = {
-            name: values for name, values in columns.items() if name not in ("observed", "pit", "crps", "log_score")
-        }
+        columns = {name: values for name, values in columns.items() if name not in SCORE_COLUMNS}
         files = outputs.write_summary(path / "predictions", placement, request.positions, columns, request.formats)
         if scores:
             files.append(path / "scores.json")

@@ -29,6 +29,7 @@ DIGEST_LABEL = "0.1.0"  # hashed into stored shards: any other label would disow
 
 
 def simulate(job: Job, shard: tuple[int, int] | None = None) -> None:
+    job.matching_record()  # which settles the model that the request is for
     request, placement = job.request("simulate")
     own = Shard(job.folder, *(shard or (0, 1)))
     with open_fit(job, "simulate") as fitted, ExitStack() as locks:
@@ -46,6 +47,7 @@ def simulate(job: Job, shard: tuple[int, int] | None = None) -> None:
 
 
 def merge(job: Job) -> None:
+    job.matching_record()
     request, placement = job.request("simulate")
     with open_fit(job, "merge") as fitted, job.lock("simulate", "merge"):
         stamp = job.folder.stamp("simulate", fitted.fit_id) or {}

@@ -1,0 +1,103 @@
+"""From a config's keys, and what `auto` has settled, to a model's settings."""
+
+from dataclasses import dataclass, replace
+
+from bkrige_cli.config.schema import PRIOR_NUMBERS, Keys, PriorKeys, StructureKeys, TransformKeys
+from bkrige_cli.covariance.families import FAMILIES
+from bkrige_cli.likelihoods.transform import Transform
+from bkrige_cli.model.model import MIDDLING_POWER, Settings, VariableSettings
+from bkrige_cli.model.priors import DEFAULT_POWER_PRIOR, Prior
+from bkrige_cli.model.structures import StructureSettings
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What stands for each `auto`. A stored fit records it, so it must mean the same in every release."""
+
+    transforms: tuple[TransformKeys, ...]  # by variable
+    anisotropy: bool
+    structures: tuple[StructureKeys, ...] | None  # None for the one Matérn of the keys under `model`
+
+    def stored(self) -> dict[str, object]:
+        return {
+            "transforms": [keys.model_dump(exclude_none=True) for keys in self.transforms],
+            "anisotropy": self.anisotropy,
+            "structures": self.structures and [keys.model_dump(exclude_none=True) for keys in self.structures],
+        }
+
+    @classmethod
+    def from_stored(cls, stored: dict) -> "Choice":
+        structures = stored["structures"] and tuple(StructureKeys(**keys) for keys in stored["structures"])
+        return cls(tuple(TransformKeys(**keys) for keys in stored["transforms"]), stored["anisotropy"], structures)
+
+    def with_transform(self, keys: TransformKeys) -> "Choice":
+        return replace(self, transforms=(keys, *self.transforms[1:]))
+
+
+def listed_structures(keys: Keys) -> tuple[StructureKeys, ...] | None:
+    """With time and no list: one in space, one in time and one in both, exponential unless a smoothness is set."""
+    if isinstance(keys.model.structures, list):
+        return tuple(keys.model.structures)
+    if not keys.data.time:
+        return None
+    smoothness = 0.5 if keys.model.smoothness == "estimate" and not keys.priors.smoothness else None
+    return tuple(
+        StructureKeys(axes=axes, smoothness=smoothness) for axes in (keys.data.coordinates, [keys.data.time], None)
+    )
+
+
+def settings_of(keys: Keys, choice: Choice) -> Settings:
+    censoring = [keys.data.censored, *(other.censored or keys.data.censored for other in keys.data.secondary or ())]
+    structures = choice.structures or (StructureKeys(scale=keys.model.scale),)
+    return Settings(
+        trend=keys.model.trend,
+        variables=tuple(
+            _variable(own, keys, censored == "model") for own, censored in zip(choice.transforms, censoring)
+        ),
+        nugget=_parameter(keys.model.nugget, keys.priors.nugget),
+        structures=tuple(_structure(own, keys, choice.anisotropy) for own in structures),
+        domain_size=keys.priors.domain_size,
+        joint=keys.sampler.method == "joint",
+        numbers_structures=choice.structures is not None,
+    )
+
+
+def transform_of(keys: TransformKeys) -> Transform:
+    """An estimated power stands at a middling value, and `auto` as none."""
+    numbers = keys.model_dump(include={"lower", "upper", "power"}, exclude_none=True)
+    numbers |= {"power": MIDDLING_POWER} if keys.power == "estimate" else {}
+    kind = "none" if keys.type == "auto" else keys.type
+    return Transform(kind, **numbers, has_bounded_zeros=bool(keys.zeros) or keys.power == "estimate")
+
+
+def _variable(own: TransformKeys, keys: Keys, models_bounds: bool) -> VariableSettings:
+    transform = transform_of(own)
+    transform = replace(transform, has_bounded_zeros=True) if models_bounds and transform.reaches_zero else transform
+    return VariableSettings(
+        transform, _prior(keys.priors.power) or DEFAULT_POWER_PRIOR if own.power == "estimate" else None
+    )
+
+
+def _structure(own: StructureKeys, keys: Keys, anisotropy: bool) -> StructureSettings:
+    names = [*keys.data.coordinates, keys.data.time]
+    axes = None if own.axes is None else tuple(sorted(map(names.index, own.axes)))
+    n_space = len(set(own.axes or names) & set(keys.data.coordinates))
+    smoothness = own.smoothness or ("estimate" if own.priors.smoothness else keys.model.smoothness)
+    return StructureSettings(
+        family=FAMILIES[own.family],
+        scale=_parameter(own.scale, own.priors.scale or keys.priors.scale),
+        smoothness=_parameter(smoothness, own.priors.smoothness or keys.priors.smoothness),
+        anisotropy=anisotropy and n_space > 1 and own.scale == "estimate" if own.anisotropy is None else own.anisotropy,
+        axes=None if axes and len(axes) == len(list(filter(None, names))) else axes,
+        time_scale=_parameter(own.time_scale, own.priors.time_scale),
+    )
+
+
+def _prior(keys: PriorKeys | None) -> Prior | None:
+    if keys is None:
+        return None
+    return Prior(keys.distribution, *(getattr(keys, number) for number in PRIOR_NUMBERS[keys.distribution]))
+
+
+def _parameter(setting: str | float, prior: PriorKeys | None) -> Prior | float | None:
+    return _prior(prior) if isinstance(setting, str) else setting

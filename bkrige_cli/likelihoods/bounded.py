@@ -1,0 +1,91 @@
+"""The likelihood of data among which some are only bounds: non-detects, and zeros under a Box-Cox transform.
+
+It is the density of all the values, integrated over those that are bounded. An unbiased estimate of that integral
+keeps importance sampling exact, and each estimate comes with one set of completed values. Its random numbers are
+seeded by the sampled point itself, so a draw's completed values can be made again and need not be stored.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.likelihoods.gaussian import Gaussian
+from bkrige_cli.likelihoods.measurements import Measurements
+from bkrige_cli.likelihoods.orthant import orthant_integral
+from bkrige_cli.likelihoods.protocol import Evaluation, Likelihood, Proposals
+from bkrige_cli.solvers.protocol import Conditional, Solver
+
+BOUNDS_PER_PARTICLE = 4  # a particle's weight varies more, the more bounds it must satisfy
+FEWEST_PARTICLES, MOST_PARTICLES = 4, 64
+
+
+def likelihood_of(measurements: Measurements) -> Likelihood:
+    return Bounded(measurements) if measurements.sides.any() else Gaussian(measurements)
+
+
+def bounds_seconds(n_bounds: int) -> float:
+    return 1e-4 + 1e-5 * n_bounds + 3.5e-10 * n_bounds**3
+
+
+@dataclass(frozen=True, eq=False)
+class Bounded:
+    """The variance must be among the sampled parameters."""
+
+    measurements: Measurements
+
+    @property
+    def seconds_each(self) -> float:
+        return bounds_seconds(len(self._rows))
+
+    def evaluate(self, solver: Solver, proposals: Proposals) -> Evaluation:
+        at_limits, size = self.measurements.standard_at(proposals.powers), self.measurements.basis.shape[1] + 1
+        log_factors, grams = self.measurements.log_jacobians(proposals.powers), np.zeros((len(proposals), size, size))
+        values = np.array(np.broadcast_to(at_limits, (len(proposals), len(self.measurements))))
+        for k in range(len(proposals)):
+            covariance = proposals.covariances[k]
+            conditional = solver.conditional(covariance, self.measurements.columns(values[k : k + 1])[0], self._rows)
+            seed = None if proposals.seeds is None else proposals.seeds[k]
+            log_factor, grams[k], shifts = self._complete(conditional, covariance.inverse_variance, seed)
+            log_factors[k] += log_factor
+            values[k, self._rows] += shifts
+        return Evaluation(log_factors, grams, values)
+
+    def values(self, solver: Solver, proposals: Proposals) -> Floats:
+        return self.evaluate(solver, proposals).values
+
+    def take(self, rows: Ints) -> Likelihood:
+        return likelihood_of(self.measurements.take(rows))
+
+    @cached_property
+    def _rows(self) -> Ints:
+        return np.flatnonzero(self.measurements.sides)
+
+    def _complete(self, found: Conditional, inverse_variance: float, seed: Ints | None) -> tuple[float, Floats, Floats]:
+        """The log factor, the Gram matrix of the completed values, and their shifts d from their limits.
+
+        With the trend integrated out, the residual squares are those at the limits plus d' P d + 2 d' h, where P and
+        h are the bounded rows' parts of C^-1 and C^-1 y, less what the trend explains.
+        """
+        gram, cross, sides = found.gram.copy(), found.solved, self.measurements.sides[self._rows]
+        if not np.isfinite(found.log_det + gram.sum()):
+            return np.nan, gram, np.zeros(len(sides))
+        try:
+            explained = np.linalg.solve(gram[:-1, :-1], cross[:, :-1].T)
+        except np.linalg.LinAlgError:
+            return np.nan, gram, np.zeros(len(sides))
+        precision, slope = found.block - cross[:, :-1] @ explained, cross[:, -1] - gram[-1, :-1] @ explained
+        uniforms = np.empty((len(sides) + 1, 0))
+        if seed is not None:
+            n_particles = np.clip(len(sides) // BOUNDS_PER_PARTICLE, FEWEST_PARTICLES, MOST_PARTICLES)
+            uniforms = 1 - np.random.default_rng(seed).random((len(sides) + 1, n_particles))
+        flipped = np.outer(inverse_variance * sides, sides) * precision
+        log_integral, depths = orthant_integral(flipped, inverse_variance * sides * slope, uniforms)
+        shifts = sides * depths
+        gram[-1] += shifts @ cross
+        gram[:, -1] += shifts @ cross
+        gram[-1, -1] += shifts @ found.block @ shifts
+        # The posterior will charge the completed values' residual squares, which the integral already holds.
+        added_squares = shifts @ (precision @ shifts + 2 * slope)
+        return log_integral + inverse_variance * added_squares / 2 - found.log_det / 2, gram, shifts

@@ -1,0 +1,121 @@
+"""The integral of exp(-d' P d / 2 - h' d) over d >= 0, and a draw of d, in many dimensions.
+
+Expectation propagation (Minka, 2001) replaces each constraint with a normal site exp(-tau d^2 / 2 + nu d), which gives
+a smooth approximation. Particles then draw one coordinate at a time from its truncated conditional, with the sites
+standing in for the constraints still to come. Their mean weight is an unbiased estimate.
+"""
+
+import math
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats
+from bkrige_cli.compute.elementary import fused
+from bkrige_cli.compute.jit import inlined, kernel
+from bkrige_cli.compute.lapack import cholesky, invert_lower
+from bkrige_cli.compute.normal import log_ndtr, ndtri_exp
+
+N_SWEEPS = 6  # fixed, so that the approximation is a smooth function of P and h
+DAMPING = 0.7  # all sites move at once, and would overshoot where they are correlated
+FAR_TAIL = -30.0  # sds; beyond, a truncated normal's moments cancel badly, and come from their series
+LEAST_CAVITY = 1e-12  # of a precision, should its site have taken all of it by rounding
+
+
+@inlined
+def _exchange_site(precision: float, mean: float, tau: float, nu: float) -> tuple[float, float, float, float]:
+    """Take the site out of a normal and put the constraint in.
+
+    Returns the log of the change in its integral; the mean and sd without either; and the log probability of d >= 0.
+    """
+    cavity, linear = max(precision - tau, LEAST_CAVITY * precision), precision * mean - nu
+    sd = 1 / math.sqrt(cavity)
+    log_mass = log_ndtr(linear * sd)
+    log_change = log_mass + (math.log(precision / cavity) + linear * linear / cavity - precision * mean * mean) / 2
+    return log_change, linear / cavity, sd, log_mass
+
+
+@inlined
+def _truncated_moments(score: float, log_mass: float) -> tuple[float, float]:
+    """The mean and variance of a normal of mean `score` and sd one, given that it is positive."""
+    if score < FAR_TAIL:
+        return -(1 - 2 / score**2) / score, (1 - 6 / score**2) / score**2
+    hazard = math.exp(-score * score / 2 - log_mass) / math.sqrt(2 * math.pi)
+    return score + hazard, 1 - hazard * (score + hazard)
+
+
+@kernel
+def _with_sites(
+    precision: Floats, slope: Floats, tau: Floats, nu: Floats, lower: Floats, mean: Floats, variances: Floats
+) -> float:
+    """Fill in the Cholesky factor, mean and variances of the normal that the sites make; returns its log integral."""
+    m = len(slope)
+    for i in range(m):
+        for j in range(i + 1):
+            lower[i, j] = precision[i, j]
+        lower[i, i] += tau[i]
+        mean[i] = variances[i] = 0.0
+    if not cholesky(lower):
+        return np.nan
+    inverse, log_integral = lower.copy(), 0.0
+    invert_lower(inverse)
+    for i in range(m):
+        row, white = inverse[i], 0.0
+        for j in range(i + 1):
+            white = fused(row[j], nu[j] - slope[j], white)
+        for j in range(i + 1):
+            mean[j], variances[j] = fused(row[j], white, mean[j]), fused(row[j], row[j], variances[j])
+        log_integral += white * white / 2 - math.log(lower[i, i])
+    return log_integral
+
+
+@kernel
+def orthant_integral(precision: Floats, slope: Floats, uniforms: Floats) -> tuple[float, Floats]:
+    """The log of the integral, less (m / 2) log 2 pi, and one particle chosen by its weight.
+
+    `uniforms` is (m + 1, particles), in (0, 1]. With no particles, the result is the smooth approximation, and zeros.
+    """
+    m, n_particles = len(slope), uniforms.shape[1]
+    tau, nu, mean, variances, lower = np.zeros(m), np.zeros(m), np.zeros(m), np.zeros(m), np.zeros((m, m))
+    log_integral = log_changes = 0.0
+    for sweep in range(N_SWEEPS + 1):
+        log_integral, log_changes = _with_sites(precision, slope, tau, nu, lower, mean, variances), 0.0
+        if math.isnan(log_integral):
+            return np.nan, np.zeros(m)
+        for i in range(m):
+            log_change, centre, sd, log_mass = _exchange_site(1 / variances[i], mean[i], tau[i], nu[i])
+            log_changes += log_change
+            if sweep < N_SWEEPS:
+                shift, shrinkage = _truncated_moments(centre / sd, log_mass)
+                tau[i] += DAMPING * ((1 / shrinkage - 1) / (sd * sd) - tau[i])
+                nu[i] += DAMPING * ((shift / shrinkage - centre / sd) / sd - nu[i])
+    if n_particles == 0:
+        return log_integral + log_changes, np.zeros(m)
+    log_mean_weight, depths = _particles(lower, mean, tau, nu, uniforms)
+    return log_integral + log_mean_weight, depths
+
+
+@kernel
+def _particles(lower: Floats, mean: Floats, tau: Floats, nu: Floats, uniforms: Floats) -> tuple[float, Floats]:
+    """From the last coordinate to the first, since L' (d - mean) is standard normal under the sites."""
+    m, n_particles = len(mean), uniforms.shape[1]
+    depths, pulls = np.empty((m, n_particles)), np.zeros((m, n_particles))
+    log_weights, offsets = np.zeros(n_particles), np.empty(n_particles)
+    for i in range(m - 1, -1, -1):
+        for p in range(n_particles):
+            own_mean = mean[i] - pulls[i, p] / lower[i, i]
+            log_change, centre, sd, log_mass = _exchange_site(lower[i, i] ** 2, own_mean, tau[i], nu[i])
+            depths[i, p] = max(0.0, centre - sd * ndtri_exp(math.log(uniforms[i, p]) + log_mass))
+            offsets[p] = depths[i, p] - mean[i]
+            log_weights[p] += log_change
+        for j in range(i):
+            pull, factor = pulls[j], lower[i, j]
+            for p in range(n_particles):
+                pull[p] = fused(factor, offsets[p], pull[p])
+    highest, total, chosen = -np.inf, 0.0, 0
+    for p in range(n_particles):
+        highest = max(highest, log_weights[p])
+    for p in range(n_particles):  # reservoir sampling
+        weight = math.exp(log_weights[p] - highest)
+        total += weight
+        chosen = p if uniforms[m, p] * total <= weight else chosen
+    return highest + math.log(total / n_particles), depths[:, chosen].copy()
