@@ -3,7 +3,7 @@ PYTHON ?= python3
 DATA ?= ../shared/data
 BIN := .venv/bin
 
-.PHONY: demo test lint docs calibrate accuracy targets faults bench test-install test-oldest test-slurm system-packages
+.PHONY: demo test lint docs calibrate accuracy targets panel faults bench test-install test-oldest test-slurm system-packages
 
 demo: .venv/.product
 	$(BIN)/bkrige run configs/demo.yaml --output runs/demo --force
@@ -26,6 +26,9 @@ calibrate accuracy faults: .venv/.product
 
 targets: .venv/.product
 	$(BIN)/python checks/targets.py --data $(DATA)
+
+panel: .venv/.tools
+	$(BIN)/python checks/panel.py --panel $(DATA)/panel $(ARGS)
 
 bench: .venv-bench/.peers system-packages
 	PYTHONPATH=checks .venv-bench/bin/python benchmarks/run.py --data $(DATA) $(ARGS)

@@ -15,6 +15,7 @@ class Purpose(IntEnum):
     FOLDS = 4
     BLOCK_MEANS = 5
     DIAGNOSIS = 6
+    CHOICE = 7
 
 
 def stream(seed: int, purpose: Purpose, index: int = 0) -> np.random.Generator:

@@ -13,17 +13,18 @@ import numpy as np
 from bkrige_cli.arrays import Floats
 from bkrige_cli.compute.elementary import bits_of, exp_negative, fused
 from bkrige_cli.compute.jit import kernel
+from bkrige_cli.compute.piecewise import N_TERMS, WIDTH, evaluate_four
 
 MAX_SMOOTHNESS = 50.0
 _LOWEST_OCTAVE, _END_OCTAVE = -100, 14  # l^2 below 2^-100 counts as zero; above 2^14 rho does
-_PIECES, _TERMS = 8, 6
+_PIECES, _TERMS = 8, N_TERMS
 _OCTAVE_SIZE = _PIECES * _TERMS
 _NODES_PER_OCTAVE = 8
 _NODES_BELOW = 8 * _NODES_PER_OCTAVE  # exp(-l^2 / 4u) is negligible for u < l^2 / 2^8
 _N_NODES = (8 - _LOWEST_OCTAVE) * _NODES_PER_OCTAVE + _NODES_BELOW  # Gamma(50) has no mass above 2^8
 _N_ROWS = (_END_OCTAVE - _LOWEST_OCTAVE) * _PIECES + 2  # with a row of ones first and one of zeros last
 _SMOOTHNESS, _FILLED_FROM, _ROWS = 0, 1, 2  # where things are in a table
-_PIECE_SHIFT = 49
+_LEAST, _GREATEST = 0.99 * 2.0**_LOWEST_OCTAVE, 2.0**_END_OCTAVE  # in the first row, and in the last
 
 
 def _gaussian_pieces() -> Floats:
@@ -81,14 +82,16 @@ def _look_up(values: Floats, table: Floats) -> None:
         least_bits = min(least_bits, bits if bits >= first_bits else 2047 << 52)
     if (least_bits >> 52) - 1023 < table[_FILLED_FROM]:
         _fill_down_to(table, max(_LOWEST_OCTAVE, (least_bits >> 52) - 1023 - 2))
-    for i in range(len(values)):
-        bits = bits_of(values[i])
-        row = min(max(((bits - first_bits) >> _PIECE_SHIFT) + 1, 0), _N_ROWS - 1)
-        place = (bits & ((1 << _PIECE_SHIFT) - 1)) * 2.0**-_PIECE_SHIFT - 0.5
-        total = table[np.uint64(_ROWS + row * _TERMS + _TERMS - 1)]
-        for term in range(2, _TERMS + 1):
-            total = fused(total, place, table[np.uint64(_ROWS + row * _TERMS + _TERMS - term)])
-        values[i] = total
+    pieces, n_whole = table[_ROWS:], len(values) // WIDTH * WIDTH
+    for first in range(0, n_whole, WIDTH):
+        evaluate_four(values, first, pieces, _LEAST, _GREATEST)
+    if n_whole < len(values):
+        rest = np.zeros(WIDTH)
+        for i in range(n_whole, len(values)):
+            rest[i - n_whole] = values[i]
+        evaluate_four(rest, 0, pieces, _LEAST, _GREATEST)
+        for i in range(n_whole, len(values)):
+            values[i] = rest[i - n_whole]
 
 
 @kernel

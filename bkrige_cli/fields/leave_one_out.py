@@ -83,12 +83,17 @@ def all_scores(part: LeftOut) -> tuple[Ints, Columns]:
     return part.rows, columns | {"pareto_k": pareto_k(part.ratios), "efficiency": efficiency}
 
 
+def log_scores(part: LeftOut) -> tuple[Ints, Columns]:
+    predictive, observed = part.predictive, part.observed
+    sides = predictive.sides_of(observed.values, observed.sides)
+    return part.rows, {"log_score": predictive.log_score(observed.values, sides)}
+
+
 def quick_scores(part: LeftOut) -> tuple[Ints, Columns]:
-    """What the verdict and the choice of a model need. `centre` is the mean on the model's scale."""
+    """What the verdict needs. `centre` is the mean on the model's scale."""
     predictive, observed = part.predictive, part.observed
     return part.rows, {
         "pit": transformed_probabilities(predictive, observed, part.rows),
-        "log_score": predictive.log_score(observed.values, predictive.sides_of(observed.values, observed.sides)),
         "centre": (predictive.weights * predictive.means).sum(axis=1),
         "mean": predictive.mean_and_sd()[0],
         "p_negative": predictive.cdf(np.full(len(part.rows), -1e-300)),

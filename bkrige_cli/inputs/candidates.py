@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from bkrige_cli.model.observations import Observations
 FAR_FROM_ZERO = 5  # standard deviations, from zero to the least value
 MOST_BOUNDED_ZEROS = 500  # beyond, a fit would take many minutes, and fixed powers stand in
 TINY = 1e-6  # values this small would lose their digits in value - 1
+TWO_STRUCTURES = (StructureKeys(), StructureKeys())
+
 Step = Callable[[Choice], Choice]  # from the best model so far to one that is more elaborate
 
 
@@ -27,18 +30,12 @@ def simplest(keys: Keys, observations: Observations) -> Choice:
 
 
 def steps(keys: Keys, observations: Observations) -> list[Step]:
-    found: list[Step] = [
-        lambda best, own=own: best.with_transform(own) for own in _transforms(keys, observations, 0)[1:]
-    ]  # type: ignore[misc]
+    found: list[Step] = [partial(Choice.with_transform, keys=own) for own in _transforms(keys, observations, 0)[1:]]
     if keys.model.anisotropy == "auto" and len(keys.data.coordinates) > 1 and keys.model.scale == "estimate":
         found.append(lambda best: replace(best, anisotropy=True))
     if keys.model.structures == "auto":
-        found.append(lambda best: replace(best, structures=two_structures(keys)))
+        found.append(lambda best: replace(best, structures=TWO_STRUCTURES))
     return found
-
-
-def two_structures(keys: Keys) -> tuple[StructureKeys, ...]:
-    return (StructureKeys(), StructureKeys())
 
 
 def _variables(keys: Keys) -> list[DataKeys | SecondaryKeys]:

@@ -30,6 +30,16 @@ class Choice:
         structures = stored["structures"] and tuple(StructureKeys(**keys) for keys in stored["structures"])
         return cls(tuple(TransformKeys(**keys) for keys in stored["transforms"]), stored["anisotropy"], structures)
 
+    def describe(self) -> str:
+        keys, n_structures = self.transforms[0], len(self.structures or [None])
+        transform = {"none": "no transform"}.get(keys.type, keys.type)
+        if keys.type == "boxcox":
+            transform = {"estimate": "estimated power", 1.0: "power 1 (never below zero)"}.get(
+                keys.power, f"power {keys.power}"
+            )
+        shape = "anisotropic" if self.anisotropy else "isotropic"
+        return f"{transform}; {shape}; {n_structures} structure{'s' * (n_structures > 1)}"
+
     def with_transform(self, keys: TransformKeys) -> "Choice":
         return replace(self, transforms=(keys, *self.transforms[1:]))
 

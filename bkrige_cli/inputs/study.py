@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bkrige_cli import limits
+from bkrige_cli.arrays import Ints
 from bkrige_cli.config.loading import Config
 from bkrige_cli.config.schema import Keys
 from bkrige_cli.errors import InputError
@@ -31,6 +32,8 @@ class Study:
     suspects: Suspects
     choice: Choice  # that `model` follows: the simplest, until a fit has settled it
 
+    parts: list[Part]
+
     @property
     def posterior_keys(self) -> dict[str, Any]:
         """The settings that determine the posterior. Those of file syntax show in the data's digests instead."""
@@ -54,6 +57,20 @@ class Study:
         if choice == self.choice:
             return self
         return replace(self, model=_model(self.config.keys, self.model.observations, choice), choice=choice)
+
+    def groups(self) -> Ints | None:
+        """For each datum of the first variable, the number of its group under crossval.group."""
+        data, name, rows = self.config.keys.data, self.config.keys.crossval.group, self.parts[0].rows
+        if name is None or data.file is None:
+            return None
+        table = self.sources.table(data.file, "data.file", [*data.coordinates, data.value, name])
+        labels = np.char.strip(table.cells[name])[rows]
+        if (labels == "").any():
+            raise table.error(rows[labels == ""], f"'{name}' (crossval.group) is empty. Fill it in.")
+        names, groups = np.unique(labels, return_inverse=True)
+        if len(names) < 2:
+            raise InputError(f"crossval.group: every row has the same '{name}'. Name a column of holes or stations.")
+        return groups
 
     def with_solver_of(self, record: dict[str, Any]) -> "Study":
         """With the solver of a stored fit, if the config leaves as much to bkrige as it did then."""
@@ -80,7 +97,7 @@ def read_study(config: Config) -> Study:
     fixed = (None if setting == "estimate" else setting for setting in (keys.model.nugget, keys.model.smoothness))
     suspects = Suspects.among(observations, *fixed)
     sources.notes += suspects.messages
-    return Study(config, sources, model, solver, {part.key: _digest(part) for part in parts}, suspects, choice)
+    return Study(config, sources, model, solver, {part.key: _digest(part) for part in parts}, suspects, choice, parts)
 
 
 def _model(keys: Keys, observations: Observations, choice: Choice) -> Model:

@@ -1,5 +1,7 @@
 """Finding where the sampler should start on a model."""
 
+import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,14 +12,20 @@ from bkrige_cli.compute.streams import Purpose, stream
 from bkrige_cli.model.model import Model
 from bkrige_cli.model.posterior import Posterior
 from bkrige_cli.model.solver_choice import SolverChoice
+from bkrige_cli.model.subsets import subset_rows
 from bkrige_cli.sampler.mixture import Mixture
-from bkrige_cli.sampler.start import Mode, climb, find_modes, starting_mixture
+from bkrige_cli.sampler.start import LogDensity, Mode, climb, find_modes, starting_mixture
 from bkrige_cli.solvers.metrics import neighbour_metric
 
-PILOT_SIZE = 2500  # data: enough to place the mode roughly, in a few milliseconds a likelihood
-PILOT_NEIGHBOURS = 15
+NEEDS_PILOT = 400  # data, from which a cheaper likelihood finds the modes first
+PILOT_SIZE = 2500  # data: enough to place the mode roughly, in a millisecond a likelihood
+PILOT_NEIGHBOURS = 12
+PILOT_BOUNDS = 80
 PILOT_GROWTH = 8  # a subset's mode lies within a few Newton steps of that of eight times as many data
 METRIC_TOLERANCE = 1.15  # neighbours are chosen again if the fitted metric is stretched more than this from theirs
+
+# Gives the heights stored under a key, or else computes them. A search that is repeated then costs nothing.
+Recall = Callable[[str, Callable[[], Floats]], Floats]
 
 
 @dataclass(frozen=True)
@@ -25,30 +33,43 @@ class Start:
     mixture: Mixture
     metric: Floats  # in which Vecchia's neighbours are chosen, and then frozen
     n_evaluations: int
+    modes: list[Mode]
 
 
 def find_start(
-    model: Model, choice: SolverChoice, seed: int, executor: Executor, parallel_map: ParallelMap
+    model: Model,
+    choice: SolverChoice,
+    seed: int,
+    executor: Executor,
+    parallel_map: ParallelMap,
+    recall: Recall = lambda _, compute: compute(),
 ) -> tuple[Start, Posterior]:
     """The first mixture, and the posterior that it is for."""
+    metric, n_evaluations = np.eye(model.layout.support.sites.shape[1]), 0
     if model.space.is_joint:
-        metric, n_evaluations = np.eye(3), 0
         if choice.n_neighbours and model.space.has_direction:
-            pilot, _ = find_start(model.collapsed(), choice, seed, executor, parallel_map)
+            pilot, _ = find_start(model.collapsed(), choice, seed, executor, parallel_map, recall)
             metric, n_evaluations = pilot.metric, pilot.n_evaluations
         posterior = Posterior(model, choice.build(model.layout, metric, parallel_map), executor)
-        return Start(model.space.diffuse(), metric, n_evaluations), posterior
+        return Start(model.space.diffuse(), metric, n_evaluations, []), posterior
 
-    rng, diffuse, metric = stream(seed, Purpose.START), model.space.diffuse(), np.eye(3)
+    def log_density(points: Floats) -> Floats:
+        nonlocal n_evaluations
+        n_evaluations += len(points)
+        key = hashlib.sha256(f"{n_evaluations} {len(posterior.model)}".encode() + points.tobytes()).hexdigest()
+        return recall(key[:16], lambda: posterior.log_density(points))
+
+    rng, diffuse = stream(seed, Purpose.START), model.space.diffuse()
     modes: list[Mode] = []
-    n_evaluations = 0
     for stage, stage_choice in _stages(model, choice, rng):
-        for attempt in range(3):
+        # A pilot has settled the metric, and the last stage is the dear one.
+        for attempts_left in reversed(range(1 if modes and stage is model else 3)):
             posterior = Posterior(stage, stage_choice.build(stage.layout, metric, parallel_map), executor)
             if model.space.names:
-                modes = _refine(posterior, modes, diffuse) or find_modes(posterior.log_density, diffuse, rng)
-            n_evaluations += posterior.n_evaluations
-            if not (modes and choice.n_neighbours and model.space.has_direction) or attempt == 2:
+                modes = _refine(log_density, modes, diffuse) or find_modes(
+                    log_density, diffuse, rng, len(stage) > NEEDS_PILOT
+                )
+            if not (modes and attempts_left and stage_choice.n_neighbours and model.space.has_direction):
                 break
             fitted = neighbour_metric(model.space.covariances(modes[0].point[None])[0])
             if np.linalg.cond(fitted @ np.linalg.inv(metric)) < METRIC_TOLERANCE:
@@ -56,25 +77,28 @@ def find_start(
             metric = fitted
     # With many data the posterior is nearly normal, the diffuse start has no chance of a hit, and evaluations are dear.
     is_large = len(model) > PILOT_SIZE and bool(modes)
-    mixture = starting_mixture(modes, None if is_large else diffuse, widening=1.1 if is_large else 1.3)
-    return Start(mixture, metric, n_evaluations), posterior
+    widening = (1.1 if is_large else 1.3) ** min(1, (4 / max(1, len(model.space.names))) ** 0.5)
+    mixture = starting_mixture(modes, None if is_large else diffuse, widening)
+    return Start(mixture, metric, n_evaluations, modes), posterior
 
 
 def _stages(model: Model, choice: SolverChoice, rng: np.random.Generator) -> list[tuple[Model, SolverChoice]]:
-    """Growing subsets of large data, so that most steps towards the mode are cheap."""
-    stages, size = [], PILOT_SIZE
-    if choice.n_neighbours and len(model) > 2 * size:
-        order = rng.permutation(len(model))
-        while len(model) > 2 * size:
-            pilot_choice = SolverChoice(min(PILOT_NEIGHBOURS, choice.n_neighbours))
-            stages.append((model.restricted(np.sort(order[:size])), pilot_choice))
-            size *= PILOT_GROWTH
-    return [*stages, (model, choice)]
+    """Cheaper likelihoods on growing subsets, so that most steps towards the mode cost little."""
+    n_neighbours = PILOT_NEIGHBOURS + 4 * (len(model.space.variables) - 1 + len(model.layout.zones))
+    if len(model) <= NEEDS_PILOT or not model.layout.support.is_points:
+        return [(model, choice)]
+    pilot = SolverChoice(min(n_neighbours, choice.n_neighbours or n_neighbours))
+    sizes = [PILOT_SIZE if len(model) > 2 * PILOT_SIZE else len(model)]
+    while len(model) > 2 * PILOT_GROWTH * sizes[-1]:
+        sizes.append(PILOT_GROWTH * sizes[-1])
+    most_bounds = PILOT_BOUNDS if model.n_bounds else None
+    stages = [(model.restricted(subset_rows(model, size, rng, most_bounds)), pilot) for size in sizes]
+    return [*(stages if len(stages[0][0]) < len(model) or pilot != choice else []), (model, choice)]
 
 
-def _refine(posterior: Posterior, modes: list[Mode], diffuse: Mixture) -> list[Mode]:
+def _refine(log_density: LogDensity, modes: list[Mode], diffuse: Mixture) -> list[Mode]:
     refined: list[Mode] = []
-    for mode in modes:
-        found = climb(posterior.log_density, replace(mode, log_height=-np.inf), diffuse, refined)
+    for mode in (mode for mode in modes if not mode.is_negligible_beside(modes[0])):
+        found = climb(log_density, replace(mode, log_height=-np.inf), diffuse, refined)
         refined += [found] if found and np.isfinite(found.log_height) else []
     return sorted(refined, key=lambda mode: -mode.log_mass)

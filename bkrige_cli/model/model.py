@@ -167,7 +167,6 @@ def build_model(observations: Observations, settings: Settings) -> Model:
         basis[rows, variable * n_terms : (variable + 1) * n_terms] = design[rows] @ units[-1].to_basis
     to_basis, least_squares, spreads = map(np.array, zip(*units))
     least_squares = least_squares.ravel()
-    layout = Layout(support, (observations.error_sd / spreads[support.variable_of]) ** 2)
     measurements = Measurements(
         observations.values, sides, support.variable_of, tuple(transforms), basis, basis @ least_squares, spreads
     )
@@ -175,6 +174,7 @@ def build_model(observations: Observations, settings: Settings) -> Model:
         np.ptp(support.sites[:, : observations.frame.n_space_columns], axis=0).max()
     )
     space = _space(observations, settings, n_terms, domain_size, has_bounds=bool(sides.any()))
+    layout = Layout(support, (observations.error_sd / spreads[support.variable_of]) ** 2, space.zones)
     return Model(
         observations, settings, trend, space, layout, likelihood_of(measurements), domain_size, to_basis, least_squares
     )

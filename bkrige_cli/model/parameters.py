@@ -71,6 +71,15 @@ class ParameterSpace:
         """Whether the parameters decide which sites are nearest."""
         return any(s.is_anisotropic or s.frame.has_time or s.settings.axes is not None for s in self.structures)
 
+    @property
+    def zones(self) -> tuple[tuple[int, ...], ...]:
+        """The site columns of each structure that ignores some; and with time, those of space and of time."""
+        frame = self.structures[0].frame
+        found = [tuple(range(frame.n_space_columns)), (frame.n_space_columns,)] * frame.has_time
+        for structure in (s for s in self.structures if s.settings.axes is not None):
+            found.append((*structure.columns, *([] if structure.time_column is None else [structure.time_column])))
+        return tuple(dict.fromkeys(found))
+
     def slices(self, points: Floats) -> Coordinates:
         places = {name: k for k, name in enumerate(self.names)}
         return lambda block: points[:, [places[name] for name in block.names]]

@@ -31,7 +31,8 @@ class SolverChoice:
             return ExactSolver(layout)
         from bkrige_cli.solvers.vecchia import VecchiaSolver
 
-        return VecchiaSolver(layout, self.n_neighbours, np.eye(3) if metric is None else metric, parallel_map)
+        metric = np.eye(layout.support.sites.shape[1]) if metric is None else metric
+        return VecchiaSolver(layout, self.n_neighbours, metric, parallel_map)
 
 
 def choose_solver(

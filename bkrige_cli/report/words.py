@@ -71,6 +71,14 @@ def describe_model(model: Model, solver: SolverChoice) -> list[str]:
     return [*sentences, f"Method: {'joint' if space.is_joint else 'collapsed'}. Solver: {solver.describe()}."]
 
 
+def describe_choice(trials: dict[str, list], n_scored: int) -> str:
+    chosen = trials["model"][trials["chosen"].index("True")]
+    return (
+        f"Chosen from the data: {chosen}. Each model predicted {n_scored:,} data, each from the others; a higher log "
+        "score is better, and a more elaborate model had to gain more than the standard error."
+    )
+
+
 def _subject(model: Model, variable: int) -> str:
     name, transform = model.observations.value_names[variable], model.measurements.transforms[variable]
     if model.settings.variables[variable].power:

@@ -8,6 +8,7 @@ import numpy as np
 from bkrige_cli.arrays import Floats
 from bkrige_cli.compute.executor import ParallelMap
 from bkrige_cli.compute.streams import Purpose, stream
+from bkrige_cli.sampler.broad import fit_broadly
 from bkrige_cli.sampler.history import Batch, History, Iteration, Pool
 from bkrige_cli.sampler.mixture import Mixture, Proposal
 from bkrige_cli.sampler.schedule import Schedule
@@ -75,6 +76,11 @@ def _step(
     if not (can_tune and schedule.should_retune(batches, pool)):
         last = history.iterations[-1] if history.iterations else None
         return Iteration(batch, proposal, last.localization if last else 1.0, last.bandwidth if last else 1.0), pool
+    if not schedule.uses_kernels(points.shape[1]):
+        broad = Proposal.starting_from(
+            fit_broadly(pool.points, log_weights, proposal.mixture, rng), schedule.tail_share
+        )
+        return Iteration(batch, broad.widened(schedule.wide_share(batches) / 2), 1.0, 1.0), pool
     kept, log_weights = thin(log_weights, schedule.max_kernels, rng)
     tuned = tune(pool.points[first + kept], log_weights, parallel_map, schedule.fewest_neighbours(points.shape[1]))
     updated = Proposal(tuned.mixture, schedule.tail_share, first + kept[tuned.centres]).widened(

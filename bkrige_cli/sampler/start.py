@@ -16,6 +16,7 @@ STENCIL_STEP = 0.3  # in standard deviations: wide enough to see through roundin
 STEP_LENGTHS = np.array([0.1, 0.4, 1.0, 2.0])
 MAX_STEPS = 25
 LOG_NEGLIGIBLE_MODE = -12.0
+MOST_FOR_NEWTON = 3  # dimensions; beyond, a Hessian at every step costs more than it saves
 
 
 @dataclass(frozen=True)
@@ -28,17 +29,23 @@ class Mode:
     def log_mass(self) -> float:
         return self.log_height + float(np.linalg.slogdet(self.root)[1])
 
+    def is_negligible_beside(self, other: "Mode") -> bool:
+        return self.log_mass < other.log_mass + LOG_NEGLIGIBLE_MODE
+
     def covers(self, point: Floats) -> bool:
         return bool(np.linalg.norm(np.linalg.solve(self.root, point - self.point)) < 1)
 
 
-def find_modes(log_density: LogDensity, diffuse: Mixture, rng: np.random.Generator) -> list[Mode]:
-    """Climb from the best few of a scatter of points. Distinct modes are returned, heaviest first."""
+def find_modes(
+    log_density: LogDensity, diffuse: Mixture, rng: np.random.Generator, is_sharp: bool = False
+) -> list[Mode]:
+    """Climb from the best few of a scatter of points; fewer for a sharp target. Distinct modes, heaviest first."""
     n_dimensions = len(diffuse.mean)
     scatter = np.vstack([diffuse.mean, diffuse.sample(30 * n_dimensions, rng)])
     heights = log_density(scatter)
     modes: list[Mode] = []
-    for index in np.argsort(-heights, kind="stable")[: 3 + n_dimensions // 2]:
+    n_climbs = 3 if is_sharp else min(7, 3 + n_dimensions // 2)
+    for index in np.argsort(-heights, kind="stable")[:n_climbs]:
         if np.isfinite(heights[index]):
             mode = climb(log_density, Mode(scatter[index], 0.1 * diffuse.root, heights[index]), diffuse, modes)
             if mode is not None:
@@ -51,6 +58,8 @@ def climb(log_density: LogDensity, guess: Mode, diffuse: Mixture, known: list[Mo
 
     SciPy's optimisers ask for one point at a time. Here each stencil is one batch, which uses every core.
     """
+    if len(guess.point) > MOST_FOR_NEWTON:
+        guess = _approach(log_density, guess, diffuse, known)
     point, root, height = guess.point, guess.root, guess.log_height
     for _ in range(MAX_STEPS):
         if any(mode.covers(point) for mode in known):
@@ -60,23 +69,66 @@ def climb(log_density: LogDensity, guess: Mode, diffuse: Mixture, known: list[Mo
             root = root / 4  # the stencil reached a region of zero density
             continue
         height, gradient, hessian = derivatives
-        # Where the density is flat or convex, the diffuse start bounds the width.
-        relative = np.linalg.solve(diffuse.root, root)
-        curvatures, axes = np.linalg.eigh(-hessian)
-        curvatures, axes = np.linalg.eigh((axes * np.abs(curvatures)) @ axes.T + 0.5 * relative.T @ relative)
-        rescaling = axes / np.sqrt(curvatures)
+        rescaling, largest_curvature = _rescaling(-hessian, root, diffuse)
         root, newton = root @ rescaling, rescaling.T @ gradient
-        if newton @ newton < 0.02 and curvatures.max() < 30:
+        if newton @ newton < 0.02 * max(1, len(point) / 2) and largest_curvature < 30:
             break
-        step = root @ newton
-        step /= max(1.0, float(np.linalg.norm(np.linalg.solve(diffuse.root, step))))
-        trials = point + STEP_LENGTHS[:, None] * step
-        heights = log_density(trials)
-        if heights.max() > height + 1e-3:
-            point, height = trials[heights.argmax()], heights.max()
-        elif curvatures.max() < 4:
+        best, best_height = _search_line(log_density, point, root @ newton, diffuse)
+        if best_height > height + 1e-3:
+            point, height = best, best_height
+        elif largest_curvature < 4:
             break
     return Mode(point, root, float(height))
+
+
+def _approach(log_density: LogDensity, guess: Mode, diffuse: Mixture, known: list[Mode]) -> Mode:
+    """Quasi-Newton steps of 2 d + 5 evaluations, where a Hessian takes d^2.
+
+    Central differences give the gradient and the Hessian's diagonal. The rest comes from the BFGS update.
+    """
+    point, root, height, d = guess.point, guess.root, guess.log_height, len(guess.point)
+    last: tuple[Floats, Floats] | None = None  # point and gradient
+    for _ in range(MAX_STEPS + 2 * d):
+        if any(mode.covers(point) for mode in known):
+            break
+        values = log_density(point + STENCIL_STEP * np.vstack([np.zeros(d), root.T, -root.T]))
+        if not np.isfinite(values).all():
+            root = root / 4
+            continue
+        height, (up, down) = values[0], np.split(values[1:] - values[0], 2)
+        gradient, curvature = (up - down) / (2 * STENCIL_STEP), np.eye(d)
+        if last is not None:
+            step, change = np.linalg.solve(root, point - last[0]), root.T @ last[1] - gradient
+            if step @ change > 0.1 * np.linalg.norm(step) * np.linalg.norm(change):
+                curvature += np.outer(change, change) / (step @ change) - np.outer(step, step) / (step @ step)
+        last = point, np.linalg.solve(root.T, gradient)
+        factors = np.sqrt(np.maximum(np.abs(up + down) / STENCIL_STEP**2, 0.1) / np.diag(curvature))
+        rescaling, largest_curvature = _rescaling(curvature * np.outer(factors, factors), root, diffuse)
+        root, newton = root @ rescaling, rescaling.T @ gradient
+        best, best_height = _search_line(log_density, point, root @ newton, diffuse)
+        gain = best_height - height
+        if gain > 0:
+            point, height = best, best_height
+        if gain < 0.02 and largest_curvature < 30:
+            break
+    return Mode(point, root, float(height))
+
+
+def _rescaling(curvature: Floats, root: Floats, diffuse: Mixture) -> tuple[Floats, float]:
+    """What makes the curvature the identity, and its largest eigenvalue.
+
+    Where the density is flat or convex, the diffuse start bounds the width.
+    """
+    relative = np.linalg.solve(diffuse.root, root)
+    curvatures, axes = np.linalg.eigh(curvature)
+    curvatures, axes = np.linalg.eigh((axes * np.abs(curvatures)) @ axes.T + 0.5 * relative.T @ relative)
+    return axes / np.sqrt(curvatures), float(curvatures.max())
+
+
+def _search_line(log_density: LogDensity, point: Floats, step: Floats, diffuse: Mixture) -> tuple[Floats, float]:
+    trials = point + STEP_LENGTHS[:, None] * step / max(1.0, float(np.linalg.norm(np.linalg.solve(diffuse.root, step))))
+    heights = log_density(trials)
+    return trials[heights.argmax()], float(heights.max())
 
 
 def _derivatives(log_density: LogDensity, point: Floats, root: Floats) -> tuple[float, Floats, Floats] | None:
@@ -100,7 +152,7 @@ def starting_mixture(modes: list[Mode], diffuse: Mixture | None, widening: float
     if not modes:
         assert diffuse is not None
         return diffuse
-    modes = [mode for mode in modes if mode.log_mass > modes[0].log_mass + LOG_NEGLIGIBLE_MODE]
+    modes = [mode for mode in modes if not mode.is_negligible_beside(modes[0])]
     # A Laplace estimate of a mode's mass is rough, so the shares are flattened.
     weights = normalise(0.5 * np.array([mode.log_mass for mode in modes]))
     means = np.array([mode.point for mode in modes])

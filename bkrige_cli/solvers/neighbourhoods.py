@@ -6,6 +6,9 @@ The cubes depend on the data alone, so a target's answer does not depend on whic
 Cubes may overlap, and a target then takes a share from each, so that a smooth field has no steps between them.
 """
 
+import itertools
+from collections.abc import Iterator
+
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
@@ -14,6 +17,7 @@ from bkrige_cli.geometry.matching import distinct_rows
 from bkrige_cli.geometry.support import Support
 from bkrige_cli.geometry.tree import MaxMinTree
 from bkrige_cli.solvers.protocol import MAX_EXACT_DATA, Group
+from bkrige_cli.solvers.views import View
 
 ALL_DATA_BELOW = 2000  # one factorisation of them all costs no more than those of many neighbourhoods
 MOST_DATA = 6000  # that are used whole, when neighbourhoods would each hold a third of them
@@ -24,7 +28,9 @@ CUBE_REACH = 0.6  # a cube's half diagonal, as a share of the near neighbours' r
 MAX_HALVINGS = 30
 
 
-def point_neighbourhoods(tree: MaxMinTree, targets: Floats, n_neighbours: int, overlap: float = 0.0) -> list[Group]:
+def point_neighbourhoods(
+    tree: MaxMinTree, views: list[View], targets: Floats, n_neighbours: int, overlap: float = 0.0
+) -> list[Group]:
     """`overlap` is the width, as a share of a cube's side, over which one cube fades into the next."""
     n_data, n_near = len(tree.points), NEAR_PER_NEIGHBOUR * n_neighbours
     owed: Floats = np.ones(len(targets))  # each target's share that larger cubes have not taken
@@ -44,14 +50,10 @@ def point_neighbourhoods(tree: MaxMinTree, targets: Floats, n_neighbours: int, o
         near = tree.nearest(centres, np.full(len(centres), n_data), n_near)
         radii = np.linalg.norm(tree.points[near[:, -1]] - centres, axis=1)
         done = (np.linalg.norm(thickness) / 2 <= CUBE_REACH * radii) | (halving == MAX_HALVINGS)
-        found = [near[done]]
-        n_far, limit = FAR_PER_NEIGHBOUR * n_neighbours, n_data
-        while limit > n_far:
-            limit //= THINNING
-            found.append(tree.nearest(centres[done], np.full(done.sum(), limit), min(n_far, limit)))
+        found = [tree.order[near[done]], *_far_data(tree, views, centres[done], FAR_PER_NEIGHBOUR * n_neighbours)]
         members = np.split(np.argsort(cube_of, kind="stable"), np.cumsum(np.bincount(cube_of))[:-1])
         groups += [
-            Group(tree.order[np.unique(rows)], items[members[cube]], shares[members[cube]])
+            Group(np.unique(rows), items[members[cube]], shares[members[cube]])
             for cube, rows in zip(np.flatnonzero(done), np.hstack(found))
         ]
         owed = np.bincount(items, shares * ~done[cube_of], len(targets)).astype(float, copy=False)
@@ -59,6 +61,18 @@ def point_neighbourhoods(tree: MaxMinTree, targets: Floats, n_neighbours: int, o
         if not len(waiting):
             break
     return groups
+
+
+def _far_data(tree: MaxMinTree, views: list[View], centres: Floats, count: int) -> Iterator[Ints]:
+    """The nearest data of ever sparser subsets; and in each other view, the nearest of all and of the first two."""
+    limits = [len(tree.points)]
+    while limits[-1] > count:
+        limits.append(limits[-1] // THINNING)
+    for limit in limits[1:]:
+        yield tree.order[tree.nearest(centres, np.full(len(centres), limit), min(count, limit))]
+    for view in views:
+        for variable, limit in itertools.product(range(len(view.offsets)), limits[:3]):
+            yield view.nearest(centres, variable, np.full(len(centres), limit), min(count, limit))
 
 
 def _cubes_around(places: Floats, overlap: float) -> tuple[Ints, Floats, Floats]:
@@ -75,10 +89,10 @@ def _cubes_around(places: Floats, overlap: float) -> tuple[Ints, Floats, Floats]
     return which, corners, shares
 
 
-def covering_neighbourhoods(tree: MaxMinTree, blocks: Support, n_neighbours: int) -> list[Group]:
+def covering_neighbourhoods(tree: MaxMinTree, views: list[View], blocks: Support, n_neighbours: int) -> list[Group]:
     """A block that is small among the data goes with its centre. Any other takes the data of all its cells."""
     centres = blocks.centroids(blocks.sites)
-    by_centre = point_neighbourhoods(tree, centres, n_neighbours)
+    by_centre = point_neighbourhoods(tree, views, centres, n_neighbours)
     if by_centre[0].rows is None:
         return by_centre
     radii = np.maximum.reduceat(np.linalg.norm(blocks.sites - centres[blocks.owners], axis=1), blocks.starts[:-1])
@@ -89,7 +103,9 @@ def covering_neighbourhoods(tree: MaxMinTree, blocks: Support, n_neighbours: int
     ]
     for block in np.flatnonzero(~is_small):
         cells = blocks.sites[blocks.starts[block] : blocks.starts[block + 1]]
-        parts = [group.rows for group in point_neighbourhoods(tree, cells, n_neighbours) if group.rows is not None]
+        parts = [
+            group.rows for group in point_neighbourhoods(tree, views, cells, n_neighbours) if group.rows is not None
+        ]
         groups.append(Group(rows := np.unique(np.concatenate(parts)), np.array([block]), np.ones(1)))
         if len(rows) > MAX_EXACT_DATA:
             raise InputError(

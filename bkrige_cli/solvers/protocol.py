@@ -21,12 +21,13 @@ class Layout:
 
     support: Support
     error_variance: Floats  # (n,), in standard units
+    zones: tuple[tuple[int, ...], ...] = ()  # sets of site columns along which alone data may be alike: space, time
 
     def __len__(self) -> int:
         return len(self.error_variance)
 
     def take(self, rows: Ints) -> "Layout":
-        return Layout(self.support.take(rows), self.error_variance[rows])
+        return Layout(self.support.take(rows), self.error_variance[rows], self.zones)
 
 
 class Group(NamedTuple):

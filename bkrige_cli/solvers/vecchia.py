@@ -18,6 +18,7 @@ from bkrige_cli.solvers.exact import ExactSolver
 from bkrige_cli.solvers.neighbourhoods import covering_neighbourhoods, point_neighbourhoods
 from bkrige_cli.solvers.protocol import Conditional, Group, Layout, Precision, Reduced
 from bkrige_cli.solvers.replicates import Replicates, SiteMeans
+from bkrige_cli.solvers.views import View, in_turn, other_views
 
 _NOTHING, _NO_PLACES = np.empty((0, 0)), np.empty(0, np.int64)
 FEWEST_FOR_KRIGING = 20  # neighbours; a likelihood can do with fewer than a map
@@ -32,9 +33,8 @@ class VecchiaSolver:
 
     def __init__(self, layout: Layout, n_neighbours: int, metric: Floats, parallel_map: ParallelMap = map) -> None:
         self.layout, self.metric, self.n_neighbours = layout, metric, n_neighbours
-        sites, site_of = distinct_rows(layout.support.sites)
-        tree = MaxMinTree.build(sites @ metric.T)
-        site_of = np.argsort(tree.order)[site_of]
+        tree, site_of = _ordered_sites(layout.support, metric)
+        sites = tree.points
         self._order = np.argsort(site_of, kind="stable")  # so that each likelihood reads memory in sequence
         self._replicates, ordered = Replicates(np.bincount(site_of)), layout.take(self._order)
         self._row_variables, self._error_variance = ordered.support.variable_of, ordered.error_variance
@@ -43,8 +43,15 @@ class VecchiaSolver:
         self._members = np.empty((len(sites), size + 1), np.int32)
         self._members[:, -1] = np.arange(len(sites))
         blocks = spans(len(sites), 8192)
-        found = parallel_map(lambda rows: tree.nearest(tree.points[rows], tree.ranks[rows], size), blocks)
-        for rows, neighbours in zip(blocks, found):
+        views = other_views(ordered.take(self._replicates.firsts), metric, tree.ranks)
+
+        def neighbours_of(rows: slice) -> Ints:
+            places, variables, ranks = sites[rows], self._distinct.variable_of[rows], tree.ranks[rows]
+            nearest = tree.nearest(places, ranks, size)
+            others = [view.nearest(places, variables, ranks, size) for view in views]
+            return in_turn(np.array([nearest, *others])) if views else nearest
+
+        for rows, neighbours in zip(blocks, parallel_map(neighbours_of, blocks)):
             self._members[rows, :-1] = neighbours
         # Kriging counts rows, not sites.
         has_replicates = len(sites) < len(layout)
@@ -55,6 +62,10 @@ class VecchiaSolver:
     @property
     def seconds_each(self) -> float:
         return vecchia_seconds(len(self._members), self._members.shape[1] - 1) + 2e-8 * len(self.layout)
+
+    @cached_property
+    def _row_views(self) -> list[View]:
+        return other_views(self.layout, self.metric, self._row_tree.input_ranks)
 
     def reduce(self, covariances: Covariances, columns: Floats) -> Reduced:
         columns = columns.take(self._order, axis=1)
@@ -92,8 +103,8 @@ class VecchiaSolver:
     def neighbourhoods(self, targets: Support, widening: int, overlap: float = 0.0) -> list[Group]:
         sites, size = targets.sites @ self.metric.T, widening * max(self.n_neighbours, FEWEST_FOR_KRIGING)
         if targets.is_points:
-            return point_neighbourhoods(self._row_tree, sites, size, overlap)
-        return covering_neighbourhoods(self._row_tree, replace(targets, sites=sites), size)
+            return point_neighbourhoods(self._row_tree, self._row_views, sites, size, overlap)
+        return covering_neighbourhoods(self._row_tree, self._row_views, replace(targets, sites=sites), size)
 
     def _whiten(
         self,
@@ -124,6 +135,17 @@ class VecchiaSolver:
             self._members, distinct.variable_of, *terms, variances, means.columns, gram, precision, places, block
         )
         return _Whitened(log_det + means.log_det + len(noise) * np.log(unit), gram / unit, means, unit)
+
+
+def _ordered_sites(support: Support, metric: Floats) -> tuple[MaxMinTree, Ints]:
+    """A tree with a row for each variable at each site, and each datum's row. A site's variables follow each other."""
+    sites, site_of = distinct_rows(support.sites)
+    tree = MaxMinTree.build(sites @ metric.T)
+    if support.variables is not None:
+        keys = tree.input_ranks[site_of] * (support.variables.max() + 1) + support.variables
+        _, firsts, site_of = np.unique(keys, return_index=True, return_inverse=True)
+        tree = MaxMinTree.build(support.sites[firsts] @ metric.T, np.arange(len(firsts)))
+    return tree, np.argsort(tree.order)[site_of]
 
 
 class _Whitened(NamedTuple):

@@ -36,7 +36,9 @@ OUTPUTS = {
     ),
     "predict": ("scores.json", *(pattern.format("predictions") for pattern in _SUMMARY)),
     "crossval": ("crossval.csv", "crossval_scores.json", "figures/crossval.png"),
+    "choice": ("choice.csv",),
     "neighbours": (),
+    "richer": (),
 }
 
 
@@ -55,6 +57,11 @@ class RunFolder:
     @property
     def shards(self) -> Path:
         return self.path / "shards"
+
+    @property
+    def journal(self) -> Path:
+        """Of the choice of a model and the search for a start, until the first checkpoint."""
+        return self.state / "search.npz"
 
     def lock(self, name: str) -> Path:
         return self.state / f"{name}.lock"
@@ -133,6 +140,7 @@ class RunFolder:
             stamp = self.state / f"{step}.json"
             self._remove([*(self._stamped_files(step) if stamp.exists() else self._outputs(step)), stamp])
         self.drop_draws()
+        self._remove([self.journal])
         self._remove(sorted(self.checkpoints.glob(checkpoints.PATTERN), reverse=True))
         self.clear_shards()
 

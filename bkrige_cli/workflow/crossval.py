@@ -13,6 +13,7 @@ from bkrige_cli.fields.ensemble import Ensemble
 from bkrige_cli.fields.leave_one_out import all_scores, default_draws, left_out
 from bkrige_cli.fields.scores import compare, overall_scores
 from bkrige_cli.fields.summaries import Columns, assemble
+from bkrige_cli.model.design import describe_strings
 from bkrige_cli.sampler.weights import RELIABLE_PARETO_K
 from bkrige_cli.store.atomic import write_json
 from bkrige_cli.store.outputs import beside
@@ -34,13 +35,15 @@ def crossval(job: Job, rival: Config | None = None) -> None:
                 f"{other.config.name} has other data than {job.config.name}. Compare configs that use the same rows."
             )
     with open_fit(job, "crossval") as fitted, job.lock("crossval", "crossval"):
-        method = keys.method or ("kfold" if keys.folds else "loo")
-        folds = None if method == "loo" else assign_folds(fitted.model, keys, method)
+        method, groups = keys.method or ("kfold" if keys.folds or keys.group else "loo"), job.study.groups()
+        folds = None if method == "loo" and groups is None else assign_folds(fitted.model, keys, method, groups)
         columns = _cross_validate(fitted, keys, folds)
         scores: dict[str, Any] = {"method": method} | overall_scores(columns)
         if folds is None:
             scores |= _reliability(job, columns)
-        if method != "spatial" and observations.is_replicate.any():
+        if method != "spatial" and groups is None and (strings := describe_strings(observations)):
+            job.listener.warn(strings)
+        if method != "spatial" and groups is None and observations.is_replicate.any():
             job.listener.warn(
                 "A replicate is predicted with its twins still in, so these scores flatter the map. "
                 "crossval.method: spatial leaves out whole regions."
@@ -71,7 +74,7 @@ def crossval(job: Job, rival: Config | None = None) -> None:
 
 def _cross_validate(fitted: Fitted, keys: CrossvalKeys, folds: Ints | None) -> Columns:
     if folds is not None:
-        return predict_folds(fitted, folds)
+        return predict_folds(fitted, folds, refits=keys.method != "loo")
     job, model = fitted.job, fitted.model
     ensemble = Ensemble.of(fitted.posterior(), fitted.draws.points[: keys.draws or default_draws(len(model))])
     columns = assemble(model.observations.n_primary, job.threads.apply(all_scores, left_out(ensemble, job.executor)))

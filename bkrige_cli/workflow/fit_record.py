@@ -3,6 +3,7 @@
 import secrets
 
 from bkrige_cli.errors import InputError
+from bkrige_cli.inputs.candidates import has_auto
 from bkrige_cli.store import checkpoints
 from bkrige_cli.store.run_folder import CLEARING, CONVERGED, NOT_CONVERGED, OUTPUTS, DamagedRecord, Record
 from bkrige_cli.workflow.job import Job
@@ -55,6 +56,8 @@ def is_finished(job: Job, record: Record) -> bool:
 
 def start_over(job: Job) -> Record:
     study, seed = job.study, job.config.keys.seed
+    if has_auto(job.config.keys):
+        job.folder.check_free_of(job.config.input_paths, ["choice"])
     record = {
         "status": CLEARING,
         "seed": secrets.randbelow(2**31) if seed is None else seed,

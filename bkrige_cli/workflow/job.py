@@ -16,7 +16,7 @@ from bkrige_cli.inputs.study import Study, read_study
 from bkrige_cli.store import locks
 from bkrige_cli.store.georeference import Georeference, Placement
 from bkrige_cli.store.rasters import check_formats, geotiff_holds
-from bkrige_cli.store.run_folder import CLEARING, Record, RunFolder, changes
+from bkrige_cli.store.run_folder import CLEARING, RunFolder, changes
 
 
 class Listener:
