@@ -14,7 +14,6 @@ MAX_BOUNDS = 2000  # zeros and non-detects in the likelihood
 MAX_PARAMETERS = 30  # that are sampled
 MAX_GRID_CELLS = 25_000_000
 MAX_SUPPORT_CELLS = 10_000_000  # cells in all blocks together
-MAX_SAMPLED_BLOCK_CELLS = 2500  # in one predicted block, under a transform
 MAX_TERMS_PER_LIKELIHOOD = 1_000_000_000
 MAX_SUMMARY_VALUES = 500_000_000  # targets times columns
 MAX_OUTPUT_BYTES = 200_000_000_000

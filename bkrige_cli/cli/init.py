@@ -19,6 +19,8 @@ import click
 @click.option("--missing", multiple=True, metavar="CODE", help="Adds to data.missing; repeatable.")
 @click.option("--encoding", metavar="NAME", help="Sets data.encoding.")
 @click.option("--sheet", metavar="NAME", help="Sets data.sheet.")
+@click.option("--layer", metavar="NAME", help="Sets data.layer.")
+@click.option("--date-format", metavar="FORM", help="Sets data.date_format, such as %d/%m/%Y.")
 @click.option("--no-header", is_flag=True, help="The first row holds data. Sets data.header to false.")
 @click.option("--force", is_flag=True, help="Replace the config if it exists.")
 def command(
@@ -31,19 +33,26 @@ def command(
     missing: tuple[str, ...],
     encoding: str | None,
     sheet: str | None,
+    layer: str | None,
+    date_format: str | None,
     no_header: bool,
     force: bool,
 ) -> None:
-    """Write a commented starter config for a table."""
+    """Write a commented starter config for a table or a GIS file."""
     from bkrige_cli.tables.table import Dialect
     from bkrige_cli.workflow.starting import write_starter
 
     config = output or Path(f"{Path(data.name.removesuffix('.gz')).stem}.yaml")
     dialect = Dialect(
-        {"point": ".", "comma": ","}.get(decimal or ""), missing, censored, encoding, sheet, has_header=not no_header
+        {"point": ".", "comma": ","}.get(decimal or ""),
+        missing,
+        censored,
+        encoding,
+        sheet or layer,
+        has_header=not no_header,
     )
     names = [name.strip() for name in coordinates.split(",") if name.strip()]
-    starter = write_starter(data, config, names, value, dialect, force)
+    starter = write_starter(data, config, names, value, dialect, date_format, force)
     click.echo(f"Wrote {config}, with {starter.chosen}. If that is wrong, edit it or use --coordinates and --value.")
     for doubt in starter.doubts:
         click.echo(doubt)

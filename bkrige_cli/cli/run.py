@@ -9,7 +9,7 @@ from bkrige_cli.cli.options import NOT_CONVERGED, force_option, with_job
 @with_job
 @force_option
 def command(job: Any, force: bool) -> None:
-    """Fit, simulate if there is a grid or points, and diagnose."""
+    """Fit, predict and simulate as the config asks, and diagnose."""
     from bkrige_cli.workflow.chain import run
 
     if not run(job, force):

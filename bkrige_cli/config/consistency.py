@@ -18,6 +18,8 @@ def inconsistencies(keys: Keys) -> Iterator[Problem]:
     yield from _grid(keys)
     if keys.predict.points and keys.predict.blocks:
         yield ("predict", "blocks"), "cannot stand beside predict.points. Keep one."
+    if keys.simulate.regions and (keys.simulate.points or not keys.grid):
+        yield ("simulate", "regions"), "are sets of grid cells, so they need a grid, and no simulate.points."
     if keys.crossval.method == "loo" and keys.crossval.folds:
         yield ("crossval", "folds"), "has no meaning with method: loo. Remove it, or use kfold or spatial."
 
@@ -132,11 +134,25 @@ def _model(keys: Keys) -> Iterator[Problem]:
         yield ("model", "scale"), "is one number, but anisotropy estimates several. Use estimate, with priors.scale."
     if keys.data.value in model.covariates or len(set(model.covariates)) < len(model.covariates):
         yield ("model", "covariates"), "should name each column once, and not the value column."
+    for name in keys.data.rasters:
+        if not {name, f"log({name})", f"sqrt({name})"} & {
+            "".join(own.split()) if "(" in own else own for own in model.covariates
+        }:
+            yield ("data", "rasters", name), f"is not used. Add {name} to model.covariates, or remove it."
+        elif len(keys.data.coordinates) < 2:
+            yield ("data", "rasters", name), "needs two coordinates to be read at."
     if set(model.categorical) - set(model.covariates):
         yield ("model", "categorical"), "should name only columns that are also in model.covariates."
     for name in ("scale", "nugget", "smoothness"):
         if prior := getattr(priors, name):
             yield from _prior(("priors", name), prior, getattr(model, name) != "estimate")
+
+
+def too_many_cells(n_cells: int) -> str:
+    return (
+        f"has {n_cells:,} cells, past the limit of {limits.MAX_GRID_CELLS:,}; it would need about "
+        f"{n_cells * 250 // 10**9:,} GB of memory. Use larger steps, or cover the area in several grids."
+    )
 
 
 def _grid(keys: Keys) -> Iterator[Problem]:
@@ -145,25 +161,34 @@ def _grid(keys: Keys) -> Iterator[Problem]:
             if blocks:
                 yield (section, "blocks"), "are means over grid cells, so they need a grid. Add a grid section."
         return
-    axes, names = keys.grid.model_extra or {}, [*keys.data.coordinates, *filter(None, [keys.data.time])]
+    axes, names = keys.grid.axes, [*keys.data.coordinates, *filter(None, [keys.data.time])]
     for name, axis in axes.items():
         if isinstance(axis.start, str) and name != keys.data.time:
             yield ("grid", name, "start"), f"should be a number, not {axis.start!r}."
             return
     for name in axes.keys() - set(names):
-        yield ("grid", name), f"is not a coordinate. The grid's keys are: {', '.join(names)}, cells."
-    for name in set(names) - axes.keys():
-        yield ("grid", name), "is required: give {start: ..., step: ..., count: ...} for every coordinate."
+        yield (
+            ("grid", name),
+            f"is not a coordinate. The grid's keys are: {', '.join(names)}, like, step, cells, boundary.",
+        )
+    implied = set(keys.data.coordinates[: 3 if keys.grid.spacing or keys.grid.cells else 2 * bool(keys.grid.like)])
+    if keys.grid.like and (len(keys.data.coordinates) < 2 or axes.keys() & set(names[:2])):
+        yield ("grid", "like"), "gives the first two coordinates' axes. Remove either it or them."
+    if keys.grid.spacing and not set(keys.data.coordinates[2 * bool(keys.grid.like) :]) - axes.keys():
+        yield ("grid", "step"), "has no effect, as every axis is given. Remove it, or them."
+    if keys.grid.boundary not in (None, "hull") and len(keys.data.coordinates) < 2:
+        yield ("grid", "boundary"), "needs two coordinates. Remove it."
+    for name in set(names) - axes.keys() - implied:
+        yield (
+            ("grid", name),
+            "is required: give {start: ..., step: ..., count: ...} for every axis. In space, grid.step alone will do.",
+        )
     n_cells = math.prod(axis.count for axis in axes.values())
     if n_cells > limits.MAX_GRID_CELLS:
-        yield (
-            ("grid",),
-            f"has {n_cells:,} cells, past the limit of {limits.MAX_GRID_CELLS:,}; it would need about "
-            f"{n_cells * 250 // 10**9:,} GB of memory. Use larger steps, or cover the area in several grids.",
-        )
+        yield ("grid",), too_many_cells(n_cells)
     elif keys.data.lonlat and len(keys.data.coordinates) == 2 and axes.keys() == set(names):
         longitude, latitude = (axes[name] for name in names[:2])
-        if latitude.start < -90 or latitude.start + latitude.step * (latitude.count - 1) > 90 + 1e-9:
+        if float(latitude.start) < -90 or float(latitude.start) + latitude.step * (latitude.count - 1) > 90 + 1e-9:
             yield ("grid", names[1]), "goes beyond a pole. Keep latitudes within -90 to 90."
         if longitude.step * (longitude.count - 1) >= 360:
             yield ("grid", names[0]), "goes round the globe more than once. Lower its count."

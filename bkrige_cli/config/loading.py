@@ -2,6 +2,7 @@
 
 import difflib
 import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,10 +26,10 @@ _OTHER_WORDS = {
     "anis angle azimuth ratio": "Did you mean model.anisotropy? It estimates the axes and their scales.",
     "nmax maxdist neighbors": "Did you mean model.neighbours?",
     "drift formula": "Did you mean model.trend, or model.covariates?",
-    "mask clip": "Did you mean grid.cells? Cells that its table omits are masked.",
+    "mask clip": "Did you mean grid.boundary, or grid.cells? Cells outside them are masked.",
     "nsim nreal simulations": "Did you mean simulate.realizations?",
     "nodata no_data na_values": "Did you mean data.missing?",
-    "resolution cellsize spacing": "Did you mean the step of each axis, as in grid.x.step?",
+    "resolution cellsize spacing": "Did you mean grid.step?",
 }
 
 
@@ -41,6 +42,10 @@ class Config:
     frames: dict[str, Any]  # DataFrames, by the name that stands for each in `keys`
 
     def path(self, name: str) -> Path:
+        if re.match(r"[A-Za-z][\w+.-]+://|/vsi\w+[/?]", name):
+            raise InputError(
+                f"{name} is not a local file, and bkrige reads no URL or GDAL virtual path. Download it first."
+            )
         path = self.folder / os.path.expanduser(name)
         return path if "\\" not in name or os.path.exists(path) else self.folder / name.replace("\\", "/")
 
@@ -50,6 +55,8 @@ class Config:
         names = [data.file, keys.simulate.points, keys.predict.points, keys.grid.cells if keys.grid else None]
         names += [section.file for section in (data.blocks, data.linear, keys.predict.blocks) if section]
         names += [data.linear.weights if data.linear else None, *(other.file for other in data.secondary or ())]
+        names += [*data.rasters.values(), *((keys.grid.like, keys.grid.boundary) if keys.grid else ())]
+        names += [getattr(keys.simulate.regions, "file", None)]
         return [self.path(table_keys(name).file) for name in names if name]
 
 

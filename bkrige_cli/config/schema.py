@@ -50,7 +50,7 @@ Names: Any = _list_of(Annotated[str, Field(min_length=1)])
 Numbers: Any = _list_of(float)
 Codes: Any = _list_of(float | str)
 Levels: Any = _list_of(Annotated[float, Field(gt=0, lt=1)])
-Formats: Any = _list_of(Literal["netcdf", "csv", "geotiff", "ascii"])
+Formats: Any = _list_of(Literal["netcdf", "csv", "geotiff", "ascii", "geopackage"])
 Smoothness: Any = _estimated("a number from 0.01 to 50", ge=0.01, le=50)
 Nugget: Any = _estimated("a fraction of the total variance, from 0 to below 1", ge=0, lt=1)
 Scale: Any = _estimated("a distance above 0", gt=1e-100, lt=1e100)
@@ -136,6 +136,7 @@ def _shorthand(section: type[Section], name: str, short_form: Any) -> Any:
 
 class TableKeys(Section):
     file: str = key(..., "The file's path.")
+    layer: str | None = key(None, "Its layer, if it is a GIS file with several.")
     sheet: str | None = key(None, "Its sheet, if it is a workbook.")
 
 
@@ -157,13 +158,15 @@ def table_keys(name: TableName) -> TableKeys:
 
 
 class BlockKeys(Section):
-    file: TableSetting = key(..., "A table with `<coordinate>_min` and `<coordinate>_max` for each coordinate.")
+    file: TableSetting = key(..., "A GIS file of polygons, or a table with `<coordinate>_min` and `<coordinate>_max`.")
+    id: str | None = key(None, "The column that names each in the results. Default: they are numbered, as `region`.")
+    layer: str | None = key(None, "Its layer, if it is a GIS file with several.")
     sheet: str | None = key(None, "Its sheet, if it is a workbook.")
 
     @property
     def table(self) -> TableKeys:
         own = table_keys(self.file)
-        return own.model_copy(update={"sheet": self.sheet or own.sheet})
+        return own.model_copy(update={"sheet": self.sheet or own.sheet, "layer": self.layer or own.layer})
 
 
 class LinearKeys(Section):
@@ -173,6 +176,13 @@ class LinearKeys(Section):
 
 TransformSetting: Any = _shorthand(TransformKeys, "type", Literal["none", "log", "auto"])
 BlockSetting: Any = _shorthand(BlockKeys, "file", str)
+
+
+def _all_or_blocks(value: Any, _: Any) -> Any:
+    return value if value == "all" else TypeAdapter(BlockSetting).validate_python(value)
+
+
+RegionSetting: Any = Annotated[BlockKeys | str, WrapValidator(_all_or_blocks)]
 ErrorSetting = Annotated[float | str, Field(union_mode="left_to_right"), _one_message("a number or a column's name")]
 
 
@@ -191,11 +201,11 @@ class SecondaryKeys(Section):
 
 class DataKeys(Section):
     file: TableSetting | None = key(
-        None, "The table of point data. May be omitted when blocks or linear data are given."
+        None, "The table or GIS file of point data. May be omitted when blocks or linear data are given."
     )
     coordinates: Names = key(
         ["x", "y"],
-        "One to three columns; or, with a column of WKT points, names for its axes.",
+        "One to three columns; or, with a geometry or a column of WKT points, names for its axes.",
         min_length=1,
         max_length=3,
     )
@@ -208,7 +218,10 @@ class DataKeys(Section):
     error_sd: ErrorSetting | None = key(None, "Known measurement error on the model's scale: a number or a column.")
     missing: Codes = key([], "Extra no-data codes, such as -9999.")
     lonlat: bool = key(False, "The coordinates are longitude and latitude in degrees; scales are then in km.")
-    crs: str | None = key(None, "Such as EPSG:32722; carried into the outputs.")
+    crs: str | None = key(None, "The working CRS, such as EPSG:32722, which outputs carry. Default: that of the files.")
+    source_crs: str | None = key(None, "The CRS of points in tables, when that is not the working one.")
+    layer: str | None = key(None, "The layer of `data.file`, when it has several.")
+    rasters: dict[str, str] = key({}, "Covariates that are read from rasters, such as `{height: dem.tif}`.")
     blocks: BlockSetting | None = key(None, "Means over the grid cells whose centres lie in [min, max).")
     linear: LinearKeys | None = key(None, "Any weighted sums of the field, z = Hy.")
     decimal: Literal["point", "comma", ".", ","] | None = key(
@@ -261,7 +274,7 @@ Structures = Annotated[list[StructureKeys] | Literal["auto"], WrapValidator(_aut
 
 class ModelKeys(Section):
     trend: Literal["constant", "linear", "quadratic"] = key("constant", "A polynomial in the original coordinates.")
-    covariates: Names = key([], "Numeric or categorical columns.")
+    covariates: Names = key([], "Numeric or categorical columns or rasters; or `log(NAME)`, `sqrt(NAME)`.")
     categorical: Names = key([], "The covariates that are categories although written as numbers.")
     smoothness: Smoothness = key("estimate", "The Matérn's smoothness: `estimate` or a number. 0.5 is exponential.")
     nugget: Nugget = key("estimate", "`estimate`, or a fixed fraction of the total variance, 0 included.")
@@ -310,12 +323,35 @@ class AxisKeys(Section):
     count: Count = key(..., "The number of cells.", ge=1)
 
 
+def _size_or_axis(value: Any, _: Any) -> Any:
+    """A coordinate may be named step."""
+    return TypeAdapter(AxisKeys if isinstance(value, dict) else Positive).validate_python(value)
+
+
+StepSetting: Any = Annotated[Positive | AxisKeys, WrapValidator(_size_or_axis)]
+
+
 class GridKeys(Section):
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, AxisKeys]
     cells: TableSetting | None = key(
-        None, "A table of cell centres with their covariates; cells that it omits are masked."
+        None, "A table of cell centres with their covariates; cells that it omits are masked. It can stand alone."
     )
+    like: str | None = key(None, "A raster whose own cells are the grid, in place of its first two axes.")
+    step: StepSetting | None = key(
+        None, "One cell size, in place of the axes: the grid covers the boundary, the cells or the data."
+    )
+    boundary: TableSetting | None = key(
+        None, "Polygons outside which cells are masked; or `hull`, a little wider than the data's."
+    )
+
+    @property
+    def axes(self) -> dict[str, AxisKeys]:
+        return (self.model_extra or {}) | ({"step": self.step} if isinstance(self.step, AxisKeys) else {})
+
+    @property
+    def spacing(self) -> float | None:
+        return None if isinstance(self.step, AxisKeys) else self.step
 
 
 class OutputKeys(Section):
@@ -324,15 +360,21 @@ class OutputKeys(Section):
         "field", "`field` has the nugget and equals the data at their sites; `signal` leaves the nugget out."
     )
     formats: Formats = key(
-        ["netcdf", "csv"], "Any of netcdf, csv, geotiff and ascii. The CSV and simulations.nc are always written."
+        ["netcdf", "csv"],
+        "Any of netcdf, csv, geotiff, ascii and geopackage. The CSV and simulations.nc are always written.",
     )
     quantiles: Levels = key([0.05, 0.5, 0.95], "Each gives a column, such as q05.", max_length=100)
     thresholds: Numbers = key(
         [], "Each gives a column of exceedance probabilities, such as p_above_50.", max_length=100
     )
 
+    keep: Names = key([], "Columns of the targets to carry into the results, as text.")
+
 
 class SimulateKeys(OutputKeys):
+    regions: RegionSetting | None = key(
+        None, "Polygons or rectangles, or `all`: the mean of each, and its area above each threshold."
+    )
     realizations: Count = key(100, "The number of fields.", ge=1, le=1_000_000)
     seed: int | None = key(None, "For other fields from the same fit. Default: the run's seed.", ge=0)
     waves: Count = key(2048, "Plane waves in each field of over 1,000 locations.", ge=64, le=1_000_000)
@@ -365,7 +407,9 @@ class Keys(Section):
     model: ModelKeys = key({}, "The trend and covariance.", validate_default=True)
     priors: PriorsKeys = key({}, "The paper's unless given.", validate_default=True)
     sampler: SamplerKeys = key({}, "When to stop.", validate_default=True)
-    grid: GridKeys | None = key(None, "One axis for each coordinate column and any time, under that column's name.")
+    grid: GridKeys | None = key(
+        None, "One axis for each coordinate and any time, under that column's name; or `like`, `step` or `cells`."
+    )
     simulate: SimulateKeys = key({}, "For `bkrige simulate`.", validate_default=True)
     predict: PredictKeys = key({}, "For `bkrige predict`.", validate_default=True)
     crossval: CrossvalKeys = key({}, "For `bkrige crossval`.", validate_default=True)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.compute.jit import kernel
 from bkrige_cli.covariance.correlation import correlation_at_lags
 from bkrige_cli.covariance.covariance import Structure
 from bkrige_cli.errors import InputError
@@ -12,6 +13,7 @@ from bkrige_cli.geometry.grid import Grid
 from bkrige_cli.geometry.support import Support
 
 MAX_LAG_TERMS = 60_000_000
+CONVOLUTION_COST = 40  # for each lag, in look-ups
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ class LagSums:
             if n_terms > MAX_LAG_TERMS:
                 raise InputError(
                     f"The blocks or linear data need over {MAX_LAG_TERMS:,} terms for each likelihood. "
-                    "Use a coarser grid, fewer blocks, or blocks of equal size."
+                    "Use a coarser grid, or fewer blocks."
                 )
             lags.append((shifts[:, None] + offsets).ravel().astype(np.int32))
             weights.append(np.tile(products, len(shifts)))
@@ -124,14 +126,37 @@ def _convolve(first: Floats, second: Floats) -> Floats:
 
 
 def sums_at_cells(stencils: Stencils, cells: Ints, structure: Structure) -> Floats:
-    """Correlation (items, cells) between items and cell centres: one convolution for each shape."""
-    lattice, codes = stencils.lattice, stencils.lattice.codes(cells)
+    """Correlation (items, cells) between items and cell centres, from one table of the correlation at each lag.
+
+    A shape that many items share is convolved with the table. Any other is summed run by run, from the table's
+    running total: along a row of a block or polygon, the weight changes only at the ends.
+    """
+    lattice, codes = stencils.lattice, stencils.lattice.codes(cells) + stencils.lattice.zero
+    firsts, lasts = (np.array([end(offsets) for offsets, _ in stencils.shapes]) for end in (np.min, np.max))
+    lowest = codes.min() - (stencils.origins + lasts[stencils.shape_of]).max()
+    highest = codes.max() - (stencils.origins + firsts[stencils.shape_of]).min()
+    table = correlation_at_lags(lattice.vectors(np.arange(lowest, highest + 1)), structure)
+    totals = np.concatenate([[0], np.cumsum(table)])
     result = np.empty((len(stencils.origins), len(cells)))
     for shape, (offsets, weights) in enumerate(stencils.shapes):
-        items = np.flatnonzero(stencils.shape_of == shape)
-        shifts = codes - stencils.origins[items, None] + lattice.zero
-        lowest, highest = shifts.min() - offsets.max(), shifts.max() - offsets.min()
-        table = correlation_at_lags(lattice.vectors(np.arange(lowest, highest + 1)), structure)
-        sums = _convolve(table, np.bincount(offsets - offsets.min(), weights))
-        result[items] = sums[shifts - lowest - offsets.min()]
+        items, row = np.flatnonzero(stencils.shape_of == shape), np.bincount(offsets - firsts[shape], weights)
+        shifts = codes - stencils.origins[items, None] - lowest - firsts[shape]
+        changes = np.diff(row, prepend=0, append=0)
+        ends = np.flatnonzero(changes)
+        if len(ends) * shifts.size < CONVOLUTION_COST * len(table):
+            result[items] = _sum_runs(totals, shifts + 1, ends, changes[ends])
+        else:
+            result[items] = _convolve(table, row)[shifts]
+    return result
+
+
+@kernel
+def _sum_runs(totals: Floats, shifts: Ints, ends: Ints, changes: Floats) -> Floats:
+    result = np.empty(shifts.shape)
+    for i in range(len(shifts)):
+        for cell in range(shifts.shape[1]):
+            total = 0.0
+            for k in range(len(ends)):
+                total += changes[k] * totals[np.uint64(shifts[i, cell] - ends[k])]
+            result[i, cell] = total
     return result

@@ -8,7 +8,7 @@ from bkrige_cli.covariance.covariance import Structure
 from bkrige_cli.covariance.lags import LagSums, Stencils, sums_at_cells
 from bkrige_cli.geometry.support import Support
 
-CONVOLUTION_COST = 200  # per grid cell and shape, in Matérn evaluations
+TABLE_COST = 200  # of going through a table of lags, for each grid cell, in Matérn evaluations
 
 
 class SumCorrelation:
@@ -60,9 +60,9 @@ def cross_correlation(data: Support, targets: Support, structure: Structure) -> 
     gridded, free = np.flatnonzero(data.on_grid), np.flatnonzero(~data.on_grid)
     if not len(gridded):
         return correlation_between(data, targets, structure)
-    stencils = Stencils.of(data.take(gridded))
-    if CONVOLUTION_COST * len(stencils.shapes) * data.grid.n_cells > len(data.sites) * len(targets.sites):
+    if TABLE_COST * data.grid.n_cells > len(data.sites) * len(targets.sites):
         return correlation_between(data, targets, structure)
+    stencils = Stencils.of(data.take(gridded))
     assert targets.cells is not None
     result = np.empty((len(data), len(targets)))
     result[gridded] = targets.apply(sums_at_cells(stencils, targets.cells, structure).T).T

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.geometry.grid import Grid
+from bkrige_cli.geometry.outlines import Outlines
+from bkrige_cli.geometry.time_axis import TimeAxis
 
 
 @dataclass(frozen=True)
@@ -13,6 +15,14 @@ class Arrangement:
     cells: Ints | None
     bounds: Floats | None  # of blocks: the least and greatest of each coordinate in turn
     target: str  # field or signal
+    time: TimeAxis | None  # if so, the last of the centres' columns and of the grid's axes
+    outlines: Outlines | None  # of targets that are polygons
+    boundary: Outlines | None
+
+    @property
+    def n_axes(self) -> int:
+        """Of space."""
+        return self.centres.shape[1] - bool(self.time)
 
     def arrange(self, values: Floats) -> Floats:
         return values if self.grid is None or self.cells is None else self.grid.spread(self.cells, values)

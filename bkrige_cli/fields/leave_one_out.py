@@ -92,9 +92,9 @@ def log_scores(part: LeftOut) -> tuple[Ints, Columns]:
 def quick_scores(part: LeftOut) -> tuple[Ints, Columns]:
     """What the verdict needs. `centre` is the mean on the model's scale."""
     predictive, observed = part.predictive, part.observed
-    return part.rows, {
+    return part.rows, Statistics().of(predictive) | {
+        "observed": observed.values,
         "pit": transformed_probabilities(predictive, observed, part.rows),
         "centre": (predictive.weights * predictive.means).sum(axis=1),
-        "mean": predictive.mean_and_sd()[0],
         "p_negative": predictive.cdf(np.full(len(part.rows), -1e-300)),
     }

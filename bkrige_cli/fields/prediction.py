@@ -11,18 +11,22 @@ from bkrige_cli.compute.executor import Executor, spans
 from bkrige_cli.compute.lapack import correlated_noise
 from bkrige_cli.compute.streams import Purpose, stream
 from bkrige_cli.covariance.matrices import Between, Variances, among_points
+from bkrige_cli.fields.anchors import Anchors
 from bkrige_cli.fields.ensemble import Ensemble
+from bkrige_cli.fields.folds import spatial_folds
 from bkrige_cli.fields.predictive import Predictive
-from bkrige_cli.fields.reach import Reach
+from bkrige_cli.fields.reach import OVERLAP, Reach
 from bkrige_cli.fields.scores import Observed, pointwise_scores
 from bkrige_cli.fields.summaries import Columns, Distribution, Sample, Statistics
 from bkrige_cli.fields.targets import Targets
 from bkrige_cli.geometry.support import Support
 from bkrige_cli.solvers.kriging import Kriging, cache_sized_parts
-from bkrige_cli.solvers.protocol import Group
 
 COMPONENTS_PER_TASK = 262_144  # targets times draws
-NEIGHBOURHOODS_PER_TASK = 32
+NEIGHBOURHOODS_PER_TASK = 128  # those at a task's edge are solved by its neighbours too
+FEWEST_TASKS = 4
+ANCHORED_TARGETS, ANCHORED_NEIGHBOURHOODS = 20_000, 200  # from which looking for anchors costs little beside the rest
+N_PROBES, N_PROBED_NEIGHBOURHOODS = 2400, 24
 N_BLOCK_SAMPLES = 8000
 
 
@@ -41,33 +45,49 @@ class Prediction:
 
     def run(self, executor: Executor) -> Iterator[tuple[Ints, Columns]]:
         """Yield some targets' indices and columns at a time. A `jitter` column tells where any was needed."""
-        support = self.targets.support
-        size = max(1024, COMPONENTS_PER_TASK // len(self.ensemble))
+        homes = self._homes
+        _ = self.anchors  # before the workers get their copies
+        support, size = self.targets.support, max(1024, COMPONENTS_PER_TASK // len(self.ensemble))
         if not support.is_points:
             size = 1 if self._needs_sampling else max(1, size * len(support) // len(support.sites))
-        groups = [
-            Group(rows, items[span], shares[span])
-            for rows, items, shares in self.ensemble.solver.neighbourhoods(support, self.reach.widening)
-            for span in spans(len(items), size)
-        ]
-        return executor.map(_predict, self, _bundles(groups, size))
+        n_regions = min(len(homes), max(FEWEST_TASKS, -(-len(homes) // NEIGHBOURHOODS_PER_TASK)))
+        regions = spatial_folds(support.sites[support.starts[[home[0] for home in homes]]], n_regions)
+        bundles = [np.concatenate([homes[k] for k in np.flatnonzero(regions == r)]) for r in range(n_regions)]
+        return executor.map(_predict, self, (items[span] for items in bundles for span in spans(len(items), size)))
+
+    @cached_property
+    def _homes(self) -> list[Ints]:
+        """The targets, grouped by the neighbourhood that they lie in."""
+        return [group.items for group in self.ensemble.solver.neighbourhoods(self.targets.support, self.reach.widening)]
+
+    @cached_property
+    def anchors(self) -> Anchors | None:
+        homes, draws = self._homes, np.arange(len(self.ensemble))
+        is_large = len(homes) >= ANCHORED_NEIGHBOURHOODS or len(self.targets) >= ANCHORED_TARGETS * len(homes) ** 0.5
+        if not (is_large and self.targets.support.is_points and len(draws) > 4):
+            return None
+        rng = stream(0, Purpose.DIAGNOSIS)
+        chosen = [homes[k] for k in rng.permutation(len(homes))[:N_PROBED_NEIGHBOURHOODS]]
+        probes = [rng.permutation(items)[: N_PROBES // len(chosen)] for items in chosen]
+        means, variances, _ = self._faded_moments(self.targets.take(np.concatenate(probes)), draws, 0.0)
+        return Anchors.among(means, variances, np.arange(len(means)) >= len(means) * 0.6)
 
     @property
     def _needs_sampling(self) -> bool:
         return not (self.targets.support.is_points or self.ensemble.model.transform.is_identity)
 
-    def predict(self, groups: list[Group]) -> tuple[Ints, Columns]:
-        items = np.concatenate([group.items for group in groups])
+    def predict(self, items: Ints) -> tuple[Ints, Columns]:
+        targets = self.targets.take(items)
         measured: Distribution
         if self._needs_sampling:
-            distribution, jitter = self._sample_block(groups[0].rows, groups[0].items)
-            measured = distribution
-            columns = self.statistics.of(distribution)
+            measured, jitter = self._sample_block(targets)
+            columns = self.statistics.of(measured)
         else:
-            means, variances, jitter = map(
-                np.concatenate, zip(*(self._moments(group.rows, group.items) for group in groups))
-            )
-            targets = self.targets.take(items)
+            draws = self.anchors.draws if self.anchors else np.arange(len(self.ensemble))
+            means, variances, jitter = self._faded_moments(targets, draws, OVERLAP)
+            if self.anchors:
+                means, variances = self.anchors.spread(means, variances)
+            variances *= self.ensemble.variances
             measured = self._mixture(targets, means, variances)
             columns = self.statistics.of(measured)
             if targets.support.is_points and (exact := targets.exact_datum >= 0).any():
@@ -79,13 +99,17 @@ class Prediction:
                 measured = self._mixture(targets, means, variances + errors)
                 columns = self.statistics.of(measured) if self.adds_errors else columns
         if self.observed is not None:
-            observed = self.observed.take(items)
-            known = replace(observed, values=np.where(np.isnan(observed.values), columns["mean"], observed.values))
-            columns |= pointwise_scores(measured, known, items, self.ensemble.transform.ceiling)
-            is_certain = self._is_certain(items, observed)
-            columns["pit"][is_certain] = columns["log_score"][is_certain] = np.nan
-            columns["observed"] = observed.values
-        return items, columns | {"jitter": jitter}
+            columns |= self.scores(measured, items, columns["mean"])
+        return items, columns | {"jitter": np.full(len(items), jitter)}
+
+    def scores(self, measured: Distribution, items: Ints, means: Floats) -> Columns:
+        assert self.observed is not None
+        observed = self.observed.take(items)
+        known = replace(observed, values=np.where(np.isnan(observed.values), means, observed.values))
+        columns = pointwise_scores(measured, known, items, self.ensemble.transform.ceiling)
+        is_certain = self._is_certain(items, observed)
+        columns["pit"][is_certain] = columns["log_score"][is_certain] = np.nan
+        return columns | {"observed": observed.values}
 
     def _is_certain(self, items: Ints, observed: Observed) -> Bools:
         """Targets that equal a datum. Their law is a point mass, which has no density and no interval."""
@@ -101,26 +125,39 @@ class Prediction:
             means, scales, np.full(means.shape, 1 / means.shape[1]), model.degrees_of_freedom, self.ensemble.transform
         )
 
-    def _moments(self, rows: Ints | None, items: Ints) -> tuple[Floats, Floats, Floats]:
-        """Each draw's predictive means and squared scales (targets, draws), and the jitter that they needed."""
-        ensemble, targets, local = self.ensemble, self.targets.take(items), self.ensemble.solver.dense(rows)
+    def _faded_moments(self, targets: Targets, draws: Ints, overlap: float) -> tuple[Floats, Floats, float]:
+        """Each draw's means and relative variances (targets, draws), and the jitter that they needed."""
+        groups = self.ensemble.solver.neighbourhoods(targets.support, self.reach.widening, overlap)
+        if groups[0].rows is None:
+            return self._moments(None, targets, draws)
+        (means, variances), jitter = np.zeros((2, len(targets), len(draws))), 0.0
+        for rows, items, shares in groups:
+            own_means, own_variances, own_jitter = self._moments(rows, targets.take(items), draws)
+            means[items] += shares[:, None] * own_means
+            variances[items] += shares[:, None] * own_variances
+            jitter = max(jitter, own_jitter)
+        return means, variances, jitter
+
+    def _moments(self, rows: Ints | None, targets: Targets, draws: Ints) -> tuple[Floats, Floats, float]:
+        ensemble, local = self.ensemble, self.ensemble.solver.dense(rows)
         parts, basis = cache_sized_parts(local.layout.support, targets.support, targets.with_nugget), targets.basis
         prior_variances = Variances(targets.support, targets.with_nugget)
-        means, variances = np.empty((2, len(ensemble), len(items)))
+        means, variances = np.empty((2, len(draws), len(targets)))
         jitter = 0.0
-        for k in range(len(ensemble)):
+        for place, k in enumerate(draws.tolist()):
             covariance = ensemble.covariances[k]
             kriging = Kriging(local, covariance)
             white_columns = kriging.whiten(ensemble.columns(k, rows))
             moments = np.hstack([kriging.moments(part, white_columns) for part in parts])
-            means[k], leverage = ensemble.mean_and_leverage(k, basis, moments[:-1].T)
-            variances[k] = prior_variances(covariance) - moments[-1] + np.einsum("ij,ij->i", leverage, leverage)
+            means[place], leverage = ensemble.mean_and_leverage(k, basis, moments[:-1].T)
+            variances[place] = prior_variances(covariance) - moments[-1] + np.einsum("ij,ij->i", leverage, leverage)
             jitter = max(jitter, kriging.jitter)
-        return means.T, np.ascontiguousarray(variances.T) * ensemble.variances, np.full(len(items), jitter)
+        return means.T, np.ascontiguousarray(variances.T), jitter
 
-    def _sample_block(self, rows: Ints | None, items: Ints) -> tuple[Sample, Floats]:
+    def _sample_block(self, block: Targets) -> tuple[Sample, float]:
         """A block's mean under a transform has no closed form: draw its cells jointly, transform back, average."""
-        ensemble, model, block = self.ensemble, self.ensemble.model, self.targets.take(items)
+        ensemble, model = self.ensemble, self.ensemble.model
+        rows = ensemble.solver.neighbourhoods(block.support, self.reach.widening)[0].rows
         local, cells = ensemble.solver.dense(rows), Support.points(block.support.sites, block.support.nugget_ids)
         between, n_each = Between(local.layout.support, cells, block.with_nugget), -(-N_BLOCK_SAMPLES // len(ensemble))
         rng, samples, jitter = stream(self.seed, Purpose.BLOCK_MEANS), [], 0.0
@@ -139,19 +176,8 @@ class Prediction:
                 model.to_model_scale(block.node_basis, mean[:, None] + noise)
             )
             samples.append(block.support.weights @ values)
-        return Sample(np.sort(np.concatenate(samples))[None]), np.array([jitter])
+        return Sample(np.sort(np.concatenate(samples))[None]), jitter
 
 
-def _predict(prediction: Prediction, groups: list[Group]) -> tuple[Ints, Columns]:
-    return prediction.predict(groups)
-
-
-def _bundles(groups: list[Group], size: int) -> Iterator[list[Group]]:
-    bundle: list[Group] = []
-    for group in groups:
-        bundle.append(group)
-        if len(bundle) == NEIGHBOURHOODS_PER_TASK or 2 * sum(len(own.items) for own in bundle) > size:
-            yield bundle
-            bundle = []
-    if bundle:
-        yield bundle
+def _predict(prediction: Prediction, items: Ints) -> tuple[Ints, Columns]:
+    return prediction.predict(items)

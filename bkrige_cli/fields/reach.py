@@ -22,6 +22,7 @@ DEMANDING = 0.95  # the quantile of the draws that neighbourhoods must suit
 OVERLAP = 0.25  # of a neighbourhood's width
 ROUGH = 0.7  # up to this smoothness a field's own roughness hides the steps between neighbourhoods
 WIDEST = 4
+SHARED_TOLERANCE = 0.01  # of the variance. The spread of the draws' own means, which is then lost, offsets it
 # Without the nugget, even a small excess shows as steps between neighbourhoods.
 TOLERANCES = {True: 0.005, False: 0.001}
 
@@ -59,6 +60,24 @@ class Reach:
                 return cls(widening, excess, overlap)
             widening *= 2
         return cls(widening, 0.0, overlap)
+
+
+def suits_every_draw(solver: Solver, shared: Covariance, draws: Covariances, widening: int, with_nugget: bool) -> bool:
+    """Whether kriging weights w from one covariance are nearly as good as each draw's own.
+
+    Under a draw with C = L L', they add |L' w - L^-1 c|^2 to the kriging variance.
+    """
+    probes = _probes(solver.layout.support.sites, in_gaps=True)
+    groups, excesses = solver.neighbourhoods(probes, widening), []
+    for rows, items, _ in groups if groups[0].rows is not None else ():
+        local, targets = solver.dense(rows), probes.take(items)
+        between, variances = Between(local.layout.support, targets, with_nugget), Variances(targets, with_nugget)
+        weights = Kriging(local, shared).dual_weights(between.matrix(shared))
+        for k in range(len(draws)):
+            cross = (kriging := Kriging(local, draws[k])).white_cross(between)
+            own = np.maximum(variances(draws[k]) - (cross**2).sum(axis=0), 1e-12)
+            excesses.append(((kriging.colour(weights) - cross) ** 2).sum(axis=0) / own)
+    return bool(excesses) and float(np.concatenate(excesses).mean()) < SHARED_TOLERANCE
 
 
 def _probes(sites: Floats, in_gaps: bool) -> Support:

@@ -1,13 +1,17 @@
 """Conditional realisations: an unconditional field, plus the kriging of what it misses at the data."""
 
+import itertools
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.compute.executor import Executor, balanced_spans, spans
 from bkrige_cli.compute.streams import Purpose, stream
+from bkrige_cli.covariance.covariance import Covariance
 from bkrige_cli.covariance.matrices import Between
-from bkrige_cli.fields.reach import Reach
+from bkrige_cli.fields.reach import Reach, suits_every_draw
 from bkrige_cli.fields.targets import Targets
 from bkrige_cli.fields.unconditional import UnconditionalField, matrix_root, mix
 from bkrige_cli.model.draws import Draw, Draws
@@ -19,17 +23,31 @@ from bkrige_cli.solvers.protocol import Solver
 ALGORITHM = 2  # shards record it; raise it whenever a seed would give other fields than before
 
 
+LONGEST_BATCH, BATCH_VALUES = 25, 8_000_000  # realisations that share their kriging weights, and the room for them
+TASK_VALUES = 1_000_000
+TARGETS_AT_ONCE = 512
+N_DRAWS_TESTED = 8
+
+
 class _Patch(NamedTuple):
     """One neighbourhood, and the targets that have a share in it."""
 
     rows: Ints | None
-    items: Ints | slice
-    shares: Floats | float
-    between: Between
+    parts: list[tuple[Ints | slice, Floats | float, Between]]  # some targets, their shares, and their covariances
+
+
+class _Unconditioned(NamedTuple):
+    draw: Draw
+    fields: Floats  # (variables, targets)
+    residuals: Floats  # (n,): the data, less the trend and this field
 
 
 class Simulation:
-    """Realisation i uses draw i, cycling if there are too few, and its own random stream."""
+    """Realisation i uses draw i, cycling if there are too few, and its own random stream.
+
+    Many data leave the draws so alike that the kriging weights of their mean serve them all. Realisations then go in
+    batches of a fixed size and place, so that rounding does not depend on which of them are asked for.
+    """
 
     def __init__(
         self,
@@ -45,25 +63,55 @@ class Simulation:
         self._n_variables = n_variables
         self._model, self._solver, self._draws, self._targets, self._seed = model, solver, draws, targets, seed
         self._field = UnconditionalField(model.observations, targets, n_waves)
-        self._patches, support = [], model.layout.support
-        self.seconds_each = self._field.seconds_each + 2e-4
         self.reach = Reach.choose(solver, model.space.covariances(draws.points), targets.with_nugget)
+        mean = model.space.covariances(draws.points.mean(axis=0, keepdims=True))[0]
+        tested, room = (
+            model.space.covariances(draws.points[:N_DRAWS_TESTED]),
+            BATCH_VALUES // (n_variables * len(targets)),
+        )
+        shares_weights = room > 1 and suits_every_draw(solver, mean, tested, self.reach.widening, targets.with_nugget)
+        self._shared = mean if shares_weights else None
+        self.batch_size = min(LONGEST_BATCH, room) if shares_weights else 1
+        self._patches, support = [], model.layout.support
+        self.seconds_each = len(mean.structures) * len(mean.nugget) * self._field.seconds_each + 2e-4
         for rows, items, shares in solver.neighbourhoods(targets.support, self.reach.widening, self.reach.overlap):
-            if rows is None:
-                data, patch = (
-                    support,
-                    _Patch(None, slice(None), 1.0, Between(support, targets.support, targets.with_nugget)),
-                )
-            else:
-                data = support.take(rows)
-                patch = _Patch(rows, items, shares, Between(data, targets.support.take(items), targets.with_nugget))
-            self._patches.append(patch)
-            self.seconds_each += exact_seconds(len(data)) + 1e-9 * len(data) * len(items)
+            data = support if rows is None else support.take(rows)
+            parts: list[tuple[Ints | slice, Floats | float, Between]] = [
+                (items[span], shares[span], Between(data, targets.support.take(items[span]), targets.with_nugget))
+                for span in spans(len(items) * (rows is not None), TARGETS_AT_ONCE)
+            ]
+            self._patches.append(
+                _Patch(rows, parts or [(slice(None), 1.0, Between(data, targets.support, targets.with_nugget))])
+            )
+            self.seconds_each += (exact_seconds(len(data)) + 2e-9 * len(data) * len(items)) / self.batch_size
         self._sharing = np.flatnonzero(targets.support.nugget_ids < len(support.sites))
         self._exact = np.flatnonzero(targets.exact_datum >= 0)
 
-    def realise(self, index: int) -> tuple[Floats, float]:
-        """The realisation on the data's own scale, one variable after another, and the jitter that it needed."""
+    def tasks(self, indices: range, executor: Executor) -> Iterator[list[int]]:
+        if self.batch_size > 1:
+            return self._batches(list(indices))
+        seconds = max(self.seconds_each, executor.task_seconds * len(self._targets) / TASK_VALUES)
+        return (list(indices[span]) for span in balanced_spans(len(indices), seconds, executor))
+
+    def realise(self, indices: list[int]) -> tuple[Floats, float]:
+        """Realisations on the data's own scale, one variable after another, and the jitter that they needed."""
+        results, jitter = np.empty((len(indices), self._n_variables, len(self._targets))), 0.0
+        places = {index: place for place, index in enumerate(indices)}
+        for batch in self._batches(indices):
+            fields, draws = results[places[batch[0]] : places[batch[-1]] + 1], []
+            residuals, columns = np.zeros((len(self._model), self.batch_size)), np.array(batch) % self.batch_size
+            for own, index, column in zip(fields, batch, columns):
+                draw, own[:], residuals[:, column] = self._unconditioned(index)
+                draws.append(draw)
+            jitter = max(jitter, self._condition(fields, residuals, columns, self._shared or draws[0].covariance))
+            for own, draw in zip(fields, draws):
+                self._finish(own, draw)
+        return results.reshape(len(indices), -1), jitter
+
+    def _batches(self, indices: list[int]) -> Iterator[list[int]]:
+        return (list(batch) for _, batch in itertools.groupby(indices, lambda index: index // self.batch_size))
+
+    def _unconditioned(self, index: int) -> _Unconditioned:
         model, targets, layout, support = self._model, self._targets, self._model.layout, self._model.layout.support
         rng = stream(self._seed, Purpose.REALIZATION, index)
         draw = Draw.of(model, self._solver, self._draws, index % len(self._draws))
@@ -82,23 +130,32 @@ class Simulation:
             nuggets = mix(nugget_root[: self._n_variables], noise).take(self._field.target_locations, axis=1)
             nuggets[:, self._sharing] = node_nuggets[: self._n_variables, targets.support.nugget_ids[self._sharing]]
             fields += nuggets
+        return _Unconditioned(draw, fields, residuals)
+
+    def _condition(self, fields: Floats, residuals: Floats, columns: Ints, covariance: Covariance) -> float:
+        """Add to fields (k, variables, targets) the kriging of their columns of `residuals`. Returns the jitter."""
         jitter = 0.0
-        for rows, items, shares, between in self._patches:
-            kriging = Kriging(self._solver.dense(rows), draw.covariance)
-            dual, jitter = (
+        for rows, parts in self._patches:
+            kriging = Kriging(self._solver.dense(rows), covariance)
+            duals, jitter = (
                 kriging.dual_weights(residuals if rows is None else residuals[rows]),
                 max(jitter, kriging.jitter),
             )
-            for variable, field in enumerate(fields):
-                field[items] += shares * between.weighted(dual, draw.covariance, variable)
+            for (items, shares, between), variable in itertools.product(parts, range(self._n_variables)):
+                if self._shared is None:
+                    fields[0, variable, items] += shares * between.weighted(duals[:, 0], covariance, variable)
+                else:
+                    fields[:, variable, items] += shares * (duals.T @ between.matrix(covariance, variable))[columns]
+        return jitter
+
+    def _finish(self, fields: Floats, draw: Draw) -> None:
+        model, targets = self._model, self._targets
         for variable, field in enumerate(fields):
             basis = model.basis_of_variable(targets.node_basis, variable)
             on_model_scale = model.to_model_scale(basis, field + basis @ draw.coefficients, variable)
             field[:] = draw.transforms[variable].finite_inverse(on_model_scale)
         fields[0, self._exact] = model.observations.values[targets.exact_datum[self._exact]]  # equal but for rounding
-        return fields.ravel(), jitter
 
 
 def realise_all(simulation: Simulation, indices: list[int]) -> tuple[list[int], Floats, float]:
-    fields, jitters = zip(*map(simulation.realise, indices))
-    return indices, np.array(fields), max(jitters)
+    return indices, *simulation.realise(indices)

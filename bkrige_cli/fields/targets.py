@@ -53,6 +53,11 @@ class Targets:
         nodes = self.support.nodes_of(items)
         return Targets(self.support.take(items), self.node_basis[nodes], self.with_nugget, self.exact_datum[nodes])
 
+    def nodes(self, nodes: Ints, grid: Grid, cells: Ints) -> "Targets":
+        """Some nodes of blocks, as the cells that they are."""
+        support = Support.points(self.support.sites[nodes], self.support.nugget_ids[nodes])
+        return Targets(support, self.node_basis[nodes], self.with_nugget, self.exact_datum[nodes], grid, cells)
+
     @property
     def basis(self) -> Floats:
         return self.support.apply(self.node_basis)

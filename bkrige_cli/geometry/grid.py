@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.geometry.frame import EARTH_RADIUS_KM
 
 ON_CENTRE = 1e-7  # of a step
 
@@ -25,8 +26,20 @@ class Grid:
     def n_cells(self) -> int:
         return math.prod(self.counts)
 
-    def without_last(self) -> "Grid":
-        return Grid(self.starts[:-1], self.steps[:-1], self.counts[:-1], self.periodic_x)
+    def sizes(self, cells: Ints, n_axes: int) -> Floats:
+        """Each cell's length, area or volume over the first axes; on the globe, in square km."""
+        if not self.periodic_x:
+            return np.full(len(cells), math.prod(self.steps[:n_axes]))
+        edges = np.clip(self.centres(cells)[:, 1:2] + np.array([-0.5, 0.5]) * self.steps[1], -90, 90)
+        return EARTH_RADIUS_KM**2 * np.radians(self.steps[0]) * np.diff(np.sin(np.radians(edges)))[:, 0]
+
+    def first_axes(self, n_axes: int) -> "Grid":
+        return Grid(self.starts[:n_axes], self.steps[:n_axes], self.counts[:n_axes], self.periodic_x)
+
+    def repeated(self, cells: Ints, n_axes: int) -> Ints:
+        """Cells of the first axes' grid, at every place along the other axes."""
+        n_each = math.prod(self.counts[:n_axes])
+        return (n_each * np.arange(self.n_cells // n_each)[:, None] + cells).ravel()
 
     def axis(self, dimension: int) -> Floats:
         return self.starts[dimension] + self.steps[dimension] * np.arange(self.counts[dimension])

@@ -8,9 +8,13 @@ import numpy as np
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.config.schema import TableName
 from bkrige_cli.errors import InputError, listed
+from bkrige_cli.geometry.crs import linear_units
+from bkrige_cli.inputs.blocks import Blocks
+from bkrige_cli.inputs.covariates import Covariates, is_absent
 from bkrige_cli.inputs.degrees import are_degrees
+from bkrige_cli.inputs.domain import CELL_TOLERANCE, Domain
 from bkrige_cli.inputs.settings import transform_of
-from bkrige_cli.inputs.sources import CELL_TOLERANCE, Covariates, Sources, ValueKeys, is_absent
+from bkrige_cli.inputs.sources import Sources, ValueKeys
 from bkrige_cli.inputs.vocabulary import degree_axis
 from bkrige_cli.model.observations import Locations, Observations
 from bkrige_cli.tables.table import Table
@@ -43,22 +47,28 @@ def _part(key: str, table: Table, measured: Measured, locations: Locations, vari
     return Part(key, table, measured.rows, locations, measured.values, measured.error_sd, measured.sides, variable)
 
 
-def read_parts(sources: Sources) -> list[Part]:
-    data, parts = sources.config.keys.data, []
+def read_parts(domain: Domain) -> list[Part]:
+    sources, data, parts = domain.sources, domain.sources.config.keys.data, []
     if data.file:
-        parts.append(_points(sources, "data.file", data.file, data, 0))
+        parts.append(_points(domain, "data.file", data.file, data, 0))
     for variable, other in enumerate(data.secondary or (), 1):
         file = other.file or data.file
         assert file is not None
         parts.append(
-            _points(sources, f"data.secondary.{other.value}" if other.file else "data.file", file, other, variable)
+            _points(domain, f"data.secondary.{other.value}" if other.file else "data.file", file, other, variable)
         )
     if data.blocks:
-        table = sources.table(data.blocks.table, "data.blocks", [*sources.bound_names, data.value], error_column(data))
+        table = Blocks.read_table(sources, data.blocks, "data.blocks", [data.value], error_column(data))
         measured = _measured(sources, table, data, {})
-        parts.append(_part("data.blocks", table, measured, sources.blocks(table, measured.rows, {})[0]))
+        blocks = Blocks.of(sources, table, data.blocks, measured.rows)
+        if blocks.shapes is not None and len(data.coordinates) > 2:
+            raise InputError(
+                "data.blocks: a polygon has no depth, so it cannot be a datum in 3-D. Give a table of boxes."
+            )
+        domain.footprint.append(blocks.footprint)
+        parts.append(_part("data.blocks", table, measured, blocks.locations(domain)))
     if data.linear:
-        parts.append(_linear(sources, data.linear.file, data.linear.weights))
+        parts.append(_linear(domain, data.linear.file, data.linear.weights))
     if error_column(data) and not any(data.error_sd in part.table.cells for part in parts):
         raise InputError(
             f"data.error_sd: {parts[0].table.name} has no column '{data.error_sd}'. "
@@ -67,7 +77,8 @@ def read_parts(sources: Sources) -> list[Part]:
     return parts
 
 
-def join_parts(sources: Sources, parts: list[Part]) -> Observations:
+def join_parts(domain: Domain, parts: list[Part]) -> Observations:
+    sources = domain.sources
     keys, sides = sources.config.keys, np.concatenate([part.sides for part in parts])
     variables = np.concatenate([np.full(len(part.rows), part.variable) for part in parts])
     return Observations(
@@ -84,8 +95,8 @@ def join_parts(sources: Sources, parts: list[Part]) -> Observations:
         sources=tuple((part.table.name, part.table.lines[part.rows]) for part in parts),
         lonlat=keys.data.lonlat,
         units=keys.data.units,
-        coordinate_units=keys.data.coordinate_units,
-        grid=sources.grid if keys.grid and (keys.data.blocks or keys.data.linear) else None,
+        coordinate_units=keys.data.coordinate_units or linear_units(keys.data.crs),
+        grid=domain.grid if keys.grid and (keys.data.blocks or keys.data.linear) else None,
     )
 
 
@@ -125,12 +136,13 @@ def _measured(sources: Sources, table: Table, keys: ValueKeys, covariates: Covar
     return Measured(rows, values[rows], read_error_sd(sources, table, rows, keys), table.sides(name)[rows])
 
 
-def _points(sources: Sources, role: str, file: TableName, keys: ValueKeys, variable: int) -> Part:
+def _points(domain: Domain, role: str, file: TableName, keys: ValueKeys, variable: int) -> Part:
+    sources, reader = domain.sources, domain.covariates
     data, transform = sources.config.keys.data, transform_of(keys.transform)
     axes = keys.coordinates or data.coordinates
-    required = [*axes, *sources.time_names, keys.value, *sources.covariate_names, *error_column(keys) * (variable > 0)]
-    table = sources.table(file, role, required, error_column(keys), keys)
-    covariates = sources.covariates(table)
+    required = [*axes, *sources.time_names, keys.value, *reader.required_columns, *error_column(keys) * (variable > 0)]
+    table = sources.table(file, role, required, [*error_column(keys), *reader.possible_columns], keys)
+    covariates = reader.of_rows(table, sources.rough_positions(table, axes), are_data=True)
     measured = _measured(sources, table, keys, covariates)
     rows, values = measured.rows, measured.values
     if (bad := ~transform.accepts(values)).any():
@@ -141,6 +153,7 @@ def _points(sources: Sources, role: str, file: TableName, keys: ValueKeys, varia
             f"data.transform {other}.",
         )  # fmt: skip
     coordinates = sources.places(table, rows, axes)
+    domain.footprint.append(coordinates[:, : len(axes)])
     if not data.lonlat and are_degrees(table, axes, coordinates[:, : len(axes)]):
         sources.notes.append(
             f"{listed(data.coordinates)} look like degrees but are used as planar coordinates. "
@@ -152,11 +165,11 @@ def _points(sources: Sources, role: str, file: TableName, keys: ValueKeys, varia
     return _part(f"data.secondary.{keys.value}" if variable else role, table, measured, locations, variable)
 
 
-def _linear(sources: Sources, file: TableName, weights_file: TableName) -> Part:
-    data = sources.config.keys.data
+def _linear(domain: Domain, file: TableName, weights_file: TableName) -> Part:
+    sources, data = domain.sources, domain.sources.config.keys.data
     table = sources.table(file, "data.linear.file", ["id", data.value], error_column(data))
     nodes = sources.table(
-        weights_file, "data.linear.weights", ["id", *data.coordinates, "weight"], sources.covariate_names
+        weights_file, "data.linear.weights", ["id", *data.coordinates, "weight"], domain.covariates.possible_columns
     )
     ids, node_ids = np.char.strip(table.cells["id"]), np.char.strip(nodes.cells["id"])
     distinct, counts = np.unique(ids, return_counts=True)
@@ -180,20 +193,22 @@ def _linear(sources: Sources, file: TableName, weights_file: TableName) -> Part:
         )
     used = used[np.argsort(owners, kind="stable")]
     coordinates = sources.positions(nodes, used)
-    covariates = _node_covariates(sources, nodes, used, coordinates)
+    domain.footprint.append(coordinates)
+    covariates = _node_covariates(domain, nodes, used, coordinates)
     locations = Locations(coordinates, covariates, np.concatenate([[0], np.cumsum(sizes)]), weights[used])
     return _part("data.linear", table, measured, locations)
 
 
-def _node_covariates(sources: Sources, nodes: Table, rows: Ints, coordinates: Floats) -> Covariates:
-    absent = [name for name in sources.covariate_names if name not in nodes.cells]
-    if not absent:
-        return sources.complete_covariates(nodes, rows, {})
-    grid = sources.config.keys.grid
-    if grid and grid.cells:
-        numbers = sources.grid.locate(coordinates, CELL_TOLERANCE)
-        if np.isin(numbers, sources.cells.numbers).all():
-            return sources.cell_covariates(np.searchsorted(sources.cells.numbers, numbers), {})
+def _node_covariates(domain: Domain, nodes: Table, rows: Ints, coordinates: Floats) -> Covariates:
+    reader, grid = domain.covariates, domain.sources.config.keys.grid
+    if not (absent := reader.absent_from(nodes)):
+        return reader.complete(nodes, rows, reader.of_rows(nodes, domain.sources.rough_positions(nodes), are_data=True))
+    if (
+        grid
+        and grid.cells
+        and len(places := domain.places_of(domain.grid.locate(coordinates, CELL_TOLERANCE))) == len(rows)
+    ):
+        return domain.covariates_at(places)
     raise InputError(
         f"{nodes.name} has no covariate {listed(absent)}. Add the column, or list all its sites in grid.cells."
     )

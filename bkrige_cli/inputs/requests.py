@@ -1,32 +1,64 @@
 """Reading where predictions and realisations are wanted."""
 
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bkrige_cli import limits
-from bkrige_cli.arrays import Floats
+from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.config.schema import Keys, OutputKeys
-from bkrige_cli.errors import InputError
+from bkrige_cli.errors import InputError, listed
+from bkrige_cli.fields.areas import Areas
+from bkrige_cli.fields.arrangement import Arrangement
 from bkrige_cli.fields.scores import Observed
 from bkrige_cli.fields.summaries import Columns, Statistics
 from bkrige_cli.fields.targets import Targets
+from bkrige_cli.inputs import polygons
+from bkrige_cli.inputs.blocks import NUMBERED, Blocks
 from bkrige_cli.inputs.measurements import error_column, read_error_sd
 from bkrige_cli.inputs.study import Study
 from bkrige_cli.model.observations import Locations
 from bkrige_cli.tables.table import Table
 
 
+class Places(NamedTuple):
+    """Targets as they were read."""
+
+    locations: Locations
+    positions: Columns  # the columns that lead each row of output
+    centres: Floats  # (n, d), for maps
+    table: Table | None = None  # that lists them
+    rows: Ints | None = None  # and their rows in it
+    cells: Ints | None = None  # if they are the grid's
+    blocks: Blocks | None = None
+
+
+class Regions(NamedTuple):
+    names: Columns  # the id column, and with time the date
+    areas: Areas
+
+
 @dataclass(frozen=True)
 class Request:
     targets: Targets
-    positions: Columns  # the columns that lead each row of output
-    centres: Floats  # (n, d), for maps
-    bounds: Floats | None  # of blocks
+    places: Places
+    arrangement: Arrangement
+    kept: Columns  # text that ends each row of output
     statistics: Statistics
     formats: list[str]
-    observed: Observed | None = None
-    table: Table | None = None  # that lists the targets, to name their lines
+    observed: Observed | None
+    regions: Regions | None
+
+    @property
+    def text_columns(self) -> list[str]:
+        """Which a reader must not take for numbers."""
+        columns = self.places.positions | self.kept | (self.regions.names if self.regions else {})
+        return [name for name, values in columns.items() if values.dtype.kind == "U"]
+
+    @property
+    def shapes(self) -> Any:
+        return self.places.blocks.shapes if self.places.blocks else None
 
 
 def has_targets(study: Study, step: str) -> bool:
@@ -43,31 +75,12 @@ def read_request(study: Study, step: str) -> Request:
             f"{study.config.name}: nowhere to {step}. Add a grid section, or set {step}.points to a table."
         )
     scored = [keys.data.value, *error_column(keys.data)] if step == "predict" else []
-    table, grid, cells, bounds, fitted = None, None, None, None, model.observations.locations.covariates
     if step == "predict" and keys.predict.blocks:
-        table = sources.table(keys.predict.blocks.table, "predict.blocks", sources.bound_names, scored)
-        _check_output_size(keys, step, len(table))
-        locations, bounds = sources.blocks(table, np.arange(len(table)), fitted)
-        _check_sampled_blocks(study, table, locations)
-        positions, grid = dict(zip(sources.bound_names, bounds.T)), sources.grid
-        centres = locations.coordinates[locations.starts[:-1]] / 2 + locations.coordinates[locations.starts[1:] - 1] / 2
+        places = _blocks(study, [*scored, *wanted.keep])
     else:
-        if wanted.points:
-            table = sources.table(
-                wanted.points,
-                f"{step}.points",
-                [*sources.coordinate_names, *sources.time_names, *sources.covariate_names],
-                scored,
-            )
-            _check_output_size(keys, step, len(table))
-            rows = np.arange(len(table))
-            locations = Locations.points(sources.places(table, rows), sources.complete_covariates(table, rows, fitted))
-        else:
-            _check_output_size(keys, step, sources.grid.n_cells)
-            grid, cells = sources.grid, sources.cells.numbers
-            locations = Locations.points(grid.centres(cells), sources.cell_covariates(np.arange(len(cells)), fitted))
-        positions, centres = model.observations.position_columns(locations.coordinates), locations.coordinates
-    _note_distance(study, centres)
+        places = _points(study, step, [*scored, *wanted.keep]) if wanted.points else _cells(study, step)
+    table, blocks = places.table if places.cells is None else None, places.blocks
+    _note_distance(study, places.centres)
 
     observed = None
     if table and keys.data.value in table.cells and np.isfinite(values := table.numbers(keys.data.value)).any():
@@ -76,9 +89,87 @@ def read_request(study: Study, step: str) -> Request:
         if error_sd is not None:
             error_sd[known] = read_error_sd(sources, table, known, keys.data)
         observed = Observed(values, table.sides(keys.data.value), error_sd)
-    targets = Targets.at(model, locations, wanted.target == "field", grid, cells)
+    grid = study.domain.grid if blocks or places.cells is not None else None
+    targets = Targets.at(model, places.locations, wanted.target == "field", grid, places.cells)
     statistics = Statistics(tuple(wanted.quantiles), tuple(wanted.thresholds))
-    return Request(targets, positions, centres, bounds, statistics, wanted.formats, observed, table)
+    shapes = (blocks and blocks.shapes, grid and study.domain.boundary)
+    outlines = (None if own is None else polygons.outlines(own) for own in shapes)
+    bounds = blocks.bounds if blocks else None
+    arrangement = Arrangement(
+        places.centres, targets.grid, targets.cells, bounds, wanted.target, sources.time, *outlines
+    )
+    regions = _regions(study) if step == "simulate" and keys.simulate.regions else None
+    return Request(
+        targets, places, arrangement, _kept(places, step, wanted.keep), statistics, wanted.formats, observed, regions
+    )
+
+
+def _blocks(study: Study, optional: list[str]) -> Places:
+    sources, keys = study.sources, study.config.keys
+    assert keys.predict.blocks is not None
+    table = Blocks.read_table(sources, keys.predict.blocks, "predict.blocks", (), optional)
+    _check_output_size(keys, "predict", len(table))
+    blocks = Blocks.of(sources, table, keys.predict.blocks)
+    locations = blocks.locations(study.domain)
+    centres = locations.coordinates[locations.starts[:-1]] / 2 + locations.coordinates[locations.starts[1:] - 1] / 2
+    positions = blocks.ids if blocks.bounds is None else dict(zip(sources.bound_names, blocks.bounds.T))
+    return Places(locations, positions, centres, table, blocks.rows, blocks=blocks)
+
+
+def _points(study: Study, step: str, optional: list[str]) -> Places:
+    sources, reader, keys = study.sources, study.domain.covariates, study.config.keys
+    required = [*sources.coordinate_names, *sources.time_names, *reader.required_columns]
+    table = sources.table(getattr(keys, step).points, f"{step}.points", required, [*optional, *reader.possible_columns])
+    _check_output_size(keys, step, len(table))
+    centres = sources.places(table, rows := np.arange(len(table)))
+    locations = Locations.points(centres, reader.complete(table, rows, reader.of_rows(table, centres)))
+    return Places(locations, study.model.observations.position_columns(centres), centres, table, rows)
+
+
+def _cells(study: Study, step: str) -> Places:
+    domain = study.domain
+    _check_output_size(study.config.keys, step, domain.grid.n_cells)
+    centres = domain.grid.centres(cells := domain.cells.numbers)
+    locations = Locations.points(centres, domain.covariates_at(np.arange(len(cells))))
+    return Places(
+        locations, study.model.observations.position_columns(centres), centres, domain.table, domain.cells.rows, cells
+    )
+
+
+def _kept(places: Places, step: str, names: list[str]) -> Columns:
+    table, blocks = places.table, places.blocks
+    names = [*names, *([blocks.id_name] if blocks and blocks.id_name else [])]
+    if not names:
+        return {}
+    if table is None:
+        raise InputError(
+            f"{step}.keep: the grid has no columns to keep. Remove it, or give {step}.points or grid.cells."
+        )
+    if absent := [name for name in names if name not in table.cells]:
+        raise InputError(
+            f"{step}.keep: {table.name} has no column {listed(map(repr, absent))}. Its columns are: "
+            f"{listed(table.header, 20)}."
+        )
+    return {name: np.char.strip(table.cells[name])[places.rows] for name in names if name not in places.positions}
+
+
+def _regions(study: Study) -> Regions:
+    """With time, each region at each step."""
+    domain, keys, time = study.domain, study.config.keys.simulate.regions, study.sources.time
+    grid, cells, n_axes = domain.grid, domain.cells.numbers, len(study.sources.coordinate_names)
+    names, members, starts = {NUMBERED: np.array(["all"])}, np.arange(len(cells)), np.array([0, len(cells)])
+    if keys is not None and keys != "all":
+        blocks = Blocks.of(study.sources, Blocks.read_table(study.sources, keys, "simulate.regions", (), ()), keys)
+        names, (members, starts) = blocks.ids, blocks.members(domain)
+    if time:
+        owners, steps = np.repeat(np.arange(len(starts) - 1), np.diff(starts)), grid.indices(cells[members])[:, -1]
+        firsts = np.flatnonzero(np.diff(owners * grid.counts[-1] + steps, prepend=-1))
+        names = {name: values[owners[firsts]] for name, values in names.items()}
+        names, starts = (
+            names | {time.name: time.written(grid.axis(n_axes)[steps[firsts]])},
+            np.append(firsts, len(members)),
+        )
+    return Regions(names, Areas(members, starts, grid.sizes(cells[members], n_axes)))
 
 
 def _check_output_size(keys: Keys, step: str, n_targets: int) -> None:
@@ -90,7 +181,7 @@ def _check_output_size(keys: Keys, step: str, n_targets: int) -> None:
             f"of {limits.MAX_SUMMARY_VALUES:,}. Ask for fewer quantiles and thresholds, or use a coarser grid."
         )
     n_realizations = keys.simulate.realizations if step == "simulate" else 0
-    n_bytes = 8 * n_realizations * n_targets
+    n_bytes = 8 * n_realizations * n_targets * (1 + keys.simulate.secondary * len(keys.data.secondary or ()))
     if n_bytes > limits.MAX_OUTPUT_BYTES:
         raise InputError(
             f"simulate.realizations: {n_realizations:,} fields would take {n_bytes / 1e9:,.0f} GB, past the limit of "
@@ -101,15 +192,6 @@ def _check_output_size(keys: Keys, step: str, n_targets: int) -> None:
             f"simulate.formats: {n_realizations:,} realisations are past the limit of "
             f"{limits.MAX_RASTER_REALIZATIONS:,} for geotiff and ascii. Use netcdf."
         )
-
-
-def _check_sampled_blocks(study: Study, table: Table, locations: Locations) -> None:
-    sizes = np.diff(locations.starts)
-    if not study.model.transform.is_identity and sizes.max() > limits.MAX_SAMPLED_BLOCK_CELLS:
-        raise table.error(
-            [int(sizes.argmax())], f"the block has {sizes.max():,} cells; under a transform the limit is "
-            f"{limits.MAX_SAMPLED_BLOCK_CELLS:,}. Use a coarser grid, or average the fields of `bkrige simulate`.",
-        )  # fmt: skip
 
 
 def _note_distance(study: Study, centres: Floats) -> None:

@@ -12,16 +12,20 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.errors import InputError, listed
+from bkrige_cli.geometry.crs import parsed
 from bkrige_cli.geometry.frame import Frame
 from bkrige_cli.inputs.columns import guess_columns, is_usual_name
 from bkrige_cli.inputs.degrees import are_degrees, degrees_hint
+from bkrige_cli.inputs.repeats import group_column, repeats_over_time
+from bkrige_cli.limits import MAX_BOUNDS
 from bkrige_cli.model.suspects import far_sites
 from bkrige_cli.tables.codes import likely_codes
 from bkrige_cli.tables.headers import NoHeader, canonical
 from bkrige_cli.tables.reading import read_table, read_whole_table
 from bkrige_cli.tables.table import Dialect, Table
 
-CELLS_ON_A_SIDE = {1: 200, 2: 60, 3: 25}
+CELLS_ON_A_SIDE = {1: 200, 2: 100, 3: 30}
+MANY_DATA = 10_000  # from which fewer draws suffice, as the parameters are well known and each draw is dear
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,15 @@ class Starter:
     doubts: list[str]
 
 
-def starter_config(data: Path, config: Path, coordinates: list[str], value: str | None, dialect: Dialect) -> Starter:
+def starter_config(
+    data: Path,
+    config: Path,
+    coordinates: list[str],
+    value: str | None,
+    dialect: Dialect,
+    date_format: str | None = None,
+) -> Starter:
+    asked, dialect = dialect.censored, replace(dialect, censored=dialect.censored or "model")
     given = {canonical(name) for name in [*coordinates, value or ""] if name}
 
     def is_known(name: str) -> bool:
@@ -42,20 +54,30 @@ def starter_config(data: Path, config: Path, coordinates: list[str], value: str 
     except NoHeader:
         dialect = replace(dialect, has_header=False)
         whole = read_whole_table(data, is_known, dialect)
-    guess = guess_columns(whole, coordinates, value)
+    guess = guess_columns(whole, coordinates or _geometry_axes(whole, value), value)
     coordinates, value, doubts = guess.coordinates, guess.value, guess.doubts
     table = read_table(data, "the data", [*coordinates, value], dialect=dialect, axes=coordinates)
     values = table.numbers(value)
     positions = np.column_stack([table.numbers(name, is_position=True) for name in coordinates])
-    codes = _codes(whole, values, positions, coordinates)
+    codes = _codes(whole, np.where(table.sides(value), np.nan, values), positions, coordinates)
     rows = np.flatnonzero(np.isfinite(values) & ~np.isin(values, codes) & np.isfinite(positions).all(axis=1))
     if not len(rows):
         raise InputError(f"{table.name}: no row has both coordinates and a value. Check --coordinates and --value.")
-    lonlat = are_degrees(table, coordinates, positions[rows])
+    lonlat = (
+        parsed(table.crs, table.name).is_geographic if table.crs else are_degrees(table, coordinates, positions[rows])
+    )
+    spare = [name for name in whole.cells if canonical(name) not in map(canonical, (*coordinates, value))]
+    repeats = repeats_over_time(whole, spare, rows, positions[rows], date_format)
+    group = group_column(whole, spare, rows, positions[rows]) if repeats or len(coordinates) == 3 else None
+    censored = asked or _censoring(int(np.count_nonzero(table.sides(value))), doubts)
+    if repeats:
+        doubts.append(
+            f"Stations repeat over '{repeats.time.name}', so it is data.time. The grid maps its last few steps."
+        )
     if len(far := far_sites(Frame.around(positions[rows], lonlat).sites(positions[rows]), positions[rows])):
         doubts.append(str(table.error(rows[far], "far from all other sites, so the grid leaves it out. Check it.")))
     positions = positions[np.delete(rows, far)]
-    if not lonlat and (hint := degrees_hint(coordinates, positions)):
+    if not (lonlat or table.crs) and (hint := degrees_hint(coordinates, positions)):
         doubts.append(hint)
     if lonlat and np.ptp(positions[:, 0] % 360) < np.ptp(positions[:, 0]) - 1:
         positions[:, 0] %= 360  # the data straddle the date line
@@ -65,9 +87,11 @@ def starter_config(data: Path, config: Path, coordinates: list[str], value: str 
     settled = {
         "header": None if dialect.has_header else "false",
         "decimal": {".": "point", ",": "comma"}.get(dialect.decimal or ""),
-        "censored": dialect.censored,
+        "censored": censored,
+        "time": repeats and repeats.time.name,
+        "date_format": date_format if repeats else None,
         "encoding": dialect.encoding,
-        "sheet": dialect.sheet,
+        "sheet" if table.shapes is None else "layer": dialect.sheet,
     }
     lines = [
         "# A bkrige config. `bkrige check` shows what it will do; `bkrige run` does it.",
@@ -87,15 +111,55 @@ def starter_config(data: Path, config: Path, coordinates: list[str], value: str 
         "  covariates: []  # columns that are also known at every target",
         "  smoothness: estimate  # or a number: 0.5 is the exponential model",
         "  anisotropy: auto  # chosen from the data; true estimates a scale for each direction",
+        *["  structures: auto  # one scale or two, chosen from the data"] * (not repeats),
         "",
+        *["sampler:", "  target_ess: 500  # enough for so many data", ""] * (len(rows) >= MANY_DATA),
         "grid:  # start is the centre of the first cell",
         *(f"  {_scalar(name)}: {axis}" for name, axis in zip(coordinates, _axes(positions))),
+        *([f"  {_scalar(repeats.time.name)}: {repeats.grid_axis}"] if repeats else []),
+        *["  boundary: hull  # or a file of polygons; cells outside are masked"] * (len(coordinates) > 1),
+        "",
+        "predict:",
+        "  quantiles: [0.05, 0.5, 0.95]",
+        "  thresholds: []  # each gives a map of the probability of exceeding it",
         "",
         "simulate:",
         "  realizations: 100",
+        *(["", "crossval:", f"  group: {_scalar(group)}  # rows that share it are left out together"] if group else []),
     ]
     chosen = f"coordinates {listed(coordinates)}{' (degrees)' * lonlat} and value {value}"
     return Starter("\n".join(lines) + "\n", chosen + f", with {listed(found)} as no data" * bool(found), doubts)
+
+
+def _geometry_axes(whole: Table, value: str | None) -> list[str]:
+    """Names for the axes of a GIS file's points. A height is an axis if it is what tells points apart."""
+    if whole.shapes is None:
+        return []
+    import shapely
+
+    points = shapely.get_coordinates(whole.shapes, include_z=True)
+    has_depth = np.isfinite(points).all() and len(np.unique(points, axis=0)) > 1.5 * len(
+        np.unique(points[:, :2], axis=0)
+    )
+    is_projected = not (whole.crs and parsed(whole.crs, whole.name).is_geographic)
+    axes = "xyz" if (has_depth or _is_steep(points)) and is_projected else "xy"
+    return [f"point_{axis}" if (value or "").lower() in set(axes) else axis for axis in axes]
+
+
+def _is_steep(points: Floats) -> bool:
+    """Whether rows run down inclined holes."""
+    steps = np.diff(points, axis=0)
+    return len(steps) > 0 and bool(np.mean(np.abs(steps[:, 2]) > np.hypot(steps[:, 0], steps[:, 1])) > 0.6)
+
+
+def _censoring(n_bounds: int, doubts: list[str]) -> str | None:
+    if n_bounds > MAX_BOUNDS:
+        doubts.append(
+            f"{n_bounds:,} non-detects are past the limit of {MAX_BOUNDS:,} bounds, so half of each limit stands in."
+        )
+        return "half"
+    doubts += [f"{n_bounds:,} non-detect(s) will be modelled as bounds (data.censored: model)."] * bool(n_bounds)
+    return "model" if n_bounds else None
 
 
 def _codes(whole: Table, values: Floats, positions: Floats, coordinates: list[str]) -> list[float]:

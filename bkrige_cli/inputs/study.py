@@ -12,7 +12,10 @@ from bkrige_cli.config.loading import Config
 from bkrige_cli.config.schema import Keys
 from bkrige_cli.errors import InputError
 from bkrige_cli.inputs.candidates import simplest
+from bkrige_cli.inputs.covariates import CovariateReader
+from bkrige_cli.inputs.domain import Domain
 from bkrige_cli.inputs.measurements import Part, join_parts, read_parts
+from bkrige_cli.inputs.projection import with_working_crs
 from bkrige_cli.inputs.settings import Choice, settings_of
 from bkrige_cli.inputs.sources import Sources
 from bkrige_cli.likelihoods.bounded import bounds_seconds
@@ -25,7 +28,7 @@ from bkrige_cli.model.suspects import Suspects
 @dataclass(frozen=True)
 class Study:
     config: Config
-    sources: Sources
+    domain: Domain
     model: Model
     solver_choice: SolverChoice
     data_digests: dict[str, str]
@@ -33,6 +36,10 @@ class Study:
     choice: Choice  # that `model` follows: the simplest, until a fit has settled it
 
     parts: list[Part]
+
+    @property
+    def sources(self) -> Sources:
+        return self.domain.sources
 
     @property
     def posterior_keys(self) -> dict[str, Any]:
@@ -50,7 +57,7 @@ class Study:
         ] or None
         chosen |= {"model.solver": self.solver_choice.name, "model.neighbours": self.solver_choice.n_neighbours}
         if self.config.keys.data.blocks:
-            chosen |= {f"grid.{name}": keys["grid"][name] for name in keys["data"]["coordinates"]}
+            chosen |= {f"grid.{name}": keys["grid"].get(name) for name in keys["data"]["coordinates"]}
         return chosen | {"sampler.method": keys["sampler"]["method"]}
 
     def with_choice(self, choice: Choice) -> "Study":
@@ -83,9 +90,13 @@ class Study:
 
 
 def read_study(config: Config) -> Study:
-    keys, sources = config.keys, Sources(config)
-    parts = read_parts(sources)
-    observations = join_parts(sources, parts)
+    states_crs = bool(config.keys.data.crs or config.keys.data.source_crs or config.keys.data.lonlat)
+    config = with_working_crs(config)
+    keys, sources = config.keys, Sources(config, states_crs=states_crs)
+    domain = Domain(sources, CovariateReader(sources))
+    parts = read_parts(domain)
+    observations = join_parts(domain, parts)
+    domain.covariates.fitted = observations.locations.covariates
     _check_size(observations)
     n_variables = len(observations.value_names)
     solver = choose_solver(
@@ -97,7 +108,7 @@ def read_study(config: Config) -> Study:
     fixed = (None if setting == "estimate" else setting for setting in (keys.model.nugget, keys.model.smoothness))
     suspects = Suspects.among(observations, *fixed)
     sources.notes += suspects.messages
-    return Study(config, sources, model, solver, {part.key: _digest(part) for part in parts}, suspects, choice, parts)
+    return Study(config, domain, model, solver, {part.key: _digest(part) for part in parts}, suspects, choice, parts)
 
 
 def _model(keys: Keys, observations: Observations, choice: Choice) -> Model:

@@ -31,6 +31,7 @@ LABELS = _words(
     "year month date time timestamp jahr monat datum zeit annee mois ano mes fecha anno mese "
     "jaar maand rok from to von bis epsg srid zone unnamed flag qc"
 )
+TIMES = _words("date time datetime timestamp year day datum zeit jahr tag annee jour fecha data ano anno dia jaar rok")
 LABEL_PREFIXES = _words("id num numero nr cod code codigo codice kod")
 MEASUREMENTS = _words(
     "value values val v result results grade conc concentration wert messwert ergebnis gehalt valeur resultat teneur "

@@ -92,6 +92,8 @@ class Transform:
         with np.errstate(over="ignore", divide="ignore"):
             if self.kind == "logit":
                 return self.lower + (self.upper - self.lower) / (1 + np.exp(-values))
+            if not self.varies and self.power == 1:
+                return self.reference * np.maximum(values + 1, 0)
             logs = np.log1p(np.maximum(self.power * values, -1)) / self.power if np.any(self.power) else values
             return self.reference * np.exp(logs)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bkrige_cli.arrays import Bools, Floats
+from bkrige_cli.arrays import Floats
 from bkrige_cli.geometry.matching import distinct_rows
 from bkrige_cli.model.observations import Observations
 
@@ -45,11 +45,13 @@ def describe_strings(observations: Observations) -> str | None:
     )
 
 
-def is_extrapolated(observations: Observations, coordinates: Floats) -> Bools:
-    """Targets outside the data's convex hull and well away from any datum, or that far outside their times."""
+def extrapolated_share(observations: Observations, coordinates: Floats) -> float:
+    """Of targets, those outside the data's convex hull and well away from any datum, or that far outside their
+    times."""
     from scipy.spatial import ConvexHull, KDTree, QhullError
 
     frame, places = observations.frame, distinct_places(observations)
+    coordinates = coordinates[np.unique((np.arange(N_PROBES) * 0.6180339887 % 1 * len(coordinates)).astype(int))]
     targets, tree = frame.sites(coordinates)[:, : frame.n_axes], KDTree(places)
     spacing = np.median(tree.query(places[:: 1 + len(places) // N_PROBES], k=2)[0][:, 1])
     is_outside = ((targets < places.min(axis=0)) | (targets > places.max(axis=0))).any(axis=1)
@@ -64,4 +66,4 @@ def is_extrapolated(observations: Observations, coordinates: Floats) -> Bools:
         found |= np.maximum(times[0] - coordinates[:, -1], coordinates[:, -1] - times[-1]) > BEYOND * np.median(
             np.diff(times)
         )
-    return found
+    return float(found.mean())

@@ -23,10 +23,10 @@ logging.getLogger("matplotlib").setLevel(logging.ERROR)
 
 import matplotlib  # noqa: E402
 from matplotlib import ticker  # noqa: E402
-from matplotlib.collections import PolyCollection  # noqa: E402
 from matplotlib.figure import Figure  # noqa: E402
 
 BLUE, ORANGE, GREEN, GREY = "#0072b2", "#e69f00", "#009e73", "#8a9199"  # from Okabe and Ito's colour-blind-safe set
+LINES = (BLUE, ORANGE, GREEN, "#cc79a7", "#d55e00")
 VALUES, SPREADS = "viridis", "magma"
 _STYLE: Any = {
     "text.parse_math": False,  # a column named $x^ is text
@@ -74,16 +74,6 @@ def panels(
     n_rows = -(-count // n_columns)
     figure = Figure(figsize=(width * n_columns, height * n_rows), layout=layout)  # type: ignore[arg-type]
     return figure, [figure.add_subplot(n_rows, n_columns, k + 1) for k in range(count)]
-
-
-def rectangles(axes: Any, bounds: Any, values: Any, colour_map: Any, limits: tuple[float, float]) -> Any:
-    """Each row of `bounds` begins x_min, x_max, y_min, y_max."""
-    corners = bounds[:, [[0, 2], [1, 2], [1, 3], [0, 3]]]
-    drawn = PolyCollection(corners, array=values, cmap=colour_map, clim=limits, edgecolors="white")
-    drawn.set_linewidth(0.5 * (len(corners) < 2000))
-    axes.add_collection(drawn)
-    axes.autoscale_view()
-    return drawn
 
 
 def label_logarithms(axis: Any) -> None:

@@ -1,20 +1,14 @@
-"""Figures that test the model: prior against posterior, the variogram, and cross-validation."""
+"""Figures that test the model: prior against posterior, two modes, and cross-validation."""
 
 from typing import Any
 
 import numpy as np
 
-from bkrige_cli.arrays import Floats
-from bkrige_cli.compute.streams import Purpose, stream
-from bkrige_cli.covariance.matrices import variogram
 from bkrige_cli.fields.summaries import Columns
-from bkrige_cli.geometry.anisotropy import mean_axis
 from bkrige_cli.model.blocks import Kind
 from bkrige_cli.report.canvas import BLUE, GREY, ORANGE, as_png, label_logarithms, panels
 from bkrige_cli.report.evidence import Evidence
-
-MOST_VARIOGRAM_SITES = 1500
-HALF_ANGLE_DEGREES = {2: 22.5, 3: 30.0}
+from bkrige_cli.report.modes import on_line
 
 
 @as_png
@@ -45,7 +39,12 @@ def prior_posterior_figure(evidence: Evidence) -> Any:
             bins = np.linspace(min(low, ends[0]), max(high, ends[1]), 21)
             density = np.histogram(rescale(prior), bins)[0] / len(prior) / np.diff(bins)
             axes.plot((bins[1:] + bins[:-1]) / 2, density, color=ORANGE, label="prior")
-        axes.set(title=name + " (hardly informed)" * (name in evidence.hardly_informed), yticks=[])
+        axes.set(
+            title=name
+            + " (hardly informed)" * (name in evidence.hardly_informed)
+            + " (two modes)" * (name in evidence.two_modes),
+            yticks=[],
+        )
         axes.spines["left"].set_visible(False)
         axes.locator_params(axis="x", nbins=3)
         if kind.is_logarithmic:
@@ -55,70 +54,31 @@ def prior_posterior_figure(evidence: Evidence) -> Any:
     return figure
 
 
-def _directions(evidence: Evidence) -> dict[str, Floats]:
-    angles, components = (list(evidence.of_kind(kind).values()) for kind in (Kind.ANGLE, Kind.DIRECTION))
-    if not angles and not components:
-        return {"all directions": np.eye(3)[0]}
-    if angles:
-        radians = np.radians(angles[0])
-        x, y = mean_axis(np.column_stack([np.cos(radians), np.sin(radians)]))
-        angle = np.degrees(np.arctan2(y, x))
-        return {
-            f"major axis, {angle % 180:.0f}°": np.array([x, y, 0]),
-            f"minor axis, {(angle + 90) % 180:.0f}°": np.array([-y, x, 0]),
-        }
-    major, minor = (mean_axis(np.column_stack(components[first : first + 3])) for first in (0, 3))
-    middle = np.cross(major, minor)
-    return {"major axis": major, "middle axis": middle / np.linalg.norm(middle), "minor axis": minor}
-
-
 @as_png
-def variogram_figure(evidence: Evidence) -> Any:
-    model, observations = evidence.model, evidence.model.observations
-    rows = stream(0, Purpose.DIAGNOSIS).permutation(observations.n_points)[:MOST_VARIOGRAM_SITES]
-    first, second = (rows[k] for k in np.triu_indices(len(rows), 1))
-    lags = model.layout.support.sites[first] - model.layout.support.sites[second]
-    lengths, residuals, errors = np.linalg.norm(lags, axis=1), model.measurements.standard, model.layout.error_variance
-    halves = model.spread**2 * ((residuals[first] - residuals[second]) ** 2 - errors[first] - errors[second]) / 2
-    reach = 0.6 * np.ptp(model.layout.support.sites, axis=0).max()
-    distances, covariances = np.linspace(0, reach, 80), model.space.covariances(evidence.draws.points[:400])
-
-    def curve(k: int, at_lags: Floats) -> Floats:
-        return evidence.parameters["variance"].values[k] * variogram(at_lags, covariances[k])
-
-    directions = _directions(evidence)
-    figure, all_axes = panels(len(directions), 3, {1: 6.5, 2: 4.6, 3: 3.2}[len(directions)], 3.4)
-    for axes, (title, direction) in zip(all_axes, directions.items()):
-        curves = [curve(k, np.outer(distances, direction)) for k in range(len(covariances))]
-        low, middle, high = np.quantile(curves, [0.05, 0.5, 0.95], axis=0)
-        axes.fill_between(distances, low, high, color=BLUE, alpha=0.2, linewidth=0, label="90% band")
-        axes.plot(distances, middle, color=BLUE, label="posterior median")
-        used = lengths < reach
-        if len(directions) > 1:
-            used &= np.abs(lags @ direction) >= lengths * np.cos(np.radians(HALF_ANGLE_DEGREES[len(directions)]))
-        if used.any():
-            bins = (lengths[used] / reach * np.clip(used.sum() // 8, 3, 15)).astype(int)
-            counts, lag_sums, sums = (
-                np.bincount(bins, values)[np.unique(bins)] for values in (None, lengths[used], halves[used])
+def modes_figure(evidence: Evidence) -> Any:
+    """The first parameter with two modes, against those that differ most between them."""
+    name, modes = next(iter(evidence.two_modes.items()))
+    own = evidence.parameters[name]
+    is_low = (own.values if own.kind.is_logarithmic else on_line(own)) < modes.valley
+    lines = {other: on_line(evidence.parameters[other]) for other in evidence.shown_parameters if other != name}
+    others = sorted(lines, key=lambda k: -abs(lines[k][is_low].mean() - lines[k][~is_low].mean()) / lines[k].std())[:2]
+    figure, all_axes = panels(len(others), 2, 4.4, 3.3)
+    for axes, other in zip(all_axes, others):
+        for rows, colour in ((is_low, BLUE), (~is_low, ORANGE)):
+            axes.plot(
+                on_line(own)[rows][:2000],
+                lines[other][rows][:2000],
+                ".",
+                color=colour,
+                markersize=3,
+                alpha=0.5,
+                label=f"{rows.mean():.0%} of the draws",
             )
-            axes.scatter(
-                lag_sums / counts, sums / counts, 8 + 40 * counts / counts.max(), "black", label="empirical", zorder=3
-            )
-            if len(directions) > 1:  # pairs off the axis have another variogram, so the dots need their own model
-                expected = np.median([curve(k, lags[used]) for k in range(0, len(covariances), 16)], axis=0)
-                means = np.bincount(bins, expected)[np.unique(bins)] / counts
-                axes.plot(lag_sums / counts, means, "--", color=ORANGE, label="median for those pairs")
-        axes.set(
-            title=title,
-            xlabel=f"distance ({observations.distance_units})" if observations.distance_units else "distance",
-            xlim=(0, reach),
-        )
-    top = max(axes.get_ylim()[1] for axes in all_axes)
-    for axes in all_axes:
-        axes.set_ylim(0, top)
-    scale = "" if model.transform.is_identity else f"{model.transform.kind} "
-    all_axes[0].set_ylabel(f"semivariance of {scale}{observations.value_name}")
-    all_axes[0].legend(loc="upper left")
+        axes.set(xlabel=name, ylabel=other)
+        for axis, label in ((axes.xaxis, name), (axes.yaxis, other)):
+            if evidence.parameters[label].kind.is_logarithmic:
+                label_logarithms(axis)
+    all_axes[0].legend(markerscale=3)
     return figure
 
 

@@ -7,10 +7,14 @@ from typing import Any
 import numpy as np
 
 from bkrige_cli.arrays import Floats
+from bkrige_cli.fields.replicates import Replicates
+from bkrige_cli.fields.summaries import Columns
+from bkrige_cli.fields.variograms import Variogram
 from bkrige_cli.model.blocks import Kind, Parameters
 from bkrige_cli.model.draws import Draws
 from bkrige_cli.model.model import Model
 from bkrige_cli.model.suspects import Suspects
+from bkrige_cli.report.modes import Modes, two_modes
 from bkrige_cli.sampler.history import History, Pool
 from bkrige_cli.sampler.schedule import Schedule
 
@@ -29,8 +33,16 @@ class Evidence:
     draws: Draws
     parameters: Parameters  # of the draws, in the user's units
     priors: Parameters  # draws from the prior, of those that have a proper one
-    pit: Floats  # of each datum, predicted from the others
+    left_out: Columns  # each datum of the first variable, predicted from the others
+    trend_errors: (
+        Floats  # likewise, the errors of the least-squares trend alone, and of the model, (2, n), in standard units
+    )
+    replicates: Replicates
+    variograms: list[Variogram]
     neighbour_shift: dict[str, Any] | None
+    richer: dict[str, Any]  # what anisotropy or a second structure would gain, where the model lacks them
+    map_facts: dict[str, Any]  # of the main map, or of where it would be
+    scores: dict[str, Any]  # of crossval and of held-out data, if they are stored
 
     def of_kind(self, kind: Kind) -> dict[str, Floats]:
         return {name: found.values for name, found in self.parameters.items() if found.kind == kind}
@@ -39,6 +51,11 @@ class Evidence:
     def shown_parameters(self) -> list[str]:
         """Those that vary; of very many, the last, which are the covariance's."""
         return [name for name, found in self.parameters.items() if np.ptp(found.values) > 0][-MOST_PANELS:]
+
+    @cached_property
+    def two_modes(self) -> dict[str, Modes]:
+        found = {name: two_modes(own) for name, own in self.parameters.items()}
+        return {name: modes for name, modes in found.items() if modes}
 
     @cached_property
     def hardly_informed(self) -> list[str]:

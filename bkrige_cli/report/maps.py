@@ -1,188 +1,187 @@
-"""Maps of data and results: curves in 1-D, images in 2-D, slices in 3-D."""
+"""Maps of the data and of results."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.fields.arrangement import Arrangement
 from bkrige_cli.fields.summaries import Columns
+from bkrige_cli.geometry.matching import distinct_rows
+from bkrige_cli.geometry.outlines import Outlines
 from bkrige_cli.model.model import Model
-from bkrige_cli.report.canvas import BLUE, GREEN, GREY, ORANGE, SPREADS, VALUES, as_png, panels, rectangles
+from bkrige_cli.model.observations import Observations
+from bkrige_cli.report import series
+from bkrige_cli.report.canvas import BLUE, SPREADS, as_png, panels
+from bkrige_cli.report.cartography import Colours, dots, frame_plan, frame_section, polygons
+from bkrige_cli.report.slices import Slice, slices
 
-MOST_DOTS = 30_000
-MOST_OVERLAID = 1000  # more data than this would hide the map
+MOST_OVERLAID = 1500  # more data than this would hide the map
 MOST_PIXELS = 800
+PAGE_WIDTH = 9.6  # inches
 
 
-@dataclass(frozen=True)
-class Layer:
+class Layer(NamedTuple):
     title: str
     values: Floats
-    limits: tuple[float, float]
-    is_value: bool  # on the data's scale, so that the data can share its colours
+    colours: Colours
+    units: str
+    shows_data: bool = False  # in its own colours; otherwise they are small black dots
 
 
 @as_png
 def data_map(model: Model) -> Any:
-    observations = model.observations
-    names, positions, values = observations.axis_labels, observations.centroids, observations.values
-    is_volume = len(names) == 3
-    figure, (axes, *section, histogram) = panels(2 + is_volume, 3, 3.6 if is_volume else 4.6, 3.7)
+    observations, n = model.observations, model.observations.n_primary
+    n_axes, positions, values = observations.frame.n_axes, observations.centroids[:n], observations.values[:n]
+    figure, (axes, *sides, histogram) = panels(2 + 2 * (n_axes == 3), 2, 4.6, 3.7)
     histogram.hist(values, bins=int(np.clip(np.sqrt(len(values)), 5, 40)), color=BLUE, rwidth=0.92)
     histogram.set(xlabel=observations.value_label, ylabel="count")
     histogram.locator_params(axis="y", integer=True)
-    if len(names) == 1:
-        _overlay_curve_data(axes, model)
+    if n_axes == 1:
+        axes.plot(positions[:, 0], values, "o", color="black", markersize=3)
+        axes.set(xlabel=observations.axis_labels[0], ylabel=observations.value_label)
         return figure
-    colours = dict(zip(("vmin", "vmax"), _limits(values)), cmap=VALUES)
+    if observations.time:
+        positions, place_of = distinct_rows(positions[:, :-1])
+        values = np.bincount(place_of, values) / np.bincount(place_of)
+        axes.set_title("the mean over time")
+    colours = Colours.suiting(values)
     for rows, marker, label in (
         (slice(observations.n_points, None), "s", "block or sum"),
         (slice(observations.n_points), "o", "point"),
     ):
         if len(values[rows]):
-            dots = _dots(axes, positions[rows], values[rows], marker=marker, label=label, **colours)
+            dots(axes, positions[rows, :2], values[rows], colours, marker=marker, label=label)
     if observations.has_sums:
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
-    for side in section:
-        _dots(side, positions[:, [0, 2]], values, **colours)
-        side.set(xlabel=names[0], ylabel=names[2], title="from the side, not to scale")
-        side.locator_params(axis="x", nbins=3)
-    _frame(axes, model, positions[:, 1])
-    figure.colorbar(dots, ax=[axes, *section], label=observations.value_label, shrink=0.8)
+    for across, side in enumerate(sides):
+        dots(side, positions[:, [across, 2]], values, colours)
+        frame_section(side, observations, across)
+        side.set_title("from the side, not to scale")
+    frame_plan(axes, observations)
+    colours.bar(axes, values, observations.value_label)
     return figure
 
 
 @as_png
 def summary_maps(model: Model, arrangement: Arrangement, columns: Columns) -> Any:
-    centre, name = ("q50", "median") if "q50" in columns else ("mean", "mean")
-    label = f"{model.observations.value_label}, {arrangement.target}"
+    """Under a transform the law is skewed, and an sd would mislead."""
+    observations, has_sd = model.observations, model.transform.is_identity
     if arrangement.centres.shape[1] == 1:
-        return _summary_curves(model, arrangement, columns, centre, name)
-    # Scattered targets may span little of the data's range, and the data share their colours.
-    spanned = columns[centre] if arrangement.grid else np.append(columns[centre], model.observations.values)
-    layers = [
-        Layer(f"{name} of {label}", columns[centre], _limits(spanned), True),
-        Layer("standard deviation", columns["sd"], (0, _limits(columns["sd"])[1]), False),
-    ]
-    exceedances = [key for key in columns if key.startswith("p_above_")][:2]
-    layers += [
-        Layer(f"probability above {key.removeprefix('p_above_')}", columns[key], (0, 1), False) for key in exceedances
-    ]
-    return _draw_layers(model, arrangement, layers)
+        return series.summary_curves(observations, arrangement, columns, has_sd)
+    (centre, name), outer, label = (
+        series.centre_name(columns),
+        series.outer_quantiles(columns),
+        observations.value_label,
+    )
+    data = np.resize(observations.values[: observations.n_primary], len(columns[centre]))
+    colours = Colours.suiting(np.concatenate([data, *(columns[own] for own in (centre, centre, *outer))]))
+    subject = observations.value_name + " (signal)" * (arrangement.target == "signal")
+    layers = [Layer(f"{name} of {subject}", columns[centre], colours, label, True)]
+    spread = None
+    if has_sd or len(outer) < 2:
+        spread = ("standard deviation", columns["sd"]) if has_sd else None
+    elif arrangement.centres.shape[1] == 2:
+        spread = "width of the interval", columns[outer[1]] - columns[outer[0]]
+    layers += [Layer(*spread, Colours.suiting(spread[1], SPREADS), label)] if spread else []
+    layers += [Layer(series.quantile_words(own), columns[own], colours, label, True) for own in outer]
+    for own in [own for own in columns if own.startswith("p_above_")][:2]:
+        title = f"probability above {own.removeprefix('p_above_')} {observations.units or ''}"
+        layers.append(Layer(title, columns[own], Colours(0, 1, colour_map="YlOrRd"), "probability"))
+    return _draw_layers(observations, arrangement, layers, columns)
 
 
 @as_png
 def realization_maps(model: Model, arrangement: Arrangement, fields: Columns) -> Any:
-    if arrangement.centres.shape[1] > 1:
-        limits = _limits(np.concatenate(list(fields.values())))
-        layers = [
-            Layer(f"{model.observations.value_label}, {name}", field, limits, True) for name, field in fields.items()
-        ]
-        return _draw_layers(model, arrangement, layers[: 4 if arrangement.centres.shape[1] == 2 else 2])
-    figure, (axes,) = panels(1, 1, 8.5, 3.6)
-    for (name, field), colour in zip(fields.items(), (BLUE, ORANGE, GREEN, GREY)):
-        axes.plot(*_along_line(arrangement, field), color=colour, linewidth=0.9, label=name)
-    _overlay_curve_data(axes, model)
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5)
-    return figure
-
-
-def _limits(values: Floats) -> tuple[float, float]:
-    finite = values[np.isfinite(values)]
-    low, high = np.quantile(finite, [0.002, 0.998]) if len(finite) else (0, 1)
-    return float(low), float(high)
-
-
-def _along_line(arrangement: Arrangement, values: Floats) -> tuple[Floats, Floats]:
-    positions = arrangement.grid.axis(0) if arrangement.grid else arrangement.centres[:, 0]
-    order = np.argsort(positions)[:: max(1, len(positions) // MOST_DOTS)]
-    return positions[order], arrangement.arrange(values)[order]
-
-
-def _summary_curves(model: Model, arrangement: Arrangement, columns: Columns, centre: str, name: str) -> Any:
-    figure, (axes, below) = panels(2, 1, 8.5, 2.8)
-    if len(quantiles := sorted(key for key in columns if key.startswith("q"))) > 1:
-        (positions, low), (_, high) = (_along_line(arrangement, columns[key]) for key in (quantiles[0], quantiles[-1]))
-        axes.fill_between(
-            positions, low, high, color=BLUE, alpha=0.2, linewidth=0, label=f"{quantiles[0]} to {quantiles[-1]}"
-        )
-    marker = "." if len(arrangement.centres) < 30 else ""
-    axes.plot(
-        *_along_line(arrangement, columns[centre]), color=BLUE, marker=marker, label=f"{name} ({arrangement.target})"
-    )
-    _overlay_curve_data(axes, model)
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
-    below.plot(*_along_line(arrangement, columns["sd"]), color=ORANGE, marker=marker)
-    below.set(xlabel=axes.get_xlabel(), ylabel="standard deviation", xlim=axes.get_xlim())
-    return figure
-
-
-def _overlay_curve_data(axes: Any, model: Model) -> None:
     observations = model.observations
-    every = slice(None, None, max(1, len(observations) // MOST_OVERLAID))
-    axes.plot(
-        observations.centroids[every, 0], observations.values[every], "o", color="black", markersize=3, label="data"
+    if arrangement.centres.shape[1] == 1:
+        return series.realization_curves(observations, arrangement, fields)
+    colours = Colours.suiting(np.concatenate(list(fields.values())))
+    layers = [Layer(name, field, colours, observations.value_label, True) for name, field in fields.items()]
+    return _draw_layers(observations, arrangement, layers[: 4 if arrangement.centres.shape[1] == 2 else 2], None)
+
+
+def _draw_layers(
+    observations: Observations, arrangement: Arrangement, layers: list[Layer], columns: Columns | None
+) -> Any:
+    """A row for each layer if there are several slices, and with time a last row of series."""
+    data = observations.centroids[: min(observations.n_points, observations.n_primary)].copy()
+    if arrangement.grid and observations.lonlat:
+        data[:, 0] += 360 * np.rint((arrangement.centres[:, 0].mean() - data[:, 0]) / 360)
+    views = slices(observations, arrangement, data)
+    n_columns = len(views) if len(views) > 1 else 2
+    n_series = n_columns * bool(arrangement.time and columns)
+    sides = (
+        np.ptp(arrangement.centres[:, :2] if arrangement.outlines is None else arrangement.outlines.vertices, axis=0)
+        + 1e-30
     )
-    axes.set(xlabel=observations.axis_labels[0], ylabel=observations.value_label)
-
-
-def _dots(axes: Any, positions: Floats, values: Floats, **style: Any) -> Any:
-    every = np.argsort(values)[:: -(-len(values) // MOST_DOTS)]  # where dots overlap, the highest shows
-    size = float(np.clip(12_000 / len(values[every]), 1.5, 45))
-    return axes.scatter(
-        *positions[every, :2].T, c=values[every], s=size, edgecolors="black", linewidths=0.4 * (size > 15), **style
-    )
-
-
-def _frame(axes: Any, model: Model, ys: Floats) -> None:
-    """Label the axes and make a unit of distance as long on both."""
-    names = model.observations.axis_labels
-    stretch = 1 / max(0.1, np.cos(np.radians(ys.mean()))) if model.observations.lonlat else 1
-    axes.set(xlabel=names[0], ylabel=names[1], aspect=stretch)
-    axes.locator_params(axis="x", nbins=3 if np.abs(axes.get_xlim()).max() > 1e4 else 6)
-
-
-def _draw_layers(model: Model, arrangement: Arrangement, layers: list[Layer]) -> Any:
-    observations, grid = model.observations, arrangement.grid
-    levels: list[int | None] = [None]
-    if grid and len(grid.counts) == 3:
-        levels = [*sorted({int(grid.counts[2] * share) for share in (1 / 6, 1 / 2, 5 / 6)})]
-    centres = observations.frame.unwrap(arrangement.centres) if grid is None else arrangement.centres
-    sides = np.ptp(centres[:, :2], axis=0) + 1e-30
-    shape = float(np.clip(sides[1] / sides[0], 0.35, 1.5))
-    n_columns = len(levels) if len(levels) > 1 else 2
-    width = (9.4 if shape < 1.2 else 7.6) / max(2, n_columns)
-    figure, all_axes = panels(len(layers) * len(levels), n_columns, width, (width - 1.2) * shape + 0.9, "compressed")
-    points = observations.centroids[: observations.n_points].copy()
-    if grid and observations.lonlat:
-        points[:, 0] += 360 * np.rint((centres[:, 0].mean() - points[:, 0]) / 360)
-    for axes, (layer, level) in zip(all_axes, ((layer, level) for layer in layers for level in levels)):
-        colours = {"vmin": layer.limits[0], "vmax": layer.limits[1], "cmap": VALUES if layer.is_value else SPREADS}
-        shown, title = np.full(len(points), len(points) <= MOST_OVERLAID), layer.title
-        if arrangement.bounds is not None:
-            image = rectangles(axes, arrangement.bounds, layer.values, colours["cmap"], layer.limits)
-        elif grid is None:
-            image = _dots(axes, centres, layer.values, marker="s", **colours)
-        else:
-            raster = arrangement.arrange(layer.values)
-            if level is not None:
-                raster, title = raster[level], f"{title}\n{observations.coordinate_names[2]} = {grid.axis(2)[level]:g}"
-                shown &= np.abs(points[:, 2] - grid.axis(2)[level]) <= grid.steps[2] / 2
-            edges = [
-                start + step * k
-                for start, step, n in zip(grid.starts[:2], grid.steps, grid.counts)
-                for k in (-0.5, n - 0.5)
-            ]
-            thinned = raster[tuple(slice(None, None, -(-size // MOST_PIXELS)) for size in raster.shape)]
-            image = axes.imshow(thinned, origin="lower", extent=edges, interpolation="nearest", **colours)
-            axes.autoscale(False)
-        fill = {"c": observations.values[: len(points)][shown], **colours} if layer.is_value else {"c": "black"}
-        size = float(np.clip(2500 / max(1, shown.sum()), 2, 26)) * (1 if layer.is_value else 0.5)
-        axes.scatter(*points[shown, :2].T, s=size, edgecolors="white", linewidths=0.7 if size > 6 else 0.2, **fill)
-        axes.set_title(title)
-        _frame(axes, model, centres[:, 1])
-        if level == levels[-1]:
-            figure.colorbar(image, ax=axes)
+    shape = float(np.clip(sides[1] / sides[0], 0.35, 1.3)) if arrangement.n_axes > 1 else 0.8
+    width = PAGE_WIDTH * (1 if shape < 1.15 or n_columns > 2 else 0.88) / n_columns
+    height = (width - (1.0 if n_columns > 2 else 1.5)) * shape + 0.9
+    figure, all_axes = panels(len(layers) * len(views) + n_series, n_columns, width, height)
+    for k, layer in enumerate(layers):
+        row = all_axes[k * len(views) : (k + 1) * len(views)]
+        for axes, view in zip(row, views):
+            _draw_values(axes, observations, arrangement, layer, view)
+            shown = view.has_data & (view.has_data.sum() <= MOST_OVERLAID)
+            places, values = data[shown][:, view.axes], observations.values[: len(data)][shown]
+            if layer.shows_data:
+                dots(
+                    axes,
+                    places,
+                    values,
+                    layer.colours,
+                    2500,
+                    edgecolors="white" if len(places) > 500 else "black",
+                    linewidths=0.3,
+                )
+            else:
+                axes.scatter(
+                    *places.T, s=np.clip(500 / max(1, len(places)), 1, 8), c="black", edgecolors="white", linewidths=0.2
+                )
+            axes.set_title("\n".join(filter(None, [layer.title, view.title])))
+            _frame(axes, observations, arrangement, view)
+        layer.colours.bar(
+            row, np.append(layer.values, observations.values[: len(data) * layer.shows_data]), layer.units
+        )
+    if n_series and columns:
+        series.station_series(all_axes[-n_series:], observations, arrangement, columns)
     return figure
+
+
+def _draw_values(axes: Any, observations: Observations, arrangement: Arrangement, layer: Layer, view: Slice) -> None:
+    grid, colours = arrangement.grid, layer.colours
+    if arrangement.bounds is not None:
+        ends = [2 * axis + end for axis in view.axes for end in (0, 1)]
+        polygons(axes, Outlines.of_rectangles(arrangement.bounds[:, ends]), layer.values, colours)
+    elif arrangement.outlines is not None:
+        polygons(axes, arrangement.outlines, layer.values, colours)
+    elif grid is None:
+        centres, shown = observations.frame.unwrap(arrangement.centres), np.ones(len(layer.values), bool)
+        for axis, place in view.fixed.items():
+            shown &= centres[:, axis] == place
+        dots(axes, centres[shown][:, view.axes], layer.values[shown], colours, marker="s")
+    else:
+        index = [
+            int(np.abs(grid.axis(k) - view.fixed[k]).argmin())
+            if k in view.fixed
+            else slice(None, None, -(-count // MOST_PIXELS))
+            for k, count in enumerate(grid.counts)
+        ]
+        edges = [grid.starts[k] + grid.steps[k] * end for k in view.axes for end in (-0.5, grid.counts[k] - 0.5)]
+        raster = colours.held(arrangement.arrange(layer.values)[tuple(index[::-1])])
+        axes.imshow(raster, origin="lower", extent=edges, interpolation="nearest", aspect="auto", **colours.style)
+        axes.autoscale(False)
+
+
+def _frame(axes: Any, observations: Observations, arrangement: Arrangement, view: Slice) -> None:
+    if arrangement.n_axes == 1 and arrangement.time:
+        axes.set(xlabel=observations.axis_labels[0], ylabel=arrangement.time.name)
+        if arrangement.time.is_dated:
+            axes.yaxis_date()
+    elif view.axes == (0, 1):
+        if arrangement.boundary is not None:
+            polygons(axes, arrangement.boundary)
+        frame_plan(axes, observations)
+    else:
+        frame_section(axes, observations, view.axes[0])

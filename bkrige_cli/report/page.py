@@ -5,12 +5,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from bkrige_cli.fields.summaries import Columns
+from bkrige_cli.model.blocks import Parameters
 from bkrige_cli.model.model import Model
 from bkrige_cli.model.solver_choice import SolverChoice
 from bkrige_cli.report import words
 from bkrige_cli.report.verdict import Verdict
 from bkrige_cli.version import __version__
+
+MOST_REGION_ROWS = 60
 
 
 @dataclass(frozen=True)
@@ -19,6 +24,20 @@ class Description:
     solver: SolverChoice
     record: dict[str, Any]
     notes: list[str]  # what was dropped, replaced or assumed in reading the data
+    parameters: Parameters  # with those that are derived
+    left_out: Columns | None  # each datum, predicted from the others
+    regions: Columns | None  # their summary
+    exports: dict[str, str]
+
+
+def _skill(columns: Columns) -> dict[str, float]:
+    errors, pit = columns["observed"] - columns["mean"], columns["pit"][np.isfinite(columns["pit"])]
+    found = {
+        "rmse": np.nanmean(errors**2) ** 0.5,
+        "sd": np.nanstd(columns["observed"]),
+        "coverage": np.mean(np.abs(pit - 0.5) <= 0.45),
+    }
+    return {name: float(f"{value:.3g}") for name, value in found.items()}
 
 
 def render(
@@ -35,11 +54,21 @@ def render(
     environment.filters["number"] = words.number
     template = environment.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8"))
     comparison = (scores.get("crossval") or {}).pop("comparison", None)
+    trials = run.record.get("trials")
     return template.render(
+        label=run.model.observations.value_label,
+        left_out=run.left_out and _skill(run.left_out),
+        regions=run.regions and {name: values[:MOST_REGION_ROWS].tolist() for name, values in run.regions.items()},
+        n_region_rows=len(run.regions["mean"]) if run.regions else 0,
+        trials=trials,
+        choice=trials and words.describe_choice(trials, run.record["n_scored"]),
+        axes=words.describe_axes(run.parameters),
+        exports=run.exports,
+        distance_units=run.model.observations.distance_units,
+        is_transformed=not run.model.transform.is_identity,
         value=run.model.observations.value_name,
         data=words.describe_data(run.model),
         notes=dict.fromkeys(run.notes),
-        lonlat=run.model.observations.lonlat,
         model=words.describe_model(run.model, run.solver),
         caveat=run.model.transform.caveat(run.model.degrees_of_freedom),
         is_joint=run.model.space.is_joint,

@@ -6,21 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from bkrige_cli.covariance.matern import MAX_SMOOTHNESS
-from bkrige_cli.covariance.matrices import signal_at_lags
 from bkrige_cli.errors import listed
 from bkrige_cli.model.blocks import Kind
 from bkrige_cli.report.evidence import Evidence
+from bkrige_cli.report.findings import BAD, CAUTION, GOOD, NOTE, Finding
+from bkrige_cli.report.misfit import misfits
 from bkrige_cli.sampler.schedule import Schedule
 from bkrige_cli.sampler.weights import RELIABLE_PARETO_K
 
-BAD, CAUTION, NOTE, GOOD = "bad", "caution", "note", "good"
 HEADLINES = {
     GOOD: "The sampler converged and no check found a problem.",
     CAUTION: "The sampler converged, but read the cautions before using the results.",
     BAD: "Do not use these results yet.",
 }
 FEWEST_USEFUL_DRAWS = 100
-Finding = tuple[str, str]  # a level, and the text
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ class Verdict:
 
 
 def judge(evidence: Evidence) -> Verdict:
-    checks = (_suspects, _sampling, _precision, _neighbours, _residuals, _design, _information)
+    checks = (_suspects, _sampling, _precision, _neighbours, misfits, _design, _modes, _information)
     findings = [finding for check in checks for finding in check(evidence)]
     return Verdict(sorted(findings, key=lambda finding: (BAD, CAUTION, NOTE).index(finding[0])))
 
@@ -141,27 +140,15 @@ def _neighbours(evidence: Evidence) -> Iterator[Finding]:
         yield NOTE, text
 
 
-def _residuals(evidence: Evidence) -> Iterator[Finding]:
-    pit, observations = evidence.pit, evidence.model.observations
-    tails, n = np.minimum(pit, 1 - pit), int(np.isfinite(pit).sum())
-    outliers = np.flatnonzero(2 * n * tails < 0.002)
-    if len(outliers):
-        place = observations.place(outliers[np.argsort(tails[outliers])])
+def _modes(evidence: Evidence) -> Iterator[Finding]:
+    for name, ((low, high), _, share) in list(evidence.two_modes.items())[:2]:
         yield (
-            CAUTION,
-            f"{len(outliers):,} possible outlier(s), far from what the other data predict: {place}. Check "
-            "them; if they are "
-            "right, the field is not Gaussian, and data.transform may help.",
+            NOTE,
+            (
+                f"The posterior has two modes: {name} is near {low:.3g} in {share:.0%} of the draws, and near "
+                f"{high:.3g} in the rest. The maps weigh both; do not quote one value for it."
+            ),
         )
-    coverage = (tails >= 0.05).sum() / n
-    text = f"Leave-one-out 90% intervals cover {coverage:.0%} of the data."
-    if abs(coverage - 0.9) > max(0.05, 3.5 * np.sqrt(0.09 / n)):
-        yield (
-            CAUTION,
-            f"{text} The model misfits: look at the variogram, and try a transform, a trend or a free nugget.",
-        )
-    else:
-        yield NOTE, text
 
 
 def _design(evidence: Evidence) -> Iterator[Finding]:
@@ -182,21 +169,7 @@ def _design(evidence: Evidence) -> Iterator[Finding]:
 
 
 def _information(evidence: Evidence) -> Iterator[Finding]:
-    from scipy.spatial import KDTree
-
-    model, support = evidence.model, evidence.model.layout.support
-    sites = np.unique(support.sites[:50_000], axis=0)
-    some = sites[:: max(1, len(sites) // 300)]
-    lags = some - sites[KDTree(sites).query(some, k=2)[1][:, 1]]
-    covariances = model.space.covariances(evidence.draws.points[:200])
-    nearby = [signal_at_lags(lags, covariances[k]).mean() for k in range(len(covariances))]
-    if np.median(nearby) < 0.25 and not evidence.suspects.messages:
-        yield (
-            CAUTION,
-            "There is little spatial correlation, even between neighbouring sites (about "
-            f"{np.median(nearby):.2f}). Maps will "
-            "be close to the trend, and a large nugget cannot be told from a short scale.",
-        )
+    support = evidence.model.layout.support
     if evidence.hardly_informed:
         yield NOTE, f"The data hardly inform {listed(evidence.hardly_informed)}: the posterior is close to the prior."
     scale = max(map(np.median, evidence.of_kind(Kind.SCALE).values()), default=0)

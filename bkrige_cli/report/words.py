@@ -3,10 +3,12 @@
 import numpy as np
 
 from bkrige_cli.errors import listed
+from bkrige_cli.model.blocks import Kind, Parameters
 from bkrige_cli.model.model import Model
 from bkrige_cli.model.priors import Prior
 from bkrige_cli.model.solver_choice import SolverChoice
 from bkrige_cli.model.structures import StructureBlocks
+from bkrige_cli.report.summary import around_mean_axis
 
 
 def describe_data(model: Model) -> str:
@@ -77,6 +79,40 @@ def describe_choice(trials: dict[str, list], n_scored: int) -> str:
         f"Chosen from the data: {chosen}. Each model predicted {n_scored:,} data, each from the others; a higher log "
         "score is better, and a more elaborate model had to gain more than the standard error."
     )
+
+
+def describe_axes(parameters: Parameters) -> list[str]:
+    """Each anisotropic structure's directions, as a geologist gives them. `parameters` include the derived ones."""
+    medians = {
+        name: np.median(around_mean_axis(v) if kind == Kind.ANGLE else v) for name, (kind, v) in parameters.items()
+    }
+    sentences = []
+    for suffix in (
+        name.removeprefix("practical_range_major") for name in medians if name.startswith("practical_range_major")
+    ):
+        bearings = [f"along the azimuth {_azimuth((90 - medians.get(f'angle_deg{suffix}', 0)) % 180)}", "across it"]
+        if f"major_dip_deg{suffix}" in medians:
+            bearings = [
+                _bearing(*(medians[f"{axis}_{angle}_deg{suffix}"] for angle in ("azimuth", "dip")))
+                for axis in ("major", "minor")
+            ]
+        ranges = [number(float(f"{medians[f'practical_range_{axis}{suffix}']:.3g}")) for axis in ("major", "minor")]
+        subject = f"In structure {suffix[1:]}, correlation" if suffix else "Correlation"
+        sentences.append(
+            f"{subject} reaches farthest, about {ranges[0]}, {bearings[0]}; and least far, about {ranges[1]}, "
+            f"{bearings[1]}."
+        )
+    return sentences
+
+
+def _azimuth(degrees: float) -> str:
+    points = ["north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west"]
+    return f"{round(degrees) % 360:03d}° ({points[round(degrees / 45) % 8]})"
+
+
+def _bearing(azimuth: float, dip: float) -> str:
+    azimuth, dip = (azimuth + 180, -dip) if dip < 0 else (azimuth, dip)
+    return f"towards the azimuth {_azimuth(azimuth)} with a dip of {dip:.0f}° below the horizontal"
 
 
 def _subject(model: Model, variable: int) -> str:

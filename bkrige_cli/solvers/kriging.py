@@ -43,10 +43,18 @@ class Kriging:
         return _project(self.white_cross(between), white_columns)
 
     def dual_weights(self, values: Floats) -> Floats:
-        """C^-1 values, whose product with c is their kriging."""
-        dual = self.whiten(values[:, None].copy())
+        """C^-1 values, (n,) or (n, k), whose product with c is their kriging."""
+        dual = self.whiten(np.array(values.reshape(len(values), -1), order="C"))
         solve_lower(self._lower, dual, True)
-        return dual[:, 0]
+        return dual.reshape(values.shape)
+
+    def correlate(self, noise: Floats) -> Floats:
+        """L noise, which has the covariance C."""
+        return np.tril(self._lower) @ noise
+
+    def colour(self, weights: Floats) -> Floats:
+        """L' weights, whose squared length is the variance of that sum of the data."""
+        return np.tril(self._lower).T @ weights
 
 
 @kernel

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from bkrige_cli.arrays import Floats
-from bkrige_cli.errors import InputError, missing_extra
+from bkrige_cli.errors import InputError
 from bkrige_cli.fields.arrangement import Arrangement
+from bkrige_cli.geometry.crs import parsed
 
 # Longitude and latitude with no stated CRS are taken to be on WGS 84, which needs no extra.
 _WGS84 = {
@@ -29,24 +30,16 @@ class Georeference:
     crs: str | None
     units: str | None = None
     coordinate_units: str | None = None
+    secondary_units: tuple[str | None, ...] = ()
 
     @cached_property
     def _parsed(self) -> Any:
         if self.crs is None:
             return None
-        try:
-            import pyproj
-        except ImportError:
-            raise missing_extra("data.crs", "geo") from None
-        try:
-            parsed = pyproj.CRS.from_user_input(self.crs)
-        except pyproj.exceptions.CRSError:
-            raise InputError(
-                f"data.crs: '{self.crs}' is not a known CRS. Use a code such as EPSG:32722, or WKT."
-            ) from None
-        if self.lonlat and not parsed.is_geographic:
+        found = parsed(self.crs, "data.crs")
+        if self.lonlat and not found.is_geographic:
             raise InputError(f"data.crs: {self.crs} is projected, but data.lonlat is true. Change one of them.")
-        return parsed
+        return found
 
     def check(self, coordinates: Floats) -> list[str]:
         """Refuse a CRS that the data cannot be in; returns any warning."""

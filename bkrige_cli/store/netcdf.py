@@ -12,6 +12,7 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.fields.summaries import Columns
+from bkrige_cli.geometry.time_axis import TimeAxis
 from bkrige_cli.store.atomic import replacing
 from bkrige_cli.store.georeference import Placement
 from bkrige_cli.store.shards import StoredFields
@@ -65,7 +66,7 @@ def _add_space(dataset: Any, placement: Placement) -> tuple[tuple[str, ...], dic
     reference, grid = placement.georeference, placement.grid
     title, history = f"Bayesian kriging of {reference.value_name}", f"Written by bkrige {__version__}"
     dataset.setncatts({"Conventions": "CF-1.8", "title": title, "history": history, "target": placement.target})
-    names = "xyz"[: placement.centres.shape[1]]
+    names = [*"xyz"[: placement.n_axes], *["time"] * bool(placement.time)]
     attributes = {"target": placement.target} | ({} if grid else {"coordinates": " ".join(names)})
     if grid is None:
         dataset.createDimension("point", len(placement.centres))
@@ -73,7 +74,11 @@ def _add_space(dataset: Any, placement: Placement) -> tuple[tuple[str, ...], dic
         if grid:
             dataset.createDimension(name, grid.counts[k])
         values = grid.axis(k) if grid else placement.centres[:, k]
-        own = reference.axis_attributes(k)
+        own = (
+            reference.axis_attributes(k)
+            if k < placement.n_axes or not placement.time
+            else _time_attributes(placement.time)
+        )
         if placement.bounds is not None:
             own["bounds"] = f"{name}_bounds"
         _add(dataset, name, (name if grid else "point",), values, **own)
@@ -90,10 +95,22 @@ def _add_space(dataset: Any, placement: Placement) -> tuple[tuple[str, ...], dic
     return tuple(names[::-1]) if grid else ("point",), attributes
 
 
-def write_realizations(path: Path, placement: Placement, fields: StoredFields, parameters: Columns) -> None:
+def _time_attributes(time: TimeAxis) -> dict[str, str]:
+    dated = {
+        "standard_name": "time",
+        "axis": "T",
+        "units": "days since 1970-01-01 00:00:00",
+        "calendar": "proleptic_gregorian",
+    }
+    return {"long_name": time.name} | (dated if time.is_dated else {"units": "1"})
+
+
+def write_realizations(
+    path: Path, placement: Placement, by_variable: dict[str, StoredFields], parameters: Columns
+) -> None:
     with _creating(path) as dataset:
         dimensions, attributes = _add_space(dataset, placement)
-        dataset.createDimension("realization", len(fields))
+        dataset.createDimension("realization", len(fields := next(iter(by_variable.values()))))
         _add(
             dataset,
             "realization",
@@ -104,20 +121,26 @@ def write_realizations(path: Path, placement: Placement, fields: StoredFields, p
         )
         for name, values in parameters.items():
             _add(dataset, _cf_name(name, placement, ()), ("realization",), values, long_name=name)
-        variable = dataset.createVariable("value", "f8", ("realization", *dimensions), fill_value=np.nan)
-        variable.setncatts(
-            attributes | {"long_name": placement.georeference.value_name} | placement.georeference.value_attributes
-        )
-        variable.set_auto_maskandscale(False)
-        for indices, block in fields.blocks():
-            if block[0].size == np.prod(variable.shape[1:]):
-                variable[indices.start : indices.stop] = block.reshape(-1, *variable.shape[1:])
-            else:
-                for index, field in zip(indices, block):
-                    variable[index] = placement.arrange(field)
+        for k, (name, fields) in enumerate(by_variable.items()):
+            safe = _cf_name(f"value_{name}", placement, dataset.variables) if k else "value"
+            variable = dataset.createVariable(safe, "f8", ("realization", *dimensions), fill_value=np.nan)
+            units = placement.georeference.secondary_units[k - 1] if k else placement.georeference.units
+            variable.setncatts(attributes | {"long_name": name} | ({"units": units} if units else {}))
+            _fill(variable, placement, fields)
 
 
-def write_summary(path: Path, placement: Placement, columns: Columns) -> None:
+def _fill(variable: Any, placement: Placement, fields: StoredFields) -> None:
+    variable.set_auto_maskandscale(False)
+    for indices, block in fields.blocks():
+        if block[0].size == np.prod(variable.shape[1:]):
+            variable[indices.start : indices.stop] = block.reshape(-1, *variable.shape[1:])
+        else:
+            for index, field in zip(indices, block):
+                variable[index] = placement.arrange(field)
+
+
+def write_summary(path: Path, placement: Placement, columns: Columns, labels: Columns) -> None:
+    """`labels` are text, and are written for points and polygons."""
     with _creating(path) as dataset:
         dimensions, attributes = _add_space(dataset, placement)
         for name, values in columns.items():
@@ -127,6 +150,10 @@ def write_summary(path: Path, placement: Placement, columns: Columns) -> None:
             units = {"units": "1"} if name.startswith("p_above_") else placement.georeference.value_attributes
             variable.setncatts(attributes | {"long_name": f"{name} of {placement.georeference.value_name}"} | units)
             variable[:] = placement.arrange(values)
+        for name, values in labels.items() if placement.grid is None else ():
+            variable = dataset.createVariable(_cf_name(name, placement, dataset.variables), str, dimensions)
+            variable.long_name = name
+            variable[:] = values.astype(object)
 
 
 def write_posterior(path: Path, draws: Columns) -> None:

@@ -1,43 +1,66 @@
 """Writing summaries and realisations in each format that was asked for."""
 
+import re
 from pathlib import Path
+from typing import Any
 
 from bkrige_cli.fields.summaries import Columns
 from bkrige_cli.store import netcdf, rasters
+from bkrige_cli.store.geopackage import write_geopackage
 from bkrige_cli.store.georeference import Placement
 from bkrige_cli.store.shards import StoredFields
 from bkrige_cli.store.tables import write_csv
 
 
 def write_summary(
-    stem: Path, placement: Placement, positions: Columns, columns: Columns, formats: list[str]
+    stem: Path,
+    placement: Placement,
+    positions: Columns,
+    columns: Columns,
+    kept: Columns,
+    formats: list[str],
+    shapes: Any = None,
 ) -> list[Path]:
-    files = [stem.with_suffix(".csv")]
-    write_csv(files[0], beside(positions, columns))
+    """`kept` is the user's text, and `shapes` are any polygons."""
+    files, table = [stem.with_suffix(".csv")], beside(positions, columns)
+    table |= {name + "_kept" * (name in table): values for name, values in kept.items()}
+    write_csv(files[0], table)
     if "netcdf" in formats:
         files.append(stem.with_suffix(".nc"))
-        netcdf.write_summary(files[-1], placement, columns)
+        netcdf.write_summary(files[-1], placement, columns, (positions if shapes is not None else {}) | kept)
+    if "geopackage" in formats:
+        files.append(stem.with_suffix(".gpkg"))
+        write_geopackage(files[-1], placement, shapes, table)
     if "geotiff" in formats:
         files.append(stem.with_suffix(".tif"))
         rasters.write_geotiff(files[-1], placement, list(columns), columns.values())
     if "ascii" in formats:
         for name, values in columns.items():
-            files += rasters.write_ascii(stem.with_name(f"{stem.name}_{name}.asc"), placement, values)
+            files += _write_ascii(stem.parent, f"{stem.name}_{name}", placement, values)
     return files
 
 
 def write_realizations(
-    folder: Path, placement: Placement, fields: StoredFields, parameters: Columns, formats: list[str]
+    folder: Path, placement: Placement, fields: dict[str, StoredFields], parameters: Columns, formats: list[str]
 ) -> list[Path]:
-    files, names = [folder / "simulations.nc"], [f"realization_{index:04d}" for index in range(len(fields))]
+    """`fields` are by variable. Rasters hold the first."""
+    first = next(iter(fields.values()))
+    files, names = [folder / "simulations.nc"], [f"realization_{index:04d}" for index in range(len(first))]
     netcdf.write_realizations(files[0], placement, fields, parameters)
     if "geotiff" in formats:
         files.append(folder / "simulations.tif")
-        rasters.write_geotiff(files[-1], placement, names, fields)
+        rasters.write_geotiff(files[-1], placement, names, first)
     if "ascii" in formats:
-        for name, field in zip(names, fields):
-            files += rasters.write_ascii(folder / "simulations" / f"{name}.asc", placement, field)
+        for name, field in zip(names, first):
+            files += _write_ascii(folder / "simulations", name, placement, field)
     return files
+
+
+def _write_ascii(folder: Path, name: str, placement: Placement, values: Any) -> list[Path]:
+    """One file for each step in time."""
+    names = (re.sub("[ :]", "_", own) for own in rasters.band_names(placement, [name]))
+    layers = zip(names, rasters.layers(placement, values))
+    return [path for own, layer in layers for path in rasters.write_ascii(folder / f"{own}.asc", placement, layer)]
 
 
 def beside(positions: Columns, columns: Columns) -> Columns:

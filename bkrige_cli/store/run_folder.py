@@ -25,8 +25,8 @@ FORMAT_VERSION = 1
 Record = dict[str, Any]  # what run.json holds
 _STORED_DRAWS = ("points", "coefficients", "variance")  # a fit's id is their hash, so they must never change
 RUNNING, CONVERGED, NOT_CONVERGED, CLEARING = "running", "converged", "not_converged", "clearing"
-_SUMMARY = ("{}.csv", "{}.nc", "{}.tif", "{}_*.asc", "{}_*.prj", "figures/{}.png")
-_FIGURES = ("data", "convergence", "marginals", "prior_posterior", "variogram")
+_SUMMARY = ("{}.csv", "{}.nc", "{}.tif", "{}.gpkg", "{}_*.asc", "{}_*.prj", "figures/{}.png")
+_FIGURES = ("data", "convergence", "marginals", "prior_posterior", "variogram", "modes")
 OUTPUTS = {
     "fit": ("draws.csv", "posterior.nc"),
     "diagnose": ("convergence.csv", "summary.csv", "report.html", *(f"figures/{name}.png" for name in _FIGURES)),
@@ -37,6 +37,8 @@ OUTPUTS = {
     "predict": ("scores.json", *(pattern.format("predictions") for pattern in _SUMMARY)),
     "crossval": ("crossval.csv", "crossval_scores.json", "figures/crossval.png"),
     "choice": ("choice.csv",),
+    "regions": ("region_realizations.csv", "region_summary.csv"),
+    "export": ("variogram.R", "variogram.gslib"),
     "neighbours": (),
     "richer": (),
 }

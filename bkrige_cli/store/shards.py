@@ -120,14 +120,18 @@ class StoredFields:
 
     batches: list[Batch]
     n_targets: int
+    n_variables: int = 1  # that each stored realisation holds, one after another
+    variable: int = 0
 
     def __len__(self) -> int:
         return sum(len(batch.indices) for batch in self.batches)
 
     def blocks(self) -> Iterator[tuple[range, Floats]]:
         for batch in self.batches:
-            values = np.fromfile(batch.path, count=len(batch.indices) * self.n_targets, offset=batch.offset)
-            yield batch.indices, values.reshape(-1, self.n_targets)
+            values = np.fromfile(
+                batch.path, count=len(batch.indices) * self.n_variables * self.n_targets, offset=batch.offset
+            )
+            yield batch.indices, values.reshape(-1, self.n_variables, self.n_targets)[:, self.variable]
 
     def __iter__(self) -> Iterator[Floats]:
         return (field for _, block in self.blocks() for field in block)
@@ -138,7 +142,9 @@ class StoredFields:
         for batch in self.batches:
             with open(batch.path, "rb") as stream:
                 for row, index in enumerate(batch.indices):
-                    stream.seek(batch.offset + 8 * (row * self.n_targets + targets.start))
+                    stream.seek(
+                        batch.offset + 8 * ((row * self.n_variables + self.variable) * self.n_targets + targets.start)
+                    )
                     stream.readinto(values[index].data)
         return np.ascontiguousarray(values.T)
 

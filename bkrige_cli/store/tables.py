@@ -2,6 +2,8 @@
 
 import csv
 import io
+import itertools
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,6 +15,7 @@ from bkrige_cli.arrays import Floats
 from bkrige_cli.compute.executor import spans
 from bkrige_cli.store.atomic import Damaged, read_stored, replacing
 
+_NEEDS_QUOTES = re.compile('[",\r\n]')
 _EXACT_POWERS = np.array([float(10**k) for k in range(23)])
 
 
@@ -26,13 +29,20 @@ def write_csv(path: Path, columns: Mapping[str, Any], digits: int = 15) -> None:
     with replacing(path) as partial, open(partial, "w", encoding="utf-8", newline="") as stream:
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow(map(as_text, columns))
-        if any(array.dtype.kind == "U" for array in arrays):
-            rows = zip(*(array.tolist() for array in arrays))
-            writer.writerows([as_text(c) if isinstance(c, str) else f"{c:.{digits}g}" for c in row] for row in rows)
-            return
-        for rows_span in spans(len(arrays[0]), 4096):
-            block = np.column_stack([array[rows_span] for array in arrays]).astype(float, order="C")
-            stream.write(_lines(_rounded(block, digits)))
+        for rows in spans(len(arrays[0]), 4096):
+            pieces = []
+            for is_text, run in itertools.groupby(arrays, lambda array: array.dtype.kind == "U"):
+                if is_text:
+                    pieces += [list(map(_quoted, array[rows].tolist())) for array in run]
+                else:
+                    block = np.column_stack([array[rows] for array in run]).astype(float, order="C")
+                    pieces.append(_lines(_rounded(block, digits)).splitlines())
+            stream.write("\n".join(pieces[0] if len(pieces) == 1 else map(",".join, zip(*pieces))) + "\n")
+
+
+def _quoted(cell: str) -> str:
+    text = as_text(cell)
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def _rounded(values: Floats, digits: int) -> Floats:
@@ -54,11 +64,20 @@ def _lines(block: Floats) -> str:
     return text.replace(".0,", ",").replace(".0\n", "\n")
 
 
-def read_csv(path: Path) -> dict[str, Floats]:
-    """A table of numbers that write_csv wrote. Raises Damaged if it is absent or is no longer one."""
+def read_csv(path: Path, n_text_columns: int = 0) -> dict[str, Floats]:
+    """A table that write_csv wrote. Raises Damaged if it is absent or is no longer one."""
+    import pandas as pd
+
     try:
-        stream = io.StringIO(read_stored(path).decode(), newline="")
-        names = next(csv.reader([stream.readline()]))
-        return dict(zip(names, np.loadtxt(stream, delimiter=",", ndmin=2).T, strict=True))
-    except (ValueError, csv.Error):
+        table = pd.read_csv(
+            io.BytesIO(read_stored(path)),
+            keep_default_na=False,
+            na_values="nan",
+            low_memory=False,
+            converters=dict.fromkeys(range(n_text_columns), str),
+        )
+    except ValueError:
         raise Damaged(path) from None
+    if "mean" not in table or table["mean"].dtype.kind not in "if":
+        raise Damaged(path)
+    return {name: own.to_numpy(float if own.dtype.kind in "if" else str) for name, own in table.items()}

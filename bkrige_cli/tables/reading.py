@@ -3,7 +3,7 @@
 import difflib
 import itertools
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,8 @@ import numpy as np
 from bkrige_cli import limits
 from bkrige_cli.decoding import decode, read_bytes
 from bkrige_cli.errors import InputError, listed
+from bkrige_cli.tables.feature_table import add_axes, table_of
+from bkrige_cli.tables.features import gis_format, read_features
 from bkrige_cli.tables.headers import Layout, Row, Search, canonical
 from bkrige_cli.tables.layout import text_layout
 from bkrige_cli.tables.numbers import is_missing, looks_numeric
@@ -37,13 +39,49 @@ def read_table(
     If the table has none of the columns `axes`, a column of WKT points stands for them.
     """
     name = str(source) if isinstance(source, Path) else f"the DataFrame for {role}"
+    if isinstance(source, Path) and gis_format(source):
+        return _feature_table(source, role, required, optional, dialect, axes)
     layout = _layout(source, name, role, Search(required), dialect)
     found = {column: _position(layout, column, name) for column in [*required, *optional]}
     positions = {column: k for column, k in found.items() if k is not None}
     geometry = _geometry_position(layout) if axes and not positions.keys() & set(axes) else None
     if geometry is not None:
         positions |= dict.fromkeys(axes, geometry)
-    if absent := [column for column in required if column not in positions]:
+    _require(required, positions, layout, name, role)
+    table = _collect(layout, positions, name, role, dialect)
+    if geometry is not None:
+        _split_points(table, layout.header[geometry], axes)
+    return table
+
+
+def layer_key(role: str, dialect: Dialect) -> str:
+    return f"{dialect.prefix}layer" if role in ("data.file", "the data") else f"{role}: {{file: ..., layer: NAME}}"
+
+
+def _feature_table(
+    path: Path,
+    role: str,
+    required: Sequence[str],
+    optional: Sequence[str] | None,
+    dialect: Dialect,
+    axes: Sequence[str],
+) -> Table:
+    """With `optional` None, every column."""
+    features = read_features(path, dialect.sheet, layer_key(role, dialect), dialect.encoding)
+    layout, wanted = (
+        Layout(list(features.columns), ()),
+        [*required, *(features.columns if optional is None else optional)],
+    )
+    names = {column: layout.header[k] for column in wanted if (k := _position(layout, column, str(path))) is not None}
+    table = table_of(features, names, str(path), dialect)
+    if axes and table.shapes is not None:
+        add_axes(table, axes)
+    _require(required, table.cells, layout, str(path), role)
+    return table
+
+
+def _require(required: Sequence[str], present: Container[str], layout: Layout, name: str, role: str) -> None:
+    if absent := [column for column in required if column not in present]:
         close = difflib.get_close_matches(absent[0], layout.header, n=1)
         remedy = f"Did you mean '{close[0]}'?" if close else "Add it, or correct the name in the config."
         if layout.merged:
@@ -52,14 +90,12 @@ def read_table(
             f"{name} ({role}) has no column {listed(map(repr, absent))}. Its columns are: "
             f"{listed(layout.header, 20)}. {remedy}"
         )
-    table = _collect(layout, positions, name, role, dialect)
-    if geometry is not None:
-        _split_points(table, layout.header[geometry], axes)
-    return table
 
 
 def read_whole_table(path: Path, is_known: Callable[[str], bool], dialect: Dialect) -> Table:
     """Every column of a file about which nothing is known, but for names that are usual in a header."""
+    if gis_format(path):
+        return _feature_table(path, "the data", (), None, dialect, ())
     layout = _layout(path, str(path), "the data", Search(is_known=is_known), dialect)
     positions = {label: k for k, label in reversed(list(enumerate(layout.header))) if label}
     return _collect(layout, positions, str(path), "the data", dialect)
@@ -88,8 +124,6 @@ def _file_layout(path: Path, role: str, search: Search, dialect: Dialect) -> Lay
         sheet_key = f"{dialect.prefix}sheet" if is_data else f"{role}: {{file: ..., sheet: NAME}}"
         return workbook_layout(content, name, search, dialect.has_header, dialect.sheet, sheet_key)
     text, note = decode(content, name, dialect.encoding, f"{dialect.prefix}encoding")
-    if re.match(r'\s*\{.*?"(FeatureCollection|features)"', text[:3000], re.DOTALL):
-        raise InputError(f"{name} is GeoJSON, not a table. Export it: ogr2ogr points.csv FILE -lco GEOMETRY=AS_XY")
     layout = text_layout(text, name, search, dialect.has_header)
     layout.notes += [note] if note else []
     return layout

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +35,7 @@ class Dialect:
     missing: tuple[float | str, ...] = ()
     censored: str | None = None
     encoding: str | None = None
-    sheet: str | None = None
+    sheet: str | None = None  # or layer
     lonlat: bool = False
     has_header: bool = True
     prefix: str = "data."  # of these settings, as messages should name them; `init` has flags
@@ -52,18 +53,24 @@ class Table:
     merged: dict[str, list[int]] = field(default_factory=dict)  # by column: the rows that a merge leaves empty
     uncalculated: dict[str, list[int]] = field(default_factory=dict)  # and those whose formula has no stored value
     in_degrees: set[str] = field(default_factory=set)  # the columns that `numbers` has read as angles
+    typed: dict[str, Floats] = field(default_factory=dict)  # columns that are numbers already, and need no parsing
+    shapes: Any = None  # shapely's geometries, if it is a GIS file
+    crs: str | None = None
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def error(self, rows: Sequence[int] | Ints, problem: str) -> InputError:
-        return InputError(f"{self.name}, line{'s' * (len(rows) > 1)} {listed(self.lines[np.asarray(rows)])}: {problem}")
+        word = "line" if self.shapes is None else "feature"
+        return InputError(
+            f"{self.name}, {word}{'s' * (len(rows) > 1)} {listed(self.lines[np.asarray(rows)])}: {problem}"
+        )
 
     def numbers(self, column: str, is_position: bool = False) -> Floats:
         """NaN where missing. In a position, a small no-data code such as 0 or -1 is an ordinary number."""
         cells = self.cells[column]
         self._explain_gaps(column, is_position)
-        values = self._plain_numbers(cells)
+        values = self.typed[column].copy() if column in self.typed else self._plain_numbers(cells)
         if values is None:
             values = self._written_numbers(column, is_position)
         least = 0 if not is_position else 361 if self.dialect.lonlat else 99

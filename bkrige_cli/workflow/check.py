@@ -2,19 +2,21 @@
 
 import numpy as np
 
-from bkrige_cli.fields.representatives import default_count
+from bkrige_cli.geometry.crs import parsed
+from bkrige_cli.inputs.candidates import has_auto
 from bkrige_cli.inputs.degrees import degrees_hint
 from bkrige_cli.inputs.requests import has_targets
 from bkrige_cli.inputs.vocabulary import degree_axis
 from bkrige_cli.report.words import describe_data, describe_model
-from bkrige_cli.solvers.exact import ExactSolver
-from bkrige_cli.solvers.vecchia import vecchia_seconds
+from bkrige_cli.workflow.costs import Costs
 from bkrige_cli.workflow.job import Job
 
 
 def check(job: Job) -> None:
-    study, keys, say = job.study, job.config.keys, job.listener.say
-    model, n_neighbours, n_workers = study.model, study.solver_choice.n_neighbours, job.threads.n_workers
+    say = job.listener.say
+    record = job.matching_record()
+    study, keys, model = job.study, job.study.config.keys, job.study.model
+    study.groups()
     requests = {step: job.request(step)[0] for step in ("simulate", "predict") if has_targets(study, step)}
     job.folder.check_free_of(job.config.input_paths)
 
@@ -25,30 +27,49 @@ def check(job: Job) -> None:
         job.listener.warn(hint)
     say(describe_data(model))
     columns = dict(zip(observations.coordinate_names, observations.locations.coordinates.T))
-    columns |= {observations.value_name: observations.values}
+    columns |= {
+        name: observations.values[observations.support.variable_of == k]
+        for k, name in enumerate(observations.value_names)
+    }
     columns |= {name: values for name, values in observations.locations.covariates.items() if values.dtype.kind == "f"}
     lowest, middle, highest = zip(*(np.quantile(values, [0, 0.5, 1]) for values in columns.values()))
     extents = {"min": lowest, "median": middle, "max": highest}
     job.listener.table({"column": list(columns)} | {k: [f"{v:.10g}" for v in row] for k, row in extents.items()})
     say("\n".join(describe_model(model, study.solver_choice)))
 
-    seconds = vecchia_seconds(len(model), n_neighbours) if n_neighbours else ExactSolver(model.layout).seconds_each
-    usual = 8 * keys.sampler.target_ess if model.space.is_joint else 1.5 * keys.sampler.target_ess + 300
-    n_evaluations = sum(keys.sampler.sample_sizes or [int(usual)])
+    if has_auto(keys) and "choice" not in (record or {}):
+        say("That is the simplest model. `fit` will try each `auto` setting against it.")
+    if observations.time:
+        times = observations.locations.coordinates[:, -1]
+        say(
+            f"{observations.time.name} runs from "
+            f"{' to '.join(observations.time.labels(np.array([times.min(), times.max()])))}."
+        )
+    if keys.data.crs:
+        say(f"The working CRS is {parsed(keys.data.crs, 'data.crs').name}.")
+    if any(request.targets.grid for request in requests.values()):
+        grid = study.domain.grid
+        say(
+            f"The grid has {' x '.join(map(str, grid.counts))} cells of "
+            f"{' x '.join(f'{step:.6g}' for step in grid.steps)}; {len(study.domain.cells.numbers):,} are unmasked."
+        )
+    costs = Costs(job)
+    n_likelihoods, seconds = costs.fit()
     say(
-        f"\nExpected cost of fit: about {n_evaluations:,} likelihoods, "
-        f"{_duration(1 + n_evaluations * seconds / n_workers)} on {n_workers} core(s)."
+        f"\nExpected cost of fit: about {n_likelihoods:,} likelihoods, {_duration(seconds)} on "
+        f"{job.threads.n_workers} core(s)."
     )
     for step, request in requests.items():
         n_targets = len(request.targets)
         if step == "simulate":
-            size = 8e-6 * keys.simulate.realizations * n_targets
+            size, seconds = 8e-6 * keys.simulate.realizations * n_targets, costs.simulate(request.targets)
             say(
-                f"simulate: {keys.simulate.realizations:,} realisation(s) at {n_targets:,} location(s), {size:,.1f} MB."
+                f"simulate: {keys.simulate.realizations:,} realisation(s) at {n_targets:,} location(s), {size:,.1f} "
+                f"MB, about {_duration(seconds)}."
             )
         else:
-            say(f"predict: {n_targets:,} target(s), mixing {keys.predict.draws or default_count(len(model))} draws.")
-    record = job.matching_record()
+            n_draws, seconds = costs.predict(request.targets)
+            say(f"predict: {n_targets:,} target(s), mixing {n_draws} draws, about {_duration(seconds)}.")
     say(
         f"Output: {job.folder.path}"
         + (f", which holds this fit ({record['status'].replace('_', ' ')})." if record else ".")

@@ -13,7 +13,7 @@ from bkrige_cli.errors import InputError
 from bkrige_cli.inputs.requests import Request, read_request
 from bkrige_cli.inputs.settings import Choice
 from bkrige_cli.inputs.study import Study, read_study
-from bkrige_cli.store import locks
+from bkrige_cli.store import geopackage, locks
 from bkrige_cli.store.georeference import Georeference, Placement
 from bkrige_cli.store.rasters import check_formats, geotiff_holds
 from bkrige_cli.store.run_folder import CLEARING, RunFolder, changes
@@ -58,32 +58,33 @@ class Job:
 
     @cached_property
     def georeference(self) -> Georeference:
-        data = self.config.keys.data
-        return Georeference(
-            tuple(data.coordinates), data.value, data.lonlat, data.crs, data.units, data.coordinate_units
-        )
+        return _georeference(self.study)
 
     @cached_property
     def study(self) -> Study:
         study = read_study(self.config)
-        study.sources.notes += self.georeference.check(study.model.observations.locations.coordinates)
+        study.sources.notes += _georeference(study).check(study.model.observations.locations.coordinates)
         self._pass_on_notes(study)
         return study
 
     def request(self, step: str) -> tuple[Request, Placement]:
         request = read_request(self.study, step)
         self._pass_on_notes(self.study)
-        targets = request.targets
-        check_formats(step, request.formats, targets.grid)
+        n_fields = self.config.keys.simulate.realizations if step == "simulate" else 0
+        check_formats(
+            step,
+            request.formats,
+            request.arrangement,
+            max(n_fields, 2 + sum(map(len, vars(request.statistics).values()))),
+        )
+        if "geopackage" in request.formats:
+            geopackage.check_format(step, request.arrangement)
         if "geotiff" in request.formats and not geotiff_holds(self.georeference.wkt):
             self.study.sources.notes.append(
                 "GeoTIFF cannot hold data.crs, so it goes in an .aux.xml file beside each .tif. Keep the two together."
             )
             self._pass_on_notes(self.study)
-        target = getattr(self.config.keys, step).target
-        return request, Placement(
-            request.centres, targets.grid, targets.cells, request.bounds, target, self.georeference
-        )
+        return request, Placement(**vars(request.arrangement), georeference=self.georeference)
 
     def matching_record(self) -> dict[str, Any] | None:
         """run.json, if it holds a fit; an error if that fit is to other data or another model."""
@@ -119,6 +120,14 @@ class Job:
     @cached_property
     def _told(self) -> set[str]:
         return set()
+
+
+def _georeference(study: Study) -> Georeference:
+    data = study.config.keys.data
+    others = tuple(other.units for other in data.secondary or ())
+    return Georeference(
+        tuple(data.coordinates), data.value, data.lonlat, data.crs, data.units, data.coordinate_units, others
+    )
 
 
 @contextmanager

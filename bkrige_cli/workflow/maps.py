@@ -10,13 +10,17 @@ from bkrige_cli.errors import listed
 from bkrige_cli.fields.arrangement import Arrangement
 from bkrige_cli.fields.summaries import Columns
 from bkrige_cli.geometry.grid import Grid
-from bkrige_cli.store.atomic import Damaged, read_stored, replacing
+from bkrige_cli.geometry.outlines import Outlines
+from bkrige_cli.geometry.time_axis import SECONDS_PER_DAY
+from bkrige_cli.model.design import extrapolated_share
+from bkrige_cli.store.atomic import Damaged, read_arrays, read_stored, replacing, write_arrays
 from bkrige_cli.store.georeference import Placement
 from bkrige_cli.store.tables import read_csv
 from bkrige_cli.workflow.fitted import Fitted
 from bkrige_cli.workflow.job import Job
 
 STEMS = {"simulate": "simulation_summary", "predict": "predictions"}
+_OUTLINES = ("outlines", "boundary")
 
 
 def save_figure(job: Job, name: str, png: bytes) -> Path:
@@ -45,6 +49,14 @@ def finish_maps(
         files = [*files, save_figure(job, STEMS[step], maps.summary_maps(fitted.model, placement, columns))]
         if examples:
             files.append(save_figure(job, "realizations", maps.realization_maps(fitted.model, placement, examples)))
+    else:  # so that diagnose can draw them
+        outlines = {f"{name}_{k}": part for name in _OUTLINES for k, part in enumerate(getattr(placement, name) or ())}
+        if outlines:
+            write_arrays(job.folder.state / f"{step}_outlines.npz", outlines)
+    facts = {"extrapolated_share": extrapolated_share(fitted.model.observations, placement.centres)}
+    facts |= {"mean": float(columns["mean"].mean()), "negative_share": float(np.mean(columns.get("q05", 0) < 0))}
+    details = details | {"facts": facts | details.get("facts", {})}
+    details["outlines"] = [name for name in _OUTLINES if getattr(placement, name) is not None]
     grid = asdict(placement.grid) if placement.grid else None
     removed = job.folder.write_stamp(
         step, fitted.fit_id, files, grid=grid, target=placement.target, columns=list(columns), **details
@@ -63,18 +75,41 @@ def stored_maps(job: Job, step: str, fit_id: str | None) -> dict[str, bytes]:
     try:
         if pictures := [job.folder.path / name for name in stamp["files"] if name.endswith(".png")]:
             return {path.stem: read_stored(path) for path in pictures}
-        table = list(read_csv(job.folder.path / f"{STEMS[step]}.csv").values())
+        table = read_csv(job.folder.path / f"{STEMS[step]}.csv")
+        arrangement = _stored_arrangement(job, step, stamp, table)
     except Damaged as damage:
         job.listener.warn(f"{damage} is missing or damaged, so the report lacks its maps. Run {step} again.")
         return {}
-    n_positions, n_axes = len(table) - len(stamp["columns"]), len(job.config.keys.data.coordinates)
-    positions, grid = np.column_stack(table[:n_positions]), None  # one column an axis for points, two for blocks
-    centres, bounds = positions.reshape(len(positions), n_axes, -1).mean(axis=2), None
-    if n_positions > n_axes:
-        bounds = positions
+    return {
+        STEMS[step]: maps.summary_maps(job.study.model, arrangement, {name: table[name] for name in stamp["columns"]})
+    }
+
+
+def _stored_arrangement(job: Job, step: str, stamp: dict[str, Any], table: Columns) -> Arrangement:
+    """The columns before `mean` are one for each axis of points, two for rectangles, or the ids of polygons."""
+    time, n_axes, names = (
+        job.study.sources.time,
+        len(job.study.model.observations.frame.centre),
+        stamp.get("outlines", ()),
+    )
+    stored = read_arrays(job.folder.state / f"{step}_outlines.npz") if names else {}
+    outlines, boundary = (
+        Outlines(*(stored[f"{name}_{k}"] for k in range(3))) if name in names else None for name in _OUTLINES
+    )
+    if outlines is not None:
+        return Arrangement(
+            np.zeros((len(table["mean"]), 2)), None, None, None, stamp["target"], None, outlines, boundary
+        )
+    leading = list(table.values())[: list(table).index("mean")]
+    if time and time.is_dated:
+        leading[-1] = leading[-1].astype("datetime64[s]").astype(float) / SECONDS_PER_DAY
+    positions, grid = np.column_stack(leading), None
+    centres, bounds = (
+        positions.reshape(len(positions), n_axes, -1).mean(axis=2),
+        positions if len(leading) > n_axes else None,
+    )
     if axes := stamp["grid"]:
         grid = Grid(tuple(axes["starts"]), tuple(axes["steps"]), tuple(axes["counts"]), axes["periodic_x"])
-    arrangement = Arrangement(centres, grid, grid.locate(centres, 0.1) if grid else None, bounds, stamp["target"])
-    return {
-        STEMS[step]: maps.summary_maps(job.study.model, arrangement, dict(zip(stamp["columns"], table[n_positions:])))
-    }
+    return Arrangement(
+        centres, grid, grid.locate(centres, 0.1) if grid else None, bounds, stamp["target"], time, None, boundary
+    )

@@ -1,20 +1,27 @@
 """The predict step."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from bkrige_cli.arrays import Ints
+from bkrige_cli.fields.areas import Areas, area_means
 from bkrige_cli.fields.ensemble import Ensemble
 from bkrige_cli.fields.prediction import Prediction
 from bkrige_cli.fields.scores import SCORE_COLUMNS, overall_scores
-from bkrige_cli.fields.summaries import Columns, assemble
+from bkrige_cli.fields.simulation import Simulation
+from bkrige_cli.fields.summaries import Columns, Sample, assemble
+from bkrige_cli.inputs.requests import Request
 from bkrige_cli.store import outputs
 from bkrige_cli.store.atomic import write_json
 from bkrige_cli.tables.table import Table
-from bkrige_cli.workflow.fitted import open_fit, warn_of_jitter, warn_of_reach
+from bkrige_cli.workflow.fitted import Fitted, open_fit, warn_of_jitter, warn_of_reach
 from bkrige_cli.workflow.job import Job
 from bkrige_cli.workflow.maps import finish_maps
+
+MOST_JOINT_CELLS = 1000
+CELLS_SIMULATED, FIELDS_FOR_A_MEAN = 50_000_000, (400, 4000)
 
 
 def predict(job: Job) -> None:
@@ -28,7 +35,7 @@ def predict(job: Job) -> None:
 
         def parts() -> Iterator[tuple[Ints, Columns]]:
             n_done = 0
-            for items, part in prediction.run(job.executor):
+            for items, part in _predict_all(fitted, request, prediction):
                 n_done += len(items)
                 job.listener.progress("predict", n_done, n_targets)
                 yield items, part
@@ -37,19 +44,58 @@ def predict(job: Job) -> None:
         columns = assemble(n_targets, parts())
         warn_of_jitter(job, columns.pop("jitter").max())
         scores = overall_scores(columns) if "observed" in columns else None
-        if scores and request.table:
-            _explain_unscored(job, request.table, columns, request.targets.support.is_points)
+        if scores and request.places.table:
+            _explain_unscored(job, request.places.table, columns, request.targets.support.is_points)
+        details = {"facts": {"held_out_sd": float(np.nanstd(columns["observed"]))}} if scores else {}
         columns = {name: values for name, values in columns.items() if name not in SCORE_COLUMNS}
-        files = outputs.write_summary(path / "predictions", placement, request.positions, columns, request.formats)
+        files = outputs.write_summary(
+            path / "predictions",
+            placement,
+            request.places.positions,
+            columns,
+            request.kept,
+            request.formats,
+            request.shapes,
+        )
         if scores:
             files.append(path / "scores.json")
             write_json(files[-1], scores | {"target": placement.target})
         job.listener.say(
             f"Predicted the {placement.target} at {n_targets:,} target(s), mixing {len(ensemble)} draw(s)."
         )
-        finish_maps(fitted, "predict", placement, columns, files, {}, {})
+        finish_maps(fitted, "predict", placement, columns, files, {}, details | {"text_columns": request.text_columns})
     if scores:
         job.listener.table({name: [value] for name, value in scores.items()})
+
+
+def _predict_all(fitted: Fitted, request: Request, prediction: Prediction) -> Iterator[tuple[Ints, Columns]]:
+    """Under a transform, a block with too many cells to draw jointly is averaged over simulated fields."""
+    targets, executor = request.targets, fitted.job.executor
+    is_large = (np.diff(targets.support.starts) > MOST_JOINT_CELLS) & (not fitted.model.transform.is_identity)
+    if not is_large.any():
+        yield from prediction.run(executor)
+        return
+    if len(small := np.flatnonzero(~is_large)):
+        observed = request.observed.take(small) if request.observed else None
+        own = replace(prediction, targets=targets.take(small), observed=observed)
+        yield from ((small[items], columns) for items, columns in own.run(executor))
+    blocks, grid = targets.take(large := np.flatnonzero(is_large)), fitted.job.study.domain.grid
+    centres = request.places.locations.coordinates[targets.support.nodes_of(large)]
+    cells, firsts, members = np.unique(grid.locate(centres), return_index=True, return_inverse=True)
+    at_cells = blocks.nodes(firsts, grid, cells)
+    simulation = Simulation(
+        fitted.model,
+        prediction.ensemble.solver,
+        fitted.draws,
+        at_cells,
+        prediction.seed,
+        fitted.job.config.keys.simulate.waves,
+    )
+    tasks = simulation.tasks(range(int(np.clip(CELLS_SIMULATED // len(cells), *FIELDS_FOR_A_MEAN))), executor)
+    areas = Areas(members, blocks.support.starts, blocks.support.weights)
+    sample = Sample(np.sort(np.concatenate(list(executor.map(area_means, (simulation, areas), tasks))).T, axis=1))
+    columns = request.statistics.of(sample) | {"jitter": np.zeros(len(large))}
+    yield large, columns | (prediction.scores(sample, large, columns["mean"]) if request.observed else {})
 
 
 def _explain_unscored(job: Job, table: Table, columns: Columns, is_points: bool) -> None:

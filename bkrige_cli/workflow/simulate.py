@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bkrige_cli.compute.executor import balanced_spans, spans
+from bkrige_cli.compute.executor import spans
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.fields.simulation import ALGORITHM, Simulation, realise_all
 from bkrige_cli.fields.summaries import Columns, Sample, assemble
@@ -21,6 +21,7 @@ from bkrige_cli.store.shards import Shard, StoredFields, find_shards
 from bkrige_cli.workflow.fitted import Fitted, open_fit, warn_of_jitter, warn_of_reach
 from bkrige_cli.workflow.job import Job
 from bkrige_cli.workflow.maps import finish_maps
+from bkrige_cli.workflow.regions import write_regions
 
 SAVE_SECONDS = 0.5  # a kill loses no more finished work than this
 BATCH_VALUES = 1_000_000
@@ -57,7 +58,7 @@ def merge(job: Job) -> None:
         is_merged = is_merged and all((job.folder.path / name).exists() for name in stamp["files"])
         identity, n_realizations = _identity(fitted, request), job.config.keys.simulate.realizations
         try:
-            shards = find_shards(job.folder, identity, n_realizations, len(request.targets))
+            shards = find_shards(job.folder, identity, n_realizations, len(_variables(job)) * len(request.targets))
         except InputError:
             # A merge that is killed as it tidies up leaves some of its own shards.
             manifests = (read_json(path) or {} for path in job.folder.shards.glob("*/manifest.json"))
@@ -73,11 +74,16 @@ def _seed(fitted: Fitted) -> int:
     return fitted.record["seed"] if own is None else own
 
 
+def _variables(job: Job) -> tuple[str, ...]:
+    return job.study.model.observations.value_names[: None if job.config.keys.simulate.secondary else 1]
+
+
 def _identity(fitted: Fitted, request: Request) -> dict[str, Any]:
     """All that decides realisation i."""
     keys, targets = fitted.job.config.keys.simulate, request.targets
     digest = hashlib.sha256(repr((targets.grid, keys.target, keys.waves, _seed(fitted), DIGEST_LABEL)).encode())
-    digest.update(np.ascontiguousarray(request.centres).data)
+    digest.update(np.ascontiguousarray(request.places.centres).data)
+    digest.update(b"secondary" * keys.secondary)
     digest.update(np.round(targets.node_basis, 6).astype(np.float32, order="C").data)
     return {"fit_id": fitted.fit_id, "targets": digest.hexdigest()}
 
@@ -87,7 +93,11 @@ def _full_identity(fitted: Fitted, request: Request) -> dict[str, Any]:
 
 
 def _realise(fitted: Fitted, request: Request, shard: Shard) -> None:
-    job, keys, n_targets = fitted.job, fitted.job.config.keys.simulate, len(request.targets)
+    job, keys, n_targets = (
+        fitted.job,
+        fitted.job.config.keys.simulate,
+        len(_variables(fitted.job)) * len(request.targets),
+    )
     if keys.realizations > len(fitted.draws):
         job.listener.warn(
             f"{keys.realizations:,} realisations share {len(fitted.draws):,} parameter draws. "
@@ -102,10 +112,11 @@ def _realise(fitted: Fitted, request: Request, shard: Shard) -> None:
     if not (remaining := wanted[n_kept:]):
         return
     shard.record_algorithm(ALGORITHM)
-    simulation = Simulation(fitted.model, fitted.solver(), fitted.draws, request.targets, _seed(fitted), keys.waves)
+    simulation = Simulation(
+        fitted.model, fitted.solver(), fitted.draws, request.targets, _seed(fitted), keys.waves, len(_variables(job))
+    )
     warn_of_reach(job, simulation.reach)
-    seconds = max(simulation.seconds_each, job.executor.task_seconds * n_targets / BATCH_VALUES)
-    tasks = (list(remaining[span]) for span in balanced_spans(len(remaining), seconds, job.executor))
+    tasks = simulation.tasks(remaining, job.executor)
     first, unsaved, saved_at, worst_jitter = remaining.start, [], time.monotonic(), 0.0
     for indices, fields, jitter in job.executor.map(realise_all, simulation, tasks):
         unsaved.append(fields)
@@ -130,7 +141,10 @@ def _join(fitted: Fitted, request: Request, placement: Placement, shards: list[S
             f"Shard {listed(older)} was drawn by the simulation algorithm of another version of bkrige. Every field "
             "is valid, but no one version would repeat them all from the seed. If that matters, simulate again."
         )
-    fields = StoredFields([batch for shard in shards for batch in shard.batches(n_realizations, n_targets)], n_targets)
+    names = _variables(job)
+    batches = [batch for shard in shards for batch in shard.batches(n_realizations, len(names) * n_targets)]
+    by_variable = {name: StoredFields(batches, n_targets, len(names), k) for k, name in enumerate(names)}
+    fields = by_variable[names[0]]
     parameters = {
         name: np.resize(values, n_realizations) for name, values in draw_columns(fitted.model, fitted.draws).items()
     }
@@ -142,12 +156,15 @@ def _join(fitted: Fitted, request: Request, placement: Placement, shards: list[S
 
     parts = spans(n_targets, max(64, SUMMARY_VALUES // n_realizations))
     files, columns = job.threads.both(
-        lambda: outputs.write_realizations(path, placement, fields, parameters, request.formats),
+        lambda: outputs.write_realizations(path, placement, by_variable, parameters, request.formats),
         lambda: assemble(n_targets, job.threads.apply(summarise, parts)),
     )
-    files += outputs.write_summary(path / "simulation_summary", placement, request.positions, columns, request.formats)
+    files += outputs.write_summary(
+        path / "simulation_summary", placement, request.places.positions, columns, request.kept, request.formats
+    )
+    files += write_regions(job, request, fields) if request.regions else []
     examples = {f"realisation {k}": field for k, field in enumerate(itertools.islice(fields, 4 * job.plots))}
-    details = {"request": _full_identity(fitted, request)}
+    details = {"request": _full_identity(fitted, request), "text_columns": request.text_columns}
     job.listener.say(
         f"Simulated {n_realizations:,} realisation(s) of the {placement.target} at {n_targets:,} location(s)."
     )

@@ -12,10 +12,16 @@ from bkrige_cli.tables.table import Dialect
 
 
 def write_starter(
-    data: Path, config: Path, coordinates: list[str], value: str | None, dialect: Dialect, force: bool
+    data: Path,
+    config: Path,
+    coordinates: list[str],
+    value: str | None,
+    dialect: Dialect,
+    date_format: str | None,
+    force: bool,
 ) -> Starter:
     # There is no config yet, so the remedy for a table that cannot be read is a flag.
-    starter = starter_config(data, config, coordinates, value, replace(dialect, prefix="--"))
+    starter = starter_config(data, config, coordinates, value, replace(dialect, prefix="--"), date_format)
     if config.exists() and (not force or config.samefile(data)):
         raise InputError(f"{config} exists. Give another name with --output, or replace it with --force.")
     write_text(config, starter.text)

@@ -40,6 +40,19 @@ class Run:
         return self._table("fit", "draws.csv")
 
     @property
+    def choice(self) -> Any:
+        """The models that `auto` tried."""
+        return self._table("fit", "choice.csv")
+
+    @property
+    def region_realizations(self) -> Any:
+        return self._table("simulate", "region_realizations.csv")
+
+    @property
+    def region_summary(self) -> Any:
+        return self._table("simulate", "region_summary.csv")
+
+    @property
     def convergence(self) -> Any:
         return self._table("diagnose", "convergence.csv")
 
@@ -103,4 +116,6 @@ class Run:
     def _table(self, step: str, name: str) -> Any:
         import pandas as pd
 
-        return pd.read_csv(self._file(step, name))
+        path = self._file(step, name)
+        names = self._stamp(step).get("text_columns", ()) if step in ("simulate", "predict") else ()
+        return pd.read_csv(path, converters=dict.fromkeys(names, str))

@@ -1,0 +1,19 @@
+"""Polygons as plain arrays, for figures."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats, Ints
+
+
+class Outlines(NamedTuple):
+    vertices: Floats  # (n, 2); holes run the other way round
+    ring_of: Ints  # (n,), increasing
+    polygon_of: Ints  # (n,), increasing
+
+    @classmethod
+    def of_rectangles(cls, bounds: Floats) -> "Outlines":
+        """Each row of `bounds` begins x_min, x_max, y_min, y_max."""
+        owners = np.repeat(np.arange(len(bounds)), 5)
+        return cls(bounds[:, [[0, 2], [1, 2], [1, 3], [0, 3], [0, 2]]].reshape(-1, 2), owners, owners)

@@ -1,0 +1,129 @@
+"""Rectangles and polygons as sets of the grid's unmasked cells."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bkrige_cli import limits
+from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.config.schema import BlockKeys
+from bkrige_cli.errors import InputError, listed
+from bkrige_cli.inputs import polygons
+from bkrige_cli.inputs.domain import Domain
+from bkrige_cli.inputs.projection import extent
+from bkrige_cli.inputs.sources import Sources
+from bkrige_cli.model.observations import Locations
+from bkrige_cli.tables.features import gis_format
+from bkrige_cli.tables.table import Table
+
+NUMBERED = "region"  # the column that numbers areas which have no id
+
+
+@dataclass(frozen=True)
+class Blocks:
+    table: Table
+    rows: Ints
+    bounds: Floats | None  # of rectangles: the least and greatest of each coordinate in turn
+    shapes: Any  # or else polygons
+    id_name: str | None
+
+    @classmethod
+    def read_table(
+        cls, sources: Sources, keys: BlockKeys, role: str, required: Sequence[str], optional: Sequence[str]
+    ) -> Table:
+        required = [*required, *filter(None, [keys.id])]
+        is_gis = gis_format(sources.config.path(keys.table.file))
+        if is_gis and (table := sources.table(keys.table, role, required, optional)).shapes is not None:
+            return table
+        return sources.table(keys.table, role, [*sources.bound_names, *required], optional)
+
+    @classmethod
+    def of(cls, sources: Sources, table: Table, keys: BlockKeys, rows: Ints | None = None) -> "Blocks":
+        rows = np.arange(len(table)) if rows is None else rows
+        if table.shapes is None:
+            return cls(table, rows, sources.positions(table, rows, sources.bound_names), None, keys.id)
+        if len(sources.coordinate_names) < 2:
+            raise InputError(
+                f"{table.name}: polygons need two coordinates. Give a table of {listed(sources.bound_names)}."
+            )
+        return cls(table, rows, None, polygons.polygons_of(table, sources.crs)[rows], keys.id)
+
+    @property
+    def ids(self) -> dict[str, Floats]:
+        if self.id_name is None:
+            return {NUMBERED: (self.rows + 1).astype(str)}
+        return {self.id_name: np.char.strip(self.table.cells[self.id_name])[self.rows]}
+
+    @property
+    def footprint(self) -> Floats:
+        if self.bounds is None:
+            return polygons.vertices(self.shapes)
+        lower, upper = self.bounds[:, ::2], self.bounds[:, 1::2]
+        is_x = np.arange(lower.shape[1]) == 0
+        return np.vstack([lower, upper, np.where(is_x, lower, upper), np.where(is_x, upper, lower)])
+
+    def members(self, domain: Domain) -> tuple[Ints, Ints]:
+        """The places of their cells among the unmasked ones, and where each block's begin."""
+        grid, members, n_nodes = domain.grid, [], 0
+        for k in range(len(self.rows)):
+            if self.bounds is None:
+                inside = polygons.cells_in(self.shapes[k], grid)
+            else:
+                n_axes = self.bounds.shape[1] // 2
+                inside = grid.repeated(
+                    grid.first_axes(n_axes).cells_within(self.bounds[k, ::2], self.bounds[k, 1::2]), n_axes
+                )
+            members.append(domain.places_of(inside))
+            n_nodes += len(members[-1])
+            if n_nodes > limits.MAX_SUPPORT_CELLS:
+                raise InputError(
+                    f"{self.table.name}: the blocks hold about {n_nodes * len(self.rows) // len(members):,} cells, "
+                    f"past the limit of {limits.MAX_SUPPORT_CELLS:,}. Use a coarser grid."
+                )
+        sizes = np.array([len(places) for places in members])
+        if not sizes.all():
+            raise self.table.error(self.rows[sizes == 0], self._why_empty(domain, sizes == 0))
+        self._note_overhang(domain)
+        return np.concatenate(members), np.concatenate([[0], np.cumsum(sizes)])
+
+    def locations(self, domain: Domain) -> Locations:
+        """Each block's mean. On the globe a polygon weights its cells by their areas."""
+        places, starts = self.members(domain)
+        cells = domain.cells.numbers[places]
+        sizes = domain.grid.sizes(cells, 2) if self.bounds is None and domain.grid.periodic_x else np.ones(len(cells))
+        weights = sizes / np.repeat(np.add.reduceat(sizes, starts[:-1]), np.diff(starts))
+        return Locations(domain.grid.centres(cells), domain.covariates_at(places), starts, weights)
+
+    def _why_empty(self, domain: Domain, is_empty: Floats) -> str:
+        if self.bounds is not None:
+            return (
+                "an empty block: no unmasked cell has its centre in [min, max). "
+                "Check the bounds, extend or refine the grid, or remove the block."
+            )
+        names, shapes = listed(next(iter(self.ids.values()))[is_empty]), self.shapes[is_empty]
+        step, ends = polygons.sufficient_step(shapes), domain.grid.centres(np.array([0, domain.grid.n_cells - 1]))
+        if step < max(domain.grid.steps[:2]):
+            return (
+                f"the polygon {names} holds no unmasked cell's centre. A grid step of {step:g} would do, if the grid "
+                "covers it."
+            )
+        return (
+            f"the polygon {names} lies off the grid or is wholly masked: it covers {extent(polygons.corners(shapes))}, "
+            f"and the grid {extent(ends)}. Check its CRS, extend the grid, or remove it."
+        )
+
+    def _note_overhang(self, domain: Domain) -> None:
+        grid = domain.grid
+        bounds = (
+            np.array([shape.bounds for shape in self.shapes])[:, [0, 2, 1, 3]] if self.bounds is None else self.bounds
+        )
+        starts, steps, counts = (
+            np.array(own[: bounds.shape[1] // 2]) for own in (grid.starts, grid.steps, grid.counts)
+        )
+        beyond = (bounds[:, ::2] <= starts - steps) | (bounds[:, 1::2] > starts + steps * (counts + 1e-6))
+        if len(cut := self.rows[beyond[:, grid.periodic_x :].any(axis=1)]):
+            domain.sources.notes.append(
+                str(self.table.error(cut, "reaches beyond the grid; only its cells on the grid are averaged."))
+            )

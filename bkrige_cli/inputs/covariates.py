@@ -1,0 +1,191 @@
+"""Covariates from a table's columns and from rasters, as they stand or as their log or root."""
+
+import re
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from bkrige_cli import limits
+from bkrige_cli.arrays import Bools, Floats, Ints
+from bkrige_cli.errors import InputError, listed
+from bkrige_cli.geometry.crs import parsed
+from bkrige_cli.inputs.projection import extent, reprojected
+from bkrige_cli.inputs.sources import Sources
+from bkrige_cli.model.identifiability import SPARE_ROWS
+from bkrige_cli.tables.rasters import Raster
+from bkrige_cli.tables.table import Table
+
+Covariates = dict[str, Floats]  # floats, NaN where missing; or for a categorical one strings, empty where missing
+_FUNCTIONS = {"log": (np.log, "above zero"), "sqrt": (np.sqrt, "zero or above")}
+
+
+def function_and_column(name: str) -> tuple[str | None, str]:
+    found = re.fullmatch(rf"({'|'.join(_FUNCTIONS)})\s*\((.+)\)", name)
+    return (found[1], found[2].strip()) if found else (None, name)
+
+
+def is_absent(values: Floats) -> Bools:
+    return values == "" if values.dtype.kind == "U" else np.isnan(values)
+
+
+@dataclass
+class CovariateReader:
+    sources: Sources
+    is_categorical: dict[str, bool] = field(default_factory=dict)  # settled by the first table that has each
+    fitted: Covariates = field(default_factory=dict)  # the data's own, once they are read
+
+    @cached_property
+    def rasters(self) -> dict[str, Raster]:
+        """By covariate."""
+        config, found = self.sources.config, {}
+        for name in config.keys.model.covariates:
+            if file := config.keys.data.rasters.get(column := function_and_column(name)[1]):
+                found[name] = Raster.at(config.path(file), f"data.rasters.{column}")
+                self.sources.note_crs(str(found[name].path), found[name].crs)
+        return found
+
+    @property
+    def tabled(self) -> list[str]:
+        """The covariates that come from tables."""
+        return [name for name in self.sources.config.keys.model.covariates if name not in self.rasters]
+
+    @property
+    def required_columns(self) -> list[str]:
+        return [name for name in self.tabled if not function_and_column(name)[0]]
+
+    @property
+    def possible_columns(self) -> list[str]:
+        """A column that is itself named log(area) goes before the log of a column."""
+        return [own for name in self.tabled for own in (name, function_and_column(name)[1])]
+
+    def absent_from(self, table: Table) -> list[str]:
+        return [name for name in self.tabled if not {name, function_and_column(name)[1]} & table.cells.keys()]
+
+    def of_rows(self, table: Table, places: Floats, are_data: bool = False) -> Covariates:
+        """Every row's, at its place."""
+        found = self.of_table(table) | self.of_rasters(places, are_data)
+        return {name: found[name] for name in self.sources.config.keys.model.covariates}
+
+    def of_table(self, table: Table) -> Covariates:
+        if absent := self.absent_from(table):
+            raise InputError(
+                f"{table.name} has no column '{function_and_column(absent[0])[1]}', for the covariate {absent[0]}. Its "
+                f"columns are: {listed(table.header, 20)}. Add it, or name a raster for it in data.rasters."
+            )
+        return {
+            name: self._column(table, name) if name in table.cells else self._function(table, name)
+            for name in self.tabled
+        }
+
+    def of_rasters(self, places: Floats, are_data: bool = False) -> Covariates:
+        found = {}
+        for name, raster in self.rasters.items():
+            points = reprojected(places[:, :2], self.sources.crs, raster.crs, str(raster.path))
+            if self.sources.config.keys.data.lonlat and (
+                raster.crs is None or parsed(raster.crs, raster.role).is_geographic
+            ):
+                west = raster.corners[:, 0].min()
+                points = np.column_stack([(points[:, 0] - west) % 360 + west, points[:, 1]])
+            if are_data and not raster.holds(points).any():
+                raise InputError(
+                    f"{raster.path} ({raster.role}) misses the data: it covers {extent(raster.corners)}, and they "
+                    f"{extent(points)}. Check the CRS of each, and the order of data.coordinates."
+                )
+            values, function = raster.values(points), function_and_column(name)[0]
+            if function:
+                values, n_outside = _applied(function, values), np.isfinite(values).sum()
+                if n_outside := n_outside - np.isfinite(values).sum():
+                    self.sources.notes.append(
+                        f"{raster.path}: {name} needs values {_FUNCTIONS[function][1]}, so {n_outside:,} place(s) "
+                        "have none."
+                    )
+            if name in self.sources.config.keys.model.categorical:
+                levels, level_of = np.unique(values, return_inverse=True)
+                values = np.array(["" if np.isnan(level) else f"{level:.10g}" for level in levels], str)[level_of]
+            found[name] = values
+        return found
+
+    def complete(self, table: Table, rows: Ints, covariates: Covariates) -> Covariates:
+        """Those of some rows, which must all have them, and at targets only levels that the data have."""
+        found = {name: values[rows] for name, values in covariates.items()}
+        for name, values in found.items():
+            if (absent := is_absent(values)).any():
+                remedy = (
+                    f"{self.rasters[name].path} has no value there: remove"
+                    if name in self.rasters
+                    else "Fill it in or remove"
+                )
+                raise table.error(np.unique(rows[absent]), f"the covariate '{name}' is missing. {remedy} the row.")
+            if (unknown := self.is_new_level(name, values)).any():
+                raise table.error(
+                    np.unique(rows[unknown]),
+                    f"'{name}' has the level '{values[unknown][0]}', which no datum has, so its effect is unknown. "
+                    f"Use one of {listed(np.unique(self.fitted[name]))}, or remove the row.",
+                )
+            if problem := self.extrapolation(name, values):
+                self.sources.notes.append(str(table.error(np.unique(rows[problem[0]]), problem[1])))
+        return found
+
+    def is_new_level(self, name: str, values: Floats) -> Bools:
+        if name in self.fitted and values.dtype.kind == "U":
+            return ~np.isin(values, ["", *np.unique(self.fitted[name])])
+        return np.zeros(len(values), bool)
+
+    def extrapolation(self, name: str, values: Floats) -> tuple[Bools, str] | None:
+        """Where a covariate lies far outside the data's range, and what to say of it."""
+        if name not in self.fitted or values.dtype.kind == "U":
+            return None
+        low, high = self.fitted[name].min(), self.fitted[name].max()
+        beyond = np.maximum(low - values, values - high)
+        if not (is_far := beyond > high - low).any():
+            return None
+        return is_far, (
+            f"'{name}' reaches {values[beyond.argmax()]:.10g}, far outside the data's {low:.10g} to {high:.10g}, "
+            "so the trend is extrapolated there. Check its units, and remove rows that have no data."
+        )
+
+    def _function(self, table: Table, name: str) -> Floats:
+        function, column = function_and_column(name)
+        assert function is not None
+        self.sources.note_likely_codes(table, column, numbers := table.numbers(column))
+        if (bad := np.isnan(values := _applied(function, numbers)) & ~np.isnan(numbers)).any():
+            raise table.error(
+                np.flatnonzero(bad),
+                f"'{column}' is {numbers[bad][0]:g}, but {name} needs values {_FUNCTIONS[function][1]}. Correct it, "
+                "or use the column itself.",
+            )
+        return values
+
+    def _column(self, table: Table, name: str) -> Floats:
+        is_listed = name in self.sources.config.keys.model.categorical
+        if is_first := name not in self.is_categorical:
+            self.is_categorical[name] = is_listed or not table.is_numeric(name)
+        try:
+            values = table.labels(name) if self.is_categorical[name] else table.numbers(name)
+        except InputError as error:
+            raise InputError(f"{error} If '{name}' holds categories, list it in model.categorical.") from None
+        if not self.is_categorical[name]:
+            self.sources.note_likely_codes(table, name, values)
+            if len(censored := np.flatnonzero(table.sides(name))):
+                self.sources.notes.append(
+                    str(table.error(censored, f"the covariate '{name}' is censored; its limit is used."))
+                )
+        elif is_first and not is_listed and table.holds_dates(name):
+            self._doubt_dates(table, name, len(np.unique(values)))
+        return values
+
+    def _doubt_dates(self, table: Table, name: str, n_dates: int) -> None:
+        problem = (
+            f"model.covariates: '{name}' in {table.name} holds dates, so each of the {n_dates:,} would get an effect "
+            "of its own. To krige in time, name it in data.time; for a few campaigns, list it in model.categorical."
+        )
+        if n_dates > min(limits.MAX_TREND_TERMS + 1, len(table) - SPARE_ROWS):
+            raise InputError(problem)
+        self.sources.notes.append(problem)
+
+
+def _applied(function: str, values: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        results = _FUNCTIONS[function][0](values)
+    return np.where(np.isfinite(results), results, np.nan)

@@ -1,0 +1,251 @@
+"""The grid, from its keys, a raster, a step or its cells; and which of its cells are unmasked."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bkrige_cli import limits
+from bkrige_cli.arrays import Bools, Floats, Ints
+from bkrige_cli.config.consistency import too_many_cells
+from bkrige_cli.config.schema import GridKeys
+from bkrige_cli.errors import InputError, listed
+from bkrige_cli.geometry.frame import Frame
+from bkrige_cli.geometry.grid import Grid
+from bkrige_cli.geometry.hull import hull_margin, within_hull
+from bkrige_cli.inputs import polygons
+from bkrige_cli.inputs.covariates import CovariateReader, Covariates, is_absent
+from bkrige_cli.inputs.projection import are_alike, extent
+from bkrige_cli.inputs.sources import Sources
+from bkrige_cli.tables.dates import days
+from bkrige_cli.tables.rasters import Raster
+from bkrige_cli.tables.table import Table
+
+CELL_TOLERANCE = 0.05  # of a step: listed centres are often rounded
+MOST_UNCROPPED = 4_000_000  # cells of grid.like; a larger raster is cut to the boundary
+
+
+class Axis(NamedTuple):
+    start: float
+    step: float
+    count: int  # type: ignore[assignment]
+
+
+class Cells(NamedTuple):
+    """The unmasked cells, in increasing order, with their rows in any table that lists them."""
+
+    numbers: Ints
+    rows: Ints | None
+    from_rasters: Covariates
+
+    def take(self, kept: Bools) -> "Cells":
+        covariates = {name: values[kept] for name, values in self.from_rasters.items()}
+        return Cells(self.numbers[kept], None if self.rows is None else self.rows[kept], covariates)
+
+
+@dataclass
+class Domain:
+    sources: Sources
+    covariates: CovariateReader
+    footprint: list[Floats] = field(default_factory=list)  # the data's positions in space, as they are read
+
+    @property
+    def keys(self) -> GridKeys:
+        assert self.sources.config.keys.grid is not None
+        return self.sources.config.keys.grid
+
+    @cached_property
+    def grid(self) -> Grid:
+        sources, given = self.sources, self.keys.axes
+        axes = [
+            self._given_axis(name) if name in given else self._implied_axis(k)
+            for k, name in enumerate([*sources.coordinate_names, *sources.time_names])
+        ]
+        starts, steps, counts = zip(*axes)
+        grid = Grid(starts, steps, counts, periodic_x=sources.config.keys.data.lonlat)
+        if grid.n_cells > limits.MAX_GRID_CELLS:
+            raise InputError(
+                f"grid {too_many_cells(grid.n_cells)}"
+                + " With grid.like, a grid.boundary cuts it down." * bool(self.keys.like)
+            )
+        if grid.periodic_x and np.abs(grid.axis(1)).max() > 90 + 1e-9:
+            raise InputError(
+                "grid: it goes beyond a pole. The data are in degrees, and so is its step; or set data.crs to a "
+                "projected CRS."
+            )
+        return grid
+
+    @cached_property
+    def boundary(self) -> Any:
+        """Its polygons, or None."""
+        if self.keys.boundary in (None, "hull"):
+            return None
+        shapes = polygons.polygons_of(
+            table := self.sources.table(self.keys.boundary, "grid.boundary", ()), self.sources.crs
+        )
+        self._check_meets_data(polygons.corners(shapes), f"{table.name} (grid.boundary)")
+        return shapes
+
+    @cached_property
+    def table(self) -> Table | None:
+        """Of grid.cells."""
+        if self.keys.cells is None:
+            return None
+        keys, required = self.sources.config.keys, [*self.sources.coordinate_names, *self.covariates.required_columns]
+        optional = [
+            *self.sources.time_names,
+            *self.covariates.possible_columns,
+            *keys.predict.keep,
+            *keys.simulate.keep,
+        ]
+        return self.sources.table(self.keys.cells, "grid.cells", required, optional)
+
+    @cached_property
+    def cells(self) -> Cells:
+        grid, table = self.grid, self.table
+        if table is None and self.covariates.tabled:
+            raise InputError(
+                f"grid.cells: the covariates {listed(self.covariates.tabled)} are needed at every cell. "
+                "Set it to a table of the cells' coordinates and covariates, or name their rasters in data.rasters."
+            )
+        cells = Cells(np.arange(grid.n_cells), None, {}) if table is None else self._listed(table)
+        if self.keys.boundary and len(grid.counts) - len(self.sources.time_names) > 1:
+            cells = cells.take(self._within_boundary()[cells.numbers % math.prod(grid.counts[:2])])
+        if self.covariates.rasters and len(cells.numbers):
+            cells = self._with_rasters(cells)
+        if not len(cells.numbers):
+            raise InputError(
+                f"grid: every cell is masked by grid.boundary or data.rasters. The cells' centres cover "
+                f"{extent(grid.centres(np.array([0, grid.n_cells - 1])))}, and the data {extent(self._data)}. Check "
+                "the grid's start and step."
+            )
+        return cells
+
+    def covariates_at(self, places: Ints) -> Covariates:
+        """`places` index the unmasked cells."""
+        found = {name: values[places] for name, values in self.cells.from_rasters.items()}
+        if self.table is not None and self.cells.rows is not None:
+            found |= self.covariates.complete(self.table, self.cells.rows[places], self.covariates.of_table(self.table))
+        return {name: found[name] for name in self.sources.config.keys.model.covariates}
+
+    def places_of(self, cells: Ints) -> Ints:
+        """Those that are unmasked, as their places among all that are."""
+        places = np.minimum(np.searchsorted(self.cells.numbers, cells), len(self.cells.numbers) - 1)
+        return places[self.cells.numbers[places] == cells]
+
+    @cached_property
+    def _data(self) -> Floats:
+        points, lonlat = np.concatenate(self.footprint), self.sources.config.keys.data.lonlat
+        return Frame.around(points, lonlat).unwrap(points)
+
+    def _check_meets_data(self, box: Floats, name: str) -> None:
+        low, high = self._data[:, :2].min(axis=0), self._data[:, :2].max(axis=0)
+        turns = [np.array([turn, 0]) for turn in ((0, -360, 360) if self.sources.config.keys.data.lonlat else (0,))]
+        if not any(((box.min(axis=0) + turn <= high) & (box.max(axis=0) + turn >= low)).all() for turn in turns):
+            raise InputError(
+                f"{name} misses the data: it covers {extent(box)}, and they {extent(self._data)}. Check the CRS of "
+                "each, and the order of data.coordinates."
+            )
+
+    def _given_axis(self, name: str) -> Axis:
+        keys, time = self.keys.axes[name], self.sources.time
+        if time and name == time.name and time.is_dated != isinstance(keys.start, str):
+            wanted = "a date such as 2005-02-01" if time.is_dated else "a number"
+            raise InputError(f"grid.{name}.start should be {wanted}, as the data's times are.")
+        return Axis(days(keys.start) or 0.0 if isinstance(keys.start, str) else keys.start, keys.step, keys.count)
+
+    def _implied_axis(self, k: int) -> Axis:
+        if self.keys.like and k < 2:
+            return self._like[k]
+        step = self.keys.spacing
+        if self.table is not None:
+            return _through(self.sources.positions(self.table, np.arange(len(self.table)))[:, k], step)
+        assert step is not None
+        low, high = self._wanted_span(k)
+        first = math.floor(low / step + 1e-9)
+        return Axis(
+            (first + 0.5) * step,
+            step,
+            max(1, math.ceil(high / step - 1e-9) - first + (self.boundary is None and high % step == 0)),
+        )
+
+    def _wanted_span(self, k: int) -> tuple[float, float]:
+        points = polygons.corners(self.boundary) if self.boundary is not None and k < 2 else self._data
+        margin = hull_margin(points[:, :2]) if self.keys.boundary == "hull" and k < 2 <= points.shape[1] else 0
+        return points[:, k].min() - margin, points[:, k].max() + margin
+
+    @cached_property
+    def _like(self) -> list[Axis]:
+        raster, crs = Raster.at(self.sources.config.path(str(self.keys.like)), "grid.like"), self.sources.crs
+        self.sources.note_crs(str(raster.path), raster.crs)
+        if (
+            raster.affine[0, 1]
+            or raster.affine[1, 0]
+            or (raster.crs and crs and not are_alike(raster.crs, crs, "grid.like"))
+        ):
+            raise InputError(
+                f"grid.like: {raster.path} is rotated, or in another CRS than the working one, so no grid can match "
+                "its cells. Set data.crs to its CRS, or use grid.step."
+            )
+        self._check_meets_data(raster.corners, f"{raster.path} (grid.like)")
+        axes = []
+        for k, count in enumerate(raster.size):
+            edge, step, first = float(raster.corners[:, k].min()), abs(float(raster.affine[k, k])), 0
+            if self.keys.boundary and math.prod(raster.size) > MOST_UNCROPPED:
+                first, last = (int(np.clip((end - edge) // step, 0, count - 1)) for end in self._wanted_span(k))
+                count = last - first + 1
+            axes.append(Axis(edge + (first + 0.5) * step, step, count))
+        return axes
+
+    def _listed(self, table: Table) -> Cells:
+        """Without a time column, each row holds at every step."""
+        every, grid = np.arange(len(table)), self.grid
+        has_time = any(name in table.cells for name in self.sources.time_names)
+        centres = self.sources.places(table, every) if has_time else self.sources.positions(table, every)
+        numbers = grid.first_axes(centres.shape[1]).locate(centres, CELL_TOLERANCE)
+        if (numbers < 0).any():
+            raise table.error(
+                np.flatnonzero(numbers < 0), "not the centre of a grid cell. Check the grid's start, step and count."
+            )
+        rows = np.argsort(numbers, kind="stable")
+        if len(repeats := np.flatnonzero(np.diff(numbers[rows]) == 0)):
+            raise table.error(rows[repeats[0] : repeats[0] + 2], "the same cell twice. Keep one row for each cell.")
+        numbers = grid.repeated(numbers[rows], centres.shape[1])
+        return Cells(numbers, np.resize(rows, len(numbers)), {})
+
+    def _within_boundary(self) -> Bools:
+        plan = self.grid.first_axes(2)
+        if self.boundary is None:
+            return within_hull(plan, self._data[:, :2]).ravel()
+        inside = np.zeros(plan.n_cells, bool)
+        for shape in self.boundary:
+            inside[polygons.cells_in(shape, plan)] = True
+        return inside
+
+    def _with_rasters(self, cells: Cells) -> Cells:
+        reader, notes = self.covariates, self.sources.notes
+        found, kept = reader.of_rasters(self.grid.centres(cells.numbers)), np.ones(len(cells.numbers), bool)
+        for name, values in found.items():
+            if (is_new := reader.is_new_level(name, values)).any():
+                notes.append(
+                    f"{reader.rasters[name].path}: {is_new.sum():,} cell(s) are masked, as no datum has their level "
+                    f"of '{name}' ({listed(np.unique(values[is_new]))})."
+                )
+            kept &= ~(is_absent(values) | is_new)
+        for name, values in found.items():
+            if problem := reader.extrapolation(name, values[kept]):
+                notes.append(f"{reader.rasters[name].path}: {problem[1]}")
+        return cells._replace(from_rasters=found).take(kept)
+
+
+def _through(centres: Floats, step: float | None) -> Axis:
+    """The axis that has these centres, which may be rounded and have gaps."""
+    distinct = np.unique(centres)
+    span = float(np.ptp(distinct))
+    gaps = np.diff(distinct)
+    gaps = gaps[gaps > 1e-7 * span]
+    if step is None and len(gaps):
+        step = span / np.rint(gaps / np.median(gaps[gaps < 1.5 * gaps.min()])).sum()
+    return Axis(float(distinct[0]), float(step or 1), round(span / (step or 1)) + 1)

@@ -1,0 +1,173 @@
+"""GIS files and Parquet as tables with geometries. Only bytes from this machine are read, and no file may name
+another."""
+
+import io
+import json
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bkrige_cli import limits
+from bkrige_cli.decoding import decode, read_bytes
+from bkrige_cli.errors import InputError, listed, missing_extra
+
+_MARKS = {b"SQLite format 3": "GeoPackage", b"\x00\x00\x27\x0a": "shapefile", b"PAR1": "Parquet"}
+_GEOJSON = re.compile(rb'(\xef\xbb\xbf)?\s*\{.*?"(features|Feature|FeatureCollection|(Multi)?Polygon)"', re.DOTALL)
+_SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+WGS84 = "EPSG:4326"
+
+
+class Features(NamedTuple):
+    columns: dict[str, Any]  # arrays or lists, by name
+    shapes: Any | None  # an array of shapely's geometries, in which None is an empty one
+    crs: str | None
+
+
+def gis_format(path: Path) -> str | None:
+    """By the file's content, whatever its name. None for a plain table, or a file that cannot be read."""
+    try:
+        if not path.is_file():
+            return None
+        with open(path, "rb") as stream:
+            head = stream.read(4096)
+        if head.startswith(b"PK"):
+            with zipfile.ZipFile(path) as archive:
+                return "zipped shapefile" if _shapefiles(archive) else None
+    except (OSError, ValueError, zipfile.BadZipFile):
+        return None
+    return next(
+        (name for mark, name in _MARKS.items() if head.startswith(mark)), "GeoJSON" if _GEOJSON.match(head) else None
+    )
+
+
+def read_features(path: Path, layer: str | None, layer_key: str, encoding: str | None = None) -> Features:
+    kind = gis_format(path)
+    with _reading(path, str(kind)):
+        if kind == "GeoJSON":
+            features = _geojson(
+                json.loads(decode(read_bytes(path, kind, limits.MAX_TABLE_BYTES), str(path), encoding)[0]), path
+            )
+        elif kind == "Parquet":
+            features = _parquet(path)
+        else:
+            source = str(path.resolve()) if kind == "GeoPackage" else _shapefile(path, layer, layer_key)
+            features = _with_gdal(source, path, layer if kind == "GeoPackage" else None, layer_key, encoding)
+    return features
+
+
+@contextmanager
+def _reading(path: Path, kind: str) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except ImportError:
+        raise missing_extra(f"{path} is a {kind} file, which", "geo") from None
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # each library has errors of its own for a damaged file
+        raise InputError(f"{path} cannot be read as a {kind} file ({str(error)[:200]}). Export it again.") from None
+
+
+def _check_size(path: Path, n_rows: int) -> None:
+    if n_rows > limits.MAX_ROWS:
+        raise InputError(f"{path}: {n_rows:,} features, past the limit of {limits.MAX_ROWS:,}. Thin them.")
+
+
+def _one_layer(names: list[str], layer: str | None, path: Path, layer_key: str) -> str:
+    found = [name for name in names if layer is None or name.casefold() == layer.casefold()]
+    if len(found) != 1:
+        problem = f"has no layer '{layer}'" if layer else f"has {len(names)} layers"
+        raise InputError(f"{path} {problem}. Set {layer_key} to one of: {listed(names, 20)}.")
+    return found[0]
+
+
+def _shapefiles(archive: zipfile.ZipFile) -> list[str]:
+    return [name for name in archive.namelist() if name.lower().endswith(".shp") and "__MACOSX" not in name]
+
+
+def _shapefile(path: Path, layer: str | None, layer_key: str) -> bytes:
+    """A fresh archive of just the shapefile's own parts."""
+    if gis_format(path) == "shapefile":
+        siblings = (
+            own for own in path.parent.iterdir() if own.stem == path.stem and own.suffix.lower() in _SHAPEFILE_PARTS
+        )
+        parts = {own.suffix.lower(): read_bytes(own, "the shapefile", limits.MAX_TABLE_BYTES) for own in siblings}
+    else:
+        with zipfile.ZipFile(path) as archive:
+            stems = {PurePosixPath(name).stem: name[:-4] for name in _shapefiles(archive)}
+            stem = stems[_one_layer(list(stems), layer, path, layer_key)]
+            members = [
+                m for m in archive.infolist() if m.filename[:-4] == stem and m.filename[-4:].lower() in _SHAPEFILE_PARTS
+            ]
+            if sum(member.file_size for member in members) > limits.MAX_TABLE_BYTES:
+                raise InputError(f"{path} unpacks to over {limits.MAX_TABLE_BYTES // 10**6} MB. Thin it.")
+            parts = {member.filename[-4:].lower(): archive.read(member) for member in members}
+    if absent := [suffix for suffix in (".shx", ".dbf") if suffix not in parts]:
+        raise InputError(f"{path}: the shapefile's {listed(absent)} is missing. Keep all its files together.")
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as fresh:
+        for suffix, content in parts.items():
+            fresh.writestr(f"layer{suffix}", content)
+    return packed.getvalue()
+
+
+def _with_gdal(source: str | bytes, path: Path, layer: str | None, layer_key: str, encoding: str | None) -> Features:
+    import pyogrio
+    import shapely
+
+    if isinstance(source, str) and "!" in source:  # which pyogrio would take for a path within an archive
+        source = path.read_bytes()
+    layers = pyogrio.list_layers(source)
+    names = [name for name, kind in layers if kind or layer] or [name for name, _ in layers]
+    options = {"layer": _one_layer(names, layer, path, layer_key), "max_features": limits.MAX_ROWS + 1}
+    options |= {"encoding": encoding} if encoding and gis_format(path) != "GeoPackage" else {}
+    meta, ids, geometries, fields = pyogrio.raw.read(source, return_fids=True, datetime_as_string=True, **options)
+    _check_size(path, len(ids))
+    columns = dict(zip(meta["fields"], fields))
+    if key := pyogrio.read_info(source, layer=options["layer"]).get("fid_column"):
+        columns.setdefault(key, ids)
+    is_undefined = re.search("Undefined (geographic|Cartesian|SRS)", meta["crs"] or "", re.IGNORECASE)
+    return Features(
+        columns, None if geometries is None else shapely.from_wkb(geometries), None if is_undefined else meta["crs"]
+    )
+
+
+def _geojson(document: dict[str, Any], path: Path) -> Features:
+    """Read here, as GDAL would fetch a CRS that the file links to."""
+    import shapely
+
+    features = document.get("features", [document if "geometry" in document else {"geometry": document}])
+    _check_size(path, len(features))
+    rows = [({"id": own["id"]} if "id" in own else {}) | (own.get("properties") or {}) for own in features]
+    names = dict.fromkeys(name for row in rows for name in row)
+    shapes = np.empty(len(rows), object)
+    shapes[:] = [own.get("geometry") and shapely.geometry.shape(own["geometry"]) for own in features]
+    named = ((document.get("crs") or {}).get("properties") or {}).get("name")
+    # The standard says WGS 84, but projected coordinates are often written without a word.
+    is_degrees = "crs" not in document and np.abs(shapely.get_coordinates(shapes)).max(initial=0) <= 360
+    crs = WGS84 if is_degrees or str(named).endswith("CRS84") else named
+    return Features({name: [row.get(name) for row in rows] for name in names}, shapes, crs)
+
+
+def _parquet(path: Path) -> Features:
+    import shapely
+    from pyarrow import parquet
+
+    with open(path, "rb") as stream:
+        file = parquet.ParquetFile(stream)
+        _check_size(path, file.metadata.num_rows)
+        table, geo = file.read(use_threads=False), json.loads((file.metadata.metadata or {}).get(b"geo", "{}"))
+    columns = {name: table[name].to_pylist() for name in table.column_names}
+    if (name := geo.get("primary_column")) is None:
+        return Features(columns, None, None)
+    cells, crs = columns.pop(name), geo["columns"][name].get("crs", WGS84)
+    if geo["columns"][name]["encoding"] == "point":
+        shapes = np.array([cell and shapely.Point(*cell.values()) for cell in cells], object)
+    else:
+        shapes = shapely.from_wkb(cells)
+    return Features(columns, shapes, json.dumps(crs) if isinstance(crs, dict) else crs)

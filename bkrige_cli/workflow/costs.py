@@ -1,0 +1,109 @@
+"""How long each step should take. One likelihood is timed on this machine; the rest is counted."""
+
+import time
+
+import numpy as np
+
+from bkrige_cli.errors import InputError
+from bkrige_cli.fields.prediction import ANCHORED_NEIGHBOURHOODS, ANCHORED_TARGETS
+from bkrige_cli.fields.reach import OVERLAP
+from bkrige_cli.fields.representatives import default_count
+from bkrige_cli.fields.simulation import LONGEST_BATCH
+from bkrige_cli.fields.targets import Targets
+from bkrige_cli.fields.unconditional import UnconditionalField
+from bkrige_cli.inputs.candidates import has_auto, steps
+from bkrige_cli.model.model import Model
+from bkrige_cli.model.posterior import Posterior
+from bkrige_cli.solvers.exact import exact_seconds
+from bkrige_cli.solvers.protocol import Solver
+from bkrige_cli.workflow.choosing import trial_rows, trial_solver
+from bkrige_cli.workflow.job import Job
+
+START_UP = 1.2  # seconds: imports, and loading compiled code
+CORRELATION = 2.5e-9  # seconds for one, on one core
+TIMED_SECONDS = 0.2
+
+
+class Costs:
+    def __init__(self, job: Job) -> None:
+        self._job, self._keys, self._n_workers = job, job.config.keys, job.threads.n_workers
+        study, self._choices = job.study, [job.study.choice]
+        if has_auto(self._keys) and "choice" not in (job.folder.record() or {}):
+            for step in steps(self._keys, study.model.observations):
+                self._choices.append(step(self._choices[-1]))
+        # Many data usually earn the most elaborate model.
+        self._model = self._model_at(len(self._choices) - 1 if len(study.model) > 1000 else len(self._choices) // 2)
+        self._solver = study.solver_choice.build(self._model.layout, None, job.threads.apply)
+        self._start = START_UP + 1.5e-5 * len(self._model)
+
+    def fit(self) -> tuple[int, float]:
+        """The number of likelihoods, and the seconds."""
+        keys, model, d = self._keys.sampler, self._model, len(self._model.space.names)
+        efficiency = 0.125 if model.space.is_joint else (0.95 if len(model) > 1000 else 0.88) ** d
+        n_sampled = sum(keys.sample_sizes or [int(keys.target_ess / max(efficiency, 0.1)) + 3 * d * d + 50])
+        seconds = self._start + n_sampled * (
+            self._likelihood_seconds(model, self._solver) + (4e-4 if model.space.is_joint else 1e-5 * d)
+        )
+        seconds += 150 * d * min(len(model), 5000) * 3e-7 * len(model.space.structures) / self._n_workers
+        for number in range(len(self._choices) if len(self._choices) > 1 else 0):
+            trial = self._model_at(number).collapsed()
+            trial = trial.restricted(trial_rows(trial, 0))
+            seconds += 0.2 + 250 * len(trial.space.names) * self._likelihood_seconds(
+                trial, trial_solver(trial).build(trial.layout)
+            )
+        return n_sampled, seconds
+
+    def predict(self, targets: Targets) -> tuple[int, float]:
+        """The number of draws, and the seconds."""
+        model, (sizes, counts) = self._model, self._neighbourhoods(targets)
+        n_draws = self._keys.predict.draws or default_count(len(model), model.n_bounds)
+        is_large = len(sizes) >= ANCHORED_NEIGHBOURHOODS or len(targets) >= ANCHORED_TARGETS
+        n_solved = (
+            min(n_draws, 2 + 4 * len(model.space.collapsed().names)) if is_large and not model.n_bounds else n_draws
+        )
+        each = self._factorising(sizes) + (sizes * counts * (self._correlation + 5e-11 * sizes)).sum()
+        mixing = len(targets) * n_draws * (6e-8 if model.transform.is_identity else 4e-7)
+        return n_draws, self._start + (n_solved * each + mixing) / self._n_workers + 2.5e-6 * len(targets)
+
+    def simulate(self, targets: Targets) -> float:
+        model, keys, (sizes, counts) = self._model, self._keys.simulate, self._neighbourhoods(targets)
+        field = UnconditionalField(model.observations, targets, keys.waves).seconds_each
+        kriging = self._factorising(sizes) + (sizes * counts).sum() * self._correlation
+        kriging /= min(LONGEST_BATCH, keys.realizations) if len(sizes) > 1 else 1
+        each = field * len(model.space.structures) * len(model.space.variables) + kriging + 1e-7 * len(targets)
+        return self._start + keys.realizations * each / self._n_workers + 3e-6 * len(targets)
+
+    def _model_at(self, number: int) -> Model:
+        try:
+            return self._job.study.with_choice(self._choices[number]).model
+        except InputError:  # one that `auto` will pass over
+            return self._job.study.model
+
+    @property
+    def _correlation(self) -> float:
+        return CORRELATION * len(self._model.space.structures)
+
+    def _factorising(self, sizes: np.ndarray) -> float:
+        if len(sizes) == 1 and not self._model.layout.support.is_points:
+            return self._solver.seconds_each + 1e-6 * len(self._model.layout.support.sites)
+        return float(sum(exact_seconds(size) + 2e-4 for size in sizes.tolist()))
+
+    def _neighbourhoods(self, targets: Targets) -> tuple[np.ndarray, np.ndarray]:
+        """The number of data in each, and of targets' nodes."""
+        groups, nodes = self._solver.neighbourhoods(targets.support, 1, OVERLAP), np.diff(targets.support.starts)
+        sizes = [len(self._model) if rows is None else len(rows) for rows, _, _ in groups]
+        return np.array(sizes), np.array([nodes[items].sum() for _, items, _ in groups])
+
+    def _likelihood_seconds(self, model: Model, solver: Solver) -> float:
+        """With every local worker busy."""
+        posterior, count = Posterior(model, solver, self._job.threads), self._n_workers
+        diffuse = model.space.diffuse()
+        for attempt in range(4):  # the first may compile
+            points = diffuse.mean + 0.1 * np.random.default_rng(0).standard_normal((count, len(diffuse.mean)))
+            began = time.perf_counter()
+            posterior(points)
+            each = (time.perf_counter() - began) / count
+            count = self._n_workers * int(np.clip(TIMED_SECONDS / 3 / each / self._n_workers, 1, 50))
+            if attempt and each * self._n_workers > TIMED_SECONDS:
+                break
+        return each
