@@ -42,7 +42,7 @@ def test_the_mean_is_doubted_only_where_it_may_not_exist(project, power, n_data,
 
 def test_a_comparison_uses_the_rows_that_both_can_score():
     first = {"observed": np.zeros(4), "mean": np.ones(4), "crps": np.array([1, 2, 4, np.inf])}
-    first["log_score"] = np.full(4, np.nan)
+    first |= {"log_score": np.full(4, np.nan), "bound": np.zeros(4)}
     found = compare(first, first | {"crps": np.array([np.nan, 1, 1, 1])})
     assert (found["crps"]["difference"], found["crps"]["n"], found["log_score"]["n"]) == (2, 2, 0)
 

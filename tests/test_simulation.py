@@ -27,7 +27,7 @@ def test_mean_and_covariance_at_thirty_degrees(project, monkeypatch, dense_limit
     truth = {name: values[0] for name, values in draw_columns(model, draws).items()}
     assert truth["angle_deg"] == pytest.approx(30)
     simulation = Simulation(model, study.solver_choice.build(model.layout), draws, request.targets, 1, 256)
-    fields = np.array([simulation.realise(index)[0] for index in range(n)])
+    fields = simulation.realise(list(range(n)))[0]
 
     sites = np.vstack([sites_of(table), [(x, y) for y in range(10, 90, 20) for x in range(5, 110, 15)]])
     metric = dense.plane_metric(truth["scale_major"], truth["scale_minor"], 30)

@@ -62,7 +62,7 @@ def test_shares_in_overlapping_neighbourhoods_sum_to_one_and_change_gradually(d,
     tree = MaxMinTree.build(rng.random((2100, 3)) ** 2 * axes)
     line = np.linspace(*rng.uniform(-0.1, 1.1, (2, 3)), 20_000) * axes
     totals, in_use = np.zeros(len(line)), np.zeros((len(line), 40))
-    for rows, items, shares in point_neighbourhoods(tree, line, 8, 0.25):
+    for rows, items, shares in point_neighbourhoods(tree, [], line, 8, 0.25):
         totals[items] += shares
         in_use[items] += shares[:, None] * np.isin(np.arange(40), rows)
     np.testing.assert_allclose(totals, 1)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from projects import axis, sites_of, synthetic
 
 from bkrige_cli import InputError
-from bkrige_cli.covariance import support_correlation
+from bkrige_cli.covariance import lags, support_correlation
 from bkrige_cli.covariance.covariance import Covariances
 from bkrige_cli.geometry.grid import Grid
 from bkrige_cli.geometry.support import Support
@@ -77,10 +77,12 @@ def test_sums_through_lags_equal_sums_node_by_node(counts, seed):
     expected = weights @ dense.correlation(sites, sites, covariance.metric, 1.5) @ weights.T
     within = support_correlation.SumCorrelation(support)(covariance)
     np.testing.assert_allclose(np.tril(within), np.tril(expected), atol=1e-9)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(support_correlation, "CONVOLUTION_COST", 0)
-        between = support_correlation.cross_correlation(support, support, covariance)
-    np.testing.assert_allclose(between, expected, atol=1e-9)
+    for convolution_cost in (0, np.inf):  # by convolution, and run by run
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(support_correlation, "TABLE_COST", 0)
+            patch.setattr(lags, "CONVOLUTION_COST", convolution_cost)
+            between = support_correlation.cross_correlation(support, support, covariance)
+        np.testing.assert_allclose(between, expected, atol=1e-9)
 
 
 @pytest.mark.parametrize("method", ["collapsed", "joint"])

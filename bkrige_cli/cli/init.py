@@ -52,7 +52,7 @@ def command(
         has_header=not no_header,
     )
     names = [name.strip() for name in coordinates.split(",") if name.strip()]
-    starter = write_starter(data, config, names, value, dialect, date_format, force)
+    starter = write_starter(data, config, names, value, dialect, force, date_format)
     click.echo(f"Wrote {config}, with {starter.chosen}. If that is wrong, edit it or use --coordinates and --value.")
     for doubt in starter.doubts:
         click.echo(doubt)

@@ -26,7 +26,7 @@ _OTHER_WORDS = {
     "anis angle azimuth ratio": "Did you mean model.anisotropy? It estimates the axes and their scales.",
     "nmax maxdist neighbors": "Did you mean model.neighbours?",
     "drift formula": "Did you mean model.trend, or model.covariates?",
-    "mask clip": "Did you mean grid.boundary, or grid.cells? Cells outside them are masked.",
+    "mask clip": "Did you mean grid.cells, or grid.boundary? Cells outside them are masked.",
     "nsim nreal simulations": "Did you mean simulate.realizations?",
     "nodata no_data na_values": "Did you mean data.missing?",
     "resolution cellsize spacing": "Did you mean grid.step?",

@@ -45,9 +45,7 @@ class Ensemble:
     @classmethod
     def representing(cls, posterior: Posterior, draws: Draws, count: int | None) -> "Ensemble":
         model = posterior.model
-        chosen = representatives(
-            model.space.covariance_coordinates(draws.points), count or default_count(len(model), model.n_bounds)
-        )
+        chosen = representatives(model.space.covariance_coordinates(draws.points), count or default_count(model))
         return cls.of(posterior, draws.points[chosen])
 
     def __len__(self) -> int:

@@ -24,8 +24,8 @@ from bkrige_cli.solvers.kriging import Kriging, cache_sized_parts
 
 COMPONENTS_PER_TASK = 262_144  # targets times draws
 NEIGHBOURHOODS_PER_TASK = 128  # those at a task's edge are solved by its neighbours too
-FEWEST_TASKS = 4
-ANCHORED_TARGETS, ANCHORED_NEIGHBOURHOODS = 20_000, 200  # from which looking for anchors costs little beside the rest
+FEWEST_TASKS = 2
+ANCHORED_TARGETS, ANCHORED_NEIGHBOURHOODS = 20_000, 100  # from which looking for anchors costs little beside the rest
 N_PROBES, N_PROBED_NEIGHBOURHOODS = 2400, 24
 N_BLOCK_SAMPLES = 8000
 
@@ -46,22 +46,23 @@ class Prediction:
     def run(self, executor: Executor) -> Iterator[tuple[Ints, Columns]]:
         """Yield some targets' indices and columns at a time. A `jitter` column tells where any was needed."""
         homes = self._homes
-        _ = self.anchors  # before the workers get their copies
+        anchors = self._anchors(executor)
         support, size = self.targets.support, max(1024, COMPONENTS_PER_TASK // len(self.ensemble))
         if not support.is_points:
             size = 1 if self._needs_sampling else max(1, size * len(support) // len(support.sites))
         n_regions = min(len(homes), max(FEWEST_TASKS, -(-len(homes) // NEIGHBOURHOODS_PER_TASK)))
         regions = spatial_folds(support.sites[support.starts[[home[0] for home in homes]]], n_regions)
         bundles = [np.concatenate([homes[k] for k in np.flatnonzero(regions == r)]) for r in range(n_regions)]
-        return executor.map(_predict, self, (items[span] for items in bundles for span in spans(len(items), size)))
+        return executor.map(
+            _predict, self, ((items[span], anchors) for items in bundles for span in spans(len(items), size))
+        )
 
     @cached_property
     def _homes(self) -> list[Ints]:
         """The targets, grouped by the neighbourhood that they lie in."""
         return [group.items for group in self.ensemble.solver.neighbourhoods(self.targets.support, self.reach.widening)]
 
-    @cached_property
-    def anchors(self) -> Anchors | None:
+    def _anchors(self, executor: Executor) -> Anchors | None:
         homes, draws = self._homes, np.arange(len(self.ensemble))
         is_large = len(homes) >= ANCHORED_NEIGHBOURHOODS or len(self.targets) >= ANCHORED_TARGETS * len(homes) ** 0.5
         if not (is_large and self.targets.support.is_points and len(draws) > 4):
@@ -69,24 +70,25 @@ class Prediction:
         rng = stream(0, Purpose.DIAGNOSIS)
         chosen = [homes[k] for k in rng.permutation(len(homes))[:N_PROBED_NEIGHBOURHOODS]]
         probes = [rng.permutation(items)[: N_PROBES // len(chosen)] for items in chosen]
-        means, variances, _ = self._faded_moments(self.targets.take(np.concatenate(probes)), draws, 0.0)
+        parts = probes if len(probes) > 1 else np.array_split(probes[0], FEWEST_TASKS)
+        means, variances = (np.concatenate(found) for found in zip(*executor.map(_probe, self, parts)))
         return Anchors.among(means, variances, np.arange(len(means)) >= len(means) * 0.6)
 
     @property
     def _needs_sampling(self) -> bool:
         return not (self.targets.support.is_points or self.ensemble.model.transform.is_identity)
 
-    def predict(self, items: Ints) -> tuple[Ints, Columns]:
+    def predict(self, items: Ints, anchors: Anchors | None) -> tuple[Ints, Columns]:
         targets = self.targets.take(items)
         measured: Distribution
         if self._needs_sampling:
             measured, jitter = self._sample_block(targets)
             columns = self.statistics.of(measured)
         else:
-            draws = self.anchors.draws if self.anchors else np.arange(len(self.ensemble))
-            means, variances, jitter = self._faded_moments(targets, draws, OVERLAP)
-            if self.anchors:
-                means, variances = self.anchors.spread(means, variances)
+            draws = anchors.draws if anchors else np.arange(len(self.ensemble))
+            means, variances, jitter = self.faded_moments(targets, draws, OVERLAP)
+            if anchors:
+                means, variances = anchors.spread(means, variances)
             variances *= self.ensemble.variances
             measured = self._mixture(targets, means, variances)
             columns = self.statistics.of(measured)
@@ -125,7 +127,7 @@ class Prediction:
             means, scales, np.full(means.shape, 1 / means.shape[1]), model.degrees_of_freedom, self.ensemble.transform
         )
 
-    def _faded_moments(self, targets: Targets, draws: Ints, overlap: float) -> tuple[Floats, Floats, float]:
+    def faded_moments(self, targets: Targets, draws: Ints, overlap: float) -> tuple[Floats, Floats, float]:
         """Each draw's means and relative variances (targets, draws), and the jitter that they needed."""
         groups = self.ensemble.solver.neighbourhoods(targets.support, self.reach.widening, overlap)
         if groups[0].rows is None:
@@ -179,5 +181,9 @@ class Prediction:
         return Sample(np.sort(np.concatenate(samples))[None]), jitter
 
 
-def _predict(prediction: Prediction, items: Ints) -> tuple[Ints, Columns]:
-    return prediction.predict(items)
+def _predict(prediction: Prediction, task: tuple[Ints, Anchors | None]) -> tuple[Ints, Columns]:
+    return prediction.predict(*task)
+
+
+def _probe(prediction: Prediction, items: Ints) -> tuple[Floats, Floats]:
+    return prediction.faded_moments(prediction.targets.take(items), np.arange(len(prediction.ensemble)), 0.0)[:2]

@@ -3,17 +3,25 @@
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.model.model import Model
 
 N_CANDIDATES = 2000
 
 
-def default_count(n_data: int, n_bounds: int = 0) -> int:
+def default_count(model: Model) -> int:
     """More data leave less to the parameters' uncertainty, and make each draw dearer.
 
     Each draw has one completion of any bounds, so as those grow to a fifth of the data, it takes up to four times as
     many.
     """
-    count = 8 if n_data > 20_000 else 24 if n_data > 1000 else int(np.clip(10**6 // n_data**2, 40, 200))
+    n_data, n_bounds = len(model), model.n_bounds
+    count = (
+        8
+        if n_data * len(model.space.structures) > 20_000
+        else 24
+        if n_data > 1000
+        else int(np.clip(10**6 // n_data**2, 40, 200))
+    )
     return min(500, int(count * (1 + 3 * min(1, 5 * n_bounds / n_data))))
 
 

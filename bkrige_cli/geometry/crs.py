@@ -1,12 +1,10 @@
 """Coordinate reference systems, through pyproj, which is never let onto a network."""
 
-from functools import cache
 from typing import Any
 
 from bkrige_cli.errors import InputError, missing_extra
 
 
-@cache
 def parsed(crs: str, owner: str) -> Any:
     """`owner` is the key or file to name in an error."""
     try:

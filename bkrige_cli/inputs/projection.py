@@ -16,6 +16,7 @@ from bkrige_cli.tables.reading import layer_key
 from bkrige_cli.tables.table import Dialect
 
 
+@cache
 def short_name(crs: str, owner: str) -> str:
     """Its code if it has one, or else its WKT."""
     found = parsed(crs, owner).to_2d()

@@ -14,12 +14,13 @@ from bkrige_cli.model.posterior import Posterior
 from bkrige_cli.model.solver_choice import SolverChoice
 from bkrige_cli.model.subsets import subset_rows
 from bkrige_cli.sampler.mixture import Mixture
+from bkrige_cli.sampler.profiles import profiled_mixture
 from bkrige_cli.sampler.start import LogDensity, Mode, climb, find_modes, starting_mixture
 from bkrige_cli.solvers.metrics import neighbour_metric
 
 NEEDS_PILOT = 400  # data, from which a cheaper likelihood finds the modes first
 PILOT_SIZE = 2500  # data: enough to place the mode roughly, in a millisecond a likelihood
-PILOT_NEIGHBOURS = 12
+PILOT_NEIGHBOURS = {1: 12, 2: 12, 3: 24}  # by axes; in 3-D they must reach beyond a datum's own drill hole
 PILOT_BOUNDS = 80
 PILOT_GROWTH = 8  # a subset's mode lies within a few Newton steps of that of eight times as many data
 METRIC_TOLERANCE = 1.15  # neighbours are chosen again if the fitted metric is stretched more than this from theirs
@@ -62,29 +63,32 @@ def find_start(
     rng, diffuse = stream(seed, Purpose.START), model.space.diffuse()
     modes: list[Mode] = []
     for stage, stage_choice in _stages(model, choice, rng):
-        # A pilot has settled the metric, and the last stage is the dear one.
-        for attempts_left in reversed(range(1 if modes and stage is model else 3)):
+        is_dear = bool(modes) and stage is model
+        for attempts_left in reversed(range(2 if is_dear else 3)):
             posterior = Posterior(stage, stage_choice.build(stage.layout, metric, parallel_map), executor)
             if model.space.names:
                 modes = _refine(log_density, modes, diffuse) or find_modes(
-                    log_density, diffuse, rng, len(stage) > NEEDS_PILOT
+                    log_density, diffuse, model.space.rough_guess(), rng
                 )
             if not (modes and attempts_left and stage_choice.n_neighbours and model.space.has_direction):
                 break
             fitted = neighbour_metric(model.space.covariances(modes[0].point[None])[0])
-            if np.linalg.cond(fitted @ np.linalg.inv(metric)) < METRIC_TOLERANCE:
+            if np.linalg.cond(fitted @ np.linalg.inv(metric)) < METRIC_TOLERANCE ** (3 if is_dear else 1):
                 break
             metric = fitted
     # With many data the posterior is nearly normal, the diffuse start has no chance of a hit, and evaluations are dear.
-    is_large = len(model) > PILOT_SIZE and bool(modes)
-    widening = (1.1 if is_large else 1.3) ** min(1, (4 / max(1, len(model.space.names))) ** 0.5)
-    mixture = starting_mixture(modes, None if is_large else diffuse, widening)
+    if len(model) > PILOT_SIZE and modes:
+        mixture = profiled_mixture(log_density, modes, diffuse, rng)
+    else:
+        mixture = starting_mixture(modes, diffuse, 1.3 ** min(1, (4 / max(1, len(model.space.names))) ** 0.5))
     return Start(mixture, metric, n_evaluations, modes), posterior
 
 
 def _stages(model: Model, choice: SolverChoice, rng: np.random.Generator) -> list[tuple[Model, SolverChoice]]:
     """Cheaper likelihoods on growing subsets, so that most steps towards the mode cost little."""
-    n_neighbours = PILOT_NEIGHBOURS + 4 * (len(model.space.variables) - 1 + len(model.layout.zones))
+    n_neighbours = PILOT_NEIGHBOURS[model.observations.frame.n_axes] + 4 * (
+        len(model.space.variables) - 1 + len(model.layout.zones)
+    )
     if len(model) <= NEEDS_PILOT or not model.layout.support.is_points:
         return [(model, choice)]
     pilot = SolverChoice(min(n_neighbours, choice.n_neighbours or n_neighbours))
@@ -98,7 +102,7 @@ def _stages(model: Model, choice: SolverChoice, rng: np.random.Generator) -> lis
 
 def _refine(log_density: LogDensity, modes: list[Mode], diffuse: Mixture) -> list[Mode]:
     refined: list[Mode] = []
-    for mode in (mode for mode in modes if not mode.is_negligible_beside(modes[0])):
+    for mode in (mode for mode in modes[:3] if not mode.is_negligible_beside(modes[0], caution=2)):
         found = climb(log_density, replace(mode, log_height=-np.inf), diffuse, refined)
         refined += [found] if found and np.isfinite(found.log_height) else []
     return sorted(refined, key=lambda mode: -mode.log_mass)

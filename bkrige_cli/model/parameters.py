@@ -113,6 +113,19 @@ class ParameterSpace:
         means, spreads = np.array([guess for block in self.blocks for guess in block.start()]).reshape(-1, 2).T
         return Mixture.normal(means, np.diag(spreads**2))
 
+    def rough_guess(self) -> Floats:
+        """Short scales and a rough field. Dense data often have their highest mode there, far from the priors'."""
+        diffuse, guess = self.diffuse(), self.diffuse().mean.copy()
+        for structure in self.structures:
+            levels = [
+                name
+                for name, spread in zip(structure.ellipsoid.names, structure.ellipsoid.chart.spreads)
+                if spread is None
+            ]
+            for k in map(self.names.index, [*levels, *structure.smoothness.names]):
+                guess[k] -= 1.5 * diffuse.root[k, k]
+        return guess
+
     def covariances(self, points: Floats) -> Covariances:
         own, log_variance = self.slices(points), self.log_variance(points)
         log_variances = np.column_stack([own(variable.variance).sum(axis=1) for variable in self.variables])

@@ -68,7 +68,7 @@ def _copies(sites: Floats, values: Floats) -> Ints:
     """Rows that repeat an earlier one. Among many coarsely rounded replicates, a few agree by chance."""
     if not len(sites):
         return np.empty(0, np.int64)
-    site_of = match(sites, sites, SAME_PLACE * np.ptp(sites, axis=0).max())
+    site_of = match(sites, sites, SAME_PLACE * np.ptp(sites, axis=0).max() or 1.0)
     shared = np.flatnonzero(np.bincount(site_of)[site_of] > 1)
     if not len(shared):
         return shared

@@ -74,8 +74,8 @@ def summary_maps(model: Model, arrangement: Arrangement, columns: Columns) -> An
         series.outer_quantiles(columns),
         observations.value_label,
     )
-    data = np.resize(observations.values[: observations.n_primary], len(columns[centre]))
-    colours = Colours.suiting(np.concatenate([data, *(columns[own] for own in (centre, centre, *outer))]))
+    data = np.quantile(observations.values[: observations.n_primary], np.linspace(0, 1, max(50, len(columns[centre]))))
+    colours = Colours.suiting(np.concatenate([data, columns[centre]]))
     subject = observations.value_name + " (signal)" * (arrangement.target == "signal")
     layers = [Layer(f"{name} of {subject}", columns[centre], colours, label, True)]
     spread = None

@@ -279,6 +279,18 @@ def _held_out(evidence: Evidence) -> Iterator[Finding]:
 
 
 def _extrapolation(evidence: Evidence) -> Iterator[Finding]:
+    values, peak = (
+        evidence.model.observations.values[: evidence.model.observations.n_primary],
+        evidence.map_facts.get("peak"),
+    )
+    if peak is not None and peak > values.max() + 0.1 * np.ptp(values):
+        yield (
+            NOTE,
+            (
+                f"The map peaks at {peak:.4g}, above the largest datum ({values.max():.4g}), by carrying a rise on "
+                "into ground with no data. If that is outside the study area, give its polygon as grid.boundary."
+            ),
+        )
     if (share := evidence.map_facts.get("extrapolated_share") or 0) > MUCH:
         yield (
             CAUTION if share > MOSTLY else NOTE,

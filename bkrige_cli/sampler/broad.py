@@ -9,7 +9,8 @@ from bkrige_cli.sampler.weights import effective_size, normalise, resample
 MOST_COMPONENTS = 12
 POINTS_PER_DIMENSION = 12  # effective ones, for each component
 N_STEPS = 20
-WIDENING = 0.35  # over the root of the dimension: the share added to each covariance, as too wide is the safer error
+HALO_SHARE, HALO_WIDTH = 0.12, 2.5  # each normal has a wider twin, for the tails that the sample has not shown
+WIDENING = 0.2  # over the root of the dimension: the share added to each covariance, as too wide is the safer error
 
 
 def fit_broadly(points: Floats, log_weights: Floats, earlier: Mixture, rng: np.random.Generator) -> Mixture:
@@ -29,7 +30,12 @@ def fit_broadly(points: Floats, log_weights: Floats, earlier: Mixture, rng: np.r
         shares = owned.sum(axis=1)
         fits = (_moments(points, own / share, share * n_effective, whole, 2 * d) for own, share in zip(owned, shares))
         means, covariances = map(np.array, zip(*fits))
-    return Mixture(shares / shares.sum(), means, (1 + WIDENING / d**0.5) * covariances)
+    shares = np.outer([1 - HALO_SHARE, HALO_SHARE], shares / shares.sum()).ravel()
+    return Mixture(
+        shares,
+        np.vstack([means, means]),
+        np.concatenate([(1 + WIDENING / d**0.5) * covariances, HALO_WIDTH * covariances]),
+    )
 
 
 def _moments(points: Floats, weights: Floats, count: float, prior: Floats, prior_count: float) -> tuple[Floats, Floats]:

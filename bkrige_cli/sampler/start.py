@@ -29,23 +29,20 @@ class Mode:
     def log_mass(self) -> float:
         return self.log_height + float(np.linalg.slogdet(self.root)[1])
 
-    def is_negligible_beside(self, other: "Mode") -> bool:
-        return self.log_mass < other.log_mass + LOG_NEGLIGIBLE_MODE
+    def is_negligible_beside(self, other: "Mode", caution: float = 1) -> bool:
+        return self.log_mass < other.log_mass + caution * LOG_NEGLIGIBLE_MODE
 
     def covers(self, point: Floats) -> bool:
         return bool(np.linalg.norm(np.linalg.solve(self.root, point - self.point)) < 1)
 
 
-def find_modes(
-    log_density: LogDensity, diffuse: Mixture, rng: np.random.Generator, is_sharp: bool = False
-) -> list[Mode]:
-    """Climb from the best few of a scatter of points; fewer for a sharp target. Distinct modes, heaviest first."""
+def find_modes(log_density: LogDensity, diffuse: Mixture, guess: Floats, rng: np.random.Generator) -> list[Mode]:
+    """Climb from a guess, and from the best few of a scatter of points. Distinct modes are returned, heaviest first."""
     n_dimensions = len(diffuse.mean)
-    scatter = np.vstack([diffuse.mean, diffuse.sample(30 * n_dimensions, rng)])
+    scatter = np.vstack([guess, diffuse.mean, diffuse.sample(30 * n_dimensions, rng)])
     heights = log_density(scatter)
     modes: list[Mode] = []
-    n_climbs = 3 if is_sharp else min(7, 3 + n_dimensions // 2)
-    for index in np.argsort(-heights, kind="stable")[:n_climbs]:
+    for index in [0, *(1 + np.argsort(-heights[1:], kind="stable")[: min(5, 2 + n_dimensions // 2)])]:
         if np.isfinite(heights[index]):
             mode = climb(log_density, Mode(scatter[index], 0.1 * diffuse.root, heights[index]), diffuse, modes)
             if mode is not None:
@@ -147,20 +144,19 @@ def _derivatives(log_density: LogDensity, point: Floats, root: Floats) -> tuple[
     return values[0], (up - down) / (2 * STENCIL_STEP), hessian / STENCIL_STEP**2
 
 
-def starting_mixture(modes: list[Mode], diffuse: Mixture | None, widening: float) -> Mixture:
+def mode_shares(modes: list[Mode]) -> tuple[list[Mode], Floats]:
+    """Those that matter. A Laplace estimate of a mode's mass is rough, so their shares are flattened."""
+    modes = [mode for mode in modes if not mode.is_negligible_beside(modes[0])]
+    return modes, normalise(0.5 * np.array([mode.log_mass for mode in modes]))
+
+
+def starting_mixture(modes: list[Mode], diffuse: Mixture, widening: float) -> Mixture:
     """Widened normals at the modes, with a share of the diffuse start to find what the climbs missed."""
     if not modes:
-        assert diffuse is not None
         return diffuse
-    modes = [mode for mode in modes if not mode.is_negligible_beside(modes[0])]
-    # A Laplace estimate of a mode's mass is rough, so the shares are flattened.
-    weights = normalise(0.5 * np.array([mode.log_mass for mode in modes]))
-    means = np.array([mode.point for mode in modes])
-    covariances = np.array([widening**2 * mode.root @ mode.root.T for mode in modes])
-    if diffuse is None:
-        return Mixture(weights, means, covariances)
+    modes, weights = mode_shares(modes)
     return Mixture(
         np.concatenate([(1 - DIFFUSE_SHARE) * weights, DIFFUSE_SHARE * diffuse.weights]),
-        np.concatenate([means, diffuse.means]),
-        np.concatenate([covariances, diffuse.covariances]),
+        np.concatenate([[mode.point for mode in modes], diffuse.means]),
+        np.concatenate([[widening**2 * mode.root @ mode.root.T for mode in modes], diffuse.covariances]),
     )

@@ -23,7 +23,7 @@ def check(job: Job) -> None:
     observations = model.observations
     names, coordinates = keys.data.coordinates, observations.locations.coordinates
     is_settled = keys.data.lonlat or keys.data.crs or keys.data.coordinate_units
-    if not is_settled and degree_axis(names[0]) is None and (hint := degrees_hint(names, coordinates)):
+    if not is_settled and degree_axis(names[0]) is None and (hint := degrees_hint(names, coordinates[:, : len(names)])):
         job.listener.warn(hint)
     say(describe_data(model))
     columns = dict(zip(observations.coordinate_names, observations.locations.coordinates.T))

@@ -56,7 +56,7 @@ class Costs:
     def predict(self, targets: Targets) -> tuple[int, float]:
         """The number of draws, and the seconds."""
         model, (sizes, counts) = self._model, self._neighbourhoods(targets)
-        n_draws = self._keys.predict.draws or default_count(len(model), model.n_bounds)
+        n_draws = self._keys.predict.draws or default_count(model)
         is_large = len(sizes) >= ANCHORED_NEIGHBOURHOODS or len(targets) >= ANCHORED_TARGETS
         n_solved = (
             min(n_draws, 2 + 4 * len(model.space.collapsed().names)) if is_large and not model.n_bounds else n_draws

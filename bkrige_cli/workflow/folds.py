@@ -70,7 +70,7 @@ def predict_folds(fitted: Fitted, folds: Ints, refits: bool) -> Columns:
 def _reused(fitted: Fitted, kept: Ints, fold: int) -> Ensemble:
     job, model, metric = fitted.job, fitted.model.restricted(kept), np.array(fitted.record["neighbour_metric"])
     posterior = Posterior(model, job.study.solver_choice.build(model.layout, metric, job.threads.apply), job.executor)
-    return Ensemble.of(posterior, fitted.draws.points[: job.config.keys.crossval.draws or default_count(len(model))])
+    return Ensemble.of(posterior, fitted.draws.points[: job.config.keys.crossval.draws or default_count(model)])
 
 
 def _refitted(fitted: Fitted, kept: Ints, fold: int) -> Ensemble:

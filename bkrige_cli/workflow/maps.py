@@ -55,6 +55,7 @@ def finish_maps(
             write_arrays(job.folder.state / f"{step}_outlines.npz", outlines)
     facts = {"extrapolated_share": extrapolated_share(fitted.model.observations, placement.centres)}
     facts |= {"mean": float(columns["mean"].mean()), "negative_share": float(np.mean(columns.get("q05", 0) < 0))}
+    facts["peak"] = float(columns.get("q50", columns["mean"]).max())
     details = details | {"facts": facts | details.get("facts", {})}
     details["outlines"] = [name for name in _OUTLINES if getattr(placement, name) is not None]
     grid = asdict(placement.grid) if placement.grid else None

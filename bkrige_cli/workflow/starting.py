@@ -17,8 +17,8 @@ def write_starter(
     coordinates: list[str],
     value: str | None,
     dialect: Dialect,
-    date_format: str | None,
     force: bool,
+    date_format: str | None = None,
 ) -> Starter:
     # There is no config yet, so the remedy for a table that cannot be read is a flag.
     starter = starter_config(data, config, coordinates, value, replace(dialect, prefix="--"), date_format)
