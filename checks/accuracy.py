@@ -20,7 +20,7 @@ from bkrige_cli.geometry.support import Support
 from bkrige_cli.model.model import Model, Settings, build_model
 from bkrige_cli.model.observations import Locations, Observations
 from bkrige_cli.model.solver_choice import choose_solver
-from bkrige_cli.solvers.metrics import neighbour_metric
+from bkrige_cli.solvers.metrics import Guide, neighbour_metric
 
 Array = np.ndarray
 
@@ -140,7 +140,9 @@ def local_errors(case: Case, n_data: int) -> tuple[Array, float]:
     300 probes each; and the Kullback-Leibler divergence of Vecchia's likelihood from the exact one, per datum."""
     rng = np.random.default_rng(0)
     model, (cells, contrasts) = case.model(n_data, rng), case.probes(300, rng)
-    solver = choose_solver(n_data, False, "vecchia", None).build(model.layout, neighbour_metric(case.covariances[0]))
+    solver = choose_solver(n_data, False, "vecchia", None).build(
+        model.layout, Guide(neighbour_metric(case.covariances[0]))
+    )
     targets = model.observations.frame.sites(case.grid.centres(cells))
     joint = _joint(case, np.vstack([model.layout.support.sites, targets]), n_data)
     own, cross, local = joint[:n_data, :n_data], joint[:n_data, n_data:], np.zeros((n_data, len(cells)))

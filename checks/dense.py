@@ -16,6 +16,14 @@ def matern(distance: Array, smoothness: float) -> Array:
     return np.where(distance > 0, np.exp(log_height - positive) * special.kve(smoothness, positive), 1.0)
 
 
+def gaussian(distance: Array) -> Array:
+    return np.exp(-(distance**2))
+
+
+def spherical(distance: Array) -> Array:
+    return np.where(distance < 1, 1 - 1.5 * distance + 0.5 * distance**3, 0.0)
+
+
 def plane_metric(major: float, minor: float, angle_deg: float) -> Array:
     cosine, sine = np.cos(np.radians(angle_deg)), np.sin(np.radians(angle_deg))
     return np.array([[cosine / major, sine / major], [-sine / minor, cosine / minor]])
@@ -24,7 +32,11 @@ def plane_metric(major: float, minor: float, angle_deg: float) -> Array:
 def correlation(first: Array, second: Array, metric: Array | float, smoothness: float) -> Array:
     """`metric` is a matrix, or one scale."""
     matrix = metric if np.ndim(metric) else np.eye(first.shape[1]) / metric
-    return matern(cdist(first @ matrix.T, second @ matrix.T), smoothness)
+    distances = cdist(first @ matrix.T, second @ matrix.T)
+    if distances.size < 500_000 or smoothness in (0.5, 1.5, 2.5):
+        return matern(distances, smoothness)
+    distinct, places = np.unique(distances.round(13), return_inverse=True)  # a grid's lags repeat
+    return matern(distinct, smoothness)[places].reshape(distances.shape)
 
 
 def regression(covariance: Array, design: Array, values: Array) -> tuple[Array, Array, float, float]:

@@ -283,7 +283,11 @@ class ModelKeys(Section):
     structures: Structures | None = key(None, "A sum of up to four correlations; or `auto`, to try one against two.")
     solver: Literal["auto", "exact", "vecchia"] = key("auto", "`auto` is exact up to about 1,000 data.")
     neighbours: Count | None = key(
-        None, "For Vecchia. Default: 40 up to 5,000 data, 30 up to 30,000, then 20.", ge=1, le=500
+        None,
+        "For Vecchia. Default: 40 up to 5,000 data, 30 up to 30,000, then 20. Data count once for each structure, "
+        "and each other variable adds 4.",
+        ge=1,
+        le=500,
     )
 
 

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.arrays import Floats
 from bkrige_cli.covariance.covariance import Covariances
 from bkrige_cli.fields.representatives import default_count, representatives
 from bkrige_cli.likelihoods.transform import Transform
 from bkrige_cli.model.draws import Draws
 from bkrige_cli.model.model import Model
 from bkrige_cli.model.posterior import Posterior, Regression
-from bkrige_cli.solvers.protocol import Solver
+from bkrige_cli.solvers.protocol import DenseSolver, Solver
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,11 +61,10 @@ class Ensemble:
     def transform_of(self, k: int) -> Transform:
         return self.transform.at(float(self.transform.power[k])) if self.transform.varies else self.transform
 
-    def columns(self, k: int, rows: Ints | None = None) -> Floats:
-        """A new array of draw k's [X y], for some of the data."""
-        chosen = slice(None) if rows is None else rows
-        columns = [self.model.measurements.basis[chosen], self.values[k % len(self.values), chosen]]
-        return np.ascontiguousarray(np.column_stack(columns))
+    def columns(self, k: int, local: DenseSolver | None = None) -> Floats:
+        """A new array of draw k's [X y], for all the data or for those of a neighbourhood."""
+        columns = [self.model.measurements.basis, self.values[k % len(self.values)]]
+        return np.ascontiguousarray(np.column_stack(list(map(local.gather, columns)) if local else columns))
 
     def mean_and_leverage(self, k: int, basis: Floats, kriged_columns: Floats) -> tuple[Floats, Floats]:
         """Universal kriging from the simple kriging of [X y], for targets whose trend has the columns `basis`.

@@ -142,14 +142,14 @@ class Prediction:
 
     def _moments(self, rows: Ints | None, targets: Targets, draws: Ints) -> tuple[Floats, Floats, float]:
         ensemble, local = self.ensemble, self.ensemble.solver.dense(rows)
-        parts, basis = cache_sized_parts(local.layout.support, targets.support, targets.with_nugget), targets.basis
+        parts, basis = cache_sized_parts(local.support, targets.support, targets.with_nugget), targets.basis
         prior_variances = Variances(targets.support, targets.with_nugget)
         means, variances = np.empty((2, len(draws), len(targets)))
         jitter = 0.0
         for place, k in enumerate(draws.tolist()):
             covariance = ensemble.covariances[k]
             kriging = Kriging(local, covariance)
-            white_columns = kriging.whiten(ensemble.columns(k, rows))
+            white_columns = kriging.whiten(ensemble.columns(k, local))
             moments = np.hstack([kriging.moments(part, white_columns) for part in parts])
             means[place], leverage = ensemble.mean_and_leverage(k, basis, moments[:-1].T)
             variances[place] = prior_variances(covariance) - moments[-1] + np.einsum("ij,ij->i", leverage, leverage)
@@ -161,14 +161,14 @@ class Prediction:
         ensemble, model = self.ensemble, self.ensemble.model
         rows = ensemble.solver.neighbourhoods(block.support, self.reach.widening)[0].rows
         local, cells = ensemble.solver.dense(rows), Support.points(block.support.sites, block.support.nugget_ids)
-        between, n_each = Between(local.layout.support, cells, block.with_nugget), -(-N_BLOCK_SAMPLES // len(ensemble))
+        between, n_each = Between(local.support, cells, block.with_nugget), -(-N_BLOCK_SAMPLES // len(ensemble))
         rng, samples, jitter = stream(self.seed, Purpose.BLOCK_MEANS), [], 0.0
         for k in range(len(ensemble)):
             covariance = ensemble.covariances[k]
             kriging = Kriging(local, covariance)
             cross, jitter = kriging.white_cross(between), max(jitter, kriging.jitter)
             mean, leverage = ensemble.mean_and_leverage(
-                k, block.node_basis, cross.T @ kriging.whiten(ensemble.columns(k, rows))
+                k, block.node_basis, cross.T @ kriging.whiten(ensemble.columns(k, local))
             )
             matrix = among_points(cells, covariance, block.with_nugget) + leverage @ leverage.T - cross.T @ cross
             noise = correlated_noise(matrix, rng.standard_normal((len(cells), n_each))) * np.sqrt(ensemble.variances[k])

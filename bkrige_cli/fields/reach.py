@@ -27,6 +27,9 @@ SHARED_TOLERANCE = 0.01  # of the variance. The spread of the draws' own means, 
 TOLERANCES = {True: 0.005, False: 0.001}
 
 
+ZONAL_TOLERANCE = 0.012  # far data never quite stop helping, and these neighbourhoods are large already
+
+
 @dataclass(frozen=True)
 class Reach:
     widening: int
@@ -56,7 +59,7 @@ class Reach:
         variances = cache(lambda factor: _variances(solver, probes, groups(factor), covariance, with_nugget))
         while groups(widening)[0].rows is not None:
             excess = float(np.mean(variances(widening) / variances(2 * widening)) - 1)
-            if excess < TOLERANCES[with_nugget] or widening == WIDEST:
+            if excess < (ZONAL_TOLERANCE if solver.layout.zones else TOLERANCES[with_nugget]) or widening == WIDEST:
                 return cls(widening, excess, overlap)
             widening *= 2
         return cls(widening, 0.0, overlap)
@@ -71,7 +74,7 @@ def suits_every_draw(solver: Solver, shared: Covariance, draws: Covariances, wid
     groups, excesses = solver.neighbourhoods(probes, widening), []
     for rows, items, _ in groups if groups[0].rows is not None else ():
         local, targets = solver.dense(rows), probes.take(items)
-        between, variances = Between(local.layout.support, targets, with_nugget), Variances(targets, with_nugget)
+        between, variances = Between(local.support, targets, with_nugget), Variances(targets, with_nugget)
         weights = Kriging(local, shared).dual_weights(between.matrix(shared))
         for k in range(len(draws)):
             cross = (kriging := Kriging(local, draws[k])).white_cross(between)
@@ -98,6 +101,6 @@ def _variances(
     variances = np.empty(len(probes))
     for rows, items, _ in groups:
         local, targets = solver.dense(rows), probes.take(items)
-        cross = Kriging(local, covariance).white_cross(Between(local.layout.support, targets, with_nugget))
+        cross = Kriging(local, covariance).white_cross(Between(local.support, targets, with_nugget))
         variances[items] = Variances(targets, with_nugget)(covariance) - (cross**2).sum(axis=0)
     return np.maximum(variances, 1e-10)

@@ -7,6 +7,7 @@ import numpy as np
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.fields.ensemble import Ensemble
 from bkrige_cli.model.subsets import subset_rows
+from bkrige_cli.solvers.exact import ExactSolver
 from bkrige_cli.solvers.kriging import Kriging
 
 N_REPLICATES = 400
@@ -28,7 +29,7 @@ def replicates(ensemble: Ensemble, variances: Floats, rng: np.random.Generator) 
     rows = np.sort(rng.permutation(rows[rows < model.observations.n_points])[: 2 * MOST_SITES])
     if len(rows) < model.n_coefficients + 3:
         return Replicates(rows[:0], np.empty((0, 1)), np.empty((0, N_REPLICATES)))
-    solver, n_draws = ensemble.solver.dense(rows), min(len(ensemble), 50 if len(rows) < 500 else 10)
+    solver, n_draws = ExactSolver(model.layout.take(rows)), min(len(ensemble), 50 if len(rows) < 500 else 10)
     noises = np.array_split(rng.standard_normal((len(rows), N_REPLICATES)), n_draws, axis=1)
     fields = [
         variances[k] ** 0.5 * Kriging(solver, ensemble.covariances[k]).correlate(noise)

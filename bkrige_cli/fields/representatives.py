@@ -22,6 +22,7 @@ def default_count(model: Model) -> int:
         if n_data > 1000
         else int(np.clip(10**6 // n_data**2, 40, 200))
     )
+    count //= 1 + (count == 8 and bool(model.layout.zones))  # whose neighbourhoods are larger
     return min(500, int(count * (1 + 3 * min(1, 5 * n_bounds / n_data))))
 
 

@@ -75,7 +75,7 @@ class Simulation:
         self._patches, support = [], model.layout.support
         self.seconds_each = len(mean.structures) * len(mean.nugget) * self._field.seconds_each + 2e-4
         for rows, items, shares in solver.neighbourhoods(targets.support, self.reach.widening, self.reach.overlap):
-            data = support if rows is None else support.take(rows)
+            data = support if rows is None else solver.dense(rows).support
             parts: list[tuple[Ints | slice, Floats | float, Between]] = [
                 (items[span], shares[span], Between(data, targets.support.take(items[span]), targets.with_nugget))
                 for span in spans(len(items) * (rows is not None), TARGETS_AT_ONCE)
@@ -136,9 +136,9 @@ class Simulation:
         """Add to fields (k, variables, targets) the kriging of their columns of `residuals`. Returns the jitter."""
         jitter = 0.0
         for rows, parts in self._patches:
-            kriging = Kriging(self._solver.dense(rows), covariance)
+            kriging = Kriging(local := self._solver.dense(rows), covariance)
             duals, jitter = (
-                kriging.dual_weights(residuals if rows is None else residuals[rows]),
+                kriging.dual_weights(local.gather(residuals)),
                 max(jitter, kriging.jitter),
             )
             for (items, shares, between), variable in itertools.product(parts, range(self._n_variables)):

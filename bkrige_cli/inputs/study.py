@@ -16,7 +16,7 @@ from bkrige_cli.inputs.covariates import CovariateReader
 from bkrige_cli.inputs.domain import Domain
 from bkrige_cli.inputs.measurements import Part, join_parts, read_parts
 from bkrige_cli.inputs.projection import with_working_crs
-from bkrige_cli.inputs.settings import Choice, settings_of
+from bkrige_cli.inputs.settings import Choice, listed_structures, settings_of
 from bkrige_cli.inputs.sources import Sources
 from bkrige_cli.likelihoods.bounded import bounds_seconds
 from bkrige_cli.model.model import Model, build_model
@@ -100,7 +100,12 @@ def read_study(config: Config) -> Study:
     _check_size(observations)
     n_variables = len(observations.value_names)
     solver = choose_solver(
-        len(observations), observations.has_sums, keys.model.solver, keys.model.neighbours, n_variables
+        len(observations),
+        observations.has_sums,
+        keys.model.solver,
+        keys.model.neighbours,
+        n_variables,
+        len(listed_structures(keys) or [None]),
     )
     model = _model(keys, observations, choice := simplest(keys, observations))
     if n_replicates := int(observations.is_replicate.sum()):

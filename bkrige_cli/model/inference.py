@@ -11,7 +11,7 @@ from bkrige_cli.compute.executor import Executor, ParallelMap
 from bkrige_cli.compute.streams import Purpose, stream
 from bkrige_cli.model.model import Model
 from bkrige_cli.model.posterior import Posterior
-from bkrige_cli.model.solver_choice import SolverChoice
+from bkrige_cli.model.solver_choice import Neighbouring, SolverChoice
 from bkrige_cli.model.subsets import subset_rows
 from bkrige_cli.sampler.mixture import Mixture
 from bkrige_cli.sampler.profiles import profiled_mixture
@@ -32,7 +32,7 @@ Recall = Callable[[str, Callable[[], Floats]], Floats]
 @dataclass(frozen=True)
 class Start:
     mixture: Mixture
-    metric: Floats  # in which Vecchia's neighbours are chosen, and then frozen
+    neighbouring: Neighbouring
     n_evaluations: int
     modes: list[Mode]
 
@@ -46,13 +46,13 @@ def find_start(
     recall: Recall = lambda _, compute: compute(),
 ) -> tuple[Start, Posterior]:
     """The first mixture, and the posterior that it is for."""
-    metric, n_evaluations = np.eye(model.layout.support.sites.shape[1]), 0
+    neighbouring, n_evaluations = Neighbouring(np.eye(model.layout.support.sites.shape[1]), np.empty(0)), 0
     if model.space.is_joint:
         if choice.n_neighbours and model.space.has_direction:
             pilot, _ = find_start(model.collapsed(), choice, seed, executor, parallel_map, recall)
-            metric, n_evaluations = pilot.metric, pilot.n_evaluations
-        posterior = Posterior(model, choice.build(model.layout, metric, parallel_map), executor)
-        return Start(model.space.diffuse(), metric, n_evaluations, []), posterior
+            neighbouring, n_evaluations = pilot.neighbouring, pilot.n_evaluations
+        posterior = Posterior(model, choice.build(model.layout, neighbouring.guide(model), parallel_map), executor)
+        return Start(model.space.diffuse(), neighbouring, n_evaluations, []), posterior
 
     def log_density(points: Floats) -> Floats:
         nonlocal n_evaluations
@@ -65,7 +65,9 @@ def find_start(
     for stage, stage_choice in _stages(model, choice, rng):
         is_dear = bool(modes) and stage is model
         for attempts_left in reversed(range(2 if is_dear else 3)):
-            posterior = Posterior(stage, stage_choice.build(stage.layout, metric, parallel_map), executor)
+            posterior = Posterior(
+                stage, stage_choice.build(stage.layout, neighbouring.guide(model), parallel_map), executor
+            )
             if model.space.names:
                 modes = _refine(log_density, modes, diffuse) or find_modes(
                     log_density, diffuse, model.space.rough_guess(), rng
@@ -73,15 +75,18 @@ def find_start(
             if not (modes and attempts_left and stage_choice.n_neighbours and model.space.has_direction):
                 break
             fitted = neighbour_metric(model.space.covariances(modes[0].point[None])[0])
-            if np.linalg.cond(fitted @ np.linalg.inv(metric)) < METRIC_TOLERANCE ** (3 if is_dear else 1):
+            is_alike = np.linalg.cond(fitted @ np.linalg.inv(neighbouring.metric)) < METRIC_TOLERANCE ** (
+                3 if is_dear else 1
+            )
+            if is_alike and len(neighbouring.point):
                 break
-            metric = fitted
+            neighbouring = Neighbouring(fitted, modes[0].point)
     # With many data the posterior is nearly normal, the diffuse start has no chance of a hit, and evaluations are dear.
     if len(model) > PILOT_SIZE and modes:
         mixture = profiled_mixture(log_density, modes, diffuse, rng)
     else:
         mixture = starting_mixture(modes, diffuse, 1.3 ** min(1, (4 / max(1, len(model.space.names))) ** 0.5))
-    return Start(mixture, metric, n_evaluations, modes), posterior
+    return Start(mixture, neighbouring, n_evaluations, modes), posterior
 
 
 def _stages(model: Model, choice: SolverChoice, rng: np.random.Generator) -> list[tuple[Model, SolverChoice]]:

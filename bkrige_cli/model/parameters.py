@@ -68,8 +68,10 @@ class ParameterSpace:
 
     @property
     def has_direction(self) -> bool:
-        """Whether the parameters decide which sites are nearest."""
-        return any(s.is_anisotropic or s.frame.has_time or s.settings.axes is not None for s in self.structures)
+        """Whether the parameters decide which data are a datum's best neighbours."""
+        return len(self.variables) > 1 or any(
+            s.is_anisotropic or s.frame.has_time or s.settings.axes is not None for s in self.structures
+        )
 
     @property
     def zones(self) -> tuple[tuple[int, ...], ...]:

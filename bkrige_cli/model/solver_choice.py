@@ -1,17 +1,30 @@
 """Choosing between the exact and the Vecchia solver."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.compute.executor import ParallelMap
 from bkrige_cli.errors import InputError
+from bkrige_cli.model.model import Model
 from bkrige_cli.solvers.exact import ExactSolver, exact_seconds
+from bkrige_cli.solvers.metrics import Guide
 from bkrige_cli.solvers.protocol import MAX_EXACT_DATA, Layout, Solver
 
-MORE_FOR_A_VARIABLE = 8  # neighbours, since those of one site now fill several places
+MORE_FOR_A_VARIABLE = 4  # neighbours, since those of one site now fill several places
 MOST_FOR_AUTO_EXACT = 1013  # data; beyond, an exact likelihood takes over a hundredth of a second
+
+
+class Neighbouring(NamedTuple):
+    """What a fit chose Vecchia's neighbours by. It is frozen and stored, so that the posterior does not move."""
+
+    metric: Floats  # (D, D)
+    point: Floats  # (d,), of the collapsed space: the mode as far as it was known; or empty
+
+    def guide(self, model: Model) -> Guide:
+        return Guide(self.metric, model.space.collapsed().covariances(self.point[None])[0] if len(self.point) else None)
 
 
 @dataclass(frozen=True)
@@ -25,18 +38,18 @@ class SolverChoice:
     def describe(self) -> str:
         return self.name + (f", with {self.n_neighbours} neighbours" if self.n_neighbours else "")
 
-    def build(self, layout: Layout, metric: Floats | None = None, parallel_map: ParallelMap = map) -> Solver:
-        """`metric` is the one in which Vecchia's neighbours are chosen."""
+    def build(self, layout: Layout, guide: Guide | None = None, parallel_map: ParallelMap = map) -> Solver:
         if self.n_neighbours is None:
             return ExactSolver(layout)
         from bkrige_cli.solvers.vecchia import VecchiaSolver
 
-        metric = np.eye(layout.support.sites.shape[1]) if metric is None else metric
-        return VecchiaSolver(layout, self.n_neighbours, metric, parallel_map)
+        return VecchiaSolver(
+            layout, self.n_neighbours, guide or Guide(np.eye(layout.support.sites.shape[1])), parallel_map
+        )
 
 
 def choose_solver(
-    n_data: int, has_sums: bool, requested: str, n_neighbours: int | None, n_variables: int = 1
+    n_data: int, has_sums: bool, requested: str, n_neighbours: int | None, n_variables: int = 1, n_structures: int = 1
 ) -> SolverChoice:
     """`auto` is exact while that is affordable. The choice depends on the data alone, never on the machine."""
     if requested == "vecchia" and has_sums:
@@ -46,7 +59,10 @@ def choose_solver(
         )
     if requested == "vecchia" or (requested == "auto" and not has_sums and n_data > MOST_FOR_AUTO_EXACT):
         return SolverChoice(
-            min(n_neighbours or default_neighbours(n_data) + MORE_FOR_A_VARIABLE * (n_variables - 1), n_data - 1)
+            min(
+                n_neighbours or default_neighbours(n_data * n_structures) + MORE_FOR_A_VARIABLE * (n_variables - 1),
+                n_data - 1,
+            )
         )
     if n_data > MAX_EXACT_DATA:
         remedy = "Use fewer data: blocks and linear data need it." if has_sums else "Use solver: auto or vecchia."

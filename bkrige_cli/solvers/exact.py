@@ -23,8 +23,9 @@ def exact_seconds(n_data: int) -> float:
 
 
 class ExactSolver:
-    def __init__(self, layout: Layout) -> None:
-        self.layout, support = layout, layout.support
+    def __init__(self, layout: Layout, rows: Ints | None = None) -> None:
+        """`rows` are those of some larger data that the layout was taken from."""
+        self.layout, self.support, self._rows, support = layout, layout.support, rows, layout.support
         self._sums = None if support.is_points else WithinSums(support)
         self._reordered: dict[bytes, tuple[Ints, ExactSolver]] = {}
         self._collocated = np.empty((0, 2), np.int64)  # pairs of data of two variables that share a nugget term
@@ -62,7 +63,10 @@ class ExactSolver:
         return Conditional(log_det, gram, inverse.T @ white[-len(rows) :], inverse.T @ inverse)
 
     def dense(self, rows: Ints | None) -> "ExactSolver":
-        return self if rows is None else ExactSolver(self.layout.take(rows))
+        return self if rows is None else ExactSolver(self.layout.take(rows), rows)
+
+    def gather(self, columns: Floats) -> Floats:
+        return columns.copy() if self._rows is None else columns[self._rows]
 
     def neighbourhoods(self, targets: Support, widening: int, overlap: float = 0.0) -> list[Group]:
         return [Group(None, np.arange(len(targets)), np.ones(len(targets)))]

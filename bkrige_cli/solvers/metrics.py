@@ -1,9 +1,16 @@
-"""The metric in which Vecchia's neighbours are chosen."""
+"""What Vecchia's neighbours are chosen by."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.covariance.covariance import Covariance
+
+
+class Guide(NamedTuple):
+    metric: Floats  # (D, D), in which they are nearest
+    covariance: Covariance | None = None  # with time, zones or several variables, the most telling of those are kept
 
 
 def neighbour_metric(covariance: Covariance) -> Floats:

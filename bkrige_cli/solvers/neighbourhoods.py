@@ -64,15 +64,21 @@ def point_neighbourhoods(
 
 
 def _far_data(tree: MaxMinTree, views: list[View], centres: Floats, count: int) -> Iterator[Ints]:
-    """The nearest data of ever sparser subsets; and in each other view, the nearest of all and of the first two."""
+    """The nearest data of ever sparser subsets; and in each other view, the nearest of all and of a few.
+
+    The first zone, which with time is space, gets the most: it takes a long record to tell a station's own level.
+    """
     limits = [len(tree.points)]
     while limits[-1] > count:
         limits.append(limits[-1] // THINNING)
     for limit in limits[1:]:
         yield tree.order[tree.nearest(centres, np.full(len(centres), limit), min(count, limit))]
-    for view in views:
-        for variable, limit in itertools.product(range(len(view.offsets)), limits[:3]):
-            yield view.nearest(centres, variable, np.full(len(centres), limit), min(count, limit))
+    for number, view in enumerate(views):
+        counts = (8 * count, count) if number == 0 and len(view.offsets) == 1 else (2 * count, count)
+        for variable, (size, limit) in itertools.product(
+            range(len(view.offsets)), zip(counts, (limits[0], limits[0] // 10))
+        ):
+            yield view.nearest(centres, variable, np.full(len(centres), limit), min(size, limit))
 
 
 def _cubes_around(places: Floats, overlap: float) -> tuple[Ints, Floats, Floats]:

@@ -65,7 +65,10 @@ class Factor(NamedTuple):
 class DenseSolver(Protocol):
     """A solver that can hand over its factor, as kriging needs."""
 
-    layout: Layout
+    support: Support  # of the data that it kriges from
+
+    def gather(self, columns: Floats) -> Floats:
+        """Their values, as a new array, from those of all the data."""
 
     def factor(self, covariance: Covariance) -> Factor: ...
 

@@ -15,12 +15,18 @@ from bkrige_cli.geometry.support import Support
 from bkrige_cli.geometry.tree import MaxMinTree
 from bkrige_cli.solvers.conditionals import whiten
 from bkrige_cli.solvers.exact import ExactSolver
+from bkrige_cli.solvers.metrics import Guide
 from bkrige_cli.solvers.neighbourhoods import covering_neighbourhoods, point_neighbourhoods
 from bkrige_cli.solvers.protocol import Conditional, Group, Layout, Precision, Reduced
 from bkrige_cli.solvers.replicates import Replicates, SiteMeans
-from bkrige_cli.solvers.views import View, in_turn, other_views
+from bkrige_cli.solvers.selection import most_telling
+from bkrige_cli.solvers.stations import StationMeans, WithStationMeans
+from bkrige_cli.solvers.views import FOR_A_CUBE, FOR_A_DATUM, View, in_turn, other_views
 
 _NOTHING, _NO_PLACES = np.empty((0, 0)), np.empty(0, np.int64)
+CANDIDATES_PER_NEIGHBOUR = 6
+TURNS_OF_THE_NEAREST = 3  # for each turn of another view
+REPEATS = 4  # data for each station, from which they are ordered station by station
 FEWEST_FOR_KRIGING = 20  # neighbours; a likelihood can do with fewer than a map
 
 
@@ -29,11 +35,11 @@ def vecchia_seconds(n_data: int, n_neighbours: int) -> float:
 
 
 class VecchiaSolver:
-    """Ordering and neighbours are chosen once, in `metric`, so the likelihood is smooth in the parameters."""
+    """Ordering and neighbours are chosen once, by the guide, so the likelihood is smooth in the parameters."""
 
-    def __init__(self, layout: Layout, n_neighbours: int, metric: Floats, parallel_map: ParallelMap = map) -> None:
-        self.layout, self.metric, self.n_neighbours = layout, metric, n_neighbours
-        tree, site_of = _ordered_sites(layout.support, metric)
+    def __init__(self, layout: Layout, n_neighbours: int, guide: Guide, parallel_map: ParallelMap = map) -> None:
+        self.layout, self.metric, self.n_neighbours, metric = layout, guide.metric, n_neighbours, guide.metric
+        tree, site_of = _ordered_sites(layout, metric)
         sites = tree.points
         self._order = np.argsort(site_of, kind="stable")  # so that each likelihood reads memory in sequence
         self._replicates, ordered = Replicates(np.bincount(site_of)), layout.take(self._order)
@@ -43,20 +49,35 @@ class VecchiaSolver:
         self._members = np.empty((len(sites), size + 1), np.int32)
         self._members[:, -1] = np.arange(len(sites))
         blocks = spans(len(sites), 8192)
-        views = other_views(ordered.take(self._replicates.firsts), metric, tree.ranks)
+        views = other_views(ordered.take(self._replicates.firsts), metric, tree.ranks, FOR_A_DATUM)
 
         def neighbours_of(rows: slice) -> Ints:
             places, variables, ranks = sites[rows], self._distinct.variable_of[rows], tree.ranks[rows]
-            nearest = tree.nearest(places, ranks, size)
-            others = [view.nearest(places, variables, ranks, size) for view in views]
-            return in_turn(np.array([nearest, *others])) if views else nearest
+            if not views:
+                return tree.nearest(places, ranks, size)
+            n_each = size * (1 if guide.covariance is None else CANDIDATES_PER_NEIGHBOUR)
+            lists = [
+                tree.nearest(places, ranks, n_each),
+                *(view.nearest(places, variables, ranks, n_each) for view in views),
+            ]
+            candidates = in_turn(np.array([lists[0]] * TURNS_OF_THE_NEAREST + lists[1:]))
+            if guide.covariance is None:
+                return candidates
+            terms, variances, *_ = self._terms(guide.covariance, np.zeros((len(layout), 0)))
+            return most_telling(
+                np.column_stack([candidates, self._members[rows, -1]]),
+                *terms,
+                variances,
+                self._distinct.variable_of,
+                size,
+            )
 
         for rows, neighbours in zip(blocks, parallel_map(neighbours_of, blocks)):
             self._members[rows, :-1] = neighbours
         # Kriging counts rows, not sites.
-        has_replicates = len(sites) < len(layout)
+        is_own = len(sites) < len(layout) or bool(layout.zones)
         self._row_tree = (
-            MaxMinTree.build(layout.support.sites @ metric.T) if has_replicates else replace(tree, order=self._order)
+            MaxMinTree.build(layout.support.sites @ metric.T) if is_own else replace(tree, order=self._order)
         )
 
     @property
@@ -65,7 +86,7 @@ class VecchiaSolver:
 
     @cached_property
     def _row_views(self) -> list[View]:
-        return other_views(self.layout, self.metric, self._row_tree.input_ranks)
+        return other_views(self.layout, self.metric, self._row_tree.input_ranks, FOR_A_CUBE)
 
     def reduce(self, covariances: Covariances, columns: Floats) -> Reduced:
         columns = columns.take(self._order, axis=1)
@@ -98,7 +119,13 @@ class VecchiaSolver:
         return np.argsort(self._order)
 
     def dense(self, rows: Ints | None) -> ExactSolver:
-        return ExactSolver(self.layout if rows is None else self.layout.take(rows))
+        if rows is not None and self._station_means:
+            return WithStationMeans(self.layout, rows, self._station_means)
+        return ExactSolver(self.layout if rows is None else self.layout.take(rows), rows)
+
+    @cached_property
+    def _station_means(self) -> StationMeans | None:
+        return StationMeans.of(self.layout, self._row_tree.input_ranks)
 
     def neighbourhoods(self, targets: Support, widening: int, overlap: float = 0.0) -> list[Group]:
         sites, size = targets.sites @ self.metric.T, widening * max(self.n_neighbours, FEWEST_FOR_KRIGING)
@@ -114,6 +141,15 @@ class VecchiaSolver:
         places: Ints = _NO_PLACES,
         block: Floats = _NOTHING,
     ) -> "_Whitened":
+        terms, variances, means, unit = self._terms(covariance, columns)
+        gram, variables = means.gram, self._distinct.variable_of
+        log_det = whiten(self._members, variables, *terms, variances, means.columns, gram, precision, places, block)
+        return _Whitened(log_det + means.log_det + len(columns) * np.log(unit), gram / unit, means, unit)
+
+    def _terms(
+        self, covariance: Covariance, columns: Floats
+    ) -> tuple[tuple[Floats, Floats, Ints, Floats], Floats, SiteMeans, float]:
+        """The covariance between sites as the kernels take it, their variances, their means, and the unit of all."""
         distinct, structures, signals = self._distinct, covariance.structures, covariance.signal_variances
         unit = signals[0]  # in which a lone structure has a sill of one, and needs no multiplying
         noise = covariance.noise(self._row_variables if len(signals) > 1 else 0, self._error_variance) / unit
@@ -130,17 +166,21 @@ class VecchiaSolver:
             )
         terms = (scaled, np.concatenate(tables), np.cumsum([0, *map(len, tables)]), np.array(sills) / unit)
         variances = (signals / unit)[distinct.variable_of if len(signals) > 1 else 0] + means.noise
-        gram = means.gram
-        log_det = whiten(
-            self._members, distinct.variable_of, *terms, variances, means.columns, gram, precision, places, block
-        )
-        return _Whitened(log_det + means.log_det + len(noise) * np.log(unit), gram / unit, means, unit)
+        return terms, variances, means, unit
 
 
-def _ordered_sites(support: Support, metric: Floats) -> tuple[MaxMinTree, Ints]:
-    """A tree with a row for each variable at each site, and each datum's row. A site's variables follow each other."""
-    sites, site_of = distinct_rows(support.sites)
-    tree = MaxMinTree.build(sites @ metric.T)
+def _ordered_sites(layout: Layout, metric: Floats) -> tuple[MaxMinTree, Ints]:
+    """A tree with a row for each variable at each site, and each datum's row.
+
+    A site's variables follow each other. So do a station's records, which lets each learn the station's own level.
+    """
+    support, (sites, site_of) = layout.support, distinct_rows(layout.support.sites)
+    ranks = None
+    if layout.zones:
+        stations, station_of = distinct_rows(sites * np.isin(np.arange(len(metric)), layout.zones[0]))
+        if REPEATS * len(stations) <= len(sites):
+            ranks = np.argsort(np.lexsort((*sites.T, MaxMinTree.build(stations @ metric.T).input_ranks[station_of])))
+    tree = MaxMinTree.build(sites @ metric.T, ranks)
     if support.variables is not None:
         keys = tree.input_ranks[site_of] * (support.variables.max() + 1) + support.variables
         _, firsts, site_of = np.unique(keys, return_index=True, return_inverse=True)

@@ -9,7 +9,9 @@ from bkrige_cli.compute.jit import kernel
 from bkrige_cli.geometry.tree import MaxMinTree
 from bkrige_cli.solvers.protocol import Layout
 
-FAINT = 1e-4  # what is left of a lag that a zone does not see: enough to break ties
+# What is left of a lag that a zone does not see. A datum wants its own station's record, and a cube of targets those of
+# several stations.
+FOR_A_DATUM, FOR_A_CUBE = 1e-4, 0.03
 
 
 @dataclass(frozen=True)
@@ -27,11 +29,11 @@ class View:
         return np.where(found < 0, -1, self.tree.order[found]).astype(np.int32)
 
 
-def other_views(layout: Layout, metric: Floats, ranks: Ints) -> list[View]:
+def other_views(layout: Layout, metric: Floats, ranks: Ints, faint: float) -> list[View]:
     """One for each zone, and one that keeps the variables apart. None for one variable in space."""
     points, variables, size = layout.support.sites @ metric.T, layout.support.variable_of, len(metric)
     settings = [
-        (metric * np.where(np.isin(np.arange(size), zone), 1, FAINT) @ np.linalg.inv(metric), np.zeros((1, size)))
+        (metric * np.where(np.isin(np.arange(size), zone), 1, faint) @ np.linalg.inv(metric), np.zeros((1, size)))
         for zone in layout.zones
     ]
     if variables.any():

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bkrige_cli.arrays import Floats
 from bkrige_cli.errors import InputError, listed
+from bkrige_cli.model.solver_choice import Neighbouring
 from bkrige_cli.sampler.history import Batch, History, Iteration
 from bkrige_cli.sampler.mixture import Mixture, Proposal
 from bkrige_cli.store.atomic import Damaged, read_arrays, write_arrays
@@ -20,7 +20,7 @@ _ITERATION = (*Batch.__dataclass_fields__, "localization", "bandwidth", "retuned
 
 class Progress(NamedTuple):
     history: History
-    metric: Floats  # (3, 3), in which Vecchia's neighbours were chosen
+    neighbouring: Neighbouring
     n_to_start: int  # evaluations spent on finding the start
 
 
@@ -38,11 +38,14 @@ def _proposal_arrays(proposal: Proposal, names: list[str]) -> dict[str, object]:
     }
 
 
-def save_start(folder: Path, history: History, names: list[str], metric: Floats, n_evaluations: int) -> None:
+def save_start(
+    folder: Path, history: History, names: list[str], neighbouring: Neighbouring, n_evaluations: int
+) -> None:
     for stale in sorted(folder.glob(PATTERN), reverse=True):
         stale.unlink()
     write_arrays(
-        _path(folder, 0), _proposal_arrays(history.start, names) | {"metric": metric, "n_evaluations": n_evaluations}
+        _path(folder, 0),
+        _proposal_arrays(history.start, names) | neighbouring._asdict() | {"n_evaluations": n_evaluations},
     )
 
 
@@ -81,7 +84,11 @@ def load(folder: Path, names: list[str], warn: Callable[[str], None]) -> Progres
         mixture = Mixture(arrays["weights"], arrays["means"], arrays["covariances"])
         proposal = Proposal(mixture, float(arrays["tail_share"]), arrays["parents"])
         if progress is None:
-            progress = Progress(History(proposal), arrays["metric"], int(arrays["n_evaluations"]))
+            progress = Progress(
+                History(proposal),
+                Neighbouring(arrays["metric"], arrays.get("point", np.empty(0))),
+                int(arrays["n_evaluations"]),
+            )
         else:
             kept = progress.history.proposals[-1]
             progress.history.iterations.append(_iteration(arrays, proposal if arrays["retuned"] else kept))

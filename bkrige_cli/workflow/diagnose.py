@@ -30,7 +30,11 @@ def diagnose(job: Job) -> verdict.Verdict:
     record, path = job.required_record(), job.folder.path
     with job.lock("diagnose", "diagnose"):
         loaded = checkpoints.load(job.folder.checkpoints, job.study.model.space.names, job.listener.warn)
-        evidence = gather(job, record, loaded.history, loaded.metric) if loaded and loaded.history.iterations else None
+        evidence = (
+            gather(job, record, loaded.history, loaded.neighbouring.guide(job.study.model))
+            if loaded and loaded.history.iterations
+            else None
+        )
         found = verdict.judge(evidence) if evidence else verdict.unstarted(is_running=record["status"] == RUNNING)
         records = [iteration.record() for iteration in loaded.history.iterations] if loaded else []
         convergence = {"iteration": np.arange(1, len(records) + 1)}

@@ -28,6 +28,7 @@ from bkrige_cli.model.posterior import Posterior
 from bkrige_cli.model.solver_choice import SolverChoice
 from bkrige_cli.report.evidence import Evidence
 from bkrige_cli.sampler.history import History
+from bkrige_cli.solvers.metrics import Guide
 from bkrige_cli.solvers.protocol import Solver
 from bkrige_cli.store.atomic import read_json
 from bkrige_cli.store.run_folder import RUNNING, Record
@@ -39,13 +40,13 @@ N_PRIOR_DRAWS = 4000
 MOST_FOR_RICHER = 1500  # data
 
 
-def gather(job: Job, record: Record, history: History, metric: Floats) -> Evidence | None:
+def gather(job: Job, record: Record, history: History, guide: Guide) -> Evidence | None:
     model, pool, rng = job.study.model, history.pool(job.threads.apply), stream(record["seed"], Purpose.DIAGNOSIS)
     if not pool.has_weight:
         return None
     is_finished = record["status"] != RUNNING and len(history.iterations) == record["n_iterations"]
     draws = (job.folder.draws(record) if is_finished else None) or draw_from_pool(model, pool, FEWEST_DRAWS, rng)
-    solver = job.study.solver_choice.build(model.layout, metric, job.threads.apply)
+    solver = job.study.solver_choice.build(model.layout, guide, job.threads.apply)
     ensemble = Ensemble.of(Posterior(model, solver, job.executor), draws.points[: draws_for_checks(len(model))])
     columns = assemble(model.observations.n_primary, job.threads.apply(quick_scores, left_out(ensemble, job.executor)))
     replicated, fit_id = replicates(ensemble, draws.variance, rng), record.get("fit_id") if is_finished else None
@@ -63,7 +64,7 @@ def gather(job: Job, record: Record, history: History, metric: Floats) -> Eviden
         trend_errors=_trend_errors(ensemble, columns["centre"]),
         replicates=replicated,
         variograms=variograms(model, model.space.covariances(draws.points[:400]), replicated, rng),
-        neighbour_shift=_stored(job, "neighbours", fit_id, lambda: _neighbour_shift(job, draws, solver, metric)),
+        neighbour_shift=_stored(job, "neighbours", fit_id, lambda: _neighbour_shift(job, draws, solver, guide)),
         richer=_stored(job, "richer", fit_id, lambda: _richer(job, record["seed"])),
         map_facts=_map_facts(job, record.get("fit_id")),
         scores=stored_scores(job, record.get("fit_id")),
@@ -97,13 +98,13 @@ def _trend_errors(ensemble: Ensemble, centres: Floats) -> Floats:
     return np.array([alone, (model.to_model_scale(model.measurements.basis[:n], values) - centres) / model.spread])
 
 
-def _neighbour_shift(job: Job, draws: Draws, solver: Solver, metric: Floats) -> dict[str, Any]:
+def _neighbour_shift(job: Job, draws: Draws, solver: Solver, guide: Guide) -> dict[str, Any]:
     model, n_neighbours = job.study.model, job.study.solver_choice.n_neighbours
     if n_neighbours is None:
         return {}
     job.listener.progress("diagnose", 0, 1, "trying more neighbours")
     more = min(2 * n_neighbours, len(model) - 1)
-    finer = SolverChoice(more).build(model.layout, metric, job.threads.apply)
+    finer = SolverChoice(more).build(model.layout, guide, job.threads.apply)
     return {"used": n_neighbours, "more": more, "shifts": posterior_shift(model, draws, solver, finer, job.executor)}
 
 

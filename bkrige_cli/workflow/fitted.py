@@ -12,6 +12,7 @@ from bkrige_cli.fields.reach import Reach
 from bkrige_cli.model.draws import Draws
 from bkrige_cli.model.model import Model
 from bkrige_cli.model.posterior import Posterior
+from bkrige_cli.model.solver_choice import Neighbouring
 from bkrige_cli.report.verdict import FEWEST_USEFUL_DRAWS
 from bkrige_cli.solvers.protocol import Solver
 from bkrige_cli.store.run_folder import CONVERGED, NOT_CONVERGED
@@ -32,12 +33,15 @@ class Fitted:
     def fit_id(self) -> str:
         return self.record["fit_id"]
 
-    def solver(self) -> Solver:
-        metric = np.array(self.record["neighbour_metric"])
-        return self.job.study.solver_choice.build(self.model.layout, metric, self.job.threads.apply)
+    def solver(self, model: Model | None = None) -> Solver:
+        """`model` may be the fitted one with fewer rows."""
+        stored = Neighbouring(*(np.array(self.record.get(f"neighbour_{name}", ())) for name in Neighbouring._fields))
+        return self.job.study.solver_choice.build(
+            (model or self.model).layout, stored.guide(self.model), self.job.threads.apply
+        )
 
-    def posterior(self) -> Posterior:
-        return Posterior(self.model, self.solver(), self.job.executor)
+    def posterior(self, model: Model | None = None) -> Posterior:
+        return Posterior(model or self.model, self.solver(model), self.job.executor)
 
 
 @contextmanager

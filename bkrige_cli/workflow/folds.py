@@ -18,7 +18,6 @@ from bkrige_cli.fields.targets import Targets
 from bkrige_cli.inputs.candidates import has_auto
 from bkrige_cli.model.identifiability import SPARE_ROWS
 from bkrige_cli.model.model import Model
-from bkrige_cli.model.posterior import Posterior
 from bkrige_cli.sampler.schedule import Schedule
 from bkrige_cli.workflow.choosing import choose
 from bkrige_cli.workflow.fitted import Fitted, warn_of_jitter
@@ -68,9 +67,10 @@ def predict_folds(fitted: Fitted, folds: Ints, refits: bool) -> Columns:
 
 
 def _reused(fitted: Fitted, kept: Ints, fold: int) -> Ensemble:
-    job, model, metric = fitted.job, fitted.model.restricted(kept), np.array(fitted.record["neighbour_metric"])
-    posterior = Posterior(model, job.study.solver_choice.build(model.layout, metric, job.threads.apply), job.executor)
-    return Ensemble.of(posterior, fitted.draws.points[: job.config.keys.crossval.draws or default_count(model)])
+    job, model = fitted.job, fitted.model.restricted(kept)
+    return Ensemble.of(
+        fitted.posterior(model), fitted.draws.points[: job.config.keys.crossval.draws or default_count(model)]
+    )
 
 
 def _refitted(fitted: Fitted, kept: Ints, fold: int) -> Ensemble:

@@ -49,18 +49,20 @@ def sample_into_folder(job: Job, record: Record) -> Record:
 
     begun: History | Mixture
     if progress := checkpoints.load(folder.checkpoints, model.space.names, job.listener.warn):
-        begun, metric, n_to_start = progress
-        posterior = Posterior(model, study.solver_choice.build(model.layout, metric, parallel_map), job.executor)
+        begun, neighbouring, n_to_start = progress
+        posterior = Posterior(
+            model, study.solver_choice.build(model.layout, neighbouring.guide(model), parallel_map), job.executor
+        )
     else:
         job.listener.progress("fit", 0, 1, "finding a start")
         start, posterior = find_start(
             model, study.solver_choice, seed, job.executor, parallel_map, _telling(job, journal)
         )
-        begun, metric, n_to_start = start.mixture, start.metric, start.n_evaluations
+        begun, neighbouring, n_to_start = start.mixture, start.neighbouring, start.n_evaluations
 
     def save(history: History, pool: Pool | None) -> None:
         if pool is None:
-            checkpoints.save_start(folder.checkpoints, history, model.space.names, metric, n_to_start)
+            checkpoints.save_start(folder.checkpoints, history, model.space.names, neighbouring, n_to_start)
             folder.journal.unlink(missing_ok=True)
             return
         checkpoints.save_last(folder.checkpoints, history, model.space.names)
@@ -68,7 +70,9 @@ def sample_into_folder(job: Job, record: Record) -> Record:
         _show_progress(job, history, pool, schedule)
 
     history, pool, is_converged = sample_target(posterior, begun, schedule, seed, parallel_map, save)
-    record |= _measures(history, pool, n_to_start) | {"neighbour_metric": metric.tolist()}
+    record |= _measures(history, pool, n_to_start) | {
+        f"neighbour_{name}": values.tolist() for name, values in neighbouring._asdict().items()
+    }
     record["status"] = CONVERGED if is_converged else NOT_CONVERGED
     if pool.has_weight:
         record["fit_id"] = _write_draws(job, posterior, history, pool, seed)

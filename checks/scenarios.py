@@ -1,0 +1,282 @@
+"""Synthetic data sets for calibrate.py, each with its config and the truth. They come from checks/dense.py alone."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import dense
+import numpy as np
+import pandas as pd
+from scipy import optimize, special, stats
+from scipy.spatial.distance import cdist
+from scipy.spatial.transform import Rotation
+
+SIDE = 10.0
+Array = np.ndarray
+
+
+class DataSet(NamedTuple):
+    config: dict[str, Any]
+    truth: dict[str, float]  # by column of draws.csv
+    field: Array  # at the grid's cells
+    held: int  # the cell to rank
+    block: Array  # which cells to average
+    plug_in_covers: bool | None = None
+
+
+@dataclass(frozen=True)
+class Scenario:
+    counts: tuple[int, ...]  # of grid cells; every grid has side SIDE
+    n_points: int
+    anisotropy: bool = False
+    trend: str = "constant"
+    n_blocks: int = 0
+    log: bool = False
+    neighbours: int | None = None
+
+
+ONE_MATERN = {
+    "1-D": Scenario((60,), 25),
+    "2-D anisotropic": Scenario((36, 30), 40, anisotropy=True),  # over 1,000 locations, so fields come from waves
+    "3-D anisotropic": Scenario((5, 5, 4), 50, anisotropy=True, trend="linear"),
+    "blocks with points": Scenario((12, 9), 10, n_blocks=12),
+    "log transform": Scenario((10, 10), 30, log=True),
+    "Vecchia": Scenario((10, 10), 120, neighbours=20),
+}
+
+
+def _parameters(scenario: Scenario, rng: np.random.Generator) -> tuple[dict[str, float], Array]:
+    """The truth from the paper's priors, and its metric."""
+    d, theta = len(scenario.counts), (np.sqrt(18.25) - 1.5) / 2
+    scales = np.sort(rng.exponential(SIDE / 2 / np.log(2), d if scenario.anisotropy else 1))[::-1]
+    truth = {"nugget": rng.beta(1, 5), "smoothness": rng.gamma(1 + 1.5 / theta, theta), "variance": 0.5}
+    if not scenario.anisotropy:
+        return truth | {"scale": scales[0]}, np.eye(d) / scales[0]
+    truth |= {"scale_major": scales[0], "scale_minor": scales[-1]}
+    if d == 2:
+        angle = rng.uniform(0, 180)
+        return truth | {"angle_deg": angle}, dense.plane_metric(*scales, angle)
+    axes = Rotation.random(random_state=rng).as_matrix()
+    return truth | {"scale_middle": scales[1], "major_x": abs(axes[0, 0]), "minor_z": abs(axes[2, 2])}, axes / scales[
+        :, None
+    ]
+
+
+def _plug_in(
+    sites: Array, sums: Array, design: Array, values: Array, cell: int, start: Array, smoothness: float
+) -> tuple[float, float]:
+    """Kriging mean and sd at a cell with REML estimates, started at the truth to be generous to them."""
+    d, used = sites.shape[1], np.flatnonzero(sums.any(axis=0) | (np.arange(len(sites)) == cell))
+    both = np.vstack([sums, np.arange(len(sites)) == cell])[:, used]
+    lags = sites[used, None] - sites[used]
+    lower = np.tril_indices(d) if not np.allclose(start, start[0, 0] * np.eye(d)) else None
+    table = np.geomspace(1e-6, 200, 300)
+
+    def covariance(point: Array) -> Array:
+        root = np.eye(d) * np.exp(point[2])
+        if lower is not None:
+            root[lower] = point[2:] / SIDE
+        kappa, nugget = np.exp(point[0]), special.expit(point[1])
+        distance = np.maximum(np.linalg.norm(lags @ root, axis=2), 1e-9)
+        smooth = np.interp(distance, table, dense.matern(table, kappa))
+        return both @ ((1 - nugget) * smooth + nugget * np.eye(len(used))) @ both.T
+
+    def loss(point: Array) -> float:
+        with np.errstate(all="ignore"):
+            value = -dense.log_marginal(covariance(point)[:-1, :-1], sums @ design, values)
+        return value if np.isfinite(value) else 1e9
+
+    shape = [np.log(start[0, 0])] if lower is None else SIDE * np.linalg.cholesky(start.T @ start)[lower]
+    bounds = [(-2.5, 2.5), (-7, 7), *[(-8, 8) if lower is None else (None, None)] * len(shape)]
+    best = optimize.minimize(
+        loss, [np.log(smoothness), -1.6, *shape], bounds=bounds, options={"maxiter": 30, "ftol": 1e-5}
+    ).x
+    matrix = covariance(best)
+    mean, variance, squares = dense.universal_kriging(
+        matrix[:-1, :-1], sums @ design, values, matrix[:-1, -1:], matrix[-1:, -1:], design[[cell]]
+    )
+    return mean[0], np.sqrt(max(variance[0, 0], 0) * squares / (len(values) - design.shape[1]))
+
+
+def one_matern(scenario: Scenario, rng: np.random.Generator) -> DataSet:
+    d = len(scenario.counts)
+    names, steps = list("xyz"[:d]), SIDE / np.array(scenario.counts)
+    cells = (np.indices(scenario.counts[::-1]).reshape(d, -1)[::-1].T + 0.5) * steps
+    sites = np.vstack([cells, rng.uniform(0, SIDE, (scenario.n_points, d))])
+    truth, metric = _parameters(scenario, rng)
+    design = np.column_stack([np.ones(len(sites)), *(sites.T if scenario.trend == "linear" else [])])
+    smooth = dense.correlation(sites, sites, metric, truth["smoothness"])
+    noise = dense.draw((1 - truth["nugget"]) * smooth + truth["nugget"] * np.eye(len(sites)), rng)
+    field = design @ np.linspace(1, 0.2, design.shape[1]) + np.sqrt(truth["variance"]) * noise
+    seen = np.exp(field) if scenario.log else field
+
+    sums = np.eye(len(sites))[len(cells) :]
+    data = {
+        "file": pd.DataFrame(sites[len(cells) :], columns=names).assign(v=sums @ seen),
+        "coordinates": names,
+        "value": "v",
+    }
+    if scenario.n_blocks:
+        bounds = np.array([[i / 4, (i + 1) / 4, j / 3, (j + 1) / 3] for i in range(4) for j in range(3)]) * SIDE
+        inside = ((cells >= bounds[:, None, ::2]) & (cells < bounds[:, None, 1::2])).all(axis=2)
+        means = np.pad(inside / inside.sum(axis=1, keepdims=True), ((0, 0), (0, scenario.n_points)))
+        data["blocks"] = {
+            "file": pd.DataFrame(bounds, columns=["x_min", "x_max", "y_min", "y_max"]).assign(v=means @ seen)
+        }
+        sums = np.vstack([sums, means])
+    held, block = int(rng.integers(len(cells))), (cells < 0.4 * SIDE).all(axis=1)
+    solver = {"solver": "vecchia", "neighbours": scenario.neighbours} if scenario.neighbours else {}
+    config = {
+        "data": data | {"transform": "log" if scenario.log else "none"},
+        "model": {"trend": scenario.trend, "anisotropy": scenario.anisotropy} | solver,
+        "priors": {"domain_size": SIDE},
+        "grid": {
+            axis: {"start": step / 2, "step": step, "count": count}
+            for axis, step, count in zip(names, steps, scenario.counts)
+        },
+    }
+    mean, sd = _plug_in(sites, sums, design, sums @ field, held, metric, truth["smoothness"])
+    return DataSet(
+        config, truth, seen[: len(cells)], held, block, bool(abs(field[held] - mean) <= stats.norm.ppf(0.95) * sd)
+    )
+
+
+_CELLS = np.indices((6, 6)).reshape(2, -1)[::-1].T * 1.6 + 1
+_GRID = {axis: {"start": 1, "step": 1.6, "count": 6} for axis in "xy"}
+
+
+def _lognormal(median: float, rng: np.random.Generator) -> tuple[float, dict[str, Any]]:
+    """A draw, and its prior."""
+    return rng.lognormal(np.log(median), 0.6), {"distribution": "lognormal", "mu": np.log(median), "sigma": 0.6}
+
+
+def _on_grid(config: dict[str, Any], truth: dict[str, float], field: Array, rng: np.random.Generator) -> DataSet:
+    block = np.resize((_CELLS < 0.5 * SIDE).all(axis=1), len(field))
+    return DataSet({"grid": _GRID} | config, truth, field, int(rng.integers(len(field))), block)
+
+
+def _exponential(rng: np.random.Generator) -> tuple[pd.DataFrame, Array, dict[str, float], dict[str, Any]]:
+    """40 sites, a field at them and then at the cells, its parameters, and the config's sections."""
+    (scale, prior), nugget, sites = (
+        _lognormal(2.5, rng),
+        rng.beta(1, 5),
+        np.vstack([rng.uniform(0, SIDE, (40, 2)), _CELLS]),
+    )
+    field = dense.draw((1 - nugget) * np.exp(-cdist(sites, sites) / scale) + nugget * np.eye(len(sites)), rng)
+    sections = {"model": {"smoothness": 0.5}, "priors": {"scale": prior}}
+    return pd.DataFrame(sites[:40], columns=["x", "y"]), field, {"scale": scale, "nugget": nugget}, sections
+
+
+def power_with_zeros(rng: np.random.Generator) -> DataSet:
+    """Zero falls anywhere in the lower part of the data, as it does under the trend's flat prior."""
+    table, field, truth, sections = _exponential(rng)
+    power, zero = rng.uniform(0.2, 1.2), rng.uniform(*np.quantile(field[:40], [0.05, 0.45]))
+    values = np.maximum(field - zero, 0) ** (1 / power)
+    sections["priors"]["power"] = {"distribution": "uniform", "lower": 0.2, "upper": 1.2}
+    data = {"file": table.assign(v=values[:40]), "value": "v", "transform": {"type": "boxcox", "power": "estimate"}}
+    return _on_grid({"data": data} | sections, truth | {"power": power}, values[40:], rng)
+
+
+def non_detects(rng: np.random.Generator) -> DataSet:
+    """The limits are order statistics, so that the flat priors on level and spread are exactly calibrated."""
+    table, field, truth, sections = _exponential(rng)
+    values = np.exp(field)
+    low, high = np.sort(values[:40])[[14, -4]]
+    cells = [f"<{low:.12g}" if v < low else f">{high:.12g}" if v > high else f"{v:.12g}" for v in values[:40]]
+    data = {"file": table.assign(v=cells), "value": "v", "transform": "log", "censored": "model"}
+    return _on_grid({"data": data} | sections, truth | {"variance": 1.0}, values[40:], rng)
+
+
+def nested(rng: np.random.Generator) -> DataSet:
+    (short, short_prior), (long, long_prior) = _lognormal(1, rng), _lognormal(8, rng)
+    nugget, share, sites = rng.beta(1, 5), rng.uniform(), np.vstack([rng.uniform(0, SIDE, (60, 2)), _CELLS])
+    distances = cdist(sites, sites)
+    signal = share * dense.gaussian(distances / short) + (1 - share) * dense.spherical(distances / long)
+    field = dense.draw((1 - nugget) * signal + nugget * np.eye(len(sites)), rng)
+    structures = [
+        {"family": "gaussian", "priors": {"scale": short_prior}},
+        {"family": "spherical", "priors": {"scale": long_prior}},
+    ]
+    config = {
+        "data": {"file": pd.DataFrame(sites[:60], columns=["x", "y"]).assign(v=field[:60]), "value": "v"},
+        "model": {"structures": structures},
+    }
+    return _on_grid(
+        config,
+        {"scale_1": short, "scale_2": long, "share_1": share, "nugget": nugget, "variance": 1.0},
+        field[60:],
+        rng,
+    )
+
+
+def cokriging(rng: np.random.Generator) -> DataSet:
+    """Each variable at 30 of 45 sites."""
+    (scale, prior), nuggets, (in_signal, in_nugget) = _lognormal(2.5, rng), rng.beta(1, 5, 2), rng.uniform(-1, 1, 2)
+    sites = np.vstack([rng.uniform(0, SIDE, (45, 2)), _CELLS])
+    sill, noise = (
+        np.sqrt(np.outer(part, part)) * [[1, r], [r, 1]] for part, r in ((1 - nuggets, in_signal), (nuggets, in_nugget))
+    )
+    v, w = dense.draw(
+        np.kron(sill, np.exp(-cdist(sites, sites) / scale)) + np.kron(noise, np.eye(len(sites))), rng
+    ).reshape(2, -1)
+    table = pd.DataFrame(sites[:45], columns=["x", "y"]).assign(
+        v=pd.Series(v[:30]), w=pd.Series(3 * w[15:45], range(15, 45))
+    )
+    config = {
+        "data": {"file": table, "value": "v", "secondary": [{"value": "w"}]},
+        "model": {"smoothness": 0.5},
+        "priors": {"scale": prior},
+    }
+    truth = {"scale": scale, "nugget": nuggets[0], "nugget_w": nuggets[1], "variance": 1.0, "variance_w": 9.0}
+    return _on_grid(config, truth | {"correlation_v_w": (sill + noise)[0, 1]}, v[45:], rng)
+
+
+def space_time(rng: np.random.Generator) -> DataSet:
+    """Eight stations on seven days; the grid is for the fourth day and the one after the last."""
+    (scales, priors), nugget, shares = (
+        zip(*(_lognormal(median, rng) for median in (3, 2, 4, 2))),
+        rng.beta(1, 5),
+        rng.dirichlet(np.ones(3)),
+    )
+    stations = rng.uniform(0, SIDE, (8, 2))
+    sites = np.array(
+        [
+            *((*place, day) for day in range(7) for place in stations),
+            *((*cell, day) for day in (3, 7) for cell in _CELLS),
+        ]
+    )
+    apart, later = cdist(sites[:, :2], sites[:, :2]), cdist(sites[:, 2:], sites[:, 2:])
+    lags = [apart / scales[0], later / scales[1], np.hypot(apart / scales[2], later / scales[3])]
+    field = dense.draw(
+        (1 - nugget) * np.tensordot(shares, np.exp(-np.array(lags)), 1) + nugget * np.eye(len(sites)), rng
+    )
+    structures = [
+        {"axes": ["x", "y"], "priors": {"scale": priors[0]}},
+        {"axes": ["t"], "priors": {"time_scale": priors[1]}},
+        {"priors": {"scale": priors[2], "time_scale": priors[3]}},
+    ]
+    config = {
+        "data": {
+            "file": pd.DataFrame(sites[:56], columns=["x", "y", "t"]).assign(v=field[:56]),
+            "value": "v",
+            "time": "t",
+        },
+        "model": {"smoothness": 0.5, "structures": structures},
+        "grid": _GRID | {"t": {"start": 3, "step": 4, "count": 2}},
+    }
+    truth = dict(zip(("scale_1", "time_scale_2", "scale_3", "time_scale_3"), scales)) | {
+        "share_1": shares[0],
+        "share_3": shares[2],
+    }
+    return _on_grid(config, truth | {"nugget": nugget, "variance": 1.0}, field[56:], rng)
+
+
+SCENARIOS: dict[str, Callable[[np.random.Generator], DataSet]] = {
+    **{name: partial(one_matern, scenario) for name, scenario in ONE_MATERN.items()},
+    "estimated power, zeros": power_with_zeros,
+    "non-detects": non_detects,
+    "nested": nested,
+    "cokriging": cokriging,
+    "space and time": space_time,
+}
