@@ -59,5 +59,5 @@ system-packages:
 
 .venv-bench/.peers: pyproject.toml
 	$(PYTHON) -m venv .venv-bench
-	.venv-bench/bin/pip install -q -e ".[cluster]" emcee gstools gpboost
+	.venv-bench/bin/pip install -q -e ".[geo,cluster]" emcee gstools gpboost
 	@touch $@

@@ -65,8 +65,8 @@ class Study:
         return json.loads((self.output / name).read_text())
 
 
-def synthetic(scratch: Path, kind: str, count: int) -> Path:
-    path = scratch / f"{kind}_{count}.csv"
+def synthetic(scratch: Path, kind: str, count: int, suffix: str = "csv") -> Path:
+    path = scratch / f"{kind}_{count}.{suffix}"
     if not path.exists():
         measure([sys.executable, HERE / "synthetic.py", kind, count, path])
     return path

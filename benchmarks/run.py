@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
+from large_jobs import fits, grids, models
 from loopback import Cluster
 from measure import BKRIGE, HERE, Study, grid, measure, median, synthetic
 from release import EXPONENTIAL, release
@@ -70,17 +71,15 @@ def large(scratch: Path, data: Path) -> Rows:
     train, test = data / "modis_train.csv.gz", data / "modis_test.csv.gz"
     peer = measure([sys.executable, PEERS / "gpboost_fit.py", train, test])
     yield "GPBoost, a point estimate", peer, f"{peer.results['rmse']:.3f}", f"{peer.results['coverage_95']:.3f}", ""
-    for name, anisotropy in (("bkrige", False), ("bkrige, anisotropic", True)):
-        model = EXPONENTIAL | {"anisotropy": anisotropy}
-        study = Study(scratch, train, "x y temp", model=model, sampler={"target_ess": 400}, predict={"points": test})
-        ours, scores = study.run("fit") + study.run("predict"), study.read("scores.json")
-        yield (
-            name,
-            ours,
-            f"{scores['rmse']:.3f}",
-            f"{scores['coverage_95']:.3f}",
-            f"{peer.seconds / ours.seconds:.1f} x",
-        )
+    study = Study(scratch, train, "x y temp", model=EXPONENTIAL, sampler={"target_ess": 400}, predict={"points": test})
+    ours, scores = study.run("fit") + study.run("predict"), study.read("scores.json")
+    yield (
+        "bkrige",
+        ours,
+        f"{scores['rmse']:.3f}",
+        f"{scores['coverage_95']:.3f}",
+        f"{peer.seconds / ours.seconds:.1f} x",
+    )
 
 
 def jobs(scratch: Path, data: Path) -> Rows:
@@ -152,7 +151,10 @@ def workers(scratch: Path, data: Path) -> Rows:
         yield name, *times, f"{dask:.1f} s", f"{dask / two - 1:.0%}"
 
 
-TABLES = {table.__name__: table for table in (start, posterior, simulation, large, jobs, scaling, workers, release)}
+TABLES = {
+    table.__name__: table
+    for table in (start, posterior, simulation, large, grids, fits, models, jobs, scaling, workers, release)
+}
 
 
 def warm_up(scratch: Path) -> None:

@@ -1,4 +1,4 @@
-"""Write a synthetic table for the benchmark. Arguments: points, volume, stations or blocks; the count; the path."""
+"""Write synthetic data for the benchmark. Arguments: the kind, the count and the path."""
 
 import sys
 
@@ -31,8 +31,47 @@ def table(kind: str, count: int) -> pd.DataFrame:
         means = field(cells, 20, 1.0).reshape(count, -1).mean(axis=1)
         return pd.DataFrame(bounds, columns=["x_min", "x_max", "y_min", "y_max"]).assign(v=means)
     sites = rng.uniform(0, 100, (count, 3 if kind == "volume" else 2))
-    return pd.DataFrame(sites, columns=list("xyz"[: sites.shape[1]])).assign(v=field(sites, 10, 0.5) + noise)
+    points = pd.DataFrame(sites, columns=list("xyz"[: sites.shape[1]])).assign(v=field(sites, 10, 0.5) + noise)
+    if kind == "censored":
+        limit = points.v.quantile(2 / 3 if count < 500 else 0.5)
+        return points.assign(v=np.where(points.v < limit, f"<{limit:.6f}", points.v.astype(str)))
+    for k, name in enumerate("abc" if kind == "variables" else "", 1):
+        points[name] = 0.7 * points.v + 0.7 * field(sites + 300 * k, 10, 0.5) + 0.3 * rng.standard_normal(count)
+    return points
+
+
+def write_polygons(count: int, path: str) -> None:
+    """Voronoi cells in a square of side 100, with their means."""
+    import pyogrio.raw
+    import shapely
+
+    square, seeds = shapely.box(0, 0, 100, 100), np.random.default_rng(count).uniform(0, 100, (count, 2))
+    shapes = shapely.intersection(
+        shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(seeds), extend_to=square)), square
+    )
+    cells = np.indices((200, 200)).reshape(2, -1).T / 2 + 0.25
+    values = field(cells, 10, 1.0)
+    means = np.array([values[shapely.contains_xy(shape, *cells.T)].mean() for shape in shapes])
+    pyogrio.raw.write(path, shapely.to_wkb(shapes), [means], ["v"], geometry_type="Polygon", crs="EPSG:32631")
+
+
+def write_raster(side: int, path: str) -> None:
+    """In strips, and over the same square, so that a study reads all of it."""
+    import rasterio
+
+    profile = {"width": side, "height": side, "count": 1, "dtype": "int16", "compress": "deflate", "zlevel": 1}
+    with (
+        rasterio.Env(GDAL_CACHEMAX=64),
+        rasterio.open(path, "w", transform=rasterio.Affine(100 / side, 0, 0, 0, -100 / side, 100), **profile) as raster,
+    ):
+        for top in range(0, side, 500):
+            rows = np.add.outer(np.arange(top, top + 500) // 100, np.arange(side) // 150).astype("int16")
+            raster.write(rows, 1, window=((top, top + 500), (0, side)))
 
 
 if __name__ == "__main__":
-    table(sys.argv[1], int(sys.argv[2])).to_csv(sys.argv[3], index=False, float_format="%.6f")
+    kind, count, path = sys.argv[1], int(sys.argv[2]), sys.argv[3]
+    if writer := {"polygons": write_polygons, "raster": write_raster}.get(kind):
+        writer(count, path)
+    else:
+        table(kind, count).to_csv(path, index=False, float_format="%.6f")

@@ -4,22 +4,30 @@ A realisation less its conditional mean is a linear function of the unconditiona
 value or difference follows from the waves' frequencies and the kriging weights, with no Monte Carlo over amplitudes.
 """
 
-from dataclasses import dataclass
+import itertools
+import sys
+from dataclasses import dataclass, replace
+from typing import Any
 
 import dense
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from bkrige_cli.config.schema import SimulateKeys
 from bkrige_cli.covariance.covariance import Covariances
+from bkrige_cli.covariance.families import FAMILIES
+from bkrige_cli.covariance.matrices import Between
 from bkrige_cli.fields.reach import Reach
 from bkrige_cli.fields.targets import Targets
 from bkrige_cli.fields.unconditional import UnconditionalField
-from bkrige_cli.fields.waves import Waves
+from bkrige_cli.fields.waves import Domain, Waves
 from bkrige_cli.geometry.grid import Grid
 from bkrige_cli.geometry.support import Support
-from bkrige_cli.model.model import Model, Settings, build_model
+from bkrige_cli.geometry.time_axis import TimeAxis
+from bkrige_cli.model.model import Model, Settings, VariableSettings, build_model
 from bkrige_cli.model.observations import Locations, Observations
 from bkrige_cli.model.solver_choice import choose_solver
+from bkrige_cli.solvers.kriging import Kriging
 from bkrige_cli.solvers.metrics import Guide, neighbour_metric
 
 Array = np.ndarray
@@ -155,16 +163,159 @@ def local_errors(case: Case, n_data: int) -> tuple[Array, float]:
     return np.abs(found.sum(axis=1) / exact.sum(axis=1) - 1), divergence / n_data
 
 
-def main() -> None:
+@dataclass(frozen=True)
+class Sum:
+    """A sum of structures, each (family, scale along x, y and time, sill); an infinite scale is an axis unseen."""
+
+    name: str
+    structures: tuple[tuple[str, tuple[float, ...], Any], ...]
+    nugget: Any = 0.02
+
+    def __str__(self) -> str:
+        return self.name
+
+    @property
+    def n_variables(self) -> int:
+        return len(np.atleast_1d(self.nugget))
+
+    def study(self, n_data: int, rng: np.random.Generator) -> tuple[Model, Covariances]:
+        """With time, there is a station for every 80 data. A second variable has four times the first's data."""
+        has_time, variables = len(self.structures[0][1]) == 3, None
+        places = Case(0.5, (1, 1)).model(n_data, rng).observations.locations.coordinates
+        if has_time:
+            n_stations = max(10, n_data // 80)
+            places = np.column_stack([np.resize(places[:n_stations], (n_data, 2)), np.arange(n_data) // n_stations])
+        if self.n_variables > 1:
+            variables = (np.arange(n_data) >= n_data // 5).astype(int)
+            places[: n_data // 10] = places[-(n_data // 10) :]
+        others = {"variables": variables, "secondary_names": ("w",) * (variables is not None)}
+        observations = Observations(
+            ("x", "y"), "v", Locations.points(places, {}), n_data, rng.normal(size=n_data), np.zeros(n_data),
+            (("synthetic", np.arange(n_data)),), time=TimeAxis("t", False) if has_time else None, **others,
+        )  # fmt: skip
+        model = build_model(observations, Settings(variables=(VariableSettings(),) * self.n_variables))
+        families, scales, sills = zip(*self.structures)
+        rates = [np.resize(1 / np.array(own), 3) * [1, 1, has_time / (observations.frame.pace or 1)] for own in scales]
+        metrics = np.array([np.diag(rate)[np.argsort(rate == 0, kind="stable")] for rate in rates])
+        smoothness = np.array([[FAMILIES[name].smoothness or 0.5 for name in families]])
+        matrices = np.array([np.atleast_2d(sill) for sill in sills], float)[None], np.atleast_2d(self.nugget)[None]
+        return model, Covariances(
+            tuple(FAMILIES[name] for name in families), metrics[None], smoothness, *matrices, np.zeros(1)
+        )
+
+    def probes(self, model: Model, n_each: int, rng: np.random.Generator) -> tuple[Support, Array]:
+        """Targets and their contrasts, as for a Case. With time, every other step is one in time."""
+        coordinates = model.observations.locations.coordinates
+        low, sides = coordinates.min(axis=0), np.ptp(coordinates, axis=0)
+        first = low + sides * rng.uniform(0, 0.6, (n_each, len(low)))
+        axis = np.eye(len(low))[np.where(np.arange(n_each) % 2, len(low) - 1, 0)]
+        places = np.vstack([first, first + axis, first + 0.4 * sides * axis])
+        own, near, far = np.split(np.eye(3 * n_each), 3)
+        return model.observations.target_support(Locations.points(places, {})), np.array([own, own - near, own - far])
+
+    def joint(self, covariances: Covariances, data: Support, targets: Support) -> Array:
+        """Of the data, and of the signal of the first variable at the targets."""
+        sites, variables = (
+            np.vstack([data.sites, targets.sites]),
+            np.append(data.variable_of, np.zeros(len(targets), int)),
+        )
+        ids = np.append(data.nugget_ids, -1 - np.arange(len(targets)))
+        matrix = covariances.nuggets[0][np.ix_(variables, variables)] * ((ids[:, None] == ids) & (ids >= 0))
+        for (family, *_), metric, sill in zip(self.structures, covariances.metrics[0], covariances.sills[0]):
+            matrix += sill[np.ix_(variables, variables)] * DENSE_FAMILIES[family](
+                cdist(sites @ metric.T, sites @ metric.T)
+            )
+        return matrix
+
+
+DENSE_FAMILIES = {"matern": lambda lags: np.exp(-lags), "gaussian": dense.gaussian, "spherical": dense.spherical}
+SUMS = [
+    Sum("spherical", (("spherical", (30, 15), 0.98),)),
+    Sum("Gaussian", (("gaussian", (8, 8), 0.98),)),
+    Sum(
+        "nested, one of them zonal",
+        (("spherical", (6, 6), 0.4), ("gaussian", (40, 40), 0.4), ("matern", (10, np.inf), 0.18)),
+    ),
+    Sum(
+        "space, time and both",
+        (("matern", (10, 10, np.inf), 0.2), ("matern", (np.inf, np.inf, 2), 0.25), ("matern", (60, 60, 4), 0.5)),
+    ),
+    Sum("two variables", (("matern", (15, 15), [[0.9, 0.75], [0.75, 0.9]]),), [[0.1, 0.05], [0.05, 0.1]]),
+]
+
+
+def sum_wave_errors(case: Sum, n_sets: int, n_data: int = 100) -> Array:
+    """As the first of `wave_errors`. Each variable of a structure is a mixture of independent fields."""
+    rng = np.random.default_rng(0)
+    model, covariances = case.study(n_data, rng)
+    (targets, contrasts), data = case.probes(model, 20, rng), model.layout.support
+    joint, sites = case.joint(covariances, data, targets), np.vstack([data.sites, targets.sites])
+    weights = np.linalg.solve(joint[:n_data, :n_data], joint[:n_data, n_data:])
+    rows, variables = (
+        contrasts @ np.hstack([-weights.T, np.eye(len(targets))]),
+        np.append(data.variable_of, np.zeros(len(targets), int)),
+    )
+    found = _variances(contrasts, weights, case.joint(replace(covariances, sills=0 * covariances.sills), data, targets))
+    for structure, _ in itertools.product(covariances[0].structures, range(n_sets)):
+        waves = Waves.draw(structure, Domain(170, 0.5), SimulateKeys().waves, rng)
+        phases = 2 * np.pi * (sites @ waves.frequencies % 1)
+        for loadings in np.linalg.cholesky(structure.sill).T:
+            found += (
+                sum(((rows * loadings[variables]) @ part(phases)) ** 2 for part in (np.cos, np.sin))
+                @ waves.variances
+                / n_sets
+            )
+    return np.abs(found / _variances(contrasts, weights, joint) - 1).max(axis=1)
+
+
+def sum_local_errors(case: Sum, n_data: int) -> Array:
+    """As the first of `local_errors`, with the weights that kriging itself gives."""
+    rng = np.random.default_rng(0)
+    model, covariances = case.study(n_data, rng)
+    zones = model.layout.zones or tuple((0,) for _, scales, _ in case.structures if np.inf in scales)
+    solver = choose_solver(n_data, False, "vecchia", None, case.n_variables, len(case.structures)).build(
+        replace(model.layout, zones=zones), Guide(neighbour_metric(covariances[0]))
+    )
+    targets, contrasts = case.probes(model, 60, rng)
+    joint, local, reach = (
+        case.joint(covariances, model.layout.support, targets),
+        np.zeros((n_data, len(targets))),
+        Reach.choose(solver, covariances, False),
+    )
+    identity = np.eye(n_data, dtype=np.float32)
+    for rows, items, shares in solver.neighbourhoods(targets, reach.widening, reach.overlap):
+        near = solver.dense(rows)
+        weights = Kriging(near, covariances[0]).dual_weights(
+            Between(near.support, targets.take(items), False).matrix(covariances[0])
+        )
+        local[:, items] += shares * (near.gather(identity).T @ weights)
+    exact = np.linalg.solve(joint[:n_data, :n_data], joint[:n_data, n_data:])
+    return np.abs(_variances(contrasts, local, joint).sum(axis=1) / _variances(contrasts, exact, joint).sum(axis=1) - 1)
+
+
+def main() -> int:
+    worst = 0.0
+
+    def show(label: object, errors: Array, last: str = "") -> None:
+        nonlocal worst
+        worst = max(worst, errors.max())
+        print(f"| {label} | {' | '.join(f'{error:.2%}' for error in errors)} | {last} |", flush=True)
+
     print("| waves | variance | short lag | long lag | one realisation |\n|---|---|---|---|---|")
     for case in WAVE_CASES:
         errors, single = wave_errors(case, 400)
-        print(f"| {case} | {' | '.join(f'{error:.2%}' for error in errors)} | {single:.1%} |", flush=True)
+        show(case, errors, f"{single:.1%}")
+    for own in SUMS:
+        show(own, sum_wave_errors(own, 200))
     print("\n| neighbourhoods | variance | short lag | long lag | divergence per datum |\n|---|---|---|---|---|")
     for case in LOCAL_CASES:
         errors, divergence = local_errors(case, 5000)
-        print(f"| {case} | {' | '.join(f'{error:.2%}' for error in errors)} | {divergence:.1g} |", flush=True)
+        show(case, errors, f"{divergence:.1g}")
+    for own in SUMS:
+        show(own, sum_local_errors(own, 5000))
+    print(f"\nThe worst error is {worst:.2%}; at most 2% is allowed.")
+    return int(worst > 0.02)
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

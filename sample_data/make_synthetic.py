@@ -35,11 +35,92 @@ def ore_body(rng: np.random.Generator) -> np.ndarray:
     return np.column_stack([sites, np.round(np.exp(0.2 + 0.6 * field(sites @ axes / [60, 20, 8], 1.5, 0.02, rng)), 3)])
 
 
+def two_scales(rng: np.random.Generator) -> np.ndarray:
+    """Scales 1.5 and 25, sampled in threes so that both show."""
+    sites = np.round(np.repeat(rng.uniform(0, 100, (60, 2)), 3, axis=0) + rng.normal(0, 1.5, (180, 2)), 1)
+    clay = 30 + 3 * field(sites / 1.5, 1.5, 0.05, rng) + 5 * field(sites / 25, 1.5, 1e-6, rng)
+    return np.column_stack([sites, np.round(clay, 1)])
+
+
+def metals(rng: np.random.Generator) -> np.ndarray:
+    """Lognormal zinc at 160 sites, and at 70 of them cadmium, which follows it and is not detected below 0.5."""
+    sites = np.round(rng.uniform(0, 2000, (160, 2)))
+    shared, own = (field(sites / 400, 0.5, 0.1, rng) for _ in range(2))
+    cadmium = [f"{value:.2f}" if value >= 0.5 else "<0.5" for value in np.exp(0.9 * shared + 0.4 * own)[:70]]
+    return np.column_stack([sites.astype(int), cadmium + [""] * 90, np.round(np.exp(5 + 0.7 * shared)).astype(int)])
+
+
+def stations(rng: np.random.Generator) -> np.ndarray:
+    """A lognormal pollutant at 15 stations on 20 days, less a tenth of the records."""
+    places, days = np.round(rng.uniform(0, 200, (15, 2))), np.arange(20.0)
+    day, station = np.divmod(np.flatnonzero(rng.random(300) > 0.1), 15)
+    logs = 0.3 * field(places / 40, 0.5, 0.01, rng)[station] + 0.4 * field(days[:, None] / 3, 0.5, 0.01, rng)[day]
+    logs += 0.4 * field(np.column_stack([places[station] / 150, day / 2]), 0.5, 0.1, rng)
+    dates = (np.datetime64("2024-03-01") + day).astype(str)
+    return np.column_stack(
+        [[f"S{k + 1:02}" for k in station], places[station].astype(int), dates, np.round(np.exp(3 + logs), 1)]
+    )
+
+
+def write_site(folder: Path, rng: np.random.Generator) -> None:
+    """The terrain as a raster of 100 m cells at a made-up place, with lead that is higher in its valleys."""
+    import pyogrio.raw
+    import rasterio
+    import shapely
+
+    x, y, heights = np.loadtxt(folder / "appalachian_truth.csv", delimiter=",", skiprows=1).T
+    dem, corner, crs = heights[np.lexsort((x, -y))].reshape(23, 37), np.array([740_000, 4_030_000]), "EPSG:32616"
+    profile = {"width": 37, "height": 23, "count": 1, "dtype": "int16", "crs": crs, "driver": "GTiff"}
+    with rasterio.open(
+        folder / "synthetic_site_dem.tif",
+        "w",
+        transform=rasterio.Affine(100, 0, corner[0], 0, -100, corner[1] + 2300),
+        **profile,
+    ) as raster:
+        raster.write(dem.astype("int16"), 1)
+    area = shapely.Polygon(
+        corner + np.array([(150, 300), (1900, 80), (3550, 400), (3400, 2150), (1700, 1850), (300, 2200)])
+    )
+    sites = np.round(rng.uniform(0, [3700, 2300], (200, 2)))
+    sites = sites[shapely.contains_xy(area, *(corner + sites).T)][:80]
+    logs = 4.5 - (dem[22 - (sites[:, 1] // 100).astype(int), (sites[:, 0] // 100).astype(int)] - 600) / 350
+    lead = np.round(np.exp(logs + 0.5 * field(sites / 300, 1.5, 0.1, rng)), 1)
+    halves = [shapely.clip_by_rect(area, west, 0, west + 1850, 5e6) for west in corner[0] + np.array([0, 1850])]
+    layers = {
+        "samples": (
+            shapely.points(corner + sites),
+            {"sample": np.array([f"{k:03}" for k in range(1, 81)], object), "lead": lead},
+        ),
+        "boundary": ([area], {}),
+        "parcels": (halves, {"name": np.array(["west", "east"], object)}),
+    }
+    (path := folder / "synthetic_site.gpkg").unlink(missing_ok=True)
+    for name, (shapes, columns) in layers.items():
+        options = {
+            "layer": name,
+            "geometry_type": shapes[0].geom_type,
+            "crs": crs,
+            "dataset_options": {"VERSION": "1.2"},
+        }
+        pyogrio.raw.write(
+            path, shapely.to_wkb(shapes), list(columns.values()), list(columns), SPATIAL_INDEX="NO", **options
+        )
+
+
 def main(folder: Path) -> None:
-    headers = {soil_moisture: "x,y,moisture", transect: "distance,depth", ore_body: "x,y,z,grade"}
+    headers = {
+        soil_moisture: "x,y,moisture",
+        transect: "distance,depth",
+        ore_body: "x,y,z,grade",
+        two_scales: "x,y,clay",
+        metals: "x,y,cadmium,zinc",
+        stations: "station,x,y,date,pm10",
+    }
     for seed, (make, header) in enumerate(headers.items(), 1):
         table = make(np.random.default_rng(seed))
-        np.savetxt(folder / f"synthetic_{make.__name__}.csv", table, "%.10g", ",", header=header, comments="")
+        form = "%s" if table.dtype.kind == "U" else "%.10g"
+        np.savetxt(folder / f"synthetic_{make.__name__}.csv", table, form, ",", header=header, comments="")
+    write_site(folder, np.random.default_rng(0))
 
 
 if __name__ == "__main__":

@@ -13,6 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from projects import SMALL_GRID, Project, axis, synthetic
 
+from bkrige_cli.report.canvas import panels
+from bkrige_cli.report.cartography import Colours
 from bkrige_cli.report.summary import summary_table
 
 SCRIPT, FORMULA = "<script>document.title='run'</script>", "$x^"
@@ -46,19 +48,39 @@ def drawn(tmp_path_factory):
     return project.output, texts
 
 
+def chromium(folder, page, action):
+    flags = "headless disable-gpu no-first-run disable-background-networking disable-component-update disable-sync"
+    flags += " disable-quic allow-file-access-from-files" + " no-sandbox" * (os.geteuid() == 0)
+    command = ["chromium", *(f"--{flag}" for flag in [*flags.split(), action]), f"--user-data-dir={folder / 'profile'}"]
+    return subprocess.run([*command, page.as_uri()], capture_output=True, text=True, timeout=120)
+
+
 @pytest.mark.parametrize("width", [1400, 360])
 def test_page_in_chromium(drawn, tmp_path, width):
     assert shutil.which("chromium"), "Install Chromium with scripts/install-system-packages."
     shutil.copy(drawn[0] / "report.html", tmp_path)
     (tmp_path / "probe.html").write_text(PROBE % width)
-    flags = "headless disable-gpu no-first-run disable-background-networking disable-component-update disable-sync"
-    flags += " disable-quic allow-file-access-from-files dump-dom" + " no-sandbox" * (os.geteuid() == 0)
-    command = ["chromium", *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={tmp_path / 'profile'}"]
-    dom = subprocess.run([*command, (tmp_path / "probe.html").as_uri()], capture_output=True, text=True, timeout=120)
+    dom = chromium(tmp_path, tmp_path / "probe.html", "dump-dom")
     seen = json.loads(html.unescape(re.search(r"<body>(.*)</body>", dom.stdout, re.DOTALL)[1]))
     assert (seen["overflow"], seen["scripts"], seen["loaded"], seen["first"]) == (0, 0, 0, "verdict")
     assert seen["images"] == [True] * 9
     assert SCRIPT in seen["text"] and f"beta_{FORMULA}" in seen["text"] and "Cross-validation" in seen["text"]
+
+
+def test_the_answer_comes_first_and_the_page_prints(drawn, tmp_path):
+    headings = re.findall("<h2>(.*?)</h2>", (drawn[0] / "report.html").read_text())
+    assert headings == ["Maps", "How well it predicts", "Simulated fields", "Data", "Model", "Checks and convergence"]
+    chromium(tmp_path, drawn[0] / "report.html", f"print-to-pdf={tmp_path / 'report.pdf'}")
+    printed = (tmp_path / "report.pdf").read_bytes()
+    assert 4 <= len(re.findall(rb"/Type /Page\b", printed)) <= 10 and printed.count(b"/Subtype /Image") >= 9
+
+
+def test_colours_suit_skewed_values_and_mark_what_is_clipped():
+    values = np.exp(np.random.default_rng(0).normal(0, 0.8, 2000))
+    assert [Colours.suiting(own).kind for own in (np.log(values), values, values**3)] == ["linear", "log", "root"]
+    figure, (axes,) = panels(1, 1, 3, 3)
+    Colours(0, 5).bar(axes, values, "")
+    assert figure.axes[1]._colorbar.extend == "max"
 
 
 def test_names_stay_text_in_figures(drawn):

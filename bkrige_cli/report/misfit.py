@@ -20,6 +20,7 @@ LEAST_EXPLAINED, LEAST_GAIN = (
     0.1,
     3.0,
 )  # of the trend's squared error; and in log likelihood, which noise seldom reaches
+LEAST_GAIN_EACH, STRONG = 0.005, 1.8  # in log likelihood for each datum; and a ratio of ranges
 MOSTLY, MUCH = 0.4, 0.2  # of a map
 
 
@@ -163,7 +164,7 @@ def _growth(evidence: Evidence) -> Iterator[Finding]:
 
 def _mean(evidence: Evidence) -> Iterator[Finding]:
     values, transform = evidence.left_out["observed"], evidence.model.transform
-    if transform.kind not in ("log", "boxcox") or transform.power == 1:
+    if transform.kind not in ("log", "boxcox") or transform.power == 1 or (evidence.model.measurements.sides > 0).any():
         return
     own, mapped = np.nanmean(evidence.left_out["mean"]), evidence.map_facts.get("mean") or 0
     mean, error = np.nanmean(values), np.nanstd(values) / np.sqrt(len(values))
@@ -214,7 +215,7 @@ def _density(evidence: Evidence) -> Iterator[Finding]:
     ]
     distinct = np.unique(places, axis=0)
     gaps = KDTree(distinct).query(places[rows[is_first]], k=min(5, len(distinct)))[0].mean(axis=1)
-    if np.quantile(gaps, 0.9) < 1.5 * np.quantile(gaps, 0.1):  # an even design
+    if len(distinct) < 20 or np.quantile(gaps, 0.9) < 1.5 * np.quantile(gaps, 0.1):  # too few, or an even design
         return
     values = np.column_stack([observed.mean(axis=1), simulated])[is_first]
     correlations = _ranks(-gaps) @ _ranks(values) / len(gaps)
@@ -231,19 +232,20 @@ def _density(evidence: Evidence) -> Iterator[Finding]:
 
 
 def _richer(evidence: Evidence) -> Iterator[Finding]:
-    n_axes, found = evidence.model.observations.frame.n_axes, evidence.richer
-    # Under the simpler model, twice the gain is about chi-square in the 2, 5 or 3 parameters more.
-    if (
-        (own := found.get("anisotropy"))
-        and own["gain"] > max(2.5 + 1.3 * n_axes + 2 * (n_axes > 2), 0.01 * own["n"])
-        and own["ratio"] > 1.8
-    ):
+    # Under the simpler model, twice the gain is at most chi-square in the number of parameters more.
+    found = {
+        name: own
+        for name, own in evidence.richer.items()
+        if isinstance(own, dict)
+        and own["gain"] > max(special.chdtri(own["n_more"], RARE / 2) / 2, LEAST_GAIN_EACH * own["n"])
+    }
+    if (own := found.get("anisotropy")) and own["ratio"] > STRONG:
         yield (
             CAUTION,
             f"The data show strong anisotropy that the model lacks: one range is about {own['ratio']:.2g} times "
             "another. Set model.anisotropy: auto.",
         )
-    if (own := found.get("structures")) and own["gain"] > max(4.5, 0.005 * own["n"]):
+    if own := found.get("structures"):
         yield (
             CAUTION,
             f"The data show a second scale that the model lacks, about {own['ratio']:.0f} times the first. Set "

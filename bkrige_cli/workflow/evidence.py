@@ -121,23 +121,22 @@ def _richer(job: Job, seed: int) -> dict[str, Any]:
         return {}
     rows = trial_rows(study.model, seed, MOST_FOR_RICHER)
 
-    def at_mode(choice: Choice) -> tuple[float, float]:
-        """The log likelihood, and the longest scale over the shortest."""
+    def at_mode(choice: Choice) -> tuple[float, float, int]:
+        """The log likelihood, the longest scale over the shortest, and the number of parameters."""
         with suppress(InputError):
             model = study.with_choice(choice).model.collapsed().restricted(rows)
             for mode in find_start(model, trial_solver(model), seed, job.executor, job.threads.apply)[0].modes[:1]:
                 scales = [
                     values for kind, values in model.space.derived(mode.point[None]).values() if kind == Kind.SCALE
                 ]
-                return mode.log_height - float(model.space.log_prior(mode.point[None])[0]), float(
-                    np.max(scales) / np.min(scales)
-                )
-        return np.nan, np.nan
+                height = mode.log_height - float(model.space.log_prior(mode.point[None])[0])
+                return height, float(np.max(scales) / np.min(scales)), len(mode.point)
+        return np.nan, np.nan, 0
 
-    plain, found = at_mode(own)[0], {name: at_mode(choice) for name, choice in candidates.items()}
+    (plain, _, n_plain), found = at_mode(own), {name: at_mode(choice) for name, choice in candidates.items()}
     return {
-        name: {"gain": height - plain, "ratio": ratio, "n": len(rows)}
-        for name, (height, ratio) in found.items()
+        name: {"gain": height - plain, "ratio": ratio, "n_more": count - n_plain, "n": len(rows)}
+        for name, (height, ratio, count) in found.items()
         if np.isfinite(height - plain)
     }
 
@@ -148,9 +147,6 @@ def _map_facts(job: Job, fit_id: str | None) -> dict[str, Any]:
     steps = [step for step in ("predict", "simulate") if has_targets(job.study, step)]
     if steps and not facts:
         with suppress(InputError):  # which the step itself will report
-            return {
-                "extrapolated_share": extrapolated_share(
-                    job.study.model.observations, read_request(job.study, steps[0]).places.centres
-                )
-            }
+            centres = read_request(job.study, steps[0]).places.centres
+            return {"extrapolated_share": extrapolated_share(job.study.model.observations, centres)}
     return facts

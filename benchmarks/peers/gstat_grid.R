@@ -1,0 +1,15 @@
+# Kriging or sequential simulation on a grid, with a fixed exponential variogram near the posterior median.
+# Arguments: the data, the formula, partial sill, scale, nugget, neighbours, realisations (0 to krige),
+# and then each axis's name, first centre, last centre and count.
+suppressMessages(library(gstat))
+arguments <- commandArgs(trailingOnly = TRUE)
+numbers <- as.numeric(arguments[3:7])
+axes <- matrix(arguments[-(1:7)], nrow = 4)
+centres <- lapply(seq_len(ncol(axes)), function(k) seq(as.numeric(axes[2, k]), as.numeric(axes[3, k]), length.out = as.numeric(axes[4, k])))
+grid <- expand.grid(setNames(centres, axes[1, ]))
+data <- read.csv(arguments[1])
+data <- data[!duplicated(data[axes[1, ]]), ]
+model <- vgm(numbers[1], "Exp", numbers[2], numbers[3])
+set.seed(1)
+found <- krige(as.formula(arguments[2]), reformulate(axes[1, ]), data, grid, model, nmax = numbers[4], nsim = numbers[5], debug.level = 0)
+cat(sprintf('{"cells": %d}\n', nrow(found)))
