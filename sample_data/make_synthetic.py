@@ -62,6 +62,15 @@ def stations(rng: np.random.Generator) -> np.ndarray:
     )
 
 
+def drill_holes(rng: np.random.Generator) -> np.ndarray:
+    """Twenty vertical holes of twelve composites. Scales 200, 100 and 20, in a body that dips 30 degrees."""
+    collars = np.round(np.indices((5, 4)).reshape(2, -1).T * 60 + rng.uniform(0, 30, (20, 2)))
+    sites = np.column_stack([np.repeat(collars, 12, axis=0), np.tile(-5 - 10 * np.arange(12), 20)])
+    axes = Rotation.from_euler("ZX", [30, 30], degrees=True).as_matrix()
+    grades = np.round(np.exp(-1 + 0.7 * field(sites @ axes / [200, 100, 20], 0.5, 0.05, rng)), 3)
+    return np.column_stack([[f"DH{k // 12 + 1:02}" for k in range(240)], sites.astype(int), grades])
+
+
 def write_site(folder: Path, rng: np.random.Generator) -> None:
     """The terrain as a raster of 100 m cells at a made-up place, with lead that is higher in its valleys."""
     import pyogrio.raw
@@ -115,6 +124,7 @@ def main(folder: Path) -> None:
         two_scales: "x,y,clay",
         metals: "x,y,cadmium,zinc",
         stations: "station,x,y,date,pm10",
+        drill_holes: "hole,x,y,z,copper",
     }
     for seed, (make, header) in enumerate(headers.items(), 1):
         table = make(np.random.default_rng(seed))

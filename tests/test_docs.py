@@ -34,18 +34,41 @@ def run_in_shell(lines, folder):
     assert done.returncode == 0, done.stderr
 
 
-def test_readme_commands_and_config(tmp_path):
-    lines = [line for block in blocks("README.md", "sh") for line in block.splitlines()]
-    run_in_shell([line for line in lines if not line.startswith(("pip ", "make "))], tmp_path)
-    assert yaml.safe_load(blocks("README.md", "yaml")[0]) == yaml.safe_load((ROOT / "configs/demo.yaml").read_text())
-    run = bkrige_cli.open_run(tmp_path / "bkrige-examples/configs/runs/demo")
-    assert run.verdict == "good" and run.simulations.shape == (100, 23, 37)
+PAGES = {
+    "README.md": ("runs/zinc", lambda run: run.verdict == "good" and run.predictions["q05"].min() > 0),
+    "docs/tutorial.md": ("runs/terrain", lambda run: run.scores["n"] == 851 and "comparison" in run.crossval_scores),
+    "docs/skewed-data.md": (
+        "runs/cadmium",
+        lambda run: run.draws["power"].median() < 0.5 and "p_above_2" in run.predictions,
+    ),
+    "docs/gis.md": (
+        "runs/lead",
+        lambda run: list(run.predictions["name"]) == ["west", "east"] and len(run.region_summary) == 8,
+    ),
+    "docs/drill-holes.md": (
+        "drill_holes",
+        lambda run: abs(run.summary.set_index("parameter")["q50"]["minor_dip_deg"] - 60) < 10,
+    ),
+    "docs/structures.md": ("nested", lambda run: run.draws["scale_1"].median() < run.draws["scale_2"].median()),
+    "docs/second-variable.md": ("cokriging", lambda run: run.draws["correlation_cadmium_zinc"].median() > 0.7),
+    "docs/time.md": ("space_time", lambda run: run.simulations.shape[:2] == (100, 10)),
+    "docs/clusters.md": ("demo", lambda run: run.simulations.shape == (100, 23, 37)),
+}
 
 
-def test_tutorial(tmp_path):
-    run_in_shell(blocks("docs/tutorial.md", "sh"), tmp_path)
-    run = bkrige_cli.open_run(tmp_path / "runs" / "ridges")
-    assert run.scores["n"] == 851 and "comparison" in run.crossval_scores
+def is_part_of(part, whole):
+    return (
+        all(is_part_of(value, whole[key]) for key, value in part.items()) if isinstance(part, dict) else part == whole
+    )
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_a_pages_commands_run_and_its_config_is_the_examples(tmp_path, page):
+    name, is_right = PAGES[page]
+    run_in_shell([block for block in blocks(page, "sh") if "openssl" not in block], tmp_path)
+    assert is_right(bkrige_cli.open_run(tmp_path / (name if "/" in name else f"bkrige-examples/configs/runs/{name}")))
+    for block in blocks(page, "yaml"):
+        assert is_part_of(yaml.safe_load(block), yaml.safe_load((ROOT / "configs" / f"{name}.yaml").read_text()))
 
 
 def test_python_page(tmp_path, monkeypatch):

@@ -285,7 +285,7 @@ class ModelKeys(Section):
     neighbours: Count | None = key(
         None,
         "For Vecchia. Default: 40 up to 5,000 data, 30 up to 30,000, then 20. Data count once for each structure, "
-        "and each other variable adds 4.",
+        "and each other variable adds 4, up to 40.",
         ge=1,
         le=500,
     )
@@ -388,7 +388,10 @@ class SimulateKeys(OutputKeys):
 class PredictKeys(OutputKeys):
     blocks: BlockSetting | None = key(None, "Predict means over these blocks of grid cells.")
     draws: Count | None = key(
-        None, "Parameter draws to mix over. Default: 8 to 200, fewer for more data.", ge=1, le=5000
+        None,
+        "Parameter draws to mix over. Default: 4 to 200, fewer for more data; up to 500 with bounds.",
+        ge=1,
+        le=5000,
     )
 
 

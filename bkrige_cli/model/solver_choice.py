@@ -60,7 +60,8 @@ def choose_solver(
     if requested == "vecchia" or (requested == "auto" and not has_sums and n_data > MOST_FOR_AUTO_EXACT):
         return SolverChoice(
             min(
-                n_neighbours or default_neighbours(n_data * n_structures) + MORE_FOR_A_VARIABLE * (n_variables - 1),
+                n_neighbours
+                or min(40, default_neighbours(n_data * n_structures) + MORE_FOR_A_VARIABLE * (n_variables - 1)),
                 n_data - 1,
             )
         )

@@ -6,36 +6,48 @@ from bkrige_cli.arrays import Floats
 from bkrige_cli.sampler.mixture import Mixture
 from bkrige_cli.sampler.weights import effective_size, normalise, resample
 
-MOST_COMPONENTS = 12
-POINTS_PER_DIMENSION = 12  # effective ones, for each component
-N_STEPS = 20
-HALO_SHARE, HALO_WIDTH = 0.12, 2.5  # each normal has a wider twin, for the tails that the sample has not shown
-WIDENING = 0.2  # over the root of the dimension: the share added to each covariance, as too wide is the safer error
+MOST_COMPONENTS = 20
+POINTS_PER_DIMENSION = 10  # effective ones, for each component
+N_STEPS = 15
+# Too wide is the safer error. Each normal is widened, and has a still wider twin for the tails that no point has shown.
+# That goes for weakly informed directions only: in many dimensions, a normal that is wider in all of them misses.
+WIDENING, TWIN_WIDENING, TWIN_SHARE = 0.3, 2.0, 0.2
+WEAK = 0.25  # an sd; the coordinates are logs and logits, whose priors have sds near one
 
 
 def fit_broadly(points: Floats, log_weights: Floats, earlier: Mixture, rng: np.random.Generator) -> Mixture:
-    """Each covariance is shrunk towards the whole sample's, and that towards the earlier mixture's main one."""
-    d, weights = points.shape[1], _tempered(log_weights, POINTS_PER_DIMENSION * points.shape[1] / 2)
-    points, weights = points[weights > 1e-4 / len(weights)], weights[weights > 1e-4 / len(weights)]
+    """Normals begin at the heaviest points, where the earlier mixture was too thin, and at points drawn by weight.
+
+    Each takes its shape from the earlier normal that is densest there, and is shrunk towards it, so that a narrow neck
+    found once is not lost.
+    """
+    d, heaviest = points.shape[1], points[np.argsort(-log_weights)[:MOST_COMPONENTS]]
+    weights = _evened(log_weights, POINTS_PER_DIMENSION * d / 2)
+    points, weights = points[weights > 0.02 / len(weights)], weights[weights > 0.02 / len(weights)]
     n_effective = effective_size(weights := weights / weights.sum())
-    _, whole = _moments(points, weights, n_effective, earlier.covariances[earlier.weights.argmax()], d)
     count = int(np.clip(n_effective // (POINTS_PER_DIMENSION * d), 1, MOST_COMPONENTS))
-    shares, means = np.full(count, 1 / count), points[resample(weights, count, rng)]
-    covariances = np.tile(whole, (count, 1, 1))
+    seeds = np.vstack([heaviest[: count // 3], points[resample(weights, count - count // 3, rng)]])
+    priors = earlier.covariances[_log_terms(earlier, seeds).argmax(axis=0)]
+    _, whole = _moments(points, weights, n_effective, earlier.covariances[earlier.weights.argmax()], d)
+    priors = priors if count > 1 else np.tile(whole, (count, 1, 1))
+    shares, means, covariances = np.full(count, 1 / count), seeds, priors
     for _ in range(N_STEPS if count > 1 else 1):
-        roots = np.linalg.cholesky(covariances)
-        white = (points - means[:, None]) @ np.linalg.inv(roots).transpose(0, 2, 1)
-        logs = (np.log(shares) - np.linalg.slogdet(roots)[1])[:, None] - (white**2).sum(axis=2) / 2
+        logs = _log_terms(Mixture(shares, means, covariances), points)
         owned = weights * np.exp(logs - np.logaddexp.reduce(logs)) + 1e-100
         shares = owned.sum(axis=1)
-        fits = (_moments(points, own / share, share * n_effective, whole, 2 * d) for own, share in zip(owned, shares))
+        fits = (
+            _moments(points, own / share, share * n_effective, prior, 2 * d)
+            for own, share, prior in zip(owned, shares, priors)
+        )
         means, covariances = map(np.array, zip(*fits))
-    shares = np.outer([1 - HALO_SHARE, HALO_SHARE], shares / shares.sum()).ravel()
-    return Mixture(
-        shares,
-        np.vstack([means, means]),
-        np.concatenate([(1 + WIDENING / d**0.5) * covariances, HALO_WIDTH * covariances]),
-    )
+    shares = np.outer([1 - TWIN_SHARE, TWIN_SHARE], shares / shares.sum()).ravel()
+    variances, axes = np.linalg.eigh(covariances)
+    weakness = variances / (variances + WEAK**2)
+    widened = [
+        (axes * (variances * (1.03 + more * weakness))[:, None]) @ axes.transpose(0, 2, 1)
+        for more in (WIDENING, TWIN_WIDENING)
+    ]
+    return Mixture(shares, np.vstack([means, means]), np.concatenate(widened))
 
 
 def _moments(points: Floats, weights: Floats, count: float, prior: Floats, prior_count: float) -> tuple[Floats, Floats]:
@@ -43,9 +55,19 @@ def _moments(points: Floats, weights: Floats, count: float, prior: Floats, prior
     return mean, (count * (offsets.T * weights) @ offsets + prior_count * prior) / (count + prior_count)
 
 
-def _tempered(log_weights: Floats, least_size: float) -> Floats:
-    """The weights, to the highest power that leaves enough effective points."""
+def _log_terms(mixture: Mixture, points: Floats) -> Floats:
+    """(components, points): the log of each one's share times its density, up to a constant."""
+    roots = np.linalg.cholesky(mixture.covariances)
+    white = (points - mixture.means[:, None]) @ np.linalg.inv(roots).transpose(0, 2, 1)
+    return (np.log(mixture.weights) - np.linalg.slogdet(roots)[1])[:, None] - np.einsum("kni,kni->kn", white, white) / 2
+
+
+def _evened(log_weights: Floats, least_size: float) -> Floats:
+    """The largest root-n weights are made equal, and then all are raised to the highest power that leaves enough
+    effective points. One stray weight would otherwise decide the fit."""
+    finite = np.sort(log_weights[np.isfinite(log_weights)])
+    clipped = np.minimum(log_weights, finite[-max(1, int(len(finite) ** 0.5))])
     for power in 0.85 ** np.arange(40):
-        if effective_size(weights := normalise(power * log_weights)) >= least_size:
+        if effective_size(weights := normalise(power * clipped)) >= least_size:
             break
     return weights

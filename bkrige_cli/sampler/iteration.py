@@ -80,7 +80,7 @@ def _step(
         broad = Proposal.starting_from(
             fit_broadly(pool.points, log_weights, proposal.mixture, rng), schedule.tail_share
         )
-        return Iteration(batch, broad.widened(schedule.wide_share(batches) / 2), 1.0, 1.0), pool
+        return Iteration(batch, broad, 1.0, 1.0), pool
     kept, log_weights = thin(log_weights, schedule.max_kernels, rng)
     tuned = tune(pool.points[first + kept], log_weights, parallel_map, schedule.fewest_neighbours(points.shape[1]))
     updated = Proposal(tuned.mixture, schedule.tail_share, first + kept[tuned.centres]).widened(

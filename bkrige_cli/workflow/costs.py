@@ -4,6 +4,7 @@ import time
 
 import numpy as np
 
+from bkrige_cli.covariance.covariance import Covariance
 from bkrige_cli.errors import InputError
 from bkrige_cli.fields.prediction import ANCHORED_NEIGHBOURHOODS, ANCHORED_TARGETS
 from bkrige_cli.fields.reach import OVERLAP
@@ -15,6 +16,7 @@ from bkrige_cli.inputs.candidates import has_auto, steps
 from bkrige_cli.model.model import Model
 from bkrige_cli.model.posterior import Posterior
 from bkrige_cli.solvers.exact import exact_seconds
+from bkrige_cli.solvers.metrics import Guide, neighbour_metric
 from bkrige_cli.solvers.protocol import Solver
 from bkrige_cli.workflow.choosing import trial_rows, trial_solver
 from bkrige_cli.workflow.job import Job
@@ -33,7 +35,9 @@ class Costs:
                 self._choices.append(step(self._choices[-1]))
         # Many data usually earn the most elaborate model.
         self._model = self._model_at(len(self._choices) - 1 if len(study.model) > 1000 else len(self._choices) // 2)
-        self._solver = study.solver_choice.build(self._model.layout, None, job.threads.apply)
+        self._solver = study.solver_choice.build(
+            self._model.layout, Guide(neighbour_metric(self._guess)), job.threads.apply
+        )
         self._start = START_UP + 1.5e-5 * len(self._model)
 
     def fit(self) -> tuple[int, float]:
@@ -80,13 +84,18 @@ class Costs:
             return self._job.study.model
 
     @property
+    def _guess(self) -> Covariance:
+        return self._model.space.covariances(self._model.space.diffuse().mean[None])[0]
+
+    @property
     def _correlation(self) -> float:
         return CORRELATION * len(self._model.space.structures)
 
     def _factorising(self, sizes: np.ndarray) -> float:
         if len(sizes) == 1 and not self._model.layout.support.is_points:
             return self._solver.seconds_each + 1e-6 * len(self._model.layout.support.sites)
-        return float(sum(exact_seconds(size) + 2e-4 for size in sizes.tolist()))
+        others = (self._correlation - CORRELATION) * sizes**2 / 2 + 2e-3 * bool(self._model.layout.zones)
+        return float(sum(exact_seconds(size) + 2e-4 for size in sizes.tolist()) + others.sum())
 
     def _neighbourhoods(self, targets: Targets) -> tuple[np.ndarray, np.ndarray]:
         """The number of data in each, and of targets' nodes."""
