@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from loopback import Cluster
-from projects import ROOT, SMALL_GRID, axis, finish, wait_until
+from projects import ROOT, SMALL_GRID, axis, finish, synthetic, wait_until
 
 import bkrige_cli
 from bkrige_cli.compute import cluster as dask_executor
@@ -42,6 +42,28 @@ def test_dask_gives_identical_results_though_a_worker_is_killed(project):
         assert not list(project.output.glob("shards/*/fields_*_500_*.npy"))
         finish(process)
     assert run.draws.equals(local.draws) and run.predictions.equals(local.predictions)
+    np.testing.assert_array_equal(run.simulations, local.simulations)
+
+
+def test_dask_gives_identical_results_with_auto_bounds_time_and_two_variables(project):
+    table = synthetic(36).assign(t=np.arange(36) % 4, w=lambda t: t.v + t.x / 50)
+    table["v"] = np.where(table.v < 9, "<9", table.v.astype(str))
+    data = {"transform": "auto", "censored": "model", "time": "t", "secondary": [{"value": "w"}]}
+    model = {"solver": "vecchia", "neighbours": 8, "structures": [{"smoothness": 0.5}]}
+    simulate = {"realizations": 6, "secondary": True}
+    project.write(
+        table,
+        data=data,
+        model=model,
+        grid=SMALL_GRID | {"t": axis(0, 1, 2)},
+        sampler={"target_ess": 50},
+        simulate=simulate,
+    )
+    local = project.do("fit", "predict", "simulate", output=project.folder / "local")
+    with closing(Cluster(project.folder)) as cluster:
+        cluster.add_worker()
+        run = project.do("fit", "predict", "simulate", scheduler=str(cluster.file))
+    assert run.choice.equals(local.choice) and run.predictions.equals(local.predictions)
     np.testing.assert_array_equal(run.simulations, local.simulations)
 
 

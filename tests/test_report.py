@@ -77,7 +77,7 @@ def test_the_answer_comes_first_and_the_page_prints(drawn, tmp_path):
 
 def test_colours_suit_skewed_values_and_mark_what_is_clipped():
     values = np.exp(np.random.default_rng(0).normal(0, 0.8, 2000))
-    assert [Colours.suiting(own).kind for own in (np.log(values), values, values**3)] == ["linear", "log", "root"]
+    assert [Colours.suiting(own).kind for own in (np.log(values), values**0.8, values)] == ["linear", "root", "log"]
     figure, (axes,) = panels(1, 1, 3, 3)
     Colours(0, 5).bar(axes, values, "")
     assert figure.axes[1]._colorbar.extend == "max"

@@ -13,7 +13,8 @@ from bkrige_cli.model.observations import Observations
 FAR_FROM_ZERO = 5  # standard deviations, from zero to the least value
 MOST_BOUNDED_ZEROS = 500  # beyond, a fit would take many minutes, and fixed powers stand in
 TINY = 1e-6  # values this small would lose their digits in value - 1
-TWO_STRUCTURES = (StructureKeys(), StructureKeys())
+# The one that is added is isotropic: a second orientation is dear, and seldom well told from the first.
+TWO_STRUCTURES = (StructureKeys(), StructureKeys(anisotropy=False))
 
 Step = Callable[[Choice], Choice]  # from the best model so far to one that is more elaborate
 

@@ -63,7 +63,7 @@ class Domain:
             self._given_axis(name) if name in given else self._implied_axis(k)
             for k, name in enumerate([*sources.coordinate_names, *sources.time_names])
         ]
-        starts, steps, counts = zip(*axes)
+        starts, steps, counts = zip(*((float(start), float(step), int(count)) for start, step, count in axes))
         grid = Grid(starts, steps, counts, periodic_x=sources.config.keys.data.lonlat)
         if grid.n_cells > limits.MAX_GRID_CELLS:
             raise InputError(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bkrige_cli.arrays import Floats
+from bkrige_cli.geometry.hull import hull_margin
 from bkrige_cli.geometry.matching import distinct_rows
 from bkrige_cli.model.observations import Observations
 
@@ -54,6 +55,7 @@ def extrapolated_share(observations: Observations, coordinates: Floats) -> float
     coordinates = coordinates[np.unique((np.arange(N_PROBES) * 0.6180339887 % 1 * len(coordinates)).astype(int))]
     targets, tree = frame.sites(coordinates)[:, : frame.n_axes], KDTree(places)
     spacing = np.median(tree.query(places[:: 1 + len(places) // N_PROBES], k=2)[0][:, 1])
+    spacing = max(spacing, hull_margin(places[:, :2])) if frame.n_axes > 1 else spacing  # not that within a hole
     is_outside = ((targets < places.min(axis=0)) | (targets > places.max(axis=0))).any(axis=1)
     try:
         faces = ConvexHull(places).equations

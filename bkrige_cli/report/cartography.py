@@ -13,7 +13,7 @@ from bkrige_cli.report.canvas import VALUES
 
 MOST_DOTS = 30_000
 CLIPPED = 0.005  # of the values, at each end, may lie beyond the colours
-SKEWED = 2.5  # the upper half of the range over the lower
+LOW_MEDIAN = 0.3  # of the way up the colours: any lower, and most of the map would look alike
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,15 @@ class Colours:
     def suiting(cls, values: Floats, colour_map: str = VALUES) -> "Colours":
         finite = values[np.isfinite(values)]
         low, middle, high = np.quantile(finite, [CLIPPED, 0.5, 1 - CLIPPED]) if len(finite) else (0, 0.5, 1)
-        is_skewed = low >= 0 and high - middle > SKEWED * (middle - low)
-        kind = "linear" if not is_skewed else "log" if 100 * low > high else "root"
+        share = (middle - low) / (high - low) if high > low else 1
+        # A root scale puts the median at the root of its share.
+        kind = (
+            "linear"
+            if low < 0 or share > LOW_MEDIAN
+            else "root"
+            if share > 1.5 * LOW_MEDIAN**2 or 1000 * low < high
+            else "log"
+        )
         return cls(float(low), float(high if high > low else low + 1), kind, colour_map)
 
     @property
@@ -52,14 +59,17 @@ class Colours:
             cm.ScalarMappable(**self.style), ax=axes, extend=extend, label=label, shrink=0.9, aspect=24
         )
         if self.kind != "linear":
-            rough = self.style["norm"].inverse(np.linspace(0, 1, 7))
-            for digits in (1, 2, 3, 6):
-                ticks = sorted(
-                    {tick for value in rough if self.low <= (tick := float(f"{value:.{digits}g}")) <= self.high}
-                )
-                if len(ticks) > 3:
-                    break
-            bar.set_ticks(ticks)
+            norm, ticks = self.style["norm"], [0.0] * (self.low == 0)
+            rough = norm.inverse(np.linspace(0.02, 1, 60))
+            for digits in (1, 2, 6):  # the roundest first, wherever there is room
+                for tick in sorted(
+                    {float(f"{value:.{digits}g}") for value in rough}, key=lambda v: f"{v:e}"[0] not in "125"
+                ):
+                    if self.low <= tick <= self.high and all(
+                        abs(norm(tick) - norm(other)) > 0.12 * digits for other in ticks
+                    ):
+                        ticks.append(tick)
+            bar.set_ticks(sorted(ticks))
             bar.ax.yaxis.set_major_formatter(ticker.FormatStrFormatter("%g"))
             bar.minorticks_off()
 

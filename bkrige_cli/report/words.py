@@ -77,7 +77,7 @@ def describe_choice(trials: dict[str, list], n_scored: int) -> str:
     chosen = trials["model"][trials["chosen"].index("True")]
     return (
         f"Chosen from the data: {chosen}. Each model predicted {n_scored:,} data, each from the others; a higher log "
-        "score is better, and a more elaborate model had to gain more than the standard error."
+        "score is better, and a more elaborate model had to gain enough to matter, and more than the standard error."
     )
 
 

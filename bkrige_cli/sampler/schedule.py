@@ -22,6 +22,7 @@ ENOUGH_FOR_KERNELS = 300  # effective points
 HARMLESS_WEIGHT = 5  # effective draws that the heaviest point may be worth, whatever the tail's shape
 PATIENCE = 8  # iterations
 POINTS_PER_DIMENSION = 30  # in a neighbourhood
+TOPPING_UP = 100  # the fewest points to add to a good proposal's
 GROWTH = 1.4  # of each iteration over the last, while they still teach
 MARGIN = 1.05  # beyond what the target seems to need, so that a near miss does not cost one more iteration
 LONGEST, LONGEST_WHILE_TUNING = 20_000, 6000  # points: a kill loses one iteration
@@ -95,7 +96,7 @@ class Schedule:
             largest = min(
                 largest, first * GROWTH ** len(batches), max(LONGEST_WHILE_TUNING, LENGTHENING * (len(batches) - 4))
             )
-        return int(np.clip(needed, smallest, largest))
+        return int(np.clip(needed, smallest if efficiency < USABLE_START else TOPPING_UP, largest))
 
 
 def _has_settled(batches: list[Batch]) -> bool:

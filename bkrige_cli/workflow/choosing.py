@@ -25,7 +25,8 @@ MOST_DATA, MOST_BOUNDS = 5000, 150  # in a trial; beyond, a subset stands for th
 MOST_EXACT = 250  # data; beyond, a trial has Vecchia's likelihood
 NEIGHBOURS = 20
 SCHEDULE = Schedule(target_ess=200, max_iterations=4)
-STANDARD_ERRORS = 1.0  # by which a model must beat the simpler one
+# Nearly equal models differ with a tiny standard error, so a gain must also be worth having: on average, or in all.
+LEAST_GAIN, LEAST_TOTAL_GAIN = 0.02, 5.0
 
 
 class Trial(NamedTuple):
@@ -84,7 +85,7 @@ def choose(
     for step in steps(keys, observations):
         scores = scores_of(candidate := step(best))
         trials.append(trial := Trial(candidate, _mean_and_error(scores)[0], *_mean_and_error(scores - best_scores)))
-        if trial.difference > STANDARD_ERRORS * trial.standard_error:
+        if trial.difference > max(trial.standard_error, min(LEAST_GAIN, LEAST_TOTAL_GAIN / n_scored)):
             best, best_scores = candidate, scores
     return Decision(best, trials, n_scored)
 
