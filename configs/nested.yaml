@@ -3,7 +3,7 @@ seed: 1
 data: {file: ../sample_data/synthetic_two_scales.csv, value: clay, units: "%", coordinate_units: m}
 model:
   structures:
-    - {family: spherical}
+    - {family: spherical, priors: {scale: {distribution: uniform, lower: 1, upper: 15}}}
     - {family: gaussian}
 grid: {step: 2, boundary: hull}
 predict: {thresholds: [35]}

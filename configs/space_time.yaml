@@ -10,6 +10,6 @@ data:
 grid:
   step: 10
   boundary: hull
-  date: {start: 2024-03-11, step: 1, count: 10}
+  date: {start: "2024-03-11", step: 1, count: 10}
 predict: {thresholds: [50]}
 crossval: {group: station}

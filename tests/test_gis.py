@@ -164,7 +164,7 @@ def test_raster_covariates_equal_their_table(project):
 
 
 def test_a_boundary_with_a_hole_and_two_parts_masks_as_gdal_rasterises(project):
-    ring = shapely.Point(40, 50).buffer(38).difference(shapely.Point(40, 50).buffer(13))
+    ring = shapely.Point(40, 50).buffer(37.3).difference(shapely.Point(40, 50).buffer(13))
     name = write_polygons(project.folder, "area.gpkg", [shapely.union(ring, shapely.box(81, 3, 99, 28))])
     gdal(project.folder, "gdal_rasterize", "-burn", 1, "-tr", 4, 4, "-tap", name, "mask.tif")
     burnt = np.loadtxt(

@@ -10,6 +10,8 @@ grid <- expand.grid(setNames(centres, axes[1, ]))
 data <- read.csv(arguments[1])
 data <- data[!duplicated(data[axes[1, ]]), ]
 model <- vgm(numbers[1], "Exp", numbers[2], numbers[3])
+# Without a given mean, simulation would first solve for it with all the data at once.
+beta <- if (numbers[5] > 0) coef(lm(as.formula(arguments[2]), data))
 set.seed(1)
-found <- krige(as.formula(arguments[2]), reformulate(axes[1, ]), data, grid, model, nmax = numbers[4], nsim = numbers[5], debug.level = 0)
+found <- krige(as.formula(arguments[2]), reformulate(axes[1, ]), data, grid, model, beta = beta, nmax = numbers[4], nsim = numbers[5], debug.level = 0)
 cat(sprintf('{"cells": %d}\n', nrow(found)))

@@ -8,13 +8,13 @@ import numpy as np
 
 from bkrige_cli.config.schema import DataKeys, Keys, SecondaryKeys, StructureKeys, TransformKeys
 from bkrige_cli.inputs.settings import Choice, listed_structures
+from bkrige_cli.model.design import distinct_places, median_spacing
 from bkrige_cli.model.observations import Observations
 
 FAR_FROM_ZERO = 5  # standard deviations, from zero to the least value
 MOST_BOUNDED_ZEROS = 500  # beyond, a fit would take many minutes, and fixed powers stand in
 TINY = 1e-6  # values this small would lose their digits in value - 1
-# The one that is added is isotropic: a second orientation is dear, and seldom well told from the first.
-TWO_STRUCTURES = (StructureKeys(), StructureKeys(anisotropy=False))
+SHORT = 3  # spacings of the data
 
 Step = Callable[[Choice], Choice]  # from the best model so far to one that is more elaborate
 
@@ -35,8 +35,19 @@ def steps(keys: Keys, observations: Observations) -> list[Step]:
     if keys.model.anisotropy == "auto" and len(keys.data.coordinates) > 1 and keys.model.scale == "estimate":
         found.append(lambda best: replace(best, anisotropy=True))
     if keys.model.structures == "auto":
-        found.append(lambda best: replace(best, structures=TWO_STRUCTURES))
+        found.append(partial(with_second_structure, observations=observations))
     return found
+
+
+def with_second_structure(choice: Choice, observations: Observations) -> Choice:
+    """Beside an anisotropic structure goes a short isotropic one, so that there is still one orientation to find."""
+    if not choice.anisotropy:
+        return replace(choice, structures=(StructureKeys(), StructureKeys()))
+    longest = float(f"{SHORT * median_spacing(distinct_places(observations)):.3g}")
+    priors = {"scale": {"distribution": "uniform", "lower": 0.0, "upper": longest}}
+    return replace(
+        choice, structures=(StructureKeys.model_validate({"anisotropy": False, "priors": priors}), StructureKeys())
+    )
 
 
 def _variables(keys: Keys) -> list[DataKeys | SecondaryKeys]:

@@ -17,6 +17,13 @@ def distinct_places(observations: Observations) -> Floats:
     return distinct_rows(observations.support.sites[:, : observations.frame.n_axes])[0]
 
 
+def median_spacing(places: Floats) -> float:
+    """From a place to the nearest other; they must be distinct."""
+    from scipy.spatial import KDTree
+
+    return float(np.median(KDTree(places).query(places[:: max(1, len(places) // N_PROBES)], k=2)[0][:, 1]))
+
+
 def string_direction(observations: Observations) -> Floats | None:
     """The usual direction of the lines, such as drill holes, that most data lie along; None if they do not."""
     from scipy.spatial import KDTree
@@ -54,7 +61,7 @@ def extrapolated_share(observations: Observations, coordinates: Floats) -> float
     frame, places = observations.frame, distinct_places(observations)
     coordinates = coordinates[np.unique((np.arange(N_PROBES) * 0.6180339887 % 1 * len(coordinates)).astype(int))]
     targets, tree = frame.sites(coordinates)[:, : frame.n_axes], KDTree(places)
-    spacing = np.median(tree.query(places[:: 1 + len(places) // N_PROBES], k=2)[0][:, 1])
+    spacing = median_spacing(places)
     spacing = max(spacing, hull_margin(places[:, :2])) if frame.n_axes > 1 else spacing  # not that within a hole
     is_outside = ((targets < places.min(axis=0)) | (targets > places.max(axis=0))).any(axis=1)
     try:

@@ -126,6 +126,8 @@ class ParameterSpace:
             ]
             for k in map(self.names.index, [*levels, *structure.smoothness.names]):
                 guess[k] -= 1.5 * diffuse.root[k, k]
+            for k in map(self.names.index, set(structure.ellipsoid.names) - set(levels)):
+                guess[k] += 0.3 * diffuse.root[k, k]  # isotropy itself has no slope to climb
         return guess
 
     def covariances(self, points: Floats) -> Covariances:

@@ -12,6 +12,7 @@ from bkrige_cli.geometry import anisotropy
 from bkrige_cli.geometry.frame import Frame
 from bkrige_cli.geometry.matching import distinct_rows
 from bkrige_cli.model.blocks import Block, Ellipsoid, Kind, Parameter, Parameters, Scalar
+from bkrige_cli.model.design import median_spacing
 from bkrige_cli.model.observations import Observations
 from bkrige_cli.model.priors import DEFAULT_SMOOTHNESS_PRIOR, Prior, default_scale_prior, nested_scale_prior
 
@@ -130,8 +131,4 @@ def _default_prior(places: Floats, extent: float | None, family: Family, is_nest
     stretch = 1.0 if family.smoothness is None else 3 / float(family.practical_range(np.ones(1))[0])
     if not is_nested:
         return default_scale_prior(stretch * extent)
-    from scipy.spatial import KDTree
-
-    distinct = distinct_rows(places)[0]
-    gaps = KDTree(distinct).query(distinct[:: max(1, len(distinct) // 2000)], k=2)[0][:, 1]
-    return nested_scale_prior(stretch * min(float(np.median(gaps)), extent), stretch * extent)
+    return nested_scale_prior(stretch * min(median_spacing(distinct_rows(places)[0]), extent), stretch * extent)
