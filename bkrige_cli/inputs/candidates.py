@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -43,11 +44,12 @@ def with_second_structure(choice: Choice, observations: Observations) -> Choice:
     """Beside an anisotropic structure goes a short isotropic one, so that there is still one orientation to find."""
     if not choice.anisotropy:
         return replace(choice, structures=(StructureKeys(), StructureKeys()))
-    longest = float(f"{SHORT * median_spacing(distinct_places(observations)):.3g}")
-    priors = {"scale": {"distribution": "uniform", "lower": 0.0, "upper": longest}}
-    return replace(
-        choice, structures=(StructureKeys.model_validate({"anisotropy": False, "priors": priors}), StructureKeys())
-    )
+    places = distinct_places(observations)
+    between = SHORT * median_spacing(places)
+    ends = [0.0, *(float(f"{end:.3g}") for end in (between, max(2 * between, np.ptp(places, axis=0).max())))]
+    short, long = ({"scale": {"distribution": "uniform", "lower": low, "upper": high}} for low, high in pairwise(ends))
+    structures = ({"anisotropy": False, "priors": short}, {"priors": long})
+    return replace(choice, structures=tuple(map(StructureKeys.model_validate, structures)))
 
 
 def _variables(keys: Keys) -> list[DataKeys | SecondaryKeys]:
