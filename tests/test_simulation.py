@@ -122,3 +122,15 @@ def test_one_realisation_on_one_cell_row_or_column(project, counts):
     run = project.do("fit", "simulate", "predict", plots=counts == (5, 1))
     assert run.simulations.shape == (1, *counts[::-1])
     assert np.isfinite(run.simulation_summary).all(axis=None) and np.isfinite(run.predictions).all(axis=None)
+
+
+def test_a_structure_that_ignores_time_draws_the_same_field_at_every_step(project):
+    grid = {"x": axis(0, 4, 20), "y": axis(0, 4, 20), "t": axis(0, 1, 3)}
+    model = {"nugget": 0, "smoothness": 0.5, "structures": [{"axes": ["x", "y"], "scale": 2000}]}
+    table = synthetic(12).assign(y=lambda t: 0.8 * t.y, t=np.arange(12) % 3)
+    fields = (
+        project.write(table, data={"time": "t", "lonlat": True}, model=model, grid=grid, simulate={"realizations": 2})
+        .do("fit", "simulate")
+        .simulations
+    )
+    assert np.ptp(fields, axis=1).max() < 1e-9 and fields.std() > 0.5

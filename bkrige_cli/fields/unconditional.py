@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from bkrige_cli.arrays import Floats
+from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.compute.lapack import correlated_noise
 from bkrige_cli.covariance.correlation import fill_lower, scale_sites
 from bkrige_cli.covariance.covariance import Covariance, Structure
 from bkrige_cli.fields.targets import Targets
 from bkrige_cli.fields.waves import Domain, Waves
+from bkrige_cli.geometry.matching import distinct_rows
 from bkrige_cli.model.observations import Observations
 
 DENSE_LIMIT = 1000  # locations that are drawn by an exact factorisation
@@ -54,7 +55,8 @@ class UnconditionalField:
         extent, n_axes = float(np.linalg.norm(sides)), len(frame.centre)
         spacing = extent / (10 * (len(node_sites) if self._grid else self.n_locations) ** (1 / n_axes))
         spacing = min(spacing, *self._steps) if self._grid else spacing
-        self.domain = Domain(extent, spacing)
+        self.domain, self._is_flat = Domain(extent, spacing), sides == 0
+        self._distinct: dict[bytes, tuple[Floats, Ints]] = {}
 
     @property
     def seconds_each(self) -> float:
@@ -80,7 +82,14 @@ class UnconditionalField:
 
     def _from_waves(self, structure: Structure, dtype: type, rng: np.random.Generator) -> Floats:
         waves = Waves.draw(structure, self.domain, self._n_waves, rng)
+        is_seen = structure.metric.any(axis=0)
+        if not (is_seen | self._is_flat).all() and len(self._sites):  # sites then repeat, as a station does in time
+            if (key := is_seen.tobytes()) not in self._distinct:
+                self._distinct[key] = distinct_rows(self._sites * is_seen)
+            at_sites = waves.at(self._distinct[key][0])[self._distinct[key][1]]
+        else:
+            at_sites = waves.at(self._sites)
         if self._grid is None:
-            return waves.at(self._sites)
+            return at_sites
         on_grid = waves.on_grid(self._corner, self._steps, self._grid.counts, dtype)
-        return np.concatenate([on_grid, waves.at(self._sites)])
+        return np.concatenate([on_grid, at_sites])

@@ -115,7 +115,7 @@ def starter_config(
         "",
         *["sampler:", "  target_ess: 500  # enough for so many data", ""] * (len(rows) >= MANY_DATA),
         "grid:  # start is the centre of the first cell",
-        *(f"  {_scalar(name)}: {axis}" for name, axis in zip(coordinates, _axes(positions))),
+        *(f"  {_scalar(name)}: {axis}" for name, axis in zip(coordinates, _axes(positions, bool(repeats)))),
         *([f"  {_scalar(repeats.time.name)}: {repeats.grid_axis}"] if repeats else []),
         *["  boundary: hull  # or a file of polygons; cells outside are masked"] * (len(coordinates) > 1),
         "",
@@ -172,8 +172,8 @@ def _codes(whole: Table, values: Floats, positions: Floats, coordinates: list[st
     return sorted(codes)
 
 
-def _axes(positions: Floats) -> list[str]:
-    sides, n_cells = np.ptp(positions, axis=0), CELLS_ON_A_SIDE.get(positions.shape[1], 25)
+def _axes(positions: Floats, has_time: bool) -> list[str]:
+    sides, n_cells = np.ptp(positions, axis=0), CELLS_ON_A_SIDE.get(positions.shape[1], 25) // (1 + has_time)
     typical_side = max(np.prod(sides[:2]) ** (1 / len(sides[:2])), sides[:2].max() / 5)
     axes = []
     for k, (low, high) in enumerate(zip(positions.min(axis=0), positions.max(axis=0))):

@@ -197,8 +197,8 @@ def _variogram(evidence: Evidence) -> Iterator[Finding]:
             CAUTION,
             (
                 f"Data simulated from the posterior would rarely give this empirical variogram: at one lag ({title}) "
-                f"it is {ratio:.2g} times theirs. Look at its figure, and try a trend, model.anisotropy or "
-                "model.structures: auto."
+                f"it is {ratio:.2g} times theirs. Look at its figure, and try a trend, a covariate, anisotropy or "
+                "more structures."
             ),
         )
 

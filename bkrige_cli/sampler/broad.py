@@ -4,11 +4,11 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.sampler.mixture import Mixture
-from bkrige_cli.sampler.weights import effective_size, normalise, resample
+from bkrige_cli.sampler.weights import effective_size, normalise, resample, thin
 
 MOST_COMPONENTS = 20
 POINTS_PER_DIMENSION = 10  # effective ones, for each component
-N_STEPS = 15
+N_STEPS, MOST_POINTS = 15, 10_000
 # Too wide is the safer error. Each normal is widened, and has a still wider twin for the tails that no point has shown.
 # That goes for weakly informed directions only: in many dimensions, a normal that is wider in all of them misses.
 WIDENING, TWIN_WIDENING, TWIN_SHARE = 0.3, 2.0, 0.2
@@ -23,8 +23,8 @@ def fit_broadly(points: Floats, log_weights: Floats, earlier: Mixture, rng: np.r
     """
     d, heaviest = points.shape[1], points[np.argsort(-log_weights)[:MOST_COMPONENTS]]
     weights = _evened(log_weights, POINTS_PER_DIMENSION * d / 2)
-    points, weights = points[weights > 0.02 / len(weights)], weights[weights > 0.02 / len(weights)]
-    n_effective = effective_size(weights := weights / weights.sum())
+    kept, log_weights = thin(np.log(np.maximum(weights, 1e-300)), MOST_POINTS, rng)
+    points, n_effective = points[kept], effective_size(weights := normalise(log_weights))
     count = int(np.clip(n_effective // (POINTS_PER_DIMENSION * d), 1, MOST_COMPONENTS))
     seeds = np.vstack([heaviest[: count // 3], points[resample(weights, count - count // 3, rng)]])
     priors = earlier.covariances[_log_terms(earlier, seeds).argmax(axis=0)]

@@ -76,7 +76,7 @@ def _step(
     if not (can_tune and schedule.should_retune(batches, pool)):
         last = history.iterations[-1] if history.iterations else None
         return Iteration(batch, proposal, last.localization if last else 1.0, last.bandwidth if last else 1.0), pool
-    if not schedule.uses_kernels(points.shape[1]):
+    if not schedule.uses_kernels(batches):
         broad = Proposal.starting_from(
             fit_broadly(pool.points, log_weights, proposal.mixture, rng), schedule.tail_share
         )

@@ -17,7 +17,7 @@ WIDE_SHARE = 0.3  # of the next proposal, after a poor iteration
 SETTLED_EFFICIENCY = 0.2  # below this, a proposal that has stopped improving is tuned all the same
 LEAST_GAIN = 1.15  # in efficiency; less is within the noise of its estimate
 LEAST_EFFICIENCY = 0.02  # that sizes are planned for, so that one bad iteration does not ask for millions
-MOST_FOR_KERNELS = 6  # dimensions; beyond, a few broad normals give more effective draws
+MOST_FOR_KERNELS = {False: 6, True: 9}  # dimensions, by whether the start fitted poorly
 ENOUGH_FOR_KERNELS = 300  # effective points
 HARMLESS_WEIGHT = 5  # effective draws that the heaviest point may be worth, whatever the tail's shape
 PATIENCE = 8  # iterations
@@ -58,8 +58,10 @@ class Schedule:
         """Tuning is quadratic in this."""
         return PUBLISHED_SIZE if self.as_published else PUBLISHED_SIZE // 2
 
-    def uses_kernels(self, n_dimensions: int) -> bool:
-        return self.as_published or n_dimensions <= MOST_FOR_KERNELS
+    def uses_kernels(self, batches: list[Batch]) -> bool:
+        """Broad normals give more effective draws in many dimensions, but kernels follow a rough target's peaks."""
+        is_rough = batches[0].efficiency < POOR_EFFICIENCY
+        return self.as_published or batches[0].points.shape[1] <= MOST_FOR_KERNELS[is_rough]
 
     def fewest_neighbours(self, n_dimensions: int) -> int:
         """Local covariances from fewer points are noisy, which the leave-one-out criterion does not see."""
