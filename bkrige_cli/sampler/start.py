@@ -119,7 +119,8 @@ def _rescaling(curvature: Floats, root: Floats, diffuse: Mixture) -> tuple[Float
     relative = np.linalg.solve(diffuse.root, root)
     curvatures, axes = np.linalg.eigh(curvature)
     curvatures, axes = np.linalg.eigh((axes * np.abs(curvatures)) @ axes.T + 0.5 * relative.T @ relative)
-    return axes / np.sqrt(curvatures), float(curvatures.max())
+    # The symmetric root does not turn with the rounding, as eigenvectors do where two curvatures are alike.
+    return (axes / np.sqrt(curvatures)) @ axes.T, float(curvatures.max())
 
 
 def _search_line(log_density: LogDensity, point: Floats, step: Floats, diffuse: Mixture) -> tuple[Floats, float]:
