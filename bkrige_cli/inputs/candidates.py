@@ -3,19 +3,18 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 
 from bkrige_cli.config.schema import DataKeys, Keys, SecondaryKeys, StructureKeys, TransformKeys
 from bkrige_cli.inputs.settings import Choice, listed_structures
-from bkrige_cli.model.design import distinct_places, median_spacing
 from bkrige_cli.model.observations import Observations
 
 FAR_FROM_ZERO = 5  # standard deviations, from zero to the least value
 MOST_BOUNDED_ZEROS = 500  # beyond, a fit would take many minutes, and fixed powers stand in
 TINY = 1e-6  # values this small would lose their digits in value - 1
-SHORT = 3  # spacings of the data
+# The one that is added is isotropic: a second orientation is dear, and seldom well told from the first.
+TWO_STRUCTURES = (StructureKeys(), StructureKeys(anisotropy=False))
 
 Step = Callable[[Choice], Choice]  # from the best model so far to one that is more elaborate
 
@@ -36,20 +35,8 @@ def steps(keys: Keys, observations: Observations) -> list[Step]:
     if keys.model.anisotropy == "auto" and len(keys.data.coordinates) > 1 and keys.model.scale == "estimate":
         found.append(lambda best: replace(best, anisotropy=True))
     if keys.model.structures == "auto":
-        found.append(partial(with_second_structure, observations=observations))
+        found.append(lambda best: replace(best, structures=TWO_STRUCTURES))
     return found
-
-
-def with_second_structure(choice: Choice, observations: Observations) -> Choice:
-    """Beside an anisotropic structure goes a short isotropic one, so that there is still one orientation to find."""
-    if not choice.anisotropy:
-        return replace(choice, structures=(StructureKeys(), StructureKeys()))
-    places = distinct_places(observations)
-    between = SHORT * median_spacing(places)
-    ends = [0.0, *(float(f"{end:.3g}") for end in (between, max(2 * between, np.ptp(places, axis=0).max())))]
-    short, long = ({"scale": {"distribution": "uniform", "lower": low, "upper": high}} for low, high in pairwise(ends))
-    structures = ({"anisotropy": False, "priors": short}, {"priors": long})
-    return replace(choice, structures=tuple(map(StructureKeys.model_validate, structures)))
 
 
 def _variables(keys: Keys) -> list[DataKeys | SecondaryKeys]:

@@ -16,7 +16,7 @@ from bkrige_cli.fields.leave_one_out import draws_for_checks, left_out, quick_sc
 from bkrige_cli.fields.replicates import replicates
 from bkrige_cli.fields.summaries import assemble
 from bkrige_cli.fields.variograms import variograms
-from bkrige_cli.inputs.candidates import with_second_structure
+from bkrige_cli.inputs.candidates import TWO_STRUCTURES
 from bkrige_cli.inputs.requests import has_targets, read_request
 from bkrige_cli.inputs.settings import Choice
 from bkrige_cli.model.blocks import Kind
@@ -115,7 +115,7 @@ def _richer(job: Job, seed: int) -> dict[str, Any]:
     if keys.anisotropy is False and not any(structure.is_anisotropic for structure in study.model.space.structures):
         candidates["anisotropy"] = replace(own, anisotropy=True)
     if keys.structures is None and own.structures is None:
-        candidates["structures"] = with_second_structure(own, study.model.observations)
+        candidates["structures"] = replace(own, structures=TWO_STRUCTURES)
     # With sums, each likelihood is dear.
     if not candidates or keys.scale != "estimate" or study.model.observations.has_sums or len(study.model) < 20:
         return {}
