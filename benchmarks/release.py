@@ -1,5 +1,6 @@
 """Jobs run in turn by this checkout and by an earlier commit, so that a drift in the machine reaches both alike."""
 
+import compileall
 import subprocess
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,14 +17,23 @@ def checkout(scratch: Path) -> dict[str, str]:
     (folder := scratch / RELEASE).mkdir(exist_ok=True)
     archive = subprocess.check_output(["git", "archive", RELEASE, "bkrige_cli"], cwd=HERE.parent)
     subprocess.run(["tar", "-x", "--keep-newer-files", "--warning=none"], input=archive, cwd=folder, check=True)
+    for package in (folder, HERE.parent / "bkrige_cli"):  # as an install does
+        compileall.compile_dir(package, quiet=1)
     return {"PYTHONPATH": str(folder), "PYTHONSAFEPATH": "1"}
 
 
 def in_turn(study: Study, step: str, earlier: dict[str, str], n_rounds: int) -> tuple[Cost, Cost]:
-    """Each has its own run folder. Returns the medians, the earlier commit's first."""
-    arguments = (step, "--output", study.output.with_name("earlier"))
-    rounds = [(study.run(*arguments, **earlier), study.run(step)) for _ in range(n_rounds)]
-    return median([then for then, _ in rounds]), median([now for _, now in rounds])
+    """Each has its own run folder. Returns the medians, the earlier commit's first.
+
+    The number of likelihoods that a fit needs can differ twofold between seeds, so each round has its own. The last
+    is the config's, for the steps that follow.
+    """
+    rounds = []
+    for seed in range(n_rounds, 0, -1):
+        arguments = [step, *[f"--set=seed={seed}"] * (step == "fit")]
+        then = study.run(*arguments, "--output", study.output.with_name("earlier"), **earlier)
+        rounds.append((then, study.run(*arguments)))
+    return median([then for then, _ in rounds]), median([now for _, now in rounds]), median([now for _, now in rounds])
 
 
 def release(scratch: Path, data: Path) -> Iterator[tuple[object, ...]]:
@@ -44,17 +54,17 @@ def release(scratch: Path, data: Path) -> Iterator[tuple[object, ...]]:
             "fit",
             5,
         ),
-        "150 data, 160,000 cells": (points(150, grid=square), "fit simulate predict", 3),
-        "600 data": (points(600, sampler=few), "fit", 3),
+        "150 data, 160,000 cells": (points(150, grid=square), "fit simulate predict", 5),
+        "600 data": (points(600, sampler=few), "fit", 9),
         "220 data in 3-D, `joint`": (
             points(220, "volume", sampler={"method": "joint", "sample_sizes": [3000] * 3}),
             "fit",
-            3,
+            5,
         ),
         "200 blocks": (
             Study(scratch, None, "x y v", blocks, grid=grid((0.5, 199.5, 200), (0.5, 99.5, 100))),
             "fit simulate",
-            3,
+            5,
         ),
         "20,000 data, 160,000 cells": (
             points(20_000, model=EXPONENTIAL, grid=square, sampler=few, simulate={"realizations": 6}),

@@ -40,6 +40,17 @@ def test_two_scales_earn_two_structures(project):
     assert run.draws["scale_1"].median() == pytest.approx(0.5, rel=0.4) and run.draws["scale_2"].median() > 8
 
 
+def test_two_stretched_scales_share_their_anisotropy(project):
+    rng, metric = np.random.default_rng(0), dense.plane_metric(3, 1, 60)
+    sites = np.repeat(rng.uniform(0, 100, (45, 2)), 5, axis=0) + rng.normal(0, 1, (225, 2))
+    table = synthetic(sites=sites, metric=metric / 15, smoothness=2.5, nugget=0)
+    table["v"] += 0.5 * synthetic(sites=sites, metric=metric / 0.3, smoothness=2.5, nugget=0.01, seed=1).v
+    model = AUTO["model"] | {"smoothness": 2.5}
+    medians = project.write(table, model=model, sampler={"target_ess": 200}).do("fit", "diagnose").draws.median()
+    assert medians["angle_deg_1"] == medians["angle_deg_2"] == pytest.approx(60, abs=10)
+    assert medians["scale_major_1"] == pytest.approx(0.9, rel=0.4) and medians["scale_minor_2"] > 5
+
+
 @pytest.mark.parametrize(("shift", "start"), [(-10, "no transform"), (-5, "power 1"), (1000, "no transform")])
 def test_the_simplest_model_is_never_negative_unless_zero_is_far(project, shift, start):
     table = synthetic(30).assign(v=lambda t: t.v + shift)

@@ -68,6 +68,7 @@ def test_neighbourhoods_with_station_means_give_the_dense_law():
     ("d", "structures"),
     [
         (2, [{"anisotropy": True}, {"family": "spherical"}, {"family": "gaussian", "axes": ["y"]}]),
+        (2, [{"anisotropy": "shared"}, {"family": "spherical", "anisotropy": "shared"}]),
         (3, [{"smoothness": 0.5, "anisotropy": True}, {"family": "spherical", "axes": ["x", "y"], "anisotropy": True}]),
     ],
 )
@@ -102,6 +103,25 @@ def test_the_exported_variogram_in_gstat_and_by_gslibs_formulas(project, d, stru
             scaled = np.linalg.norm(lags @ turn.T / ranges, axis=1)
             found = found + sill * (1 - (dense.spherical(scaled) if kind == 1 else np.exp(-3 * scaled)))
         np.testing.assert_allclose(found, expected, rtol=1e-4)
+
+
+@pytest.mark.parametrize("d", [2, 3])
+def test_a_shared_anisotropy_has_one_shape_with_the_prior_of_independent_lognormal_scales(project, d):
+    shared, rng = {"structures": [{"anisotropy": "shared"}] * 2, "smoothness": 0.5}, np.random.default_rng(0)
+    space = project.write(synthetic(30, d), model=shared).study().model.space
+    found = {name: values for name, (_, values) in space.prior_parameters(4000, rng).items()}
+    first, second = (np.log(found[f"scale_major_{k}"] / found[f"scale_minor_{k}"]) for k in (1, 2))
+    direction = "angle_deg" if d == 2 else "minor_z"
+    assert np.allclose(first, second) and np.allclose(found[f"{direction}_1"], found[f"{direction}_2"])
+    assert (found["scale_major_1"] <= found["scale_major_2"]).all()
+    levels, expected = [0.1, 0.5, 0.9], np.ptp(rng.normal(0, 1.3, (100_000, d)), axis=1)
+    np.testing.assert_allclose(np.quantile(first, levels), np.quantile(expected, levels), atol=0.12)
+
+
+def test_an_anisotropy_is_shared_only_on_the_same_coordinates(project):
+    structures = [{"anisotropy": "shared"}, {"anisotropy": "shared", "axes": ["x", "y"]}]
+    with pytest.raises(InputError, match="shared only among structures on the same coordinates"):
+        project.write(synthetic(30, 3), model={"structures": structures}).study()
 
 
 def test_exchangeable_structures_are_reported_in_order_of_range_and_serve_blocks(project):

@@ -44,6 +44,17 @@ def load(_: Any, array: Any, slot: Any) -> Any:
 
 
 @intrinsic
+def load_from(_: Any, array: Any, index: Any) -> Any:
+    """Eight floats from any `index`, which counts floats."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = builder.gep(context.make_array(signature.args[0])(context, builder, args[0]).data, [args[1]])
+        return builder.load(builder.bitcast(first, _VECTOR.as_pointer()), align=8)
+
+    return _lanes(array, types.int64), generate
+
+
+@intrinsic
 def store(_: Any, array: Any, slot: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         builder.store(args[2], _pointer(context, builder, signature, args), align=8)

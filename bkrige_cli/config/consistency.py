@@ -91,6 +91,7 @@ def _structures(keys: Keys) -> Iterator[Problem]:
             "cannot be auto with data.time, which has three of its own. Remove it, or list them.",
         )
     known = [*data.coordinates, *[data.time] * bool(data.time)]
+    shared_axes: set[str | None] = set()
     for k, own in enumerate(structures if isinstance(structures, list) else []):
         path, axes = ("model", "structures", k), own.axes or known
         n_space = len(set(axes) & set(data.coordinates))
@@ -102,6 +103,13 @@ def _structures(keys: Keys) -> Iterator[Problem]:
             yield (*path, "family"), "cannot be spherical on four axes (lonlat counts as three). Use matern."
         if own.anisotropy and (n_space < 2 or own.scale != "estimate"):
             yield (*path, "anisotropy"), "needs two or more coordinates, and a scale that is estimated."
+        if own.anisotropy == "shared":
+            shared_axes = shared_axes or set(axes) & set(data.coordinates)
+            if shared_axes != set(axes) & set(data.coordinates):
+                yield (
+                    (*path, "anisotropy"),
+                    "can be shared only among structures on the same coordinates. Set it to true.",
+                )
         sees = {"scale": n_space > 0, "time_scale": data.time in axes, "smoothness": own.family == "matern"}
         for name, is_seen in sees.items():
             prior, is_fixed = getattr(own.priors, name), getattr(own, name) not in (None, "estimate")

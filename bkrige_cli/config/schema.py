@@ -56,6 +56,7 @@ Nugget: Any = _estimated("a fraction of the total variance, from 0 to below 1", 
 Scale: Any = _estimated("a distance above 0", gt=1e-100, lt=1e100)
 Power: Any = _estimated("a number from -5 to 5", ge=-5, le=5)
 Anisotropy = Annotated[bool | Literal["auto"], _one_message("true, false or auto", takes_booleans=True)]
+OwnOrShared = Annotated[bool | Literal["shared"], _one_message("true, false or shared", takes_booleans=True)]
 Censored = Literal["drop", "limit", "half", "model"]
 Count = Annotated[int, BeforeValidator(lambda v: float(v) if isinstance(v, str) and "e" in v.lower() else v)]
 
@@ -259,7 +260,11 @@ class StructureKeys(Section):
     smoothness: Smoothness | None = key(None, "For matern. Default: `model.smoothness`.")
     scale: Scale = key("estimate", "`estimate`, or a distance.")
     time_scale: Scale = key("estimate", "`estimate`, or a time.")
-    anisotropy: bool | None = key(None, "Default: `model.anisotropy`, if it sees two or more coordinates.")
+    anisotropy: OwnOrShared | None = key(
+        None,
+        "Default: `model.anisotropy`, if it sees two or more coordinates. Structures that say `shared` have the same "
+        "axes and ratios.",
+    )
     priors: StructurePriorKeys = key({}, "Its own priors.", validate_default=True)
 
 

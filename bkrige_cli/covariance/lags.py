@@ -34,8 +34,19 @@ class LagLattice:
         return np.ravel_multi_index(np.unravel_index(cells, self.grid.shape), self.shape)
 
     def vectors(self, lags: Ints) -> Floats:
-        steps = np.column_stack(np.unravel_index(lags, self.shape)[::-1]) - (np.array(self.grid.counts) - 1)
-        return np.pad(steps * np.array(self.grid.steps, float), ((0, 0), (0, 3 - len(self.shape))))
+        return _lag_vectors(lags, np.array(self.grid.counts), np.array(self.grid.steps, float))
+
+
+@kernel
+def _lag_vectors(lags: Ints, counts: Ints, steps: Floats) -> Floats:
+    vectors = np.zeros((len(lags), 3))
+    for i in range(len(lags)):
+        rest = np.uint64(lags[i])
+        for axis in range(len(counts)):
+            length = np.uint64(2 * counts[axis] - 1)
+            vectors[i, axis] = (np.int64(rest % length) - (counts[axis] - 1)) * steps[axis]
+            rest //= length
+    return vectors
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
-from bkrige_cli.fields.simulation import Simulation
 from bkrige_cli.fields.summaries import Columns, Sample, Statistics
 
 
@@ -42,11 +41,6 @@ class Areas:
         )
         with np.errstate(invalid="ignore"):
             return np.array([size, amount / size])[:, :, np.searchsorted(levels, thresholds)]
-
-
-def area_means(shared: tuple[Simulation, Areas], indices: list[int]) -> Floats:
-    simulation, areas = shared
-    return np.array([areas.means(field) for field in simulation.realise(indices)[0]])
 
 
 def by_realization(areas: Areas, fields: Iterable[Floats], thresholds: tuple[float, ...]) -> Columns:

@@ -30,6 +30,10 @@ N_PROBES, N_PROBED_NEIGHBOURHOODS = 2400, 24
 N_BLOCK_SAMPLES = 8000
 
 
+def is_worth_anchors(n_targets: int, n_neighbourhoods: int) -> bool:
+    return n_neighbourhoods >= ANCHORED_NEIGHBOURHOODS or n_targets >= ANCHORED_TARGETS * n_neighbourhoods**0.5
+
+
 @dataclass(frozen=True, eq=False)
 class Prediction:
     ensemble: Ensemble
@@ -64,8 +68,7 @@ class Prediction:
 
     def _anchors(self, executor: Executor) -> Anchors | None:
         homes, draws = self._homes, np.arange(len(self.ensemble))
-        is_large = len(homes) >= ANCHORED_NEIGHBOURHOODS or len(self.targets) >= ANCHORED_TARGETS * len(homes) ** 0.5
-        if not (is_large and self.targets.support.is_points and len(draws) > 4):
+        if not (is_worth_anchors(len(self.targets), len(homes)) and self.targets.support.is_points and len(draws) > 4):
             return None
         rng = stream(0, Purpose.DIAGNOSIS)
         chosen = [homes[k] for k in rng.permutation(len(homes))[:N_PROBED_NEIGHBOURHOODS]]

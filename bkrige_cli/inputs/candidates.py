@@ -13,8 +13,6 @@ from bkrige_cli.model.observations import Observations
 FAR_FROM_ZERO = 5  # standard deviations, from zero to the least value
 MOST_BOUNDED_ZEROS = 500  # beyond, a fit would take many minutes, and fixed powers stand in
 TINY = 1e-6  # values this small would lose their digits in value - 1
-# The one that is added is isotropic: a second orientation is dear, and seldom well told from the first.
-TWO_STRUCTURES = (StructureKeys(), StructureKeys(anisotropy=False))
 
 Step = Callable[[Choice], Choice]  # from the best model so far to one that is more elaborate
 
@@ -32,11 +30,19 @@ def simplest(keys: Keys, observations: Observations) -> Choice:
 
 def steps(keys: Keys, observations: Observations) -> list[Step]:
     found: list[Step] = [partial(Choice.with_transform, keys=own) for own in _transforms(keys, observations, 0)[1:]]
-    if keys.model.anisotropy == "auto" and len(keys.data.coordinates) > 1 and keys.model.scale == "estimate":
+    may_stretch = keys.model.anisotropy == "auto" and len(keys.data.coordinates) > 1 and keys.model.scale == "estimate"
+    if may_stretch:
         found.append(lambda best: replace(best, anisotropy=True))
     if keys.model.structures == "auto":
-        found.append(lambda best: replace(best, structures=TWO_STRUCTURES))
+        found.append(with_two_structures)
+    if keys.model.structures == "auto" and may_stretch:  # one structure that fits two scales badly can hide it
+        found.append(lambda best: with_two_structures(replace(best, anisotropy=True)) if best.structures else best)
     return found
+
+
+def with_two_structures(choice: Choice) -> Choice:
+    """They share any anisotropy: a second orientation is dear, and seldom well told from the first."""
+    return replace(choice, structures=(StructureKeys(anisotropy="shared" if choice.anisotropy else None),) * 2)
 
 
 def _variables(keys: Keys) -> list[DataKeys | SecondaryKeys]:

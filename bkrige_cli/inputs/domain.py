@@ -113,6 +113,8 @@ class Domain:
         cells = Cells(np.arange(grid.n_cells), None, {}) if table is None else self._listed(table)
         if self.keys.boundary and len(grid.counts) - len(self.sources.time_names) > 1:
             cells = cells.take(self._within_boundary()[cells.numbers % math.prod(grid.counts[:2])])
+        elif self.keys.boundary:
+            self.sources.notes.append("grid.boundary: a hull needs two coordinates, so no cell is masked. Remove it.")
         if self.covariates.rasters and len(cells.numbers):
             cells = self._with_rasters(cells)
         if not len(cells.numbers):

@@ -13,7 +13,6 @@ import numpy as np
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.likelihoods.gaussian import Gaussian
 from bkrige_cli.likelihoods.measurements import Measurements
-from bkrige_cli.likelihoods.orthant import orthant_integral
 from bkrige_cli.likelihoods.protocol import Evaluation, Likelihood, Proposals
 from bkrige_cli.solvers.protocol import Conditional, Solver
 
@@ -68,6 +67,8 @@ class Bounded:
         With the trend integrated out, the residual squares are those at the limits plus d' P d + 2 d' h, where P and
         h are the bounded rows' parts of C^-1 and C^-1 y, less what the trend explains.
         """
+        from bkrige_cli.likelihoods.orthant import orthant_integral  # which loads more of SciPy than other fits need
+
         gram, cross, sides = found.gram.copy(), found.solved, self.measurements.sides[self._rows]
         if not np.isfinite(found.log_det + gram.sum()):
             return np.nan, gram, np.zeros(len(sides))

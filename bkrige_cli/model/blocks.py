@@ -12,7 +12,7 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.geometry import anisotropy
-from bkrige_cli.model.priors import Prior
+from bkrige_cli.model.priors import SHAPE_PRIOR, Prior
 from bkrige_cli.sampler.weights import normalise, resample
 
 SCALE_NAMES = {1: ["scale"], 2: ["scale_major", "scale_minor"], 3: ["scale_major", "scale_middle", "scale_minor"]}
@@ -151,19 +151,49 @@ class Ellipsoid:
             return Scalar("", self.setting).sample_prior(n_draws, rng)
         return resampled_prior(self, n_draws, rng)
 
-    def parameters(self, coordinates: Floats) -> Parameters:
-        """The scales from the longest down, then the major axis's angle or, in 3-D, the major and minor axes."""
-        scales, axes = self.values(coordinates)
-        order = np.argsort(-scales, axis=1)
-        scales, axes = np.take_along_axis(scales, order, 1), np.take_along_axis(axes, order[:, :, None], 1)
-        found = {name: Parameter(Kind.SCALE, values) for name, values in zip(SCALE_NAMES[scales.shape[1]], scales.T)}
-        if scales.shape[1] == 2:
-            found["angle_deg"] = Parameter(Kind.ANGLE, anisotropy.angle_degrees(axes[:, 0]))
-        if scales.shape[1] == 3:
-            for name, vectors in (("major", axes[:, 0]), ("minor", axes[:, 2])):
-                aligned = vectors * np.where(vectors @ anisotropy.mean_axis(vectors) < 0, -1, 1)[:, None]
-                found |= {f"{name}_{axis}": Parameter(Kind.DIRECTION, values) for axis, values in zip("xyz", aligned.T)}
-        return found
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """An ellipsoid less its size, for several structures to share: its scales have a geometric mean of one.
+
+    Its prior is that of independent lognormal scales, under which shape and size are independent.
+    """
+
+    chart: anisotropy.Chart  # whose first coordinate is the mean level
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(f"shared_{name}" for name in self.chart.names[1:])
+
+    def values(self, coordinates: Floats) -> tuple[Floats, Floats]:
+        return self._whole.values(np.pad(coordinates, ((0, 0), (1, 0))))
+
+    def log_prior(self, coordinates: Floats) -> Floats:
+        return self._whole.log_prior(np.pad(coordinates, ((0, 0), (1, 0))))
+
+    def start(self) -> list[Guess]:
+        return self._whole.start()[1:]
+
+    def sample_prior(self, n_draws: int, rng: np.random.Generator) -> Floats:
+        return resampled_prior(self, n_draws, rng)
+
+    @property
+    def _whole(self) -> Ellipsoid:
+        return Ellipsoid(SHAPE_PRIOR, self.chart)
+
+
+def ellipsoid_parameters(scales: Floats, axes: Floats) -> Parameters:
+    """The scales from the longest down, then the major axis's angle or, in 3-D, the major and minor axes."""
+    order = np.argsort(-scales, axis=1)
+    scales, axes = np.take_along_axis(scales, order, 1), np.take_along_axis(axes, order[:, :, None], 1)
+    found = {name: Parameter(Kind.SCALE, values) for name, values in zip(SCALE_NAMES[scales.shape[1]], scales.T)}
+    if scales.shape[1] == 2:
+        found["angle_deg"] = Parameter(Kind.ANGLE, anisotropy.angle_degrees(axes[:, 0]))
+    if scales.shape[1] == 3:
+        for name, vectors in (("major", axes[:, 0]), ("minor", axes[:, 2])):
+            aligned = vectors * np.where(vectors @ anisotropy.mean_axis(vectors) < 0, -1, 1)[:, None]
+            found |= {f"{name}_{axis}": Parameter(Kind.DIRECTION, values) for axis, values in zip("xyz", aligned.T)}
+    return found
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ import numpy as np
 from bkrige_cli.arrays import Floats
 from bkrige_cli.covariance.covariance import Covariances, partition
 from bkrige_cli.likelihoods.protocol import Proposals
-from bkrige_cli.model.blocks import Block, Correlations, Kind, Parameter, Parameters, Scalar, Shares, Unbounded
+from bkrige_cli.model.blocks import Block, Correlations, Kind, Parameter, Parameters, Scalar, Shape, Shares, Unbounded
 from bkrige_cli.model.structures import Coordinates, StructureBlocks
 from bkrige_cli.sampler.mixture import Mixture
 
@@ -50,8 +50,13 @@ class ParameterSpace:
             *(structure.time_scale for structure in structures),
             *(variable.shares for variable in variables),
             *self.correlations,
+            *self._shapes,
         ]
         return [block for block in blocks if block.names]
+
+    @property
+    def _shapes(self) -> list[Shape]:
+        return list(dict.fromkeys(structure.shape for structure in self.structures if structure.shape))
 
     @cached_property
     def names(self) -> list[str]:
@@ -126,8 +131,8 @@ class ParameterSpace:
             ]
             for k in map(self.names.index, [*levels, *structure.smoothness.names]):
                 guess[k] -= 1.5 * diffuse.root[k, k]
-            for k in map(self.names.index, set(structure.ellipsoid.names) - set(levels)):
-                guess[k] += 0.3 * diffuse.root[k, k]  # isotropy itself has no slope to climb
+            for k in map(self.names.index, set((structure.shape or structure.ellipsoid).names) - set(levels)):
+                guess[k] = 0.3 * diffuse.root[k, k]  # isotropy itself has no slope to climb
         return guess
 
     def covariances(self, points: Floats) -> Covariances:

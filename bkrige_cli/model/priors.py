@@ -88,6 +88,7 @@ def _gamma_with(mode: float, variance: float) -> Prior:
 
 
 DEFAULT_POWER_PRIOR = Prior("gamma", 1.0, 0.7)  # its median is near the square root
+SHAPE_PRIOR = Prior("lognormal", 0.0, 1.3)  # its log is as wide as that of the default scale prior
 DEFAULT_NUGGET_PRIOR = Prior("beta", 1.0, 5.0)
 DEFAULT_SMOOTHNESS_PRIOR = _gamma_with(mode=1.5, variance=4.0)
 # With known errors 1 / variance is improper at zero. This follows it above a thousandth of the data's variance.

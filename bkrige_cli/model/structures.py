@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -11,12 +12,13 @@ from bkrige_cli.covariance.matern import MAX_SMOOTHNESS
 from bkrige_cli.geometry import anisotropy
 from bkrige_cli.geometry.frame import Frame
 from bkrige_cli.geometry.matching import distinct_rows
-from bkrige_cli.model.blocks import Block, Ellipsoid, Kind, Parameter, Parameters, Scalar
+from bkrige_cli.model.blocks import Block, Ellipsoid, Kind, Parameter, Parameters, Scalar, Shape, ellipsoid_parameters
 from bkrige_cli.model.design import median_spacing
 from bkrige_cli.model.observations import Observations
 from bkrige_cli.model.priors import DEFAULT_SMOOTHNESS_PRIOR, Prior, default_scale_prior, nested_scale_prior
 
 Coordinates = Callable[[Block], Floats]  # each block's own slice of some points
+SHAPES = {2: Shape(anisotropy.SEAMLESS_2D), 3: Shape(anisotropy.SEAMLESS_3D)}
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class StructureSettings:
     family: Family = MATERN
     scale: Prior | float | None = None
     smoothness: Prior | float | None = None
-    anisotropy: bool = False
+    anisotropy: bool | Literal["shared"] = False
     axes: tuple[int, ...] | None = None  # the coordinates whose lags it sees, time being the last; None for all
     time_scale: Prior | float | None = None
 
@@ -37,6 +39,7 @@ class StructureBlocks:
     ellipsoid: Ellipsoid  # fixed, and unused, if the structure sees only time
     time_scale: Scalar  # likewise, if it does not see time
     smoothness: Scalar
+    shape: Shape | None  # if it shares one, which then stretches an ellipsoid that is a sphere
     columns: list[int]  # of the sites, that the ellipsoid spans
     time_column: int | None
     frame: Frame
@@ -47,11 +50,19 @@ class StructureBlocks:
 
     @property
     def is_anisotropic(self) -> bool:
-        return self.ellipsoid.chart is not anisotropy.ISOTROPIC
+        return bool(self.settings.anisotropy)
+
+    def scales_and_axes(self, own: Coordinates) -> tuple[Floats, Floats]:
+        """(k, d) and (k, d, d), with d = 1 if it is isotropic."""
+        scales, axes = self.ellipsoid.values(own(self.ellipsoid))
+        if self.shape:
+            stretches, axes = self.shape.values(own(self.shape))
+            scales = scales * stretches
+        return scales, axes
 
     def metrics(self, own: Coordinates) -> Floats:
         """(k, D, D), so that l^2 = (distance / scale)^2 + (time lag / time_scale)^2."""
-        scales, axes = self.ellipsoid.values(own(self.ellipsoid))
+        scales, axes = self.scales_and_axes(own)
         metrics = np.zeros((len(scales), self.frame.n_site_columns, self.frame.n_site_columns))
         if self.columns:
             metrics[:, : len(self.columns), self.columns] = anisotropy.metric(scales, axes, len(self.columns))
@@ -62,7 +73,7 @@ class StructureBlocks:
         return metrics
 
     def parameters(self, own: Coordinates) -> Parameters:
-        found = self.ellipsoid.parameters(own(self.ellipsoid)) if self.columns else {}
+        found = ellipsoid_parameters(*self.scales_and_axes(own)) if self.columns else {}
         if self.time_column is not None:
             found["time_scale"] = Parameter(Kind.TIME_SCALE, self.time_scale.values(own(self.time_scale)))
         if self.family.smoothness is None:
@@ -114,13 +125,16 @@ def structure_blocks(
         if time_scale is None:
             time_scale = _default_prior(observations.locations.coordinates[:, -1:], None, settings.family, is_nested)
         charts = {2: anisotropy.PUBLISHED_2D if is_joint else anisotropy.SEAMLESS_2D, 3: anisotropy.SEAMLESS_3D}
-        chart = charts[len(in_space)] if settings.anisotropy else anisotropy.ISOTROPIC
+        chart = charts[len(in_space)] if settings.anisotropy is True else anisotropy.ISOTROPIC
+        shape = SHAPES[len(in_space)] if settings.anisotropy == "shared" else None
         smoothness = settings.family.smoothness or settings.smoothness or DEFAULT_SMOOTHNESS_PRIOR
         own = (
             Scalar(f"log_time_scale{suffix}", time_scale),
             Scalar(f"log_smoothness{suffix}", smoothness, MAX_SMOOTHNESS),
         )
-        blocks.append(StructureBlocks(settings, Ellipsoid(scale, chart, suffix), *own, columns, time_column, frame))
+        blocks.append(
+            StructureBlocks(settings, Ellipsoid(scale, chart, suffix), *own, shape, columns, time_column, frame)
+        )
     return tuple(blocks)
 
 

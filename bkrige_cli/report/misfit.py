@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from bkrige_cli.arrays import Floats
+from bkrige_cli.geometry.matching import distinct_rows
 from bkrige_cli.model.design import describe_strings
 from bkrige_cli.report.evidence import Evidence
 from bkrige_cli.report.findings import CAUTION, NOTE, Finding
@@ -213,7 +214,7 @@ def _density(evidence: Evidence) -> Iterator[Finding]:
     places = observations.support.sites[
         : min(observations.n_primary, observations.n_points), : min(2, observations.frame.n_axes)
     ]
-    distinct = np.unique(places, axis=0)
+    distinct = distinct_rows(places)[0]
     gaps = KDTree(distinct).query(places[rows[is_first]], k=min(5, len(distinct)))[0].mean(axis=1)
     if len(distinct) < 20 or np.quantile(gaps, 0.9) < 1.5 * np.quantile(gaps, 0.1):  # too few, or an even design
         return

@@ -41,6 +41,8 @@ def describe_model(model: Model, solver: SolverChoice) -> list[str]:
         f"plus {listed(fields)} and a nugget."
     ]
     sentences += [f"{subject} is modelled likewise, and correlated with it." for subject in subjects[1:]]
+    if len(sharing := [str(k) for k, structure in enumerate(space.structures, 1) if structure.shape]) > 1:
+        sentences.append(f"Structures {listed(sharing)} have the same axes, and the same ratios between their scales.")
     if observations.lonlat:
         sentences.append("Distances are chords between longitudes and latitudes, in km.")
     if observations.time and observations.time.is_dated:
@@ -50,11 +52,10 @@ def describe_model(model: Model, solver: SolverChoice) -> list[str]:
     described: dict[str, Prior | float] = {"The nugget": space.variables[0].nugget.setting}
     for k, structure in enumerate(space.structures, 1):
         of = f" of structure {k}" * (len(fields) > 1)
-        described |= (
-            {f"{'Each' if structure.is_anisotropic else 'The'} scale{of}": structure.ellipsoid.setting}
-            if structure.columns
-            else {}
+        which = (
+            "The geometric mean scale" if structure.shape else "Each scale" if structure.is_anisotropic else "The scale"
         )
+        described |= {which + of: structure.ellipsoid.setting} if structure.columns else {}
         described |= {} if structure.time_column is None else {f"The time scale{of}": structure.time_scale.setting}
         described |= {} if structure.family.smoothness else {f"The smoothness{of}": structure.smoothness.setting}
     described |= {f"The power of {own.name}": own.power.setting for own in space.variables if own.power.names}

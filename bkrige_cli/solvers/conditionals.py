@@ -1,6 +1,7 @@
 """Vecchia's conditionals: each datum given its neighbours, eight data at a time, one in each vector lane.
 
-A datum's small covariance matrix lists its neighbours first and itself last. Lower triangles are packed by rows.
+A datum's small covariance matrix lists its neighbours first and itself last. What lies below its diagonal is packed
+by rows, and the diagonal is kept apart.
 """
 
 import math
@@ -9,7 +10,7 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.compute.jit import inlined, kernel
-from bkrige_cli.compute.lanes import N_LANES, inverse_root, load, minus, plus_product, splat, store, times
+from bkrige_cli.compute.lanes import N_LANES, inverse_root, load, load_from, minus, plus_product, splat, store, times
 from bkrige_cli.covariance.families import correlate_in_place
 from bkrige_cli.solvers.protocol import SMALLEST_PIVOT
 
@@ -25,7 +26,7 @@ def _aligned(n_slots: int) -> Floats:
 
 @inlined
 def _row(i: int) -> int:
-    return i * (i + 1) // 2
+    return i * (i - 1) // 2
 
 
 @kernel
@@ -43,11 +44,11 @@ def _correlate(scaled: Floats, members: Ints, first: int, table: Floats, places:
             places[np.uint64((4 * j + 3) * N_LANES + lane)] = scaled[np.uint64(max(row[j], 0)), 3]
     for i in range(size):
         x, y, z = load(places, 4 * i), load(places, 4 * i + 1), load(places, 4 * i + 2)
-        for j in range(i + 1):
+        for j in range(i):
             dx, dy = minus(x, load(places, 4 * j)), minus(y, load(places, 4 * j + 1))
             dz = minus(z, load(places, 4 * j + 2))
             store(matrix, _row(i) + j, plus_product(plus_product(times(dx, dx), dy, dy), dz, dz))
-        for j in range(i + 1 if scaled.shape[1] > 3 else 0):
+        for j in range(i if scaled.shape[1] > 3 else 0):
             dt = minus(load(places, 4 * i + 3), load(places, 4 * j + 3))
             store(matrix, _row(i) + j, plus_product(load(matrix, _row(i) + j), dt, dt))
     correlate_in_place(matrix[: _row(size) * N_LANES], table)
@@ -69,7 +70,7 @@ def _add_term(term: Floats, sill: Floats, is_of: Floats, size: int, keeps: float
             for a in range(n_variables):
                 total = plus_product(total, splat(sill[a, b]), load(is_of, i * n_variables + a))
             store(own, b, total)
-        for j in range(i + 1):
+        for j in range(i):
             factor, slot = splat(0.0), _row(i) + j
             for b in range(n_variables):
                 factor = plus_product(factor, load(own, b), load(is_of, j * n_variables + b))
@@ -85,7 +86,7 @@ def _factorise(matrix: Floats, diagonal: Floats, size: int) -> None:
         for k in range(j):
             total = plus_product(total, load(matrix, top + k), load(matrix, top + k))
         reciprocal = inverse_root(minus(load(diagonal, j), total))
-        store(matrix, top + j, reciprocal)
+        store(diagonal, j, reciprocal)
         for i in range(j + 1, size, 4):
             # Past the end the last row stands in, and is given the same value more than once.
             a, b, c, d = _row(i), _row(min(i + 1, size - 1)), _row(min(i + 2, size - 1)), _row(min(i + 3, size - 1))
@@ -105,15 +106,30 @@ def _factorise(matrix: Floats, diagonal: Floats, size: int) -> None:
 
 
 @kernel
-def _last_inverse_row(matrix: Floats, size: int, out: Floats) -> None:
+def _last_inverse_row(matrix: Floats, reciprocals: Floats, size: int, out: Floats) -> None:
     for j in range(size):
         store(out, j, splat(1.0 if j == size - 1 else 0.0))
     for i in range(size - 1, -1, -1):
-        value = times(load(out, i), load(matrix, _row(i) + i))
+        value = times(load(out, i), load(reciprocals, i))
         store(out, i, value)
         value = minus(splat(0.0), value)
         for j in range(i):
             store(out, j, plus_product(load(out, j), value, load(matrix, _row(i) + j)))
+
+
+@inlined
+def _weigh_columns(members: Ints, first: int, weights: Floats, values: Floats, n_columns: int, out: Floats) -> None:
+    """Each datum's weighted sum of its members' rows. Here the lanes are columns, which saves gathering them.
+
+    Slot 8 g + d of `out` gets the columns from 8 g on, for datum d. `values` has eight floats to spare at its end.
+    """
+    for column in range(0, n_columns, N_LANES):
+        for lane in range(min(N_LANES, len(members) - first)):
+            total = splat(0.0)
+            for j in range(members.shape[1]):
+                row = load_from(values, max(members[first + lane, j], 0) * n_columns + column)
+                total = plus_product(total, splat(weights[np.uint64(j * N_LANES + lane)]), row)
+            store(out, column + lane, total)
 
 
 @kernel
@@ -151,17 +167,17 @@ def whiten(
     """
     (n, size), n_columns, n_variables = members.shape, columns.shape[1], sills.shape[1]
     places, diagonal, weights = _aligned(4 * size), _aligned(size), _aligned(size)
-    matrix, values, white = _aligned(_row(size)), _aligned(size * n_columns), _aligned(n_columns)
+    matrix, weighed, white = _aligned(_row(size)), _aligned(n_columns + N_LANES), np.empty(n_columns)
+    values, flat = np.zeros(columns.size + N_LANES), columns.ravel()
+    for i in range(len(flat)):
+        values[i] = flat[i]
     term, is_of = _aligned(_row(size)), _aligned((size + 1) * n_variables)
     log_det = 0.0
     for first in range(0, n, N_LANES):
         for lane in range(N_LANES):
             row = members[min(first + lane, n - 1)]
             for j in range(size):
-                source = np.uint64(max(row[j], 0))
-                diagonal[np.uint64(j * N_LANES + lane)] = variances[source]
-                for a in range(n_columns):
-                    values[np.uint64((a * size + j) * N_LANES + lane)] = columns[source, np.uint64(a)]
+                diagonal[np.uint64(j * N_LANES + lane)] = variances[np.uint64(max(row[j], 0))]
             for j in range(size if n_variables > 1 else 0):
                 for v in range(n_variables):
                     is_of[np.uint64((j * n_variables + v) * N_LANES + lane)] = variables[max(row[j], 0)] == v
@@ -171,24 +187,22 @@ def whiten(
             if len(sills) > 1:
                 _add_term(term if t else matrix, sills[t], is_of, size, 1.0 if t else 0.0, matrix)
         _factorise(matrix, diagonal, size)
-        _last_inverse_row(matrix, size, weights)
-        for a in range(n_columns):
-            total = splat(0.0)
-            for j in range(size):
-                total = plus_product(total, load(weights, j), load(values, a * size + j))
-            store(white, a, total)
+        _last_inverse_row(matrix, diagonal, size, weights)
+        _weigh_columns(members, first, weights, values, n_columns, weighed)
         product = 1.0
         for lane in range(min(N_LANES, n - first)):
             own = weights[(size - 1) * N_LANES + lane]
             product *= own if own * own * SMALLEST_PIVOT < 1 else np.nan  # own is the reciprocal of the pivot's root
             for a in range(n_columns):
+                white[a] = weighed[np.uint64((a - a % N_LANES + lane) * N_LANES + a % N_LANES)]
+            for a in range(n_columns):
                 for b in range(n_columns):
-                    gram[a, b] += white[a * N_LANES + lane] * white[b * N_LANES + lane]
+                    gram[a, b] += white[a] * white[b]
             for j in range(size if len(precision) else 0):
                 member, weight = max(members[first + lane, j], 0), weights[j * N_LANES + lane]
                 precision[member, n_columns] += weight * weight
                 for a in range(n_columns):
-                    precision[member, a] += weight * white[a * N_LANES + lane]
+                    precision[member, a] += weight * white[a]
             if len(block):
                 _add_to_block(members[first + lane], weights[lane:], places_in_block, block)
         log_det -= 2 * math.log(product)

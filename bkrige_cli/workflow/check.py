@@ -1,5 +1,7 @@
 """The check step: what was read, and what would be done with it."""
 
+import time
+
 import numpy as np
 
 from bkrige_cli.geometry.crs import parsed
@@ -13,11 +15,15 @@ from bkrige_cli.workflow.job import Job
 
 
 def check(job: Job) -> None:
-    say = job.listener.say
+    say, began = job.listener.say, time.perf_counter()
     record = job.matching_record()
     study, keys, model = job.study, job.study.config.keys, job.study.model
     study.groups()
-    requests = {step: job.request(step)[0] for step in ("simulate", "predict") if has_targets(study, step)}
+    reading_seconds, requests, target_seconds = time.perf_counter() - began, {}, {}
+    for step in (step for step in ("simulate", "predict") if has_targets(study, step)):
+        began = time.perf_counter()
+        requests[step] = job.request(step)[0]
+        target_seconds[step] = time.perf_counter() - began
     job.folder.check_free_of(job.config.input_paths)
 
     observations = model.observations
@@ -53,23 +59,23 @@ def check(job: Job) -> None:
             f"The grid has {' x '.join(map(str, grid.counts))} cells of "
             f"{' x '.join(f'{step:.6g}' for step in grid.steps)}; {len(study.domain.cells.numbers):,} are unmasked."
         )
-    costs = Costs(job)
+    costs = Costs(job, reading_seconds)
     n_likelihoods, seconds = costs.fit()
     say(
         f"\nExpected cost of fit: about {n_likelihoods:,} likelihoods, {_duration(seconds)} on "
         f"{job.threads.n_workers} core(s)."
     )
     for step, request in requests.items():
-        n_targets = len(request.targets)
+        n_targets, reading = len(request.targets), max(target_seconds.values())  # the second may reuse the first's
         if step == "simulate":
             size, seconds = 8e-6 * keys.simulate.realizations * n_targets, costs.simulate(request.targets)
             say(
                 f"simulate: {keys.simulate.realizations:,} realisation(s) at {n_targets:,} location(s), {size:,.1f} "
-                f"MB, about {_duration(seconds)}."
+                f"MB, about {_duration(reading + seconds)}."
             )
         else:
             n_draws, seconds = costs.predict(request.targets)
-            say(f"predict: {n_targets:,} target(s), mixing {n_draws} draws, about {_duration(seconds)}.")
+            say(f"predict: {n_targets:,} target(s), mixing {n_draws} draws, about {_duration(reading + seconds)}.")
     say(
         f"Output: {job.folder.path}"
         + (f", which holds this fit ({record['status'].replace('_', ' ')})." if record else ".")

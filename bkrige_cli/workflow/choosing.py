@@ -83,7 +83,9 @@ def choose(
     best_scores = scores_of(best)
     trials = [Trial(best, _mean_and_error(best_scores)[0], 0.0, 0.0)]
     for step in steps(keys, observations):
-        scores = scores_of(candidate := step(best))
+        if (candidate := step(best)) == best:
+            continue
+        scores = scores_of(candidate)
         trials.append(trial := Trial(candidate, _mean_and_error(scores)[0], *_mean_and_error(scores - best_scores)))
         if trial.difference > max(trial.standard_error, min(LEAST_GAIN, LEAST_TOTAL_GAIN / n_scored)):
             best, best_scores = candidate, scores

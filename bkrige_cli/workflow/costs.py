@@ -6,7 +6,7 @@ import numpy as np
 
 from bkrige_cli.covariance.covariance import Covariance
 from bkrige_cli.errors import InputError
-from bkrige_cli.fields.prediction import ANCHORED_NEIGHBOURHOODS, ANCHORED_TARGETS
+from bkrige_cli.fields.prediction import is_worth_anchors
 from bkrige_cli.fields.reach import OVERLAP
 from bkrige_cli.fields.representatives import default_count
 from bkrige_cli.fields.simulation import LONGEST_BATCH
@@ -24,26 +24,30 @@ from bkrige_cli.workflow.job import Job
 START_UP = 1.2  # seconds: imports, and loading compiled code
 CORRELATION = 2.5e-9  # seconds for one, on one core
 TIMED_SECONDS = 0.2
+BOUNDS_THAT_HALVE = 400  # the sampler's efficiency, since their likelihood is estimated with noise
 
 
 class Costs:
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, reading_seconds: float) -> None:
+        """`reading_seconds` is how long the data took to read, which every step does again."""
         self._job, self._keys, self._n_workers = job, job.config.keys, job.threads.n_workers
         study, self._choices = job.study, [job.study.choice]
         if has_auto(self._keys) and "choice" not in (job.folder.record() or {}):
             for step in steps(self._keys, study.model.observations):
-                self._choices.append(step(self._choices[-1]))
+                if (choice := step(self._choices[-1])) != self._choices[-1]:
+                    self._choices.append(choice)
         # Many data usually earn the most elaborate model.
         self._model = self._model_at(len(self._choices) - 1 if len(study.model) > 1000 else len(self._choices) // 2)
         self._solver = study.solver_choice.build(
             self._model.layout, Guide(neighbour_metric(self._guess)), job.threads.apply
         )
-        self._start = START_UP + 1.5e-5 * len(self._model)
+        self._start = START_UP + reading_seconds + 5e-6 * len(self._model)
 
     def fit(self) -> tuple[int, float]:
         """The number of likelihoods, and the seconds."""
         keys, model, d = self._keys.sampler, self._model, len(self._model.space.names)
         efficiency = 0.125 if model.space.is_joint else (0.95 if len(model) > 1000 else 0.88) ** d
+        efficiency /= 1 + model.n_bounds / BOUNDS_THAT_HALVE
         n_sampled = sum(keys.sample_sizes or [int(keys.target_ess / max(efficiency, 0.1)) + 3 * d * d + 50])
         seconds = self._start + n_sampled * (
             self._likelihood_seconds(model, self._solver) + (4e-4 if model.space.is_joint else 1e-5 * d)
@@ -61,7 +65,7 @@ class Costs:
         """The number of draws, and the seconds."""
         model, (sizes, counts) = self._model, self._neighbourhoods(targets)
         n_draws = self._keys.predict.draws or default_count(model)
-        is_large = len(sizes) >= ANCHORED_NEIGHBOURHOODS or len(targets) >= ANCHORED_TARGETS
+        is_large = is_worth_anchors(len(targets), len(sizes))
         n_solved = (
             min(n_draws, 2 + 4 * len(model.space.collapsed().names)) if is_large and not model.n_bounds else n_draws
         )

@@ -18,7 +18,7 @@ from bkrige_cli.store import checkpoints
 from bkrige_cli.store.atomic import Damaged, write_text
 from bkrige_cli.store.run_folder import RUNNING
 from bkrige_cli.store.tables import read_csv, write_csv
-from bkrige_cli.workflow.evidence import gather, stored_scores
+from bkrige_cli.workflow.evidence import gather
 from bkrige_cli.workflow.job import Job
 from bkrige_cli.workflow.maps import save_figure, stored_maps
 from bkrige_cli.workflow.sampling import FEWEST_DRAWS
@@ -59,7 +59,10 @@ def diagnose(job: Job) -> verdict.Verdict:
             _regions(job, fit_id),
             texts,
         )
-        write_text(files[2], page.render(description, found, convergence, summary, figures, stored_scores(job, fit_id)))
+        write_text(
+            files[2],
+            page.render(description, found, convergence, summary, figures, evidence.scores if evidence else {}),
+        )
         job.folder.write_stamp("diagnose", fit_id, files, verdict=found.level, text=found.text)
     job.listener.table(convergence)
     job.listener.table(summary)

@@ -16,7 +16,7 @@ from bkrige_cli.fields.leave_one_out import draws_for_checks, left_out, quick_sc
 from bkrige_cli.fields.replicates import replicates
 from bkrige_cli.fields.summaries import assemble
 from bkrige_cli.fields.variograms import variograms
-from bkrige_cli.inputs.candidates import TWO_STRUCTURES
+from bkrige_cli.inputs.candidates import with_two_structures
 from bkrige_cli.inputs.requests import has_targets, read_request
 from bkrige_cli.inputs.settings import Choice
 from bkrige_cli.model.blocks import Kind
@@ -67,11 +67,11 @@ def gather(job: Job, record: Record, history: History, guide: Guide) -> Evidence
         neighbour_shift=_stored(job, "neighbours", fit_id, lambda: _neighbour_shift(job, draws, solver, guide)),
         richer=_stored(job, "richer", fit_id, lambda: _richer(job, record["seed"])),
         map_facts=_map_facts(job, record.get("fit_id")),
-        scores=stored_scores(job, record.get("fit_id")),
+        scores=_stored_scores(job, record.get("fit_id")),
     )
 
 
-def stored_scores(job: Job, fit_id: str | None) -> dict[str, Any]:
+def _stored_scores(job: Job, fit_id: str | None) -> dict[str, Any]:
     files = (("crossval", "crossval", "crossval_scores.json"), ("held_out", "predict", "scores.json"))
     return {
         name: read_json(job.folder.path / file)
@@ -115,7 +115,7 @@ def _richer(job: Job, seed: int) -> dict[str, Any]:
     if keys.anisotropy is False and not any(structure.is_anisotropic for structure in study.model.space.structures):
         candidates["anisotropy"] = replace(own, anisotropy=True)
     if keys.structures is None and own.structures is None:
-        candidates["structures"] = replace(own, structures=TWO_STRUCTURES)
+        candidates["structures"] = with_two_structures(own)
     # With sums, each likelihood is dear.
     if not candidates or keys.scale != "estimate" or study.model.observations.has_sums or len(study.model) < 20:
         return {}

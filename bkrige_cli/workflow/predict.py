@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from bkrige_cli.arrays import Ints
-from bkrige_cli.fields.areas import Areas, area_means
+from bkrige_cli.fields.areas import Areas
+from bkrige_cli.fields.block_means import simulated_means
 from bkrige_cli.fields.ensemble import Ensemble
 from bkrige_cli.fields.prediction import Prediction
 from bkrige_cli.fields.scores import SCORE_COLUMNS, overall_scores
 from bkrige_cli.fields.simulation import Simulation
-from bkrige_cli.fields.summaries import Columns, Sample, assemble
+from bkrige_cli.fields.summaries import Columns, assemble
 from bkrige_cli.inputs.requests import Request
 from bkrige_cli.store import outputs
 from bkrige_cli.store.atomic import write_json
@@ -20,8 +21,8 @@ from bkrige_cli.workflow.fitted import Fitted, open_fit, warn_of_jitter, warn_of
 from bkrige_cli.workflow.job import Job
 from bkrige_cli.workflow.maps import finish_maps
 
-MOST_JOINT_CELLS = 1000
-CELLS_SIMULATED, FIELDS_FOR_A_MEAN = 50_000_000, (400, 4000)
+# Drawing a block's cells jointly costs their number cubed. Polygons tend to be many, so they turn to fields sooner.
+MOST_CELLS_OF_A_BOX, MOST_CELLS_OF_A_POLYGON = 2500, 1000
 
 
 def predict(job: Job) -> None:
@@ -71,7 +72,8 @@ def predict(job: Job) -> None:
 def _predict_all(fitted: Fitted, request: Request, prediction: Prediction) -> Iterator[tuple[Ints, Columns]]:
     """Under a transform, a block with too many cells to draw jointly is averaged over simulated fields."""
     targets, executor = request.targets, fitted.job.executor
-    is_large = (np.diff(targets.support.starts) > MOST_JOINT_CELLS) & (not fitted.model.transform.is_identity)
+    most_cells = MOST_CELLS_OF_A_BOX if request.shapes is None else MOST_CELLS_OF_A_POLYGON
+    is_large = (np.diff(targets.support.starts) > most_cells) & (not fitted.model.transform.is_identity)
     if not is_large.any():
         yield from prediction.run(executor)
         return
@@ -91,9 +93,7 @@ def _predict_all(fitted: Fitted, request: Request, prediction: Prediction) -> It
         prediction.seed,
         fitted.job.config.keys.simulate.waves,
     )
-    tasks = simulation.tasks(range(int(np.clip(CELLS_SIMULATED // len(cells), *FIELDS_FOR_A_MEAN))), executor)
-    areas = Areas(members, blocks.support.starts, blocks.support.weights)
-    sample = Sample(np.sort(np.concatenate(list(executor.map(area_means, (simulation, areas), tasks))).T, axis=1))
+    sample = simulated_means(simulation, Areas(members, blocks.support.starts, blocks.support.weights), executor)
     columns = request.statistics.of(sample) | {"jitter": np.zeros(len(large))}
     yield large, columns | (prediction.scores(sample, large, columns["mean"]) if request.observed else {})
 
