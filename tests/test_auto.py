@@ -80,7 +80,9 @@ def test_a_stopped_search_goes_on_without_repeating_its_work(project, monkeypatc
                 project.do("fit")
     monkeypatch.setattr(sampling.Posterior, "log_density", stop)  # the start must come from the journal
     run = project.do("fit")
-    assert len(trials) == 5 and run.draws.equals(unbroken.draws) and run.choice.equals(unbroken.choice)
+    assert (
+        len(trials) == len(run.choice) + 1 and run.draws.equals(unbroken.draws) and run.choice.equals(unbroken.choice)
+    )
 
 
 def test_each_fold_chooses_from_its_own_rows_and_groups_stay_whole(project, monkeypatch):
