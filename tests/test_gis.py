@@ -17,6 +17,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from projects import Project, axis, bkrige, sites_of, synthetic
 
+import bkrige_cli
 from bkrige_cli import InputError
 from bkrige_cli.fields.areas import Areas
 from bkrige_cli.geometry.grid import Grid
@@ -237,7 +238,7 @@ def test_a_large_area_under_a_transform_agrees_with_a_joint_draw(project, monkey
     blocks = write_polygons(project.folder, "area.gpkg", [shapely.Point(50, 50).buffer(45), shapely.box(0, 0, 20, 20)])
     project.write(TABLE, data={"transform": "log", "crs": CRS}, model=FIXED, grid=GRID, predict={"blocks": blocks})
     joint = project.do("fit", "predict").predictions
-    monkeypatch.setattr(predict, "MOST_JOINT_CELLS", 10)
+    monkeypatch.setattr(predict, "MOST_CELLS_OF_A_POLYGON", 10)
     simulated = project.do("predict").predictions
     assert not simulated.equals(joint)
     np.testing.assert_allclose(
@@ -298,3 +299,16 @@ def test_kept_columns_stay_text(project):
     (project.folder / "broken.gpkg").write_bytes((project.folder / points).read_bytes()[:3000])
     with pytest.raises(InputError, match="cannot be read as a GeoPackage"):
         project.do("predict", overrides={"predict.points": "broken.gpkg"})
+
+
+def test_init_takes_a_layer_of_polygons_as_means(project):
+    corners = 25 * np.indices((4, 4)).reshape(2, -1).T
+    values = synthetic(sites=corners + 12.5).v.round(2)
+    write_polygons(project.folder, "fields.gpkg", shapely.box(*corners.T, *(corners + 25).T), clay=values)
+    assert "16 polygons and value clay" in bkrige("init", "fields.gpkg", cwd=project.folder)[0]
+    config = project.folder / "fields.yaml"
+    assert "clay" in bkrige("init", "fields.gpkg", "--value", "silt", "--force", cwd=project.folder, code=2)[1]
+    quick = {"model.anisotropy": False, "sampler.target_ess": 100, "simulate.realizations": 2, "grid.step": 5}
+    for step in ("fit", "simulate"):
+        run = getattr(bkrige_cli, step)(config, overrides=quick, plots=False)
+    np.testing.assert_allclose(run.simulations.reshape(2, 4, 5, 4, 5).mean(axis=(2, 4))[0].T.ravel(), values, atol=1e-6)

@@ -14,6 +14,15 @@ from bkrige_cli.tables.table import Table
 PIECES_TO_A_SIDE = 200  # of all the polygons' extent: a straight edge bends when it is reprojected
 
 
+def are_polygons(table: Table) -> bool:
+    """Whether most of its features are."""
+    if table.shapes is None:
+        return False
+    import shapely
+
+    return bool(np.mean(shapely.get_dimensions(table.shapes) == 2) > 0.5)
+
+
 def polygons_of(table: Table, crs: str | None) -> Any:
     """An array of valid shapely geometries."""
     import shapely

@@ -14,7 +14,8 @@ from bkrige_cli.arrays import Floats
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.geometry.crs import parsed
 from bkrige_cli.geometry.frame import Frame
-from bkrige_cli.inputs.columns import guess_columns, is_usual_name
+from bkrige_cli.inputs import polygons
+from bkrige_cli.inputs.columns import Guess, guess_columns, is_usual_name
 from bkrige_cli.inputs.degrees import are_degrees, degrees_hint
 from bkrige_cli.inputs.repeats import group_column, repeats_over_time
 from bkrige_cli.limits import MAX_BOUNDS
@@ -26,6 +27,22 @@ from bkrige_cli.tables.table import Dialect, Table
 
 CELLS_ON_A_SIDE = {1: 200, 2: 100, 3: 30}
 MANY_DATA = 10_000  # from which fewer draws suffice, as the parameters are well known and each draw is dear
+OPENING = ("# A bkrige config. `bkrige check` shows what it will do; `bkrige run` does it.", "seed: 1", "", "data:")
+MODEL = (
+    "model:",
+    "  trend: constant  # or linear, quadratic",
+    "  covariates: []  # columns that are also known at every target",
+    "  smoothness: estimate  # or a number: 0.5 is the exponential model",
+    "  anisotropy: auto  # chosen from the data; true estimates a scale for each direction",
+)
+OUTPUTS = (
+    "predict:",
+    "  quantiles: [0.05, 0.5, 0.95]",
+    "  thresholds: []  # each gives a map of the probability of exceeding it",
+    "",
+    "simulate:",
+    "  realizations: 100",
+)
 
 
 @dataclass(frozen=True)
@@ -54,6 +71,10 @@ def starter_config(
     except NoHeader:
         dialect = replace(dialect, has_header=False)
         whole = read_whole_table(data, is_known, dialect)
+    file = _scalar(Path(os.path.relpath(data.resolve(), config.resolve().parent)).as_posix())
+    if polygons.are_polygons(whole):
+        guess = guess_columns(whole, coordinates or _plan_axes(value), value)
+        return _for_polygons(read_table(data, "the data", [guess.value], dialect=dialect), file, guess, dialect)
     guess = guess_columns(whole, coordinates or _geometry_axes(whole, value), value)
     coordinates, value, doubts = guess.coordinates, guess.value, guess.doubts
     table = read_table(data, "the data", [*coordinates, value], dialect=dialect, axes=coordinates)
@@ -82,8 +103,8 @@ def starter_config(
     if lonlat and np.ptp(positions[:, 0] % 360) < np.ptp(positions[:, 0]) - 1:
         positions[:, 0] %= 360  # the data straddle the date line
     others = [name for name in table.header if name and name not in (*coordinates, value)]
-    found = [f"{code!r}".removesuffix(".0") for code in codes]
-    missing = found + [_scalar(str(code)) for code in dialect.missing]
+    found = _missing(codes, Dialect())
+    missing = _missing(codes, dialect)
     settled = {
         "header": None if dialect.has_header else "false",
         "decimal": {".": "point", ",": "comma"}.get(dialect.decimal or ""),
@@ -94,11 +115,8 @@ def starter_config(
         "sheet" if table.shapes is None else "layer": dialect.sheet,
     }
     lines = [
-        "# A bkrige config. `bkrige check` shows what it will do; `bkrige run` does it.",
-        "seed: 1",
-        "",
-        "data:",
-        f"  file: {_scalar(Path(os.path.relpath(data.resolve(), config.resolve().parent)).as_posix())}",
+        *OPENING,
+        f"  file: {file}",
         f"  coordinates: [{', '.join(map(_scalar, coordinates))}]",
         f"  value: {_scalar(value)}" + (f"  # other columns: {listed(map(_scalar, others))}" if others else ""),
         "  transform: auto  # chosen from the data; or none, log",
@@ -106,11 +124,7 @@ def starter_config(
         f"  lonlat: {str(lonlat).lower()}  # true for longitude and latitude in degrees; scales are then in km",
         *(f"  {name}: {_scalar(setting)}" for name, setting in settled.items() if setting),
         "",
-        "model:",
-        "  trend: constant  # or linear, quadratic",
-        "  covariates: []  # columns that are also known at every target",
-        "  smoothness: estimate  # or a number: 0.5 is the exponential model",
-        "  anisotropy: auto  # chosen from the data; true estimates a scale for each direction",
+        *MODEL,
         *["  structures: auto  # one scale or two, chosen from the data"] * (not repeats),
         "",
         *["sampler:", "  target_ess: 500  # enough for so many data", ""] * (len(rows) >= MANY_DATA),
@@ -119,16 +133,50 @@ def starter_config(
         *([f"  {_scalar(repeats.time.name)}: {repeats.grid_axis}"] if repeats else []),
         *["  boundary: hull  # or a file of polygons; cells outside are masked"] * (len(coordinates) > 1),
         "",
-        "predict:",
-        "  quantiles: [0.05, 0.5, 0.95]",
-        "  thresholds: []  # each gives a map of the probability of exceeding it",
-        "",
-        "simulate:",
-        "  realizations: 100",
+        *OUTPUTS,
         *(["", "crossval:", f"  group: {_scalar(group)}  # rows that share it are left out together"] if group else []),
     ]
     chosen = f"coordinates {listed(coordinates)}{' (degrees)' * lonlat} and value {value}"
     return Starter("\n".join(lines) + "\n", chosen + f", with {listed(found)} as no data" * bool(found), doubts)
+
+
+def _for_polygons(table: Table, file: str, guess: Guess, dialect: Dialect) -> Starter:
+    """Each is a mean over its cells, and so takes no transform."""
+    shapes, layer = polygons.polygons_of(table, None), dialect.sheet
+    # On the globe, cells do not repeat their lags, so a likelihood costs their number squared.
+    n_cells = CELLS_ON_A_SIDE[2] / (2.5 if table.crs and parsed(table.crs, table.name).is_geographic else 1)
+    side = np.prod(np.ptp(polygons.corners(shapes), axis=0)) ** 0.5
+    step = min(_round_step(side / n_cells), polygons.sufficient_step(shapes))
+    source = f"{{file: {file}, layer: {_scalar(layer)}}}" if layer else file
+    missing = _missing(likely_codes(table.numbers(guess.value)), dialect)
+    lines = [
+        *OPENING,
+        f"  blocks: {source}  # each value is the mean over its polygon",
+        f"  coordinates: [{', '.join(map(_scalar, guess.coordinates))}]",
+        f"  value: {_scalar(guess.value)}",
+        f"  missing: [{', '.join(missing)}]  # no-data codes; NA and empty cells need none",
+        *([f"  encoding: {_scalar(dialect.encoding)}"] if dialect.encoding else []),
+        "",
+        *MODEL,
+        "",
+        "grid:",
+        f"  step: {step:.12g}  # every polygon must hold a cell's centre",
+        f"  boundary: {source}",
+        "",
+        *OUTPUTS,
+    ]
+    advice = "Each value is taken as the mean over its polygon. Divide a count or a total by the area first."
+    return Starter(
+        "\n".join(lines) + "\n", f"{len(shapes):,} polygons and value {guess.value}", [*guess.doubts, advice]
+    )
+
+
+def _missing(codes: list[float], dialect: Dialect) -> list[str]:
+    return [*(f"{code!r}".removesuffix(".0") for code in codes), *(_scalar(str(code)) for code in dialect.missing)]
+
+
+def _plan_axes(value: str | None, axes: str = "xy") -> list[str]:
+    return [f"point_{axis}" if (value or "").lower() in set(axes) else axis for axis in axes]
 
 
 def _geometry_axes(whole: Table, value: str | None) -> list[str]:
@@ -142,8 +190,7 @@ def _geometry_axes(whole: Table, value: str | None) -> list[str]:
         np.unique(points[:, :2], axis=0)
     )
     is_projected = not (whole.crs and parsed(whole.crs, whole.name).is_geographic)
-    axes = "xyz" if (has_depth or _is_steep(points)) and is_projected else "xy"
-    return [f"point_{axis}" if (value or "").lower() in set(axes) else axis for axis in axes]
+    return _plan_axes(value, "xyz" if (has_depth or _is_steep(points)) and is_projected else "xy")
 
 
 def _is_steep(points: Floats) -> bool:
@@ -177,14 +224,15 @@ def _axes(positions: Floats, has_time: bool) -> list[str]:
     typical_side = max(np.prod(sides[:2]) ** (1 / len(sides[:2])), sides[:2].max() / 5)
     axes = []
     for k, (low, high) in enumerate(zip(positions.min(axis=0), positions.max(axis=0))):
-        rough = (sides[k] if k == 2 else typical_side) / n_cells or 1.0  # depth often has its own order of size
-        power = 10.0 ** math.floor(math.log10(rough))
-        step = min(
-            (power * round_number for round_number in (1, 2, 2.5, 5, 10)), key=lambda s: abs(math.log(s / rough))
-        )
+        step = _round_step((sides[k] if k == 2 else typical_side) / n_cells or 1.0)  # depth has its own order of size
         first, last = math.floor(low / step), math.ceil(high / step)
         axes.append(f"{{start: {first * step:.12g}, step: {step:.12g}, count: {last - first + 1}}}")
     return axes
+
+
+def _round_step(rough: float) -> float:
+    power = 10.0 ** math.floor(math.log10(rough))
+    return min((power * number for number in (1, 2, 2.5, 5, 10)), key=lambda step: abs(math.log(step / rough)))
 
 
 def _scalar(text: str) -> str:

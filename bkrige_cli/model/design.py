@@ -48,8 +48,8 @@ def describe_strings(observations: Observations) -> str | None:
     else:
         return None
     return (
-        f"{kind}, so leaving out single rows flatters the error for {other}. Set crossval.group to the column that "
-        "names them."
+        f"{kind}, so leaving out single rows flatters the error for {other}. `bkrige crossval` leaves them out whole, "
+        "if crossval.group is the column that names them."
     )
 
 

@@ -13,6 +13,7 @@ from bkrige_cli.fields.leave_one_out import left_out, log_scores
 from bkrige_cli.fields.summaries import Columns, assemble
 from bkrige_cli.inputs.candidates import simplest, steps
 from bkrige_cli.inputs.settings import Choice
+from bkrige_cli.inputs.study import Study
 from bkrige_cli.model.inference import Recall
 from bkrige_cli.model.model import Model
 from bkrige_cli.model.solver_choice import MORE_FOR_A_VARIABLE, SolverChoice
@@ -73,23 +74,28 @@ def choose(
     n_scored = int((observations.support.variable_of[rows] == 0).sum())
 
     def scores_of(choice: Choice) -> Floats:
+        model = job.study.with_choice(choice).model
         tell(choice)
-        try:
-            model = job.study.with_choice(choice).model
-        except InputError:  # such as anisotropy over a whole globe
-            return np.full(n_scored, np.nan)
         return recall(choice.describe(), lambda: _scores(job, model.collapsed().restricted(rows), seed, n_scored))
 
     best_scores = scores_of(best)
     trials = [Trial(best, _mean_and_error(best_scores)[0], 0.0, 0.0)]
     for step in steps(keys, observations):
-        if (candidate := step(best)) == best:
+        if (candidate := step(best)) == best or not is_possible(job.study, candidate):
             continue
         scores = scores_of(candidate)
         trials.append(trial := Trial(candidate, _mean_and_error(scores)[0], *_mean_and_error(scores - best_scores)))
         if trial.difference > max(trial.standard_error, min(LEAST_GAIN, LEAST_TOTAL_GAIN / n_scored)):
             best, best_scores = candidate, scores
     return Decision(best, trials, n_scored)
+
+
+def is_possible(study: Study, choice: Choice) -> bool:
+    try:
+        study.with_choice(choice)
+    except InputError:  # such as anisotropy over a whole continent
+        return False
+    return True
 
 
 def _scores(job: Job, model: Model, seed: int, n_scored: int) -> Floats:

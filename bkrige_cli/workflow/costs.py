@@ -5,7 +5,6 @@ import time
 import numpy as np
 
 from bkrige_cli.covariance.covariance import Covariance
-from bkrige_cli.errors import InputError
 from bkrige_cli.fields.prediction import is_worth_anchors
 from bkrige_cli.fields.reach import OVERLAP
 from bkrige_cli.fields.representatives import default_count
@@ -18,7 +17,7 @@ from bkrige_cli.model.posterior import Posterior
 from bkrige_cli.solvers.exact import exact_seconds
 from bkrige_cli.solvers.metrics import Guide, neighbour_metric
 from bkrige_cli.solvers.protocol import Solver
-from bkrige_cli.workflow.choosing import trial_rows, trial_solver
+from bkrige_cli.workflow.choosing import is_possible, trial_rows, trial_solver
 from bkrige_cli.workflow.job import Job
 
 START_UP = 1.2  # seconds: imports, and loading compiled code
@@ -34,7 +33,7 @@ class Costs:
         study, self._choices = job.study, [job.study.choice]
         if has_auto(self._keys) and "choice" not in (job.folder.record() or {}):
             for step in steps(self._keys, study.model.observations):
-                if (choice := step(self._choices[-1])) != self._choices[-1]:
+                if (choice := step(self._choices[-1])) != self._choices[-1] and is_possible(study, choice):
                     self._choices.append(choice)
         # Many data usually earn the most elaborate model.
         self._model = self._model_at(len(self._choices) - 1 if len(study.model) > 1000 else len(self._choices) // 2)
@@ -46,7 +45,8 @@ class Costs:
     def fit(self) -> tuple[int, float]:
         """The number of likelihoods, and the seconds."""
         keys, model, d = self._keys.sampler, self._model, len(self._model.space.names)
-        efficiency = 0.125 if model.space.is_joint else (0.95 if len(model) > 1000 else 0.88) ** d
+        is_nearly_normal = len(model) > 1000 * (len(model.space.structures) * len(model.space.variables)) ** 2
+        efficiency = 0.125 if model.space.is_joint else (0.95 if is_nearly_normal else 0.88) ** d
         efficiency /= 1 + model.n_bounds / BOUNDS_THAT_HALVE
         n_sampled = sum(keys.sample_sizes or [int(keys.target_ess / max(efficiency, 0.1)) + 3 * d * d + 50])
         seconds = self._start + n_sampled * (
@@ -82,10 +82,7 @@ class Costs:
         return self._start + keys.realizations * each / self._n_workers + 3e-6 * len(targets)
 
     def _model_at(self, number: int) -> Model:
-        try:
-            return self._job.study.with_choice(self._choices[number]).model
-        except InputError:  # one that `auto` will pass over
-            return self._job.study.model
+        return self._job.study.with_choice(self._choices[number]).model
 
     @property
     def _guess(self) -> Covariance:
