@@ -166,6 +166,7 @@ def models(scratch: Path, data: Path) -> Rows:
         results.append(study.read("scores.json")["crps"])
     yield "pm10: `fit`, `predict`", ours, "CRPS {:.3f} in gaps, {:.3f} at new stations".format(*results), promises
     blocks = {"blocks": synthetic(scratch, "polygons", 200, "gpkg")}
+    budget = [1000, 1500, 2500, 4000, 5000, 6000]
     others = {"secondary": [{"value": name} for name in "abc"]}
     for name, study in {
         "100 bounds among 150 data": Study(
@@ -174,8 +175,9 @@ def models(scratch: Path, data: Path) -> Rows:
         "500 bounds among 1,000 data": Study(
             scratch, synthetic(scratch, "censored", 1000), "x y v", {"censored": "model"}
         ),
-        "four variables at 360 sites": Study(
-            scratch, synthetic(scratch, "variables", 360), "x y v", others, sampler={"target_ess": 400}
+        # Its weights stay so uneven that it may not reach a target, so it gets a budget.
+        "four variables at 360 sites, 20,000 likelihoods": Study(
+            scratch, synthetic(scratch, "variables", 360), "x y v", others, sampler={"sample_sizes": budget}
         ),
         "200 polygons over 40,000 cells": Study(scratch, None, "x y v", blocks, grid={"step": 0.5}),
     }.items():

@@ -25,7 +25,7 @@ from bkrige_cli.geometry.grid import Grid
 from bkrige_cli.geometry.support import Support
 from bkrige_cli.geometry.time_axis import TimeAxis
 from bkrige_cli.model.model import Model, Settings, VariableSettings, build_model
-from bkrige_cli.model.observations import Locations, Observations
+from bkrige_cli.model.observations import Locations, Observations, Source
 from bkrige_cli.model.solver_choice import choose_solver
 from bkrige_cli.solvers.kriging import Kriging
 from bkrige_cli.solvers.metrics import Guide, neighbour_metric
@@ -63,7 +63,7 @@ class Case:
     def model(self, n_data: int, rng: np.random.Generator) -> Model:
         sites = rng.uniform(0, 100, (2 * n_data, len(self.scales)))
         sites = sites[np.linalg.norm(sites - 60, axis=1) > 12][:n_data]
-        names, lines = tuple("xyz"[: sites.shape[1]]), (("synthetic", np.arange(n_data)),)
+        names, lines = tuple("xyz"[: sites.shape[1]]), (Source("synthetic", "line", np.arange(n_data)),)
         observations = Observations(
             names, "v", Locations.points(sites, {}), n_data, rng.normal(size=n_data), np.zeros(n_data), lines
         )
@@ -191,7 +191,8 @@ class Sum:
         others = {"variables": variables, "secondary_names": ("w",) * (variables is not None)}
         observations = Observations(
             ("x", "y"), "v", Locations.points(places, {}), n_data, rng.normal(size=n_data), np.zeros(n_data),
-            (("synthetic", np.arange(n_data)),), time=TimeAxis("t", False) if has_time else None, **others,
+            (Source("synthetic", "line", np.arange(n_data)),),
+            time=TimeAxis("t", False) if has_time else None, **others,
         )  # fmt: skip
         model = build_model(observations, Settings(variables=(VariableSettings(),) * self.n_variables))
         families, scales, sills = zip(*self.structures)

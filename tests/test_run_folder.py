@@ -126,7 +126,11 @@ def test_a_stored_run_needs_no_new_fit_gives_the_same_results_and_extends(tmp_pa
     assert run.draws.equals(draws) and contents(run.path / "checkpoints") == checkpoints
     pd.testing.assert_frame_equal(run.predictions, predictions, rtol=1e-7)
     np.testing.assert_allclose(run.simulations, fields, rtol=1e-6)
-    longer = {"sampler.sample_sizes": [300, 300, 900]} if "joint" in stored.name else {"sampler.target_ess": 500}
+    longer = (
+        {"sampler.sample_sizes": [300, 300, 900]}
+        if "joint" in stored.name
+        else {"sampler.target_ess": int(max(500, 2 * run.ess))}
+    )
     ess = run.ess
     assert project.do("fit", overrides=longer).ess > 1.5 * ess and list(run.draws) == list(draws)
     assert checkpoints.items() <= contents(run.path / "checkpoints").items()

@@ -16,7 +16,7 @@ from bkrige_cli.inputs.domain import CELL_TOLERANCE, Domain
 from bkrige_cli.inputs.settings import transform_of
 from bkrige_cli.inputs.sources import Sources, ValueKeys
 from bkrige_cli.inputs.vocabulary import degree_axis
-from bkrige_cli.model.observations import Locations, Observations
+from bkrige_cli.model.observations import Locations, Observations, Source
 from bkrige_cli.tables.table import Table
 
 
@@ -92,7 +92,7 @@ def join_parts(domain: Domain, parts: list[Part]) -> Observations:
         time=sources.time,
         values=np.concatenate([part.values for part in parts]),
         error_sd=np.concatenate([part.error_sd for part in parts]),
-        sources=tuple((part.table.name, part.table.lines[part.rows]) for part in parts),
+        sources=tuple(Source(part.table.name, part.table.row_word, part.table.lines[part.rows]) for part in parts),
         lonlat=keys.data.lonlat,
         units=keys.data.units,
         coordinate_units=keys.data.coordinate_units or linear_units(keys.data.crs),

@@ -19,7 +19,7 @@ def check_geometry(observations: Observations, trend: str, anisotropy: bool) -> 
         raise InputError(f"data.time: all data have the same '{observations.time.name}'. Remove data.time.")
     if not np.ptp(sites[:, : observations.frame.n_space_columns], axis=0).any():
         raise InputError(
-            f"{observations.sources[0][0]}: all data are at one site, so nothing can be learnt about distance. "
+            f"{observations.sources[0].file}: all data are at one site, so nothing can be learnt about distance. "
             "Check data.coordinates."
         )
     if not observations.lonlat:

@@ -161,7 +161,7 @@ def build_model(observations: Observations, settings: Settings) -> Model:
         if not units[-1].spread:
             cause = "is constant" if np.ptp(values) == 0 else "follows the trend exactly"
             raise InputError(
-                f"{observations.sources[variable][0]}: '{name}' {cause}, so there is no variation to model. "
+                f"{observations.sources[variable].file}: '{name}' {cause}, so there is no variation to model. "
                 "Check data.value, model.trend and model.covariates."
             )
         basis[rows, variable * n_terms : (variable + 1) * n_terms] = design[rows] @ units[-1].to_basis

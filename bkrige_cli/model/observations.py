@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,12 @@ from bkrige_cli.geometry.grid import Grid
 from bkrige_cli.geometry.matching import match
 from bkrige_cli.geometry.support import Support
 from bkrige_cli.geometry.time_axis import TimeAxis
+
+
+class Source(NamedTuple):
+    file: str
+    row_word: str  # "line" or "feature"
+    numbers: Ints  # of each datum's row in it
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +58,7 @@ class Observations:
     n_points: int
     values: Floats  # on the data's own scale
     error_sd: Floats  # on the model's scale
-    sources: tuple[tuple[str, Ints], ...]  # each file's name, and the line of each datum from it
+    sources: tuple[Source, ...]
     lonlat: bool = False
     grid: Grid | None = None  # the grid that blocks are defined on
     units: str | None = None
@@ -98,9 +105,9 @@ class Observations:
     def place(self, items: Ints | list[int]) -> str:
         """Where some data stand in the user's files."""
         places, first = [], 0
-        for name, lines in self.sources:
+        for name, word, lines in self.sources:
             own = [lines[item - first] for item in items if first <= item < first + len(lines)]
-            places += [f"{name}, line{'s' * (len(own) > 1)} {listed(own)}"] if own else []
+            places += [f"{name}, {word}{'s' * (len(own) > 1)} {listed(own)}"] if own else []
             first += len(lines)
         return "; ".join(places)
 

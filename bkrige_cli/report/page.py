@@ -28,6 +28,7 @@ class Description:
     left_out: Columns | None  # each datum, predicted from the others
     regions: Columns | None  # their summary
     exports: dict[str, str]
+    predicts_points: bool  # then the realisations make the better map
 
 
 def _skill(columns: Columns) -> dict[str, float]:
@@ -64,6 +65,7 @@ def render(
         choice=trials and words.describe_choice(trials, run.record["n_scored"]),
         axes=words.describe_axes(run.parameters),
         exports=run.exports,
+        predicts_points=run.predicts_points,
         distance_units=run.model.observations.distance_units,
         is_transformed=not run.model.transform.is_identity,
         value=run.model.observations.value_name,

@@ -42,7 +42,9 @@ def describe_model(model: Model, solver: SolverChoice) -> list[str]:
     ]
     sentences += [f"{subject} is modelled likewise, and correlated with it." for subject in subjects[1:]]
     if len(sharing := [str(k) for k, structure in enumerate(space.structures, 1) if structure.shape]) > 1:
-        sentences.append(f"Structures {listed(sharing)} have the same axes, and the same ratios between their scales.")
+        sentences.append(
+            f"Structures {' and '.join(sharing)} have the same axes, and the same ratios between their scales."
+        )
     if observations.lonlat:
         sentences.append("Distances are chords between longitudes and latitudes, in km.")
     if observations.time and observations.time.is_dated:

@@ -60,10 +60,13 @@ class Table:
     def __len__(self) -> int:
         return len(self.lines)
 
+    @property
+    def row_word(self) -> str:
+        return "line" if self.shapes is None else "feature"
+
     def error(self, rows: Sequence[int] | Ints, problem: str) -> InputError:
-        word = "line" if self.shapes is None else "feature"
         return InputError(
-            f"{self.name}, {word}{'s' * (len(rows) > 1)} {listed(self.lines[np.asarray(rows)])}: {problem}"
+            f"{self.name}, {self.row_word}{'s' * (len(rows) > 1)} {listed(self.lines[np.asarray(rows)])}: {problem}"
         )
 
     def numbers(self, column: str, is_position: bool = False) -> Floats:

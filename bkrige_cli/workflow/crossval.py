@@ -60,7 +60,7 @@ def crossval(job: Job, rival: Config | None = None) -> None:
         columns = {"observed": observations.values[:n]} | {
             name: values for name, values in columns.items() if name != "observed"
         }
-        columns["line"] = np.concatenate([lines for _, lines in observations.sources])[:n]
+        columns["line"] = np.concatenate([source.numbers for source in observations.sources])[:n]
         columns |= {} if observations.sides is None else {"bound": bounds}
         write_csv(files[0], beside(observations.position_columns(observations.centroids[:n]), columns))
         write_json(files[1], scores)

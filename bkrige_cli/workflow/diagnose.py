@@ -58,6 +58,7 @@ def diagnose(job: Job) -> verdict.Verdict:
             left_out,
             _regions(job, fit_id),
             texts,
+            predicts_points=job.config.keys.predict.points is not None,
         )
         write_text(
             files[2],

@@ -1,0 +1,14 @@
+# Synthetic data, fitted by 0.3.0.
+seed: 1
+output: run
+sampler: {target_ess: 100}
+grid:
+  x: {start: 10, step: 20, count: 5}
+  y: {start: 10, step: 20, count: 4}
+simulate:
+  realizations: 4
+  formats: [csv]
+predict:
+  formats: [csv]
+model: {anisotropy: auto, smoothness: 0.5}
+data: {file: data.csv, value: v, transform: auto, censored: model}

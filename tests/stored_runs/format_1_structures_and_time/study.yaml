@@ -1,0 +1,17 @@
+# Synthetic data, fitted by 0.3.0.
+seed: 1
+output: run
+sampler: {target_ess: 100}
+grid:
+  x: {start: 10, step: 20, count: 5}
+  y: {start: 10, step: 20, count: 4}
+  date: {start: 2005-02-27, step: 1, count: 2}
+simulate:
+  realizations: 4
+  formats: [csv]
+predict:
+  formats: [csv]
+model:
+  smoothness: 0.5
+  structures: [{anisotropy: shared, axes: [x, y]}, {anisotropy: shared, scale: estimate, time_scale: 2}]
+data: {file: data.csv, value: v, time: date}
