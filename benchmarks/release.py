@@ -33,7 +33,7 @@ def in_turn(study: Study, step: str, earlier: dict[str, str], n_rounds: int) -> 
         arguments = [step, *[f"--set=seed={seed}"] * (step == "fit")]
         then = study.run(*arguments, "--output", study.output.with_name("earlier"), **earlier)
         rounds.append((then, study.run(*arguments)))
-    return median([then for then, _ in rounds]), median([now for _, now in rounds]), median([now for _, now in rounds])
+    return median([then for then, _ in rounds]), median([now for _, now in rounds])
 
 
 def release(scratch: Path, data: Path) -> Iterator[tuple[object, ...]]:
