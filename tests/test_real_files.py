@@ -194,7 +194,7 @@ def test_xls_and_ods(tmp_path):
     book.save(tmp_path / "t.xls")
     for name, first_line in (("t.ods", 4), ("t.xls", 2)):
         assert_is_table(observations := started(tmp_path / name)[1])
-        assert observations.sources[0][1][0] == first_line
+        assert observations.sources[0].numbers[0] == first_line
 
 
 def test_two_sheets_as_data_and_targets(project):
