@@ -9,6 +9,7 @@ demo: .venv/.product
 	$(BIN)/bkrige run configs/demo.yaml --output runs/demo --force
 
 test: .venv/.tools system-packages
+	@$(BIN)/python -m compileall -q bkrige_cli  # the tests start some hundreds of processes
 	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
 
 lint: .venv/.tools

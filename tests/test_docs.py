@@ -65,10 +65,12 @@ def is_part_of(part, whole):
 @pytest.mark.parametrize("page", PAGES)
 def test_a_pages_commands_run_and_its_config_is_the_examples(tmp_path, page):
     name, is_right = PAGES[page]
-    fewer_draws = """bkrige() {
-        case $1 in init|examples) ;; *) set -- "$@" --set sampler.target_ess=500;; esac
+    # Figures are most of a short run's time, so only the pages with kinds of their own draw them.
+    flag = "" if page in ("README.md", "docs/gis.md", "docs/drill-holes.md") else "--no-plots"
+    fewer_draws = f"""bkrige() {{
+        case $1 in init|examples) ;; *) set -- "$@" --set sampler.target_ess=500 {flag};; esac
         command bkrige "$@"
-    }"""
+    }}"""
     run_in_shell([fewer_draws, *(block for block in blocks(page, "sh") if "openssl" not in block)], tmp_path)
     assert is_right(bkrige_cli.open_run(tmp_path / (name if "/" in name else f"bkrige-examples/configs/runs/{name}")))
     for block in blocks(page, "yaml"):
