@@ -1,0 +1,12 @@
+# Synthetic data, fitted by 0.3.0.
+seed: 1
+output: run
+sampler: {target_ess: 100}
+simulate: {realizations: 4, formats: [csv]}
+predict: {formats: [csv]}
+grid:
+  x: {start: 10, step: 20, count: 5}
+  y: {start: 10, step: 20, count: 4}
+  date: {start: 2005-02-20, step: 1, count: 2}
+model: {solver: vecchia, neighbours: 10}
+data: {file: data.csv, value: v, time: date}
