@@ -63,7 +63,7 @@ def main() -> None:
         "Vecchia likelihood, 40 neighbours": likelihood(5000, 40),
         "mixture density, 3,000 kernels in 8-D": mixture(),
         "kriging solve, 150 data": kriging(),
-        "waves on 500 x 500 cells": (4 * 2048 * 500**2, lambda: waves.on_grid(np.zeros(3), (1, 1), (500, 500))),
+        "waves on 500 x 500 cells": (4 * 2048 * 500**2, lambda: waves.on_grid(np.zeros(3), [np.arange(500.0)] * 2)),
         "waves at points": ((COSINE + 8) * 2048 * 2000, lambda: waves.at(sites)),
     }
     print("| kernel | GFLOP/s | share of matrix multiply |\n|---|---|---|")

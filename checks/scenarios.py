@@ -232,18 +232,19 @@ def cokriging(rng: np.random.Generator) -> DataSet:
     return _on_grid(config, truth | {"correlation_v_w": (sill + noise)[0, 1]}, v[45:], rng)
 
 
-def space_time(rng: np.random.Generator) -> DataSet:
-    """Eight stations on seven days; the grid is for the fourth day and the one after the last."""
+def space_time(rng: np.random.Generator, n_days: int = 7, neighbours: int | None = None) -> DataSet:
+    """Eight stations; the grid is for the fourth day and the one after the last."""
     (scales, priors), nugget, shares = (
         zip(*(_lognormal(median, rng) for median in (3, 2, 4, 2))),
         rng.beta(1, 5),
         rng.dirichlet(np.ones(3)),
     )
+    n = 8 * n_days
     stations = rng.uniform(0, SIDE, (8, 2))
     sites = np.array(
         [
-            *((*place, day) for day in range(7) for place in stations),
-            *((*cell, day) for day in (3, 7) for cell in _CELLS),
+            *((*place, day) for day in range(n_days) for place in stations),
+            *((*cell, day) for day in (3, n_days) for cell in _CELLS),
         ]
     )
     apart, later = cdist(sites[:, :2], sites[:, :2]), cdist(sites[:, 2:], sites[:, 2:])
@@ -256,20 +257,40 @@ def space_time(rng: np.random.Generator) -> DataSet:
         {"axes": ["t"], "priors": {"time_scale": priors[1]}},
         {"priors": {"scale": priors[2], "time_scale": priors[3]}},
     ]
+    solver = {"solver": "vecchia", "neighbours": neighbours} if neighbours else {}
     config = {
         "data": {
-            "file": pd.DataFrame(sites[:56], columns=["x", "y", "t"]).assign(v=field[:56]),
+            "file": pd.DataFrame(sites[:n], columns=["x", "y", "t"]).assign(v=field[:n]),
             "value": "v",
             "time": "t",
         },
-        "model": {"smoothness": 0.5, "structures": structures},
-        "grid": _GRID | {"t": {"start": 3, "step": 4, "count": 2}},
+        "model": {"smoothness": 0.5, "structures": structures} | solver,
+        "grid": _GRID | {"t": {"start": 3, "step": n_days - 3, "count": 2}},
     }
     truth = dict(zip(("scale_1", "time_scale_2", "scale_3", "time_scale_3"), scales)) | {
         "share_1": shares[0],
         "share_3": shares[2],
     }
-    return _on_grid(config, truth | {"nugget": nugget, "variance": 1.0}, field[56:], rng)
+    return _on_grid(config, truth | {"nugget": nugget, "variance": 1.0, "beta_intercept": 0.0}, field[n:], rng)
+
+
+def shared_anisotropy(rng: np.random.Generator) -> DataSet:
+    """Two exponential structures with one shape, whose prior is that of the ratio of two lognormal scales."""
+    (short, short_prior), (long, long_prior) = _lognormal(1, rng), _lognormal(6, rng)
+    nugget, share, angle = rng.beta(1, 5), rng.uniform(), rng.uniform(0, 180)
+    stretch = np.exp(abs(rng.normal(0, 1.3) - rng.normal(0, 1.3)) / 2)
+    sites = np.vstack([rng.uniform(0, SIDE, (60, 2)), _CELLS])
+    parts = [
+        dense.correlation(sites, sites, dense.plane_metric(s * stretch, s / stretch, angle), 0.5) for s in (short, long)
+    ]
+    field = dense.draw((1 - nugget) * (share * parts[0] + (1 - share) * parts[1]) + nugget * np.eye(len(sites)), rng)
+    structures = [{"anisotropy": "shared", "priors": {"scale": prior}} for prior in (short_prior, long_prior)]
+    config = {
+        "data": {"file": pd.DataFrame(sites[:60], columns=["x", "y"]).assign(v=field[:60]), "value": "v"},
+        "model": {"smoothness": 0.5, "structures": structures},
+    }
+    truth = {"scale_major_1": short * stretch, "scale_minor_2": long / stretch, "angle_deg_1": angle, "share_1": share}
+    return _on_grid(config, truth | {"nugget": nugget, "variance": 1.0}, field[60:], rng)
 
 
 SCENARIOS: dict[str, Callable[[np.random.Generator], DataSet]] = {
@@ -279,4 +300,6 @@ SCENARIOS: dict[str, Callable[[np.random.Generator], DataSet]] = {
     "nested": nested,
     "cokriging": cokriging,
     "space and time": space_time,
+    "time with Vecchia": partial(space_time, n_days=50, neighbours=12),
+    "shared anisotropy": shared_anisotropy,
 }

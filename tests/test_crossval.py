@@ -58,3 +58,17 @@ def test_an_influential_datum_is_flagged(project):
     table.loc[4, "v"] += 8
     with pytest.warns(UserWarning, match="lines? 6.*Pareto k"):
         assert project.write(table).do("fit", "crossval").crossval_scores["n_unreliable"] >= 1
+
+
+@pytest.mark.filterwarnings("ignore:.*Pareto k")
+def test_errors_are_the_medians_where_the_tail_leaves_no_mean(project):
+    table = synthetic(40)
+    values = np.exp(table.v - 10)
+    limit = values.quantile(0.85)
+    project.write(
+        table.assign(v=np.where(values < limit, f"<{limit}", values)),
+        data={"transform": "log", "censored": "model"},
+        model={"smoothness": 0.5},
+    )
+    with pytest.warns(UserWarning, match="no useful mean"):
+        assert project.do("fit", "crossval").crossval_scores["mae"] < values.max()

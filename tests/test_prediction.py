@@ -76,7 +76,7 @@ def test_quantiles_invert_the_mixtures_distribution_function(seed, degrees):
 @given(st.floats(-6, 6))
 def test_scores_of_a_normal_in_closed_form(z):
     normal = Predictive(np.full((1, 1), 5.0), np.full((1, 1), 2.0), np.ones((1, 1)), np.inf, Transform())
-    scores = pointwise_scores(normal, Observed(np.array([5 + 2 * z]), np.zeros(1, int)), np.arange(1))
+    scores = pointwise_scores(normal, Observed(np.array([5 + 2 * z]), np.zeros(1, int)), np.arange(1), np.array([5.0]))
     crps = 2 * (z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - 1 / np.sqrt(np.pi))
     assert scores["crps"][0] == pytest.approx(crps, rel=0.006)
     assert (scores["pit"][0], scores["log_score"][0]) == pytest.approx(

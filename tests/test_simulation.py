@@ -58,8 +58,12 @@ def test_waves_on_a_grid_equal_a_plain_sum_of_cosines(counts):
     offsets = np.indices(counts[::-1]).reshape(len(counts), -1)[::-1].T * steps
     sites = corner + np.pad(offsets, ((0, 0), (0, 3 - len(counts))))
     expected = np.cos(2 * np.pi * (sites @ waves.frequencies + waves.phases)) @ waves.amplitudes
-    np.testing.assert_allclose(waves.on_grid(corner, steps, counts), expected, atol=1e-9)
-    np.testing.assert_allclose(waves.on_grid(corner, steps, counts, np.float32), expected, atol=3e-6)
+    np.testing.assert_allclose(
+        waves.on_grid(corner, [s * np.arange(c) for s, c in zip(steps, counts)]), expected, atol=1e-9
+    )
+    np.testing.assert_allclose(
+        waves.on_grid(corner, [s * np.arange(c) for s, c in zip(steps, counts)], np.float32), expected, atol=3e-6
+    )
     np.testing.assert_allclose(waves.at(sites), expected, atol=1e-9)
 
 

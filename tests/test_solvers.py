@@ -16,8 +16,8 @@ from bkrige_cli.geometry.support import Support
 from bkrige_cli.geometry.tree import MaxMinTree
 from bkrige_cli.model import solver_choice
 from bkrige_cli.model.solver_choice import SolverChoice, choose_solver
-from bkrige_cli.solvers.neighbourhoods import point_neighbourhoods
 from bkrige_cli.solvers.protocol import Layout
+from bkrige_cli.solvers.vecchia.neighbourhoods import point_neighbourhoods
 
 
 @given(st.integers(4, 45), st.sampled_from([0.3, 0.5, 1.5, 2.5, 4.1]), st.floats(0.001, 0.9), st.booleans())

@@ -2,8 +2,11 @@
 
 import dense
 import numpy as np
+import pandas as pd
 import pytest
-from projects import axis, sites_of, synthetic
+import shapely
+from gis_files import write_geojson
+from projects import SMALL_GRID, axis, sites_of, synthetic
 
 from bkrige_cli.model.blocks import Kind, Parameter
 from bkrige_cli.report.modes import two_modes
@@ -83,3 +86,20 @@ def test_two_modes_are_found_and_one_skewed_mode_is_not():
     found = two_modes(Parameter(Kind.SCALE, np.exp(rng.normal(np.where(rng.random(2000) < 0.3, 0, 4), 0.6))))
     assert found.lower_share == pytest.approx(0.3, abs=0.04) and np.log(found.peaks) == pytest.approx([0, 4], abs=0.3)
     assert not any(two_modes(Parameter(Kind.NUGGET, np.repeat(rng.beta(1, b, 500), 2))) for b in (1, 2, 5, 50))
+
+
+def test_a_boundary_that_is_set_is_not_asked_for(project):
+    far = {"x": axis(5, 40, 20), "y": axis(5, 40, 20)}
+    assert "Set grid.boundary" in project.write(grid=far).do("fit", "diagnose").verdict_text
+    boundary = write_geojson(project.folder / "area.geojson", [shapely.box(0, 0, 800, 800)])
+    text = project.write(grid=far | {"boundary": boundary}).do("diagnose").verdict_text
+    assert "extrapolation" in text and "grid.boundary" not in text
+
+
+def test_a_map_of_polluted_days_is_compared_with_those_days(project):
+    rng = np.random.default_rng(0)
+    days = [synthetic(8).assign(t=day, v=np.exp(2 * np.sin(day / 4) + rng.normal(0, 0.1, 8))) for day in range(24)]
+    grid = SMALL_GRID | {"t": axis(6, 1, 2)}
+    project.write(pd.concat(days), data={"time": "t", "transform": "log"}, grid=grid, sampler={"target_ess": 100})
+    run = project.do("fit", "predict", "diagnose")
+    assert run.predictions["mean"].mean() > 2 * pd.concat(days).v.mean() and "back-transformed" not in run.verdict_text

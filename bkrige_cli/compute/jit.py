@@ -22,7 +22,7 @@ _COMPILED_PACKAGES = ("compute", "sampler", "geometry", "covariance", "solvers",
 def _kernel_folder() -> Path | None:
     # Numba misses edits to a kernel's callees and constants in other files, and a cluster's nodes may differ in CPU.
     digest = hashlib.sha256(f"{numba.__version__} {llvmlite.binding.get_host_cpu_features().flatten()}".encode())
-    for path in sorted(path for name in _COMPILED_PACKAGES for path in PACKAGE.glob(f"{name}/*.py")):
+    for path in sorted(path for name in _COMPILED_PACKAGES for path in PACKAGE.glob(f"{name}/**/*.py")):
         digest.update(path.read_bytes())
     return cache_folder(f"kernels-{digest.hexdigest()[:16]}")
 
@@ -36,6 +36,8 @@ class _QuickCache(FunctionCache):
             rtsys.initialize(context)
             return self._load_overload(signature, context)
         except Exception:  # a damaged entry, or a Numba with other internals: compile afresh
+            with suppress(Exception):
+                self.flush()  # a damaged index would also keep the fresh code from being stored
             return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

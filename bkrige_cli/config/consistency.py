@@ -174,6 +174,9 @@ def _grid(keys: Keys) -> Iterator[Problem]:
         if isinstance(axis.start, str) and name != keys.data.time:
             yield ("grid", name, "start"), f"should be a number, not {axis.start!r}."
             return
+        if axis.months and not isinstance(axis.start, str):
+            yield ("grid", name, "step"), "can go by the calendar only along dates. Give a number."
+            return
     for name in axes.keys() - set(names):
         yield (
             ("grid", name),
@@ -196,7 +199,10 @@ def _grid(keys: Keys) -> Iterator[Problem]:
         yield ("grid",), too_many_cells(n_cells)
     elif keys.data.lonlat and len(keys.data.coordinates) == 2 and axes.keys() == set(names):
         longitude, latitude = (axes[name] for name in names[:2])
-        if float(latitude.start) < -90 or float(latitude.start) + latitude.step * (latitude.count - 1) > 90 + 1e-9:
+        if (
+            float(latitude.start) < -90
+            or float(latitude.start) + float(latitude.step) * (latitude.count - 1) > 90 + 1e-9
+        ):
             yield ("grid", names[1]), "goes beyond a pole. Keep latitudes within -90 to 90."
-        if longitude.step * (longitude.count - 1) >= 360:
+        if float(longitude.step) * (longitude.count - 1) >= 360:
             yield ("grid", names[0]), "goes round the globe more than once. Lower its count."

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from bkrige_cli import limits
 from bkrige_cli.config.consistency import Problem, inconsistencies
-from bkrige_cli.config.schema import AxisKeys, GridKeys, Keys, Section, section_in, table_keys
+from bkrige_cli.config.schema import AxisKeys, GridKeys, Keys, Section, raster_keys, section_in, table_keys
 from bkrige_cli.config.yaml_text import Document, KeyPath, parse_yaml
 from bkrige_cli.decoding import decode, read_bytes
 from bkrige_cli.errors import InputError
@@ -55,7 +55,8 @@ class Config:
         names = [data.file, keys.simulate.points, keys.predict.points, keys.grid.cells if keys.grid else None]
         names += [section.file for section in (data.blocks, data.linear, keys.predict.blocks) if section]
         names += [data.linear.weights if data.linear else None, *(other.file for other in data.secondary or ())]
-        names += [*data.rasters.values(), *((keys.grid.like, keys.grid.boundary) if keys.grid else ())]
+        names += [raster_keys(name).file for name in data.rasters.values()]
+        names += [*((keys.grid.like, keys.grid.boundary) if keys.grid else ())]
         names += [getattr(keys.simulate.regions, "file", None)]
         return [self.path(table_keys(name).file) for name in names if name]
 

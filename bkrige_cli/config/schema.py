@@ -1,5 +1,6 @@
 """The config's keys. docs/config.md and the JSON Schema are generated from the descriptions here."""
 
+import re
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
@@ -158,6 +159,29 @@ def table_keys(name: TableName) -> TableKeys:
     return TableKeys(file=name) if isinstance(name, str) else name
 
 
+class RasterKeys(Section):
+    file: str = key(..., "The raster's path.")
+    band: Annotated[Annotated[int, Field(ge=1)] | str, Field(union_mode="left_to_right")] | None = key(
+        None, "Its band's number, from 1, or name; for NetCDF, the variable. Default: the first, or each date's own."
+    )
+
+
+RasterName = str | RasterKeys
+
+
+def _path_or_raster(value: Any, _: Any) -> Any:
+    if not isinstance(value, RasterName | dict):
+        raise ValueError(f"should be a path, or {{file: ..., band: ...}}, not {value!r}")
+    return RasterKeys.model_validate(value) if isinstance(value, dict) else value
+
+
+RasterSetting = Annotated[RasterName, WrapValidator(_path_or_raster)]
+
+
+def raster_keys(name: RasterName) -> RasterKeys:
+    return RasterKeys(file=name) if isinstance(name, str) else name
+
+
 class BlockKeys(Section):
     file: TableSetting = key(..., "A GIS file of polygons, or a table with `<coordinate>_min` and `<coordinate>_max`.")
     id: str | None = key(None, "The column that names each in the results. Default: they are numbered, as `region`.")
@@ -217,12 +241,14 @@ class DataKeys(Section):
         validate_default=True,
     )
     error_sd: ErrorSetting | None = key(None, "Known measurement error on the model's scale: a number or a column.")
-    missing: Codes = key([], "Extra no-data codes, such as -9999.")
+    missing: Codes = key([], "Extra no-data codes, such as -9999, in tables and rasters.")
     lonlat: bool = key(False, "The coordinates are longitude and latitude in degrees; scales are then in km.")
     crs: str | None = key(None, "The working CRS, such as EPSG:32722, which outputs carry. Default: that of the files.")
     source_crs: str | None = key(None, "The CRS of points in tables, when that is not the working one.")
     layer: str | None = key(None, "The layer of `data.file`, when it has several.")
-    rasters: dict[str, str] = key({}, "Covariates that are read from rasters, such as `{height: dem.tif}`.")
+    rasters: dict[str, RasterSetting] = key(
+        {}, "Covariates that are read from rasters, such as `{height: dem.tif, red: {file: image.tif, band: 3}}`."
+    )
     blocks: BlockSetting | None = key(None, "Means over the grid cells whose centres lie in [min, max).")
     linear: LinearKeys | None = key(None, "Any weighted sums of the field, z = Hy.")
     decimal: Literal["point", "comma", ".", ","] | None = key(
@@ -241,7 +267,9 @@ class DataKeys(Section):
 
     time: str | None = key(None, "A column of dates, counted in days, or of numbers.")
     date_format: str | None = key(
-        None, "For dates such as 03/04/2005: `%d/%m/%Y` or `%m/%d/%Y`, or any form of strptime."
+        None,
+        "For dates such as 03/04/2005: `%d/%m/%Y`, `%m/%d/%Y` or any form of strptime. `spreadsheet` for serial "
+        "dates, and `number` for times that are no dates.",
     )
     secondary: list[SecondaryKeys] | None = key(None, "Up to three other variables, to cokrige with.", max_length=3)
 
@@ -326,10 +354,25 @@ Start = Annotated[
 ]
 
 
+_CALENDAR_STEP = r"^([1-9][0-9]{0,2})? ?(month|year)s?$"
+AxisStep = Annotated[
+    Positive | Annotated[str, Field(pattern=_CALENDAR_STEP)],
+    Field(union_mode="left_to_right"),
+    _one_message("a number above 0 or, for dates, such as 1 month or 5 years"),
+]
+
+
 class AxisKeys(Section):
     start: Start = key(..., "The centre of the first cell; for time, a number or an ISO date.")
-    step: Positive = key(..., "The distance between centres.")
+    step: AxisStep = key(..., "The distance between centres. For dates it is in days, or such as `1 month`, `5 years`.")
     count: Count = key(..., "The number of cells.", ge=1)
+
+    @property
+    def months(self) -> int:
+        """In a step of the calendar; 0 for a plain one."""
+        if not (found := re.fullmatch(_CALENDAR_STEP, str(self.step))):
+            return 0
+        return int(found[1] or 1) * {"month": 1, "year": 12}[found[2]]
 
 
 def _size_or_axis(value: Any, _: Any) -> Any:

@@ -76,9 +76,8 @@ def left_out(ensemble: Ensemble, executor: Executor) -> Iterator[LeftOut]:
 
 def all_scores(part: LeftOut) -> tuple[Ints, Columns]:
     predictive = part.predictive
-    columns = Statistics().of(predictive) | pointwise_scores(
-        predictive, part.observed, part.rows, predictive.transform.ceiling
-    )
+    columns = Statistics().of(predictive)
+    columns |= pointwise_scores(predictive, part.observed, part.rows, columns["mean"], predictive.transform.ceiling)
     efficiency = 1 / (predictive.weights**2).sum(axis=1) / predictive.weights.shape[1]
     return part.rows, columns | {"pareto_k": pareto_k(part.ratios), "efficiency": efficiency}
 

@@ -111,7 +111,7 @@ class Prediction:
         assert self.observed is not None
         observed = self.observed.take(items)
         known = replace(observed, values=np.where(np.isnan(observed.values), means, observed.values))
-        columns = pointwise_scores(measured, known, items, self.ensemble.transform.ceiling)
+        columns = pointwise_scores(measured, known, items, means, self.ensemble.transform.ceiling)
         is_certain = self._is_certain(items, observed)
         columns["pit"][is_certain] = columns["log_score"][is_certain] = np.nan
         return columns | {"observed": observed.values}

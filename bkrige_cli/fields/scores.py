@@ -9,8 +9,9 @@ from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.fields.summaries import Columns, Distribution
 
 _NORMAL_SCORES = np.linspace(-4, 4, 65)
+_MIDDLE_LEVEL, _TAIL_LEVEL = np.searchsorted(_NORMAL_SCORES, [0, 1.5])  # the 50% and 93% quantiles
 _GOLDEN = (5**0.5 - 1) / 2
-SCORE_COLUMNS = ("observed", "pit", "crps", "log_score", "bound")
+SCORE_COLUMNS = ("observed", "pit", "crps", "log_score", "bound", "best_guess")
 _COMPARED = ("rmse", "mae", "crps", "log_score")
 
 
@@ -33,7 +34,9 @@ def transformed_probabilities(distribution: Distribution, observed: Observed, it
     return np.select([sides < 0, sides > 0], [places * below, below + places * (1 - below)], below)
 
 
-def pointwise_scores(distribution: Distribution, observed: Observed, items: Ints, ceiling: float = np.inf) -> Columns:
+def pointwise_scores(
+    distribution: Distribution, observed: Observed, items: Ints, means: Floats, ceiling: float = np.inf
+) -> Columns:
     """CRPS is twice the pinball loss integrated over levels; the log score is the log density, so higher is better.
 
     For a bound, the log score is its log probability, and a prediction that obeys it has no error.
@@ -47,7 +50,15 @@ def pointwise_scores(distribution: Distribution, observed: Observed, items: Ints
         "crps": 2 * (errors * (levels - (errors < 0))) @ special.softmax(-(_NORMAL_SCORES**2) / 2),
         "log_score": distribution.log_score(observed.values, distribution.sides_of(observed.values, observed.sides)),
         "bound": observed.sides,
+        "best_guess": _best_guesses(means, quantiles),
     }
+
+
+def _best_guesses(means: Floats, quantiles: Floats) -> Floats:
+    """What errors are measured from: the mean; or the median, where the mean is made by the far tail alone."""
+    is_tail_made = ~(means <= quantiles[:, _TAIL_LEVEL]) & (quantiles[:, _TAIL_LEVEL] > 0)
+    is_tail_made &= quantiles[:, _TAIL_LEVEL] > quantiles[:, _MIDDLE_LEVEL]
+    return np.where(is_tail_made, quantiles[:, _MIDDLE_LEVEL], means)
 
 
 def _beyond_bounds(errors: Floats, sides: Ints) -> Floats:
@@ -93,5 +104,14 @@ def compare(first: Columns, second: Columns) -> dict[str, dict[str, float]]:
 
 
 def _pointwise(columns: Columns, name: str) -> Floats:
-    errors = np.abs(_beyond_bounds(columns["observed"] - columns["mean"], columns["bound"]))
+    errors = np.abs(_beyond_bounds(columns["observed"] - columns["best_guess"], columns["bound"]))
     return {"rmse": errors**2, "mae": errors}.get(name, columns.get(name, errors))
+
+
+def heavy_tail_warning(columns: Columns) -> str | None:
+    if not (count := int((np.isfinite(columns["observed"]) & (columns["best_guess"] < columns["mean"])).sum())):
+        return None
+    return (
+        f"At {count:,} place(s) the upper tail is so heavy that there is no useful mean, so MAE and RMSE are those of "
+        "the median there. Prefer the quantiles."
+    )

@@ -48,13 +48,17 @@ class UnconditionalField:
         if grid is not None:
             ends = np.array([0, n_own - 1])
             own_sites = frame.sites(grid.centres(ends if self._grid else np.arange(n_own)))
-        self._corner, self._steps = own_sites[0], frame.site_steps(grid.steps) if grid else ()
+        self._corner = own_sites[0]
+        self._offsets = frame.site_offsets([grid.offsets(k) for k in range(len(grid.counts))]) if grid else []
+        steps: Floats | tuple[()] = (
+            np.concatenate(frame.site_offsets([np.array([step]) for step in grid.steps])) if grid else ()
+        )
         self._sites = np.concatenate([own_sites[: 0 if self._grid else None], node_sites[others]])
 
         sides = np.ptp(np.concatenate([own_sites, node_sites]), axis=0)
         extent, n_axes = float(np.linalg.norm(sides)), len(frame.centre)
         spacing = extent / (10 * (len(node_sites) if self._grid else self.n_locations) ** (1 / n_axes))
-        spacing = min(spacing, *self._steps) if self._grid else spacing
+        spacing = min(spacing, *steps) if self._grid else spacing
         self.domain, self._is_flat = Domain(extent, spacing), sides == 0
         self._distinct: dict[bytes, tuple[Floats, Ints]] = {}
 
@@ -91,5 +95,5 @@ class UnconditionalField:
             at_sites = waves.at(self._sites)
         if self._grid is None:
             return at_sites
-        on_grid = waves.on_grid(self._corner, self._steps, self._grid.counts, dtype)
+        on_grid = waves.on_grid(self._corner, self._offsets, dtype)
         return np.concatenate([on_grid, at_sites])

@@ -67,17 +67,20 @@ class Waves:
     def at(self, sites: Floats) -> Floats:
         return _sum_waves(self.frequencies, self.amplitudes, self.phases, sites)
 
-    def on_grid(self, corner: Floats, steps: tuple[float, ...], counts: tuple[int, ...], dtype: type = float) -> Floats:
-        """Values at corner + index * step, flat, with x fastest. `dtype` is that of the products."""
-        n_segments = -(-counts[0] // _ROW_LENGTH)
-        length = -(-counts[0] // n_segments)
-        axes = [length * steps[0] * np.arange(n_segments), *(s * np.arange(c) for s, c in zip(steps[1:], counts[1:]))]
+    def on_grid(self, corner: Floats, offsets: list[Floats], dtype: type = float) -> Floats:
+        """Values at the corner plus an offset along each axis, flat, with x fastest.
+
+        The offsets along x must be evenly spaced. `dtype` is that of the products.
+        """
+        n_columns = len(offsets[0])
+        n_segments = -(-n_columns // _ROW_LENGTH)
+        length = -(-n_columns // n_segments)
+        axes = [offsets[0][::length], *offsets[1:]]
         row_starts = np.tile(corner, (math.prod(map(len, axes)), 1))
         for k, values in enumerate(np.meshgrid(*axes[::-1], indexing="ij")[::-1]):
             row_starts[:, k] += values.ravel()
-        along = np.outer(
-            np.arange(length), -steps[0] * np.eye(len(corner))[0]
-        )  # negated: cos(a + b) = cos a cos -b + sin a sin -b
+        # Negated, since cos(a + b) = cos a cos -b + sin a sin -b.
+        along = np.outer(-offsets[0][:length], np.eye(len(corner))[0])
         field = np.zeros((len(row_starts), length))
         for waves in spans(len(self.phases), _WAVES_PER_PRODUCT):
             frequencies, ones = self.frequencies[:, waves].copy(), np.ones(waves.stop - waves.start)
@@ -85,7 +88,7 @@ class Waves:
             for rows in spans(len(row_starts), _ROW_LENGTH):
                 outer = _cosines_and_sines(frequencies, self.amplitudes[waves], self.phases[waves], row_starts[rows])
                 field[rows] += outer.astype(dtype, copy=False) @ inner.T
-        return field.reshape(-1, n_segments * length)[:, : counts[0]].ravel()
+        return field.reshape(-1, len(axes[0]) * length)[:, :n_columns].ravel()
 
 
 def _directions(n: int, d: int, rng: np.random.Generator) -> Floats:

@@ -1,8 +1,20 @@
 """Coordinate reference systems, through pyproj, which is never let onto a network."""
 
+import math
+from functools import cache
 from typing import Any
 
+import numpy as np
+
+from bkrige_cli.arrays import Floats
 from bkrige_cli.errors import InputError, missing_extra
+from bkrige_cli.geometry import longitude
+
+WGS84 = "EPSG:4326"
+MOST_DISTORTION = 0.03  # the share by which a length on the map may differ from that on the ground
+N_DISTORTION_PROBES = 200
+PROBE_METRES = 10.0
+UTM_LATITUDES = (-80, 84)
 
 
 def parsed(crs: str, owner: str) -> Any:
@@ -23,3 +35,69 @@ def linear_units(crs: str | None) -> str | None:
         return None
     name = found.axis_info[0].unit_name
     return {"metre": "m", "kilometre": "km", "foot": "ft", "US survey foot": "ft"}.get(name, name)
+
+
+@cache
+def is_in_degrees(crs: str) -> bool:
+    """Some geographic systems count in grads."""
+    found = parsed(crs, "data.crs")
+    return found.is_geographic and math.isclose(found.axis_info[0].unit_conversion_factor, math.radians(1))
+
+
+def horizontal_metres(crs: str | None) -> float | None:
+    """In a unit of x and y; None if they are no lengths."""
+    if crs is None or (found := parsed(crs, "data.crs")).is_geographic or not found.axis_info:
+        return None
+    return float(found.axis_info[0].unit_conversion_factor)
+
+
+def vertical_metres(crs: str | None) -> float | None:
+    """In a unit of height; None if the CRS has no vertical axis."""
+    axes = parsed(crs, "data.crs").axis_info if crs else []
+    return float(axes[2].unit_conversion_factor) if len(axes) > 2 else None
+
+
+def stretches(points: Floats, crs: str) -> tuple[float, float]:
+    """The least and the greatest length on the map of a unit length on the ground, in any direction at the points.
+
+    They are the extremes of Tissot's indicatrix, from short steps along x and y. Both are one where that is unknown.
+    """
+    import pyproj
+
+    found = parsed(crs, "data.crs")
+    if not found.is_projected:
+        return 1.0, 1.0
+    try:
+        to_degrees = pyproj.Transformer.from_crs(found, WGS84, always_xy=True)
+    except pyproj.exceptions.ProjError:  # as on another planet
+        return 1.0, 1.0
+    extremes = [*points.argmin(axis=0), *points.argmax(axis=0)]
+    probes = np.vstack([points[extremes], points[:: 1 + len(points) // N_DISTORTION_PROBES]])
+    start = to_degrees.transform(*probes.T)
+    on_ground = []
+    for step in np.eye(2) * PROBE_METRES / found.axis_info[0].unit_conversion_factor:
+        azimuths, _, metres = pyproj.Geod(ellps="WGS84").inv(*start, *to_degrees.transform(*(probes + step).T))
+        on_ground.append(metres * np.array([np.sin(np.radians(azimuths)), np.cos(np.radians(azimuths))]))
+    jacobians = np.transpose(on_ground, (2, 1, 0)) / PROBE_METRES
+    jacobians = jacobians[np.isfinite(jacobians).all(axis=(1, 2))]
+    shrinkages = np.linalg.svd(jacobians, compute_uv=False)
+    if not shrinkages.size or not shrinkages.min() > 0:
+        return 1.0, 1.0
+    return float(1 / shrinkages.max()), float(1 / shrinkages.min())
+
+
+def is_distorted(points: Floats, crs: str) -> bool:
+    return any(abs(stretch - 1) > MOST_DISTORTION for stretch in stretches(points, crs))
+
+
+def local_systems(degrees: Floats) -> list[str]:
+    """Projections for longitudes and latitudes (n, 2): their UTM zone, and then one centred on them."""
+    centre = float(longitude.east_of(np.array(longitude.middle(degrees[:, 0])), -longitude.HALF_TURN))
+    latitude = (degrees[:, 1].min() + degrees[:, 1].max()) / 2
+    if longitude.surround_a_pole(degrees, beyond=0):
+        centre, latitude = 0.0, math.copysign(longitude.POLE, latitude)
+    own = f"+proj=laea +lat_0={latitude:.1f} +lon_0={centre:.1f} +datum=WGS84 +units=m"
+    if not UTM_LATITUDES[0] <= latitude <= UTM_LATITUDES[1]:
+        return [own]
+    zone = int((centre + longitude.HALF_TURN) // 6) + 1
+    return [f"EPSG:{(32600 if latitude >= 0 else 32700) + zone}", own]

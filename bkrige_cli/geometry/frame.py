@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bkrige_cli.arrays import Floats
+from bkrige_cli.geometry import longitude
 
 EARTH_RADIUS_KM = 6371.0088
 
@@ -28,11 +29,7 @@ class Frame:
             return cls(np.append(space.centre, (times.min() + times.max()) / 2), lonlat, float(pace))
         centre = (coordinates.min(axis=0) + coordinates.max(axis=0)) / 2
         if lonlat:
-            # The seam goes in the widest gap between longitudes, wherever the date line is.
-            longitudes = np.sort(coordinates[:, 0] % 360)
-            gaps = np.diff(longitudes, append=longitudes[0] + 360)
-            middle = (longitudes[gaps.argmax()] + gaps.max() / 2 + 180) % 360
-            centre[0] = middle - 360 * (coordinates[:, 0].min() < 0 and middle > 180)
+            centre[0] = longitude.middle(coordinates[:, 0])
         return cls(centre, lonlat)
 
     @property
@@ -55,10 +52,7 @@ class Frame:
 
     def unwrap(self, coordinates: Floats) -> Floats:
         """Coordinates with longitudes made continuous across the data."""
-        if not self.lonlat:
-            return coordinates
-        turns = np.rint((coordinates[:, 0] - self.centre[0]) / 360)
-        return np.column_stack([coordinates[:, 0] - 360 * turns, coordinates[:, 1:]])
+        return longitude.near(coordinates, self.centre[0]) if self.lonlat else coordinates
 
     def sites(self, coordinates: Floats) -> Floats:
         sites = np.zeros((len(coordinates), self.n_site_columns))
@@ -69,15 +63,15 @@ class Frame:
             sites[:, self.n_space_columns] = self.pace * (coordinates[:, -1] - self.centre[-1])
         return sites
 
-    def site_steps(self, steps: tuple[float, ...]) -> tuple[float, ...]:
-        """A planar grid's steps, as distances between sites."""
-        return steps if self.pace is None else (*steps[:-1], self.pace * steps[-1])
+    def site_offsets(self, offsets: list[Floats]) -> list[Floats]:
+        """Offsets along each axis of a planar grid, as distances between sites."""
+        return offsets if self.pace is None else [*offsets[:-1], self.pace * offsets[-1]]
 
     def _on_globe(self, coordinates: Floats) -> Floats:
-        longitude = np.radians(self.unwrap(coordinates)[:, 0] - self.centre[0])
+        bearing = np.radians(self.unwrap(coordinates)[:, 0] - self.centre[0])
         latitude, tilt = np.radians(coordinates[:, 1]), np.radians(self.centre[1])
-        outward, polar = np.cos(latitude) * np.cos(longitude), np.sin(latitude)
-        east = np.cos(latitude) * np.sin(longitude)
+        outward, polar = np.cos(latitude) * np.cos(bearing), np.sin(latitude)
+        east = np.cos(latitude) * np.sin(bearing)
         north = polar * np.cos(tilt) - outward * np.sin(tilt)
         up = polar * np.sin(tilt) + outward * np.cos(tilt) - 1
         return EARTH_RADIUS_KM * np.column_stack([east, north, up])

@@ -2,11 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.geometry import longitude
 from bkrige_cli.geometry.frame import EARTH_RADIUS_KM
+from bkrige_cli.geometry.time_axis import months_later
 
 ON_CENTRE = 1e-7  # of a step
 
@@ -34,6 +37,8 @@ class Grid:
         return EARTH_RADIUS_KM**2 * np.radians(self.steps[0]) * np.diff(np.sin(np.radians(edges)))[:, 0]
 
     def first_axes(self, n_axes: int) -> "Grid":
+        if n_axes == len(self.counts):
+            return self
         return Grid(self.starts[:n_axes], self.steps[:n_axes], self.counts[:n_axes], self.periodic_x)
 
     def repeated(self, cells: Ints, n_axes: int) -> Ints:
@@ -41,27 +46,35 @@ class Grid:
         n_each = math.prod(self.counts[:n_axes])
         return (n_each * np.arange(self.n_cells // n_each)[:, None] + cells).ravel()
 
+    def offsets(self, dimension: int) -> Floats:
+        """Of each centre along an axis, from the first."""
+        return self.steps[dimension] * np.arange(self.counts[dimension])
+
     def axis(self, dimension: int) -> Floats:
-        return self.starts[dimension] + self.steps[dimension] * np.arange(self.counts[dimension])
+        return self.starts[dimension] + self.offsets(dimension)
 
     def indices(self, cells: Ints) -> Ints:
         """(n, d) positions along each axis, x first."""
         return np.column_stack(np.unravel_index(cells, self.shape)[::-1])
 
     def centres(self, cells: Ints) -> Floats:
-        return np.array(self.starts) + np.array(self.steps) * self.indices(cells)
+        return np.column_stack([self.axis(k)[places] for k, places in enumerate(self.indices(cells).T)])
 
     def locate(self, coordinates: Floats, tolerance: float = ON_CENTRE) -> Ints:
         """The cell whose centre lies within `tolerance` steps of each point, or -1."""
-        offsets = coordinates - self.starts
-        if self.periodic_x:
-            offsets[:, 0] = (offsets[:, 0] + self.steps[0] / 2) % 360 - self.steps[0] / 2
-        positions = offsets / self.steps
+        positions = self._positions(coordinates)
         nearest = np.rint(positions)
         is_near = (np.abs(positions - nearest) <= tolerance) & (nearest >= 0) & (nearest < self.counts)
         found = np.asarray(is_near.all(axis=1))
         indices = np.where(found[:, None], nearest, 0).astype(np.int64)
         return np.where(found, np.ravel_multi_index(tuple(indices.T[::-1]), self.shape), -1)
+
+    def _positions(self, coordinates: Floats) -> Floats:
+        """(n, d): how many steps each point lies from the first cell's centre."""
+        offsets = coordinates - self.starts
+        if self.periodic_x:
+            offsets[:, 0] = longitude.east_of(offsets[:, 0], -self.steps[0] / 2)
+        return offsets / self.steps
 
     def cells_within(self, lower: Floats, upper: Floats) -> Ints:
         """The cells whose centres lie in [lower, upper)."""
@@ -70,7 +83,8 @@ class Grid:
             # The nudge puts a centre that is on an edge, but for rounding, on the same side for both its blocks.
             offsets, width = self.axis(dimension) + ON_CENTRE * step - lower[dimension], (upper - lower)[dimension]
             if self.periodic_x and dimension == 0:
-                offsets, width = offsets % 360, width + 360 * (width < 0)
+                offsets = longitude.east_of(offsets, 0)
+                width = width + longitude.TURN if width < 0 else width
             inside.append(np.flatnonzero((offsets >= 0) & (offsets < width)))
         return np.ravel_multi_index(np.ix_(*inside[::-1]), self.shape).ravel()
 
@@ -79,3 +93,29 @@ class Grid:
         raster = np.full(self.n_cells, np.nan)
         raster[cells] = values
         return raster.reshape(self.shape)
+
+
+@dataclass(frozen=True)
+class CalendarGrid(Grid):
+    """A grid whose last axis goes by calendar months. Its last step is their mean length."""
+
+    months: int = 1  # in a step
+
+    def offsets(self, dimension: int) -> Floats:
+        if dimension < len(self.counts) - 1:
+            return super().offsets(dimension)
+        return months_later(self.starts[-1], self.months * np.arange(self.counts[-1])) - self.starts[-1]
+
+    def _positions(self, coordinates: Floats) -> Floats:
+        positions = super()._positions(coordinates)
+        nearest = np.rint(positions[:, -1]).astype(np.int64)
+        dates = months_later(self.starts[-1], self.months * nearest)
+        positions[:, -1] = nearest + (coordinates[:, -1] - dates) / self.steps[-1]
+        return positions
+
+
+def grid_from_stored(stored: dict[str, Any]) -> Grid:
+    """From `dataclasses.asdict` of either kind, after a passage through JSON."""
+    fields = {name: tuple(value) if isinstance(value, list) else value for name, value in stored.items()}
+    kind: Any = CalendarGrid if "months" in fields else Grid
+    return kind(**fields)

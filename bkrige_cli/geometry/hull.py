@@ -5,9 +5,11 @@ import math
 import numpy as np
 
 from bkrige_cli.arrays import Bools, Floats
+from bkrige_cli.geometry import longitude
 from bkrige_cli.geometry.grid import Grid
 
 N_DIRECTIONS = 720
+POLAR_LATITUDE = 55.0  # data beyond it that surround the pole have their hull in its own plane
 
 
 def hull_margin(points: Floats) -> float:
@@ -19,13 +21,33 @@ def hull_margin(points: Floats) -> float:
 def within_hull(grid: Grid, points: Floats) -> Bools:
     """Over the grid's first two axes, as (y, x). The cell that holds a datum is always within."""
     xs, ys = grid.axis(0), grid.axis(1)
+    least_margin = math.hypot(*grid.steps[:2]) / 2
+    if grid.periodic_x and longitude.surround_a_pole(points, POLAR_LATITUDE):
+        return _within_polar_hull(grid, points)
     if grid.periodic_x:
-        points = np.column_stack([(points[:, 0] - xs.mean() + 180) % 360 + xs.mean() - 180, points[:, 1]])
-    margin = max(hull_margin(points), math.hypot(*grid.steps[:2]) / 2)
+        points = longitude.together(longitude.near(points, xs.mean()))
+        xs = xs + longitude.turns_to(xs, (points[:, 0].min() + points[:, 0].max()) / 2)
+    normals, reaches = _bounding_lines(points, least_margin)
+    cosines, sines = normals.T
+    crossings = (reaches - np.outer(ys, sines)) / cosines  # of each row with each line
+    wests = crossings[:, cosines < 0].max(axis=1, keepdims=True)
+    easts = crossings[:, cosines > 0].min(axis=1, keepdims=True)
+    return (xs >= wests) & (xs <= easts)
+
+
+def _within_polar_hull(grid: Grid, points: Floats) -> Bools:
+    """Each meridian leaves the hull at one distance from the pole."""
+    pole = math.copysign(longitude.POLE, points[0, 1])
+    normals, reaches = _bounding_lines(longitude.seen_from_pole(points, pole), grid.steps[1])
+    bearings = np.radians(grid.axis(0))
+    approaches = np.column_stack([np.cos(bearings), np.sin(bearings)]) @ normals.T
+    exits = 1 / (approaches / reaches).max(axis=1)
+    return np.abs(pole - grid.axis(1))[:, None] <= exits
+
+
+def _bounding_lines(points: Floats, least_margin: float) -> tuple[Floats, Floats]:
+    """Unit normals (k, 2) and reaches (k,): the hull is where normals @ point <= reaches."""
     angles = (np.arange(N_DIRECTIONS) + 0.5) * 2 * np.pi / N_DIRECTIONS
-    cosines, sines = np.cos(angles), np.sin(angles)
-    reaches = np.array([(points @ direction).max() for direction in np.column_stack([cosines, sines])]) + margin
-    ends = (reaches - np.outer(ys, sines)) / cosines  # where each row crosses each line that bounds the hull
-    return (xs >= ends[:, cosines < 0].max(axis=1, keepdims=True)) & (
-        xs <= ends[:, cosines > 0].min(axis=1, keepdims=True)
-    )
+    normals = np.column_stack([np.cos(angles), np.sin(angles)])
+    reaches = np.array([(points @ normal).max() for normal in normals])
+    return normals, reaches + max(hull_margin(points), least_margin)

@@ -4,9 +4,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bkrige_cli.arrays import Floats
+from bkrige_cli.arrays import Floats, Ints
 
 SECONDS_PER_DAY = 86_400
+DAYS_PER_MONTH = 365.2425 / 12  # on average
+
+
+def calendar_periods(days: Floats, unit: str) -> Ints:
+    """The number of the day (D), month (M) or year (Y) that holds each time, counted from 1970."""
+    whole_days = np.floor(np.asarray(days) + 0.5 / SECONDS_PER_DAY).astype(np.int64)
+    return whole_days.astype("datetime64[D]").astype(f"datetime64[{unit}]").astype(np.int64)
+
+
+def months_later(start: float, n_months: Ints) -> Floats:
+    """The same day and hour in other months, or the last day of one that is too short. A last day stays a last day."""
+
+    def first_day(months: Ints) -> Ints:
+        return np.asarray(months).astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
+
+    month = calendar_periods(np.array(start), "M")
+    day = calendar_periods(np.array(start), "D")
+    last_days = first_day(month + n_months + 1) - 1
+    if day == first_day(month + 1) - 1:
+        return last_days + (start - day)
+    return np.minimum(first_day(month + n_months) + day - first_day(month), last_days) + (start - day)
 
 
 @dataclass(frozen=True)

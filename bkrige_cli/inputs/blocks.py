@@ -10,6 +10,7 @@ from bkrige_cli import limits
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.config.schema import BlockKeys
 from bkrige_cli.errors import InputError, listed
+from bkrige_cli.geometry import longitude
 from bkrige_cli.inputs import polygons
 from bkrige_cli.inputs.domain import Domain
 from bkrige_cli.inputs.projection import extent
@@ -48,7 +49,7 @@ class Blocks:
             raise InputError(
                 f"{table.name}: polygons need two coordinates. Give a table of {listed(sources.bound_names)}."
             )
-        return cls(table, rows, None, polygons.polygons_of(table, sources.crs)[rows], keys.id)
+        return cls(table, rows, None, sources.polygons(table)[rows], keys.id)
 
     @property
     def ids(self) -> dict[str, Floats]:
@@ -116,14 +117,19 @@ class Blocks:
 
     def _note_overhang(self, domain: Domain) -> None:
         grid = domain.grid
-        bounds = (
-            np.array([shape.bounds for shape in self.shapes])[:, [0, 2, 1, 3]] if self.bounds is None else self.bounds
-        )
-        starts, steps, counts = (
-            np.array(own[: bounds.shape[1] // 2]) for own in (grid.starts, grid.steps, grid.counts)
-        )
-        beyond = (bounds[:, ::2] <= starts - steps) | (bounds[:, 1::2] > starts + steps * (counts + 1e-6))
-        if len(cut := self.rows[beyond[:, grid.periodic_x :].any(axis=1)]):
-            domain.sources.notes.append(
-                str(self.table.error(cut, "reaches beyond the grid; only its cells on the grid are averaged."))
-            )
+        if self.bounds is None:
+            bounds = np.array([shape.bounds for shape in self.shapes])
+            lows, highs = bounds[:, :2], bounds[:, 2:]
+        else:
+            lows, highs = self.bounds[:, ::2].copy(), self.bounds[:, 1::2].copy()
+        if grid.periodic_x:
+            highs[highs[:, 0] < lows[:, 0], 0] += longitude.TURN
+            turns = longitude.turns_to((lows[:, 0] + highs[:, 0]) / 2, grid.axis(0).mean())
+            lows[:, 0] += turns
+            highs[:, 0] += turns
+        starts, steps, counts = np.array([grid.starts, grid.steps, grid.counts])[:, : lows.shape[1]]
+        beyond = (lows <= starts - steps) | (highs > starts + steps * (counts + 1e-6))
+        if grid.periodic_x and grid.counts[0] >= longitude.cells_in_a_turn(grid.steps[0]):
+            beyond[:, 0] = False
+        if len(cut := self.rows[beyond.any(axis=1)]):
+            self.table.note(cut, "reaches beyond the grid; only its cells on the grid are averaged.")

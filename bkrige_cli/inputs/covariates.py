@@ -9,10 +9,13 @@ import numpy as np
 from bkrige_cli import limits
 from bkrige_cli.arrays import Bools, Floats, Ints
 from bkrige_cli.errors import InputError, listed
-from bkrige_cli.geometry.crs import parsed
+from bkrige_cli.geometry import longitude
+from bkrige_cli.geometry.crs import is_in_degrees
 from bkrige_cli.inputs.projection import extent, reprojected
+from bkrige_cli.inputs.raster_files import raster_named
 from bkrige_cli.inputs.sources import Sources
 from bkrige_cli.model.identifiability import SPARE_ROWS
+from bkrige_cli.tables.codes import code_warning, likely_codes, numeric_codes
 from bkrige_cli.tables.rasters import Raster
 from bkrige_cli.tables.table import Table
 
@@ -41,7 +44,7 @@ class CovariateReader:
         config, found = self.sources.config, {}
         for name in config.keys.model.covariates:
             if file := config.keys.data.rasters.get(column := function_and_column(name)[1]):
-                found[name] = Raster.at(config.path(file), f"data.rasters.{column}")
+                found[name] = raster_named(config, file, f"data.rasters.{column}")
                 self.sources.note_crs(str(found[name].path), found[name].crs)
         return found
 
@@ -79,32 +82,55 @@ class CovariateReader:
         }
 
     def of_rasters(self, places: Floats, are_data: bool = False) -> Covariates:
-        found = {}
-        for name, raster in self.rasters.items():
-            points = reprojected(places[:, :2], self.sources.crs, raster.crs, str(raster.path))
-            if self.sources.config.keys.data.lonlat and (
-                raster.crs is None or parsed(raster.crs, raster.role).is_geographic
-            ):
-                west = raster.corners[:, 0].min()
-                points = np.column_stack([(points[:, 0] - west) % 360 + west, points[:, 1]])
-            if are_data and not raster.holds(points).any():
-                raise InputError(
-                    f"{raster.path} ({raster.role}) misses the data: it covers {extent(raster.corners)}, and they "
-                    f"{extent(points)}. Check the CRS of each, and the order of data.coordinates."
+        """`places` have any time last."""
+        return {name: self._of_raster(name, raster, places, are_data) for name, raster in self.rasters.items()}
+
+    def _of_raster(self, name: str, raster: Raster, places: Floats, are_data: bool) -> Floats:
+        keys, notes = self.sources.config.keys, self.sources.notes
+        points = reprojected(places[:, :2], self.sources.crs, raster.crs, str(raster.path))
+        if is_in_degrees(raster.crs) if raster.crs else keys.data.lonlat:
+            points = np.column_stack([longitude.east_of(points[:, 0], raster.corners[:, 0].min()), points[:, 1]])
+        if are_data and not raster.holds(points).any():
+            raise InputError(
+                f"{raster.name} misses the data: it covers {extent(raster.corners)}, and they {extent(points)}. Check "
+                "the CRS of each, and the order of data.coordinates."
+            )
+        values = raster.values(points, self._steps(raster, places, are_data), numeric_codes(keys.data.missing))
+        if name in keys.model.categorical:
+            levels, level_of = np.unique(values, return_inverse=True)
+            return np.array(["" if np.isnan(level) else f"{level:.10g}" for level in levels], str)[level_of]
+        function, column = function_and_column(name)
+        notes += [f"{raster.path}: {code_warning(code, column)}" for code in likely_codes(values)]
+        if function is None:
+            return values
+        results = _applied(function, values)
+        if n_outside := np.isfinite(values).sum() - np.isfinite(results).sum():
+            notes.append(
+                f"{raster.path}: {name} needs values {_FUNCTIONS[function][1]}, so {n_outside:,} place(s) have none."
+            )
+        return results
+
+    def _steps(self, raster: Raster, places: Floats, are_data: bool) -> Ints | None:
+        """The band for each place, if both have times of one kind."""
+        time, times = self.sources.time, raster.times
+        if not (time and times and time.is_dated == times.is_dated):
+            if len(raster.bands) > 1:
+                why = "are steps in time, but the data have no such times" if times else "have no dates"
+                self.sources.notes.append(
+                    f"{raster.name}: its {len(raster.bands):,} bands {why}, so the first is used. Choose one with "
+                    "{file: ..., band: NUMBER}."
                 )
-            values, function = raster.values(points), function_and_column(name)[0]
-            if function:
-                values, n_outside = _applied(function, values), np.isfinite(values).sum()
-                if n_outside := n_outside - np.isfinite(values).sum():
-                    self.sources.notes.append(
-                        f"{raster.path}: {name} needs values {_FUNCTIONS[function][1]}, so {n_outside:,} place(s) "
-                        "have none."
-                    )
-            if name in self.sources.config.keys.model.categorical:
-                levels, level_of = np.unique(values, return_inverse=True)
-                values = np.array(["" if np.isnan(level) else f"{level:.10g}" for level in levels], str)[level_of]
-            found[name] = values
-        return found
+            return None
+        steps = times.steps_at(places[:, -1])
+        if len(missed := np.unique(places[(steps < 0) & np.isfinite(places[:, -1]), -1])):
+            first, last = time.labels(np.sort(times.stamps)[[0, -1]])
+            problem = (
+                f"{raster.name} runs from {first} to {last}, and has no band for {listed(time.labels(missed), 3)}."
+            )
+            if are_data and (steps < 0).all():
+                raise InputError(f"{problem} Give a raster of the data's times, or choose one band for them all.")
+            self.sources.notes.append(problem)
+        return steps
 
     def complete(self, table: Table, rows: Ints, covariates: Covariates) -> Covariates:
         """Those of some rows, which must all have them, and at targets only levels that the data have."""

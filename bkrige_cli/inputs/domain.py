@@ -1,7 +1,7 @@
 """The grid, from its keys, a raster, a step or its cells; and which of its cells are unmasked."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,12 +12,15 @@ from bkrige_cli.arrays import Bools, Floats, Ints
 from bkrige_cli.config.consistency import too_many_cells
 from bkrige_cli.config.schema import GridKeys
 from bkrige_cli.errors import InputError, listed
+from bkrige_cli.geometry import longitude
 from bkrige_cli.geometry.frame import Frame
-from bkrige_cli.geometry.grid import Grid
-from bkrige_cli.geometry.hull import hull_margin, within_hull
+from bkrige_cli.geometry.grid import CalendarGrid, Grid
+from bkrige_cli.geometry.hull import POLAR_LATITUDE, hull_margin, within_hull
+from bkrige_cli.geometry.time_axis import DAYS_PER_MONTH
 from bkrige_cli.inputs import polygons
 from bkrige_cli.inputs.covariates import CovariateReader, Covariates, is_absent
 from bkrige_cli.inputs.projection import are_alike, extent
+from bkrige_cli.inputs.raster_files import raster_named
 from bkrige_cli.inputs.sources import Sources
 from bkrige_cli.tables.dates import days
 from bkrige_cli.tables.rasters import Raster
@@ -49,12 +52,15 @@ class Cells(NamedTuple):
 class Domain:
     sources: Sources
     covariates: CovariateReader
-    footprint: list[Floats] = field(default_factory=list)  # the data's positions in space, as they are read
 
     @property
     def keys(self) -> GridKeys:
         assert self.sources.config.keys.grid is not None
         return self.sources.config.keys.grid
+
+    @property
+    def _lonlat(self) -> bool:
+        return self.sources.config.keys.data.lonlat
 
     @cached_property
     def grid(self) -> Grid:
@@ -64,7 +70,12 @@ class Domain:
             for k, name in enumerate([*sources.coordinate_names, *sources.time_names])
         ]
         starts, steps, counts = zip(*((float(start), float(step), int(count)) for start, step, count in axes))
-        grid = Grid(starts, steps, counts, periodic_x=sources.config.keys.data.lonlat)
+        months = max((axis.months for axis in given.values()), default=0)
+        grid = (
+            CalendarGrid(starts, steps, counts, self._lonlat, months)
+            if months
+            else Grid(starts, steps, counts, self._lonlat)
+        )
         if grid.n_cells > limits.MAX_GRID_CELLS:
             raise InputError(
                 f"grid {too_many_cells(grid.n_cells)}"
@@ -82,9 +93,8 @@ class Domain:
         """Its polygons, or None."""
         if self.keys.boundary in (None, "hull"):
             return None
-        shapes = polygons.polygons_of(
-            table := self.sources.table(self.keys.boundary, "grid.boundary", ()), self.sources.crs
-        )
+        table = self.sources.table(self.keys.boundary, "grid.boundary", ())
+        shapes = self.sources.polygons(table)
         self._check_meets_data(polygons.corners(shapes), f"{table.name} (grid.boundary)")
         return shapes
 
@@ -139,13 +149,15 @@ class Domain:
 
     @cached_property
     def _data(self) -> Floats:
-        points, lonlat = np.concatenate(self.footprint), self.sources.config.keys.data.lonlat
+        points, lonlat = np.concatenate(self.sources.footprint), self.sources.config.keys.data.lonlat
         return Frame.around(points, lonlat).unwrap(points)
 
     def _check_meets_data(self, box: Floats, name: str) -> None:
         low, high = self._data[:, :2].min(axis=0), self._data[:, :2].max(axis=0)
-        turns = [np.array([turn, 0]) for turn in ((0, -360, 360) if self.sources.config.keys.data.lonlat else (0,))]
-        if not any(((box.min(axis=0) + turn <= high) & (box.max(axis=0) + turn >= low)).all() for turn in turns):
+        meets = (box.min(axis=0) <= high) & (box.max(axis=0) >= low)
+        if self._lonlat:
+            meets[0] = bool(longitude.turns_that_meet(box[:, 0].min(), box[:, 0].max(), low[0], high[0]))
+        if not meets.all():
             raise InputError(
                 f"{name} misses the data: it covers {extent(box)}, and they {extent(self._data)}. Check the CRS of "
                 "each, and the order of data.coordinates."
@@ -156,31 +168,41 @@ class Domain:
         if time and name == time.name and time.is_dated != isinstance(keys.start, str):
             wanted = "a date such as 2005-02-01" if time.is_dated else "a number"
             raise InputError(f"grid.{name}.start should be {wanted}, as the data's times are.")
-        return Axis(days(keys.start) or 0.0 if isinstance(keys.start, str) else keys.start, keys.step, keys.count)
+        start = days(keys.start) or 0.0 if isinstance(keys.start, str) else keys.start
+        return Axis(start, keys.months * DAYS_PER_MONTH or float(keys.step), keys.count)
 
     def _implied_axis(self, k: int) -> Axis:
         if self.keys.like and k < 2:
             return self._like[k]
         step = self.keys.spacing
         if self.table is not None:
-            return _through(self.sources.positions(self.table, np.arange(len(self.table)))[:, k], step)
+            centres = self.sources.positions(self.table, np.arange(len(self.table)))
+            return _through((longitude.together(centres) if self._lonlat else centres)[:, k], step)
         assert step is not None
         low, high = self._wanted_span(k)
         first = math.floor(low / step + 1e-9)
-        return Axis(
-            (first + 0.5) * step,
-            step,
-            max(1, math.ceil(high / step - 1e-9) - first + (self.boundary is None and high % step == 0)),
-        )
+        end = math.ceil(high / step - 1e-9)
+        if self.boundary is None and high % step == 0:  # a datum on an edge belongs to the cell after it
+            end += 1
+        if self._lonlat and k == 0:
+            end = min(end, first + longitude.cells_in_a_turn(step))
+        elif self._lonlat:
+            n_to_pole = math.floor(longitude.POLE / step + 0.5)
+            first, end = max(first, -n_to_pole), min(end, n_to_pole)
+        return Axis((first + 0.5) * step, step, max(1, end - first))
 
     def _wanted_span(self, k: int) -> tuple[float, float]:
         points = polygons.corners(self.boundary) if self.boundary is not None and k < 2 else self._data
         margin = hull_margin(points[:, :2]) if self.keys.boundary == "hull" and k < 2 <= points.shape[1] else 0
+        if self._lonlat and self.keys.boundary == "hull" and longitude.surround_a_pole(points, POLAR_LATITUDE):
+            pole = math.copysign(longitude.POLE, points[0, 1])
+            margin = hull_margin(longitude.seen_from_pole(points, pole))
+            points = np.vstack([points, [[-longitude.HALF_TURN, pole], [longitude.HALF_TURN, pole]]])
         return points[:, k].min() - margin, points[:, k].max() + margin
 
     @cached_property
     def _like(self) -> list[Axis]:
-        raster, crs = Raster.at(self.sources.config.path(str(self.keys.like)), "grid.like"), self.sources.crs
+        raster, crs = raster_named(self.sources.config, str(self.keys.like), "grid.like"), self.sources.crs
         self.sources.note_crs(str(raster.path), raster.crs)
         if (
             raster.affine[0, 1]
@@ -192,14 +214,24 @@ class Domain:
                 "its cells. Set data.crs to its CRS, or use grid.step."
             )
         self._check_meets_data(raster.corners, f"{raster.path} (grid.like)")
-        axes = []
-        for k, count in enumerate(raster.size):
-            edge, step, first = float(raster.corners[:, k].min()), abs(float(raster.affine[k, k])), 0
-            if self.keys.boundary and math.prod(raster.size) > MOST_UNCROPPED:
-                first, last = (int(np.clip((end - edge) // step, 0, count - 1)) for end in self._wanted_span(k))
-                count = last - first + 1
-            axes.append(Axis(edge + (first + 0.5) * step, step, count))
-        return axes
+        return [self._raster_axis(raster, k) for k in range(2)]
+
+    def _raster_axis(self, raster: Raster, k: int) -> Axis:
+        edge = float(raster.corners[:, k].min())
+        step = abs(float(raster.affine[k, k]))
+        is_longitude = self._lonlat and k == 0
+        count = min(raster.size[k], longitude.cells_in_a_turn(step)) if is_longitude else raster.size[k]
+        if not self.keys.boundary or math.prod(raster.size) <= MOST_UNCROPPED:
+            return Axis(edge + 0.5 * step, step, count)
+        span = np.array(self._wanted_span(k))
+        if is_longitude and count == longitude.cells_in_a_turn(step):  # its columns go on past its seam
+            span += longitude.turns_to(span.mean(), edge + longitude.HALF_TURN)
+            first, last = ((span - edge) // step).astype(int)
+            return Axis(edge + (first + 0.5) * step, step, min(count, last - first + 1))
+        if is_longitude:
+            span += longitude.turns_to(span.mean(), edge + step * count / 2)
+        first, last = np.clip((span - edge) // step, 0, count - 1).astype(int)
+        return Axis(edge + (first + 0.5) * step, step, last - first + 1)
 
     def _listed(self, table: Table) -> Cells:
         """Without a time column, each row holds at every step."""

@@ -65,7 +65,7 @@ def read_parts(domain: Domain) -> list[Part]:
             raise InputError(
                 "data.blocks: a polygon has no depth, so it cannot be a datum in 3-D. Give a table of boxes."
             )
-        domain.footprint.append(blocks.footprint)
+        sources.footprint.append(blocks.footprint)
         parts.append(_part("data.blocks", table, measured, blocks.locations(domain)))
     if data.linear:
         parts.append(_linear(domain, data.linear.file, data.linear.weights))
@@ -142,7 +142,7 @@ def _points(domain: Domain, role: str, file: TableName, keys: ValueKeys, variabl
     axes = keys.coordinates or data.coordinates
     required = [*axes, *sources.time_names, keys.value, *reader.required_columns, *error_column(keys) * (variable > 0)]
     table = sources.table(file, role, required, [*error_column(keys), *reader.possible_columns], keys)
-    covariates = reader.of_rows(table, sources.rough_positions(table, axes), are_data=True)
+    covariates = reader.of_rows(table, sources.rough_places(table, axes), are_data=True)
     measured = _measured(sources, table, keys, covariates)
     rows, values = measured.rows, measured.values
     if (bad := ~transform.accepts(values)).any():
@@ -153,7 +153,7 @@ def _points(domain: Domain, role: str, file: TableName, keys: ValueKeys, variabl
             f"data.transform {other}.",
         )  # fmt: skip
     coordinates = sources.places(table, rows, axes)
-    domain.footprint.append(coordinates[:, : len(axes)])
+    sources.footprint.append(coordinates[:, : len(axes)])
     if not data.lonlat and are_degrees(table, axes, coordinates[:, : len(axes)]):
         sources.notes.append(
             f"{listed(data.coordinates)} look like degrees but are used as planar coordinates. "
@@ -193,7 +193,7 @@ def _linear(domain: Domain, file: TableName, weights_file: TableName) -> Part:
         )
     used = used[np.argsort(owners, kind="stable")]
     coordinates = sources.positions(nodes, used)
-    domain.footprint.append(coordinates)
+    sources.footprint.append(coordinates)
     covariates = _node_covariates(domain, nodes, used, coordinates)
     locations = Locations(coordinates, covariates, np.concatenate([[0], np.cumsum(sizes)]), weights[used])
     return _part("data.linear", table, measured, locations)

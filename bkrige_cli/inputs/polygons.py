@@ -6,6 +6,8 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.errors import InputError
+from bkrige_cli.geometry import globe_polygons, longitude
+from bkrige_cli.geometry.crs import is_in_degrees
 from bkrige_cli.geometry.grid import ON_CENTRE, Grid
 from bkrige_cli.geometry.outlines import Outlines
 from bkrige_cli.inputs.projection import are_alike, reprojected
@@ -23,25 +25,60 @@ def are_polygons(table: Table) -> bool:
     return bool(np.mean(shapely.get_dimensions(table.shapes) == 2) > 0.5)
 
 
-def polygons_of(table: Table, crs: str | None) -> Any:
-    """An array of valid shapely geometries."""
+def polygons_of(table: Table, crs: str | None, lonlat: bool = False, data: Floats | None = None) -> Any:
+    """An array of valid shapely polygons. `data` (n, 2) settle which way round the globe a long edge goes."""
     import shapely
 
-    if (shapes := table.shapes) is None:
+    if table.shapes is None:
         raise InputError(
             f"{table.name} has no geometry. Give a GeoPackage, shapefile, GeoJSON or GeoParquet of polygons."
         )
-    if (bad := (shapely.get_dimensions(shapes) != 2) | shapely.is_empty(shapes)).any():
+    if (bad := (shapely.get_dimensions(table.shapes) != 2) | shapely.is_empty(table.shapes)).any():
         raise table.error(np.flatnonzero(bad), "not a polygon. Remove it, or give a layer of polygons.")
+    shapes = _only_polygons(shapely.force_2d(table.shapes))
+    if is_in_degrees(table.crs) if table.crs else lonlat:
+        shapes = _without_seams(shapes, None if data is None else reprojected(data, crs, table.crs, table.name))
+    if len(invalid := np.flatnonzero(~shapely.is_valid(shapes))):
+        fault = shapely.is_valid_reason(shapes[invalid[0]])
+        table.note(invalid, f"an invalid polygon ({fault}). It is taken as all the ground that it covers.")
+        shapes[invalid] = globe_polygons.repaired(shapes[invalid])
+    if (bad := shapely.is_empty(shapes)).any():
+        raise table.error(np.flatnonzero(bad), "a polygon with no area. Remove it.")
     if table.crs and crs and not are_alike(table.crs, crs, table.name):
-        longest = np.ptp(corners(shapes), axis=0).max() / PIECES_TO_A_SIDE
-        shapes = shapely.transform(
-            shapely.segmentize(shapes, longest), lambda xy: reprojected(xy, table.crs, crs, table.name)
-        )
-        if not np.isfinite(shapely.get_coordinates(shapes)).all():
-            raise InputError(f"{table.name} cannot be brought into the working CRS. Check its own CRS.")
-    shapes = shapely.force_2d(shapes)
-    return np.where(shapely.is_valid(shapes), shapes, shapely.make_valid(shapes))
+        shapes = _reprojected(shapes, table, crs)
+    return globe_polygons.together(shapes) if lonlat else shapes
+
+
+def _only_polygons(shapes: Any) -> Any:
+    """Clipping leaves collections that hold lines and points too."""
+    import shapely
+
+    for k in np.flatnonzero(shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION):
+        parts = shapely.get_parts(shapely.get_parts(shapes[k]))
+        shapes[k] = shapely.multipolygons(parts[shapely.get_dimensions(parts) == 2])
+    return shapes
+
+
+def _without_seams(shapes: Any, data: Floats | None) -> Any:
+    import shapely
+
+    wests, _, easts, _ = shapely.bounds(shapes).T
+    for k in np.flatnonzero(easts - wests > longitude.HALF_TURN):
+        shapes[k] = globe_polygons.without_seams(shapes[k], data)
+    return shapes
+
+
+def _reprojected(shapes: Any, table: Table, crs: str) -> Any:
+    import shapely
+
+    longest = np.ptp(corners(shapes), axis=0).max() / PIECES_TO_A_SIDE
+    pieces = shapely.segmentize(shapes, longest)
+    shapes = shapely.transform(pieces, lambda points: reprojected(points, table.crs, crs, table.name))
+    if not np.isfinite(shapely.get_coordinates(shapes)).all():
+        raise InputError(f"{table.name} cannot be brought into the working CRS. Check its own CRS.")
+    if is_in_degrees(crs):
+        shapes = _without_seams(shapes, None)
+    return np.where(shapely.is_valid(shapes), shapes, globe_polygons.repaired(shapes))
 
 
 def corners(shapes: Any) -> Floats:
@@ -68,15 +105,19 @@ def cells_in(shape: Any, grid: Grid) -> Ints:
     import shapely
 
     shapely.prepare(shape)
-    (west, south, east, north), found = shape.bounds, []
+    west, south, east, north = shape.bounds
+    xs = grid.axis(0) + ON_CENTRE * grid.steps[0]
     ys = grid.axis(1) + ON_CENTRE * grid.steps[1]
-    for turn in (0, -360, 360) if grid.periodic_x else (0,):
-        xs = grid.axis(0) + ON_CENTRE * grid.steps[0] + turn
-        columns, rows = np.flatnonzero((xs >= west) & (xs <= east)), np.flatnonzero((ys >= south) & (ys <= north))
-        found.append(
-            (grid.counts[0] * rows[:, None] + columns)[shapely.contains_xy(shape, xs[columns], ys[rows, None])]
-        )
-    return grid.repeated(np.unique(np.concatenate(found)), 2)
+    if grid.periodic_x:
+        xs = longitude.east_of(xs, west)
+        ys = np.minimum(ys, longitude.POLE - longitude.ROUNDING)
+    columns = np.flatnonzero((xs >= west) & (xs <= east))
+    rows = np.flatnonzero((ys >= south) & (ys <= north))
+    if not (len(columns) and len(rows)):
+        return np.empty(0, np.int64)
+    holds = globe_polygons.holds if grid.periodic_x else shapely.contains_xy
+    inside = holds(shape, xs[columns], ys[rows, None])
+    return grid.repeated((grid.counts[0] * rows[:, None] + columns)[inside], 2)
 
 
 def sufficient_step(shapes: Any) -> float:

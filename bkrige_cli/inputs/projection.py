@@ -7,11 +7,11 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.config.loading import Config
-from bkrige_cli.config.schema import TableName, table_keys
+from bkrige_cli.config.schema import RasterName, TableName, table_keys
 from bkrige_cli.errors import InputError
-from bkrige_cli.geometry.crs import parsed
-from bkrige_cli.tables.features import WGS84, gis_format, read_features
-from bkrige_cli.tables.rasters import Raster
+from bkrige_cli.geometry.crs import WGS84, is_distorted, is_in_degrees, local_systems, parsed, stretches
+from bkrige_cli.inputs.raster_files import raster_named
+from bkrige_cli.tables.features import gis_format, read_features
 from bkrige_cli.tables.reading import layer_key
 from bkrige_cli.tables.table import Dialect
 
@@ -50,6 +50,36 @@ def extent(points: Floats) -> str:
     )
 
 
+def distortion_note(points: Floats, crs: str | None) -> str | None:
+    """A warning if lengths among the points (n, 2) are not those on the ground."""
+    if crs is None or not is_distorted(points, crs):
+        return None
+    least, greatest = stretches(points, crs)
+    better = truer_crs(points, crs)
+    remedy = f'"{better}"' if better != WGS84 else f"{WGS84}, and data.lonlat: true"
+    return (
+        f"The working CRS, {parsed(crs, 'data.crs').name}, distorts the study: its lengths are {least:.3g} to "
+        f"{greatest:.3g} times those on the ground, so scales and areas are off. Set data.crs to {remedy}, and give "
+        "the grid in that. For a table, name its own CRS in data.source_crs."
+    )
+
+
+def truer_crs(points: Floats, crs: str) -> str:
+    """A local CRS with little distortion among the points (n, 2); or degrees, if they spread too far for any."""
+    degrees = reprojected(points, crs, WGS84, "data.crs")
+    degrees = degrees[np.isfinite(degrees).all(axis=1)]
+    for candidate in local_systems(degrees):
+        projected = reprojected(degrees, WGS84, candidate, "data.crs")
+        if np.isfinite(projected).all() and not is_distorted(projected, candidate):
+            return candidate
+    return WGS84
+
+
+def _in_degrees_if_angular(crs: str | None) -> str | None:
+    is_other_angle = crs and parsed(crs, "data.crs").is_geographic and not is_in_degrees(crs)
+    return WGS84 if is_other_angle else crs
+
+
 def with_working_crs(config: Config) -> Config:
     """With data.crs and data.lonlat as the files imply them.
 
@@ -64,9 +94,9 @@ def with_working_crs(config: Config) -> Config:
         crs = read_features(path, own.layer or layer, layer_key(role, Dialect()), data.encoding).crs
         return crs and short_name(crs, str(path))
 
-    def of_raster(name: str | None, role: str) -> str | None:
-        crs = name and Raster.at(config.path(name), role).crs
-        return crs and short_name(crs, str(name))
+    def of_raster(name: RasterName | None, role: str) -> str | None:
+        crs = raster_named(config, name, role).crs if name else None
+        return crs and short_name(crs, role)
 
     own = of_layer(data.file, "data.file", data.layer) or (data.blocks and of_layer(data.blocks.table, "data.blocks"))
     own = own or (data.source_crs and short_name(data.source_crs, "data.source_crs"))
@@ -78,6 +108,12 @@ def with_working_crs(config: Config) -> Config:
     for column, name in data.rasters.items():
         crs = crs or of_raster(name, f"data.rasters.{column}")
     crs = crs or of_layer(boundary, "grid.boundary")
+    if data.crs != _in_degrees_if_angular(data.crs):
+        raise InputError(
+            f"data.crs: {data.crs} counts its angles in other units than degrees. Name it in data.source_crs, and "
+            f"set data.crs to {WGS84} or to a projected CRS."
+        )
+    crs = _in_degrees_if_angular(crs)
     lonlat = data.lonlat
     if own and crs and "lonlat" not in data.model_fields_set:
         lonlat = parsed(crs, "data.crs").is_geographic

@@ -7,26 +7,44 @@ import numpy as np
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.errors import InputError
 from bkrige_cli.geometry.matching import distinct_rows
-from bkrige_cli.geometry.time_axis import TimeAxis
+from bkrige_cli.geometry.time_axis import TimeAxis, calendar_periods, months_later
 from bkrige_cli.inputs.vocabulary import TIMES, has_word, is_label
-from bkrige_cli.tables.dates import days, possible_orders
+from bkrige_cli.tables.dates import SPREADSHEET, is_packed
 from bkrige_cli.tables.table import Table
+from bkrige_cli.tables.times import DateInDoubt, TimeReader, looks_like_serials
 
 STEPS_MAPPED = 6
+SHORTEST_MONTH = 28  # days
 COMPACT = 0.05  # a group's variance in plan, as a share of all the data's
 
 
 class Repeats(NamedTuple):
     time: TimeAxis
     times: Floats  # the distinct ones
+    date_format: str | None
 
     @property
     def grid_axis(self) -> str:
         """The last few steps."""
+        if self.time.is_dated and np.diff(self.times).min() >= SHORTEST_MONTH and (axis := self._calendar_axis()):
+            return axis
         step = float(np.median(np.diff(self.times)))
         count = min(STEPS_MAPPED, round(np.ptp(self.times) / step) + 1)
-        (start,) = self.time.labels(self.times[-1:] - step * (count - 1))
-        return f"{{start: {start}, step: {step:.10g}, count: {count}}}"
+        return self._axis(self.times[-1] - step * (count - 1), f"{step:.10g}", count)
+
+    def _calendar_axis(self) -> str | None:
+        """The longest run of like steps that ends on the last date. Each of its dates is one of the data's."""
+        months = calendar_periods(self.times, "M")
+        step = int(np.median(np.diff(months)))
+        for count in range(min(STEPS_MAPPED, len(self.times)), 1, -1):
+            if np.allclose(months_later(self.times[-count], step * np.arange(count)), self.times[-count:], rtol=0):
+                number, unit = (step // 12, "year") if step % 12 == 0 else (step, "month")
+                return self._axis(self.times[-count], f"{number} {unit}{'s' if number > 1 else ''}", count)
+        return None
+
+    def _axis(self, start: float, step: str, count: int) -> str:
+        (label,) = self.time.labels(np.array([start]))
+        return f"{{start: {label}, step: {step}, count: {count}}}"
 
 
 def repeats_over_time(
@@ -35,21 +53,22 @@ def repeats_over_time(
     """The first column among `names` that holds dates, or is named as a time, and tells a station's rows apart."""
     places, place_of = distinct_rows(positions)
     for name in names if 2 * len(places) <= len(rows) else ():
-        is_dated = bool(table.present(name)) and table.holds_times_as_dates(name)
-        if not (has_word(name, TIMES) or table.holds_dates(name)):
+        cells = table.present(name)
+        if not (cells and (has_word(name, TIMES) or table.holds_dates(name) or all(map(is_packed, cells)))):
             continue
-        orders = [date_format] if date_format else possible_orders(set(table.cells[name])) or [""]
-        if is_dated and any(days(cell, orders[0]) is None for cell in table.present(name)[:200]):
+        labels = np.unique(np.char.strip(table.cells[name])[rows], return_inverse=True)[1]
+        if len(distinct_rows(np.column_stack([place_of, labels]))[0]) < 2 * len(places):
             continue
-        times = (table.dates(name, orders[0]) if is_dated else table.numbers(name, is_position=True))[rows]
-        if np.isnan(times).any() or len(distinct_rows(np.column_stack([place_of, times]))[0]) < 2 * len(places):
+        try:
+            own_format = date_format or (SPREADSHEET if looks_like_serials(table, name) else None)
+            reader = TimeReader(own_format, key="--date-format")
+            times = reader.read(table, name)[rows]
+        except DateInDoubt:
+            raise
+        except InputError:  # it holds no times after all
             continue
-        if is_dated and len(orders) > 1:
-            raise InputError(
-                f"{table.name}: in '{name}', day and month could be swapped ('{table.present(name)[0]}'). Add "
-                f"--date-format '{orders[0]}' or '{orders[1]}'."
-            )
-        return Repeats(TimeAxis(name, is_dated), np.unique(times))
+        if reader.axis and np.isfinite(times).all() and np.ptp(times):
+            return Repeats(reader.axis, np.unique(times), own_format)
     return None
 
 

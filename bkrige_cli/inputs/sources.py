@@ -1,22 +1,26 @@
 """Reading a config's tables, and their positions and times, in the working CRS."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.config.loading import Config
 from bkrige_cli.config.schema import DataKeys, SecondaryKeys, TableName, table_keys
-from bkrige_cli.errors import InputError
-from bkrige_cli.geometry.crs import parsed
+from bkrige_cli.geometry.crs import horizontal_metres, parsed, vertical_metres
 from bkrige_cli.geometry.time_axis import TimeAxis
-from bkrige_cli.inputs.projection import reprojected
-from bkrige_cli.tables.codes import likely_codes
-from bkrige_cli.tables.dates import days, possible_orders
+from bkrige_cli.inputs import polygons
+from bkrige_cli.inputs.projection import distortion_note, reprojected
+from bkrige_cli.tables.codes import code_warning, likely_codes
 from bkrige_cli.tables.reading import read_table
 from bkrige_cli.tables.table import Dialect, Table
+from bkrige_cli.tables.times import TimeReader
 
+SAME_UNIT = 1e-5  # the two feet differ by two millionths
 ValueKeys = DataKeys | SecondaryKeys
 
 
@@ -25,8 +29,16 @@ class Sources:
     config: Config
     notes: list[str] = field(default_factory=list)
     states_crs: bool = True  # whether the config itself says what CRS its tables are in
-    time: TimeAxis | None = None  # settled by the first table that has times
-    date_format: str | None = None
+    footprint: list[Floats] = field(default_factory=list)  # the data's positions in space, as they are read
+
+    @cached_property
+    def _time_reader(self) -> TimeReader:
+        return TimeReader(self.config.keys.data.date_format)
+
+    @property
+    def time(self) -> TimeAxis | None:
+        """Settled by the first table that has times."""
+        return self._time_reader.axis
 
     @property
     def coordinate_names(self) -> list[str]:
@@ -73,7 +85,26 @@ class Sources:
             self.note_crs(table.name, table.crs)
         if table.crs and len(axes) > 1:
             self._reproject(table, axes[:2])
+        if table.crs and len(axes) > 2:
+            self._convert_heights(table, axes[2])
         return table
+
+    def polygons(self, table: Table) -> Any:
+        """In the working CRS."""
+        data = np.concatenate(self.footprint)[:, :2] if self.footprint else None
+        return polygons.polygons_of(table, self.crs, self.config.keys.data.lonlat, data)
+
+    def note_distortion(self) -> None:
+        """Of the working CRS, over the data that have been read."""
+        points = np.concatenate(self.footprint)
+        if points.shape[1] > 1 and (note := distortion_note(points[:, :2], self.crs)):
+            self.notes.append(note)
+        across, up = horizontal_metres(self.crs), vertical_metres(self.crs)
+        if points.shape[1] > 2 and across and up and not math.isclose(across, up, rel_tol=SAME_UNIT):
+            self.notes.append(
+                f"data.crs has heights in units of {up:.4g} m, and x and y in units of {across:.4g} m, which "
+                "distances mix. Name it in data.source_crs, and set data.crs to its horizontal part."
+            )
 
     def note_crs(self, file: str, crs: str | None) -> None:
         if self.crs and not crs:
@@ -92,9 +123,26 @@ class Sources:
             )
         table.typed |= dict(zip(axes, np.where(np.isfinite(found), found, np.nan).T))
 
+    def _convert_heights(self, table: Table, axis: str) -> None:
+        """To the working CRS's unit, where the file's CRS says what its own is."""
+        own = vertical_metres(table.crs)
+        wanted = vertical_metres(self.crs) or horizontal_metres(self.crs)
+        if own and wanted and not math.isclose(own, wanted, rel_tol=SAME_UNIT):
+            table.typed[axis] = table.numbers(axis, is_position=True) * own / wanted
+            unit = parsed(str(table.crs), table.name).axis_info[2].unit_name
+            self.notes.append(
+                f"{table.name}: its CRS has heights in the unit {unit}, so '{axis}' is multiplied by "
+                f"{own / wanted:.6g} to match x and y. The grid and the results are in their unit too."
+            )
+
     def rough_positions(self, table: Table, names: Sequence[str] | None = None) -> Floats:
         """Of every row, NaN where missing."""
         return np.column_stack([table.numbers(name, is_position=True) for name in names or self.coordinate_names])
+
+    def rough_places(self, table: Table, names: Sequence[str] | None = None) -> Floats:
+        """The same, with any time as a last column."""
+        times = [self._time_reader.read(table, name) for name in self.time_names]
+        return np.column_stack([self.rough_positions(table, names), *times])
 
     def places(self, table: Table, rows: Ints, names: Sequence[str] | None = None) -> Floats:
         """Positions, with any time as a last column."""
@@ -103,26 +151,7 @@ class Sources:
         )
 
     def _times(self, table: Table, rows: Ints, name: str) -> Floats:
-        date_format = self.config.keys.data.date_format
-        axis = TimeAxis(name, bool(date_format) or table.holds_times_as_dates(name))
-        self.time = self.time or axis
-        if axis != self.time:
-            kinds = ("numbers", "dates")
-            raise InputError(
-                f"{table.name}: '{name}' holds {kinds[axis.is_dated]}, but the data's holds "
-                f"{kinds[self.time.is_dated]}. Write both alike."
-            )
-        if axis.is_dated and not date_format:
-            orders = possible_orders(set(table.cells[name]))
-            if len(orders) > 1 and not self.date_format:
-                raise InputError(
-                    f"{table.name}: in '{name}', day and month could be swapped ('{table.present(name)[0]}'). Set "
-                    f"data.date_format to '{orders[0]}' or '{orders[1]}'."
-                )
-            date_format = self.date_format if len(orders) > 1 else next(iter(orders), None)
-            if any(days(cell) is None for cell in table.present(name)):  # so these dates show the order
-                self.date_format = date_format
-        times = (table.dates(name, date_format) if axis.is_dated else table.numbers(name, is_position=True))[rows]
+        times = self._time_reader.read(table, name)[rows]
         if np.isnan(times).any():
             raise table.error(rows[np.isnan(times)], f"the time '{name}' is missing. Fill it in or remove the row.")
         return times
@@ -146,9 +175,4 @@ class Sources:
 
     def note_likely_codes(self, table: Table, column: str, values: Floats) -> None:
         for code in likely_codes(values):
-            text = f"{code!r}".removesuffix(".0")
-            problem = (
-                f"{text} in '{column}' looks like a no-data code, but is used as a number. If it is one, set "
-                f"data.missing: [{text}]."
-            )
-            self.notes.append(str(table.error(np.flatnonzero(values == code), problem)))
+            table.note(np.flatnonzero(values == code), code_warning(code, column))

@@ -12,15 +12,17 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.errors import InputError, listed
-from bkrige_cli.geometry.crs import parsed
+from bkrige_cli.geometry import longitude
+from bkrige_cli.geometry.crs import WGS84, is_distorted, is_in_degrees, parsed
 from bkrige_cli.geometry.frame import Frame
 from bkrige_cli.inputs import polygons
 from bkrige_cli.inputs.columns import Guess, guess_columns, is_usual_name
 from bkrige_cli.inputs.degrees import are_degrees, degrees_hint
+from bkrige_cli.inputs.projection import reprojected, truer_crs
 from bkrige_cli.inputs.repeats import group_column, repeats_over_time
 from bkrige_cli.limits import MAX_BOUNDS
 from bkrige_cli.model.suspects import far_sites
-from bkrige_cli.tables.codes import likely_codes
+from bkrige_cli.tables.codes import code_text, likely_codes
 from bkrige_cli.tables.headers import NoHeader, canonical
 from bkrige_cli.tables.reading import read_table, read_whole_table
 from bkrige_cli.tables.table import Dialect, Table
@@ -95,13 +97,18 @@ def starter_config(
         doubts.append(
             f"Stations repeat over '{repeats.time.name}', so it is data.time. The grid maps its last few steps."
         )
+        if repeats.date_format != date_format:
+            doubts.append(f"'{repeats.time.name}' is taken to hold a spreadsheet's serial dates (data.date_format).")
     if len(far := far_sites(Frame.around(positions[rows], lonlat).sites(positions[rows]), positions[rows])):
         doubts.append(str(table.error(rows[far], "far from all other sites, so the grid leaves it out. Check it.")))
     positions = positions[np.delete(rows, far)]
     if not (lonlat or table.crs) and (hint := degrees_hint(coordinates, positions)):
         doubts.append(hint)
-    if lonlat and np.ptp(positions[:, 0] % 360) < np.ptp(positions[:, 0]) - 1:
-        positions[:, 0] %= 360  # the data straddle the date line
+    if crs := _better_crs(table, positions[:, :2], doubts):
+        positions[:, :2] = reprojected(positions[:, :2], table.crs, crs, table.name)
+        lonlat = is_in_degrees(crs)
+    if lonlat:
+        positions = longitude.together(positions)
     others = [name for name in table.header if name and name not in (*coordinates, value)]
     found = _missing(codes, Dialect())
     missing = _missing(codes, dialect)
@@ -110,7 +117,8 @@ def starter_config(
         "decimal": {".": "point", ",": "comma"}.get(dialect.decimal or ""),
         "censored": censored,
         "time": repeats and repeats.time.name,
-        "date_format": date_format if repeats else None,
+        "date_format": repeats and repeats.date_format,
+        "crs": crs,
         "encoding": dialect.encoding,
         "sheet" if table.shapes is None else "layer": dialect.sheet,
     }
@@ -129,7 +137,7 @@ def starter_config(
         "",
         *["sampler:", "  target_ess: 500  # enough for so many data", ""] * (len(rows) >= MANY_DATA),
         "grid:  # start is the centre of the first cell",
-        *(f"  {_scalar(name)}: {axis}" for name, axis in zip(coordinates, _axes(positions, bool(repeats)))),
+        *(f"  {_scalar(name)}: {axis}" for name, axis in zip(coordinates, _axes(positions, bool(repeats), lonlat))),
         *([f"  {_scalar(repeats.time.name)}: {repeats.grid_axis}"] if repeats else []),
         *["  boundary: hull  # or a file of polygons; cells outside are masked"] * (len(coordinates) > 1),
         "",
@@ -142,9 +150,12 @@ def starter_config(
 
 def _for_polygons(table: Table, file: str, guess: Guess, dialect: Dialect) -> Starter:
     """Each is a mean over its cells, and so takes no transform."""
-    shapes, layer = polygons.polygons_of(table, None), dialect.sheet
+    layer, doubts = dialect.sheet, list(guess.doubts)
+    crs = _better_crs(table, polygons.vertices(table.shapes), doubts)
+    lonlat = bool((working := crs or table.crs) and is_in_degrees(working))
+    shapes = polygons.polygons_of(table, crs, lonlat)
     # On the globe, cells do not repeat their lags, so a likelihood costs their number squared.
-    n_cells = CELLS_ON_A_SIDE[2] / (2.5 if table.crs and parsed(table.crs, table.name).is_geographic else 1)
+    n_cells = CELLS_ON_A_SIDE[2] / (2.5 if lonlat else 1)
     side = np.prod(np.ptp(polygons.corners(shapes), axis=0)) ** 0.5
     step = min(_round_step(side / n_cells), polygons.sufficient_step(shapes))
     source = f"{{file: {file}, layer: {_scalar(layer)}}}" if layer else file
@@ -156,6 +167,7 @@ def _for_polygons(table: Table, file: str, guess: Guess, dialect: Dialect) -> St
         f"  value: {_scalar(guess.value)}",
         f"  missing: [{', '.join(missing)}]  # no-data codes; NA and empty cells need none",
         *([f"  encoding: {_scalar(dialect.encoding)}"] if dialect.encoding else []),
+        *([f"  crs: {_scalar(crs)}"] if crs else []),
         "",
         *MODEL,
         "",
@@ -166,13 +178,25 @@ def _for_polygons(table: Table, file: str, guess: Guess, dialect: Dialect) -> St
         *OUTPUTS,
     ]
     advice = "Each value is taken as the mean over its polygon. Divide a count or a total by the area first."
-    return Starter(
-        "\n".join(lines) + "\n", f"{len(shapes):,} polygons and value {guess.value}", [*guess.doubts, advice]
-    )
+    return Starter("\n".join(lines) + "\n", f"{len(shapes):,} polygons and value {guess.value}", [*doubts, advice])
+
+
+def _better_crs(table: Table, points: Floats, doubts: list[str]) -> str | None:
+    """A working CRS, where the file's own would distort the study or is in other angles than degrees."""
+    if not table.crs or is_in_degrees(table.crs):
+        return None
+    own = parsed(table.crs, table.name)
+    if own.is_geographic:
+        return WGS84
+    if not is_distorted(points, table.crs):
+        return None
+    crs = truer_crs(points, table.crs)
+    doubts.append(f"The file's CRS, {own.name}, distorts lengths here, so the maps will be in {crs} (data.crs).")
+    return crs
 
 
 def _missing(codes: list[float], dialect: Dialect) -> list[str]:
-    return [*(f"{code!r}".removesuffix(".0") for code in codes), *(_scalar(str(code)) for code in dialect.missing)]
+    return [*map(code_text, codes), *(_scalar(str(code)) for code in dialect.missing)]
 
 
 def _plan_axes(value: str | None, axes: str = "xy") -> list[str]:
@@ -219,13 +243,15 @@ def _codes(whole: Table, values: Floats, positions: Floats, coordinates: list[st
     return sorted(codes)
 
 
-def _axes(positions: Floats, has_time: bool) -> list[str]:
+def _axes(positions: Floats, has_time: bool, lonlat: bool) -> list[str]:
     sides, n_cells = np.ptp(positions, axis=0), CELLS_ON_A_SIDE.get(positions.shape[1], 25) // (1 + has_time)
     typical_side = max(np.prod(sides[:2]) ** (1 / len(sides[:2])), sides[:2].max() / 5)
     axes = []
     for k, (low, high) in enumerate(zip(positions.min(axis=0), positions.max(axis=0))):
         step = _round_step((sides[k] if k == 2 else typical_side) / n_cells or 1.0)  # depth has its own order of size
         first, last = math.floor(low / step), math.ceil(high / step)
+        if lonlat and k == 0:
+            last = min(last, first + longitude.cells_in_a_turn(step) - 1)
         axes.append(f"{{start: {first * step:.12g}, step: {step:.12g}, count: {last - first + 1}}}")
     return axes
 

@@ -98,6 +98,7 @@ def read_study(config: Config) -> Study:
     observations = join_parts(domain, parts)
     domain.covariates.fitted = observations.locations.covariates
     _check_size(observations)
+    sources.note_distortion()
     n_variables = len(observations.value_names)
     solver = choose_solver(
         len(observations),

@@ -22,9 +22,11 @@ class Neighbouring(NamedTuple):
 
     metric: Floats  # (D, D)
     point: Floats  # (d,), of the collapsed space: the mode as far as it was known; or empty
+    has_levels: bool = True  # as in Guide
 
     def guide(self, model: Model) -> Guide:
-        return Guide(self.metric, model.space.collapsed().covariances(self.point[None])[0] if len(self.point) else None)
+        covariance = model.space.collapsed().covariances(self.point[None])[0] if len(self.point) else None
+        return Guide(self.metric, covariance, self.has_levels)
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class SolverChoice:
     def build(self, layout: Layout, guide: Guide | None = None, parallel_map: ParallelMap = map) -> Solver:
         if self.n_neighbours is None:
             return ExactSolver(layout)
-        from bkrige_cli.solvers.vecchia import VecchiaSolver
+        from bkrige_cli.solvers.vecchia.solver import VecchiaSolver
 
         return VecchiaSolver(
             layout, self.n_neighbours, guide or Guide(np.eye(layout.support.sites.shape[1])), parallel_map

@@ -42,6 +42,7 @@ class Evidence:
     neighbour_shift: dict[str, Any] | None
     richer: dict[str, Any]  # what anisotropy or a second structure would gain, where the model lacks them
     map_facts: dict[str, Any]  # of the main map, or of where it would be
+    mask: str | None  # what limits the map: points, hull or polygons
     scores: dict[str, Any]  # of crossval and of held-out data, if they are stored
 
     def of_kind(self, kind: Kind) -> dict[str, Floats]:

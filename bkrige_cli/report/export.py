@@ -95,7 +95,10 @@ def _gstat(medians: list[Median], nugget: float, n_axes: int, remarks: list[str]
 
 
 def _gslib(medians: list[Median], nugget: float, remarks: list[str]) -> str:
-    """Its exponential is exp(-3 h / a) and its Gaussian exp(-3 h^2 / a^2). It has no other Matérn."""
+    """Its exponential is exp(-3 h / a) and its Gaussian exp(-3 h^2 / a^2). It has no other Matérn.
+
+    That is the Gaussian of the later releases of its cova3. Earlier ones have exp(-(3 h / a)^2), so the line says so.
+    """
     lines = [f"{len(medians)} {nugget:.6g}   -nst, nugget effect. {' '.join(remarks)}"]
     for own in medians:
         kind, factor = {"spherical": (1, 1.0), "Gaussian": (3, 3**0.5)}.get(own.family.name, (2, 3.0))
@@ -103,6 +106,8 @@ def _gslib(medians: list[Median], nugget: float, remarks: list[str]) -> str:
         if own.family.smoothness is None and own.smoothness != 0.5:
             kind, factor = 2 + (own.smoothness > 2), float(own.family.practical_range(np.array([own.smoothness]))[0])
             remark = f". Approximate: the same practical range as the Matern of smoothness {own.smoothness:.3g}"
+        if kind == 3:
+            remark += ". For exp(-3 (h/a)^2); if your cova3 has exp(-(3 h/a)^2), multiply the ranges by 1.732"
         lines.append(
             f"{kind} {own.sill:.6g} {' '.join(f'{angle:.7g}' for angle in own.angles)}   -it, cc, ang1, ang2, "
             f"ang3{remark}"

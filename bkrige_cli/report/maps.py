@@ -7,6 +7,7 @@ import numpy as np
 from bkrige_cli.arrays import Floats
 from bkrige_cli.fields.arrangement import Arrangement
 from bkrige_cli.fields.summaries import Columns
+from bkrige_cli.geometry import longitude
 from bkrige_cli.geometry.matching import distinct_rows
 from bkrige_cli.geometry.outlines import Outlines
 from bkrige_cli.model.model import Model
@@ -107,7 +108,7 @@ def _draw_layers(
     """A row for each layer if there are several slices, and with time a last row of series."""
     data = observations.centroids[: min(observations.n_points, observations.n_primary)].copy()
     if arrangement.grid and observations.lonlat:
-        data[:, 0] += 360 * np.rint((arrangement.centres[:, 0].mean() - data[:, 0]) / 360)
+        data = longitude.near(data, arrangement.grid.axis(0).mean())
     views = slices(observations, arrangement, data)
     n_columns = len(views) if len(views) > 1 else 2
     n_series = n_columns * bool(arrangement.time and columns)

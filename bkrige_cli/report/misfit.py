@@ -167,14 +167,18 @@ def _mean(evidence: Evidence) -> Iterator[Finding]:
     values, transform = evidence.left_out["observed"], evidence.model.transform
     if transform.kind not in ("log", "boxcox") or transform.power == 1 or (evidence.model.measurements.sides > 0).any():
         return
-    own, mapped = np.nanmean(evidence.left_out["mean"]), evidence.map_facts.get("mean") or 0
+    own, facts = np.nanmean(evidence.left_out["mean"]), evidence.map_facts
     mean, error = np.nanmean(values), np.nanstd(values) / np.sqrt(len(values))
-    if own > mean + max(0.25 * mean, 2 * error) or mapped > mean + max(0.75 * mean, 5 * error):
+    is_high = own > mean + max(0.25 * mean, 2 * error)
+    if not is_high and facts.get("mean") and (not evidence.model.observations.time or facts.get("data_mean")):
+        own, mean, error = facts["mean"], facts.get("data_mean", mean), facts.get("data_error", error)
+        is_high = own > mean + max(0.75 * mean, 5 * error)
+    if is_high:
         remedy = "" if evidence.model.estimates_power else ", or set data.transform: auto"
         yield (
             CAUTION,
             (
-                f"The back-transformed mean, {max(own, mapped):.3g}, is far above the data's {mean:.3g}: the "
+                f"The back-transformed mean, {own:.3g}, is far above the data's {mean:.3g}: the "
                 f"transform stretches the upper tail too much. Use the median, not the mean or totals{remedy}."
             ),
         )
@@ -291,7 +295,7 @@ def _extrapolation(evidence: Evidence) -> Iterator[Finding]:
             NOTE,
             (
                 f"The map peaks at {peak:.4g}, above the largest datum ({values.max():.4g}), by carrying a rise on "
-                "into ground with no data. If that is outside the study area, give its polygon as grid.boundary."
+                f"into ground with no data. {_map_remedy(evidence)}"
             ),
         )
     if (share := evidence.map_facts.get("extrapolated_share") or 0) > MUCH:
@@ -299,6 +303,17 @@ def _extrapolation(evidence: Evidence) -> Iterator[Finding]:
             CAUTION if share > MOSTLY else NOTE,
             (
                 f"{share:.0%} of the map is extrapolation, well outside the data, where it rests on the trend and "
-                "the priors. Set grid.boundary: hull, or give the study area's polygon."
+                f"the priors. {_map_remedy(evidence)}"
             ),
         )
+
+
+def _map_remedy(evidence: Evidence) -> str:
+    """One that the config does not hold already."""
+    if evidence.mask == "points":
+        return "Leave such targets out, or sample near them."
+    if evidence.mask == "hull":
+        return "If that is outside the study area, give its polygon in place of the hull."
+    if evidence.mask == "polygons":
+        return "Sample there, or draw the study area closer to the data."
+    return "Set grid.boundary: hull, or give the study area's polygon."

@@ -11,6 +11,7 @@ from bkrige_cli.covariance.covariance import Covariance
 class Guide(NamedTuple):
     metric: Floats  # (D, D), in which they are nearest
     covariance: Covariance | None = None  # with time, zones or several variables, the most telling of those are kept
+    has_levels: bool = True  # whether stations' levels are exact; fits that were stored without that go on without
 
 
 def neighbour_metric(covariance: Covariance) -> Floats:

@@ -86,7 +86,7 @@ def load(folder: Path, names: list[str], warn: Callable[[str], None]) -> Progres
         if progress is None:
             progress = Progress(
                 History(proposal),
-                Neighbouring(arrays["metric"], arrays.get("point", np.empty(0))),
+                Neighbouring(arrays["metric"], arrays.get("point", np.empty(0)), bool(arrays.get("has_levels"))),
                 int(arrays["n_evaluations"]),
             )
         else:

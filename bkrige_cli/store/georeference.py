@@ -1,6 +1,7 @@
 """Names, units and the coordinate reference system that outputs carry."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 from bkrige_cli.arrays import Floats
 from bkrige_cli.errors import InputError
 from bkrige_cli.fields.arrangement import Arrangement
-from bkrige_cli.geometry.crs import parsed
+from bkrige_cli.geometry.crs import horizontal_metres, parsed, vertical_metres
 
 # Longitude and latitude with no stated CRS are taken to be on WGS 84, which needs no extra.
 _WGS84 = {
@@ -76,14 +77,20 @@ class Georeference:
     @property
     def short_wkt(self) -> str:
         """The first version of WKT, where it can hold the CRS."""
-        try:
-            return self._parsed.to_wkt("WKT1_GDAL")
-        except RuntimeError:  # as pyproj's CRSError is
-            return self._parsed.to_wkt()
+        return self._wkt_as("WKT1_GDAL")
 
     @property
     def esri_wkt(self) -> str | None:
-        return (self._parsed and self._parsed.to_wkt("WKT1_ESRI")) or self.wkt
+        """For a .prj file. GDAL reads the other forms there too."""
+        return self._wkt_as("WKT1_ESRI", "WKT1_GDAL") if self._parsed else self.wkt
+
+    def _wkt_as(self, *versions: str) -> str:
+        """In the first of these versions that can hold the CRS, or else in the latest."""
+        for version in versions:
+            with suppress(RuntimeError):  # as pyproj's CRSError is
+                if text := self._parsed.to_wkt(version):
+                    return text
+        return self._parsed.to_wkt()
 
     def axis_attributes(self, dimension: int) -> dict[str, str]:
         attributes = {"long_name": self.coordinate_names[dimension], "axis": "XYZ"[dimension]}
@@ -92,8 +99,7 @@ class Georeference:
         if is_geographic and dimension < 2:
             name, units = (("longitude", "degrees_east"), ("latitude", "degrees_north"))[dimension]
             return attributes | {"standard_name": name, "units": units}
-        if self._parsed and self._parsed.axis_info and not is_geographic:
-            metres = self._parsed.axis_info[0].unit_conversion_factor
+        if metres := (dimension == 2 and vertical_metres(self.crs)) or horizontal_metres(self.crs):
             attributes["units"] = "m" if metres == 1 else f"{metres:.15g} m"
         if dimension == 2:
             is_depth = "depth" in self.coordinate_names[2].lower()

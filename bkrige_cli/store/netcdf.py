@@ -1,6 +1,5 @@
 """CF NetCDF files: realisations, summaries, and the posterior as ArviZ reads it."""
 
-import os
 import re
 import unicodedata
 from collections.abc import Container, Iterator
@@ -13,6 +12,7 @@ import numpy as np
 from bkrige_cli.arrays import Floats
 from bkrige_cli.fields.summaries import Columns
 from bkrige_cli.geometry.time_axis import TimeAxis
+from bkrige_cli.netcdf_library import netcdf_library
 from bkrige_cli.store.atomic import replacing
 from bkrige_cli.store.georeference import Placement
 from bkrige_cli.store.shards import StoredFields
@@ -21,17 +21,9 @@ from bkrige_cli.version import __version__
 MAX_NAME_CHARACTERS = 60  # of up to four bytes, where NetCDF takes 256
 
 
-def library() -> Any:
-    # HDF5 takes a lock of its own, which fails on file systems without locks. Ours already keep writers apart.
-    os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
-    import netCDF4
-
-    return netCDF4
-
-
 @contextmanager
 def _creating(path: Path) -> Iterator[Any]:
-    with replacing(path) as partial, library().Dataset(partial, "w") as dataset:
+    with replacing(path) as partial, netcdf_library().Dataset(partial, "w") as dataset:
         dataset.source = f"bkrige {__version__}"
         dataset.set_fill_off()  # every value is written anyway
         yield dataset

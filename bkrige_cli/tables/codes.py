@@ -1,14 +1,46 @@
 """No-data codes, found by how they behave: one value at an end of a column, apart from the rest."""
 
 import re
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.arrays import Bools, Floats, Ints
+from bkrige_cli.tables.numbers import readings
 
 MOST_CODES = 3  # at each end of a column
 _CUSTOMARY = re.compile(r"(9{2,}|8{3,}|7{3,})(\.(9+|8+|7+|25))?|9\.9{2,}|3276[78]|65535|214748364[78]")
 _FILL_VALUES_FROM = 1e20  # as NetCDF and GDAL write them
+_FILL_VALUE_ROUNDING = 1e-3  # -3.4e38 stands for -3.4028235e38
+
+
+def numeric_codes(missing: Iterable[float | str]) -> list[float]:
+    found = (readings(str(code)).get(".") for code in missing)
+    return [code for code in found if code is not None]
+
+
+def is_code(values: Floats, codes: Sequence[float]) -> Bools:
+    """A code that was once stored in 32 bits has lost digits: -9999.9 comes back as -9999.900390625."""
+    with np.errstate(over="ignore"):
+        found = np.isin(values, [*codes, *np.array(codes, np.float32).tolist()])
+    for code in codes:
+        if abs(code) >= _FILL_VALUES_FROM:  # which nobody types to the last digit
+            found |= np.isclose(values, code, rtol=_FILL_VALUE_ROUNDING)
+    return found
+
+
+def code_text(code: float) -> str:
+    """As the user would write it in data.missing."""
+    with np.errstate(over="ignore"):
+        short = np.float32(code)
+    return repr(float(str(short)) if float(short) == code else code).removesuffix(".0")
+
+
+def code_warning(code: float, column: str) -> str:
+    return (
+        f"{code_text(code)} in '{column}' looks like a no-data code, but is used as a number. If it is one, set "
+        f"data.missing: [{code_text(code)}]."
+    )
 
 
 def likely_codes(values: Floats) -> list[float]:
@@ -21,9 +53,9 @@ def likely_codes(values: Floats) -> list[float]:
         if end <= n_low:
             continue
         rest, rest_counts = distinct[n_low:end], counts[n_low:end]
-        low = (distinct[k] < 0 and _is_code(distinct[k], counts[k], rest, rest_counts) for k in range(n_low))
+        low = (distinct[k] < 0 and _behaves_as_code(distinct[k], counts[k], rest, rest_counts) for k in range(n_low))
         high = (
-            distinct[k] > 0 and _is_code(distinct[k], counts[k], rest[::-1], rest_counts[::-1])
+            distinct[k] > 0 and _behaves_as_code(distinct[k], counts[k], rest[::-1], rest_counts[::-1])
             for k in range(end, len(distinct))
         )
         if all(low) and all(high):
@@ -31,7 +63,7 @@ def likely_codes(values: Floats) -> list[float]:
     return []
 
 
-def _is_code(value: float, count: int, rest: Floats, rest_counts: Ints) -> bool:
+def _behaves_as_code(value: float, count: int, rest: Floats, rest_counts: Ints) -> bool:
     """`rest` are the other distinct values, from the nearest on."""
     gap, width, has_other_sign = abs(rest[0] - value), abs(rest[-1] - rest[0]), bool((rest * value <= 0).all())
     if abs(value) >= _FILL_VALUES_FROM:

@@ -1,45 +1,111 @@
-"""Dates as people write them, read as days since 1970-01-01 UTC."""
+"""One date as people write it, read as days since 1970-01-01 UTC."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterator
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
 
-DAY_FIRST, MONTH_FIRST = "%d/%m/%Y", "%m/%d/%Y"
-_NUMERIC = re.compile(r"([0-9]{1,2})[-/.]([0-9]{1,2})[-/.]([0-9]{4}|[0-9]{2})(?![0-9])")
-_DAYS = ("%Y/%m/%d", "%Y/%m", "%d/%b/%Y", "%d/%b/%y", "%d/%B/%Y", "%b/%d/%Y", "%B/%d/%Y", "%b/%Y", "%B/%Y")
-_CLOCK = re.compile(r"[T\s]+([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}(?:\.[0-9]+)?))?\s*([ap]m)?$", re.IGNORECASE)
+from bkrige_cli.geometry.time_axis import SECONDS_PER_DAY
+
+DAY_FIRST, MONTH_FIRST, YEAR_FIRST = "%d/%m/%Y", "%m/%d/%Y", "%y/%m/%d"
+SPREADSHEET, NUMBER = "spreadsheet", "number"  # the two values of data.date_format that are not for strptime
+SPREADSHEET_EPOCH = datetime(1899, 12, 30, tzinfo=UTC)
+_PACKED_FORMS = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}  # by length
+_THREE_NUMBERS = re.compile(r"[0-9]{1,2}[-/.][0-9]{1,2}[-/.]([0-9]{4}|[0-9]{2})(?![0-9])")
+_EVIDENT_FORMS = (
+    *("%Y/%m/%d", "%Y/%m", "%m/%Y", "%Y/%b/%d"),
+    *("%d/%b/%Y", "%d/%B/%Y", "%b/%d/%Y", "%B/%d/%Y", "%b/%Y", "%B/%Y"),
+    *("%d/%b/%y", "%d/%B/%y", "%b/%d/%y", "%b/%y"),
+)
+_CLOCK = re.compile(
+    r"[T\s]+(?P<hours>[0-9]{1,2}):(?P<minutes>[0-9]{2})(?::(?P<seconds>[0-9]{2}(?:[.,][0-9]+)?))?\s*(?P<half>[ap]m)?"
+    r"\s*(?P<zone>(?:Z|UTC|GMT)?\s*(?:(?P<sign>[-+])(?P<zone_hours>[0-9]{1,2}):?(?P<zone_minutes>[0-9]{2})?)?)$",
+    re.IGNORECASE,
+)
+_SEPARATORS = re.compile(r"[-/.,\s]+")
+
+
+class WrittenDate(NamedTuple):
+    day: datetime  # its midnight, or the whole moment if one form read it all
+    clock: timedelta  # from then to the moment, in UTC
+    has_century: bool
+    has_zone: bool
+
+    def days(self, year: int | None = None) -> float:
+        """`year` replaces that of a date which has no century."""
+        day = self.day if self.day.tzinfo else self.day.replace(tzinfo=UTC)
+        if year is not None and not self.has_century:
+            day = day.replace(year=year, day=1) + timedelta(day.day - 1)
+        return day.timestamp() / SECONDS_PER_DAY + self.clock / timedelta(1)
 
 
 def days(cell: str, date_format: str | None = None) -> float | None:
     """None if the cell is no date. `date_format` is for strptime; one such as 03/04/2005 needs it."""
-    text = cell.strip().removesuffix(" UTC")
-    for moment in _readings(text, date_format):
-        return moment if isinstance(moment, float) else _days(moment)
-    return None
+    found = read_date(cell, date_format)
+    return None if found is None else found.days()
 
 
-def possible_orders(cells: Iterable[str]) -> list[str]:
-    """Those of DAY_FIRST and MONTH_FIRST that suit every cell; only the first, if it makes no difference."""
-    pairs = [(int(found[1]), int(found[2])) for cell in cells if (found := _NUMERIC.match(cell.strip()))]
-    orders = [order for order, month in ((DAY_FIRST, 1), (MONTH_FIRST, 0)) if all(pair[month] <= 12 for pair in pairs)]
-    return orders[:1] if all(first == second for first, second in pairs) else orders
+def read_date(cell: str, date_format: str | None = None) -> WrittenDate | None:
+    return next(_readings(cell.strip(), date_format), None)
 
 
-def _days(moment: datetime) -> float:
-    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp() / 86_400
+def needs_an_order(cell: str) -> bool:
+    """Whether it is three numbers that do not begin with a whole year."""
+    return bool(_THREE_NUMBERS.match(cell.strip()))
 
 
-def _readings(text: str, date_format: str | None) -> Iterable[datetime | float]:
+def is_packed(cell: str) -> bool:
+    """Such as 20050228, or 200502281430."""
+    return _unpacked(cell.strip()) is not None
+
+
+def _unpacked(text: str) -> WrittenDate | None:
+    found = re.fullmatch(r"((?:1[89]|20)[0-9]{6,12})(?:\.0+)?", text)
+    if not found or len(digits := found[1]) not in _PACKED_FORMS:
+        return None
+    hours, minutes, seconds = (int(digits[k : k + 2] or 0) for k in (8, 10, 12))
+    clock = timedelta(hours=hours, minutes=minutes, seconds=seconds)
+    if clock > timedelta(1) or max(minutes, seconds) > 59:  # loggers write midnight as hour 24
+        return None
+    try:
+        return WrittenDate(datetime(int(digits[:4]), int(digits[4:6]), int(digits[6:8])), clock, True, False)
+    except ValueError:
+        return None
+
+
+def _readings(text: str, date_format: str | None) -> Iterator[WrittenDate]:
+    if date_format == SPREADSHEET and re.fullmatch(r"[0-9]{1,6}([.,][0-9]*)?", text):
+        seconds = round(float(text.replace(",", ".")) * SECONDS_PER_DAY)
+        yield WrittenDate(SPREADSHEET_EPOCH, timedelta(seconds=seconds), True, False)
+    yield from _by_form(text, date_format or "", timedelta(), has_zone=False)
+    if packed := _unpacked(text):
+        yield packed
+    if not text.isdigit() or len(text) == 8:
+        with suppress(ValueError):
+            moment = datetime.fromisoformat(text)
+            yield WrittenDate(moment, timedelta(), True, moment.tzinfo is not None)
+    day, clock, has_zone = _split_clock(text)
+    own_form = _SEPARATORS.sub("/", re.split(r"[T\s]+%[HI]", date_format or "")[0])
+    forms = [own_form, own_form.replace("%Y", "%y"), *(() if needs_an_order(day) else _EVIDENT_FORMS)]
+    for form in forms:
+        yield from _by_form(_SEPARATORS.sub("/", day), form, clock, has_zone)
+
+
+def _by_form(text: str, form: str, clock: timedelta, has_zone: bool) -> Iterator[WrittenDate]:
     with suppress(ValueError, re.error):
-        yield datetime.strptime(text, date_format or "")
-    with suppress(ValueError):
-        yield datetime.fromisoformat(text)
-    hours = 0.0
-    if clock := _CLOCK.search(text):
-        hours = int(clock[1]) % 12 + 12 * (clock[4].lower() == "pm") if clock[4] else int(clock[1])
-        text, hours = text[: clock.start()], hours + int(clock[2]) / 60 + float(clock[3] or 0) / 3600
-    own = re.sub(r"[-/.,\s]+", "/", re.split(r"[T\s]+%[HI]", date_format or "")[0])
-    for form in (own, own.replace("%Y", "%y"), *(_DAYS if not _NUMERIC.match(text) else ())):
-        with suppress(ValueError, re.error):
-            yield _days(datetime.strptime(re.sub(r"[-/.,\s]+", "/", text), form)) + hours / 24
+        moment = datetime.strptime(text, form)
+        yield WrittenDate(moment, clock, "%y" not in form, has_zone or moment.tzinfo is not None)
+
+
+def _split_clock(text: str) -> tuple[str, timedelta, bool]:
+    """The text of the day, the time from its midnight in UTC, and whether a zone was given."""
+    if not (found := _CLOCK.search(text)):
+        return text.removesuffix(" UTC"), timedelta(), False
+    hours = int(found["hours"])
+    if found["half"]:
+        hours = hours % 12 + (12 if found["half"].lower() == "pm" else 0)
+    seconds = float((found["seconds"] or "0").replace(",", "."))
+    clock = timedelta(hours=hours, minutes=int(found["minutes"]), seconds=seconds)
+    ahead = timedelta(hours=int(found["zone_hours"] or 0), minutes=int(found["zone_minutes"] or 0))
+    return text[: found.start()], clock + ahead if found["sign"] == "-" else clock - ahead, bool(found["zone"])

@@ -16,11 +16,14 @@ import numpy as np
 from bkrige_cli import limits
 from bkrige_cli.decoding import decode, read_bytes
 from bkrige_cli.errors import InputError, listed, missing_extra
+from bkrige_cli.geometry.crs import WGS84
 
 _MARKS = {b"SQLite format 3": "GeoPackage", b"\x00\x00\x27\x0a": "shapefile", b"PAR1": "Parquet"}
-_GEOJSON = re.compile(rb'(\xef\xbb\xbf)?\s*\{.*?"(features|Feature|FeatureCollection|(Multi)?Polygon)"', re.DOTALL)
+_GEOJSON = re.compile(
+    rb'(\xef\xbb\xbf)?[\s\x1e]*\{.*?"(features|Feature|FeatureCollection|(Multi)?Polygon)"', re.DOTALL
+)
+_NATIVE_ENCODINGS = ("point", "linestring", "polygon", "multipoint", "multilinestring", "multipolygon")
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
-WGS84 = "EPSG:4326"
 
 
 class Features(NamedTuple):
@@ -50,9 +53,8 @@ def read_features(path: Path, layer: str | None, layer_key: str, encoding: str |
     kind = gis_format(path)
     with _reading(path, str(kind)):
         if kind == "GeoJSON":
-            features = _geojson(
-                json.loads(decode(read_bytes(path, kind, limits.MAX_TABLE_BYTES), str(path), encoding)[0]), path
-            )
+            text, _ = decode(read_bytes(path, kind, limits.MAX_TABLE_BYTES), str(path), encoding)
+            features = _geojson(_json_document(text), path)
         elif kind == "Parquet":
             features = _parquet(path)
         else:
@@ -147,11 +149,29 @@ def _geojson(document: dict[str, Any], path: Path) -> Features:
     names = dict.fromkeys(name for row in rows for name in row)
     shapes = np.empty(len(rows), object)
     shapes[:] = [own.get("geometry") and shapely.geometry.shape(own["geometry"]) for own in features]
-    named = ((document.get("crs") or {}).get("properties") or {}).get("name")
+    holders = [document, *features[:1], *(own.get("geometry") or {} for own in features[:1])]
+    stated = [holder["crs"] for holder in holders if "crs" in holder]
     # The standard says WGS 84, but projected coordinates are often written without a word.
-    is_degrees = "crs" not in document and np.abs(shapely.get_coordinates(shapes)).max(initial=0) <= 360
-    crs = WGS84 if is_degrees or str(named).endswith("CRS84") else named
+    is_degrees = np.abs(shapely.get_coordinates(shapes)).max(initial=0) <= 360
+    crs = _geojson_crs(stated[0]) if stated else WGS84 if is_degrees else None
     return Features({name: [row.get(name) for row in rows] for name in names}, shapes, crs)
+
+
+def _json_document(text: str) -> dict[str, Any]:
+    """A sequence of features, one a line, becomes a collection."""
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError:
+        return {"features": [json.loads(line) for line in text.replace("\x1e", "").split("\n") if line.strip()]}
+
+
+def _geojson_crs(member: Any) -> str | None:
+    """Before RFC 7946 a file could give a name, an EPSG code or an OGC URN. A link is never followed."""
+    properties = {"name": member} if isinstance(member, str) else (member or {}).get("properties") or {}
+    if "code" in properties:
+        return f"EPSG:{properties['code']}"
+    name = properties.get("name") or properties.get("urn")
+    return WGS84 if str(name).endswith("CRS84") else name
 
 
 def _parquet(path: Path) -> Features:
@@ -166,8 +186,22 @@ def _parquet(path: Path) -> Features:
     if (name := geo.get("primary_column")) is None:
         return Features(columns, None, None)
     cells, crs = columns.pop(name), geo["columns"][name].get("crs", WGS84)
-    if geo["columns"][name]["encoding"] == "point":
-        shapes = np.array([cell and shapely.Point(*cell.values()) for cell in cells], object)
+    encoding = geo["columns"][name]["encoding"]
+    if encoding in _NATIVE_ENCODINGS:
+        shapes = np.empty(len(cells), object)
+        shapes[:] = [_native_shape(encoding, cell) if cell else None for cell in cells]
     else:
         shapes = shapely.from_wkb(cells)
     return Features(columns, shapes, json.dumps(crs) if isinstance(crs, dict) else crs)
+
+
+def _native_shape(encoding: str, cell: Any) -> Any:
+    """GeoParquet 1.1 nests its lists as GeoJSON does, with a record of x, y and perhaps z for each point."""
+    import shapely
+
+    def nested(part: Any) -> list[Any]:
+        if isinstance(part, dict):
+            return [part[axis] for axis in "xyz" if axis in part]
+        return [nested(item) for item in part] if isinstance(part, list) else part
+
+    return shapely.geometry.shape({"type": encoding, "coordinates": nested(cell)})

@@ -23,6 +23,7 @@ from bkrige_cli.tables.table import Dialect, Table
 
 N_SAMPLE_ROWS = 200
 MOST_ROWS_OF_UNITS = 4
+SHAPEFILE_NAME_BYTES = 10
 _LIMITS_LABEL = re.compile(r"(lower |upper )?(detection( limit)?|reporting limit)s?|lo[rdq]|[mlr]dl", re.IGNORECASE)
 
 
@@ -73,11 +74,35 @@ def _feature_table(
         [*required, *(features.columns if optional is None else optional)],
     )
     names = {column: layout.header[k] for column in wanted if (k := _position(layout, column, str(path))) is not None}
-    table = table_of(features, names, str(path), dialect)
+    shortened = _shortened_names([column for column in wanted if column not in names], layout.header, str(path))
+    table = table_of(features, names | shortened, str(path), dialect)
+    table.notes += [
+        f"{path}: '{own}' is taken for '{column}', as a shapefile cuts it." for column, own in shortened.items()
+    ]
     if axes and table.shapes is not None:
         add_axes(table, axes)
     _require(required, table.cells, layout, str(path), role)
     return table
+
+
+def _shortened_names(columns: list[str], header: list[str], name: str) -> dict[str, str]:
+    """For each column whose name is too long for a shapefile, the field that it became."""
+    found: dict[str, str] = {}
+    for column in dict.fromkeys(columns):
+        cut = column.encode()[:SHAPEFILE_NAME_BYTES].decode(errors="ignore")
+        spellings = {canonical(cut), canonical(re.sub(r"\W", "_", cut))}
+        matches = [label for label in header if canonical(label) in spellings and cut != column]
+        # Names that would be cut alike are numbered, as in sample_d_1.
+        numbered = re.compile(rf"{re.escape(cut[:8])}(_[0-9]|[0-9]{{2}})", re.IGNORECASE)
+        rivals = [label for label in header if numbered.fullmatch(label) and label not in matches]
+        if matches and (rivals or matches[0] in found.values()):
+            raise InputError(
+                f"{name} has no column '{column}', and as a shapefile cuts names it could be any of: "
+                f"{listed([*matches, *rivals])}. Use the short name in the config."
+            )
+        if matches:
+            found[column] = matches[0]
+    return found
 
 
 def _require(required: Sequence[str], present: Container[str], layout: Layout, name: str, role: str) -> None:

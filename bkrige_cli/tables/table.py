@@ -12,7 +12,7 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.errors import InputError, listed
-from bkrige_cli.tables.dates import days
+from bkrige_cli.tables.codes import is_code, numeric_codes
 from bkrige_cli.tables.numbers import (
     bound,
     is_bare_non_detect,
@@ -69,6 +69,9 @@ class Table:
             f"{self.name}, {self.row_word}{'s' * (len(rows) > 1)} {listed(self.lines[np.asarray(rows)])}: {problem}"
         )
 
+    def note(self, rows: Sequence[int] | Ints, doubt: str) -> None:
+        self.notes.append(str(self.error(rows, doubt)))
+
     def numbers(self, column: str, is_position: bool = False) -> Floats:
         """NaN where missing. In a position, a small no-data code such as 0 or -1 is an ordinary number."""
         cells = self.cells[column]
@@ -78,7 +81,7 @@ class Table:
             values = self._written_numbers(column, is_position)
         least = 0 if not is_position else 361 if self.dialect.lonlat else 99
         codes = [code for code in self._numeric_codes if abs(code) >= least]
-        values[np.isin(values, codes)] = np.nan
+        values[is_code(values, codes)] = np.nan
         if len(huge := np.flatnonzero(np.abs(values) > 1e100)):
             raise self.error(
                 huge,
@@ -93,23 +96,10 @@ class Table:
         found = {cell: -1 if censored.is_below else 1 for cell in set(cells) if (censored := bound(cell))}
         return np.array([found.get(cell, 0) for cell in cells] if found else np.zeros(len(self)), np.int64)
 
-    def holds_times_as_dates(self, column: str) -> bool:
-        """Otherwise they are plain numbers. 20050201 is a date."""
-        some = self.present(column)[:200]
-        return any(not looks_numeric(cell) for cell in some) or all(
-            re.fullmatch("(19|20)[0-9]{6}", cell) and days(cell) is not None for cell in some
-        )
-
-    def dates(self, column: str, date_format: str | None) -> Floats:
-        """Days since 1970; NaN where missing."""
+    def texts(self, column: str) -> list[str]:
+        """Of a column that places its rows; empty where missing."""
         self._explain_gaps(column, is_position=True)
-        found = {cell: np.nan if self._is_blank(cell) else days(cell, date_format) for cell in set(self.cells[column])}
-        if bad := [row for row, cell in enumerate(self.cells[column]) if found[cell] is None]:
-            raise self.error(
-                bad, f"'{self.cells[column][bad[0]][:40]}' in '{column}' is not a date. Write it as 2005-02-28 or "
-                "2005-02-28 14:30, or describe it with data.date_format, such as '%d.%m.%Y'.",
-            )  # fmt: skip
-        return np.array([found[cell] for cell in self.cells[column]], float)
+        return ["" if self._is_blank(cell) else cell for cell in self.cells[column]]
 
     def labels(self, column: str) -> Floats:
         """Strings, empty where missing. Whole numbers lose their decimals, so that 1 and 1.0 are one level."""
@@ -158,8 +148,7 @@ class Table:
 
     @cached_property
     def _numeric_codes(self) -> list[float]:
-        found = (readings(str(code)).get(".") for code in self.dialect.missing)
-        return [code for code in found if code is not None]
+        return numeric_codes(self.dialect.missing)
 
     @cached_property
     def _file_marks(self) -> set[str]:

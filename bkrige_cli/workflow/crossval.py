@@ -11,7 +11,7 @@ from bkrige_cli.config.schema import CrossvalKeys
 from bkrige_cli.errors import InputError
 from bkrige_cli.fields.ensemble import Ensemble
 from bkrige_cli.fields.leave_one_out import all_scores, default_draws, left_out
-from bkrige_cli.fields.scores import compare, overall_scores
+from bkrige_cli.fields.scores import compare, heavy_tail_warning, overall_scores
 from bkrige_cli.fields.summaries import Columns, assemble
 from bkrige_cli.model.design import describe_strings
 from bkrige_cli.sampler.weights import RELIABLE_PARETO_K
@@ -39,6 +39,8 @@ def crossval(job: Job, rival: Config | None = None) -> None:
         folds = None if method == "loo" and groups is None else assign_folds(fitted.model, keys, method, groups)
         columns = _cross_validate(fitted, keys, folds)
         scores: dict[str, Any] = {"method": method} | overall_scores(columns)
+        if warning := heavy_tail_warning(columns):
+            job.listener.warn(warning)
         if folds is None:
             scores |= _reliability(job, columns)
         if method != "spatial" and groups is None and (strings := describe_strings(observations)):
@@ -58,7 +60,7 @@ def crossval(job: Job, rival: Config | None = None) -> None:
         files = [path / "crossval.csv", path / "crossval_scores.json"]
         n, bounds = observations.n_primary, columns.pop("bound")
         columns = {"observed": observations.values[:n]} | {
-            name: values for name, values in columns.items() if name != "observed"
+            name: values for name, values in columns.items() if name not in ("observed", "best_guess")
         }
         columns["line"] = np.concatenate([source.numbers for source in observations.sources])[:n]
         columns |= {} if observations.sides is None else {"bound": bounds}

@@ -67,8 +67,18 @@ def gather(job: Job, record: Record, history: History, guide: Guide) -> Evidence
         neighbour_shift=_stored(job, "neighbours", fit_id, lambda: _neighbour_shift(job, draws, solver, guide)),
         richer=_stored(job, "richer", fit_id, lambda: _richer(job, record["seed"])),
         map_facts=_map_facts(job, record.get("fit_id")),
+        mask=_mask(job),
         scores=_stored_scores(job, record.get("fit_id")),
     )
+
+
+def _mask(job: Job) -> str | None:
+    keys = job.config.keys
+    if keys.predict.points or keys.grid is None:
+        return "points"
+    if keys.grid.boundary == "hull":
+        return "hull"
+    return "polygons" if keys.grid.boundary else None
 
 
 def _stored_scores(job: Job, fit_id: str | None) -> dict[str, Any]:

@@ -35,7 +35,11 @@ class Fitted:
 
     def solver(self, model: Model | None = None) -> Solver:
         """`model` may be the fitted one with fewer rows."""
-        stored = Neighbouring(*(np.array(self.record.get(f"neighbour_{name}", ())) for name in Neighbouring._fields))
+        stored = Neighbouring(
+            np.array(self.record.get("neighbour_metric", ())),
+            np.array(self.record.get("neighbour_point", ())),
+            bool(self.record.get("neighbour_has_levels")),
+        )
         return self.job.study.solver_choice.build(
             (model or self.model).layout, stored.guide(self.model), self.job.threads.apply
         )

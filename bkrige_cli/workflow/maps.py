@@ -9,10 +9,11 @@ import numpy as np
 from bkrige_cli.errors import listed
 from bkrige_cli.fields.arrangement import Arrangement
 from bkrige_cli.fields.summaries import Columns
-from bkrige_cli.geometry.grid import Grid
+from bkrige_cli.geometry.grid import grid_from_stored
 from bkrige_cli.geometry.outlines import Outlines
 from bkrige_cli.geometry.time_axis import SECONDS_PER_DAY
 from bkrige_cli.model.design import extrapolated_share
+from bkrige_cli.model.observations import Observations
 from bkrige_cli.store.atomic import Damaged, read_arrays, read_stored, replacing, write_arrays
 from bkrige_cli.store.georeference import Placement
 from bkrige_cli.store.tables import read_csv
@@ -55,6 +56,7 @@ def finish_maps(
             write_arrays(job.folder.state / f"{step}_outlines.npz", outlines)
     facts = {"extrapolated_share": extrapolated_share(fitted.model.observations, placement.centres)}
     facts |= {"mean": float(columns["mean"].mean()), "negative_share": float(np.mean(columns.get("q05", 0) < 0))}
+    facts |= _data_at_mapped_times(fitted.model.observations, placement)
     facts["peak"] = float(columns.get("q50", columns["mean"]).max())
     details = details | {"facts": facts | details.get("facts", {})}
     details["outlines"] = [name for name in _OUTLINES if getattr(placement, name) is not None]
@@ -65,6 +67,20 @@ def finish_maps(
     if stale := [path.name for path in removed if path.suffix != ".png"]:
         job.listener.say(f"Removed from the earlier {step}, as they no longer match: {listed(stale, 4)}.")
     job.listener.say(f"Wrote in {job.folder.path}: {listed((p.relative_to(job.folder.path) for p in files), 6)}.")
+
+
+def _data_at_mapped_times(observations: Observations, placement: Placement) -> dict[str, float]:
+    """What the map's mean may be compared with. Four polluted days are not a year."""
+    if not observations.time:
+        return {}
+    times = observations.locations.coordinates[: observations.n_primary, -1]
+    mapped = np.unique(placement.centres[:, -1])
+    half_step = np.median(np.diff(np.unique(times))) / 2
+    after = np.minimum(np.searchsorted(mapped, times - half_step), len(mapped) - 1)
+    values = observations.values[: len(times)][np.abs(mapped[after] - times) <= half_step]
+    if len(values) < 2:
+        return {"data_mean": np.nan, "data_error": np.nan}
+    return {"data_mean": float(values.mean()), "data_error": float(values.std() / np.sqrt(len(values)))}
 
 
 def stored_maps(job: Job, step: str, fit_id: str | None) -> dict[str, bytes]:
@@ -110,7 +126,7 @@ def _stored_arrangement(job: Job, step: str, stamp: dict[str, Any], table: Colum
         positions if len(leading) > n_axes else None,
     )
     if axes := stamp["grid"]:
-        grid = Grid(tuple(axes["starts"]), tuple(axes["steps"]), tuple(axes["counts"]), axes["periodic_x"])
+        grid = grid_from_stored(axes)
     return Arrangement(
         centres, grid, grid.locate(centres, 0.1) if grid else None, bounds, stamp["target"], time, None, boundary
     )

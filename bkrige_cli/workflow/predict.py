@@ -10,7 +10,7 @@ from bkrige_cli.fields.areas import Areas
 from bkrige_cli.fields.block_means import simulated_means
 from bkrige_cli.fields.ensemble import Ensemble
 from bkrige_cli.fields.prediction import Prediction
-from bkrige_cli.fields.scores import SCORE_COLUMNS, overall_scores
+from bkrige_cli.fields.scores import SCORE_COLUMNS, heavy_tail_warning, overall_scores
 from bkrige_cli.fields.simulation import Simulation
 from bkrige_cli.fields.summaries import Columns, assemble
 from bkrige_cli.inputs.requests import Request
@@ -47,6 +47,8 @@ def predict(job: Job) -> None:
         scores = overall_scores(columns) if "observed" in columns else None
         if scores and request.places.table:
             _explain_unscored(job, request.places.table, columns, request.targets.support.is_points)
+        if scores and (warning := heavy_tail_warning(columns)):
+            job.listener.warn(warning)
         details = {"facts": {"held_out_sd": float(np.nanstd(columns["observed"]))}} if scores else {}
         columns = {name: values for name, values in columns.items() if name not in SCORE_COLUMNS}
         files = outputs.write_summary(

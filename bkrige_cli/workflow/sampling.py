@@ -3,6 +3,8 @@
 import time
 from collections.abc import Callable
 
+import numpy as np
+
 from bkrige_cli.arrays import Floats
 from bkrige_cli.compute.streams import Purpose, stream
 from bkrige_cli.config.schema import SamplerKeys
@@ -71,7 +73,7 @@ def sample_into_folder(job: Job, record: Record) -> Record:
 
     history, pool, is_converged = sample_target(posterior, begun, schedule, seed, parallel_map, save)
     record |= _measures(history, pool, n_to_start) | {
-        f"neighbour_{name}": values.tolist() for name, values in neighbouring._asdict().items()
+        f"neighbour_{name}": np.asarray(values).tolist() for name, values in neighbouring._asdict().items()
     }
     record["status"] = CONVERGED if is_converged else NOT_CONVERGED
     if pool.has_weight:

@@ -8,7 +8,7 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.errors import InputError
-from bkrige_cli.store import netcdf
+from bkrige_cli.netcdf_library import netcdf_library
 from bkrige_cli.store.atomic import read_json
 from bkrige_cli.store.run_folder import RunFolder
 
@@ -72,7 +72,7 @@ class Run:
     @property
     def simulations(self) -> Floats:
         """All realisations in memory, NaN where masked. Open simulations.nc with xarray for more than fits."""
-        with netcdf.library().Dataset(self._file("simulate", "simulations.nc")) as dataset:
+        with netcdf_library().Dataset(self._file("simulate", "simulations.nc")) as dataset:
             return np.ma.filled(dataset["value"][:], np.nan)
 
     @property

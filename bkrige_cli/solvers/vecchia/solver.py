@@ -13,15 +13,16 @@ from bkrige_cli.covariance.families import SAME_PLACE, correlation_table
 from bkrige_cli.geometry.matching import distinct_rows
 from bkrige_cli.geometry.support import Support
 from bkrige_cli.geometry.tree import MaxMinTree
-from bkrige_cli.solvers.conditionals import whiten
 from bkrige_cli.solvers.exact import ExactSolver
 from bkrige_cli.solvers.metrics import Guide
-from bkrige_cli.solvers.neighbourhoods import covering_neighbourhoods, point_neighbourhoods
 from bkrige_cli.solvers.protocol import Conditional, Group, Layout, Precision, Reduced
-from bkrige_cli.solvers.replicates import Replicates, SiteMeans
-from bkrige_cli.solvers.selection import most_telling
-from bkrige_cli.solvers.stations import StationMeans, WithStationMeans
-from bkrige_cli.solvers.views import FOR_A_CUBE, FOR_A_DATUM, View, in_turn, other_views
+from bkrige_cli.solvers.vecchia.conditionals import whiten
+from bkrige_cli.solvers.vecchia.levels import StationLevels, woodbury_terms
+from bkrige_cli.solvers.vecchia.neighbourhoods import covering_neighbourhoods, point_neighbourhoods
+from bkrige_cli.solvers.vecchia.replicates import Replicates, SiteMeans
+from bkrige_cli.solvers.vecchia.selection import most_telling
+from bkrige_cli.solvers.vecchia.stations import StationMeans, WithStationMeans
+from bkrige_cli.solvers.vecchia.views import FOR_A_CUBE, FOR_A_DATUM, View, in_turn, other_views
 
 _NOTHING, _NO_PLACES = np.empty((0, 0)), np.empty(0, np.int64)
 CANDIDATES_PER_NEIGHBOUR = 6
@@ -45,6 +46,8 @@ class VecchiaSolver:
         self._replicates, ordered = Replicates(np.bincount(site_of)), layout.take(self._order)
         self._row_variables, self._error_variance = ordered.support.variable_of, ordered.error_variance
         self._distinct = ordered.support.take(self._replicates.firsts)
+        has_levels = guide.has_levels and bool(layout.zones)
+        self._levels = StationLevels.of(self._distinct, layout.zones[0]) if has_levels else None
         size = min(n_neighbours, max(1, len(sites) - 1))
         self._members = np.empty((len(sites), size + 1), np.int32)
         self._members[:, -1] = np.arange(len(sites))
@@ -92,7 +95,10 @@ class VecchiaSolver:
         columns = columns.take(self._order, axis=1)
         log_dets, grams = np.empty(len(covariances)), np.empty((len(covariances), columns.shape[2], columns.shape[2]))
         for k in range(len(covariances)):
-            log_dets[k], grams[k], *_ = self._whiten(covariances[k], columns[k % len(columns)])
+            if self._levels:
+                log_dets[k], grams[k], *_ = self._with_levels(covariances[k], columns[k % len(columns)], _NO_PLACES)[0]
+            else:
+                log_dets[k], grams[k], *_ = self._whiten(covariances[k], columns[k % len(columns)])
         return Reduced(log_dets, grams)
 
     def precision(self, covariance: Covariance, columns: Floats) -> Precision:
@@ -105,13 +111,32 @@ class VecchiaSolver:
     def conditional(self, covariance: Covariance, columns: Floats, rows: Ints) -> Conditional:
         rows = self._places[rows]
         sites, site_of = np.unique(self._replicates.site_of[rows], return_inverse=True)
-        by_site, block = np.zeros((len(self._members), columns.shape[1] + 1)), np.zeros((len(sites), len(sites)))
-        places = np.full(len(self._members), -1)
-        places[sites] = np.arange(len(sites))
-        result = self._whiten(covariance, columns[self._order], by_site, places, block)
+        result, by_site, block = self._with_levels(covariance, columns[self._order], sites)
         solved = self._replicates.precision_terms(result.means, by_site)[rows, :-1]
         block = self._replicates.precision_block(result.means, rows, block[np.ix_(site_of, site_of)])
         return Conditional(result.log_det, result.gram, solved / result.unit, block / result.unit)
+
+    def _with_levels(self, covariance: Covariance, columns: Floats, sites: Ints) -> tuple["_Whitened", Floats, Floats]:
+        """Also C^-1 columns, which is right only at `sites`, and C^-1 among those."""
+        covariance, between = self._levels.split(covariance) if self._levels else (covariance, None)
+        station_of = self._levels.station_of if self._levels and between is not None else None
+        n_stations = 0 if between is None else len(between)
+        places = np.full(len(self._members), -1) if station_of is None else station_of.copy()
+        places[sites] = n_stations + np.arange(len(sites))
+        by_site = np.zeros((len(self._members), columns.shape[1] + 1))
+        block = np.zeros((n_stations + len(sites),) * 2)
+        result = self._whiten(covariance, columns, by_site, places, block)
+        if between is None or station_of is None:
+            return result, by_site, block
+        gather = np.hstack([np.eye(n_stations), station_of[sites] == np.arange(n_stations)[:, None]])
+        with_stations = gather @ block if len(sites) else block
+        log_det, inner = woodbury_terms(between / result.unit, with_stations @ gather.T if len(sites) else block)
+        sums = np.column_stack([np.bincount(station_of, column, n_stations) for column in by_site.T[:-1]])
+        crosses = with_stations[:, n_stations:]
+        by_site[sites, :-1] -= crosses.T @ inner @ sums
+        gram = result.gram - sums.T @ inner @ sums / result.unit
+        among = block[n_stations:, n_stations:] - crosses.T @ inner @ crosses
+        return result._replace(log_det=result.log_det + log_det, gram=gram), by_site, among
 
     @cached_property
     def _places(self) -> Ints:

@@ -133,13 +133,21 @@ def _weigh_columns(members: Ints, first: int, weights: Floats, values: Floats, n
 
 
 @kernel
-def _add_to_block(members: Ints, weights: Floats, places: Ints, block: Floats) -> None:
+def _add_to_block(members: Ints, weights: Floats, places: Ints, distinct: Ints, totals: Floats, block: Floats) -> None:
+    """Add the outer product of one datum's weights, summed by their members' places. The other two are scratch."""
+    count = 0
     for i in range(len(members)):
         if members[i] >= 0 and places[members[i]] >= 0:
-            row, weight = block[places[members[i]]], weights[i * N_LANES]
-            for j in range(len(members)):
-                if members[j] >= 0 and places[members[j]] >= 0:
-                    row[places[members[j]]] += weight * weights[j * N_LANES]
+            distinct[count], totals[count] = places[members[i]], 0.0
+            slot = 0
+            while distinct[slot] != distinct[count]:
+                slot += 1
+            totals[slot] += weights[i * N_LANES]
+            count += slot == count
+    for i in range(count):
+        row = block[distinct[i]]
+        for j in range(count):
+            row[distinct[j]] += totals[i] * totals[j]
 
 
 @kernel
@@ -163,7 +171,7 @@ def whiten(
     scaled[t] (n, D), the table that begins at table_starts[t], and sills[t] (V, V), which must be one if it is the
     only term. `variances` (n,) is the diagonal of C.
     Unless `precision` is empty, its rows (n, c + 1) receive C^-1 columns and then the diagonal of C^-1.
-    Unless `block` is empty, it receives C^-1 among the data whose `places_in_block` are not negative.
+    Unless `block` is empty, it receives Z' C^-1 Z, where Z[i, j] is one if places_in_block[i] is j.
     """
     (n, size), n_columns, n_variables = members.shape, columns.shape[1], sills.shape[1]
     places, diagonal, weights = _aligned(4 * size), _aligned(size), _aligned(size)
@@ -172,6 +180,7 @@ def whiten(
     for i in range(len(flat)):
         values[i] = flat[i]
     term, is_of = _aligned(_row(size)), _aligned((size + 1) * n_variables)
+    distinct, totals = np.empty(size, np.int64), np.empty(size)
     log_det = 0.0
     for first in range(0, n, N_LANES):
         for lane in range(N_LANES):
@@ -204,6 +213,6 @@ def whiten(
                 for a in range(n_columns):
                     precision[member, a] += weight * white[a]
             if len(block):
-                _add_to_block(members[first + lane], weights[lane:], places_in_block, block)
+                _add_to_block(members[first + lane], weights[lane:], places_in_block, distinct, totals, block)
         log_det -= 2 * math.log(product)
     return log_det

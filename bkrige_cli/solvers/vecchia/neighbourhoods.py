@@ -17,7 +17,7 @@ from bkrige_cli.geometry.matching import distinct_rows
 from bkrige_cli.geometry.support import Support
 from bkrige_cli.geometry.tree import MaxMinTree
 from bkrige_cli.solvers.protocol import MAX_EXACT_DATA, Group
-from bkrige_cli.solvers.views import View
+from bkrige_cli.solvers.vecchia.views import View
 
 ALL_DATA_BELOW = 2000  # one factorisation of them all costs no more than those of many neighbourhoods
 MOST_DATA = 6000  # that are used whole, when neighbourhoods would each hold a third of them

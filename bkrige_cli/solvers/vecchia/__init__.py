@@ -1,0 +1,1 @@
+"""Vecchia's approximation: each datum is conditioned on a few earlier ones, and targets on their neighbourhood."""
