@@ -10,11 +10,11 @@ from bkrige_cli.compute.executor import single_threaded_blas
 from bkrige_cli.compute.lapack import cholesky, solve_lower
 from bkrige_cli.covariance.covariance import Covariances
 from bkrige_cli.covariance.matern import matern_in_place, matern_table
-from bkrige_cli.fields.waves import Domain, Waves
+from bkrige_cli.fields.waves import LagRange, Waves
 from bkrige_cli.geometry.support import Support
 from bkrige_cli.model.solver_choice import SolverChoice
 from bkrige_cli.sampler.mixture import Mixture
-from bkrige_cli.solvers.protocol import Layout
+from bkrige_cli.solvers.protocol import DataLayout
 
 # Floating-point operations for each value, counted from the source; a root counts as one.
 DISTANCE, EXP, CLOSED_FORM, TABLE, COSINE = 8, 32, 38, 12, 25
@@ -23,7 +23,7 @@ rng = np.random.default_rng(0)
 
 
 def likelihood(n: int, n_neighbours: int | None) -> Work:
-    layout = Layout(Support.points(rng.random((n, 3)) * [1, 1, 0], np.arange(n)), np.zeros(n))
+    layout = DataLayout(Support.points(rng.random((n, 3)) * [1, 1, 0], np.arange(n)))
     solver, size = SolverChoice(n_neighbours).build(layout), n_neighbours + 1 if n_neighbours else n
     covariances = Covariances.of_one_matern(5 * np.eye(3), 0.5, 0.1).take(np.zeros(8, int))
     columns = rng.random((1, n, 4))
@@ -50,7 +50,7 @@ def mixture() -> Work:
 
 def main() -> None:
     waves = Waves.draw(
-        Covariances.of_one_matern(np.diag([1.0, 1, 0]), 0.5, 0)[0].structures[0], Domain(10, 0.01), 2048, rng
+        Covariances.of_one_matern(np.diag([1.0, 1, 0]), 0.5, 0)[0].structures[0], LagRange(10, 0.01), 2048, rng
     )
     square, sites = rng.random((1200, 1200)), rng.random((2000, 3))
     work = {

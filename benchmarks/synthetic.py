@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from bkrige_cli.covariance.covariance import Covariances
-from bkrige_cli.fields.waves import Domain, Waves
+from bkrige_cli.fields.waves import LagRange, Waves
 from bkrige_cli.geometry.frame import Frame
 
 
 def field(sites: np.ndarray, scale: float, smoothness: float) -> np.ndarray:
     """The same field for any sites."""
     (structure,) = Covariances.of_one_matern(np.eye(3) / scale, smoothness, 0)[0].structures
-    waves = Waves.draw(structure, Domain(20 * scale, scale / 500), 8192, np.random.default_rng(0))
+    waves = Waves.draw(structure, LagRange(20 * scale, scale / 500), 8192, np.random.default_rng(0))
     return waves.at(np.pad(sites, ((0, 0), (0, 3 - sites.shape[1]))))
 
 

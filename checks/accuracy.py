@@ -20,12 +20,14 @@ from bkrige_cli.covariance.matrices import Between
 from bkrige_cli.fields.reach import Reach
 from bkrige_cli.fields.targets import Targets
 from bkrige_cli.fields.unconditional import UnconditionalField
-from bkrige_cli.fields.waves import Domain, Waves
+from bkrige_cli.fields.waves import LagRange, Waves
 from bkrige_cli.geometry.grid import Grid
 from bkrige_cli.geometry.support import Support
 from bkrige_cli.geometry.time_axis import TimeAxis
-from bkrige_cli.model.model import Model, Settings, VariableSettings, build_model
+from bkrige_cli.model.building import build_model
+from bkrige_cli.model.model import Model
 from bkrige_cli.model.observations import Locations, Observations, Source
+from bkrige_cli.model.settings import Settings, VariableSettings
 from bkrige_cli.model.solver_choice import choose_solver
 from bkrige_cli.solvers.kriging import Kriging
 from bkrige_cli.solvers.metrics import Guide, neighbour_metric
@@ -201,7 +203,12 @@ class Sum:
         smoothness = np.array([[FAMILIES[name].smoothness or 0.5 for name in families]])
         matrices = np.array([np.atleast_2d(sill) for sill in sills], float)[None], np.atleast_2d(self.nugget)[None]
         return model, Covariances(
-            tuple(FAMILIES[name] for name in families), metrics[None], smoothness, *matrices, np.zeros(1)
+            tuple(FAMILIES[name] for name in families),
+            metrics[None],
+            smoothness,
+            *matrices,
+            np.zeros(1),
+            np.zeros((1, 1)),
         )
 
     def probes(self, model: Model, n_each: int, rng: np.random.Generator) -> tuple[Support, Array]:
@@ -258,7 +265,7 @@ def sum_wave_errors(case: Sum, n_sets: int, n_data: int = 100) -> Array:
     )
     found = _variances(contrasts, weights, case.joint(replace(covariances, sills=0 * covariances.sills), data, targets))
     for structure, _ in itertools.product(covariances[0].structures, range(n_sets)):
-        waves = Waves.draw(structure, Domain(170, 0.5), SimulateKeys().waves, rng)
+        waves = Waves.draw(structure, LagRange(170, 0.5), SimulateKeys().waves, rng)
         phases = 2 * np.pi * (sites @ waves.frequencies % 1)
         for loadings in np.linalg.cholesky(structure.sill).T:
             found += (

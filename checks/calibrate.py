@@ -74,7 +74,7 @@ def one_data_set(name: str, index: int, without_jacobian: bool = False) -> dict[
 
 
 def _mutation(active: bool) -> Any:
-    no_jacobian = mock.patch("bkrige_cli.model.priors.Prior.log_jacobian", lambda _, levels: np.zeros_like(levels))
+    no_jacobian = mock.patch("bkrige_cli.parameters.priors.Prior.log_jacobian", lambda _, levels: np.zeros_like(levels))
     return no_jacobian if active else contextlib.nullcontext()
 
 

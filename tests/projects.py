@@ -1,5 +1,7 @@
 """A user's folder for tests: synthetic data, a config, and the commands."""
 
+import contextlib
+import io
 import json
 import os
 import subprocess
@@ -12,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 import bkrige_cli
+from bkrige_cli.cli.main import run_command
 from bkrige_cli.config.loading import load_config
 from bkrige_cli.inputs.study import read_study
 
@@ -84,8 +87,10 @@ class Project:
         return subprocess.Popen(command, cwd=self.folder, env=os.environ | (env or {}), **pipes, **options)
 
     def command(self, step, *arguments, code=0, **options):
-        """Run in a process of its own; returns stdout and stderr."""
-        return finish(self.start(step, *arguments, **options), code)
+        """Returns stdout and stderr. With options for Popen, it runs in a process of its own."""
+        if options:
+            return finish(self.start(step, *arguments, **options), code)
+        return bkrige(step, self.config, "--no-plots", *arguments, cwd=self.folder, code=code)
 
 
 def finish(process, code=0):
@@ -94,9 +99,20 @@ def finish(process, code=0):
     return out, errors
 
 
+def in_this_process(arguments, cwd):
+    """The exit code, stdout and stderr of a command."""
+    out, errors = io.StringIO(), io.StringIO()
+    with contextlib.chdir(cwd), contextlib.redirect_stdout(out), contextlib.redirect_stderr(errors):
+        try:
+            run_command(list(map(str, arguments)))
+        except SystemExit as end:
+            return end.code, out.getvalue(), errors.getvalue()
+
+
 def bkrige(*arguments, cwd, code=0):
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    return finish(subprocess.Popen([*BKRIGE, *map(str, arguments)], cwd=cwd, **pipes), code)
+    found, out, errors = in_this_process(arguments, cwd)
+    assert found == code and "Traceback" not in errors, errors
+    return out, errors
 
 
 def assert_same_law(draws, values, mass, n_effective):

@@ -39,6 +39,7 @@ def command(
     force: bool,
 ) -> None:
     """Write a commented starter config for a table or a GIS file."""
+    from bkrige_cli.starter.wishes import Wishes
     from bkrige_cli.tables.table import Dialect
     from bkrige_cli.workflow.starting import write_starter
 
@@ -52,7 +53,7 @@ def command(
         has_header=not no_header,
     )
     names = [name.strip() for name in coordinates.split(",") if name.strip()]
-    starter = write_starter(data, config, names, value, dialect, force, date_format)
+    starter = write_starter(Wishes(data, config, names, value, dialect, date_format), force)
     click.echo(f"Wrote {config}, with {starter.chosen}. If that is wrong, edit it or use --coordinates and --value.")
     for doubt in starter.doubts:
         click.echo(doubt)

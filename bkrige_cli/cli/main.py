@@ -59,8 +59,13 @@ def main() -> None:
     # Collecting garbage during the imports, and tearing them down at exit, would be a fifth of a short run.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
+    run_command(sys.argv[1:])
+
+
+def run_command(arguments: list[str]) -> None:
+    """Ends in SystemExit, after one message for whatever went wrong."""
     try:
-        bkrige(prog_name="bkrige")
+        bkrige(arguments, prog_name="bkrige")
     except BkrigeError as error:
         _fail(str(error), error.exit_code)
     except MemoryError:

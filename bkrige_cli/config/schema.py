@@ -46,6 +46,20 @@ def key(default: Any, description: str, **constraints: Any) -> Any:
     return Field(default, description=description, **constraints)
 
 
+def reading_key(default: Any, description: str, **constraints: Any) -> Any:
+    """A key of `data` that bears on the posterior only through the numbers that are read, whose digest shows it.
+
+    Any other key of `data`, `model` or `priors` is part of what a stored fit must match.
+    """
+    field = key(default, description, **constraints)
+    field.metadata.append(_OnlyReads())
+    return field
+
+
+class _OnlyReads:
+    pass
+
+
 Positive = Annotated[float, Field(gt=0, lt=1e100)]
 Names: Any = _list_of(Annotated[str, Field(min_length=1)])
 Numbers: Any = _list_of(float)
@@ -215,17 +229,17 @@ class SecondaryKeys(Section):
     value: str = key(
         ..., "The other variable's column. An empty cell means that it was not measured there.", min_length=1
     )
-    file: TableSetting | None = key(None, "Its table. Default: `data.file`.")
-    coordinates: Names | None = key(None, "Its table's names for the coordinates. Default: `data.coordinates`.")
+    file: TableSetting | None = reading_key(None, "Its table. Default: `data.file`.")
+    coordinates: Names | None = reading_key(None, "Its table's names for the coordinates. Default: `data.coordinates`.")
     transform: TransformSetting = key({"type": "none"}, "As `data.transform`.", validate_default=True)
     error_sd: ErrorSetting | None = key(None, "As `data.error_sd`.")
-    missing: Codes | None = key(None, "Default: `data.missing`.")
-    censored: Censored | None = key(None, "Default: `data.censored`.")
-    units: str | None = key(None, "As `data.units`.")
+    missing: Codes | None = reading_key(None, "Default: `data.missing`.")
+    censored: Censored | None = reading_key(None, "Default: `data.censored`.")
+    units: str | None = reading_key(None, "As `data.units`.")
 
 
 class DataKeys(Section):
-    file: TableSetting | None = key(
+    file: TableSetting | None = reading_key(
         None, "The table or GIS file of point data. May be omitted when blocks or linear data are given."
     )
     coordinates: Names = key(
@@ -241,32 +255,36 @@ class DataKeys(Section):
         validate_default=True,
     )
     error_sd: ErrorSetting | None = key(None, "Known measurement error on the model's scale: a number or a column.")
-    missing: Codes = key([], "Extra no-data codes, such as -9999, in tables and rasters.")
+    missing: Codes = reading_key([], "Extra no-data codes, such as -9999, in tables and rasters.")
     lonlat: bool = key(False, "The coordinates are longitude and latitude in degrees; scales are then in km.")
-    crs: str | None = key(None, "The working CRS, such as EPSG:32722, which outputs carry. Default: that of the files.")
-    source_crs: str | None = key(None, "The CRS of points in tables, when that is not the working one.")
-    layer: str | None = key(None, "The layer of `data.file`, when it has several.")
-    rasters: dict[str, RasterSetting] = key(
+    crs: str | None = reading_key(
+        None, "The working CRS, such as EPSG:32722, which outputs carry. Default: that of the files."
+    )
+    source_crs: str | None = reading_key(None, "The CRS of points in tables, when that is not the working one.")
+    layer: str | None = reading_key(None, "The layer of `data.file`, when it has several.")
+    rasters: dict[str, RasterSetting] = reading_key(
         {}, "Covariates that are read from rasters, such as `{height: dem.tif, red: {file: image.tif, band: 3}}`."
     )
-    blocks: BlockSetting | None = key(None, "Means over the grid cells whose centres lie in [min, max).")
-    linear: LinearKeys | None = key(None, "Any weighted sums of the field, z = Hy.")
-    decimal: Literal["point", "comma", ".", ","] | None = key(
+    blocks: BlockSetting | None = reading_key(None, "Means over the grid cells whose centres lie in [min, max).")
+    linear: LinearKeys | None = reading_key(None, "Any weighted sums of the field, z = Hy.")
+    decimal: Literal["point", "comma", ".", ","] | None = reading_key(
         None, "`point` or `comma`: the decimal mark, for tables that are ambiguous."
     )
-    censored: Censored | None = key(
+    censored: Censored | None = reading_key(
         None,
         "For a value such as `<0.5`: `model` takes it as a bound. Or `drop` the row, use the `limit`, or use `half` "
         "of it.",
     )
-    encoding: str | None = key(None, "For text that is neither Unicode nor Windows-1252, such as cp1251.")
-    sheet: str | None = key(None, "The sheet of `data.file`, when several in a workbook have the columns.")
-    header: bool = key(True, "If false, the first row holds data, and the columns are column_1, column_2 and so on.")
-    units: str | None = key(None, "Of the value, such as mg/kg; for figures and NetCDF.")
-    coordinate_units: str | None = key(None, "Such as m or km, when no CRS says them; for figures and NetCDF.")
+    encoding: str | None = reading_key(None, "For text that is neither Unicode nor Windows-1252, such as cp1251.")
+    sheet: str | None = reading_key(None, "The sheet of `data.file`, when several in a workbook have the columns.")
+    header: bool = reading_key(
+        True, "If false, the first row holds data, and the columns are column_1, column_2 and so on."
+    )
+    units: str | None = reading_key(None, "Of the value, such as mg/kg; for figures and NetCDF.")
+    coordinate_units: str | None = reading_key(None, "Such as m or km, when no CRS says them; for figures and NetCDF.")
 
     time: str | None = key(None, "A column of dates, counted in days, or of numbers.")
-    date_format: str | None = key(
+    date_format: str | None = reading_key(
         None,
         "For dates such as 03/04/2005: `%d/%m/%Y`, `%m/%d/%Y` or any form of strptime. `spreadsheet` for serial "
         "dates, and `number` for times that are no dates.",
@@ -358,7 +376,7 @@ _CALENDAR_STEP = r"^([1-9][0-9]{0,2})? ?(month|year)s?$"
 AxisStep = Annotated[
     Positive | Annotated[str, Field(pattern=_CALENDAR_STEP)],
     Field(union_mode="left_to_right"),
-    _one_message("a number above 0 or, for dates, such as 1 month or 5 years"),
+    _one_message("greater than 0 or, for dates, such as 1 month or 5 years"),
 ]
 
 
@@ -475,6 +493,23 @@ def section_in(annotation: Any) -> type[Section] | None:
     if isinstance(annotation, type) and issubclass(annotation, Section):
         return annotation
     return next(filter(None, map(section_in, getattr(annotation, "__args__", ()))), None)
+
+
+def posterior_settings(keys: Keys) -> dict[str, Any]:
+    """By dotted name, those that a stored fit must match."""
+    found = {
+        f"{section}.{name}": value
+        for section in ("data", "model", "priors")
+        for name, value in _bearing_on_posterior(getattr(keys, section)).items()
+    }
+    found["data.secondary"] = [_bearing_on_posterior(other) for other in keys.data.secondary or ()] or None
+    return found | {"sampler.method": keys.sampler.method}
+
+
+def _bearing_on_posterior(section: Section) -> dict[str, Any]:
+    fields = type(section).model_fields
+    marked = {name for name, field in fields.items() if any(isinstance(mark, _OnlyReads) for mark in field.metadata)}
+    return section.model_dump(mode="json", exclude=marked)
 
 
 def json_schema() -> dict[str, Any]:

@@ -4,12 +4,12 @@ Variables a and b, a lag apart, covary as
 
     sum over structures of sill[a, b] * rho(|metric @ lag|)  +  nugget[a, b] * [same nugget term]
 
-and a datum's own variance also has inverse_variance times that of its known error. With one structure and one
+and a datum's own variance also has inverse_variance times its own error variance. With one structure and one
 variable this is equation 2 of Zhang (2011). Shapes: V variables, S structures, and sites of D = 3 or 4 columns.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -34,7 +34,8 @@ class Structure:
 class Covariance:
     structures: tuple[Structure, ...]
     nugget: Floats  # (V, V)
-    inverse_variance: float = 0.0  # in standard units; zero while the variance is integrated out
+    inverse_variance: float  # in standard units; zero while the variance is integrated out
+    error_variance: Floats  # (n,), or (1,) if every datum has the same; in standard units
 
     def signal(self, correlate: Callable[[Structure], Floats], first: Ints | int = 0, second: Ints | int = 0) -> Floats:
         """The structures' sum, from each one's correlation, which is overwritten.
@@ -52,9 +53,13 @@ class Covariance:
         """(V,)"""
         return sum((np.diag(structure.sill) for structure in self.structures), np.zeros(len(self.nugget)))
 
-    def noise(self, variables: Ints | int, error_variance: Floats) -> Floats:
-        """What each point datum's variance has beyond the signal's."""
-        return np.diag(self.nugget)[variables] + self.inverse_variance * error_variance
+    def errors(self, rows: Ints) -> Floats:
+        """What the errors of some data add to their variances."""
+        return self.inverse_variance * self.error_variance.take(rows, mode="clip")
+
+    def of_rows(self, rows: Ints) -> "Covariance":
+        """For a solver that has only those data."""
+        return replace(self, error_variance=self.error_variance.take(rows, mode="clip"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,25 +72,37 @@ class Covariances:
     sills: Floats  # (k, S, V, V)
     nuggets: Floats  # (k, V, V)
     inverse_variance: Floats  # (k,)
+    # (k, n), with 1 for either where all are the same. It is NaN until a likelihood has said what it is.
+    error_variances: Floats = field(default_factory=lambda: np.full((1, 1), np.nan))
 
     @classmethod
     def of_one_matern(
-        cls, metric: Floats, smoothness: float, nugget: float, inverse_variance: float = 0
+        cls, metric: Floats, smoothness: float, nugget: float, errors: Floats | float = 0.0
     ) -> "Covariances":
+        """`errors` (n,) are relative to the total variance."""
         ones = np.ones((1, 1, 1))
         sills, nuggets = partition(ones[0], nugget * ones[0], ones, np.ones((1, 2, 1, 1)))
-        return cls((MATERN,), metric[None, None], smoothness * ones[0], sills, nuggets, inverse_variance * ones[0, 0])
+        return cls(
+            (MATERN,), metric[None, None], smoothness * ones[0], sills, nuggets, ones[0, 0], np.atleast_2d(errors)
+        )
 
     def __len__(self) -> int:
         return len(self.nuggets)
 
     def __getitem__(self, k: int) -> Covariance:
         parts = zip(self.families, self.metrics[k], self.smoothness[k].tolist(), self.sills[k])
-        return Covariance(tuple(Structure(*part) for part in parts), self.nuggets[k], float(self.inverse_variance[k]))
+        structures = tuple(Structure(*part) for part in parts)
+        error_variance = self.error_variances[k % len(self.error_variances)]
+        return Covariance(structures, self.nuggets[k], float(self.inverse_variance[k]), error_variance)
 
     def take(self, rows: slice | Ints) -> "Covariances":
-        arrays = {name: np.array(values[rows]) for name, values in vars(self).items() if name != "families"}
-        return replace(self, **arrays)  # type: ignore[arg-type]
+        arrays = (self.metrics, self.smoothness, self.sills, self.nuggets, self.inverse_variance)
+        metrics, smoothness, sills, nuggets, inverse_variance = (np.array(values[rows]) for values in arrays)
+        errors = self.error_variances if len(self.error_variances) == 1 else self.error_variances[rows]
+        return Covariances(self.families, metrics, smoothness, sills, nuggets, inverse_variance, errors)
+
+    def with_errors(self, error_variances: Floats) -> "Covariances":
+        return replace(self, error_variances=error_variances)
 
     @property
     def shapes(self) -> Floats:

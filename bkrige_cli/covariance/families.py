@@ -130,7 +130,7 @@ class GaussianSpectrum:
 
 
 @dataclass(frozen=True)
-class Gaussian:
+class SquaredExponential:
     """rho(l) = exp(-l^2)."""
 
     name, smoothness = "Gaussian", math.inf
@@ -183,4 +183,4 @@ class Spherical:
 
 
 MATERN = Matern()
-FAMILIES: dict[str, Family] = {"matern": MATERN, "gaussian": Gaussian(), "spherical": Spherical()}
+FAMILIES: dict[str, Family] = {"matern": MATERN, "gaussian": SquaredExponential(), "spherical": Spherical()}

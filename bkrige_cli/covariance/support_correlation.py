@@ -80,6 +80,6 @@ def weighted_correlation(data: Support, coefficients: Floats, targets: Support, 
         order = np.argsort(data.cells < 0, kind="stable")
         starts = np.unique([0, (data.cells >= 0).sum(), len(order)])
         merged = Support(
-            data.sites[order], data.nugget_ids[order], starts, weights[order], True, data.grid, data.cells[order]
+            data.sites[order], data.nugget_ids[order], starts, weights[order], data.grid, data.cells[order]
         )
     return cross_correlation(merged, targets, structure).sum(axis=0)

@@ -1,15 +1,69 @@
-"""Means of large blocks under a transform, from simulated fields."""
+"""Means of blocks under a transform, which have no closed form: from joint draws, or from simulated fields."""
 
 import numpy as np
 
-from bkrige_cli.arrays import Floats
+from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.compute.executor import Executor
+from bkrige_cli.compute.lapack import correlated_noise
+from bkrige_cli.compute.streams import Purpose, stream
+from bkrige_cli.covariance.matrices import Between, among_points
+from bkrige_cli.fields.anchors import Anchors
 from bkrige_cli.fields.areas import Areas
+from bkrige_cli.fields.prediction import PointPrediction, Prediction
 from bkrige_cli.fields.simulation import Simulation
-from bkrige_cli.fields.summaries import Sample
+from bkrige_cli.fields.summaries import Columns, Sample
+from bkrige_cli.fields.targets import Targets
+from bkrige_cli.geometry.support import Support
+from bkrige_cli.model.model import Model
+from bkrige_cli.solvers.kriging import Kriging
 
 CELLS_SIMULATED = 50_000_000  # in all the fields together, which is some tens of seconds
 FEWEST_FIELDS, MOST_FIELDS = 400, 4000
+N_BLOCK_SAMPLES = 8000
+
+
+def kind_of_prediction(model: Model, targets: Targets) -> type[Prediction]:
+    if targets.support.is_points:
+        return PointPrediction
+    return Prediction if model.transform.is_identity else SampledPrediction
+
+
+class SampledPrediction(Prediction):
+    @property
+    def _targets_per_task(self) -> int:
+        return 1
+
+    def predict(self, items: Ints, anchors: Anchors | None) -> Columns:
+        sample, jitter = self._sample_block(self.targets.take(items))
+        return self.summarised(sample, items) | {"jitter": np.full(len(items), jitter)}
+
+    def summarised(self, sample: Sample, items: Ints) -> Columns:
+        columns = self.statistics.of(sample)
+        return columns | self.scores(sample, items, columns["mean"]) if self.observed else columns
+
+    def _sample_block(self, block: Targets) -> tuple[Sample, float]:
+        """Draw its cells jointly, transform them back, and average."""
+        ensemble, model = self.ensemble, self.ensemble.model
+        rows = ensemble.solver.neighbourhoods(block.support, self.reach.widening)[0].rows
+        local, cells = ensemble.solver.dense(rows), Support.points(block.support.sites, block.support.nugget_ids)
+        between, n_each = Between(local.support, cells, block.with_nugget), -(-N_BLOCK_SAMPLES // len(ensemble))
+        rng, samples, jitter = stream(self.seed, Purpose.BLOCK_MEANS), [], 0.0
+        for k in range(len(ensemble)):
+            covariance = ensemble.covariances[k]
+            kriging = Kriging(local, covariance)
+            cross, jitter = kriging.white_cross(between), max(jitter, kriging.jitter)
+            mean, leverage = ensemble.mean_and_leverage(
+                k, block.node_basis, cross.T @ kriging.whiten(ensemble.columns(k, local))
+            )
+            matrix = among_points(cells, covariance, block.with_nugget) + leverage @ leverage.T - cross.T @ cross
+            noise = correlated_noise(matrix, rng.standard_normal((len(cells), n_each))) * np.sqrt(ensemble.variances[k])
+            if np.isfinite(model.degrees_of_freedom):
+                noise /= np.sqrt(rng.chisquare(model.degrees_of_freedom, n_each) / model.degrees_of_freedom)
+            values = ensemble.transform.of_draw(k).finite_inverse(
+                model.to_model_scale(block.node_basis, mean[:, None] + noise)
+            )
+            samples.append(block.support.weights @ values)
+        return Sample(np.sort(np.concatenate(samples))[None]), jitter
 
 
 def simulated_means(simulation: Simulation, areas: Areas, executor: Executor) -> Sample:

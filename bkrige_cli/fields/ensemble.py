@@ -10,7 +10,8 @@ from bkrige_cli.fields.representatives import default_count, representatives
 from bkrige_cli.likelihoods.transform import Transform
 from bkrige_cli.model.draws import Draws
 from bkrige_cli.model.model import Model
-from bkrige_cli.model.posterior import Posterior, Regression
+from bkrige_cli.model.posterior import Posterior
+from bkrige_cli.model.regression import Regression
 from bkrige_cli.solvers.protocol import DenseSolver, Solver
 
 
@@ -22,24 +23,25 @@ class Ensemble:
     solver: Solver
     covariances: Covariances
     values: Floats  # (k, n), or (1, n) if all share them: the data, as Gaussian values
-    transform: Transform  # the way back to the first variable's scale, with each draw's own power if it is estimated
+    own: Floats  # (k, m): the likelihood's own coordinates
     coefficients: Floats  # (k, p): generalised least squares
     roots: Floats  # (k, p, p): root @ root' = (X' C^-1 X)^-1
     residual_squares: Floats  # (k,)
 
     @classmethod
     def of(cls, posterior: Posterior, points: Floats) -> "Ensemble":
-        model, proposals = posterior.model, posterior.model.space.proposals(points)
-        found = posterior.evaluate(proposals)
+        sets = posterior.model.parameter_sets(points)
+        found = posterior.evaluate(sets)
         regression = Regression.from_grams(found.grams)
-        fit = (regression.coefficients, regression.root, regression.residual_squares)
         return cls(
-            model,
-            posterior.solver,
-            proposals.covariances,
-            found.values,
-            model.transform.at(proposals.powers[:, 0]),
-            *fit,
+            model=posterior.model,
+            solver=posterior.solver,
+            covariances=sets.covariances.with_errors(found.stand_ins.error_variances),
+            values=found.stand_ins.values,
+            own=sets.own,
+            coefficients=regression.coefficients,
+            roots=regression.root,
+            residual_squares=regression.residual_squares,
         )
 
     @classmethod
@@ -58,8 +60,10 @@ class Ensemble:
             return 1 / self.covariances.inverse_variance
         return self.residual_squares / self.model.degrees_of_freedom
 
-    def transform_of(self, k: int) -> Transform:
-        return self.transform.at(float(self.transform.power[k])) if self.transform.varies else self.transform
+    @property
+    def transform(self) -> Transform:
+        """The way back to the first variable's scale, with each draw's own power if it is estimated."""
+        return self.model.likelihood.transforms(self.own)[0]
 
     def columns(self, k: int, local: DenseSolver | None = None) -> Floats:
         """A new array of draw k's [X y], for all the data or for those of a neighbourhood."""

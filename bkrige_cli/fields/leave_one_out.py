@@ -9,9 +9,9 @@ import numpy as np
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.compute.executor import Executor, balanced_spans, spans
 from bkrige_cli.fields.ensemble import Ensemble
-from bkrige_cli.fields.predictive import Predictive
-from bkrige_cli.fields.scores import Observed, pointwise_scores, transformed_probabilities
+from bkrige_cli.fields.scores import pointwise_scores, transformed_probabilities
 from bkrige_cli.fields.summaries import Columns, Statistics
+from bkrige_cli.likelihoods.laws import LatentMixture, MixtureLaw, Observed
 from bkrige_cli.sampler.weights import pareto_k
 
 
@@ -50,9 +50,11 @@ class LeftOut(NamedTuple):
     """Some data of the first variable, each predicted from all other data."""
 
     rows: Ints
-    predictive: Predictive
+    predictive: MixtureLaw
     observed: Observed
+    field: LatentMixture  # the law of their stand-ins, with the same weights
     ratios: Floats  # (rows, draws): the weights before they were truncated
+    ceiling: float  # as in Transform
 
 
 def left_out(ensemble: Ensemble, executor: Executor) -> Iterator[LeftOut]:
@@ -62,22 +64,30 @@ def left_out(ensemble: Ensemble, executor: Executor) -> Iterator[LeftOut]:
     centres, scales = np.concatenate(list(executor.map(_centres_and_scales, ensemble, tasks)), axis=2)
     for span in spans(int((measurements.variables == 0).sum()), max(16, 50_000 // len(ensemble))):
         rows = span.start + np.flatnonzero(np.isfinite(centres[span]).all(axis=1))
-        values, sides = measurements.values[rows], measurements.sides[rows]
-        laws = tuple(map(np.ascontiguousarray, (centres[rows], scales[rows])))
-        unweighted = Predictive(laws[0], laws[1], np.empty(0), model.degrees_of_freedom - 1, ensemble.transform)
-        log_ratios = -unweighted.log_likelihoods(values, sides)
+        means, own_scales = np.ascontiguousarray(centres[rows]), np.ascontiguousarray(scales[rows])
+        field = LatentMixture(means, own_scales, np.empty(0), model.degrees_of_freedom - 1)
+        errors = model.spread**2 * ensemble.covariances.error_variances[:, rows].T
+        law, observed = model.likelihood.left_out(field, errors, ensemble.own, rows)
+        log_ratios = -law.log_likelihoods(observed.values, observed.sides)
         ratios = np.exp(log_ratios - log_ratios.max(axis=1, keepdims=True))
-        # Truncation at sqrt(draws) times the mean (Ionides, 2008) bounds the variance.
-        weights = np.minimum(ratios, np.sqrt(len(ensemble)) * ratios.mean(axis=1, keepdims=True))
-        weights = np.ascontiguousarray(weights / weights.sum(axis=1, keepdims=True))
-        is_zero = (values == 0) & ensemble.transform.has_bounded_zeros  # which on the data's scale is exact
-        yield LeftOut(rows, replace(unweighted, weights=weights), Observed(values, sides * ~is_zero), ratios)
+        weights = _truncated(ratios)
+        is_zero = (observed.values == 0) & model.transform.has_bounded_zeros  # which on the data's scale is exact
+        observed = replace(observed, sides=np.where(is_zero, 0, observed.sides))
+        yield LeftOut(
+            rows, law.reweighted(weights), observed, field._replace(weights=weights), ratios, model.transform.ceiling
+        )
+
+
+def _truncated(ratios: Floats) -> Floats:
+    """Normalised weights, held below sqrt(draws) times their mean to bound their variance (Ionides, 2008)."""
+    weights = np.minimum(ratios, np.sqrt(ratios.shape[1]) * ratios.mean(axis=1, keepdims=True))
+    return np.ascontiguousarray(weights / weights.sum(axis=1, keepdims=True))
 
 
 def all_scores(part: LeftOut) -> tuple[Ints, Columns]:
     predictive = part.predictive
     columns = Statistics().of(predictive)
-    columns |= pointwise_scores(predictive, part.observed, part.rows, columns["mean"], predictive.transform.ceiling)
+    columns |= pointwise_scores(predictive, part.observed, part.rows, columns["mean"], part.ceiling)
     efficiency = 1 / (predictive.weights**2).sum(axis=1) / predictive.weights.shape[1]
     return part.rows, columns | {"pareto_k": pareto_k(part.ratios), "efficiency": efficiency}
 
@@ -94,6 +104,6 @@ def quick_scores(part: LeftOut) -> tuple[Ints, Columns]:
     return part.rows, Statistics().of(predictive) | {
         "observed": observed.values,
         "pit": transformed_probabilities(predictive, observed, part.rows),
-        "centre": (predictive.weights * predictive.means).sum(axis=1),
+        "centre": (part.field.weights * part.field.means).sum(axis=1),
         "p_negative": predictive.cdf(np.full(len(part.rows), -1e-300)),
     }

@@ -1,30 +1,17 @@
 """Scoring predictive distributions against observed values, on the data's own scale."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import special
 
 from bkrige_cli.arrays import Floats, Ints
-from bkrige_cli.fields.summaries import Columns, Distribution
+from bkrige_cli.fields.summaries import Columns
+from bkrige_cli.likelihoods.laws import Distribution, Observed
 
 _NORMAL_SCORES = np.linspace(-4, 4, 65)
 _MIDDLE_LEVEL, _TAIL_LEVEL = np.searchsorted(_NORMAL_SCORES, [0, 1.5])  # the 50% and 93% quantiles
 _GOLDEN = (5**0.5 - 1) / 2
 SCORE_COLUMNS = ("observed", "pit", "crps", "log_score", "bound", "best_guess")
 _COMPARED = ("rmse", "mae", "crps", "log_score")
-
-
-@dataclass(frozen=True)
-class Observed:
-    """Values to score against, by target."""
-
-    values: Floats  # NaN where there is none
-    sides: Ints  # -1 for <L, 1 for >L, else 0
-    error_sd: Floats | None = None
-
-    def take(self, items: Ints) -> "Observed":
-        return Observed(self.values[items], self.sides[items], None if self.error_sd is None else self.error_sd[items])
 
 
 def transformed_probabilities(distribution: Distribution, observed: Observed, items: Ints) -> Floats:
@@ -104,7 +91,7 @@ def compare(first: Columns, second: Columns) -> dict[str, dict[str, float]]:
 
 
 def _pointwise(columns: Columns, name: str) -> Floats:
-    errors = np.abs(_beyond_bounds(columns["observed"] - columns["best_guess"], columns["bound"]))
+    errors = np.abs(_beyond_bounds(columns["observed"] - columns.get("best_guess", columns["mean"]), columns["bound"]))
     return {"rmse": errors**2, "mae": errors}.get(name, columns.get(name, errors))
 
 

@@ -63,10 +63,10 @@ class Simulation:
         self._n_variables = n_variables
         self._model, self._solver, self._draws, self._targets, self._seed = model, solver, draws, targets, seed
         self._field = UnconditionalField(model.observations, targets, n_waves)
-        self.reach = Reach.choose(solver, model.space.covariances(draws.points), targets.with_nugget)
-        mean = model.space.covariances(draws.points.mean(axis=0, keepdims=True))[0]
+        self.reach = Reach.choose(solver, model.covariances(draws.points), targets.with_nugget)
+        mean = model.covariances(draws.points.mean(axis=0, keepdims=True))[0]
         tested, room = (
-            model.space.covariances(draws.points[:N_DRAWS_TESTED]),
+            model.covariances(draws.points[:N_DRAWS_TESTED]),
             BATCH_VALUES // (n_variables * len(targets)),
         )
         shares_weights = room > 1 and suits_every_draw(solver, mean, tested, self.reach.widening, targets.with_nugget)
@@ -121,7 +121,7 @@ class Simulation:
         node_nuggets = nugget_root @ rng.standard_normal((len(signal), len(support.sites)))
         own = support.variable_of[support.owners]
         at_data = support.apply(signal[own, self._field.node_locations] + node_nuggets[own, support.nugget_ids])
-        at_data += np.sqrt(layout.error_variance) * rng.standard_normal(len(layout))
+        at_data += np.sqrt(draw.covariance.error_variance) * rng.standard_normal(len(layout))
         residuals = draw.values - model.measurements.basis @ draw.coefficients - at_data
 
         fields = signal[: self._n_variables].take(self._field.target_locations, axis=1)

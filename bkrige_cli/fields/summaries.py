@@ -2,29 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.likelihoods.laws import Distribution
 
 Columns = dict[str, Floats]
-
-
-class Distribution(Protocol):
-    """One law for each target, on the data's own scale."""
-
-    def mean_and_sd(self) -> tuple[Floats, Floats]: ...
-
-    def quantiles(self, levels: Floats) -> Floats: ...
-
-    def cdf(self, values: Floats) -> Floats: ...
-
-    def sides_of(self, values: Floats, sides: Ints) -> Ints:
-        """Which values are only bounds: -1 from above, 1 from below."""
-
-    def log_score(self, values: Floats, sides: Ints) -> Floats:
-        """The log density of each value, or the log probability of each bound."""
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from bkrige_cli.compute.lapack import correlated_noise
 from bkrige_cli.covariance.correlation import fill_lower, scale_sites
 from bkrige_cli.covariance.covariance import Covariance, Structure
 from bkrige_cli.fields.targets import Targets
-from bkrige_cli.fields.waves import Domain, Waves
+from bkrige_cli.fields.waves import LagRange, Waves
 from bkrige_cli.geometry.matching import distinct_rows
 from bkrige_cli.model.observations import Observations
 
@@ -59,7 +59,7 @@ class UnconditionalField:
         extent, n_axes = float(np.linalg.norm(sides)), len(frame.centre)
         spacing = extent / (10 * (len(node_sites) if self._grid else self.n_locations) ** (1 / n_axes))
         spacing = min(spacing, *steps) if self._grid else spacing
-        self.domain, self._is_flat = Domain(extent, spacing), sides == 0
+        self.domain, self._is_flat = LagRange(extent, spacing), sides == 0
         self._distinct: dict[bytes, tuple[Floats, Ints]] = {}
 
     @property

@@ -26,7 +26,7 @@ _WAVES_PER_PRODUCT = 256
 
 
 @dataclass(frozen=True)
-class Domain:
+class LagRange:
     extent: float
     spacing: float  # the shortest lag that matters
 
@@ -41,7 +41,7 @@ class Waves:
     phases: Floats
 
     @classmethod
-    def draw(cls, structure: Structure, domain: Domain, n_waves: int, rng: np.random.Generator) -> "Waves":
+    def draw(cls, structure: Structure, domain: LagRange, n_waves: int, rng: np.random.Generator) -> "Waves":
         """A field of variance one."""
         stretches, half = np.linalg.svd(structure.metric[structure.metric.any(axis=1)], compute_uv=False), n_waves // 2
         spectrum = structure.family.spectrum(structure.smoothness, max(2, len(stretches)))  # a line is part of a plane

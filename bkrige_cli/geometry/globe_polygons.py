@@ -50,7 +50,8 @@ def without_seams(shape: Any, data: Floats | None = None) -> Any:
 def _is_the_long_way(long_way: Any, short_way: Any, data: Floats) -> bool:
     """Only data that lie away from the short way, or all round the globe, can say so."""
     longitudes = longitude.together(data)[:, 0]
-    is_nearby = longitude.turns_that_meet(*short_way.bounds[::2], longitudes.min(), longitudes.max())
+    west, _, east, _ = short_way.bounds
+    is_nearby = longitude.turns_that_meet(west, east, longitudes.min(), longitudes.max())
     if is_nearby and np.ptp(longitudes) < HALF_TURN:
         return False
     return bool(holds(long_way, *data.T).sum() > holds(short_way, *data.T).sum())

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -18,21 +19,21 @@ class Support:
     nugget_ids: Ints  # (n_nodes,) nodes with the same id share one nugget term
     starts: Ints  # (n_items + 1,)
     weights: Floats  # (n_nodes,)
-    has_sums: bool = True  # if not, each item is one node of weight one
     grid: Grid | None = None  # a planar grid whose lags repeat
     cells: Ints | None = None  # (n_nodes,) the node's cell in that grid, or -1
     variables: Ints | None = None  # (n_items,) where data are of several variables; they are then all points
+    is_points: ClassVar[bool] = False
 
-    @classmethod
-    def points(cls, sites: Floats, nugget_ids: Ints) -> "Support":
-        return cls(sites, nugget_ids, np.arange(len(sites) + 1), np.ones(len(sites)), has_sums=False)
+    @staticmethod
+    def points(sites: Floats, nugget_ids: Ints) -> "Points":
+        return Points(sites, nugget_ids, np.arange(len(sites) + 1), np.ones(len(sites)))
+
+    @staticmethod
+    def of(sites: Floats, nugget_ids: Ints, starts: Ints, weights: Floats, has_sums: bool) -> "Support":
+        return (Support if has_sums else Points)(sites, nugget_ids, starts, weights)
 
     def __len__(self) -> int:
         return len(self.starts) - 1
-
-    @property
-    def is_points(self) -> bool:
-        return not self.has_sums
 
     @cached_property
     def variable_of(self) -> Ints:
@@ -56,17 +57,15 @@ class Support:
         return np.repeat(self.starts[items] - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
 
     def take(self, items: Ints) -> "Support":
-        nodes = items if self.is_points else self.nodes_of(items)
+        nodes = self.nodes_of(items)
         starts = np.concatenate([[0], np.cumsum(self.starts[items + 1] - self.starts[items])])
         cells = None if self.cells is None else self.cells[nodes]
         variables = None if self.variables is None else self.variables[items]
         sites, ids, weights = self.sites[nodes], self.nugget_ids[nodes], self.weights[nodes]
-        return Support(sites, ids, starts, weights, self.has_sums, self.grid, cells, variables)
+        return type(self)(sites, ids, starts, weights, self.grid, cells, variables)
 
     def apply(self, node_values: Floats) -> Floats:
         """H @ node_values."""
-        if self.is_points:
-            return node_values
         return np.add.reduceat((node_values.T * self.weights).T, self.starts[:-1], axis=0)
 
     def centroids(self, node_coordinates: Floats) -> Floats:
@@ -75,11 +74,6 @@ class Support:
 
     def nugget_overlap(self, other: "Support") -> tuple[Ints, Ints, Floats]:
         """Covariance of unit nugget terms between these data and other items, as rows, columns and values."""
-        if self.is_points and other.is_points and self.variables is None:  # no two of these data share a term
-            order = np.argsort(self.nugget_ids)
-            rows = order[np.minimum(np.searchsorted(self.nugget_ids[order], other.nugget_ids), len(order) - 1)]
-            columns = np.flatnonzero(self.nugget_ids[rows] == other.nugget_ids)
-            return rows[columns], columns, np.ones(len(columns))
         from scipy.sparse import csr_array
 
         ids, columns = np.unique(np.concatenate([self.nugget_ids, other.nugget_ids]), return_inverse=True)
@@ -93,8 +87,6 @@ class Support:
     @property
     def own_nugget(self) -> Floats:
         """The diagonal of `nugget_matrix`. Nodes of one item that share a term add up before they are squared."""
-        if self.is_points:
-            return np.ones(len(self))
         terms, term_of = distinct_rows(np.column_stack([self.nugget_ids, self.owners]))
         return np.bincount(terms[:, 1], np.bincount(term_of, self.weights) ** 2)
 
@@ -105,3 +97,29 @@ class Support:
         rows, columns, values = self.nugget_overlap(self)
         matrix[rows, columns] = values
         return matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Points(Support):
+    """Each item is one node of weight one."""
+
+    is_points: ClassVar[bool] = True
+
+    def nodes_of(self, items: Ints) -> Ints:
+        return items
+
+    def apply(self, node_values: Floats) -> Floats:
+        return node_values
+
+    def nugget_overlap(self, other: Support) -> tuple[Ints, Ints, Floats]:
+        if not other.is_points or self.variables is not None:
+            return super().nugget_overlap(other)
+        order = np.argsort(self.nugget_ids)  # no two of these data share a term
+        places = np.searchsorted(self.nugget_ids[order], other.nugget_ids)
+        rows = order[np.minimum(places, len(order) - 1)]
+        columns = np.flatnonzero(self.nugget_ids[rows] == other.nugget_ids)
+        return rows[columns], columns, np.ones(len(columns))
+
+    @property
+    def own_nugget(self) -> Floats:
+        return np.ones(len(self))

@@ -23,7 +23,9 @@ NUMBERED = "region"  # the column that numbers areas which have no id
 
 
 @dataclass(frozen=True)
-class Blocks:
+class MeanAreas:
+    """The rectangles or polygons that a config calls blocks."""
+
     table: Table
     rows: Ints
     bounds: Floats | None  # of rectangles: the least and greatest of each coordinate in turn
@@ -41,7 +43,7 @@ class Blocks:
         return sources.table(keys.table, role, [*sources.bound_names, *required], optional)
 
     @classmethod
-    def of(cls, sources: Sources, table: Table, keys: BlockKeys, rows: Ints | None = None) -> "Blocks":
+    def of(cls, sources: Sources, table: Table, keys: BlockKeys, rows: Ints | None = None) -> "MeanAreas":
         rows = np.arange(len(table)) if rows is None else rows
         if table.shapes is None:
             return cls(table, rows, sources.positions(table, rows, sources.bound_names), None, keys.id)

@@ -8,6 +8,7 @@ import numpy as np
 
 from bkrige_cli.config.schema import DataKeys, Keys, SecondaryKeys, StructureKeys, TransformKeys
 from bkrige_cli.inputs.settings import Choice, listed_structures
+from bkrige_cli.model.methods import METHODS
 from bkrige_cli.model.observations import Observations
 
 FAR_FROM_ZERO = 5  # standard deviations, from zero to the least value
@@ -62,7 +63,7 @@ def _transforms(keys: Keys, observations: Observations, variable: int) -> list[T
 
     # A power of one is no transform, but for holding predictions at zero.
     n_zeros, is_far = int((values == 0).sum()), values.min() > FAR_FROM_ZERO * values.std()
-    can_bound = keys.sampler.method != "joint" and n_zeros <= min(MOST_BOUNDED_ZEROS, len(values) - 10)
+    can_bound = METHODS[keys.sampler.method].takes_bounds and n_zeros <= min(MOST_BOUNDED_ZEROS, len(values) - 10)
     plain = none if is_far else box_cox(1.0, "bound" if n_zeros and can_bound else None)
     if own.error_sd:  # which is on the model's scale
         return [plain]

@@ -9,7 +9,7 @@ from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.config.schema import TableName
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.geometry.crs import linear_units
-from bkrige_cli.inputs.blocks import Blocks
+from bkrige_cli.inputs.blocks import MeanAreas
 from bkrige_cli.inputs.covariates import Covariates, is_absent
 from bkrige_cli.inputs.degrees import are_degrees
 from bkrige_cli.inputs.domain import CELL_TOLERANCE, Domain
@@ -58,9 +58,9 @@ def read_parts(domain: Domain) -> list[Part]:
             _points(domain, f"data.secondary.{other.value}" if other.file else "data.file", file, other, variable)
         )
     if data.blocks:
-        table = Blocks.read_table(sources, data.blocks, "data.blocks", [data.value], error_column(data))
+        table = MeanAreas.read_table(sources, data.blocks, "data.blocks", [data.value], error_column(data))
         measured = _measured(sources, table, data, {})
-        blocks = Blocks.of(sources, table, data.blocks, measured.rows)
+        blocks = MeanAreas.of(sources, table, data.blocks, measured.rows)
         if blocks.shapes is not None and len(data.coordinates) > 2:
             raise InputError(
                 "data.blocks: a polygon has no depth, so it cannot be a datum in 3-D. Give a table of boxes."

@@ -11,13 +11,13 @@ from bkrige_cli.config.schema import Keys, OutputKeys
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.fields.areas import Areas
 from bkrige_cli.fields.arrangement import Arrangement
-from bkrige_cli.fields.scores import Observed
 from bkrige_cli.fields.summaries import Columns, Statistics
 from bkrige_cli.fields.targets import Targets
 from bkrige_cli.inputs import polygons
-from bkrige_cli.inputs.blocks import NUMBERED, Blocks
+from bkrige_cli.inputs.blocks import NUMBERED, MeanAreas
 from bkrige_cli.inputs.measurements import error_column, read_error_sd
 from bkrige_cli.inputs.study import Study
+from bkrige_cli.likelihoods.laws import Observed
 from bkrige_cli.model.observations import Locations
 from bkrige_cli.tables.table import Table
 
@@ -31,7 +31,7 @@ class Places(NamedTuple):
     table: Table | None = None  # that lists them
     rows: Ints | None = None  # and their rows in it
     cells: Ints | None = None  # if they are the grid's
-    blocks: Blocks | None = None
+    blocks: MeanAreas | None = None
 
 
 class Regions(NamedTuple):
@@ -107,9 +107,9 @@ def read_request(study: Study, step: str) -> Request:
 def _blocks(study: Study, optional: list[str]) -> Places:
     sources, keys = study.sources, study.config.keys
     assert keys.predict.blocks is not None
-    table = Blocks.read_table(sources, keys.predict.blocks, "predict.blocks", (), optional)
+    table = MeanAreas.read_table(sources, keys.predict.blocks, "predict.blocks", (), optional)
     _check_output_size(keys, "predict", len(table))
-    blocks = Blocks.of(sources, table, keys.predict.blocks)
+    blocks = MeanAreas.of(sources, table, keys.predict.blocks)
     locations = blocks.locations(study.domain)
     centres = locations.coordinates[locations.starts[:-1]] / 2 + locations.coordinates[locations.starts[1:] - 1] / 2
     positions = blocks.ids if blocks.bounds is None else dict(zip(sources.bound_names, blocks.bounds.T))
@@ -159,7 +159,9 @@ def _regions(study: Study) -> Regions:
     grid, cells, n_axes = domain.grid, domain.cells.numbers, len(study.sources.coordinate_names)
     names, members, starts = {NUMBERED: np.array(["all"])}, np.arange(len(cells)), np.array([0, len(cells)])
     if keys is not None and keys != "all":
-        blocks = Blocks.of(study.sources, Blocks.read_table(study.sources, keys, "simulate.regions", (), ()), keys)
+        blocks = MeanAreas.of(
+            study.sources, MeanAreas.read_table(study.sources, keys, "simulate.regions", (), ()), keys
+        )
         names, (members, starts) = blocks.ids, blocks.members(domain)
     if time:
         owners, steps = np.repeat(np.arange(len(starts) - 1), np.diff(starts)), grid.indices(cells[members])[:, -1]

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from bkrige_cli.config.schema import PRIOR_NUMBERS, Keys, PriorKeys, StructureKeys, TransformKeys
 from bkrige_cli.covariance.families import FAMILIES
 from bkrige_cli.likelihoods.transform import Transform
-from bkrige_cli.model.model import MIDDLING_POWER, Settings, VariableSettings
-from bkrige_cli.model.priors import DEFAULT_POWER_PRIOR, Prior
+from bkrige_cli.model.methods import METHODS
+from bkrige_cli.model.settings import MIDDLING_POWER, Settings, VariableSettings
 from bkrige_cli.model.structures import StructureSettings
+from bkrige_cli.parameters.priors import DEFAULT_POWER_PRIOR, Prior
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def settings_of(keys: Keys, choice: Choice) -> Settings:
         nugget=_parameter(keys.model.nugget, keys.priors.nugget),
         structures=tuple(_structure(own, keys, choice.anisotropy) for own in structures),
         domain_size=keys.priors.domain_size,
-        joint=keys.sampler.method == "joint",
+        method=METHODS[keys.sampler.method],
         numbers_structures=choice.structures is not None,
     )
 

@@ -9,9 +9,9 @@ import numpy as np
 from bkrige_cli import limits
 from bkrige_cli.arrays import Ints
 from bkrige_cli.config.loading import Config
-from bkrige_cli.config.schema import Keys
+from bkrige_cli.config.schema import Keys, posterior_settings
 from bkrige_cli.errors import InputError
-from bkrige_cli.inputs.candidates import simplest
+from bkrige_cli.inputs.candidates import Step, simplest, steps
 from bkrige_cli.inputs.covariates import CovariateReader
 from bkrige_cli.inputs.domain import Domain
 from bkrige_cli.inputs.measurements import Part, join_parts, read_parts
@@ -19,7 +19,8 @@ from bkrige_cli.inputs.projection import with_working_crs
 from bkrige_cli.inputs.settings import Choice, listed_structures, settings_of
 from bkrige_cli.inputs.sources import Sources
 from bkrige_cli.likelihoods.bounded import bounds_seconds
-from bkrige_cli.model.model import Model, build_model
+from bkrige_cli.model.building import build_model
+from bkrige_cli.model.model import Model
 from bkrige_cli.model.observations import Observations
 from bkrige_cli.model.solver_choice import SolverChoice, choose_solver
 from bkrige_cli.model.suspects import Suspects
@@ -43,22 +44,14 @@ class Study:
 
     @property
     def posterior_keys(self) -> dict[str, Any]:
-        """The settings that determine the posterior. Those of file syntax show in the data's digests instead."""
-        keys = self.config.keys.model_dump(mode="json")
-        chosen = {
-            f"data.{name}": keys["data"][name] for name in ("coordinates", "value", "transform", "error_sd", "lonlat")
-        }
-        chosen |= {
-            f"{section}.{name}": value for section in ("model", "priors") for name, value in keys[section].items()
-        }
-        chosen["data.time"] = keys["data"]["time"]
-        chosen["data.secondary"] = [
-            {name: own[name] for name in ("value", "transform", "error_sd")} for own in keys["data"]["secondary"] or ()
-        ] or None
-        chosen |= {"model.solver": self.solver_choice.name, "model.neighbours": self.solver_choice.n_neighbours}
-        if self.config.keys.data.blocks:
-            chosen |= {f"grid.{name}": keys["grid"].get(name) for name in keys["data"]["coordinates"]}
-        return chosen | {"sampler.method": keys["sampler"]["method"]}
+        """The settings that determine the posterior, with the solver as it was settled."""
+        keys = self.config.keys
+        found = posterior_settings(keys)
+        found |= {"model.solver": self.solver_choice.name, "model.neighbours": self.solver_choice.n_neighbours}
+        if keys.data.blocks and keys.grid:
+            axes = keys.grid.model_dump(mode="json")
+            found |= {f"grid.{name}": axes.get(name) for name in keys.data.coordinates}
+        return found
 
     def with_choice(self, choice: Choice) -> "Study":
         if choice == self.choice:
@@ -79,14 +72,15 @@ class Study:
             raise InputError(f"crossval.group: every row has the same '{name}'. Name a column of holes or stations.")
         return groups
 
-    def with_solver_of(self, record: dict[str, Any]) -> "Study":
-        """With the solver of a stored fit, if the config leaves as much to bkrige as it did then."""
-        keys, then = self.config.keys.model, record.get("config", {}).get("model", {})
-        if (then.get("solver"), then.get("neighbours")) != (keys.solver, keys.neighbours):
+    def with_solver_of(self, config: dict[str, Any], digests: dict[str, str], n_neighbours: int | None) -> "Study":
+        """With the solver of a stored fit, if it had these data and its config left as much to bkrige."""
+        keys, then = self.config.keys.model, config.get("model", {})
+        if (then.get("solver"), then.get("neighbours")) != (
+            keys.solver,
+            keys.neighbours,
+        ) or digests != self.data_digests:
             return self
-        if record["data_digests"] != self.data_digests:
-            return self
-        return replace(self, solver_choice=SolverChoice(record["posterior_keys"].get("model.neighbours")))
+        return replace(self, solver_choice=SolverChoice(n_neighbours))
 
 
 def read_study(config: Config) -> Study:
@@ -125,7 +119,7 @@ def _model(keys: Keys, observations: Observations, choice: Choice) -> Model:
             f"likelihood would take about {bounds_seconds(model.n_bounds):.0f} s. Thin the data or split the area; or "
             "use data.censored: half, and a fixed power without zeros: bound."
         )
-    if model.n_bounds and model.space.is_joint:
+    if model.n_bounds and not model.method.takes_bounds:
         raise InputError(
             "sampler.method: joint cannot take zeros or non-detects as bounds, whose likelihood has the trend "
             "integrated out. Use collapsed."
@@ -171,3 +165,24 @@ def _digest(part: Part) -> str:
     if part.sides.any():
         digest.update(part.sides.astype("<i8").tobytes())
     return digest.hexdigest()
+
+
+@dataclass(frozen=True)
+class StudyCandidates:
+    """The models that `auto` may choose among."""
+
+    study: Study
+
+    @property
+    def simplest(self) -> Choice:
+        return simplest(self.study.config.keys, self.study.model.observations)
+
+    @property
+    def steps(self) -> list[Step]:
+        return steps(self.study.config.keys, self.study.model.observations)
+
+    def model(self, option: Choice) -> Model | None:
+        try:
+            return self.study.with_choice(option).model
+        except InputError:  # such as anisotropy over a whole continent
+            return None

@@ -13,15 +13,16 @@ import numpy as np
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.likelihoods.gaussian import Gaussian
 from bkrige_cli.likelihoods.measurements import Measurements
-from bkrige_cli.likelihoods.protocol import Evaluation, Likelihood, Proposals
+from bkrige_cli.likelihoods.protocol import Evaluation, Likelihood, ParameterSets, StandIns, penalised
+from bkrige_cli.parameters.blocks import Scalar
 from bkrige_cli.solvers.protocol import Conditional, Solver
 
 BOUNDS_PER_PARTICLE = 4  # a particle's weight varies more, the more bounds it must satisfy
 FEWEST_PARTICLES, MOST_PARTICLES = 4, 64
 
 
-def likelihood_of(measurements: Measurements) -> Likelihood:
-    return Bounded(measurements) if measurements.sides.any() else Gaussian(measurements)
+def of_values(measurements: Measurements, powers: tuple[Scalar, ...], suffixes: tuple[str, ...]) -> Likelihood:
+    return (Bounded if measurements.sides.any() else Gaussian)(measurements, powers, suffixes)
 
 
 def bounds_seconds(n_bounds: int) -> float:
@@ -29,33 +30,34 @@ def bounds_seconds(n_bounds: int) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Bounded:
+class Bounded(Gaussian):
     """The variance must be among the sampled parameters."""
-
-    measurements: Measurements
 
     @property
     def seconds_each(self) -> float:
         return bounds_seconds(len(self._rows))
 
-    def evaluate(self, solver: Solver, proposals: Proposals) -> Evaluation:
-        at_limits, size = self.measurements.standard_at(proposals.powers), self.measurements.basis.shape[1] + 1
-        log_factors, grams = self.measurements.log_jacobians(proposals.powers), np.zeros((len(proposals), size, size))
-        values = np.array(np.broadcast_to(at_limits, (len(proposals), len(self.measurements))))
-        for k in range(len(proposals)):
-            covariance = proposals.covariances[k]
-            conditional = solver.conditional(covariance, self.measurements.columns(values[k : k + 1])[0], self._rows)
-            seed = None if proposals.seeds is None else proposals.seeds[k]
-            log_factor, grams[k], shifts = self._complete(conditional, covariance.inverse_variance, seed)
+    def evaluate(self, solver: Solver, sets: ParameterSets) -> Evaluation:
+        measurements, powers = self.measurements, self._powers(sets.own)
+        size = measurements.basis.shape[1] + 1
+        log_factors = measurements.log_jacobians(powers)
+        grams = np.zeros((len(sets), size, size))
+        values = np.array(np.broadcast_to(measurements.standard_at(powers), (len(sets), len(measurements))))
+        for k in range(len(sets)):
+            covariance = sets.covariances[k]
+            at_limits = solver.conditional(covariance, measurements.columns(values[k : k + 1])[0], self._rows)
+            penalised(at_limits.gram, sets.penalties[k])
+            seed = None if sets.seeds is None else sets.seeds[k]
+            log_factor, grams[k], shifts = self._complete(at_limits, covariance.inverse_variance, seed)
             log_factors[k] += log_factor
             values[k, self._rows] += shifts
-        return Evaluation(log_factors, grams, values)
+        return Evaluation(log_factors, grams, StandIns(values, sets.covariances.error_variances))
 
-    def values(self, solver: Solver, proposals: Proposals) -> Floats:
-        return self.evaluate(solver, proposals).values
+    def stand_ins(self, solver: Solver, sets: ParameterSets) -> StandIns:
+        return self.evaluate(solver, sets).stand_ins
 
     def take(self, rows: Ints) -> Likelihood:
-        return likelihood_of(self.measurements.take(rows))
+        return of_values(self.measurements.take(rows), self.blocks, self.suffixes)
 
     @cached_property
     def _rows(self) -> Ints:
@@ -76,7 +78,7 @@ class Bounded:
             explained = np.linalg.solve(gram[:-1, :-1], cross[:, :-1].T)
         except np.linalg.LinAlgError:
             return np.nan, gram, np.zeros(len(sides))
-        precision, slope = found.block - cross[:, :-1] @ explained, cross[:, -1] - gram[-1, :-1] @ explained
+        precision, slope = found.among - cross[:, :-1] @ explained, cross[:, -1] - gram[-1, :-1] @ explained
         uniforms = np.empty((len(sides) + 1, 0))
         if seed is not None:
             n_particles = np.clip(len(sides) // BOUNDS_PER_PARTICLE, FEWEST_PARTICLES, MOST_PARTICLES)
@@ -86,7 +88,7 @@ class Bounded:
         shifts = sides * depths
         gram[-1] += shifts @ cross
         gram[:, -1] += shifts @ cross
-        gram[-1, -1] += shifts @ found.block @ shifts
+        gram[-1, -1] += shifts @ found.among @ shifts
         # The posterior will charge the completed values' residual squares, which the integral already holds.
         added_squares = shifts @ (precision @ shifts + 2 * slope)
         return log_integral + inverse_variance * added_squares / 2 - found.log_det / 2, gram, shifts

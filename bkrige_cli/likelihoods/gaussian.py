@@ -1,35 +1,73 @@
 """The likelihood of values that are all known, and Gaussian after their transform."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.likelihoods.laws import LatentMixture, Observed
 from bkrige_cli.likelihoods.measurements import Measurements
-from bkrige_cli.likelihoods.protocol import Evaluation, Proposals
+from bkrige_cli.likelihoods.predictive import Predictive
+from bkrige_cli.likelihoods.protocol import Evaluation, Likelihood, ParameterSets, StandIns, penalised
+from bkrige_cli.likelihoods.transform import Transform
+from bkrige_cli.parameters.blocks import Kind, Parameter, Parameters, Scalar
 from bkrige_cli.solvers.protocol import Solver
+
+LEAST_POWER = 1e-100  # an estimated power stays above zero, where Box-Cox has another formula
 
 
 @dataclass(frozen=True, eq=False)
 class Gaussian:
     measurements: Measurements
+    blocks: tuple[Scalar, ...]  # each variable's Box-Cox power, fixed at NaN unless it is estimated
+    suffixes: tuple[str, ...]  # of each variable's columns in draws.csv
 
-    seconds_each = 0.0
+    @property
+    def seconds_each(self) -> float:
+        return 0.0
 
-    def evaluate(self, solver: Solver, proposals: Proposals) -> Evaluation:
-        values, is_fixed = self.values(solver, proposals), np.isnan(proposals.powers).all()
-        columns = self._columns if is_fixed else self.measurements.columns(values)
-        log_dets, grams = solver.reduce(proposals.covariances, columns)
-        return Evaluation(self.measurements.log_jacobians(proposals.powers) - log_dets / 2, grams, values)
+    def take(self, rows: Ints) -> Likelihood:
+        return replace(self, measurements=self.measurements.take(rows))
 
-    def values(self, solver: Solver, proposals: Proposals) -> Floats:
-        return self.measurements.standard_at(proposals.powers)
+    def parameters(self, own: Floats) -> Parameters:
+        return {
+            f"power{suffix}": Parameter(Kind.POWER, powers)
+            for block, suffix, powers in zip(self.blocks, self.suffixes, self._powers(own).T)
+            if block.names
+        }
 
-    def take(self, rows: Ints) -> "Gaussian":
-        return Gaussian(self.measurements.take(rows))
+    def evaluate(self, solver: Solver, sets: ParameterSets) -> Evaluation:
+        stand_ins = self.stand_ins(solver, sets)
+        columns = self.measurements.columns(stand_ins.values) if sets.own.size else self._fixed_columns
+        log_dets, grams = solver.reduce(sets.covariances, columns)
+        log_factors = self.measurements.log_jacobians(self._powers(sets.own)) - log_dets / 2
+        return Evaluation(log_factors, penalised(grams, sets.penalties), stand_ins)
+
+    def stand_ins(self, solver: Solver, sets: ParameterSets) -> StandIns:
+        return StandIns(self.measurements.standard_at(self._powers(sets.own)), sets.covariances.error_variances)
+
+    def transforms(self, own: Floats) -> tuple[Transform, ...]:
+        return tuple(map(Transform.at, self.measurements.transforms, self._powers(own).T))
+
+    def predictive(self, field: LatentMixture, own: Floats) -> Predictive:
+        return Predictive(*field, self.transforms(own)[0])
+
+    def measured(self, field: LatentMixture, own: Floats, observed: Observed) -> Predictive:
+        if observed.error_sd is not None:
+            field = field._replace(scales=np.hypot(field.scales, observed.error_sd[:, None]))
+        return self.predictive(field, own)
+
+    def left_out(self, stand_in: LatentMixture, errors: Floats, own: Floats, rows: Ints) -> tuple[Predictive, Observed]:
+        """A value is its own stand-in."""
+        return self.predictive(stand_in, own), Observed(self.measurements.values[rows], self.measurements.sides[rows])
+
+    def _powers(self, own: Floats) -> Floats:
+        """(k, V): NaN where a variable's transform is fixed."""
+        ends = np.cumsum([len(block.names) for block in self.blocks])
+        by_variable = zip(self.blocks, np.split(own, ends[:-1], axis=1))
+        return np.maximum(np.column_stack([block.values(part) for block, part in by_variable]), LEAST_POWER)
 
     @cached_property
-    def _columns(self) -> Floats:
-        """Under fixed transforms."""
+    def _fixed_columns(self) -> Floats:
         return self.measurements.columns(self.measurements.standard[None])

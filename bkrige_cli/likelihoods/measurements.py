@@ -16,6 +16,7 @@ class Measurements:
     values: Floats  # (n,), on the data's own scale
     sides: Ints  # (n,): -1 where the truth is at or below the value, 1 at or above it, and 0 where it is exact
     variables: Ints  # (n,)
+    error_variance: Floats  # (n,), in standard units
     transforms: tuple[Transform, ...]  # by variable
     basis: Floats  # (n, p): the trend's columns X
     offsets: Floats  # (n,): the least-squares trend
@@ -26,7 +27,11 @@ class Measurements:
 
     def take(self, rows: Ints) -> "Measurements":
         return replace(
-            self, **{name: getattr(self, name)[rows] for name in ("values", "sides", "variables", "basis", "offsets")}
+            self,
+            **{
+                name: getattr(self, name)[rows]
+                for name in ("values", "sides", "variables", "error_variance", "basis", "offsets")
+            },
         )
 
     @cached_property

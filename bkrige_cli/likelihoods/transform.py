@@ -41,6 +41,9 @@ class Transform:
         """NaN stands for a power that is fixed."""
         return self if np.isnan(power).all() else replace(self, power=power)
 
+    def of_draw(self, k: int) -> "Transform":
+        return self.at(float(self.power[k])) if self.varies else self
+
     def caveat(self, degrees: float) -> str | None:
         """A warning if a Student t of these degrees of freedom has no mean or sd on the data's scale.
 

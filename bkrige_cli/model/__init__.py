@@ -1,1 +1,1 @@
-"""Parameters, priors, trend and the log posterior."""
+"""Observations, trend, the sampled vector and the log posterior."""

@@ -7,9 +7,10 @@ import numpy as np
 from bkrige_cli.arrays import Floats
 from bkrige_cli.covariance.covariance import Covariance
 from bkrige_cli.likelihoods.transform import Transform
-from bkrige_cli.model.blocks import Kind, Parameter, Parameters
 from bkrige_cli.model.model import Model
-from bkrige_cli.model.posterior import Posterior, Regression
+from bkrige_cli.model.posterior import Posterior
+from bkrige_cli.model.regression import Regression
+from bkrige_cli.parameters.blocks import Kind, Parameter, Parameters
 from bkrige_cli.sampler.history import History, Pool
 from bkrige_cli.sampler.mixture import Mixture
 from bkrige_cli.sampler.weights import resample
@@ -40,10 +41,11 @@ class Draw:
 
     @classmethod
     def of(cls, model: Model, solver: Solver, draws: Draws, row: int) -> "Draw":
-        proposal = model.space.proposals(draws.points[row : row + 1])
-        values = model.likelihood.values(solver, proposal)[0]
-        transforms = tuple(map(Transform.at, model.measurements.transforms, proposal.powers[0].tolist()))
-        return cls(proposal.covariances[0], draws.coefficients[row], draws.variance[row], values, transforms)
+        sets = model.parameter_sets(draws.points[row : row + 1])
+        values, error_variances = model.likelihood.stand_ins(solver, sets)
+        transforms = tuple(transform.of_draw(0) for transform in model.likelihood.transforms(sets.own))
+        covariance = sets.covariances.with_errors(error_variances)[0]
+        return cls(covariance, draws.coefficients[row], draws.variance[row], values[0], transforms)
 
 
 def complete_draws(model: Model, points: Floats, regression: Regression, rng: np.random.Generator) -> Draws:
@@ -56,10 +58,8 @@ def complete_draws(model: Model, points: Floats, regression: Regression, rng: np
         variance = regression.residual_squares / rng.chisquare(model.degrees_of_freedom, len(points))
     else:
         variance = np.exp(log_variance)
-    if model.space.is_joint:
-        return Draws(points, points[:, : model.n_coefficients], variance)
-    noise = np.einsum("kij,kj->ki", regression.root, rng.standard_normal((len(points), model.n_coefficients)))
-    return Draws(points, regression.coefficients + np.sqrt(variance)[:, None] * noise, variance)
+    trend = model.space.slices(points)(model.space.trend)
+    return Draws(points, model.method.coefficients(regression, trend, variance, rng), variance)
 
 
 def draw_from_pool(model: Model, pool: Pool, n_draws: int, rng: np.random.Generator) -> Draws:
@@ -77,7 +77,7 @@ def draw_from_mixture(posterior: Posterior, mixture: Mixture, n_draws: int, rng:
 
 def draws_by_iteration(model: Model, history: History, n_draws: int, rng: np.random.Generator) -> dict[int, Draws]:
     """From each mixture for the paper's method, 0 being the start; or else from each iteration's weighted sample."""
-    if model.space.is_joint:
+    if model.method.as_published:
         unused, mixtures = Regression(np.empty(0)), (proposal.mixture for proposal in history.proposals)
         return {
             k: complete_draws(model, mixture.sample(n_draws, rng), unused, rng) for k, mixture in enumerate(mixtures)

@@ -13,6 +13,7 @@ from bkrige_cli.geometry.grid import Grid
 from bkrige_cli.geometry.matching import match
 from bkrige_cli.geometry.support import Support
 from bkrige_cli.geometry.time_axis import TimeAxis
+from bkrige_cli.likelihoods.laws import Observed
 
 
 class Source(NamedTuple):
@@ -84,6 +85,10 @@ class Observations:
         return self.n_points < len(self)
 
     @property
+    def observed(self) -> Observed:
+        return Observed(self.values, np.zeros(len(self), np.int64) if self.sides is None else self.sides, self.error_sd)
+
+    @property
     def value_label(self) -> str:
         return f"{self.value_name} ({self.units})" if self.units else self.value_name
 
@@ -144,7 +149,9 @@ class Observations:
     @cached_property
     def support(self) -> Support:
         ids = np.where(self.is_replicate, np.arange(len(self.site_of)), self._shared_ids[self.site_of])
-        support = Support(self._sites[self.site_of], ids, self.locations.starts, self.locations.weights, self.has_sums)
+        support = Support.of(
+            self._sites[self.site_of], ids, self.locations.starts, self.locations.weights, self.has_sums
+        )
         return self._on_grid(replace(support, variables=self.variables), self.locations, self.grid)
 
     def target_support(self, targets: Locations, grid: Grid | None = None) -> Support:
@@ -157,7 +164,7 @@ class Observations:
         shared = self._shared_ids[nodes[on_node]]
         ids[on_node] = np.where(shared >= 0, shared, ids[on_node])
         has_sums = len(sites) > len(targets) or bool((targets.weights != 1).any())
-        return self._on_grid(Support(sites, ids, targets.starts, targets.weights, has_sums), targets, grid)
+        return self._on_grid(Support.of(sites, ids, targets.starts, targets.weights, has_sums), targets, grid)
 
     def _on_grid(self, support: Support, locations: Locations, grid: Grid | None) -> Support:
         if grid is None or self.lonlat or self.time:  # lags in degrees are not lags in km

@@ -9,9 +9,9 @@ from bkrige_cli.arrays import Floats
 from bkrige_cli.compute.executor import ParallelMap
 from bkrige_cli.errors import InputError
 from bkrige_cli.model.model import Model
-from bkrige_cli.solvers.exact import ExactSolver, exact_seconds
+from bkrige_cli.solvers.exact import exact_seconds, exact_solver
 from bkrige_cli.solvers.metrics import Guide
-from bkrige_cli.solvers.protocol import MAX_EXACT_DATA, Layout, Solver
+from bkrige_cli.solvers.protocol import MAX_EXACT_DATA, DataLayout, Solver
 
 MORE_FOR_A_VARIABLE = 4  # neighbours, since those of one site now fill several places
 MOST_FOR_AUTO_EXACT = 1013  # data; beyond, an exact likelihood takes over a hundredth of a second
@@ -25,7 +25,7 @@ class Neighbouring(NamedTuple):
     has_levels: bool = True  # as in Guide
 
     def guide(self, model: Model) -> Guide:
-        covariance = model.space.collapsed().covariances(self.point[None])[0] if len(self.point) else None
+        covariance = model.collapsed().covariances(self.point[None])[0] if len(self.point) else None
         return Guide(self.metric, covariance, self.has_levels)
 
 
@@ -40,9 +40,9 @@ class SolverChoice:
     def describe(self) -> str:
         return self.name + (f", with {self.n_neighbours} neighbours" if self.n_neighbours else "")
 
-    def build(self, layout: Layout, guide: Guide | None = None, parallel_map: ParallelMap = map) -> Solver:
+    def build(self, layout: DataLayout, guide: Guide | None = None, parallel_map: ParallelMap = map) -> Solver:
         if self.n_neighbours is None:
-            return ExactSolver(layout)
+            return exact_solver(layout)
         from bkrige_cli.solvers.vecchia.solver import VecchiaSolver
 
         return VecchiaSolver(

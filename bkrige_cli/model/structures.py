@@ -12,12 +12,21 @@ from bkrige_cli.covariance.matern import MAX_SMOOTHNESS
 from bkrige_cli.geometry import anisotropy
 from bkrige_cli.geometry.frame import Frame
 from bkrige_cli.geometry.matching import distinct_rows
-from bkrige_cli.model.blocks import Block, Ellipsoid, Kind, Parameter, Parameters, Scalar, Shape, ellipsoid_parameters
 from bkrige_cli.model.design import median_spacing
 from bkrige_cli.model.observations import Observations
-from bkrige_cli.model.priors import DEFAULT_SMOOTHNESS_PRIOR, Prior, default_scale_prior, nested_scale_prior
+from bkrige_cli.parameters.blocks import (
+    Ellipsoid,
+    Kind,
+    Parameter,
+    ParameterBlock,
+    Parameters,
+    Scalar,
+    Shape,
+    ellipsoid_parameters,
+)
+from bkrige_cli.parameters.priors import DEFAULT_SMOOTHNESS_PRIOR, Prior, default_scale_prior, nested_scale_prior
 
-Coordinates = Callable[[Block], Floats]  # each block's own slice of some points
+Coordinates = Callable[[ParameterBlock], Floats]  # each block's own slice of some points
 SHAPES = {2: Shape(anisotropy.SEAMLESS_2D), 3: Shape(anisotropy.SEAMLESS_3D)}
 
 
@@ -109,7 +118,10 @@ class StructureBlocks:
 
 
 def structure_blocks(
-    all_settings: tuple[StructureSettings, ...], observations: Observations, domain_size: float, is_joint: bool
+    all_settings: tuple[StructureSettings, ...],
+    observations: Observations,
+    domain_size: float,
+    ellipse: anisotropy.Chart,
 ) -> tuple[StructureBlocks, ...]:
     frame, sites, blocks = observations.frame, observations.support.sites, []
     for number, settings in enumerate(all_settings, 1):
@@ -124,7 +136,7 @@ def structure_blocks(
             scale = _default_prior(sites[:, columns], extent, settings.family, is_nested)
         if time_scale is None:
             time_scale = _default_prior(observations.locations.coordinates[:, -1:], None, settings.family, is_nested)
-        charts = {2: anisotropy.PUBLISHED_2D if is_joint else anisotropy.SEAMLESS_2D, 3: anisotropy.SEAMLESS_3D}
+        charts = {2: ellipse, 3: anisotropy.SEAMLESS_3D}
         chart = charts[len(in_space)] if settings.anisotropy is True else anisotropy.ISOTROPIC
         shape = SHAPES[len(in_space)] if settings.anisotropy == "shared" else None
         smoothness = settings.family.smoothness or settings.smoothness or DEFAULT_SMOOTHNESS_PRIOR

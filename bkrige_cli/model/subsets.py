@@ -33,7 +33,7 @@ def subset_rows(model: Model, size: int, rng: np.random.Generator, most_bounds: 
         for k, seed in enumerate(seeds):
             chosen.append(rows[_patch(sites - seed, model.layout.zones, k, n_each // len(seeds))])
     exact = order[~may_be_bound[order]]
-    return np.unique(np.concatenate([*chosen, exact[_spanning(measurements.basis[exact])]]))
+    return np.unique(np.concatenate([*chosen, exact[_spanning(model.flat_basis[exact])]]))
 
 
 def _patch(offsets: Floats, zones: tuple[tuple[int, ...], ...], number: int, size: int) -> Ints:

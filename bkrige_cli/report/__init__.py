@@ -1,1 +1,1 @@
-"""Verdict, figures and the HTML page."""
+"""Figures, words and the HTML page. It judges nothing."""

@@ -4,21 +4,21 @@ from typing import Any
 
 import numpy as np
 
+from bkrige_cli.diagnostics.facts import FitFacts
+from bkrige_cli.diagnostics.modes import on_line
 from bkrige_cli.fields.summaries import Columns
-from bkrige_cli.model.blocks import Kind
+from bkrige_cli.parameters.blocks import Kind
 from bkrige_cli.report.canvas import BLUE, GREY, ORANGE, as_png, label_logarithms, panels
-from bkrige_cli.report.evidence import Evidence
-from bkrige_cli.report.modes import on_line
 
 
 @as_png
-def prior_posterior_figure(evidence: Evidence) -> Any:
-    names = evidence.shown_parameters
+def prior_posterior_figure(facts: FitFacts) -> Any:
+    names = facts.shown_parameters
     figure, all_axes = panels(len(names), 4, 2.4, 1.9)
     for axes, name in zip(all_axes, names):
-        kind, values = evidence.parameters[name]
+        kind, values = facts.parameters[name]
         rescale = np.log10 if kind.is_logarithmic else np.asarray
-        posterior, prior = rescale(values), evidence.priors[name].values if name in evidence.priors else None
+        posterior, prior = rescale(values), facts.priors[name].values if name in facts.priors else None
         if kind == Kind.DIRECTION:  # a component of a uniform direction is uniform
             posterior, prior, name = np.abs(posterior), np.linspace(0, 1, 4000), f"|{name}|"
         low, high = np.quantile(posterior, [0.005, 0.995])
@@ -41,8 +41,8 @@ def prior_posterior_figure(evidence: Evidence) -> Any:
             axes.plot((bins[1:] + bins[:-1]) / 2, density, color=ORANGE, label="prior")
         axes.set(
             title=name
-            + " (hardly informed)" * (name in evidence.hardly_informed)
-            + " (two modes)" * (name in evidence.two_modes),
+            + " (hardly informed)" * (name in facts.hardly_informed)
+            + " (two modes)" * (name in facts.two_modes),
             yticks=[],
         )
         axes.spines["left"].set_visible(False)
@@ -55,12 +55,12 @@ def prior_posterior_figure(evidence: Evidence) -> Any:
 
 
 @as_png
-def modes_figure(evidence: Evidence) -> Any:
+def modes_figure(facts: FitFacts) -> Any:
     """The first parameter with two modes, against those that differ most between them."""
-    name, modes = next(iter(evidence.two_modes.items()))
-    own = evidence.parameters[name]
+    name, modes = next(iter(facts.two_modes.items()))
+    own = facts.parameters[name]
     is_low = (own.values if own.kind.is_logarithmic else on_line(own)) < modes.valley
-    lines = {other: on_line(evidence.parameters[other]) for other in evidence.shown_parameters if other != name}
+    lines = {other: on_line(facts.parameters[other]) for other in facts.shown_parameters if other != name}
     others = sorted(lines, key=lambda k: -abs(lines[k][is_low].mean() - lines[k][~is_low].mean()) / lines[k].std())[:2]
     figure, all_axes = panels(len(others), 2, 4.4, 3.3)
     for axes, other in zip(all_axes, others):
@@ -76,7 +76,7 @@ def modes_figure(evidence: Evidence) -> Any:
             )
         axes.set(xlabel=name, ylabel=other)
         for axis, label in ((axes.xaxis, name), (axes.yaxis, other)):
-            if evidence.parameters[label].kind.is_logarithmic:
+            if facts.parameters[label].kind.is_logarithmic:
                 label_logarithms(axis)
     all_axes[0].legend(markerscale=3)
     return figure

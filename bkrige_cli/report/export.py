@@ -7,9 +7,9 @@ import numpy as np
 from bkrige_cli.arrays import Floats
 from bkrige_cli.covariance.families import Family
 from bkrige_cli.geometry.anisotropy import mean_axis
-from bkrige_cli.model.blocks import SCALE_NAMES, Parameters
 from bkrige_cli.model.model import Model
 from bkrige_cli.model.structures import StructureBlocks
+from bkrige_cli.parameters.blocks import SCALE_NAMES, Parameters
 
 UNSEEN = 1e7  # the range along an axis that a structure ignores, over its shortest
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from bkrige_cli.diagnostics.verdict import Verdict
 from bkrige_cli.fields.summaries import Columns
-from bkrige_cli.model.blocks import Parameters
 from bkrige_cli.model.model import Model
 from bkrige_cli.model.solver_choice import SolverChoice
+from bkrige_cli.parameters.blocks import Parameters
 from bkrige_cli.report import words
-from bkrige_cli.report.verdict import Verdict
 from bkrige_cli.version import __version__
 
 MOST_REGION_ROWS = 60
@@ -22,7 +22,9 @@ MOST_REGION_ROWS = 60
 class Description:
     model: Model
     solver: SolverChoice
-    record: dict[str, Any]
+    seed: int
+    trials: dict[str, list[Any]] | None  # of `auto`
+    n_scored: int | None  # the data that each trial predicted
     notes: list[str]  # what was dropped, replaced or assumed in reading the data
     parameters: Parameters  # with those that are derived
     left_out: Columns | None  # each datum, predicted from the others
@@ -55,14 +57,14 @@ def render(
     environment.filters["number"] = words.number
     template = environment.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8"))
     comparison = (scores.get("crossval") or {}).pop("comparison", None)
-    trials = run.record.get("trials")
+    trials = run.trials
     return template.render(
         label=run.model.observations.value_label,
         left_out=run.left_out and _skill(run.left_out),
         regions=run.regions and {name: values[:MOST_REGION_ROWS].tolist() for name, values in run.regions.items()},
         n_region_rows=len(run.regions["mean"]) if run.regions else 0,
         trials=trials,
-        choice=trials and words.describe_choice(trials, run.record["n_scored"]),
+        choice=trials and words.describe_choice(trials, run.n_scored),
         axes=words.describe_axes(run.parameters),
         exports=run.exports,
         predicts_points=run.predicts_points,
@@ -73,7 +75,7 @@ def render(
         notes=dict.fromkeys(run.notes),
         model=words.describe_model(run.model, run.solver),
         caveat=run.model.transform.caveat(run.model.degrees_of_freedom),
-        is_joint=run.model.space.is_joint,
+        as_published=run.model.method.as_published,
         verdict=verdict,
         convergence={name: values.tolist() for name, values in convergence.items()},
         summary={name: values.tolist() for name, values in summary.items()},
@@ -81,5 +83,5 @@ def render(
         comparison=comparison,
         figures={name: base64.b64encode(png).decode() for name, png in figures.items()},
         version=__version__,
-        seed=run.record["seed"],
+        seed=run.seed,
     )

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from bkrige_cli.diagnostics.summary import around_mean_axis
 from bkrige_cli.fields.summaries import Columns
-from bkrige_cli.model.blocks import Kind, Parameters
+from bkrige_cli.parameters.blocks import Kind, Parameters
 from bkrige_cli.report.canvas import BLUE, as_png, label_logarithms, panels
-from bkrige_cli.report.summary import around_mean_axis
 
 
 @as_png

@@ -5,21 +5,21 @@ from typing import Any
 import numpy as np
 
 from bkrige_cli.covariance.matrices import structure_variogram, variogram
-from bkrige_cli.fields.variograms import Variogram
+from bkrige_cli.diagnostics.facts import FitFacts
+from bkrige_cli.diagnostics.variograms import Variogram
 from bkrige_cli.report.canvas import BLUE, LINES, as_png, panels
-from bkrige_cli.report.evidence import Evidence
 
 N_DRAWS = 200
 
 
 @as_png
-def variogram_figure(evidence: Evidence) -> Any:
-    count = len(evidence.variograms)
+def variogram_figure(facts: FitFacts) -> Any:
+    count = len(facts.variograms)
     n_columns = count if count < 4 else 2 if count == 4 else 3
     figure, all_axes = panels(count, n_columns, {1: 6.5, 2: 4.6, 3: 3.2}[n_columns], 3.3)
-    for axes, own in zip(all_axes, evidence.variograms):
-        _panel(axes, evidence, own)
-    alike = [axes for axes, own in zip(all_axes, evidence.variograms) if own.variables == (0, 0)]
+    for axes, own in zip(all_axes, facts.variograms):
+        _panel(axes, facts, own)
+    alike = [axes for axes, own in zip(all_axes, facts.variograms) if own.variables == (0, 0)]
     top = max(axes.get_ylim()[1] for axes in alike)
     for axes in alike:
         axes.set_ylim(0, top)
@@ -28,12 +28,12 @@ def variogram_figure(evidence: Evidence) -> Any:
     return figure
 
 
-def _panel(axes: Any, evidence: Evidence, own: Variogram) -> None:
-    model, observations, (a, b) = evidence.model, evidence.model.observations, own.variables
-    points, units = evidence.draws.points[:N_DRAWS], np.prod(model.measurements.spreads[[a, b]])
+def _panel(axes: Any, facts: FitFacts, own: Variogram) -> None:
+    model, observations, (a, b) = facts.model, facts.model.observations, own.variables
+    points, units = facts.draws.points[:N_DRAWS], np.prod(model.measurements.spreads[[a, b]])
     covariances, order = model.space.covariances(points), model.space.report_order(model.space.slices(points))
     distances, pace = np.linspace(0, own.reach, 100), (observations.frame.pace or 1) if own.direction.is_time else 1
-    lags, variances = np.outer(distances, own.direction.vector), units * evidence.draws.variance[: len(points), None]
+    lags, variances = np.outer(distances, own.direction.vector), units * facts.draws.variance[: len(points), None]
     curves = variances * [variogram(lags, covariances[k], a, b) for k in range(len(points))]
     axes.plot(distances / pace, np.median(curves, axis=0), color=BLUE, label="posterior median")
     for s in range(order.shape[1] if order.shape[1] > 1 else 0):

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from bkrige_cli.diagnostics.summary import around_mean_axis
 from bkrige_cli.errors import listed
-from bkrige_cli.model.blocks import Kind, Parameters
 from bkrige_cli.model.model import Model
-from bkrige_cli.model.priors import Prior
 from bkrige_cli.model.solver_choice import SolverChoice
 from bkrige_cli.model.structures import StructureBlocks
-from bkrige_cli.report.summary import around_mean_axis
+from bkrige_cli.parameters.blocks import Kind, Parameters
+from bkrige_cli.parameters.priors import Prior
 
 
 def describe_data(model: Model) -> str:
@@ -60,7 +60,8 @@ def describe_model(model: Model, solver: SolverChoice) -> list[str]:
         described |= {which + of: structure.ellipsoid.setting} if structure.columns else {}
         described |= {} if structure.time_column is None else {f"The time scale{of}": structure.time_scale.setting}
         described |= {} if structure.family.smoothness else {f"The smoothness{of}": structure.smoothness.setting}
-    described |= {f"The power of {own.name}": own.power.setting for own in space.variables if own.power.names}
+    powers = zip(observations.value_names, (own.power for own in settings.variables))
+    described |= {f"The power of {name}": prior for name, prior in powers if prior}
     for name, setting in described.items():
         status = (
             f"estimated, with the prior {setting.describe()}" if isinstance(setting, Prior) else f"fixed at {setting:g}"
@@ -73,10 +74,10 @@ def describe_model(model: Model, solver: SolverChoice) -> list[str]:
         )
     else:
         sentences.append("The trend's prior is flat, and the variance's is 1 / variance.")
-    return [*sentences, f"Method: {'joint' if space.is_joint else 'collapsed'}. Solver: {solver.describe()}."]
+    return [*sentences, f"Method: {model.method.name}. Solver: {solver.describe()}."]
 
 
-def describe_choice(trials: dict[str, list], n_scored: int) -> str:
+def describe_choice(trials: dict[str, list], n_scored: int | None) -> str:
     chosen = trials["model"][trials["chosen"].index("True")]
     return (
         f"Chosen from the data: {chosen}. Each model predicted {n_scored:,} data, each from the others; a higher log "

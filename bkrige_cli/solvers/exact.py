@@ -13,7 +13,7 @@ from bkrige_cli.covariance.families import correlation_table
 from bkrige_cli.covariance.matrices import WithinSums
 from bkrige_cli.errors import BkrigeError
 from bkrige_cli.geometry.support import Support
-from bkrige_cli.solvers.protocol import SMALLEST_PIVOT, Conditional, Factor, Group, Layout, Precision, Reduced
+from bkrige_cli.solvers.protocol import SMALLEST_PIVOT, Conditional, DataLayout, Factor, Group, Precision, Reduced
 
 JITTERS = (0.0, 1e-12, 1e-10, 1e-8)
 
@@ -22,30 +22,45 @@ def exact_seconds(n_data: int) -> float:
     return 5e-6 + 2.5e-9 * n_data**2 + 1e-11 * n_data**3
 
 
+def exact_solver(layout: DataLayout, rows: Ints | None = None) -> "ExactSolver":
+    """`rows` are those of some larger data that the layout was taken from."""
+    return (ExactSolver if layout.support.is_points else SumSolver)(layout, rows)
+
+
 class ExactSolver:
-    def __init__(self, layout: Layout, rows: Ints | None = None) -> None:
-        """`rows` are those of some larger data that the layout was taken from."""
-        self.layout, self.support, self._rows, support = layout, layout.support, rows, layout.support
-        self._sums = None if support.is_points else WithinSums(support)
+    """For point data."""
+
+    def __init__(self, layout: DataLayout, rows: Ints | None = None) -> None:
+        self.layout = layout
+        self.support = layout.support
+        self._rows = np.arange(len(layout)) if rows is None else rows
         self._reordered: dict[bytes, tuple[Ints, ExactSolver]] = {}
         self._collocated = np.empty((0, 2), np.int64)  # pairs of data of two variables that share a nugget term
-        if support.variables is not None:
-            rows, columns, _ = support.nugget_overlap(support)
-            self._collocated = np.column_stack([rows, columns]).astype(np.int64)[rows > columns]
+        if self.support.variables is not None:
+            firsts, seconds, _ = self.support.nugget_overlap(self.support)
+            self._collocated = np.column_stack([firsts, seconds]).astype(np.int64)[firsts > seconds]
 
     @property
     def seconds_each(self) -> float:
-        return exact_seconds(len(self.layout)) + (1e-4 + 1.5e-9 * self._sums.n_terms if self._sums else 0)
+        return exact_seconds(len(self.layout))
 
     def reduce(self, covariances: Covariances, columns: Floats) -> Reduced:
-        c, grams = covariances, np.zeros((len(covariances), columns.shape[2], columns.shape[2]))
-        if self._sums is None:
-            parameters = (c.metrics, c.shapes, c.sills, c.nuggets, c.inverse_variance)
-            return Reduced(_reduce_points(*self._points, *parameters, columns, grams), grams)
-        log_dets = [
-            _reduce_in_place(self.matrix(c[k]), columns[k % len(columns)].copy(), grams[k]) for k in range(len(c))
-        ]
-        return Reduced(np.array(log_dets), grams)
+        support = self.layout.support
+        grams = np.zeros((len(covariances), columns.shape[2], columns.shape[2]))
+        log_dets = _reduce_points(
+            support.sites,
+            support.variable_of,
+            self._collocated,
+            covariances.error_variances.take(self._rows, axis=1, mode="clip"),
+            covariances.metrics,
+            covariances.shapes,
+            covariances.sills,
+            covariances.nuggets,
+            covariances.inverse_variance,
+            columns,
+            grams,
+        )
+        return Reduced(log_dets, grams)
 
     def precision(self, covariance: Covariance, columns: Floats) -> Precision:
         inverse = _inverse(self.factor(covariance).lower)
@@ -55,7 +70,7 @@ class ExactSolver:
         """With the chosen data last, all that concerns them is in the last corner of the Cholesky factor."""
         if (key := rows.tobytes()) not in self._reordered:
             order = np.concatenate([np.delete(np.arange(len(columns)), rows), rows])
-            self._reordered[key] = order, ExactSolver(self.layout.take(order))
+            self._reordered[key] = order, type(self)(self.layout.take(order), self._rows[order])
         order, solver = self._reordered[key]
         lower, white, gram = solver.matrix(covariance), columns[order], np.zeros((columns.shape[1],) * 2)
         log_det = _reduce_in_place(lower, white, gram)
@@ -63,26 +78,22 @@ class ExactSolver:
         return Conditional(log_det, gram, inverse.T @ white[-len(rows) :], inverse.T @ inverse)
 
     def dense(self, rows: Ints | None) -> "ExactSolver":
-        return self if rows is None else ExactSolver(self.layout.take(rows), rows)
+        return self if rows is None else type(self)(self.layout.take(rows), rows)
 
     def gather(self, columns: Floats) -> Floats:
-        return columns.copy() if self._rows is None else columns[self._rows]
+        return columns[self._rows]
 
     def neighbourhoods(self, targets: Support, widening: int, overlap: float = 0.0) -> list[Group]:
         return [Group(None, np.arange(len(targets)), np.ones(len(targets)))]
 
     def matrix(self, covariance: Covariance) -> Floats:
         """C; only its lower triangle has meaning."""
-        sites, variables, collocated, error_variance = self._points
-        errors = covariance.inverse_variance * error_variance
-        if self._sums is not None:
-            matrix = self._sums(covariance)
-            matrix.flat[:: len(matrix) + 1] += errors
-            return matrix
-        matrix = np.empty((len(errors), len(errors)))
-        for s, structure in enumerate(covariance.structures):
-            fill_lower(scale_sites(sites, structure.metric), structure.table, structure.sill, variables, s > 0, matrix)
-        _add_noise(covariance.nugget, variables, collocated, errors, matrix)
+        support = self.layout.support
+        matrix = np.empty((len(support), len(support)))
+        for number, structure in enumerate(covariance.structures):
+            scaled = scale_sites(support.sites, structure.metric)
+            fill_lower(scaled, structure.table, structure.sill, support.variable_of, number > 0, matrix)
+        _add_noise(covariance.nugget, support.variable_of, self._collocated, covariance.errors(self._rows), matrix)
         return matrix
 
     def factor(self, covariance: Covariance) -> Factor:
@@ -94,9 +105,29 @@ class ExactSolver:
                 return Factor(matrix, jitter)
         raise BkrigeError("The data's covariance is singular for a posterior draw. Set model.nugget to 1e-6 and refit.")
 
+
+class SumSolver(ExactSolver):
+    """For data among which are blocks or other weighted sums."""
+
+    def __init__(self, layout: DataLayout, rows: Ints | None = None) -> None:
+        super().__init__(layout, rows)
+        self._sums = WithinSums(layout.support)
+
     @property
-    def _points(self) -> tuple[Floats, Ints, Ints, Floats]:
-        return self.layout.support.sites, self.layout.support.variable_of, self._collocated, self.layout.error_variance
+    def seconds_each(self) -> float:
+        return super().seconds_each + 1e-4 + 1.5e-9 * self._sums.n_terms
+
+    def reduce(self, covariances: Covariances, columns: Floats) -> Reduced:
+        log_dets = np.empty(len(covariances))
+        grams = np.zeros((len(covariances), columns.shape[2], columns.shape[2]))
+        for k in range(len(covariances)):
+            log_dets[k] = _reduce_in_place(self.matrix(covariances[k]), columns[k % len(columns)].copy(), grams[k])
+        return Reduced(log_dets, grams)
+
+    def matrix(self, covariance: Covariance) -> Floats:
+        matrix = self._sums(covariance)
+        matrix.flat[:: len(matrix) + 1] += covariance.errors(self._rows)
+        return matrix
 
 
 def _inverse(lower: Floats) -> Floats:
@@ -140,7 +171,7 @@ def _reduce_points(
     sites: Floats,
     variables: Ints,
     collocated: Ints,
-    error_variance: Floats,
+    error_variances: Floats,
     metrics: Floats,
     shapes: Floats,
     sills: Floats,
@@ -158,7 +189,7 @@ def _reduce_points(
                 table = correlation_table(shapes[k, s])
             fill_lower(scale_sites(sites, metrics[k, s]), table, sills[k, s], variables, s > 0, matrix)
         for i in range(len(sites)):
-            errors[i] = inverse_variances[k] * error_variance[i]
+            errors[i] = inverse_variances[k] * error_variances[k % len(error_variances), i]
         _add_noise(nuggets[k], variables, collocated, errors, matrix)
         log_dets[k] = _reduce_in_place(matrix, columns[k % len(columns)].copy(), grams[k])
     return log_dets

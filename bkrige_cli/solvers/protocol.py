@@ -1,6 +1,7 @@
 """What the model and the fields ask of a solver. C is the data's covariance relative to the total variance.
 
-A solver knows where the data are, never what they measured: the columns to solve for come with each call.
+A solver knows where the data are, never what they measured: the columns to solve for come with each call, and so
+does each datum's error variance, as part of the covariance.
 """
 
 from dataclasses import dataclass
@@ -16,18 +17,17 @@ MAX_EXACT_DATA = 10_000
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class DataLayout:
     """The data, less their values."""
 
     support: Support
-    error_variance: Floats  # (n,), in standard units
     zones: tuple[tuple[int, ...], ...] = ()  # sets of site columns along which alone data may be alike: space, time
 
     def __len__(self) -> int:
-        return len(self.error_variance)
+        return len(self.support)
 
-    def take(self, rows: Ints) -> "Layout":
-        return Layout(self.support.take(rows), self.error_variance[rows], self.zones)
+    def take(self, rows: Ints) -> "DataLayout":
+        return DataLayout(self.support.take(rows), self.zones)
 
 
 class Group(NamedTuple):
@@ -54,7 +54,7 @@ class Conditional(NamedTuple):
     log_det: float  # NaN if C is numerically singular
     gram: Floats  # (c, c) columns' C^-1 columns
     solved: Floats  # (m, c): their rows of C^-1 columns
-    block: Floats  # (m, m): their block of C^-1
+    among: Floats  # (m, m): C^-1 among them
 
 
 class Factor(NamedTuple):
@@ -74,7 +74,7 @@ class DenseSolver(Protocol):
 
 
 class Solver(Protocol):
-    layout: Layout
+    layout: DataLayout
 
     @property
     def seconds_each(self) -> float:

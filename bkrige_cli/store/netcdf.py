@@ -123,7 +123,7 @@ def write_realizations(
 
 def _fill(variable: Any, placement: Placement, fields: StoredFields) -> None:
     variable.set_auto_maskandscale(False)
-    for indices, block in fields.blocks():
+    for indices, block in fields.by_file():
         if block[0].size == np.prod(variable.shape[1:]):
             variable[indices.start : indices.stop] = block.reshape(-1, *variable.shape[1:])
         else:

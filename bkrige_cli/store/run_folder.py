@@ -1,7 +1,6 @@
 """The run folder: what is in it, and what it was fitted to."""
 
 import hashlib
-import json
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -20,11 +19,10 @@ from bkrige_cli.store.atomic import (
     write_arrays,
     write_json,
 )
+from bkrige_cli.store.record import REQUIRED, RunRecord
 
 FORMAT_VERSION = 1
-Record = dict[str, Any]  # what run.json holds
 _STORED_DRAWS = ("points", "coefficients", "variance")  # a fit's id is their hash, so they must never change
-RUNNING, CONVERGED, NOT_CONVERGED, CLEARING = "running", "converged", "not_converged", "clearing"
 _SUMMARY = ("{}.csv", "{}.nc", "{}.tif", "{}.gpkg", "{}_*.asc", "{}_*.prj", "figures/{}.png")
 _FIGURES = ("data", "convergence", "marginals", "prior_posterior", "variogram", "modes")
 OUTPUTS = {
@@ -68,26 +66,26 @@ class RunFolder:
     def lock(self, name: str) -> Path:
         return self.state / f"{name}.lock"
 
-    def record(self) -> dict[str, Any] | None:
+    def record(self) -> RunRecord | None:
         """run.json, or None if nothing was ever fitted here."""
         path = self.path / "run.json"
         if not path.is_file():
             return None
-        record = read_json(path) or {}
-        version = record.get("format_version")
+        stored = read_json(path) or {}
+        version = stored.get("format_version")
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise InputError(
-                f"{path} has format version {version}, written by bkrige {record.get('bkrige_version', '(unknown)')}; "
+                f"{path} has format version {version}, written by bkrige {stored.get('bkrige_version', '(unknown)')}; "
                 f"this one reads up to format version {FORMAT_VERSION}. Upgrade bkrige, or choose another --output."
             )
-        if version != FORMAT_VERSION or not {"status", "seed", "posterior_keys", "data_digests"} <= record.keys():
+        if version != FORMAT_VERSION or not stored.keys() >= REQUIRED:
             raise DamagedRecord(
                 f"{path} is damaged or not bkrige's. Restore it, or start over with `bkrige fit --force`."
             )
-        return record
+        return RunRecord.from_stored(stored)
 
-    def write_record(self, record: dict[str, Any]) -> None:
-        write_json(self.path / "run.json", {"format_version": FORMAT_VERSION} | record)
+    def write_record(self, record: RunRecord) -> None:
+        write_json(self.path / "run.json", {"format_version": FORMAT_VERSION} | record.stored())
 
     def save_draws(self, draws: Draws) -> str:
         """Returns the fit's id, which stamps everything made from these draws."""
@@ -98,13 +96,13 @@ class RunFolder:
         """Earlier draws stay until run.json names the new ones, so an extension that fails loses nothing."""
         self._remove(path for path in self.state.glob("draws_*.npz") if path.name != f"draws_{but}.npz")
 
-    def draws(self, record: dict[str, Any]) -> Draws | None:
+    def draws(self, record: RunRecord) -> Draws | None:
         """None if they are absent, damaged or not the recorded fit's."""
         try:
-            draws = Draws(**read_arrays(self.state / f"draws_{record.get('fit_id')}.npz", _STORED_DRAWS))
+            draws = Draws(**read_arrays(self.state / f"draws_{record.fit_id}.npz", _STORED_DRAWS))
         except Damaged:
             return None
-        return draws if _fit_id(draws) == record.get("fit_id") else None
+        return draws if _fit_id(draws) == record.fit_id else None
 
     def stamp(self, step: str, fit_id: str | None) -> dict[str, Any] | None:
         """What a step last wrote, if it was for this fit."""
@@ -112,7 +110,7 @@ class RunFolder:
         return stamp if stamp and stamp.get("fit_id") == fit_id else None
 
     def write_stamp(self, step: str, fit_id: str | None, files: list[Path], **details: Any) -> list[Path]:
-        """Record a step's files. Those of its last run that this one did not replace are removed, and returned."""
+        """RunRecord a step's files. Those of its last run that this one did not replace are removed, and returned."""
         stale = sorted(set(self._stamped_files(step)) - set(files))
         self._remove(stale)
         names = [path.relative_to(self.path).as_posix() for path in files]
@@ -179,32 +177,3 @@ class DamagedRecord(InputError):
 
 def _fit_id(draws: Draws) -> str:
     return hashlib.sha256(b"".join(getattr(draws, name).tobytes() for name in _STORED_DRAWS)).hexdigest()[:16]
-
-
-def changes(
-    record: dict[str, Any], posterior_keys: dict[str, Any], data_digests: dict[str, str], seed: int | None
-) -> list[str]:
-    """What differs between a stored fit and a study."""
-    stored, digests = record["posterior_keys"], record["data_digests"]
-    found = [
-        f"{name} was {json.dumps(stored.get(name))}, now {json.dumps(posterior_keys.get(name))}"
-        for name in stored | posterior_keys
-        if _given(stored.get(name)) != _given(posterior_keys.get(name))
-    ]
-    found += [
-        f"the data in {name} changed" for name in digests | data_digests if digests.get(name) != data_digests.get(name)
-    ]
-    if seed is not None and seed != record["seed"]:
-        found.append(f"seed was {record['seed']}, now {seed} (for other fields from the same fit, use simulate.seed)")
-    return found
-
-
-def _given(setting: Any) -> Any:
-    """Without the keys that are null, as any key is that came after a fit was stored."""
-    if isinstance(setting, list):
-        return list(map(_given, setting))
-    return (
-        {name: _given(value) for name, value in setting.items() if value is not None}
-        if isinstance(setting, dict)
-        else setting
-    )

@@ -23,7 +23,7 @@ UNRECORDED_ALGORITHM = 1  # of 0.2.0 and before, whose manifests do not say
 
 
 @dataclass(frozen=True)
-class Batch:
+class FieldFile:
     path: Path
     indices: range
     offset: int  # of the values in the file
@@ -88,17 +88,17 @@ class Shard:
                     path.unlink()
         return sum(len(batch.indices) for batch in self.batches(n_realizations, n_targets))
 
-    def batches(self, n_realizations: int, n_targets: int) -> list[Batch]:
+    def batches(self, n_realizations: int, n_targets: int) -> list[FieldFile]:
         """The files that cover this shard's realisations from its first on, without a gap."""
         by_first = {}
         for path in self.path.glob("fields_*.npy"):
             first, end = map(int, path.stem.split("_")[1:3])
             offset = path.stat().st_size - 8 * (end - first) * n_targets
-            by_first[first] = Batch(path, range(first, end), offset)
+            by_first[first] = FieldFile(path, range(first, end), offset)
         wanted, batches = self.indices(n_realizations), []
         position = wanted.start
         while position < wanted.stop and (batch := by_first.get(position)):
-            batches.append(Batch(batch.path, range(position, min(batch.indices.stop, wanted.stop)), batch.offset))
+            batches.append(FieldFile(batch.path, range(position, min(batch.indices.stop, wanted.stop)), batch.offset))
             position = batches[-1].indices.stop
         return batches
 
@@ -118,7 +118,7 @@ def _checksum(content: bytes) -> int | None:
 class StoredFields:
     """All realisations, read a few at a time. Mapping the files would count them as resident memory."""
 
-    batches: list[Batch]
+    batches: list[FieldFile]
     n_targets: int
     n_variables: int = 1  # that each stored realisation holds, one after another
     variable: int = 0
@@ -126,7 +126,7 @@ class StoredFields:
     def __len__(self) -> int:
         return sum(len(batch.indices) for batch in self.batches)
 
-    def blocks(self) -> Iterator[tuple[range, Floats]]:
+    def by_file(self) -> Iterator[tuple[range, Floats]]:
         for batch in self.batches:
             values = np.fromfile(
                 batch.path, count=len(batch.indices) * self.n_variables * self.n_targets, offset=batch.offset
@@ -134,7 +134,7 @@ class StoredFields:
             yield batch.indices, values.reshape(-1, self.n_variables, self.n_targets)[:, self.variable]
 
     def __iter__(self) -> Iterator[Floats]:
-        return (field for _, block in self.blocks() for field in block)
+        return (field for _, block in self.by_file() for field in block)
 
     def at(self, targets: slice) -> Floats:
         """(targets, realisations)."""

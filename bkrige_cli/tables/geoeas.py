@@ -4,13 +4,13 @@ import re
 from collections.abc import Iterator
 
 from bkrige_cli.errors import InputError
-from bkrige_cli.tables.headers import Layout, Row
+from bkrige_cli.tables.headers import Row, TableLayout
 from bkrige_cli.tables.numbers import is_missing, looks_numeric
 
 _FIELD = re.compile(r"""'[^']*'|"[^"]*"|\S+""")
 
 
-def geoeas_layout(lines: list[str], name: str) -> Layout | None:
+def geoeas_layout(lines: list[str], name: str) -> TableLayout | None:
     """None if the lines are not in this format."""
     count = re.match(r"\s*([0-9]{1,4})(?![^\s,;])", lines[1]) if len(lines) > 3 else None
     if not count or not 1 < int(count[1]) < len(lines) - 2:
@@ -31,7 +31,7 @@ def geoeas_layout(lines: list[str], name: str) -> Layout | None:
         first if first in unique and re.search(r"\s\s|\t|,", label) else label for first, label in zip(firsts, labels)
     ]
     rows = _records(lines, end, len(labels), len(first_row) < len(labels), name)
-    return Layout(header, rows, aliases=unique | {label: k for k, label in enumerate(labels)})
+    return TableLayout(header, rows, aliases=unique | {label: k for k, label in enumerate(labels)})
 
 
 def _fields(line: str) -> list[str]:

@@ -38,7 +38,7 @@ class Search:
 
 
 @dataclass
-class Layout:
+class TableLayout:
     header: list[str]
     rows: Iterable[Row]
     notes: list[str] = field(default_factory=list)

@@ -12,11 +12,11 @@ from bkrige_cli.tables.geoeas import geoeas_layout
 from bkrige_cli.tables.headers import (
     HEADER_SEARCH_LINES,
     ROWS_COMPARED,
-    Layout,
     Match,
     Merit,
     Row,
     Search,
+    TableLayout,
     header_merit,
     looks_like_units,
     no_header,
@@ -29,7 +29,7 @@ SEPARATORS = (";", "\t", ",", "|", " ")
 Lines = list[tuple[int, str]]  # each with its index in the file
 
 
-def text_layout(text: str, name: str, search: Search, has_header: bool) -> Layout:
+def text_layout(text: str, name: str, search: Search, has_header: bool) -> TableLayout:
     """Even without `has_header`, a header that holds every wanted name is used: other tables share that setting."""
     lines = text.split("\n")
     if max(map(len, lines)) > limits.MAX_LINE_CHARACTERS:
@@ -52,7 +52,7 @@ def text_layout(text: str, name: str, search: Search, has_header: bool) -> Layou
             notes.append(f"{name}: skipped {len(skipped)} line(s) above the first row of numbers, at line {start + 1}.")
     elif not merit.match:
         raise no_header(name)
-    layout = Layout(header, [], notes)
+    layout = TableLayout(header, [], notes)
     layout.rows = _body(lines, start, separator, layout, name)
     return layout
 
@@ -126,7 +126,7 @@ def _split(line: str, separator: str) -> list[str]:
         return [line]
 
 
-def _body(lines: list[str], start: int, separator: str, layout: Layout, name: str) -> Iterator[Row]:
+def _body(lines: list[str], start: int, separator: str, layout: TableLayout, name: str) -> Iterator[Row]:
     width, n_comments = len(layout.header), 0
     skip = int(_has_row_names(lines[start : start + 50], separator, width))
     if skip:

@@ -14,7 +14,7 @@ from bkrige_cli.decoding import decode, read_bytes
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.tables.feature_table import add_axes, table_of
 from bkrige_cli.tables.features import gis_format, read_features
-from bkrige_cli.tables.headers import Layout, Row, Search, canonical
+from bkrige_cli.tables.headers import Row, Search, TableLayout, canonical
 from bkrige_cli.tables.layout import text_layout
 from bkrige_cli.tables.numbers import is_missing, looks_numeric
 from bkrige_cli.tables.positions import degrees, is_geometry, point_axes
@@ -70,7 +70,7 @@ def _feature_table(
     """With `optional` None, every column."""
     features = read_features(path, dialect.sheet, layer_key(role, dialect), dialect.encoding)
     layout, wanted = (
-        Layout(list(features.columns), ()),
+        TableLayout(list(features.columns), ()),
         [*required, *(features.columns if optional is None else optional)],
     )
     names = {column: layout.header[k] for column in wanted if (k := _position(layout, column, str(path))) is not None}
@@ -105,7 +105,7 @@ def _shortened_names(columns: list[str], header: list[str], name: str) -> dict[s
     return found
 
 
-def _require(required: Sequence[str], present: Container[str], layout: Layout, name: str, role: str) -> None:
+def _require(required: Sequence[str], present: Container[str], layout: TableLayout, name: str, role: str) -> None:
     if absent := [column for column in required if column not in present]:
         close = difflib.get_close_matches(absent[0], layout.header, n=1)
         remedy = f"Did you mean '{close[0]}'?" if close else "Add it, or correct the name in the config."
@@ -126,7 +126,7 @@ def read_whole_table(path: Path, is_known: Callable[[str], bool], dialect: Diale
     return _collect(layout, positions, str(path), "the data", dialect)
 
 
-def _layout(source: Path | Any, name: str, role: str, search: Search, dialect: Dialect) -> Layout:
+def _layout(source: Path | Any, name: str, role: str, search: Search, dialect: Dialect) -> TableLayout:
     if isinstance(source, Path):
         layout = _file_layout(source, role, search, dialect)
     elif len(source) > limits.MAX_ROWS:
@@ -142,7 +142,7 @@ def _layout(source: Path | Any, name: str, role: str, search: Search, dialect: D
     return layout
 
 
-def _file_layout(path: Path, role: str, search: Search, dialect: Dialect) -> Layout:
+def _file_layout(path: Path, role: str, search: Search, dialect: Dialect) -> TableLayout:
     name, content = str(path), read_bytes(path, role, limits.MAX_TABLE_BYTES, limits.MAX_ROWS + 1000)
     if content.startswith((ZIP_MARK, XLS_MARK)):
         is_data = role in ("data.file", "the data")
@@ -154,7 +154,7 @@ def _file_layout(path: Path, role: str, search: Search, dialect: Dialect) -> Lay
     return layout
 
 
-def _position(layout: Layout, column: str, name: str) -> int | None:
+def _position(layout: TableLayout, column: str, name: str) -> int | None:
     found = [k for k, label in enumerate(layout.header) if label == column]
     found = found or [k for k, label in enumerate(layout.header) if canonical(label) == canonical(column)]
     found = found or sorted({k for alias, k in layout.aliases.items() if canonical(alias) == canonical(column)})
@@ -165,7 +165,7 @@ def _position(layout: Layout, column: str, name: str) -> int | None:
     return found[0] if found else None
 
 
-def _collect(layout: Layout, positions: dict[str, int], name: str, role: str, dialect: Dialect) -> Table:
+def _collect(layout: TableLayout, positions: dict[str, int], name: str, role: str, dialect: Dialect) -> Table:
     cells: dict[str, list[str]] = {column: [] for column in sorted(positions, key=positions.__getitem__)}
     collectors = [(cells[column].append, k) for column, k in positions.items()]
     lines, sample = [], []
@@ -188,7 +188,7 @@ def _collect(layout: Layout, positions: dict[str, int], name: str, role: str, di
     return Table(name, layout.header, cells, np.array(lines), sample, dialect, layout.notes, merged, uncalculated)
 
 
-def _without_units(layout: Layout, name: str) -> Iterator[Row]:
+def _without_units(layout: TableLayout, name: str) -> Iterator[Row]:
     """Laboratories put units, methods and detection limits under the header. Only the last hold any number."""
     rows = iter(layout.rows)
     head = list(itertools.islice(rows, MOST_ROWS_OF_UNITS + 1))
@@ -206,7 +206,7 @@ def _is_datum(fields: list[str]) -> bool:
     return has_position or any(map(looks_numeric, fields)) or all(map(is_missing, fields))
 
 
-def _geometry_position(layout: Layout) -> int | None:
+def _geometry_position(layout: TableLayout) -> int | None:
     rows = iter(layout.rows)
     head = list(itertools.islice(rows, MOST_ROWS_OF_UNITS + 1))
     layout.rows = itertools.chain(head, rows)

@@ -13,11 +13,11 @@ from bkrige_cli.errors import InputError, listed
 from bkrige_cli.tables.headers import (
     HEADER_SEARCH_LINES,
     ROWS_COMPARED,
-    Layout,
     Match,
     Merit,
     Row,
     Search,
+    TableLayout,
     canonical,
     header_merit,
     no_header,
@@ -36,20 +36,20 @@ class Sheet(Protocol):
     def cells(self) -> Iterable[Iterable[Any]]:
         """Every row, from the sheet's top left corner."""
 
-    def describe_gaps(self, layout: Layout, name: str) -> None:
+    def describe_gaps(self, layout: TableLayout, name: str) -> None:
         """Tell the layout which cells are empty only because they are merged or were never calculated."""
 
 
-def frame_layout(frame: Any) -> Layout:
+def frame_layout(frame: Any) -> TableLayout:
     """Lines count from 1 at the first row, whatever the index."""
     cells = frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None)
     rows = (Row(line, list(map(_text, row))) for line, row in enumerate(cells, 1))
-    return Layout([str(name) for name in frame.columns], rows)
+    return TableLayout([str(name) for name in frame.columns], rows)
 
 
 def workbook_layout(
     content: bytes, name: str, search: Search, has_header: bool, sheet: str | None, sheet_key: str
-) -> Layout:
+) -> TableLayout:
     """`sheet_key` is where the user would name a sheet."""
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -74,7 +74,7 @@ def workbook_layout(
                 raise no_header(name)
             width = len(header.fields)
             body = [Row(line, fields + [""] * (width - len(fields))) for line, fields in rows if line > header.line]
-            layout = Layout(header.fields, body)
+            layout = TableLayout(header.fields, body)
             page.describe_gaps(layout, name)
     except InputError:
         raise
@@ -116,7 +116,7 @@ class _XlsxSheet:
     def cells(self) -> Iterable[Iterable[Any]]:
         return self._page.iter_rows(values_only=True)
 
-    def describe_gaps(self, layout: Layout, name: str) -> None:
+    def describe_gaps(self, layout: TableLayout, name: str) -> None:
         from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
 
         # While it streams, openpyxl tells of neither.
@@ -142,7 +142,7 @@ class _CalamineSheet:
             [int(c) if isinstance(c, float) and c.is_integer() and abs(c) < 1e15 else c for c in row] for row in rows
         )
 
-    def describe_gaps(self, layout: Layout, name: str) -> None:
+    def describe_gaps(self, layout: TableLayout, name: str) -> None:
         areas = self._page.merged_cell_ranges or []
         _mark_merged(layout, ((left + 1, top + 1, right + 1, bottom + 1) for (top, left), (bottom, right) in areas))
         if re.search(rb'number-rows-spanned="(?!1")', self._open_document):  # calamine does not say where
@@ -151,7 +151,7 @@ class _CalamineSheet:
             )
 
 
-def _mark_merged(layout: Layout, areas: Iterable[Any]) -> None:
+def _mark_merged(layout: TableLayout, areas: Iterable[Any]) -> None:
     """Each area is its first column and line, then its last, counted from 1."""
     last_line = max((row.line for row in layout.rows), default=0)
     for left, top, right, bottom in areas:

@@ -15,7 +15,7 @@ def run(job: Job, force: bool) -> bool:
     for name in steps:  # bad targets should not wait for the fit
         job.request(name)
     reached = fit(job, force)
-    for step in steps.values() if job.required_record().get("fit_id") else ():
+    for step in steps.values() if job.required_record().fit_id else ():
         step(job)  # type: ignore[operator]
     diagnose(job)
     return reached

@@ -43,7 +43,7 @@ def check(job: Job) -> None:
     job.listener.table({"column": list(columns)} | {k: [f"{v:.10g}" for v in row] for k, row in extents.items()})
     say("\n".join(describe_model(model, study.solver_choice)))
 
-    if has_auto(keys) and "choice" not in (record or {}):
+    if has_auto(keys) and not (record and record.choice):
         say("That is the simplest model. `fit` will try each `auto` setting against it.")
     if observations.time:
         times = observations.locations.coordinates[:, -1]
@@ -78,7 +78,7 @@ def check(job: Job) -> None:
             say(f"predict: {n_targets:,} target(s), mixing {n_draws} draws, about {_duration(reading + seconds)}.")
     say(
         f"Output: {job.folder.path}"
-        + (f", which holds this fit ({record['status'].replace('_', ' ')})." if record else ".")
+        + (f", which holds this fit ({record.status.replace('_', ' ')})." if record else ".")
     )
 
 

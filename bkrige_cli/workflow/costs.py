@@ -11,13 +11,14 @@ from bkrige_cli.fields.representatives import default_count
 from bkrige_cli.fields.simulation import LONGEST_BATCH
 from bkrige_cli.fields.targets import Targets
 from bkrige_cli.fields.unconditional import UnconditionalField
-from bkrige_cli.inputs.candidates import has_auto, steps
+from bkrige_cli.inference.choosing import trial_rows, trial_solver
+from bkrige_cli.inputs.candidates import has_auto
+from bkrige_cli.inputs.study import StudyCandidates
 from bkrige_cli.model.model import Model
 from bkrige_cli.model.posterior import Posterior
 from bkrige_cli.solvers.exact import exact_seconds
 from bkrige_cli.solvers.metrics import Guide, neighbour_metric
 from bkrige_cli.solvers.protocol import Solver
-from bkrige_cli.workflow.choosing import is_possible, trial_rows, trial_solver
 from bkrige_cli.workflow.job import Job
 
 START_UP = 1.2  # seconds: imports, and loading compiled code
@@ -30,13 +31,16 @@ class Costs:
     def __init__(self, job: Job, reading_seconds: float) -> None:
         """`reading_seconds` is how long the data took to read, which every step does again."""
         self._job, self._keys, self._n_workers = job, job.config.keys, job.threads.n_workers
-        study, self._choices = job.study, [job.study.choice]
-        if has_auto(self._keys) and "choice" not in (job.folder.record() or {}):
-            for step in steps(self._keys, study.model.observations):
-                if (choice := step(self._choices[-1])) != self._choices[-1] and is_possible(study, choice):
-                    self._choices.append(choice)
+        study, option = job.study, job.study.choice
+        self._tried = [study.model]
+        if has_auto(self._keys) and not ((record := job.folder.record()) and record.choice):
+            candidates = StudyCandidates(study)
+            for step in candidates.steps:
+                if step(option) != option and (model := candidates.model(step(option))):
+                    option = step(option)
+                    self._tried.append(model)
         # Many data usually earn the most elaborate model.
-        self._model = self._model_at(len(self._choices) - 1 if len(study.model) > 1000 else len(self._choices) // 2)
+        self._model = self._tried[-1 if len(study.model) > 1000 else len(self._tried) // 2]
         self._solver = study.solver_choice.build(
             self._model.layout, Guide(neighbour_metric(self._guess)), job.threads.apply
         )
@@ -46,15 +50,15 @@ class Costs:
         """The number of likelihoods, and the seconds."""
         keys, model, d = self._keys.sampler, self._model, len(self._model.space.names)
         is_nearly_normal = len(model) > 1000 * (len(model.space.structures) * len(model.space.variables)) ** 2
-        efficiency = 0.125 if model.space.is_joint else (0.95 if is_nearly_normal else 0.88) ** d
+        efficiency = 0.125 if model.method.as_published else (0.95 if is_nearly_normal else 0.88) ** d
         efficiency /= 1 + model.n_bounds / BOUNDS_THAT_HALVE
         n_sampled = sum(keys.sample_sizes or [int(keys.target_ess / max(efficiency, 0.1)) + 3 * d * d + 50])
         seconds = self._start + n_sampled * (
-            self._likelihood_seconds(model, self._solver) + (4e-4 if model.space.is_joint else 1e-5 * d)
+            self._likelihood_seconds(model, self._solver) + (4e-4 if model.method.as_published else 1e-5 * d)
         )
         seconds += 150 * d * min(len(model), 5000) * 3e-7 * len(model.space.structures) / self._n_workers
-        for number in range(len(self._choices) if len(self._choices) > 1 else 0):
-            trial = self._model_at(number).collapsed()
+        for tried in self._tried if len(self._tried) > 1 else ():
+            trial = tried.collapsed()
             trial = trial.restricted(trial_rows(trial, 0))
             seconds += 0.2 + 250 * len(trial.space.names) * self._likelihood_seconds(
                 trial, trial_solver(trial).build(trial.layout)
@@ -80,9 +84,6 @@ class Costs:
         kriging /= min(LONGEST_BATCH, keys.realizations) if len(sizes) > 1 else 1
         each = field * len(model.space.structures) * len(model.space.variables) + kriging + 1e-7 * len(targets)
         return self._start + keys.realizations * each / self._n_workers + 3e-6 * len(targets)
-
-    def _model_at(self, number: int) -> Model:
-        return self._job.study.with_choice(self._choices[number]).model
 
     @property
     def _guess(self) -> Covariance:

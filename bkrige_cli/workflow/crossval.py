@@ -13,13 +13,14 @@ from bkrige_cli.fields.ensemble import Ensemble
 from bkrige_cli.fields.leave_one_out import all_scores, default_draws, left_out
 from bkrige_cli.fields.scores import compare, heavy_tail_warning, overall_scores
 from bkrige_cli.fields.summaries import Columns, assemble
+from bkrige_cli.inference.cross_validation import assign_folds
 from bkrige_cli.model.design import describe_strings
 from bkrige_cli.sampler.weights import RELIABLE_PARETO_K
 from bkrige_cli.store.atomic import write_json
 from bkrige_cli.store.outputs import beside
 from bkrige_cli.store.tables import write_csv
 from bkrige_cli.workflow.fitted import Fitted, open_fit
-from bkrige_cli.workflow.folds import assign_folds, predict_folds
+from bkrige_cli.workflow.folds import fold_predictions
 from bkrige_cli.workflow.job import Job
 from bkrige_cli.workflow.maps import save_figure
 
@@ -36,7 +37,7 @@ def crossval(job: Job, rival: Config | None = None) -> None:
             )
     with open_fit(job, "crossval") as fitted, job.lock("crossval", "crossval"):
         method, groups = keys.method or ("kfold" if keys.folds or keys.group else "loo"), job.study.groups()
-        folds = None if method == "loo" and groups is None else assign_folds(fitted.model, keys, method, groups)
+        folds = None if method == "loo" and groups is None else assign_folds(fitted.model, keys.folds, method, groups)
         columns = _cross_validate(fitted, keys, folds)
         scores: dict[str, Any] = {"method": method} | overall_scores(columns)
         if warning := heavy_tail_warning(columns):
@@ -76,7 +77,7 @@ def crossval(job: Job, rival: Config | None = None) -> None:
 
 def _cross_validate(fitted: Fitted, keys: CrossvalKeys, folds: Ints | None) -> Columns:
     if folds is not None:
-        return predict_folds(fitted, folds, refits=keys.method != "loo")
+        return fold_predictions(fitted, folds, refits=keys.method != "loo")
     job, model = fitted.job, fitted.model
     ensemble = Ensemble.of(fitted.posterior(), fitted.draws.points[: keys.draws or default_draws(len(model))])
     columns = assemble(model.observations.n_primary, job.threads.apply(all_scores, left_out(ensemble, job.executor)))

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bkrige_cli.report.verdict import remedy_for_shortfall
+from bkrige_cli.diagnostics.verdict import remedy_for_shortfall
 from bkrige_cli.report.words import describe_choice
-from bkrige_cli.store.run_folder import CONVERGED, Record
+from bkrige_cli.store.record import CONVERGED
 from bkrige_cli.store.tables import write_csv
 from bkrige_cli.workflow.fit_record import is_finished, start_over, usable_record
 from bkrige_cli.workflow.fitted import warn_of_few_draws
@@ -21,31 +21,30 @@ def fit(job: Job, force: bool = False) -> bool:
         _ = job.executor  # an unreachable cluster should fail before anything is cleared
         with job.lock("fit", "fit"):
             record = sample_into_folder(job, usable_record(job, force) or start_over(job))
-    if "trials" in record:
-        _tell_choice(job, record)
-    if record["n_failed"]:
+    if record.trials:
+        _tell_choice(job, record.trials, record.n_scored)
+    if record.n_failed:
         job.listener.warn(
-            f"{record['n_failed']:,} proposal(s) had a numerically singular covariance, and got weight zero."
+            f"{record.n_failed:,} proposal(s) had a numerically singular covariance, and got weight zero."
         )
     job.listener.say(
-        f"Fit: effective sample size {record['ess']:,.0f} from {record['n_evaluations']:,} evaluations in "
-        f"{record['n_iterations']} iteration(s); Pareto k {record['pareto_k']:.2f}. Results are in {job.folder.path}."
+        f"Fit: effective sample size {record.ess:,.0f} from {record.n_evaluations:,} evaluations in "
+        f"{record.n_iterations} iteration(s); Pareto k {record.pareto_k:.2f}. Results are in {job.folder.path}."
     )
     warn_of_few_draws(job, record)
-    if record["status"] != CONVERGED:
-        job.listener.warn(remedy_for_shortfall(record["ess"], record["pareto_k"], schedule_of(job.config.keys.sampler)))
-    return record["status"] == CONVERGED
+    if record.status != CONVERGED:
+        job.listener.warn(remedy_for_shortfall(record.ess, record.pareto_k, schedule_of(job.config.keys.sampler)))
+    return record.status == CONVERGED
 
 
-def _tell_choice(job: Job, record: Record) -> None:
+def _tell_choice(job: Job, trials: dict[str, list], n_scored: int | None) -> None:
     path = job.folder.path / "choice.csv"
     if not (job.folder.has_begun("choice") and path.exists()):
         table = {
-            name: np.array(values, str if name in ("model", "chosen") else float)
-            for name, values in record["trials"].items()
+            name: np.array(values, str if name in ("model", "chosen") else float) for name, values in trials.items()
         }
         with job.lock("choice", "fit"):
             write_csv(path, table, digits=6)
             job.folder.write_stamp("choice", None, [path])
-    job.listener.table(record["trials"])
-    job.listener.say(describe_choice(record["trials"], record["n_scored"]))
+    job.listener.table(trials)
+    job.listener.say(describe_choice(trials, n_scored))

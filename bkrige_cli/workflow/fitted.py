@@ -3,26 +3,22 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
-
+from bkrige_cli.diagnostics.verdict import FEWEST_USEFUL_DRAWS
 from bkrige_cli.errors import InputError
 from bkrige_cli.fields.reach import Reach
 from bkrige_cli.model.draws import Draws
 from bkrige_cli.model.model import Model
 from bkrige_cli.model.posterior import Posterior
-from bkrige_cli.model.solver_choice import Neighbouring
-from bkrige_cli.report.verdict import FEWEST_USEFUL_DRAWS
 from bkrige_cli.solvers.protocol import Solver
-from bkrige_cli.store.run_folder import CONVERGED, NOT_CONVERGED
+from bkrige_cli.store.record import CONVERGED, NOT_CONVERGED, RunRecord
 from bkrige_cli.workflow.job import Job
 
 
 @dataclass(frozen=True)
 class Fitted:
     job: Job
-    record: dict[str, Any]
+    record: RunRecord
     draws: Draws
 
     @property
@@ -31,17 +27,14 @@ class Fitted:
 
     @property
     def fit_id(self) -> str:
-        return self.record["fit_id"]
+        assert self.record.fit_id is not None
+        return self.record.fit_id
 
     def solver(self, model: Model | None = None) -> Solver:
         """`model` may be the fitted one with fewer rows."""
-        stored = Neighbouring(
-            np.array(self.record.get("neighbour_metric", ())),
-            np.array(self.record.get("neighbour_point", ())),
-            bool(self.record.get("neighbour_has_levels")),
-        )
+        model = model or self.model
         return self.job.study.solver_choice.build(
-            (model or self.model).layout, stored.guide(self.model), self.job.threads.apply
+            model.layout, self.record.neighbouring.guide(model), self.job.threads.apply
         )
 
     def posterior(self, model: Model | None = None) -> Posterior:
@@ -54,13 +47,13 @@ def open_fit(job: Job, step: str) -> Iterator[Fitted]:
     job.required_record()  # before a lock makes the folder
     with job.lock("fit", step, shared=True):
         record = job.required_record()
-        if record["status"] == NOT_CONVERGED and record["ess"] == 0:
+        if record.status == NOT_CONVERGED and record.ess == 0:
             raise InputError(f"The fit in {job.folder.path} has no draws. See `bkrige diagnose {job.config.name}`.")
         if (draws := job.folder.draws(record)) is None:
             raise InputError(
                 f"The fit in {job.folder.path} is unfinished. Run `bkrige fit {job.config.name}` to finish it."
             )
-        if record["status"] != CONVERGED:
+        if record.status != CONVERGED:
             job.listener.warn(
                 f"The fit did not reach its target, so results may be off. See `bkrige diagnose {job.config.name}`."
             )
@@ -68,11 +61,11 @@ def open_fit(job: Job, step: str) -> Iterator[Fitted]:
         yield Fitted(job, record, draws)
 
 
-def warn_of_few_draws(job: Job, record: dict[str, Any]) -> None:
+def warn_of_few_draws(job: Job, record: RunRecord) -> None:
     """Given sample sizes have no target to miss, so nothing else would tell."""
-    if record["config"]["sampler"]["sample_sizes"] and 0 < record["ess"] < FEWEST_USEFUL_DRAWS:
+    if record.config["sampler"]["sample_sizes"] and 0 < record.ess < FEWEST_USEFUL_DRAWS:
         job.listener.warn(
-            f"The effective sample size is only {record['ess']:.1f}, so the draws do not stand for the posterior. "
+            f"The effective sample size is only {record.ess:.1f}, so the draws do not stand for the posterior. "
             "Lengthen sampler.sample_sizes, or remove it, and run fit again."
         )
 

@@ -10,13 +10,15 @@ from typing import Any
 from bkrige_cli.compute.executor import Executor, ThreadExecutor, local_threads
 from bkrige_cli.config.loading import Config
 from bkrige_cli.errors import InputError
+from bkrige_cli.inference.workers import Workers
 from bkrige_cli.inputs.requests import Request, read_request
 from bkrige_cli.inputs.settings import Choice
 from bkrige_cli.inputs.study import Study, read_study
 from bkrige_cli.store import geopackage, locks
 from bkrige_cli.store.georeference import Georeference, Placement
 from bkrige_cli.store.rasters import check_formats, geotiff_holds
-from bkrige_cli.store.run_folder import CLEARING, RunFolder, changes
+from bkrige_cli.store.record import CLEARING, RunRecord, changes
+from bkrige_cli.store.run_folder import RunFolder
 
 
 class Listener:
@@ -56,6 +58,10 @@ class Job:
 
         return self.exits.enter_context(closing(DaskExecutor(self.scheduler, self.listener.warn)))
 
+    @property
+    def workers(self) -> Workers:
+        return Workers(self.executor, self.threads.apply)
+
     @cached_property
     def georeference(self) -> Georeference:
         return _georeference(self.study)
@@ -86,22 +92,24 @@ class Job:
             self._pass_on_notes(self.study)
         return request, Placement(**vars(request.arrangement), georeference=self.georeference)
 
-    def matching_record(self) -> dict[str, Any] | None:
+    def matching_record(self) -> RunRecord | None:
         """run.json, if it holds a fit; an error if that fit is to other data or another model."""
         _, record = self.study, self.folder.record()  # bad input is refused before the folder is looked at
-        if record is None or record["status"] == CLEARING:
+        if record is None or record.status == CLEARING:
             return None
         # What a stored fit settled stands, even where this version of bkrige would settle it otherwise.
-        study = self.study.with_solver_of(record)
+        study = self.study.with_solver_of(
+            record.config, record.data_digests, record.posterior_keys.get("model.neighbours")
+        )
         if changed := changes(record, study.posterior_keys, study.data_digests, self.config.keys.seed):
             raise InputError(
                 f"{self.folder.path} holds a fit that no longer matches: {'; '.join(changed)}. Run "
                 f"`bkrige fit {self.config.name} --force` to start over, or choose another --output."
             )
-        self.study = study.with_choice(Choice.from_stored(record["choice"])) if "choice" in record else study
+        self.study = study.with_choice(Choice.from_stored(record.choice)) if record.choice else study
         return record
 
-    def required_record(self) -> dict[str, Any]:
+    def required_record(self) -> RunRecord:
         if (record := self.matching_record()) is None:
             raise InputError(f"{self.folder.path} holds no fit. Run `bkrige fit {self.config.name}` first.")
         return record

@@ -7,7 +7,7 @@ import numpy as np
 
 from bkrige_cli.arrays import Ints
 from bkrige_cli.fields.areas import Areas
-from bkrige_cli.fields.block_means import simulated_means
+from bkrige_cli.fields.block_means import SampledPrediction, kind_of_prediction, simulated_means
 from bkrige_cli.fields.ensemble import Ensemble
 from bkrige_cli.fields.prediction import Prediction
 from bkrige_cli.fields.scores import SCORE_COLUMNS, heavy_tail_warning, overall_scores
@@ -32,7 +32,8 @@ def predict(job: Job) -> None:
     with open_fit(job, "predict") as fitted, job.lock("predict", "predict"):
         n_draws = job.config.keys.predict.draws
         ensemble = Ensemble.representing(fitted.posterior(), fitted.draws, n_draws)
-        prediction = Prediction(ensemble, request.targets, request.statistics, request.observed, fitted.record["seed"])
+        kind = kind_of_prediction(fitted.model, request.targets)
+        prediction = kind(ensemble, request.targets, request.statistics, request.observed, fitted.record.seed)
 
         def parts() -> Iterator[tuple[Ints, Columns]]:
             n_done = 0
@@ -75,8 +76,8 @@ def _predict_all(fitted: Fitted, request: Request, prediction: Prediction) -> It
     """Under a transform, a block with too many cells to draw jointly is averaged over simulated fields."""
     targets, executor = request.targets, fitted.job.executor
     most_cells = MOST_CELLS_OF_A_BOX if request.shapes is None else MOST_CELLS_OF_A_POLYGON
-    is_large = (np.diff(targets.support.starts) > most_cells) & (not fitted.model.transform.is_identity)
-    if not is_large.any():
+    is_large = np.diff(targets.support.starts) > most_cells
+    if not (isinstance(prediction, SampledPrediction) and is_large.any()):
         yield from prediction.run(executor)
         return
     if len(small := np.flatnonzero(~is_large)):
@@ -96,8 +97,7 @@ def _predict_all(fitted: Fitted, request: Request, prediction: Prediction) -> It
         fitted.job.config.keys.simulate.waves,
     )
     sample = simulated_means(simulation, Areas(members, blocks.support.starts, blocks.support.weights), executor)
-    columns = request.statistics.of(sample) | {"jitter": np.zeros(len(large))}
-    yield large, columns | (prediction.scores(sample, large, columns["mean"]) if request.observed else {})
+    yield large, prediction.summarised(sample, large) | {"jitter": np.zeros(len(large))}
 
 
 def _explain_unscored(job: Job, table: Table, columns: Columns, is_points: bool) -> None:

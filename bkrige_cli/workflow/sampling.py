@@ -2,27 +2,30 @@
 
 import time
 from collections.abc import Callable
-
-import numpy as np
+from dataclasses import replace
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.compute.streams import Purpose, stream
 from bkrige_cli.config.schema import SamplerKeys
 from bkrige_cli.errors import BkrigeError
+from bkrige_cli.inference.choosing import choose
+from bkrige_cli.inference.start import Recall, find_start, posterior_of
 from bkrige_cli.inputs.candidates import has_auto
+from bkrige_cli.inputs.settings import Choice
+from bkrige_cli.inputs.study import StudyCandidates
 from bkrige_cli.model.draws import draw_columns, draw_from_mixture, draw_from_pool
-from bkrige_cli.model.inference import Recall, find_start
+from bkrige_cli.model.methods import METHODS
 from bkrige_cli.model.posterior import Posterior
+from bkrige_cli.model.solver_choice import Neighbouring
 from bkrige_cli.sampler.history import History, Pool
 from bkrige_cli.sampler.iteration import sample_target
 from bkrige_cli.sampler.mixture import Mixture
 from bkrige_cli.sampler.schedule import Schedule
 from bkrige_cli.store import checkpoints, netcdf
 from bkrige_cli.store.journal import Journal
-from bkrige_cli.store.run_folder import CONVERGED, NOT_CONVERGED, RUNNING, Record
+from bkrige_cli.store.record import CONVERGED, NOT_CONVERGED, RUNNING, RunRecord
 from bkrige_cli.store.tables import write_csv
 from bkrige_cli.version import __version__
-from bkrige_cli.workflow.choosing import choose
 from bkrige_cli.workflow.job import Job
 
 FEWEST_DRAWS = 1000
@@ -31,70 +34,69 @@ TELL_SECONDS = 2.0  # between two words of progress in the search for a start
 
 def schedule_of(keys: SamplerKeys) -> Schedule:
     sizes = tuple(keys.sample_sizes) if keys.sample_sizes else None
-    return Schedule(keys.target_ess, keys.max_iterations, sizes, as_published=keys.method == "joint")
+    return Schedule(keys.target_ess, keys.max_iterations, sizes, as_published=METHODS[keys.method].as_published)
 
 
-def sample_into_folder(job: Job, record: Record) -> Record:
+def sample_into_folder(job: Job, record: RunRecord) -> RunRecord:
     """Start, or go on from the folder's checkpoints. Returns run.json as it is left."""
-    folder, seed, journal = job.folder, record["seed"], Journal(job.folder.journal)
+    folder, seed = job.folder, record.seed
     config = job.config.keys.model_dump(mode="json") | {"seed": seed}
-    record = record | {"status": RUNNING, "bkrige_version": __version__, "config": config}
+    record = replace(record, status=RUNNING, bkrige_version=__version__, config=config)
     folder.write_record(record)
+    journal = Journal(folder.journal)
     if len(journal):
         job.listener.say("Going on from the search that was stopped.")
-    if has_auto(job.config.keys) and "choice" not in record:
-        record |= _settle_choice(job, seed, journal)
+    if has_auto(job.config.keys) and record.choice is None:
+        record = _with_choice(job, record, journal)
         folder.write_record(record)
-    study = job.study
-    model, schedule, parallel_map = study.model, schedule_of(job.config.keys.sampler), job.threads.apply
-    job.listener.say(f"Fitting {len(model):,} data. Solver: {study.solver_choice.describe()}.")
-
-    begun: History | Mixture
-    if progress := checkpoints.load(folder.checkpoints, model.space.names, job.listener.warn):
-        begun, neighbouring, n_to_start = progress
-        posterior = Posterior(
-            model, study.solver_choice.build(model.layout, neighbouring.guide(model), parallel_map), job.executor
-        )
-    else:
-        job.listener.progress("fit", 0, 1, "finding a start")
-        start, posterior = find_start(
-            model, study.solver_choice, seed, job.executor, parallel_map, _telling(job, journal)
-        )
-        begun, neighbouring, n_to_start = start.mixture, start.neighbouring, start.n_evaluations
+    names = job.study.model.space.names
+    schedule = schedule_of(job.config.keys.sampler)
+    posterior, begun, neighbouring, n_to_start = _beginning(job, seed, journal)
 
     def save(history: History, pool: Pool | None) -> None:
         if pool is None:
-            checkpoints.save_start(folder.checkpoints, history, model.space.names, neighbouring, n_to_start)
+            checkpoints.save_start(folder.checkpoints, history, names, neighbouring, n_to_start)
             folder.journal.unlink(missing_ok=True)
             return
-        checkpoints.save_last(folder.checkpoints, history, model.space.names)
-        folder.write_record(record | _measures(history, pool, n_to_start))
+        checkpoints.save_last(folder.checkpoints, history, names)
+        folder.write_record(_with_measures(record, history, pool, n_to_start))
         _show_progress(job, history, pool, schedule)
 
-    history, pool, is_converged = sample_target(posterior, begun, schedule, seed, parallel_map, save)
-    record |= _measures(history, pool, n_to_start) | {
-        f"neighbour_{name}": np.asarray(values).tolist() for name, values in neighbouring._asdict().items()
-    }
-    record["status"] = CONVERGED if is_converged else NOT_CONVERGED
+    history, pool, is_converged = sample_target(posterior, begun, schedule, seed, job.threads.apply, save)
+    record = replace(
+        _with_measures(record, history, pool, n_to_start),
+        status=CONVERGED if is_converged else NOT_CONVERGED,
+        neighbour_metric=neighbouring.metric.tolist(),
+        neighbour_point=neighbouring.point.tolist(),
+        neighbour_has_levels=neighbouring.has_levels,
+    )
     if pool.has_weight:
-        record["fit_id"] = _write_draws(job, posterior, history, pool, seed)
-        record["file_digests"] = folder.fit_file_digests()
+        fit_id = _write_draws(job, posterior, history, pool, seed)
+        record = replace(record, fit_id=fit_id, file_digests=folder.fit_file_digests())
     folder.write_record(record)
-    folder.drop_draws(but=record.get("fit_id"))
+    folder.drop_draws(but=record.fit_id)
     return record
 
 
-def _settle_choice(job: Job, seed: int, journal: Journal) -> Record:
-    decision = choose(
-        job,
-        seed,
-        None,
-        journal.recall,
-        lambda choice: job.listener.progress("fit", 0, 1, f"trying {choice.describe()}"),
-    )
-    job.study = job.study.with_choice(decision.choice)
+def _beginning(job: Job, seed: int, journal: Journal) -> tuple[Posterior, History | Mixture, Neighbouring, int]:
+    """The target, what the sampler goes on from, Vecchia's neighbours, and the likelihoods spent on finding a start."""
+    model, solver = job.study.model, job.study.solver_choice
+    job.listener.say(f"Fitting {len(model):,} data. Solver: {solver.describe()}.")
+    if progress := checkpoints.load(job.folder.checkpoints, model.space.names, job.listener.warn):
+        return posterior_of(model, solver, progress.neighbouring.guide(model), job.workers), *progress
+    job.listener.progress("fit", 0, 1, "finding a start")
+    start, posterior = find_start(model, solver, seed, job.workers, _telling(job, journal))
+    return posterior, start.mixture, start.neighbouring, start.n_evaluations
+
+
+def _with_choice(job: Job, record: RunRecord, journal: Journal) -> RunRecord:
+    def tell(choice: Choice) -> None:
+        job.listener.progress("fit", 0, 1, f"trying {choice.describe()}")
+
+    decision = choose(StudyCandidates(job.study), record.seed, job.workers, recall=journal.recall, tell=tell)
+    job.study = job.study.with_choice(decision.best.option)
     trials = {name: values.tolist() for name, values in decision.table.items()}
-    return {"choice": decision.choice.stored(), "trials": trials, "n_scored": decision.n_scored}
+    return replace(record, choice=decision.best.option.stored(), trials=trials, n_scored=len(decision.best.scores))
 
 
 def _telling(job: Job, journal: Journal) -> Recall:
@@ -118,14 +120,15 @@ def _show_progress(job: Job, history: History, pool: Pool, schedule: Schedule) -
     job.listener.progress("fit", min(done, total), total, f"iteration {n_done}: {detail}")
 
 
-def _measures(history: History, pool: Pool, n_to_start: int) -> Record:
-    return {
-        "ess": pool.ess,
-        "pareto_k": pool.pareto_k,
-        "n_evaluations": n_to_start + len(pool.points),
-        "n_failed": sum(batch.n_failed for batch in history.batches),
-        "n_iterations": len(history.iterations),
-    }
+def _with_measures(record: RunRecord, history: History, pool: Pool, n_to_start: int) -> RunRecord:
+    return replace(
+        record,
+        ess=pool.ess,
+        pareto_k=pool.pareto_k,
+        n_evaluations=n_to_start + len(pool.points),
+        n_failed=sum(batch.n_failed for batch in history.batches),
+        n_iterations=len(history.iterations),
+    )
 
 
 def _write_draws(job: Job, posterior: Posterior, history: History, pool: Pool, seed: int) -> str:

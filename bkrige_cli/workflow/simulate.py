@@ -71,7 +71,7 @@ def merge(job: Job) -> None:
 
 def _seed(fitted: Fitted) -> int:
     own = fitted.job.config.keys.simulate.seed
-    return fitted.record["seed"] if own is None else own
+    return fitted.record.seed if own is None else own
 
 
 def _variables(job: Job) -> tuple[str, ...]:

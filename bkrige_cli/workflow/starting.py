@@ -1,31 +1,22 @@
 """Getting started: a starter config, and the examples."""
 
 import shutil
-from dataclasses import replace
 from pathlib import Path
 
 from bkrige_cli.compute.cache_folder import PACKAGE
 from bkrige_cli.errors import InputError, listed
-from bkrige_cli.inputs.starter import Starter, starter_config
+from bkrige_cli.starter.config import starter_config
+from bkrige_cli.starter.draft import Draft
+from bkrige_cli.starter.wishes import Wishes
 from bkrige_cli.store.atomic import write_text
-from bkrige_cli.tables.table import Dialect
 
 
-def write_starter(
-    data: Path,
-    config: Path,
-    coordinates: list[str],
-    value: str | None,
-    dialect: Dialect,
-    force: bool,
-    date_format: str | None = None,
-) -> Starter:
-    # There is no config yet, so the remedy for a table that cannot be read is a flag.
-    starter = starter_config(data, config, coordinates, value, replace(dialect, prefix="--"), date_format)
-    if config.exists() and (not force or config.samefile(data)):
-        raise InputError(f"{config} exists. Give another name with --output, or replace it with --force.")
-    write_text(config, starter.text)
-    return starter
+def write_starter(wishes: Wishes, force: bool = False) -> Draft:
+    draft = starter_config(wishes)
+    if wishes.config.exists() and (not force or wishes.config.samefile(wishes.data)):
+        raise InputError(f"{wishes.config} exists. Give another name with --output, or replace it with --force.")
+    write_text(wishes.config, draft.text)
+    return draft
 
 
 def copy_examples(folder: Path) -> None:

@@ -10,6 +10,7 @@ from bkrige_cli.arrays import Floats
 from bkrige_cli.errors import InputError
 from bkrige_cli.netcdf_library import netcdf_library
 from bkrige_cli.store.atomic import read_json
+from bkrige_cli.store.record import RunRecord
 from bkrige_cli.store.run_folder import RunFolder
 
 
@@ -25,15 +26,15 @@ class Run:
 
     @property
     def status(self) -> str:
-        return self._record()["status"]
+        return self._record().status
 
     @property
     def ess(self) -> float:
-        return self._record()["ess"]
+        return self._record().ess
 
     @property
     def pareto_k(self) -> float:
-        return self._record()["pareto_k"]
+        return self._record().pareto_k
 
     @property
     def draws(self) -> Any:
@@ -96,13 +97,13 @@ class Run:
     def crossval_scores(self) -> dict[str, Any] | None:
         return read_json(self._file("crossval", "crossval_scores.json"))
 
-    def _record(self) -> dict[str, Any]:
+    def _record(self) -> RunRecord:
         if (record := RunFolder(self.path).record()) is None:
             raise InputError(f"{self.path} holds no run.json. Give a run folder, or run fit first.")
         return record
 
     def _stamp(self, step: str) -> dict[str, Any]:
-        if (stamp := RunFolder(self.path).stamp(step, self._record().get("fit_id"))) is None:
+        if (stamp := RunFolder(self.path).stamp(step, self._record().fit_id)) is None:
             raise InputError(f"{self.path} holds no results of {step} for its present fit. Run {step} first.")
         return stamp
 

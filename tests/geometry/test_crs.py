@@ -9,6 +9,7 @@ from projects import SMALL_GRID, sites_of, synthetic
 
 from bkrige_cli.geometry.crs import stretches
 from bkrige_cli.inputs.projection import truer_crs
+from bkrige_cli.starter.wishes import Wishes
 from bkrige_cli.tables.table import Dialect
 from bkrige_cli.workflow.starting import write_starter
 
@@ -43,7 +44,7 @@ def test_a_truer_crs_is_a_zone_or_its_own_or_degrees():
 def test_web_mercator_is_warned_of_and_init_leaves_it(project):
     points = projected(3857, (10, 60)) + 10 * sites_of(TABLE)[:, :2]
     assert "distorts the study" in study_of_points(project, points, "EPSG:3857").sources.notes[0]
-    write_starter(project.folder / "a.geojson", project.config, [], None, Dialect(), True)
+    write_starter(Wishes(project.folder / "a.geojson", project.config, [], None, Dialect()), True)
     study = project.study()
     assert not study.sources.notes and len(study.domain.cells.numbers) > 1000
     assert study.model.domain_size == pytest.approx(np.ptp(points, axis=0).max() / 2, rel=0.03)

@@ -7,6 +7,7 @@ from projects import axis, synthetic
 
 from bkrige_cli import InputError
 from bkrige_cli.geometry.time_axis import TimeAxis
+from bkrige_cli.starter.wishes import Wishes
 from bkrige_cli.tables.reading import read_table
 from bkrige_cli.tables.table import Dialect
 from bkrige_cli.tables.times import TimeReader
@@ -92,7 +93,7 @@ def test_init_maps_calendar_data_on_their_own_dates(project, frequency):
         v=np.random.default_rng(0).normal(size=48)
     )
     table.to_csv(project.folder / "data.csv", index=False)
-    write_starter(project.folder / "data.csv", project.config, [], None, Dialect(), False)
+    write_starter(Wishes(project.folder / "data.csv", project.config, [], None, Dialect()), False)
     grid = project.study().domain.grid
     assert TimeAxis("date", True).labels(grid.axis(2)) == list(dates[-6:])
     assert (grid.locate(grid.centres(cells := np.arange(grid.n_cells))) == cells).all()

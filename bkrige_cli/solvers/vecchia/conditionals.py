@@ -133,7 +133,7 @@ def _weigh_columns(members: Ints, first: int, weights: Floats, values: Floats, n
 
 
 @kernel
-def _add_to_block(members: Ints, weights: Floats, places: Ints, distinct: Ints, totals: Floats, block: Floats) -> None:
+def _add_among(members: Ints, weights: Floats, places: Ints, distinct: Ints, totals: Floats, among: Floats) -> None:
     """Add the outer product of one datum's weights, summed by their members' places. The other two are scratch."""
     count = 0
     for i in range(len(members)):
@@ -145,7 +145,7 @@ def _add_to_block(members: Ints, weights: Floats, places: Ints, distinct: Ints, 
             totals[slot] += weights[i * N_LANES]
             count += slot == count
     for i in range(count):
-        row = block[distinct[i]]
+        row = among[distinct[i]]
         for j in range(count):
             row[distinct[j]] += totals[i] * totals[j]
 
@@ -162,8 +162,8 @@ def whiten(
     columns: Floats,
     gram: Floats,
     precision: Floats,
-    places_in_block: Ints,
-    block: Floats,
+    places_among: Ints,
+    among: Floats,
 ) -> float:
     """Vecchia's log determinant of a covariance C of T terms; adds the whitened columns' cross-products to `gram`.
 
@@ -171,7 +171,7 @@ def whiten(
     scaled[t] (n, D), the table that begins at table_starts[t], and sills[t] (V, V), which must be one if it is the
     only term. `variances` (n,) is the diagonal of C.
     Unless `precision` is empty, its rows (n, c + 1) receive C^-1 columns and then the diagonal of C^-1.
-    Unless `block` is empty, it receives Z' C^-1 Z, where Z[i, j] is one if places_in_block[i] is j.
+    Unless `among` is empty, it receives Z' C^-1 Z, where Z[i, j] is one if places_among[i] is j.
     """
     (n, size), n_columns, n_variables = members.shape, columns.shape[1], sills.shape[1]
     places, diagonal, weights = _aligned(4 * size), _aligned(size), _aligned(size)
@@ -212,7 +212,7 @@ def whiten(
                 precision[member, n_columns] += weight * weight
                 for a in range(n_columns):
                     precision[member, a] += weight * white[a]
-            if len(block):
-                _add_to_block(members[first + lane], weights[lane:], places_in_block, distinct, totals, block)
+            if len(among):
+                _add_among(members[first + lane], weights[lane:], places_among, distinct, totals, among)
         log_det -= 2 * math.log(product)
     return log_det

@@ -3,8 +3,6 @@
 A station's own level shows only in a long record, and a neighbourhood holds a few weeks of a few stations.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
@@ -13,7 +11,7 @@ from bkrige_cli.covariance.matrices import Between, WithinSums
 from bkrige_cli.geometry.matching import distinct_rows
 from bkrige_cli.geometry.support import Support
 from bkrige_cli.solvers.exact import ExactSolver
-from bkrige_cli.solvers.protocol import Layout
+from bkrige_cli.solvers.protocol import DataLayout
 
 MOST_ROWS = 5000  # that the means are over, since each datum and target needs its covariance with them all
 FEWEST_EACH = 16  # rows; with more stations than that allows, there are no means
@@ -22,16 +20,16 @@ MOST_REMEMBERED = 40_000_000  # covariances between means and data, over all dra
 
 
 class StationMeans:
-    def __init__(self, layout: Layout, rows: Ints, station_of: Ints) -> None:
+    def __init__(self, layout: DataLayout, rows: Ints, station_of: Ints) -> None:
         """`rows` are sorted by station."""
         counts, self._rows = np.unique(station_of, return_counts=True)[1], rows
         nodes, weights = layout.take(rows), np.repeat(1 / counts, counts)
-        self.support = replace(nodes.support, starts=np.append(0, np.cumsum(counts)), weights=weights, has_sums=True)
-        self._errors, self._within = weights * nodes.error_variance, WithinSums(self.support)
+        self.support = Support(nodes.support.sites, nodes.support.nugget_ids, np.append(0, np.cumsum(counts)), weights)
+        self._within = WithinSums(self.support)
         self._data, self._known = layout.support, dict[bytes, tuple[Floats, Floats]]()
 
     @classmethod
-    def of(cls, layout: Layout, ranks: Ints) -> "StationMeans | None":
+    def of(cls, layout: DataLayout, ranks: Ints) -> "StationMeans | None":
         """Over the first rows in the max-min ordering, which are spread over all times."""
         if not layout.zones or layout.support.variables is not None:
             return None
@@ -49,11 +47,12 @@ class StationMeans:
         key = b"".join(
             np.append(own.metric, [own.smoothness, *own.sill.flat]).tobytes() for own in covariance.structures
         )
-        key += np.append(covariance.nugget, covariance.inverse_variance).tobytes()
+        node_errors = self.support.weights * covariance.errors(self._rows)
+        key += np.append(covariance.nugget, node_errors.sum()).tobytes()
         if (known := self._known.get(key)) is None:
             if len(self._known) * len(self.support) * len(self._data) > MOST_REMEMBERED:
                 self._known.clear()
-            errors = np.diag(covariance.inverse_variance * self.support.apply(self._errors) + SLACK)
+            errors = np.diag(self.support.apply(node_errors) + SLACK)
             known = self._known[key] = (
                 np.full((len(self._data), len(errors)), np.nan),
                 self._within(covariance) + errors,
@@ -62,7 +61,7 @@ class StationMeans:
         if len(new := rows[np.isnan(crosses[rows]).any(axis=1)]):
             cross = Between(self.support, self._data.take(new), with_nugget=True).matrix(covariance)
             _, nodes, columns = np.intersect1d(self._rows, new, assume_unique=True, return_indices=True)
-            cross[self.support.owners[nodes], columns] += covariance.inverse_variance * self._errors[nodes]
+            cross[self.support.owners[nodes], columns] += node_errors[nodes]
             crosses[new] = cross.T
         return np.hstack([crosses[rows].T, block])
 
@@ -70,7 +69,7 @@ class StationMeans:
 class WithStationMeans(ExactSolver):
     """Some point data, and then the means."""
 
-    def __init__(self, layout: Layout, rows: Ints, means: StationMeans) -> None:
+    def __init__(self, layout: DataLayout, rows: Ints, means: StationMeans) -> None:
         super().__init__(layout.take(rows), rows)
         self._means, own, sums = means, self.layout.support, means.support
         sites, ids, weights = (
@@ -82,7 +81,6 @@ class WithStationMeans(ExactSolver):
         return np.concatenate([super().gather(columns), self._means.of_columns(columns)])
 
     def matrix(self, covariance: Covariance) -> Floats:
-        assert self._rows is not None
         n, matrix = len(self.layout), np.empty((len(self.support), len(self.support)))
         matrix[:n, :n], matrix[n:] = (
             super().matrix(covariance),

@@ -7,7 +7,7 @@ import numpy as np
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.compute.jit import kernel
 from bkrige_cli.geometry.tree import MaxMinTree
-from bkrige_cli.solvers.protocol import Layout
+from bkrige_cli.solvers.protocol import DataLayout
 
 # What is left of a lag that a zone does not see. A datum wants its own station's record, and a cube of targets those of
 # several stations.
@@ -29,7 +29,7 @@ class View:
         return np.where(found < 0, -1, self.tree.order[found]).astype(np.int32)
 
 
-def other_views(layout: Layout, metric: Floats, ranks: Ints, faint: float) -> list[View]:
+def other_views(layout: DataLayout, metric: Floats, ranks: Ints, faint: float) -> list[View]:
     """One for each zone, and one that keeps the variables apart. None for one variable in space."""
     points, variables, size = layout.support.sites @ metric.T, layout.support.variable_of, len(metric)
     settings = [

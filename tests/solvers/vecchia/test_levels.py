@@ -15,7 +15,7 @@ def records(project, n_days, **data):
     model = project.write(table, data={"time": "t"} | data, model={"trend": "linear"}).study().model
     point = model.space.diffuse().mean
     point[model.space.names.index("log_scale_1")] = np.log(10)
-    return model, model.space.covariances(point[None]), model.measurements.columns(model.measurements.standard[None])
+    return model, model.covariances(point[None]), model.measurements.columns(model.measurements.standard[None])
 
 
 def vecchia(model, covariances, n_neighbours, has_levels=True):

@@ -1,0 +1,1 @@
+"""From a model to draws, and the choice among models. It knows no job, config or folder."""

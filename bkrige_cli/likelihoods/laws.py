@@ -1,0 +1,56 @@
+"""What a predictive law can be asked, and the values that it is scored against."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from bkrige_cli.arrays import Floats, Ints
+
+
+class LatentMixture(NamedTuple):
+    """The field at n places on the model's scale: a mixture of k Student t laws, or of normals."""
+
+    means: Floats  # (n, k)
+    scales: Floats  # (n, k)
+    weights: Floats  # (n, k); each row sums to one
+    degrees: float  # of freedom; infinite for normals
+
+
+@dataclass(frozen=True)
+class Observed:
+    """Values to score against, by target."""
+
+    values: Floats  # NaN where there is none
+    sides: Ints  # -1 for <L, 1 for >L, else 0
+    error_sd: Floats | None = None
+
+    def take(self, items: Ints) -> "Observed":
+        return Observed(self.values[items], self.sides[items], None if self.error_sd is None else self.error_sd[items])
+
+
+class Distribution(Protocol):
+    """One law for each target, on the data's own scale."""
+
+    def mean_and_sd(self) -> tuple[Floats, Floats]: ...
+
+    def quantiles(self, levels: Floats) -> Floats: ...
+
+    def cdf(self, values: Floats) -> Floats: ...
+
+    def sides_of(self, values: Floats, sides: Ints) -> Ints:
+        """Which values are only bounds: -1 from above, 1 from below."""
+
+    def log_score(self, values: Floats, sides: Ints) -> Floats:
+        """The log density of each value, or the log probability of each bound."""
+
+
+class MixtureLaw(Distribution, Protocol):
+    """A law with one component for each posterior draw."""
+
+    @property
+    def weights(self) -> Floats:
+        """(n, k)"""
+
+    def log_likelihoods(self, values: Floats, sides: Ints) -> Floats:
+        """(n, k): the log density of each value under each component, or the log probability of each bound."""
+
+    def reweighted(self, weights: Floats) -> "MixtureLaw": ...

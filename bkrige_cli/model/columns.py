@@ -1,0 +1,43 @@
+"""Groups of the trend's columns, each with the prior of its coefficients."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats
+from bkrige_cli.model.structures import Coordinates
+from bkrige_cli.parameters.blocks import ParameterBlock, Parameters
+
+
+class ColumnGroup(Protocol):
+    @property
+    def n_columns(self) -> int: ...
+
+    @property
+    def is_flat(self) -> bool:
+        """If so, each column takes a degree of freedom, and the data alone must settle it."""
+
+    @property
+    def blocks(self) -> tuple[ParameterBlock, ...]:
+        """What is sampled of its prior."""
+
+    def penalties(self, own: Coordinates, inverse_variance: Floats) -> Floats:
+        """(k,): the field's variance over the variance of each coefficient's normal prior, whose mean is zero."""
+
+    def parameters(self, own: Coordinates) -> Parameters: ...
+
+
+@dataclass(frozen=True)
+class FlatColumns:
+    """The paper's flat prior."""
+
+    n_columns: int
+    is_flat = True
+    blocks = ()
+
+    def penalties(self, own: Coordinates, inverse_variance: Floats) -> Floats:
+        return np.zeros(len(inverse_variance))
+
+    def parameters(self, own: Coordinates) -> Parameters:
+        return {}

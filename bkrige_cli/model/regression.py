@@ -1,0 +1,53 @@
+"""Generalised least squares for the trend, under many covariances at once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Regression:
+    """Generalised least squares for k covariances, held as the Cholesky factors of [X y]' C^-1 [X y]."""
+
+    factors: Floats  # (k, p + 1, p + 1)
+
+    @classmethod
+    def from_grams(cls, grams: Floats) -> "Regression":
+        # NumPy's batched Cholesky raises for the whole batch; here a failure is NaN in its own place.
+        factors = np.zeros_like(grams)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            for j in range(grams.shape[1]):
+                column = grams[:, j:, j] - np.einsum("kia,ka->ki", factors[:, j:, :j], factors[:, j, :j])
+                factors[:, j:, j] = column / np.sqrt(column[:, :1])
+        return cls(factors)
+
+    @property
+    def residual_squares(self) -> Floats:
+        """S, (k,): the least value of (y - X beta)' C^-1 (y - X beta)."""
+        return self.factors[:, -1, -1] ** 2
+
+    @property
+    def root(self) -> Floats:
+        """root @ root' = (X' C^-1 X)^-1."""
+        return np.linalg.inv(self.factors[:, :-1, :-1]).transpose(0, 2, 1)
+
+    @property
+    def coefficients(self) -> Floats:
+        return np.einsum("kij,kj->ki", self.root, self.factors[:, -1, :-1])
+
+    @property
+    def log_trend_volume(self) -> Floats:
+        """(k,): -log det (X' C^-1 X) / 2."""
+        return -np.log(np.diagonal(self.factors, axis1=1, axis2=2)[:, :-1]).sum(axis=1)
+
+    def squares_at(self, coefficients: Floats) -> Floats:
+        """(k,): (y - X beta)' C^-1 (y - X beta), for beta (k, p)."""
+        contrast = np.column_stack([-coefficients, np.ones(len(coefficients))])
+        return (np.einsum("ki,kij->kj", contrast, self.factors) ** 2).sum(axis=1)
+
+    def drawn_coefficients(self, variance: Floats, rng: np.random.Generator) -> Floats:
+        """beta ~ normal(its least-squares estimate, variance (X' C^-1 X)^-1)."""
+        noise = rng.standard_normal((len(variance), self.factors.shape[1] - 1))
+        return self.coefficients + np.sqrt(variance)[:, None] * np.einsum("kij,kj->ki", self.root, noise)

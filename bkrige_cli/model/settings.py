@@ -1,0 +1,27 @@
+"""What the user asks of a model."""
+
+from dataclasses import dataclass
+
+from bkrige_cli.likelihoods.transform import Transform
+from bkrige_cli.model.methods import COLLAPSED, Method
+from bkrige_cli.model.structures import StructureSettings
+from bkrige_cli.parameters.priors import Prior
+
+MIDDLING_POWER = 0.5  # at which the standard units of an estimated power are set
+
+
+@dataclass(frozen=True)
+class VariableSettings:
+    transform: Transform = Transform()
+    power: Prior | None = None  # if the transform's power is estimated
+
+
+@dataclass(frozen=True)
+class Settings:
+    trend: str = "constant"
+    variables: tuple[VariableSettings, ...] = (VariableSettings(),)
+    nugget: Prior | float | None = None  # fixed if a number, and estimated under the paper's prior if None
+    structures: tuple[StructureSettings, ...] = (StructureSettings(),)
+    domain_size: float | None = None
+    method: Method = COLLAPSED
+    numbers_structures: bool = False  # in the names of their parameters

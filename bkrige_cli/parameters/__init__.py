@@ -1,0 +1,1 @@
+"""The sampled numbers: blocks of coordinates, and their priors."""

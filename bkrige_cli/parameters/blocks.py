@@ -1,0 +1,274 @@
+"""Blocks: slices of the sampled vector, each with its prior, its start and its meaning.
+
+A block's coordinates are (k, len(names)), on the real line. A block that is fixed has no names.
+"""
+
+import math
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats
+from bkrige_cli.geometry import anisotropy
+from bkrige_cli.parameters.priors import SHAPE_PRIOR, Prior
+from bkrige_cli.sampler.weights import normalise, resample
+
+SCALE_NAMES = {1: ["scale"], 2: ["scale_major", "scale_minor"], 3: ["scale_major", "scale_middle", "scale_minor"]}
+CANDIDATES_PER_DRAW = 15  # where a prior is sampled through its density
+
+
+class Kind(Enum):
+    """What a parameter is, which decides how reports show it."""
+
+    COEFFICIENT = auto()
+    VARIANCE = auto()
+    NUGGET = auto()
+    SCALE = auto()
+    TIME_SCALE = auto()
+    SHARE = auto()  # of the signal, that one structure has
+    SMOOTHNESS = auto()
+    ANGLE = auto()  # of an axis in degrees, so that 180 is 0
+    DIRECTION = auto()  # a component of an axis, whose sign has no meaning
+    BEARING = auto()  # an azimuth or a dip, in degrees, already made continuous
+    CORRELATION = auto()
+    POWER = auto()
+
+    @property
+    def is_logarithmic(self) -> bool:
+        return self in (Kind.VARIANCE, Kind.SCALE, Kind.TIME_SCALE, Kind.SMOOTHNESS)
+
+
+class Parameter(NamedTuple):
+    kind: Kind
+    values: Floats  # (k,)
+
+
+Parameters = dict[str, Parameter]
+
+
+class StartingRange(NamedTuple):
+    """A normal that covers a coordinate's prior, and the range that data usually move it over."""
+
+    mean: float
+    spread: float
+
+
+class ParameterBlock(Protocol):
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of the coordinates. Checkpoints store them, so they must never change."""
+
+    def log_prior(self, coordinates: Floats) -> Floats:
+        """(k,), up to a constant, with the Jacobian."""
+
+    def start(self) -> list[StartingRange]: ...
+
+    def sample_prior(self, n_draws: int, rng: np.random.Generator) -> Floats: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Scalar:
+    """One number: estimated if its setting is a Prior, or else fixed."""
+
+    name: str
+    setting: Prior | float
+    largest: float = math.inf
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (self.name,) * isinstance(self.setting, Prior)
+
+    def values(self, coordinates: Floats) -> Floats:
+        if isinstance(self.setting, Prior):
+            return self.setting.natural(coordinates[:, 0])
+        return np.full(len(coordinates), float(self.setting))
+
+    def log_prior(self, coordinates: Floats) -> Floats:
+        assert isinstance(self.setting, Prior)
+        return np.where(self.values(coordinates) <= self.largest, self.setting.log_density(coordinates[:, 0]), -np.inf)
+
+    def start(self) -> list[StartingRange]:
+        return [_widened(self.setting)] if isinstance(self.setting, Prior) else []
+
+    def sample_prior(self, n_draws: int, rng: np.random.Generator) -> Floats:
+        assert isinstance(self.setting, Prior)
+        return self.setting.level(self.setting.sample((n_draws, 1), rng))
+
+
+@dataclass(frozen=True, eq=False)
+class Unbounded:
+    """Coordinates whose prior is flat, or so nearly flat that it is no guide to where to start."""
+
+    names: tuple[str, ...]
+    guess: StartingRange
+    prior: Prior | None = None
+
+    def log_prior(self, coordinates: Floats) -> Floats:
+        return np.zeros(len(coordinates)) if self.prior is None else self.prior.log_density(coordinates).sum(axis=1)
+
+    def start(self) -> list[StartingRange]:
+        return [self.guess] * len(self.names)
+
+    def sample_prior(self, n_draws: int, rng: np.random.Generator) -> Floats:
+        return np.zeros((n_draws, len(self.names)))
+
+
+@dataclass(frozen=True, eq=False)
+class Ellipsoid:
+    """One scale; or a scale along each of some rotated axes, with independent priors and a uniform orientation."""
+
+    setting: Prior | float
+    chart: anisotropy.Chart
+    suffix: str = ""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(name + self.suffix for name in self.chart.names if isinstance(self.setting, Prior))
+
+    def values(self, coordinates: Floats) -> tuple[Floats, Floats]:
+        """The scales (k, d) and their axes (k, d, d)."""
+        if not isinstance(self.setting, Prior):
+            return np.full((len(coordinates), 1), float(self.setting)), np.ones((len(coordinates), 1, 1))
+        unfolded = self.chart.unfold(coordinates)
+        return self.setting.natural(unfolded.levels), unfolded.axes
+
+    def log_prior(self, coordinates: Floats) -> Floats:
+        assert isinstance(self.setting, Prior)
+        unfolded = self.chart.unfold(coordinates)
+        return self.setting.log_density(unfolded.levels).sum(axis=1) + unfolded.log_jacobian
+
+    def start(self) -> list[StartingRange]:
+        if not isinstance(self.setting, Prior):
+            return []
+        mode, spread = _widened(self.setting)
+        # Data usually find a shorter scale than the prior's.
+        return [
+            StartingRange(mode - spread / 2, spread) if own is None else StartingRange(0.0, own)
+            for own in self.chart.spreads
+        ]
+
+    def sample_prior(self, n_draws: int, rng: np.random.Generator) -> Floats:
+        if self.chart is anisotropy.ISOTROPIC:
+            return Scalar("", self.setting).sample_prior(n_draws, rng)
+        return resampled_prior(self, n_draws, rng)
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """An ellipsoid less its size, for several structures to share: its scales have a geometric mean of one.
+
+    Its prior is that of independent lognormal scales, under which shape and size are independent.
+    """
+
+    chart: anisotropy.Chart  # whose first coordinate is the mean level
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(f"shared_{name}" for name in self.chart.names[1:])
+
+    def values(self, coordinates: Floats) -> tuple[Floats, Floats]:
+        return self._whole.values(np.pad(coordinates, ((0, 0), (1, 0))))
+
+    def log_prior(self, coordinates: Floats) -> Floats:
+        return self._whole.log_prior(np.pad(coordinates, ((0, 0), (1, 0))))
+
+    def start(self) -> list[StartingRange]:
+        return self._whole.start()[1:]
+
+    def sample_prior(self, n_draws: int, rng: np.random.Generator) -> Floats:
+        return resampled_prior(self, n_draws, rng)
+
+    @property
+    def _whole(self) -> Ellipsoid:
+        return Ellipsoid(SHAPE_PRIOR, self.chart)
+
+
+def ellipsoid_parameters(scales: Floats, axes: Floats) -> Parameters:
+    """The scales from the longest down, then the major axis's angle or, in 3-D, the major and minor axes."""
+    order = np.argsort(-scales, axis=1)
+    scales, axes = np.take_along_axis(scales, order, 1), np.take_along_axis(axes, order[:, :, None], 1)
+    found = {name: Parameter(Kind.SCALE, values) for name, values in zip(SCALE_NAMES[scales.shape[1]], scales.T)}
+    if scales.shape[1] == 2:
+        found["angle_deg"] = Parameter(Kind.ANGLE, anisotropy.angle_degrees(axes[:, 0]))
+    if scales.shape[1] == 3:
+        for name, vectors in (("major", axes[:, 0]), ("minor", axes[:, 2])):
+            aligned = vectors * np.where(vectors @ anisotropy.mean_axis(vectors) < 0, -1, 1)[:, None]
+            found |= {f"{name}_{axis}": Parameter(Kind.DIRECTION, values) for axis, values in zip("xyz", aligned.T)}
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class Shares:
+    """Fractions that sum to one, under a flat Dirichlet prior. The coordinates are log ratios to the last."""
+
+    names: tuple[str, ...]
+
+    def values(self, coordinates: Floats) -> Floats:
+        return np.exp(self._logs(coordinates))
+
+    def log_prior(self, coordinates: Floats) -> Floats:
+        return self._logs(coordinates).sum(axis=1)
+
+    def start(self) -> list[StartingRange]:
+        return [StartingRange(0.0, 1.8)] * len(self.names)
+
+    def sample_prior(self, n_draws: int, rng: np.random.Generator) -> Floats:
+        logs = np.log(rng.standard_exponential((n_draws, len(self.names) + 1)))
+        return logs[:, :-1] - logs[:, -1:]
+
+    def _logs(self, coordinates: Floats) -> Floats:
+        logs = np.column_stack([coordinates, np.zeros(len(coordinates))])
+        return logs - np.logaddexp.reduce(logs, axis=1, keepdims=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Correlations:
+    """A correlation matrix, uniform over all of them.
+
+    The coordinates are the inverse tanh of the partial correlation of each variable with each earlier one, j, given
+    those before j. These are independent, and beta(b, b) on (-1, 1) with b = (size - j) / 2, counting j from 0
+    (Lewandowski, Kurowicka and Joe, 2009).
+    """
+
+    label: str
+    size: int
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(f"{self.label}_{j + 1}_{i + 1}" for i, j in zip(*np.tril_indices(self.size, -1)))
+
+    def values(self, coordinates: Floats) -> Floats:
+        partials = np.tile(np.eye(self.size), (len(coordinates), 1, 1))
+        partials[:, *np.tril_indices(self.size, -1)] = np.tanh(coordinates)
+        root = partials.copy()
+        root[:, :, 1:] *= np.sqrt(np.cumprod(1 - partials[:, :, :-1] ** 2, axis=2))
+        return np.where(np.eye(self.size), 1.0, root @ root.transpose(0, 2, 1))
+
+    def log_prior(self, coordinates: Floats) -> Floats:
+        return -2 * np.logaddexp(coordinates, -coordinates) @ self._shapes
+
+    def start(self) -> list[StartingRange]:
+        return [StartingRange(0.0, 1.1 / math.sqrt(shape)) for shape in self._shapes]
+
+    def sample_prior(self, n_draws: int, rng: np.random.Generator) -> Floats:
+        return np.arctanh(2 * rng.beta(self._shapes, self._shapes, (n_draws, len(self._shapes))) - 1)
+
+    @property
+    def _shapes(self) -> Floats:
+        return (self.size - np.tril_indices(self.size, -1)[1]) / 2
+
+
+def resampled_prior(block: ParameterBlock, n_draws: int, rng: np.random.Generator) -> Floats:
+    """Draws of a prior that is known only by its density, by importance sampling from the block's start."""
+    means, spreads = np.array(block.start()).T
+    noise = rng.standard_normal((CANDIDATES_PER_DRAW * n_draws, len(means)))
+    weights = normalise(block.log_prior(means + spreads * noise) + (noise**2).sum(axis=1) / 2)
+    return means + spreads * noise[rng.permutation(resample(weights, n_draws, rng))]
+
+
+def _widened(prior: Prior) -> StartingRange:
+    """A fifth wider than the prior, unless that is so vague that most of a start would be wasted."""
+    mode, spread = prior.level_mode_and_spread()
+    return StartingRange(mode, 1.2 * min(spread, 2.0))

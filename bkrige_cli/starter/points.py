@@ -1,0 +1,102 @@
+"""A starter config for a table of points."""
+
+import numpy as np
+
+from bkrige_cli.errors import listed
+from bkrige_cli.geometry import longitude
+from bkrige_cli.geometry.crs import is_in_degrees
+from bkrige_cli.geometry.frame import Frame
+from bkrige_cli.inputs.degrees import degrees_hint
+from bkrige_cli.inputs.projection import reprojected
+from bkrige_cli.model.suspects import far_sites
+from bkrige_cli.starter.columns import guess_columns
+from bkrige_cli.starter.draft import Draft, scalar
+from bkrige_cli.starter.geometries import geometry_axes
+from bkrige_cli.starter.grids import better_crs, grid_axes
+from bkrige_cli.starter.reading_keys import set_censoring, set_dialect, set_missing
+from bkrige_cli.starter.repeats import Repeats, group_column, repeats_over_time
+from bkrige_cli.starter.roles import Role
+from bkrige_cli.starter.survey import Survey
+from bkrige_cli.starter.wishes import Wishes
+from bkrige_cli.tables.codes import code_text
+from bkrige_cli.tables.table import Table
+
+MANY_DATA = 10_000  # from which fewer draws suffice, as the parameters are well known and each draw is dear
+
+
+def for_points(whole: Table, wishes: Wishes) -> Draft:
+    guess = guess_columns(whole, wishes.coordinates or geometry_axes(whole, wishes.value), wishes.value)
+    survey = Survey.read(whole, wishes, guess.coordinates, guess.value)
+    draft = Draft(roles=guess.roles, doubts=guess.doubts)
+    repeats = repeats_over_time(whole, survey.spare_columns, survey.rows, survey.positions, wishes.date_format)
+
+    _set_data(draft, survey, wishes)
+    draft.set_usual_model()
+    if not repeats:
+        draft.set("model.structures", "auto", "one scale or two, chosen from the data")
+    if len(survey.rows) >= MANY_DATA:
+        draft.set("sampler.target_ess", 500, "enough for so many data")
+    lonlat = _set_grid(draft, survey, has_time=repeats is not None)
+    if repeats:
+        _set_time(draft, repeats, wishes)
+    if len(survey.coordinates) > 1:
+        draft.set("grid.boundary", "hull", "or a file of polygons; cells outside are masked")
+    draft.set_usual_outputs()
+    if repeats or len(survey.coordinates) == 3:
+        _set_group(draft, survey)
+
+    draft.chosen = f"coordinates {listed(survey.coordinates)}{' (degrees)' if lonlat else ''} and value {survey.value}"
+    if survey.codes:
+        draft.chosen += f", with {listed(map(code_text, survey.codes))} as no data"
+    return draft
+
+
+def _set_data(draft: Draft, survey: Survey, wishes: Wishes) -> None:
+    table = survey.table
+    others = [name for name in table.header if name and name not in (*survey.coordinates, survey.value)]
+    draft.set("data.file", wishes.relative(wishes.data))
+    draft.set("data.coordinates", survey.coordinates)
+    draft.set("data.value", survey.value, f"other columns: {listed(map(scalar, others))}" if others else "")
+    draft.set("data.transform", "auto", "chosen from the data; or none, log")
+    set_missing(draft, survey.codes, table.dialect)
+    set_dialect(draft, table.dialect, is_gis=table.shapes is not None)
+    set_censoring(draft, wishes.dialect.censored, int(np.count_nonzero(table.sides(survey.value))))
+
+
+def _set_grid(draft: Draft, survey: Survey, has_time: bool) -> bool:
+    """And the CRS that it is in. Returns whether that is in degrees."""
+    table, lonlat = survey.table, survey.lonlat
+    far = far_sites(Frame.around(survey.positions, lonlat).sites(survey.positions), survey.positions)
+    if len(far):
+        doubt = "far from all other sites, so the grid leaves it out. Check it."
+        draft.doubts.append(str(table.error(survey.rows[far], doubt)))
+    positions = np.delete(survey.positions, far, axis=0)
+    if not (lonlat or table.crs) and (hint := degrees_hint(survey.coordinates, positions)):
+        draft.doubts.append(hint)
+    if crs := better_crs(table.crs, positions[:, :2], draft):
+        positions[:, :2] = reprojected(positions[:, :2], table.crs, crs, table.name)
+        lonlat = is_in_degrees(crs)
+    if lonlat:
+        positions = longitude.together(positions)
+    draft.set("data.lonlat", lonlat, "true for longitude and latitude in degrees; scales are then in km")
+    draft.set("data.crs", crs)
+    for name, axis in zip(survey.coordinates, grid_axes(positions, has_time, lonlat)):
+        draft.set(f"grid.{name}", axis)
+    return lonlat
+
+
+def _set_time(draft: Draft, repeats: Repeats, wishes: Wishes) -> None:
+    name = repeats.time.name
+    draft.set("data.time", name)
+    draft.set("data.date_format", repeats.date_format)
+    draft.set(f"grid.{name}", repeats.grid_axis)
+    draft.roles.append(Role(name, "time", "stations repeat over it"))
+    draft.doubts.append(f"Stations repeat over '{name}', so it is data.time. The grid maps its last few steps.")
+    if repeats.date_format != wishes.date_format:
+        draft.doubts.append(f"'{name}' is taken to hold a spreadsheet's serial dates (data.date_format).")
+
+
+def _set_group(draft: Draft, survey: Survey) -> None:
+    if group := group_column(survey.whole, survey.spare_columns, survey.rows, survey.positions):
+        draft.set("crossval.group", group, "rows that share it are left out together")
+        draft.roles.append(Role(group, "group", "each of its labels names rows that lie together"))

@@ -1,0 +1,49 @@
+"""A table of points, read by the columns that were guessed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.errors import InputError
+from bkrige_cli.geometry.crs import parsed
+from bkrige_cli.inputs.degrees import are_degrees
+from bkrige_cli.starter.reading_keys import no_data_codes
+from bkrige_cli.starter.wishes import Wishes
+from bkrige_cli.tables.headers import canonical
+from bkrige_cli.tables.reading import read_table
+from bkrige_cli.tables.table import Table
+
+
+@dataclass(frozen=True)
+class Survey:
+    whole: Table  # every column
+    table: Table  # the coordinates and the value
+    coordinates: list[str]
+    value: str
+    codes: list[float]  # of no data
+    rows: Ints  # (n,): those that have a position and a value
+    positions: Floats  # (n, d)
+    values: Floats  # (n,)
+
+    @classmethod
+    def read(cls, whole: Table, wishes: Wishes, coordinates: list[str], value: str) -> "Survey":
+        table = read_table(wishes.data, "the data", [*coordinates, value], dialect=whole.dialect, axes=coordinates)
+        values = table.numbers(value)
+        positions = np.column_stack([table.numbers(name, is_position=True) for name in coordinates])
+        codes = no_data_codes(whole, np.where(table.sides(value), np.nan, values), positions, coordinates)
+        rows = np.flatnonzero(np.isfinite(values) & ~np.isin(values, codes) & np.isfinite(positions).all(axis=1))
+        if not len(rows):
+            raise InputError(f"{table.name}: no row has both coordinates and a value. Check --coordinates and --value.")
+        return cls(whole, table, coordinates, value, codes, rows, positions[rows], values[rows])
+
+    @property
+    def lonlat(self) -> bool:
+        if self.table.crs:
+            return parsed(self.table.crs, self.table.name).is_geographic
+        return are_degrees(self.table, self.coordinates, self.positions)
+
+    @property
+    def spare_columns(self) -> list[str]:
+        taken = {canonical(name) for name in (*self.coordinates, self.value)}
+        return [name for name in self.whole.cells if canonical(name) not in taken]

@@ -1,0 +1,21 @@
+"""What the user told `init`."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from bkrige_cli.tables.table import Dialect
+
+
+@dataclass(frozen=True)
+class Wishes:
+    data: Path
+    config: Path
+    coordinates: list[str] = field(default_factory=list)
+    value: str | None = None
+    dialect: Dialect = Dialect()
+    date_format: str | None = None
+
+    def relative(self, path: Path) -> str:
+        """As the config should name it."""
+        return Path(os.path.relpath(path.resolve(), self.config.resolve().parent)).as_posix()

@@ -1,0 +1,126 @@
+"""Gathering what the verdict rests on. The dearer checks are stored, and made once for a fit."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from bkrige_cli.compute.streams import Purpose, stream
+from bkrige_cli.config.schema import SamplerKeys
+from bkrige_cli.diagnostics import richer
+from bkrige_cli.diagnostics.facts import FitFacts, trend_errors
+from bkrige_cli.diagnostics.neighbour_check import posterior_shift
+from bkrige_cli.diagnostics.simulated_data import simulated_data
+from bkrige_cli.diagnostics.variograms import variograms
+from bkrige_cli.errors import InputError
+from bkrige_cli.fields.ensemble import Ensemble
+from bkrige_cli.fields.leave_one_out import draws_for_checks, left_out, quick_scores
+from bkrige_cli.fields.summaries import assemble
+from bkrige_cli.inputs.candidates import with_two_structures
+from bkrige_cli.inputs.requests import has_targets, read_request
+from bkrige_cli.inputs.study import StudyCandidates
+from bkrige_cli.model.design import extrapolated_share
+from bkrige_cli.model.draws import Draws, draw_from_pool, user_parameters
+from bkrige_cli.model.posterior import Posterior
+from bkrige_cli.model.solver_choice import SolverChoice
+from bkrige_cli.sampler.history import History
+from bkrige_cli.solvers.metrics import Guide
+from bkrige_cli.solvers.protocol import Solver
+from bkrige_cli.store.atomic import read_json
+from bkrige_cli.store.record import RUNNING, RunRecord
+from bkrige_cli.workflow.job import Job
+from bkrige_cli.workflow.sampling import FEWEST_DRAWS, schedule_of
+
+N_PRIOR_DRAWS = 4000
+
+
+def gather(job: Job, record: RunRecord, history: History, guide: Guide) -> FitFacts | None:
+    model, pool, rng = job.study.model, history.pool(job.threads.apply), stream(record.seed, Purpose.DIAGNOSIS)
+    if not pool.has_weight:
+        return None
+    is_finished = record.status != RUNNING and len(history.iterations) == record.n_iterations
+    draws = (job.folder.draws(record) if is_finished else None) or draw_from_pool(model, pool, FEWEST_DRAWS, rng)
+    solver = job.study.solver_choice.build(model.layout, guide, job.threads.apply)
+    ensemble = Ensemble.of(Posterior(model, solver, job.executor), draws.points[: draws_for_checks(len(model))])
+    columns = assemble(model.observations.n_primary, job.threads.apply(quick_scores, left_out(ensemble, job.executor)))
+    replicated, fit_id = simulated_data(ensemble, draws.variance, rng), record.fit_id if is_finished else None
+    return FitFacts(
+        model=model,
+        suspects=job.study.suspects,
+        history=history,
+        pool=pool,
+        schedule=schedule_of(SamplerKeys(**record.config["sampler"])),
+        is_finished=is_finished,
+        draws=draws,
+        parameters=user_parameters(model, draws),
+        priors=model.space.prior_parameters(N_PRIOR_DRAWS, rng),
+        left_out=columns,
+        trend_errors=trend_errors(ensemble, columns["centre"]),
+        replicates=replicated,
+        variograms=variograms(model, model.space.covariances(draws.points[:400]), replicated, rng),
+        neighbour_shift=_stored(job, "neighbours", fit_id, lambda: _neighbour_shift(job, draws, solver, guide)),
+        richer=_stored(job, "richer", fit_id, lambda: _richer(job, record.seed)),
+        map_facts=_map_facts(job, record.fit_id),
+        mask=_mask(job),
+        scores=_stored_scores(job, record.fit_id),
+    )
+
+
+def _mask(job: Job) -> str | None:
+    keys = job.config.keys
+    if keys.predict.points or keys.grid is None:
+        return "points"
+    if keys.grid.boundary == "hull":
+        return "hull"
+    return "polygons" if keys.grid.boundary else None
+
+
+def _stored_scores(job: Job, fit_id: str | None) -> dict[str, Any]:
+    files = (("crossval", "crossval", "crossval_scores.json"), ("held_out", "predict", "scores.json"))
+    return {
+        name: read_json(job.folder.path / file)
+        for name, step, file in files
+        if file in (job.folder.stamp(step, fit_id) or {}).get("files", ())
+    }
+
+
+def _stored(job: Job, name: str, fit_id: str | None, compute: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+    if fit_id is None:
+        return {}
+    if (stamp := job.folder.stamp(name, fit_id)) is None and (stamp := compute()):
+        job.folder.write_stamp(name, fit_id, [], **stamp)
+    return stamp or {}
+
+
+def _neighbour_shift(job: Job, draws: Draws, solver: Solver, guide: Guide) -> dict[str, Any]:
+    model, n_neighbours = job.study.model, job.study.solver_choice.n_neighbours
+    if n_neighbours is None:
+        return {}
+    job.listener.progress("diagnose", 0, 1, "trying more neighbours")
+    more = min(2 * n_neighbours, len(model) - 1)
+    finer = SolverChoice(more).build(model.layout, guide, job.threads.apply)
+    return {"used": n_neighbours, "more": more, "shifts": posterior_shift(model, draws, solver, finer, job.executor)}
+
+
+def _richer(job: Job, seed: int) -> dict[str, Any]:
+    """The gain in log likelihood, at the mode, from each thing that the model lacks and `auto` has not weighed."""
+    study, keys, own = job.study, job.config.keys.model, job.study.choice
+    candidates = {}
+    if keys.anisotropy is False and not any(structure.is_anisotropic for structure in study.model.space.structures):
+        candidates["anisotropy"] = replace(own, anisotropy=True)
+    if keys.structures is None and own.structures is None:
+        candidates["structures"] = with_two_structures(own)
+    models = {name: StudyCandidates(study).model(choice) for name, choice in candidates.items()}
+    possible = {name: model for name, model in models.items() if model and keys.scale == "estimate"}
+    return richer.gains(study.model, possible, seed, job.workers)
+
+
+def _map_facts(job: Job, fit_id: str | None) -> dict[str, Any]:
+    stamps = [job.folder.stamp(step, fit_id) or {} for step in ("simulate", "predict")]
+    facts = {name: value for stamp in stamps for name, value in stamp.get("facts", {}).items()}
+    steps = [step for step in ("predict", "simulate") if has_targets(job.study, step)]
+    if steps and not facts:
+        with suppress(InputError):  # which the step itself will report
+            centres = read_request(job.study, steps[0]).places.centres
+            return {"extrapolated_share": extrapolated_share(job.study.model.observations, centres)}
+    return facts
