@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 PACKAGE = Path(__file__).parent.parent
@@ -12,11 +13,10 @@ def cache_folder(name: str) -> Path | None:
     home_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     chosen = [Path(os.environ[key]) for key in ("BKRIGE_CACHE_DIR", "NUMBA_CACHE_DIR") if os.environ.get(key)]
     for parent in [*chosen, PACKAGE / "__pycache__", Path(home_cache) / "bkrige"]:
-        if parent.is_absolute() or parent in chosen:
-            try:
-                return _writable(parent / name)
-            except OSError:
-                continue
+        if not parent.is_absolute() and parent not in chosen:  # such as "~/.cache", for a user with no home
+            continue
+        with suppress(OSError):
+            return _writable(parent / name)
     try:
         return _writable(_private_temporary_folder() / name)
     except OSError:

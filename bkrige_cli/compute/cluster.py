@@ -17,13 +17,17 @@ from bkrige_cli.errors import BkrigeError, InputError, listed, missing_extra
 from bkrige_cli.version import __version__
 
 CONNECT_SECONDS = 10
-WORKERLESS_SECONDS = 120
-POLL_SECONDS = 2
-RECOUNT_SECONDS = 0.5
+WORKERLESS_SECONDS = 120  # to wait for a worker that is absent, or paused
+POLL_SECONDS = 2  # to wait for a task before looking at the workers again
+WORKER_POLL_SECONDS = 0.2  # between looks for a first worker
+RECOUNT_SECONDS = 0.5  # for which a count of the workers holds
+PENDING_PER_THREAD = 3  # tasks: enough that none waits for work, and few results to hold
 _MORE_MEMORY = "Restart it with a higher --memory-limit or fewer --nthreads."
 
 
 class DaskExecutor:
+    """An Executor on a running cluster. `scheduler` is its address or its scheduler file."""
+
     task_seconds = 0.5
 
     def __init__(self, scheduler: str, warn: Callable[[str], None]) -> None:
@@ -32,11 +36,13 @@ class DaskExecutor:
         except ImportError:
             raise missing_extra("--scheduler", "cluster") from None
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
-        self._scheduler, self._warn = scheduler, warn
-        self._n_threads, self._counted_at = 0, -RECOUNT_SECONDS
-        self._paused_since: dict[str, float] = {}
+        self._scheduler = scheduler
+        self._warn = warn
+        self._n_threads = 0  # of the workers that are not paused
+        self._counted_at = -RECOUNT_SECONDS
+        self._paused_since: dict[str, float] = {}  # by a worker's address
         self._has_told_of_pause = False
-        self._shared: tuple[Any, Any] | None = None
+        self._shared: tuple[Any, Any] | None = None  # what was last shared, and its future on the cluster
         is_file = Path(scheduler).is_file()
         if not is_file and ":" not in scheduler:
             raise InputError(
@@ -67,15 +73,12 @@ class DaskExecutor:
 
     def map(self, function: Callable[[Any, Any], Any], shared: Any, tasks: Iterable[Any]) -> Iterator[Any]:
         if self._shared is None or self._shared[0] is not shared:
-            # A task's result, unlike scattered data, is rebuilt when every worker that holds it is lost.
-            key = f"bkrige-data-{uuid.uuid4().hex}"
-            with warnings.catch_warnings(action="ignore"):  # of a large graph, which is sent only once
-                self._shared = shared, self._client.submit(pickle.loads, pickle.dumps(shared, protocol=5), key=key)
+            self._shared = shared, self._send(shared)
         pending: deque[Any] = deque()
         for task in tasks:
             key = f"bkrige-{uuid.uuid4().hex}"
             pending.append(self._client.submit(_run, __version__, function, self._shared[1], [task], key=key))
-            while len(pending) > 3 * self.n_workers:
+            while len(pending) > PENDING_PER_THREAD * self.n_workers:
                 if self._has_finished(pending[0]):  # or else look again for workers that could take more tasks
                     yield self._result(pending.popleft())
         while pending:
@@ -84,6 +87,12 @@ class DaskExecutor:
     def close(self) -> None:
         self._shared = None
         self._client.close()
+
+    def _send(self, shared: Any) -> Any:
+        """Returns its future. A task's result, unlike scattered data, is rebuilt when all who hold it are lost."""
+        key = f"bkrige-data-{uuid.uuid4().hex}"
+        with warnings.catch_warnings(action="ignore"):  # of a large graph, which is sent only once
+            return self._client.submit(pickle.loads, pickle.dumps(shared, protocol=5), key=key)
 
     def _has_finished(self, future: Any) -> bool:
         """Waits a moment. Raises if the cluster can no longer finish it."""
@@ -117,29 +126,31 @@ class DaskExecutor:
             ) from None
 
     def _count_workers(self) -> dict[str, Any]:
+        """Note the threads at work and the workers that are paused. Returns every worker, by its address."""
         # Newer versions of Dask list only five workers unless told otherwise.
         everyone = {"n_workers": -1} if "n_workers" in inspect.signature(self._client.scheduler_info).parameters else {}
         with self._naming_failures():
             workers = self._client.scheduler_info(**everyone).get("workers", {})
-        now = self._counted_at = time.monotonic()
-        self._paused_since = {
-            address: self._paused_since.get(address, now) for address, w in workers.items() if w["status"] == "paused"
-        }
-        self._n_threads = sum(w["nthreads"] for address, w in workers.items() if address not in self._paused_since)
+        self._counted_at = time.monotonic()
+        paused = [address for address, worker in workers.items() if worker["status"] == "paused"]
+        self._paused_since = {address: self._paused_since.get(address, self._counted_at) for address in paused}
+        self._n_threads = sum(worker["nthreads"] for worker in workers.values() if worker["status"] != "paused")
         if self._paused_since and not self._has_told_of_pause:
             self._has_told_of_pause = True
             self._warn(f"The Dask worker at {listed(self._paused_since)} is paused for lack of memory. {_MORE_MEMORY}")
         return workers
 
     def _check_paused(self, future: Any) -> None:
-        stuck = [a for a, since in self._paused_since.items() if time.monotonic() > since + WORKERLESS_SECONDS]
-        if stuck and (
-            not self._n_threads or any(future.key in keys for keys in self._client.processing(stuck).values())
-        ):
+        """Raises if the future waits for a worker that has long been paused."""
+        now = time.monotonic()
+        stuck = [address for address, since in self._paused_since.items() if now > since + WORKERLESS_SECONDS]
+        if not stuck:
+            return
+        all_are_paused = not self._n_threads
+        if all_are_paused or any(future.key in keys for keys in self._client.processing(stuck).values()):
             raise BkrigeError(
                 f"The Dask worker at {listed(stuck)} has been paused for lack of memory for {WORKERLESS_SECONDS} s, "
-                f"and "
-                f"the work waits for it. {_MORE_MEMORY} Then run the same command again: finished work is kept."
+                f"and the work waits for it. {_MORE_MEMORY} Then run the same command again: finished work is kept."
             )
 
     def _wait_for_workers(self) -> None:
@@ -150,7 +161,7 @@ class DaskExecutor:
                     f"The Dask scheduler at {self._scheduler} has had no worker for {WORKERLESS_SECONDS} s. "
                     "Start one with `dask worker`, then run the same command again."
                 )
-            time.sleep(0.2)
+            time.sleep(WORKER_POLL_SECONDS)
 
     def _check_versions(self) -> None:
         # Nested, so that it travels by value and also runs where bkrige is absent.
@@ -168,7 +179,8 @@ class DaskExecutor:
                 "and restart it."
             )
         versions = self._client.run(installed_version, on_error="ignore")
-        if odd := [f"{worker} has {version}" for worker, version in versions.items() if version != __version__]:
+        odd = [f"{worker} has {version}" for worker, version in versions.items() if version != __version__]
+        if odd:
             raise _version_error(__version__, listed(odd))
 
 
@@ -180,6 +192,7 @@ def _version_error(wanted: str, found: str) -> BkrigeError:
 
 
 def _run(version: str, function: Callable[[Any, Any], Any], shared: Any, task: list[Any]) -> Any:
+    """What a worker runs, for the one task in the list."""
     if version != __version__:  # a worker may join after the first check
         raise _version_error(version, f"one has {__version__}")
     single_threaded_blas()

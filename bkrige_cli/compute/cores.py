@@ -20,25 +20,33 @@ def cgroup_quota(root: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/
             continue
         group = Path(name.lstrip("/"))
         for level in (group, *group.parents):
-            folder = root / ("cpu" if controllers else "") / level
-            words = _read(folder / "cpu.max").split() or [
-                _read(folder / "cpu.cfs_quota_us"),
-                _read(folder / "cpu.cfs_period_us"),
-            ]
-            if len(words) == 2 and all(word.isdigit() for word in words):
-                quotas.append(int(words[0]) / int(words[1]))
+            quota = _quota_of(root / ("cpu" if controllers else "") / level)  # version 2 names no controllers
+            if quota is not None:
+                quotas.append(quota)
     return min(quotas, default=None)
 
 
+def _quota_of(folder: Path) -> float | None:
+    """CPU time over its period. Where there is no limit, the time is "max" or -1."""
+    words = _read(folder / "cpu.max").split()
+    if not words:  # version 1
+        words = [_read(folder / "cpu.cfs_quota_us"), _read(folder / "cpu.cfs_period_us")]
+    if len(words) == 2 and all(word.isdigit() for word in words):
+        return int(words[0]) / int(words[1])
+    return None
+
+
 def _slurm_allocation() -> int | None:
-    per_task, on_node = (os.environ.get(name, "") for name in ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE"))
+    per_task = os.environ.get("SLURM_CPUS_PER_TASK", "")
+    on_node = os.environ.get("SLURM_CPUS_ON_NODE", "")
     if per_task.isdigit():
         return int(per_task)
     if not on_node.isdigit():
         return None
     # Tasks that srun starts on one node share its CPUs. The variable reads like "4(x2),3".
-    n_tasks = os.environ.get("SLURM_STEP_TASKS_PER_NODE", "1").replace("(", ",").split(",")[0]
-    return max(1, int(on_node) // max(1, int(n_tasks) if n_tasks.isdigit() else 1))
+    first_count = os.environ.get("SLURM_STEP_TASKS_PER_NODE", "1").replace("(", ",").split(",")[0]
+    n_tasks = max(1, int(first_count)) if first_count.isdigit() else 1
+    return max(1, int(on_node) // n_tasks)
 
 
 def _read(path: Path) -> str:

@@ -11,18 +11,29 @@ from numba.extending import intrinsic
 
 from bkrige_cli.compute.jit import inlined
 
+# Taylor's coefficients: of exp from the lowest power up, and of the other two from the highest down.
 _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13))
 _SINE_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(9, -1, -1))
 _COSINE_SERIES = tuple((-1) ** k / math.factorial(2 * k) for k in range(10, -1, -1))
-_LOG_2_HIGH, _LOG_2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+# log 2 in two parts, of which the first has few enough bits that its multiples are exact.
+_LOG_2_HIGH = 0.6931471803691238
+_LOG_2_LOW = 1.9082149292705877e-10
+_INVERSE_LOG_2 = 1.4426950408889634
 _NEGLIGIBLE_EXPONENT = -100.0
+# The layout of a 64-bit float.
+FRACTION_BITS = 52
+EXPONENT_BIAS = 1023
+_TO_LOW_BITS = 2.0**FRACTION_BITS + EXPONENT_BIAS  # added to a whole number, it leaves the biased exponent there
 
 
 def _reinterpret(source: Any, target: Any) -> Any:
+    """A compiled function that reads the bits of one type as another."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], context.get_value_type(target))
+
     def typed(_: Any, value: Any) -> Any:
-        return target(source), lambda context, builder, _, args: builder.bitcast(
-            args[0], context.get_value_type(target)
-        )
+        return target(source), generate
 
     return intrinsic(typed)
 
@@ -44,25 +55,28 @@ def fused(_: Any, a: Any, b: Any, c: Any) -> Any:
 
 @inlined
 def exp_negative(x: float) -> float:
-    """exp(x) for x <= 0, to rounding; zero below -100, which keeps denormal numbers out of later algebra."""
+    """exp(x) for x <= 0, to rounding; zero below -100, which keeps denormal numbers out of later algebra.
+
+    exp(x) = 2^octave exp(rest), where octave is a whole number and |rest| <= log(2) / 2.
+    """
     clipped = x if x > _NEGLIGIBLE_EXPONENT else _NEGLIGIBLE_EXPONENT
-    octave = np.rint(clipped * 1.4426950408889634)
+    octave = np.rint(clipped * _INVERSE_LOG_2)
     rest = fused(octave, -_LOG_2_LOW, fused(octave, -_LOG_2_HIGH, clipped))
     # Estrin's scheme: its chains of dependent operations are shorter than Horner's.
-    c, square = _EXP_SERIES, rest * rest
+    c = _EXP_SERIES
+    square = rest * rest
     low = fused(square, fused(c[4], rest, c[3]), fused(c[2], rest, c[1]))
     middle = fused(square, fused(c[8], rest, c[7]), fused(c[6], rest, c[5]))
     high = fused(square, fused(c[12], rest, c[11]), fused(c[10], rest, c[9]))
     fourth = square * square
     total = fused(rest, fused(fourth, fused(fourth, high, middle), low), 1.0)
-    # Adding 2^52 leaves the biased exponent in the low bits.
-    total *= from_bits(bits_of(octave + (2.0**52 + 1023.0)) << 52)
+    total *= from_bits(bits_of(octave + _TO_LOW_BITS) << FRACTION_BITS)  # 2^octave
     return total if x > _NEGLIGIBLE_EXPONENT else 0.0
 
 
 @inlined
 def cos_sin_turns(turns: float) -> tuple[float, float]:
-    """Cosine and sine of 2 pi turns, through the half angle."""
+    """Cosine and sine of 2 pi turns, from those of the half angle a: 1 - 2 sin^2 a, and 2 sin a cos a."""
     half = math.pi * (turns - np.rint(turns))
     square = half * half
     sine = cosine = 0.0

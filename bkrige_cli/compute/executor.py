@@ -9,7 +9,9 @@ from typing import Any, Protocol, TypeVar
 
 from bkrige_cli.compute.cores import available_cores
 
-ParallelMap = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+PENDING_PER_THREAD = 2  # tasks: enough that none waits for work, and few results to hold
+
+ParallelMap = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]  # like the built-in `map`
 First = TypeVar("First")
 Second = TypeVar("Second")
 
@@ -38,13 +40,14 @@ class ThreadExecutor:
         return self.apply(partial(function, shared), tasks)
 
     def apply(self, function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[Any]:
+        """The ParallelMap of these threads: yield function(task) in the tasks' order."""
         if self._pool is None:
             yield from map(function, tasks)
             return
         pending: deque[Future[Any]] = deque()
         for task in tasks:
             pending.append(self._pool.submit(function, task))
-            if len(pending) > 2 * self.n_workers:
+            if len(pending) > PENDING_PER_THREAD * self.n_workers:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
@@ -79,6 +82,7 @@ def _blas_libraries() -> Any:
 
 @contextmanager
 def local_threads(n_workers: int | None) -> Iterator[ThreadExecutor]:
+    """Threads for the length of a `with`: by default, one for each available core."""
     executor = ThreadExecutor(n_workers or available_cores())
     try:
         with single_threaded_blas():
@@ -88,6 +92,7 @@ def local_threads(n_workers: int | None) -> Iterator[ThreadExecutor]:
 
 
 def spans(n_items: int, size: int) -> list[slice]:
+    """Consecutive slices of `size` items; the last may be shorter."""
     return [slice(start, min(start + size, n_items)) for start in range(0, n_items, size)]
 
 
@@ -95,5 +100,10 @@ def balanced_spans(n_items: int, seconds_each: float, executor: Executor) -> lis
     """Cut items whose results do not depend on their grouping into tasks of a good size for the executor."""
     per_task = max(1, int(executor.task_seconds / seconds_each))
     n_workers = executor.n_workers
-    n_rounds = -(-n_items // (per_task * n_workers))
-    return spans(n_items, max(1, -(-n_items // max(1, n_rounds * n_workers))))
+    n_rounds = _divide_up(n_items, per_task * n_workers)
+    n_tasks = max(1, n_rounds * n_workers)
+    return spans(n_items, max(1, _divide_up(n_items, n_tasks)))
+
+
+def _divide_up(dividend: int, divisor: int) -> int:
+    return -(-dividend // divisor)

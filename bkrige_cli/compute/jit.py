@@ -48,7 +48,9 @@ class _QuickCache(FunctionCache):
 def _compile(function: Function, **options: Any) -> Function:
     compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
     if folder := _kernel_folder():
-        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        # A cache takes its folder from Numba's global setting, at the moment when it is made.
+        users_folder = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(folder)
         try:
             compiled._cache = _QuickCache(function)
         finally:

@@ -2,6 +2,8 @@
 
 Numba does not keep a short array in registers. With this type it does, and LLVM splits the vector to suit any CPU.
 Arrays are flat and contiguous; `slot` counts vectors, not floats, and is not checked.
+
+Each `@intrinsic` returns its signature and a function that emits its code. Callers omit its first argument.
 """
 
 from functools import reduce
@@ -13,6 +15,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 N_LANES = 8
+_FLOAT_BYTES = 8  # an array is aligned for one float, not for a vector
 _VECTOR = ir.VectorType(ir.DoubleType(), N_LANES)
 
 
@@ -38,7 +41,7 @@ def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 @intrinsic
 def load(_: Any, array: Any, slot: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_pointer(context, builder, signature, args), align=8)
+        return builder.load(_pointer(context, builder, signature, args), align=_FLOAT_BYTES)
 
     return _lanes(array, types.int64), generate
 
@@ -48,8 +51,9 @@ def load_from(_: Any, array: Any, index: Any) -> Any:
     """Eight floats from any `index`, which counts floats."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = builder.gep(context.make_array(signature.args[0])(context, builder, args[0]).data, [args[1]])
-        return builder.load(builder.bitcast(first, _VECTOR.as_pointer()), align=8)
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        first = builder.gep(data, [args[1]])
+        return builder.load(builder.bitcast(first, _VECTOR.as_pointer()), align=_FLOAT_BYTES)
 
     return _lanes(array, types.int64), generate
 
@@ -57,13 +61,15 @@ def load_from(_: Any, array: Any, index: Any) -> Any:
 @intrinsic
 def store(_: Any, array: Any, slot: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _pointer(context, builder, signature, args), align=8)
+        builder.store(args[2], _pointer(context, builder, signature, args), align=_FLOAT_BYTES)
 
     return types.void(array, types.int64, _lanes), generate
 
 
 @intrinsic
 def splat(_: Any, value: Any) -> Any:
+    """The value in every lane."""
+
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = ir.Constant(_VECTOR, None)
         for lane in range(N_LANES):
@@ -90,6 +96,8 @@ def _llvm_call(builder: Any, name: str, args: Any) -> Any:
 
 @intrinsic
 def plus_product(_: Any, total: Any, a: Any, b: Any) -> Any:
+    """total + a * b, fused where the CPU can."""
+
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return _llvm_call(builder, "fmuladd", [args[1], args[2], args[0]])
 
@@ -98,6 +106,8 @@ def plus_product(_: Any, total: Any, a: Any, b: Any) -> Any:
 
 @intrinsic
 def inverse_root(_: Any, value: Any) -> Any:
+    """1 / sqrt(value)."""
+
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.fdiv(ir.Constant(_VECTOR, [1.0] * N_LANES), _llvm_call(builder, "sqrt", args))
 

@@ -33,8 +33,10 @@ _dpotrf = _routine("lapack", "dpotrf", 5)
 _dpstrf = _routine("lapack", "dpstrf", 9)
 _dtrtri = _routine("lapack", "dtrtri", 6)
 _dtrsm = _routine("blas", "dtrsm", 11)
+# Fortran takes every argument by its address, so letters and numbers are passed as the starts of arrays.
 _LETTERS = np.frombuffer(b"URNT", dtype=np.uint8).copy()
 _UPPER, _RIGHT, _NO, _TRANSPOSE = range(4)
+_LEAST_PIVOT = 1e-15  # a variance at which the pivoted factorisation stops
 
 
 @kernel
@@ -42,7 +44,9 @@ def cholesky(matrix: Floats) -> bool:
     """Overwrite the lower triangle with its Cholesky factor L; False if it is not positive definite."""
     numbers = np.zeros(2, np.int64)
     numbers[0] = len(matrix)
-    _dpotrf(_LETTERS[_UPPER:].ctypes, numbers.ctypes, matrix.ctypes, numbers.ctypes, numbers[1:].ctypes)
+    size = numbers.ctypes
+    status = numbers[1:].ctypes
+    _dpotrf(_LETTERS[_UPPER:].ctypes, size, matrix.ctypes, size, status)
     return numbers[1] == 0
 
 
@@ -51,28 +55,43 @@ def invert_lower(factor: Floats) -> None:
     """Overwrite the lower triangle L with L^-1."""
     numbers = np.zeros(2, np.int64)
     numbers[0] = len(factor)
-    size, status = numbers.ctypes, numbers[1:].ctypes
+    size = numbers.ctypes
+    status = numbers[1:].ctypes
     _dtrtri(_LETTERS[_UPPER:].ctypes, _LETTERS[_NO:].ctypes, size, factor.ctypes, size, status)
 
 
 @kernel
 def solve_lower(factor: Floats, columns: Floats, transposed: bool) -> None:
     """Overwrite `columns` (n, k) with L^-1 columns, or with L^-T columns."""
-    sizes, one = np.zeros(2, np.int64), np.empty(1)
-    sizes[0], sizes[1], one[0] = columns.shape[1], columns.shape[0], 1.0
-    k, n = sizes.ctypes, sizes[1:].ctypes
-    side, triangle, unit = _LETTERS[_RIGHT:].ctypes, _LETTERS[_UPPER:].ctypes, _LETTERS[_NO:].ctypes
+    sizes = np.zeros(2, np.int64)
+    sizes[0] = columns.shape[1]
+    sizes[1] = columns.shape[0]
+    one = np.empty(1)
+    one[0] = 1.0
+    k = sizes.ctypes
+    n = sizes[1:].ctypes
+    side = _LETTERS[_RIGHT:].ctypes
+    triangle = _LETTERS[_UPPER:].ctypes
+    unit = _LETTERS[_NO:].ctypes
     operation = _LETTERS[_TRANSPOSE if transposed else _NO :].ctypes
     _dtrsm(side, triangle, operation, unit, k, n, one.ctypes, factor.ctypes, n, columns.ctypes, k)
 
 
 @kernel
 def correlated_noise(matrix: Floats, noise: Floats) -> Floats:
-    """Give standard normal columns (n, k) the covariance `matrix`, which may be singular and is overwritten."""
+    """Give standard normal columns (n, k) the covariance `matrix`, which may be singular and is overwritten.
+
+    The result is P L noise, from the pivoted Cholesky factorisation matrix = P L L' P', with L cut at the rank.
+    """
     n = len(matrix)
-    numbers, pivots, work = np.zeros(3, np.int64), np.zeros(n, np.int64), np.empty(2 * n + 1)
-    numbers[0], work[0] = n, 1e-15
-    size, rank, status = numbers.ctypes, numbers[1:].ctypes, numbers[2:].ctypes
+    numbers = np.zeros(3, np.int64)
+    numbers[0] = n
+    pivots = np.zeros(n, np.int64)
+    work = np.empty(2 * n + 1)  # the tolerance, and then LAPACK's own space
+    work[0] = _LEAST_PIVOT
+    size = numbers.ctypes
+    rank = numbers[1:].ctypes
+    status = numbers[2:].ctypes
     upper = _LETTERS[_UPPER:].ctypes
     _dpstrf(upper, size, matrix.ctypes, size, pivots.ctypes, rank, work.ctypes, work[1:].ctypes, status)
     halves = pivots.view(np.int32)

@@ -19,4 +19,5 @@ class Purpose(IntEnum):
 
 
 def stream(seed: int, purpose: Purpose, index: int = 0) -> np.random.Generator:
+    """The generator for one purpose, and for one iteration, realisation or the like within it."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(purpose), index)))

@@ -41,6 +41,8 @@ Option = TypeVar("Option", bound=Described)
 
 
 class Candidates(Protocol[Option]):
+    """The models to choose among. An option is one way to settle every `auto`."""
+
     @property
     def simplest(self) -> Option: ...
 
@@ -61,9 +63,11 @@ class Trial(Generic[Option]):
 
     @classmethod
     def against(cls, best: "Trial[Option]", option: Option, scores: Floats) -> "Trial[Option]":
-        return cls(option, scores, *_mean_and_error(scores - best.scores))
+        difference, standard_error = _mean_and_error(scores - best.scores)
+        return cls(option, scores, difference, standard_error)
 
     def earns_its_place(self) -> bool:
+        """Whether its gain is both beyond its standard error and worth having."""
         worth_having = min(LEAST_GAIN, LEAST_TOTAL_GAIN / len(self.scores))
         return self.difference > max(self.standard_error, worth_having)
 
@@ -92,7 +96,10 @@ def choose(
     recall: Recall = compute_afresh,
     tell: Callable[[Option], None] = lambda option: None,
 ) -> Decision[Option]:
-    """`kept` are the rows that a fold leaves."""
+    """Try each step from the best so far, all on the same rows.
+
+    `kept` are the rows that a fold leaves. `tell` hears of each option before it is tried.
+    """
     simplest = candidates.model(candidates.simplest)
     assert simplest is not None
     kept = np.arange(len(simplest)) if kept is None else kept
@@ -106,7 +113,10 @@ def choose(
     trials = [best]
     for step in candidates.steps:
         option = step(best.option)
-        if option == best.option or (model := candidates.model(option)) is None:
+        if option == best.option:
+            continue
+        model = candidates.model(option)
+        if model is None:
             continue
         trial = Trial.against(best, option, scores_of(option, model))
         trials.append(trial)
@@ -116,15 +126,19 @@ def choose(
 
 
 def trial_rows(model: Model, seed: int, most_data: int = MOST_DATA) -> Ints:
+    """The rows that stand for all of the data in a trial."""
     return subset_rows(model, most_data, stream(seed, Purpose.CHOICE), MOST_BOUNDS)
 
 
 def trial_solver(model: Model) -> SolverChoice:
-    is_exact = len(model) <= MOST_EXACT or not model.layout.support.is_points
-    return SolverChoice(None if is_exact else NEIGHBOURS + MORE_FOR_A_VARIABLE * (len(model.space.variables) - 1))
+    """The exact solver for few data or for linear data; otherwise Vecchia's, with few neighbours."""
+    if len(model) <= MOST_EXACT or not model.layout.support.is_points:
+        return SolverChoice(n_neighbours=None)
+    return SolverChoice(NEIGHBOURS + MORE_FOR_A_VARIABLE * (len(model.space.variables) - 1))
 
 
 def _scores(model: Model, seed: int, workers: Workers) -> Floats:
+    """The leave-one-out log score of each datum of the first variable, after a quick fit; NaN if that fails."""
     n_scored = int((model.measurements.variables == 0).sum())
     found = refit(model, trial_solver(model), SCHEDULE, seed, workers)
     if found.draws is None:
@@ -135,6 +149,7 @@ def _scores(model: Model, seed: int, workers: Workers) -> Floats:
 
 
 def _mean_and_error(values: Floats) -> tuple[float, float]:
+    """The mean of the finite values, and its standard error."""
     finite = values[np.isfinite(values)]
     if len(finite) < 2:
         return np.nan, np.nan

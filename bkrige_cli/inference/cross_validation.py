@@ -16,46 +16,60 @@ from bkrige_cli.model.identifiability import SPARE_ROWS
 from bkrige_cli.model.model import Model
 
 DEFAULT_FOLDS = 10
+RANK_TOLERANCE = 1e-7  # a singular value of the trend's basis below this is zero
+
 EnsembleOf = Callable[[Ints, int], Ensemble]  # from the rows that a fold leaves, and its number
 
 
 def assign_folds(model: Model, asked: int | None, method: str, groups: Ints | None) -> Ints:
-    """By datum of the first variable. The others stay in every fit."""
-    support, n = model.layout.support, model.observations.n_primary
+    """The fold of each datum of the first variable. The other variables stay in every fit.
+
+    A unit is what is held out whole: a group if there are `groups`, or else a datum.
+    """
+    n = model.observations.n_primary
     units = np.arange(n) if groups is None else groups
     sizes = np.bincount(units)
     if method == "loo":
         return units
-    if (asked or 0) > len(sizes):
-        raise InputError(
-            f"crossval.folds: {asked} is more than the {len(sizes)} {'data' if groups is None else 'groups'}. "
-            f"Use at most {len(sizes)}."
-        )
-    n_folds = asked or min(DEFAULT_FOLDS, len(sizes))
+    n_units = len(sizes)
+    if asked and asked > n_units:
+        noun = "data" if groups is None else "groups"
+        raise InputError(f"crossval.folds: {asked} is more than the {n_units} {noun}. Use at most {n_units}.")
+    n_folds = asked or min(DEFAULT_FOLDS, n_units)
     if method == "spatial":
+        support = model.layout.support
         places = support.centroids(support.sites)[:n, : model.observations.frame.n_space_columns]
         centres = np.column_stack([np.bincount(units, column) / sizes for column in places.T])
         return spatial_folds(centres, n_folds)[units]
-    return random_folds(len(sizes), n_folds)[units]
+    return random_folds(n_units, n_folds)[units]
 
 
 def predict_folds(model: Model, folds: Ints, ensemble_of: EnsembleOf, executor: Executor) -> Columns:
     """`model` has every row. Its sites and trend are those of every model that `auto` may choose."""
-    for fold in range(folds.max() + 1):
-        basis = np.delete(model.flat_basis, np.flatnonzero(folds == fold), axis=0)
-        if len(basis) < basis.shape[1] + SPARE_ROWS or np.linalg.matrix_rank(basis, tol=1e-7) < basis.shape[1]:
-            raise InputError(
-                f"crossval: without fold {fold} the trend cannot be estimated, as too few data are left or a "
-                "covariate's level lies wholly in that fold. Use more crossval.folds, or method: loo."
-            )
+    n_folds = folds.max() + 1
+    for fold in range(n_folds):
+        _check_trend_without(model, folds, fold)
 
     def parts() -> Iterator[tuple[Ints, Columns]]:
-        for fold in range(folds.max() + 1):
+        for fold in range(n_folds):
             held = np.flatnonzero(folds == fold)
-            ensemble = ensemble_of(np.delete(np.arange(len(model)), held), fold)
-            targets, observed = Targets.of_data(model, held), model.observations.observed.take(held)
+            kept = np.delete(np.arange(len(model)), held)
+            ensemble = ensemble_of(kept, fold)
+            targets = Targets.of_data(model, held)
+            observed = model.observations.observed.take(held)
             kind = kind_of_prediction(ensemble.model, targets)
             prediction = kind(ensemble, targets, Statistics(), observed, adds_errors=True)
-            yield from ((held[items], columns) for items, columns in prediction.run(executor))
+            for items, columns in prediction.run(executor):
+                yield held[items], columns
 
     return assemble(len(folds), parts()) | {"fold": folds}
+
+
+def _check_trend_without(model: Model, folds: Ints, fold: int) -> None:
+    basis = np.delete(model.flat_basis, np.flatnonzero(folds == fold), axis=0)
+    n_rows, n_columns = basis.shape
+    if n_rows < n_columns + SPARE_ROWS or np.linalg.matrix_rank(basis, tol=RANK_TOLERANCE) < n_columns:
+        raise InputError(
+            f"crossval: without fold {fold} the trend cannot be estimated, as too few data are left or a "
+            "covariate's level lies wholly in that fold. Use more crossval.folds, or method: loo."
+        )

@@ -23,6 +23,7 @@ class Refit:
 
 
 def refit(model: Model, solver: SolverChoice, schedule: Schedule, seed: int, workers: Workers) -> Refit:
+    """A whole fit: find a start, sample, and draw. The trend and the variance are always integrated out."""
     start, posterior = find_start(model.collapsed(), solver, seed, workers)
     sampled = sample_target(posterior, start.mixture, schedule, seed, workers.parallel_map)
     if not sampled.pool.has_weight:

@@ -1,6 +1,7 @@
 """The paper's iteration: draw, weight, refit the mixture."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -38,11 +39,14 @@ def sample_target(
     `after_each` is told of a new start, with no pool, and then of every iteration. Each iteration depends on the
     history and the seed alone, so a resumed run equals an unbroken one.
     """
-    history = start if isinstance(start, History) else History(Proposal.starting_from(start, schedule.tail_share))
-    if history is not start:
+    if isinstance(start, History):
+        history = start
+    else:
+        history = History(Proposal.starting_from(start, schedule.tail_share))
         after_each(history, None)
+    n_dimensions = history.start.mixture.means.shape[1]
     pool = history.pool(parallel_map) if history.iterations else None
-    while n_samples := schedule.next_size(history.batches, pool, history.start.mixture.means.shape[1]):
+    while n_samples := schedule.next_size(history.batches, pool, n_dimensions):
         rng = stream(seed, Purpose.ITERATION, len(history.iterations))
         iteration, pool = _step(target, history, schedule, n_samples, rng, parallel_map)
         history.iterations.append(iteration)
@@ -60,30 +64,50 @@ def _step(
     parallel_map: ParallelMap,
 ) -> tuple[Iteration, Pool]:
     """The steps of Zhang (2011), section 3: draw from the mixture, weight by target over mixture, fit the next one."""
+    batch = _draw_batch(target, history, n_samples, rng, parallel_map)
+    pool = history.pool(parallel_map, batch)
+    return _refit(history, batch, pool, schedule, rng, parallel_map), pool
+
+
+def _draw_batch(
+    target: Target, history: History, n_samples: int, rng: np.random.Generator, parallel_map: ParallelMap
+) -> Batch:
     proposal = history.proposals[-1]
     n_earlier = sum(len(batch.points) for batch in history.batches)
     points = proposal.sample(n_samples, rng)
     log_target, extras = target(points)
     failed = np.isnan(log_target) | (log_target == np.inf)
     log_proposal = proposal.log_density(points, n_earlier, parallel_map)
-    batch = Batch(points, np.where(failed, -np.inf, log_target), log_proposal, extras, int(failed.sum()))
-    pool = history.pool(parallel_map, batch)
+    return Batch(points, np.where(failed, -np.inf, log_target), log_proposal, extras, int(failed.sum()))
 
+
+def _refit(
+    history: History, batch: Batch, pool: Pool, schedule: Schedule, rng: np.random.Generator, parallel_map: ParallelMap
+) -> Iteration:
+    """The iteration that `batch` makes. Its proposal is the last one again, a few broad normals, or new kernels."""
+    proposal = history.proposals[-1]
     batches = [*history.batches, batch]
-    first = n_earlier if schedule.as_published else 0
-    log_weights = batch.log_target - log_proposal if schedule.as_published else pool.log_weights
-    can_tune = 0 < points.shape[1] < np.isfinite(log_weights).sum() - 1
+    n_dimensions = batch.points.shape[1]
+    if schedule.as_published:  # the paper fits to the newest batch alone, which ends the pool
+        first_index = len(pool.points) - len(batch.points)
+        log_weights = batch.log_target - batch.log_proposal
+    else:
+        first_index = 0
+        log_weights = pool.log_weights
+
+    n_weighted = np.isfinite(log_weights).sum()
+    can_tune = n_dimensions > 0 and n_weighted > n_dimensions + 1
     if not (can_tune and schedule.should_retune(batches, pool)):
-        last = history.iterations[-1] if history.iterations else None
-        return Iteration(batch, proposal, last.localization if last else 1.0, last.bandwidth if last else 1.0), pool
+        if history.iterations:
+            return replace(history.iterations[-1], batch=batch)
+        return Iteration(batch, proposal, localization=1.0, bandwidth=1.0)
+
     if not schedule.uses_kernels(batches):
-        broad = Proposal.starting_from(
-            fit_broadly(pool.points, log_weights, proposal.mixture, rng), schedule.tail_share
-        )
-        return Iteration(batch, broad, 1.0, 1.0), pool
+        mixture = fit_broadly(pool.points, log_weights, proposal.mixture, rng)
+        return Iteration(batch, Proposal.starting_from(mixture, schedule.tail_share), localization=1.0, bandwidth=1.0)
+
     kept, log_weights = thin(log_weights, schedule.max_kernels, rng)
-    tuned = tune(pool.points[first + kept], log_weights, parallel_map, schedule.fewest_neighbours(points.shape[1]))
-    updated = Proposal(tuned.mixture, schedule.tail_share, first + kept[tuned.centres]).widened(
-        schedule.wide_share(batches)
-    )
-    return Iteration(batch, updated, tuned.localization, tuned.bandwidth), pool
+    in_pool = first_index + kept
+    tuned = tune(pool.points[in_pool], log_weights, parallel_map, schedule.fewest_neighbours(n_dimensions))
+    kernels = Proposal(tuned.mixture, schedule.tail_share, parents=in_pool[tuned.centres])
+    return Iteration(batch, kernels.widened(schedule.wide_share(batches)), tuned.localization, tuned.bandwidth)

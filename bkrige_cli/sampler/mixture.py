@@ -8,13 +8,15 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.compute.executor import ParallelMap, spans
-from bkrige_cli.sampler.quadratic import ROWS_PER_BLOCK, distance_coefficients, features, kernel_sums
+from bkrige_cli.sampler.quadratic import ROWS_PER_CHUNK, distance_coefficients, features, kernel_sums
 
-TAIL_DEGREES = 4
+TAIL_DEGREES = 4  # of freedom, of the Student t
 
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
+    """A weighted sum of k normal densities in d dimensions."""
+
     weights: Floats  # (k,)
     means: Floats  # (k, d)
     covariances: Floats  # (k, d, d)
@@ -35,10 +37,12 @@ class Mixture:
         return np.linalg.cholesky(within + (offsets.T * self.weights) @ offsets)
 
     def whiten(self, points: Floats) -> Floats:
+        """In coordinates where the whole mixture has mean zero and the identity for its covariance."""
         return (points - self.mean) @ np.linalg.inv(self.root).T
 
     @cached_property
     def _kernels(self) -> tuple[Floats, Floats]:
+        """Coefficients (features, k) of the squared distances from whitened points, and the log heights (k,)."""
         # Expanded quadratic forms cancel badly unless the coordinates are of order one.
         inverse = np.linalg.inv(self.root)
         coefficients = distance_coefficients(self.whiten(self.means), inverse @ self.covariances @ inverse.T)
@@ -59,10 +63,10 @@ class Mixture:
         rows = features(self.whiten(points))
         skipped = np.full(len(points), -1) if left_out is None else left_out
 
-        def block(span: slice) -> Floats:
+        def of_chunk(span: slice) -> Floats:
             return kernel_sums(rows[span] @ coefficients, log_heights, 0.5, skipped[span])[:, 0]
 
-        return np.concatenate(list(parallel_map(block, spans(len(points), 2 * ROWS_PER_BLOCK))))
+        return np.concatenate(list(parallel_map(of_chunk, spans(len(points), 2 * ROWS_PER_CHUNK))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,10 +75,11 @@ class Proposal:
 
     mixture: Mixture
     tail_share: float
-    parents: Ints  # for each component, the index of the sampled point at its centre, or -1
+    parents: Ints  # (k,): for each component, the index of the sampled point at its centre, or -1
 
     @classmethod
     def starting_from(cls, mixture: Mixture, tail_share: float) -> "Proposal":
+        """From a mixture whose components are not centred on sampled points."""
         return cls(mixture, tail_share, np.full(len(mixture.weights), -1))
 
     def widened(self, share: float) -> "Proposal":
@@ -92,8 +97,10 @@ class Proposal:
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
         points = self.mixture.sample(n, rng)
         in_tail = rng.random(n) < self.tail_share
-        noise = rng.standard_normal(points.shape) / np.sqrt(rng.chisquare(TAIL_DEGREES, (n, 1)) / TAIL_DEGREES)
-        return np.where(in_tail[:, None], self.mixture.mean + noise @ self.mixture.root.T, points)
+        normal = rng.standard_normal(points.shape)
+        student = normal / np.sqrt(rng.chisquare(TAIL_DEGREES, (n, 1)) / TAIL_DEGREES)
+        tail_points = self.mixture.mean + student @ self.mixture.root.T
+        return np.where(in_tail[:, None], tail_points, points)
 
     def log_density(self, points: Floats, first_index: int, parallel_map: ParallelMap = map) -> Floats:
         """Log density at sampled points numbered from first_index.
@@ -106,9 +113,17 @@ class Proposal:
         log_body = self.mixture.log_density(points, left_out, parallel_map)
         if self.tail_share == 0:
             return log_body
+        log_tail = self._log_tail_density(points)
+        return np.logaddexp(math.log1p(-self.tail_share) + log_body, math.log(self.tail_share) + log_tail)
+
+    def _log_tail_density(self, points: Floats) -> Floats:
+        """The multivariate t with nu degrees of freedom, at whitened points z:
+
+        Gamma((nu + d) / 2) / (Gamma(nu / 2) (nu pi)^(d / 2) det root) (1 + z'z / nu)^(-(nu + d) / 2)
+        """
         d = points.shape[1]
         power = (TAIL_DEGREES + d) / 2
         log_height = math.lgamma(power) - math.lgamma(TAIL_DEGREES / 2) - d / 2 * math.log(TAIL_DEGREES * math.pi)
         log_height -= np.log(np.diag(self.mixture.root)).sum()
-        log_tail = log_height - power * np.log1p((self.mixture.whiten(points) ** 2).sum(axis=1) / TAIL_DEGREES)
-        return np.logaddexp(math.log1p(-self.tail_share) + log_body, math.log(self.tail_share) + log_tail)
+        squares = (self.mixture.whiten(points) ** 2).sum(axis=1)
+        return log_height - power * np.log1p(squares / TAIL_DEGREES)

@@ -9,8 +9,9 @@ from bkrige_cli.compute.elementary import bits_of, exp_negative, from_bits
 from bkrige_cli.compute.jit import kernel
 from bkrige_cli.compute.lanes import N_LANES, load, plus_product, splat, times, total_of
 
-ROWS_PER_BLOCK = 128  # fixed, so that rounding does not depend on the number of workers
-_pairs = cache(np.triu_indices)
+ROWS_PER_CHUNK = 128  # fixed, so that rounding does not depend on the number of workers
+_SKIPPED = 1e300  # a depth at which a term counts for nothing
+_pairs = cache(np.triu_indices)  # the indices (i, j) with i <= j
 
 
 def features(points: Floats) -> Floats:
@@ -26,7 +27,8 @@ def distance_coefficients(means: Floats, covariances: Floats) -> Floats:
     pulled = np.einsum("nij,nj->ni", precisions, means)
     first, second = _pairs(means.shape[1])
     squares = precisions[:, first, second] * np.where(first == second, 1, 2)
-    return np.column_stack([np.einsum("ni,ni->n", pulled, means), -2 * pulled, squares])
+    constants = np.einsum("ni,ni->n", pulled, means)
+    return np.column_stack([constants, -2 * pulled, squares])
 
 
 def covariances_from_sums(sums: Floats, n_dimensions: int) -> Floats:
@@ -41,16 +43,24 @@ def covariances_from_sums(sums: Floats, n_dimensions: int) -> Floats:
 
 @kernel
 def _moments(shares: Floats, distances: Floats) -> tuple[float, float, float]:
-    """Summed in lanes, so that the order is fixed."""
+    """The shares' total, and the mean and mean square of the distances under them.
+
+    Summed in lanes, so that the order is fixed.
+    """
     totals = firsts = seconds = splat(0.0)
     for slot in range(len(shares) // N_LANES):
         share, distance = load(shares, slot), load(distances, slot)
-        totals, firsts = plus_product(totals, share, splat(1.0)), plus_product(firsts, share, distance)
+        totals = plus_product(totals, share, splat(1.0))
+        firsts = plus_product(firsts, share, distance)
         seconds = plus_product(seconds, times(share, distance), distance)
-    total, first, second = total_of(totals), total_of(firsts), total_of(seconds)
+    total = total_of(totals)
+    first = total_of(firsts)
+    second = total_of(seconds)
     for j in range(len(shares) // N_LANES * N_LANES, len(shares)):
         moment = shares[j] * distances[j]
-        total, first, second = total + shares[j], first + moment, second + moment * distances[j]
+        total += shares[j]
+        first += moment
+        second += moment * distances[j]
     return total, first / total, second / total
 
 
@@ -58,7 +68,9 @@ def _moments(shares: Floats, distances: Floats) -> tuple[float, float, float]:
 def kernel_sums(distances: Floats, log_heights: Floats, rate: float, left_out: np.ndarray) -> Floats:
     """For each row i: log sum_j exp(log_heights_j - rate distances_ij), then the mean and variance of
     distances_ij under those terms. Column left_out[i] is skipped, unless it is negative. Shape (n, 3)."""
-    result, terms = np.empty((len(distances), 3)), np.empty(distances.shape[1])
+    result = np.empty((len(distances), 3))
+    terms = np.empty(distances.shape[1])
+    # Each exponent is first held as its depth below a ceiling, so that all are positive.
     ceiling = -np.inf
     for height in log_heights:
         ceiling = max(ceiling, height + 1.0)
@@ -67,14 +79,16 @@ def kernel_sums(distances: Floats, log_heights: Floats, rate: float, left_out: n
         for j in range(len(terms)):
             terms[j] = abs(ceiling - log_heights[j] + rate * row[j])
         if left_out[i] >= 0:
-            terms[left_out[i]] = 1e300
+            terms[left_out[i]] = _SKIPPED
         # Positive floats order as their bits do, and an integer minimum vectorises.
-        least_bits = bits_of(1e300)
+        least_bits = bits_of(_SKIPPED)
         for j in range(len(terms)):
             least_bits = min(least_bits, bits_of(terms[j]))
         least = from_bits(least_bits)
         for j in range(len(terms)):
             terms[j] = exp_negative(least - terms[j])
         total, mean, square = _moments(terms, row)
-        result[i, 0], result[i, 1], result[i, 2] = ceiling - least + np.log(total), mean, square - mean * mean
+        result[i, 0] = ceiling - least + np.log(total)
+        result[i, 1] = mean
+        result[i, 2] = square - mean * mean
     return result

@@ -17,7 +17,8 @@ WIDE_SHARE = 0.3  # of the next proposal, after a poor iteration
 SETTLED_EFFICIENCY = 0.2  # below this, a proposal that has stopped improving is tuned all the same
 LEAST_GAIN = 1.15  # in efficiency; less is within the noise of its estimate
 LEAST_EFFICIENCY = 0.02  # that sizes are planned for, so that one bad iteration does not ask for millions
-MOST_FOR_KERNELS = {False: 6, True: 9}  # dimensions, by whether the start fitted poorly
+MOST_FOR_KERNELS = 6  # dimensions
+MOST_FOR_KERNELS_IF_ROUGH = 9  # where the start fitted poorly
 ENOUGH_FOR_KERNELS = 300  # effective points
 HARMLESS_WEIGHT = 5  # effective draws that the heaviest point may be worth, whatever the tail's shape
 PATIENCE = 8  # iterations
@@ -25,15 +26,23 @@ POINTS_PER_DIMENSION = 30  # in a neighbourhood
 TOPPING_UP = 100  # the fewest points to add to a good proposal's
 GROWTH = 1.4  # of each iteration over the last, while they still teach
 MARGIN = 1.05  # beyond what the target seems to need, so that a near miss does not cost one more iteration
-LONGEST, LONGEST_WHILE_TUNING = 20_000, 6000  # points: a kill loses one iteration
+LONGEST = 20_000  # points: a kill loses one iteration
+LONGEST_WHILE_TUNING = 6000
 LENGTHENING = 1500  # points for each iteration so far, by which a hard target may pass those
+SHORT_ITERATIONS = 4  # that do not count towards the lengthening while tuning
+# The smallest sample from which to estimate a covariance and an efficiency is a base, and more for each dimension.
+SMALLEST_BASE = 100
+SMALLEST_PER_DIMENSION = 40
+FIRST_EXTRA = 200  # points that the first iteration may have beyond twice the smallest sample
+TAIL_RENEWAL = 1 / 8  # of the pool: enough new points to change its largest weights
+HALF_STANDARD_ERROR = 0.25  # of a probability of 1/2, from one draw
 
 
 @dataclass(frozen=True)
 class Schedule:
-    target_ess: int
+    target_ess: int  # the pool's effective size at which to stop
     max_iterations: int
-    sample_sizes: tuple[int, ...] | None = None
+    sample_sizes: tuple[int, ...] | None = None  # by iteration; if given, they replace the two limits above
     as_published: bool = False  # a diffuse start, and kernels fitted to each iteration's own sample
 
     @property
@@ -41,6 +50,7 @@ class Schedule:
         return 0.0 if self.as_published and self.sample_sizes else TAIL_SHARE
 
     def reached(self, batches: list[Batch], pool: Pool) -> bool:
+        """Whether the run has done what was asked of it."""
         if self.sample_sizes:
             return len(batches) >= len(self.sample_sizes) and pool.has_weight
         return pool.ess >= self.target_ess and self.trusts_tail(batches, pool)
@@ -51,7 +61,7 @@ class Schedule:
             return True
         # A rough target keeps its k however long the mixture adapts. Then it is enough that no point moves a
         # probability by half the standard error that was asked for.
-        return len(batches) >= PATIENCE and pool.weights.max() < 0.25 / self.target_ess**0.5
+        return len(batches) >= PATIENCE and pool.weights.max() < HALF_STANDARD_ERROR / self.target_ess**0.5
 
     @property
     def max_kernels(self) -> int:
@@ -61,7 +71,8 @@ class Schedule:
     def uses_kernels(self, batches: list[Batch]) -> bool:
         """Broad normals give more effective draws in many dimensions, but kernels follow a rough target's peaks."""
         is_rough = batches[0].efficiency < POOR_EFFICIENCY
-        return self.as_published or batches[0].points.shape[1] <= MOST_FOR_KERNELS[is_rough]
+        most_dimensions = MOST_FOR_KERNELS_IF_ROUGH if is_rough else MOST_FOR_KERNELS
+        return self.as_published or batches[0].points.shape[1] <= most_dimensions
 
     def fewest_neighbours(self, n_dimensions: int) -> int:
         """Local covariances from fewer points are noisy, which the leave-one-out criterion does not see."""
@@ -69,7 +80,9 @@ class Schedule:
 
     def wide_share(self, batches: list[Batch]) -> float:
         """Weights that stay uneven come from narrow peaks in the target's outskirts, which need more visits."""
-        return WIDE_SHARE * (not self.as_published and len(batches) > 1 and batches[-1].efficiency < POOR_EFFICIENCY)
+        if self.as_published or len(batches) <= 1:
+            return 0.0
+        return WIDE_SHARE if batches[-1].efficiency < POOR_EFFICIENCY else 0.0
 
     def should_retune(self, batches: list[Batch], pool: Pool) -> bool:
         if self.sample_sizes or not self.trusts_tail(batches, pool):
@@ -82,23 +95,37 @@ class Schedule:
         """The next iteration's sample size, or 0 to stop."""
         if self.sample_sizes:
             return self.sample_sizes[len(batches)] if len(batches) < len(self.sample_sizes) else 0
-        smallest = 100 + 40 * n_dimensions  # enough to estimate a covariance, and an efficiency
-        first = max(smallest, min(self.target_ess // 2, 200 + 2 * smallest))
-        first = PUBLISHED_SIZE if self.as_published else first
+        first = self._first_size(n_dimensions)
         if pool is None:
+            # With nothing to sample, every point is an effective one, and one iteration is enough.
             return first if n_dimensions else self.target_ess + 1
         if self.reached(batches, pool) or len(batches) >= self.max_iterations:
             return 0
         efficiency = max(batches[-1].efficiency, pool.ess / len(pool.points), LEAST_EFFICIENCY)
         needed = MARGIN * (self.target_ess - pool.ess) / efficiency
-        if not self.trusts_tail(batches, pool):  # enough new points to change the pool's largest weights
-            needed = max(needed, first, len(pool.points) / 8)
-        largest = max(LONGEST, self.target_ess / 2, LENGTHENING * len(batches))
-        if len(batches) == 1 or not _has_settled(batches):  # keep iterations short while they still teach
-            largest = min(
-                largest, first * GROWTH ** len(batches), max(LONGEST_WHILE_TUNING, LENGTHENING * (len(batches) - 4))
-            )
-        return int(np.clip(needed, smallest if efficiency < USABLE_START else TOPPING_UP, largest))
+        if not self.trusts_tail(batches, pool):
+            needed = max(needed, first, TAIL_RENEWAL * len(pool.points))
+        smallest = _smallest_size(n_dimensions) if efficiency < USABLE_START else TOPPING_UP
+        return int(np.clip(needed, smallest, self._largest_size(batches, first)))
+
+    def _first_size(self, n_dimensions: int) -> int:
+        if self.as_published:
+            return PUBLISHED_SIZE
+        smallest = _smallest_size(n_dimensions)
+        return max(smallest, min(self.target_ess // 2, FIRST_EXTRA + 2 * smallest))
+
+    def _largest_size(self, batches: list[Batch], first_size: int) -> float:
+        n_done = len(batches)
+        largest = max(LONGEST, self.target_ess / 2, LENGTHENING * n_done)
+        if n_done > 1 and _has_settled(batches):
+            return largest
+        # Iterations are kept short while they still teach.
+        while_tuning = max(LONGEST_WHILE_TUNING, LENGTHENING * (n_done - SHORT_ITERATIONS))
+        return min(largest, first_size * GROWTH**n_done, while_tuning)
+
+
+def _smallest_size(n_dimensions: int) -> int:
+    return SMALLEST_BASE + SMALLEST_PER_DIMENSION * n_dimensions
 
 
 def _has_settled(batches: list[Batch]) -> bool:
@@ -106,5 +133,7 @@ def _has_settled(batches: list[Batch]) -> bool:
     efficiencies = [batch.efficiency for batch in batches]
     if efficiencies[-1] >= GOOD_EFFICIENCY:
         return True
-    recent, earlier = efficiencies[-2:], efficiencies[:-2]
-    return len(earlier) >= 2 and efficiencies[-1] > SETTLED_EFFICIENCY and max(recent) < LEAST_GAIN * max(earlier)
+    recent = efficiencies[-2:]
+    earlier = efficiencies[:-2]
+    has_stopped_improving = len(earlier) >= 2 and max(recent) < LEAST_GAIN * max(earlier)
+    return has_stopped_improving and efficiencies[-1] > SETTLED_EFFICIENCY

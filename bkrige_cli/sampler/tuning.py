@@ -11,7 +11,7 @@ from bkrige_cli.compute.executor import ParallelMap, spans
 from bkrige_cli.compute.jit import kernel
 from bkrige_cli.sampler.mixture import Mixture
 from bkrige_cli.sampler.quadratic import (
-    ROWS_PER_BLOCK,
+    ROWS_PER_CHUNK,
     covariances_from_sums,
     distance_coefficients,
     features,
@@ -19,18 +19,30 @@ from bkrige_cli.sampler.quadratic import (
 )
 from bkrige_cli.sampler.weights import flatten, log_sum, normalise
 
-LOCALIZATIONS = (1, 1 / 2, 1 / 4, 1 / 8, 1 / 16)
+LOCALIZATIONS = (1, 1 / 2, 1 / 4, 1 / 8, 1 / 16)  # the values of r to try
 LOG_NEGLIGIBLE = -16.0  # relative to the second largest weight, which the largest one's criterion rests on
 RIDGE = 1e-7  # share of the enclosing neighbourhood's covariance that keeps a local one invertible
+ROUNDING_RIDGE = 1e-12  # share of the squares that a covariance is computed from
+KERNEL_RIDGE = 1e-10  # share of its diagonal: rounding must not leave a thin kernel indefinite
+LEAST_KERNEL_WEIGHT = 1e-9
+LEAST_FLATTENED_WEIGHT = 1e-200  # so that every neighbourhood has some weight
+
+# Newton's method, on log h.
 LOG_BANDWIDTH_RANGE = (-9.0, 5.0)
+FIRST_LOG_BANDWIDTH = -1.0
+MOST_STEPS = 30
+LONGEST_STEP = 1.5
+LAST_STEP = 0.03  # convergence is quadratic, so a shorter one needs no check
+NARROWEST_BRACKET = 0.01
+LEAST_CURVATURE = 1e-3
 
 
 @dataclass(frozen=True)
 class Tuned:
     mixture: Mixture
-    centres: Ints  # which points became components
-    localization: float
-    bandwidth: float
+    centres: Ints  # (k,): which points became components
+    localization: float  # r
+    bandwidth: float  # h
 
 
 def tune(points: Floats, log_weights: Floats, parallel_map: ParallelMap = map, fewest_neighbours: int = 0) -> Tuned:
@@ -41,31 +53,43 @@ def tune(points: Floats, log_weights: Floats, parallel_map: ParallelMap = map, f
     """
     n_dimensions = points.shape[1]
     log_weights = log_weights - log_sum(log_weights)
-    centres = np.flatnonzero(log_weights > np.partition(log_weights, -2)[-2] + LOG_NEGLIGIBLE)
+    second_largest = np.partition(log_weights, -2)[-2]
+    centres = np.flatnonzero(log_weights > second_largest + LOG_NEGLIGIBLE)
     flattened = normalise(flatten(log_weights))
-    offsets = points - flattened @ points
-    spread = (offsets.T * flattened) @ offsets + 1e-12 * np.diag(points.var(axis=0))
-    root = np.linalg.cholesky(spread)
-    white = offsets @ np.linalg.inv(root).T
+    white, root = _whitened(points, flattened)
 
-    best, best_score, log_bandwidth = (1.0, 1.0, np.eye(n_dimensions)[None]), -np.inf, -1.0
+    best = (1.0, 1.0, np.eye(n_dimensions)[None])
+    best_score = -np.inf
+    log_bandwidth = FIRST_LOG_BANDWIDTH  # each search begins where the last one ended
     for localization, shapes in _nested_covariances(white, flattened, centres, fewest_neighbours, parallel_map):
         score, log_bandwidth = _best_bandwidth(
             white[centres], log_weights[centres], shapes, log_bandwidth, parallel_map
         )
         if score > best_score:
-            best, best_score = (localization, math.exp(log_bandwidth), shapes), score
+            best = (localization, math.exp(log_bandwidth), shapes)
+            best_score = score
     localization, bandwidth, shapes = best
+
     weights = normalise(log_weights[centres])
-    used = weights > 1e-9
-    covariances = bandwidth * root @ np.broadcast_to(shapes, (len(centres), *root.shape))[used] @ root.T
-    covariances *= 1 + 1e-10 * np.eye(n_dimensions)  # rounding must not leave a thin kernel indefinite
+    used = weights > LEAST_KERNEL_WEIGHT
+    used_shapes = np.broadcast_to(shapes, (len(centres), *root.shape))[used]
+    covariances = bandwidth * root @ used_shapes @ root.T
+    covariances *= 1 + KERNEL_RIDGE * np.eye(n_dimensions)
     mixture = Mixture(weights[used] / weights[used].sum(), points[centres[used]], covariances)
     return Tuned(mixture, centres[used], localization, bandwidth)
 
 
+def _whitened(points: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """The points in coordinates where their weighted covariance is the identity, and its Cholesky factor."""
+    offsets = points - weights @ points
+    spread = (offsets.T * weights) @ offsets + ROUNDING_RIDGE * np.diag(points.var(axis=0))
+    root = np.linalg.cholesky(spread)
+    return offsets @ np.linalg.inv(root).T, root
+
+
 @kernel
 def _gather(distances: Floats, members: Ints) -> Floats:
+    """Each row's distances to its own members."""
     result = np.empty(members.shape)
     for i in range(len(members)):
         for k in range(members.shape[1]):
@@ -76,6 +100,7 @@ def _gather(distances: Floats, members: Ints) -> Floats:
 @kernel
 def _keep_nearest(distances: Floats, cutoffs: Floats, members: Ints, n_kept: int, mask: Floats) -> Ints:
     """Each row's n_kept members within its cutoff, also marked with ones in `mask`."""
+    # There is no branch: every member is written, and only a near one moves the count on. Hence the spare column.
     kept = np.empty((len(members), n_kept + 1), np.int32)
     for i in range(len(members)):
         count = 0
@@ -90,33 +115,41 @@ def _keep_nearest(distances: Floats, cutoffs: Floats, members: Ints, n_kept: int
 def _nested_covariances(
     points: Floats, flattened: Floats, centres: Ints, fewest_neighbours: int, parallel_map: ParallelMap
 ) -> Iterator[tuple[float, Floats]]:
-    """Yield r and each centre's Sigma(r). Points are whitened, so Sigma(1) is the identity."""
+    """Yield r and each centre's Sigma(r). Points are whitened, so Sigma(1) is the identity.
+
+    Each neighbourhood is the nearer part of the one before it, by the Mahalanobis distance of that one's Sigma.
+    """
     n, n_dimensions = points.shape
     point_features = features(points)
     columns = np.ascontiguousarray(point_features.T)
-    weighted = point_features * np.maximum(flattened, 1e-200)[:, None]
+    weighted = point_features * np.maximum(flattened, LEAST_FLATTENED_WEIGHT)[:, None]
     shapes = np.tile(np.eye(n_dimensions), (len(centres), 1, 1))
-    blocks = spans(len(centres), ROWS_PER_BLOCK)
-    members = [np.tile(np.arange(n, dtype=np.int32), (block.stop - block.start, 1)) for block in blocks]
+    chunks = spans(len(centres), ROWS_PER_CHUNK)
+    members = [np.tile(np.arange(n, dtype=np.int32), (chunk.stop - chunk.start, 1)) for chunk in chunks]
 
     def shrink(task: tuple[slice, Ints, int]) -> tuple[Ints, Floats]:
-        block, inside, n_kept = task
-        scratch = distance_coefficients(points[centres[block]], shapes[block]) @ columns
-        distances = _gather(scratch, inside)
+        """For a chunk of centres: the nearest of their members, and the covariances of those."""
+        chunk, inside, n_kept = task
+        own_points = points[centres[chunk]]
+        all_distances = distance_coefficients(own_points, shapes[chunk]) @ columns
+        distances = _gather(all_distances, inside)
         cutoffs = np.partition(distances, n_kept - 1, axis=1)[:, n_kept - 1].copy()
-        scratch.fill(0)
-        kept = _keep_nearest(distances, cutoffs, inside, n_kept, scratch)[:, :n_kept].copy()
-        local = covariances_from_sums(scratch @ weighted, n_dimensions)
-        rounding = 1e-12 * (1 + (points[centres[block]] ** 2).sum(axis=1))[:, None, None] * np.eye(n_dimensions)
-        return kept, local + RIDGE * shapes[block] + rounding
+        mask = all_distances  # its memory is used again
+        mask.fill(0)
+        kept = _keep_nearest(distances, cutoffs, inside, n_kept, mask)[:, :n_kept].copy()
+        local = covariances_from_sums(mask @ weighted, n_dimensions)
+        rounding = ROUNDING_RIDGE * (1 + (own_points**2).sum(axis=1))
+        return kept, local + RIDGE * shapes[chunk] + rounding[:, None, None] * np.eye(n_dimensions)
 
     yield 1.0, shapes
     for localization in LOCALIZATIONS[1:]:
         n_kept = math.ceil(localization * n)
         if n_kept < max(n_dimensions + 2, fewest_neighbours):
             return
-        results = list(parallel_map(shrink, [(block, inside, n_kept) for block, inside in zip(blocks, members)]))
-        members, shapes = [kept for kept, _ in results], np.concatenate([local for _, local in results])
+        tasks = [(chunk, inside, n_kept) for chunk, inside in zip(chunks, members)]
+        results = list(parallel_map(shrink, tasks))
+        members = [kept for kept, _ in results]
+        shapes = np.concatenate([local for _, local in results])
         if np.linalg.eigvalsh(shapes).min() <= 0:
             return
         yield localization, shapes
@@ -133,27 +166,39 @@ def _best_bandwidth(
     """
     n, n_dimensions = points.shape
     weights = normalise(log_weights)
-    rows, columns = features(points), np.ascontiguousarray(distance_coefficients(points, shapes).T)
+    rows = features(points)
+    columns = np.ascontiguousarray(distance_coefficients(points, shapes).T)
     log_heights = log_weights - np.linalg.slogdet(shapes)[1] / 2
-    blocks = spans(n, ROWS_PER_BLOCK)
-    distances = list(parallel_map(lambda block: rows[block] @ columns, blocks))
+    chunks = spans(n, ROWS_PER_CHUNK)
+    distances = list(parallel_map(lambda chunk: rows[chunk] @ columns, chunks))
     indices = np.arange(n)
 
     def sums(task: tuple[slice, Floats, float]) -> Floats:
-        return kernel_sums(task[1], log_heights, task[2], indices[task[0]])
+        chunk, own_distances, rate = task
+        return kernel_sums(own_distances, log_heights, rate, indices[chunk])
 
-    score, (low, high) = -np.inf, LOG_BANDWIDTH_RANGE
-    for _ in range(30):
-        rate = 0.5 * math.exp(-log_bandwidth)
-        tasks = [(block, part, rate) for block, part in zip(blocks, distances)]
+    def criterion(log_h: float) -> tuple[float, float, float]:
+        """J, its slope in log h, and minus its second derivative."""
+        rate = 0.5 * math.exp(-log_h)
+        tasks = [(chunk, own_distances, rate) for chunk, own_distances in zip(chunks, distances)]
         log_density, mean, variance = weights @ np.concatenate(list(parallel_map(sums, tasks)))
-        slope, curvature = rate * mean - n_dimensions / 2, rate * mean - rate**2 * variance
-        score = log_density - n_dimensions / 2 * log_bandwidth
-        low, high = (log_bandwidth, high) if slope > 0 else (low, log_bandwidth)
-        step = float(np.clip(slope / max(curvature, 1e-3), -1.5, 1.5))
-        if abs(step) < 0.03:  # convergence is quadratic, so the last step needs no check
-            return score + slope * step / 2, log_bandwidth + step
-        if high - low < 0.01:
+        score = log_density - n_dimensions / 2 * log_h
+        slope = rate * mean - n_dimensions / 2
+        curvature = rate * mean - rate**2 * variance
+        return score, slope, curvature
+
+    low, high = LOG_BANDWIDTH_RANGE
+    for _ in range(MOST_STEPS):
+        score, slope, curvature = criterion(log_bandwidth)
+        if slope > 0:
+            low = log_bandwidth
+        else:
+            high = log_bandwidth
+        step = float(np.clip(slope / max(curvature, LEAST_CURVATURE), -LONGEST_STEP, LONGEST_STEP))
+        stepped = log_bandwidth + step
+        if abs(step) < LAST_STEP:
+            return score + slope * step / 2, stepped
+        if high - low < NARROWEST_BRACKET:
             break
-        log_bandwidth = log_bandwidth + step if low < log_bandwidth + step < high else (low + high) / 2
+        log_bandwidth = stepped if low < stepped < high else (low + high) / 2
     return score, log_bandwidth
