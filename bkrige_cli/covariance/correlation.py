@@ -10,19 +10,23 @@ from bkrige_cli.covariance.families import correlate_in_place
 from bkrige_cli.geometry.support import Support
 
 _BUFFER = 2048  # distances per call of the Matérn: long enough to vectorise, short enough for the fastest cache
-_TILE = 512
+_TILE = 512  # targets whose distances from one node are found together
+_NODES_AT_ONCE = 4 * _TILE  # of a second support of sums; bounds the memory
 
 
 @kernel
 def scale_sites(sites: Floats, metric: Floats) -> Floats:
-    """A lag between the results has the length l = sqrt(lag' B lag) of Zhang (2011), equation 4, with B = metric'
-    metric."""
+    """metric @ sites', from sites (n, D) to (D, n).
+
+    A lag between the results has the length l = sqrt(lag' B lag), with B = metric' metric: Zhang (2011), equation 4.
+    """
     scaled = np.empty((len(metric), len(sites)))
     for k in range(len(metric)):
         for i in range(len(sites)):
             scaled[k, i] = metric[k, 0] * sites[i, 0] + metric[k, 1] * sites[i, 1] + metric[k, 2] * sites[i, 2]
-        for i in range(len(sites) if sites.shape[1] > 3 else 0):
-            scaled[k, i] += metric[k, 3] * sites[i, 3]
+        if sites.shape[1] > 3:
+            for i in range(len(sites)):
+                scaled[k, i] += metric[k, 3] * sites[i, 3]
     return scaled
 
 
@@ -35,18 +39,23 @@ def _squared_distances(scaled: Floats, first: int, others: Floats, other: int, o
         dx, dy, dz = xs[j] - x, ys[j] - y, zs[j] - z
         out[j] = fused(dz, dz, fused(dy, dy, dx * dx))
     if len(scaled) > 3:
-        ts, t = scaled[3, first:], others[3, other]
+        ts = scaled[3, first:]
+        t = others[3, other]
         for j in range(len(out)):
             out[j] = fused(ts[j] - t, ts[j] - t, out[j])
 
 
 @kernel
 def fill_lower(scaled: Floats, table: Floats, sill: Floats, variables: Ints, adds: bool, out: Floats) -> None:
-    """Write sill * rho between all pairs into the lower triangle of `out`, or add it. With a (1, 1) sill, `variables`
-    is not read."""
+    """Write sill * rho between all pairs into the lower triangle of `out`, or add it.
+
+    Rows of distances are packed into a buffer until it is full, correlated in one call, and then copied out.
+    With a (1, 1) sill, `variables` is not read.
+    """
     n = scaled.shape[1]
     buffer = np.empty(_BUFFER + n)
-    first_row = used = 0
+    first_row = 0
+    used = 0
     for i in range(n):
         _squared_distances(scaled, 0, scaled, i, buffer[used : used + i + 1])
         used += i + 1
@@ -54,10 +63,12 @@ def fill_lower(scaled: Floats, table: Floats, sill: Floats, variables: Ints, add
             correlate_in_place(buffer[:used], table)
             used = 0
             for row in range(first_row, i + 1):
-                source, target = buffer[used:], out[row]
+                source = buffer[used:]
+                target = out[row]
                 factor = sill[0, 0]
                 if len(sill) > 1:
-                    factors, factor = sill[variables[row]], 1.0
+                    factors = sill[variables[row]]
+                    factor = 1.0
                     for j in range(row + 1):
                         source[j] *= factors[np.uint64(variables[j])]
                 if adds:
@@ -67,7 +78,8 @@ def fill_lower(scaled: Floats, table: Floats, sill: Floats, variables: Ints, add
                     for j in range(row + 1):
                         target[j] = factor * source[j]
                 used += row + 1
-            first_row, used = i + 1, 0
+            first_row = i + 1
+            used = 0
 
 
 @kernel
@@ -77,20 +89,24 @@ def weighted_sums(nodes: Floats, owners: Ints, weights: Floats, targets: Floats,
     buffer = np.empty(_BUFFER)
     for first in range(0, targets.shape[1], _TILE):
         width = min(_TILE, targets.shape[1] - first)
-        for group in range(0, len(owners), _BUFFER // width):
-            n_rows = min(_BUFFER // width, len(owners) - group)
+        most_rows = _BUFFER // width
+        for first_node in range(0, len(owners), most_rows):
+            n_rows = min(most_rows, len(owners) - first_node)
             for row in range(n_rows):
-                j, part = group + row, buffer[row * width : (row + 1) * width]
-                _squared_distances(targets, first, nodes, j, part)
+                distances = buffer[row * width : (row + 1) * width]
+                _squared_distances(targets, first, nodes, first_node + row, distances)
             correlate_in_place(buffer[: n_rows * width], table)
             for row in range(n_rows):
-                source, target, weight = buffer[row * width :], out[owners[group + row], first:], weights[group + row]
+                source = buffer[row * width :]
+                target = out[owners[first_node + row], first:]
+                weight = weights[first_node + row]
                 for t in range(width):
                     target[t] = fused(weight, source[t], target[t])
     return out
 
 
 def correlation_at_lags(lags: Floats, structure: Structure) -> Floats:
+    """rho(|metric @ lag|), for lags (n, D)."""
     values = np.square(scale_sites(lags, structure.metric)).sum(axis=0)
     correlate_in_place(values, structure.table)
     return values
@@ -103,8 +119,8 @@ def correlation_between(first: Support, second: Support, structure: Structure) -
         targets = scale_sites(second.sites, structure.metric)
         return weighted_sums(nodes, first.owners, first.weights, targets, structure.table)
     result = np.zeros((len(first), len(second)))
-    for start in range(0, len(second.sites), 4 * _TILE):
-        part = slice(start, start + 4 * _TILE)
+    for start in range(0, len(second.sites), _NODES_AT_ONCE):
+        part = slice(start, start + _NODES_AT_ONCE)
         targets = scale_sites(second.sites[part], structure.metric)
         sums = weighted_sums(nodes, first.owners, first.weights, targets, structure.table) * second.weights[part]
         items, edges = np.unique(second.owners[part], return_index=True)

@@ -17,9 +17,13 @@ import numpy as np
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.covariance.families import MATERN, Family, correlation_table
 
+_OVERFLOWED = 1e100  # an entry of a metric or sill this large is too near overflow to compute with
+
 
 @dataclass(frozen=True, eq=False)
 class Structure:
+    """One term of the sum: sill * rho(|metric @ lag|)."""
+
     family: Family
     metric: Floats  # (D, D): each row is an axis divided by its scale; rows of zeros come last
     smoothness: float  # infinite for a Gaussian, and 0.5 for a spherical, which is as rough as an exponential
@@ -27,11 +31,15 @@ class Structure:
 
     @cached_property
     def table(self) -> Floats:
-        return correlation_table(float(self.family.shapes(np.array(self.smoothness))))
+        """The family at this smoothness, as `correlate_in_place` takes it."""
+        shape = self.family.shapes(np.array(self.smoothness))
+        return correlation_table(float(shape))
 
 
 @dataclass(frozen=True, eq=False)
 class Covariance:
+    """The covariance under one set of parameters."""
+
     structures: tuple[Structure, ...]
     nugget: Floats  # (V, V)
     inverse_variance: float  # in standard units; zero while the variance is integrated out
@@ -44,13 +52,14 @@ class Covariance:
         """
         terms = []
         for structure in self.structures:
-            terms.append(correlation := correlate(structure))
-            correlation *= structure.sill[first, second]
+            term = correlate(structure)
+            term *= structure.sill[first, second]
+            terms.append(term)
         return sum(terms[1:], terms[0])
 
     @property
     def signal_variances(self) -> Floats:
-        """(V,)"""
+        """(V,): each variable's variance without the nugget."""
         return sum((np.diag(structure.sill) for structure in self.structures), np.zeros(len(self.nugget)))
 
     def errors(self, rows: Ints) -> Floats:
@@ -66,7 +75,7 @@ class Covariance:
 class Covariances:
     """k covariances of one form, as flat arrays for compiled code."""
 
-    families: tuple[Family, ...]
+    families: tuple[Family, ...]  # (S,)
     metrics: Floats  # (k, S, D, D)
     smoothness: Floats  # (k, S)
     sills: Floats  # (k, S, V, V)
@@ -79,11 +88,21 @@ class Covariances:
     def of_one_matern(
         cls, metric: Floats, smoothness: float, nugget: float, errors: Floats | float = 0.0
     ) -> "Covariances":
-        """`errors` (n,) are relative to the total variance."""
-        ones = np.ones((1, 1, 1))
-        sills, nuggets = partition(ones[0], nugget * ones[0], ones, np.ones((1, 2, 1, 1)))
+        """The paper's model, with k = S = V = 1. `errors` (n,) are relative to the total variance."""
+        sills, nuggets = partition(
+            variances=np.ones((1, 1)),
+            nuggets=nugget * np.ones((1, 1)),
+            shares=np.ones((1, 1, 1)),
+            correlations=np.ones((1, 2, 1, 1)),
+        )
         return cls(
-            (MATERN,), metric[None, None], smoothness * ones[0], sills, nuggets, ones[0, 0], np.atleast_2d(errors)
+            families=(MATERN,),
+            metrics=metric[None, None],
+            smoothness=smoothness * np.ones((1, 1)),
+            sills=sills,
+            nuggets=nuggets,
+            inverse_variance=np.ones(1),
+            error_variances=np.atleast_2d(errors),
         )
 
     def __len__(self) -> int:
@@ -96,10 +115,17 @@ class Covariances:
         return Covariance(structures, self.nuggets[k], float(self.inverse_variance[k]), error_variance)
 
     def take(self, rows: slice | Ints) -> "Covariances":
-        arrays = (self.metrics, self.smoothness, self.sills, self.nuggets, self.inverse_variance)
-        metrics, smoothness, sills, nuggets, inverse_variance = (np.array(values[rows]) for values in arrays)
-        errors = self.error_variances if len(self.error_variances) == 1 else self.error_variances[rows]
-        return Covariances(self.families, metrics, smoothness, sills, nuggets, inverse_variance, errors)
+        """Some of the k covariances."""
+        shares_errors = len(self.error_variances) == 1
+        return Covariances(
+            families=self.families,
+            metrics=np.array(self.metrics[rows]),
+            smoothness=np.array(self.smoothness[rows]),
+            sills=np.array(self.sills[rows]),
+            nuggets=np.array(self.nuggets[rows]),
+            inverse_variance=np.array(self.inverse_variance[rows]),
+            error_variances=self.error_variances if shares_errors else self.error_variances[rows],
+        )
 
     def with_errors(self, error_variances: Floats) -> "Covariances":
         return replace(self, error_variances=error_variances)
@@ -113,19 +139,21 @@ class Covariances:
     def is_usable(self) -> Floats:
         """(k,): false where a parameter has overflowed, or left no signal."""
         signals = np.einsum("ksvv->kv", self.sills)
-        is_finite = (np.abs(self.metrics).max(axis=(1, 2, 3)) < 1e100) & (signals < 1e100).all(axis=1)
+        largest_in_metrics = np.abs(self.metrics).max(axis=(1, 2, 3))
+        is_finite = (largest_in_metrics < _OVERFLOWED) & (signals < _OVERFLOWED).all(axis=1)
         return is_finite & (signals > 0).all(axis=1) & (self.smoothness > 0).all(axis=1)
 
 
 def partition(variances: Floats, nuggets: Floats, shares: Floats, correlations: Floats) -> tuple[Floats, Floats]:
-    """Divide each variable's variance among the structures and the nugget: the sills (k, S, V, V) and nuggets (k, V,
-    V).
+    """Divide each variable's variance among the structures and the nugget.
 
     Structure s gets variance * (1 - nugget) * share_s, and the nugget variance * nugget, as in equations 1 and 2 of
     Zhang (2011). Two variables covary by the product of those parts' roots and the part's own correlation, which is
     the linear model of coregionalisation. `variances` and `nuggets` are (k, V), `shares` (k, S, V), and
-    `correlations` (k, S + 1, V, V), with the nugget's last.
+    `correlations` (k, S + 1, V, V), with the nugget's last. Returns the sills (k, S, V, V) and nuggets (k, V, V).
     """
-    parts = variances[:, None] * np.concatenate([(1 - nuggets[:, None]) * shares, nuggets[:, None]], axis=1)
+    structure_fractions = (1 - nuggets[:, None]) * shares
+    fractions = np.concatenate([structure_fractions, nuggets[:, None]], axis=1)
+    parts = variances[:, None] * fractions
     matrices = np.sqrt(parts[..., None] * parts[..., None, :]) * correlations
     return np.ascontiguousarray(matrices[:, :-1]), np.ascontiguousarray(matrices[:, -1])

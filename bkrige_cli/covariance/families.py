@@ -16,7 +16,10 @@ from bkrige_cli.covariance.matern import matern_in_place, matern_table, practica
 
 # Compiled code knows a family by its shape: a Matérn's smoothness, or else one of these codes.
 SAME_PLACE = -1.0  # the nugget: one at no distance, and zero elsewhere
-_GAUSSIAN, _SPHERICAL = -2.0, -3.0
+_GAUSSIAN = -2.0
+_SPHERICAL = -3.0
+
+_LEAST_DENSITY = 1e-300  # keeps the log finite at a spectrum's zeros
 
 
 @kernel
@@ -41,7 +44,7 @@ def correlate_in_place(values: Floats, table: Floats) -> None:
         for i in range(len(values)):
             square = values[i] if values[i] < 1 else 1.0
             values[i] = 1 - math.sqrt(square) * (1.5 - 0.5 * square)
-    else:
+    else:  # SAME_PLACE
         for i in range(len(values)):
             values[i] = values[i] == 0
 
@@ -58,10 +61,13 @@ class Spectrum(Protocol):
     def propose(self, levels: Floats) -> Floats:
         """Quantiles of the log radius under a law that is close to this one, and easy to invert."""
 
-    def log_proposal(self, log_radii: Floats) -> Floats: ...
+    def log_proposal(self, log_radii: Floats) -> Floats:
+        """The log density of the log radius under the law that `propose` inverts."""
 
 
 class Family(Protocol):
+    """A correlation function rho(l), with what fitting, reports and simulation need of it."""
+
     @property
     def name(self) -> str: ...
 
@@ -69,7 +75,8 @@ class Family(Protocol):
     def smoothness(self) -> float | None:
         """That of the Matérn that it is as smooth as; None if smoothness is its parameter."""
 
-    def shapes(self, smoothness: Floats) -> Floats: ...
+    def shapes(self, smoothness: Floats) -> Floats:
+        """The number by which compiled code knows the family, at each smoothness."""
 
     def practical_range(self, smoothness: Floats) -> Floats:
         """The scaled distance at which the correlation falls to 0.05, or to zero if it ever does."""
@@ -85,13 +92,14 @@ class MaternSpectrum:
 
     def log_density(self, log_radii: Floats) -> Floats:
         """r^d (1 + r^2)^-(smoothness + d / 2), normalised."""
-        d, smoothness = self.n_dimensions, self.smoothness
+        d = self.n_dimensions
+        smoothness = self.smoothness
         log_beta = math.lgamma(d / 2) + math.lgamma(smoothness) - math.lgamma(smoothness + d / 2)
         return math.log(2) - log_beta + d * log_radii - (smoothness + d / 2) * np.logaddexp(0, 2 * log_radii)
 
     def propose(self, levels: Floats) -> Floats:
         """In the plane the radius has the survival function (1 + r^2)^-smoothness."""
-        log_one_plus = -np.log1p(-levels) / self.smoothness
+        log_one_plus = -np.log1p(-levels) / self.smoothness  # log(1 + r^2)
         return (log_one_plus + np.log(-np.expm1(-log_one_plus))) / 2
 
     def log_proposal(self, log_radii: Floats) -> Floats:
@@ -100,7 +108,10 @@ class MaternSpectrum:
 
 @dataclass(frozen=True)
 class Matern:
-    name, smoothness = "Matérn", None
+    """rho(l) = l^k K_k(l) / (2^(k-1) Gamma(k)), with smoothness k: Zhang (2011), equation 3."""
+
+    name = "Matérn"
+    smoothness = None
 
     def shapes(self, smoothness: Floats) -> Floats:
         return smoothness
@@ -119,10 +130,12 @@ class GaussianSpectrum:
     n_dimensions: int
 
     def log_density(self, log_radii: Floats) -> Floats:
+        """2 s^(d / 2) exp(-s) / Gamma(d / 2)."""
         log_s = 2 * log_radii - math.log(4)
         return math.log(2) + self.n_dimensions / 2 * log_s - np.exp(log_s) - math.lgamma(self.n_dimensions / 2)
 
     def propose(self, levels: Floats) -> Floats:
+        """In the plane the radius has the survival function exp(-r^2 / 4)."""
         return np.log(-4 * np.log1p(-levels)) / 2
 
     def log_proposal(self, log_radii: Floats) -> Floats:
@@ -133,12 +146,14 @@ class GaussianSpectrum:
 class SquaredExponential:
     """rho(l) = exp(-l^2)."""
 
-    name, smoothness = "Gaussian", math.inf
+    name = "Gaussian"
+    smoothness = math.inf
 
     def shapes(self, smoothness: Floats) -> Floats:
         return np.full(smoothness.shape, _GAUSSIAN)
 
     def practical_range(self, smoothness: Floats) -> Floats:
+        """exp(-l^2) = 1 / 20."""
         return np.full(smoothness.shape, math.sqrt(math.log(20)))
 
     def spectrum(self, smoothness: float, n_dimensions: int) -> Spectrum:
@@ -150,27 +165,31 @@ class SphericalSpectrum:
     """The squared transform of a ball of diameter one. Fields in fewer dimensions are sections of one in three."""
 
     n_dimensions = 3
-    _LIKE, _LOG_STRETCH = MaternSpectrum(0.5, 2), math.log(3)  # an exponential of the same range has the same tail
+    # An exponential of the same range, whose scale is a third of it, has the same tail.
+    _EXPONENTIAL = MaternSpectrum(0.5, 2)
+    _LOG_STRETCH = math.log(3)
 
     def log_density(self, log_radii: Floats) -> Floats:
         """(6 / pi) x j_1(x)^2, with x = r / 2."""
         from scipy.special import spherical_jn
 
         x = np.exp(log_radii) / 2
-        return np.log(np.maximum(6 / math.pi * x * spherical_jn(1, x) ** 2, 1e-300))
+        density = 6 / math.pi * x * spherical_jn(1, x) ** 2
+        return np.log(np.maximum(density, _LEAST_DENSITY))
 
     def propose(self, levels: Floats) -> Floats:
-        return self._LIKE.propose(levels) + self._LOG_STRETCH
+        return self._EXPONENTIAL.propose(levels) + self._LOG_STRETCH
 
     def log_proposal(self, log_radii: Floats) -> Floats:
-        return self._LIKE.log_density(log_radii - self._LOG_STRETCH)
+        return self._EXPONENTIAL.log_density(log_radii - self._LOG_STRETCH)
 
 
 @dataclass(frozen=True)
 class Spherical:
     """rho(l) = 1 - 3 l / 2 + l^3 / 2, and zero from l = 1. It is valid in up to three dimensions."""
 
-    name, smoothness = "spherical", 0.5
+    name = "spherical"
+    smoothness = 0.5
 
     def shapes(self, smoothness: Floats) -> Floats:
         return np.full(smoothness.shape, _SPHERICAL)

@@ -1,6 +1,7 @@
 """Correlations of sums over grid cells, through the grid's repeated lags."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +13,11 @@ from bkrige_cli.errors import InputError
 from bkrige_cli.geometry.grid import Grid
 from bkrige_cli.geometry.support import Support
 
-MAX_LAG_TERMS = 60_000_000
+MAX_LAG_TERMS = 60_000_000  # entries of the sparse matrix of `LagSums`; bounds its memory
 CONVOLUTION_COST = 40  # for each lag, in look-ups
+_PAIRS_PER_LAG_TO_CONVOLVE = 30  # with more, a convolution is cheaper than listing two stencils' pairs of cells
+_LAGS_PER_PAIR_TO_SORT = 10  # with more, sorting the pairs is cheaper than a bin for every lag
+_FFT_ROUNDING = 1e-13  # of the largest sum; a smaller one is really zero
 
 
 @dataclass(frozen=True)
@@ -28,12 +32,14 @@ class LagLattice:
 
     @property
     def zero(self) -> int:
+        """The number of the zero lag, which is the middle one."""
         return int(np.prod(self.shape)) // 2
 
     def codes(self, cells: Ints) -> Ints:
         return np.ravel_multi_index(np.unravel_index(cells, self.grid.shape), self.shape)
 
     def vectors(self, lags: Ints) -> Floats:
+        """(n, 3): the displacement that each lag's number stands for."""
         return _lag_vectors(lags, np.array(self.grid.counts), np.array(self.grid.steps, float))
 
 
@@ -49,28 +55,38 @@ def _lag_vectors(lags: Ints, counts: Ints, steps: Floats) -> Floats:
     return vectors
 
 
+class _Shape(NamedTuple):
+    """The cells of an item, wherever it lies."""
+
+    offsets: Ints  # (n_cells,) codes relative to the origin
+    weights: Floats  # (n_cells,)
+
+
 @dataclass(frozen=True)
 class Stencils:
     """Items on a grid, as a few distinct shapes placed at origins."""
 
     lattice: LagLattice
-    shapes: list[tuple[Ints, Floats]]  # codes relative to the origin, and weights
-    shape_of: Ints
-    origins: Ints
+    shapes: list[_Shape]
+    shape_of: Ints  # (n_items,) places in `shapes`
+    origins: Ints  # (n_items,) the code of each item's first cell
 
     @classmethod
     def of(cls, support: Support) -> "Stencils":
         assert support.grid is not None and support.cells is not None
         lattice = LagLattice(support.grid)
-        codes, edges = lattice.codes(support.cells), support.starts[1:-1]
+        codes = lattice.codes(support.cells)
+        edges = support.starts[1:-1]
         known: dict[bytes, int] = {}
-        shapes: list[tuple[Ints, Floats]] = []
+        shapes: list[_Shape] = []
         shape_of = []
-        for part, weights in zip(np.split(codes, edges), np.split(support.weights, edges)):
-            offsets = part - part[0]
-            shape_of.append(known.setdefault(offsets.tobytes() + weights.tobytes(), len(known)))
-            if len(known) > len(shapes):
-                shapes.append((offsets, weights))
+        for item_codes, weights in zip(np.split(codes, edges), np.split(support.weights, edges)):
+            offsets = item_codes - item_codes[0]
+            key = offsets.tobytes() + weights.tobytes()
+            if key not in known:
+                known[key] = len(shapes)
+                shapes.append(_Shape(offsets, weights))
+            shape_of.append(known[key])
         return cls(lattice, shapes, np.array(shape_of), codes[support.starts[:-1]])
 
 
@@ -80,50 +96,74 @@ class LagSums:
     def __init__(self, stencils: Stencils, first: Ints, second: Ints) -> None:
         from scipy.sparse import csr_array
 
-        lattice, n_shapes = stencils.lattice, len(stencils.shapes)
+        lattice = stencils.lattice
         n_lags = 2 * lattice.zero + 1
-        kinds = stencils.shape_of[first] * n_shapes + stencils.shape_of[second]
+
+        # Pairs with the same two shapes and the same shift between their origins share a row.
+        shape_pairs = stencils.shape_of[first] * len(stencils.shapes) + stencils.shape_of[second]
         shifts = stencils.origins[first] - stencils.origins[second] + lattice.zero
-        distinct, self._pair_rows = np.unique(kinds * n_lags + shifts, return_inverse=True)
-        kinds, edges = np.unique(distinct // n_lags, return_index=True)
-        lags, weights, sizes, n_terms = [], [], [], 0
-        for kind, shifts in zip(kinds, np.split(distinct % n_lags, edges[1:])):
-            offsets, products = _differences(stencils.shapes[kind // n_shapes], stencils.shapes[kind % n_shapes])
-            n_terms += len(shifts) * len(offsets)
-            if n_terms > MAX_LAG_TERMS:
-                raise InputError(
-                    f"The blocks or linear data need over {MAX_LAG_TERMS:,} terms for each likelihood. "
-                    "Use a coarser grid, or fewer blocks."
-                )
-            lags.append((shifts[:, None] + offsets).ravel().astype(np.int32))
-            weights.append(np.tile(products, len(shifts)))
-            sizes.append(np.full(len(shifts), len(offsets)))
-        all_lags = np.concatenate(lags)
+        rows, self._pair_rows = np.unique(shape_pairs * n_lags + shifts, return_inverse=True)
+        lags, weights, row_sizes = _terms(stencils.shapes, rows // n_lags, rows % n_lags)
+
+        # Only the lags that occur get a column.
         used = np.zeros(n_lags, bool)
-        used[all_lags] = True
-        columns = (np.cumsum(used, dtype=np.int32) - 1)[all_lags]
-        row_starts = np.concatenate([[0], np.cumsum(np.concatenate(sizes))]).astype(np.int32)
-        self._matrix = csr_array((np.concatenate(weights), columns, row_starts), shape=(len(distinct), used.sum()))
+        used[lags] = True
+        column_of_lag = np.cumsum(used, dtype=np.int32) - 1
+        row_starts = np.concatenate([[0], np.cumsum(row_sizes)]).astype(np.int32)
+        self._matrix = csr_array((weights, column_of_lag[lags], row_starts), shape=(len(rows), used.sum()))
         self._vectors = lattice.vectors(np.flatnonzero(used))
-        self.n_terms = n_terms + len(self._vectors)
+        self.n_terms = len(lags) + len(self._vectors)
 
     def __call__(self, structure: Structure) -> Floats:
-        return (self._matrix @ correlation_at_lags(self._vectors, structure))[self._pair_rows]
+        """(n_pairs,)"""
+        by_row = self._matrix @ correlation_at_lags(self._vectors, structure)
+        return by_row[self._pair_rows]
 
 
-def _differences(first: tuple[Ints, Floats], second: tuple[Ints, Floats]) -> tuple[Ints, Floats]:
+def _terms(shapes: list[_Shape], shape_pairs: Ints, shifts: Ints) -> tuple[Ints, Floats, Ints]:
+    """The lag and the weight of every term, row after row, and the number of terms in each row.
+
+    A row is a pair of shapes, numbered first * len(shapes) + second, at a shift. `shape_pairs` is sorted.
+    """
+    distinct_pairs, edges = np.unique(shape_pairs, return_index=True)
+    lags = []
+    weights = []
+    row_sizes = []
+    n_terms = 0
+    for pair, own_shifts in zip(distinct_pairs, np.split(shifts, edges[1:])):
+        first, second = divmod(pair, len(shapes))
+        offsets, products = _differences(shapes[first], shapes[second])
+        n_terms += len(own_shifts) * len(offsets)
+        if n_terms > MAX_LAG_TERMS:
+            raise InputError(
+                f"The blocks or linear data need over {MAX_LAG_TERMS:,} terms for each likelihood. "
+                "Use a coarser grid, or fewer blocks."
+            )
+        lags.append((own_shifts[:, None] + offsets).ravel().astype(np.int32))
+        weights.append(np.tile(products, len(own_shifts)))
+        row_sizes.append(np.full(len(own_shifts), len(offsets)))
+    return np.concatenate(lags), np.concatenate(weights), np.concatenate(row_sizes)
+
+
+def _differences(first: _Shape, second: _Shape) -> tuple[Ints, Floats]:
     """The distinct differences between two shapes' codes, each with its summed product of weights."""
-    n_pairs, length = len(first[0]) * len(second[0]), np.ptp(first[0]) + np.ptp(second[0]) + 1
-    lowest = first[0].min() - second[0].max()
-    if n_pairs > 30 * length:
-        rows = [np.bincount(codes - codes.min(), weights) for codes, weights in (first, (-second[0], second[1]))]
-        sums = _convolve(*rows)
-        kept = np.flatnonzero(np.abs(sums) > 1e-13 * np.abs(sums).max())
+    n_pairs = len(first.offsets) * len(second.offsets)
+    n_lags = np.ptp(first.offsets) + np.ptp(second.offsets) + 1
+    lowest = first.offsets.min() - second.offsets.max()
+    if n_pairs > _PAIRS_PER_LAG_TO_CONVOLVE * n_lags:
+        forwards = np.bincount(first.offsets - first.offsets.min(), first.weights)
+        backwards = np.bincount(second.offsets.max() - second.offsets, second.weights)
+        sums = _convolve(forwards, backwards)
+        kept = np.flatnonzero(np.abs(sums) > _FFT_ROUNDING * np.abs(sums).max())
         return kept + lowest, sums[kept]
-    differences, products = np.subtract.outer(first[0], second[0]).ravel(), np.outer(first[1], second[1]).ravel()
-    if length < 10 * n_pairs:
+
+    differences = np.subtract.outer(first.offsets, second.offsets).ravel()
+    products = np.outer(first.weights, second.weights).ravel()
+    if n_lags < _LAGS_PER_PAIR_TO_SORT * n_pairs:
         sums = np.bincount(differences - lowest, products)
-        return np.flatnonzero(sums) + lowest, sums[sums != 0]
+        kept = np.flatnonzero(sums)
+        return kept + lowest, sums[kept]
+
     distinct, which = np.unique(differences, return_inverse=True)
     return distinct, np.bincount(which, products)
 
@@ -142,15 +182,19 @@ def sums_at_cells(stencils: Stencils, cells: Ints, structure: Structure) -> Floa
     A shape that many items share is convolved with the table. Any other is summed run by run, from the table's
     running total: along a row of a block or polygon, the weight changes only at the ends.
     """
-    lattice, codes = stencils.lattice, stencils.lattice.codes(cells) + stencils.lattice.zero
-    firsts, lasts = (np.array([end(offsets) for offsets, _ in stencils.shapes]) for end in (np.min, np.max))
+    lattice = stencils.lattice
+    codes = lattice.codes(cells) + lattice.zero
+    firsts = np.array([shape.offsets.min() for shape in stencils.shapes])
+    lasts = np.array([shape.offsets.max() for shape in stencils.shapes])
     lowest = codes.min() - (stencils.origins + lasts[stencils.shape_of]).max()
     highest = codes.max() - (stencils.origins + firsts[stencils.shape_of]).min()
     table = correlation_at_lags(lattice.vectors(np.arange(lowest, highest + 1)), structure)
     totals = np.concatenate([[0], np.cumsum(table)])
+
     result = np.empty((len(stencils.origins), len(cells)))
     for shape, (offsets, weights) in enumerate(stencils.shapes):
-        items, row = np.flatnonzero(stencils.shape_of == shape), np.bincount(offsets - firsts[shape], weights)
+        items = np.flatnonzero(stencils.shape_of == shape)
+        row = np.bincount(offsets - firsts[shape], weights)  # the weights by code, with zeros in the gaps
         shifts = codes - stencils.origins[items, None] - lowest - firsts[shape]
         changes = np.diff(row, prepend=0, append=0)
         ends = np.flatnonzero(changes)
@@ -163,6 +207,7 @@ def sums_at_cells(stencils: Stencils, cells: Ints, structure: Structure) -> Floa
 
 @kernel
 def _sum_runs(totals: Floats, shifts: Ints, ends: Ints, changes: Floats) -> Floats:
+    """result[i, cell] = sum_k changes[k] totals[shifts[i, cell] - ends[k]]: a convolution, summed by parts."""
     result = np.empty(shifts.shape)
     for i in range(len(shifts)):
         for cell in range(shifts.shape[1]):

@@ -16,23 +16,50 @@ from bkrige_cli.compute.jit import kernel
 from bkrige_cli.compute.piecewise import N_TERMS, WIDTH, evaluate_four
 
 MAX_SMOOTHNESS = 50.0
-_LOWEST_OCTAVE, _END_OCTAVE = -100, 14  # l^2 below 2^-100 counts as zero; above 2^14 rho does
-_PIECES, _TERMS = 8, N_TERMS
-_OCTAVE_SIZE = _PIECES * _TERMS
+
+# The pieces, over l^2.
+_LOWEST_OCTAVE = -100  # l^2 below 2^-100 counts as zero
+_END_OCTAVE = 14  # above 2^14, rho counts as zero
+_PIECES = 8  # in an octave
+_OCTAVE_SIZE = _PIECES * N_TERMS
+_N_ROWS = (_END_OCTAVE - _LOWEST_OCTAVE) * _PIECES + 2  # with a row of ones first and one of zeros last
+_LEAST = 0.99 * 2.0**_LOWEST_OCTAVE  # an l^2 in the first row
+_GREATEST = 2.0**_END_OCTAVE  # an l^2 in the last row
+_SPARE_OCTAVES = 2  # filled below the lowest that is needed, so that a table seldom has to grow
+
+# The lattice of nodes, over u.
 _NODES_PER_OCTAVE = 8
 _NODES_BELOW = 8 * _NODES_PER_OCTAVE  # exp(-l^2 / 4u) is negligible for u < l^2 / 2^8
 _N_NODES = (8 - _LOWEST_OCTAVE) * _NODES_PER_OCTAVE + _NODES_BELOW  # Gamma(50) has no mass above 2^8
-_N_ROWS = (_END_OCTAVE - _LOWEST_OCTAVE) * _PIECES + 2  # with a row of ones first and one of zeros last
-_SMOOTHNESS, _FILLED_FROM, _ROWS = 0, 1, 2  # where things are in a table
-_LEAST, _GREATEST = 0.99 * 2.0**_LOWEST_OCTAVE, 2.0**_END_OCTAVE  # in the first row, and in the last
+_NARROW_SMOOTHNESS = 10  # up to it, the gamma is wide enough in log u to need only every other node
+_NEGLIGIBLE_WEIGHT = 1e-18
+
+# Where things are in a table.
+_SMOOTHNESS = 0
+_FILLED_FROM = 1  # the lowest octave that has been filled
+_ROWS = 2  # from here on, N_TERMS coefficients for each piece
+
+# The bits of a float.
+_FRACTION_BITS = 52
+_EXPONENT_BIAS = 1023
+_INFINITY_BITS = 2047 << _FRACTION_BITS
+
+# The search for a practical range.
+_RANGE_CORRELATION = 0.05
+_N_RANGE_KNOTS = 100  # values of the smoothness, between which the range is interpolated
+_LONGEST_RANGE = 100
+_SHORTEST_RANGE = 1e-14
+_N_RANGE_DISTANCES = 20_000
 
 
 def _gaussian_pieces() -> Floats:
     """Row j: the pieces of exp(-s / 4u) for s in [1, 2) and u = 2^((j - _NODES_BELOW) / 8)."""
-    places = 0.5 * np.cos(np.pi * (np.arange(_TERMS) + 0.5) / _TERMS)
+    places = 0.5 * np.cos(np.pi * (np.arange(N_TERMS) + 0.5) / N_TERMS)  # Chebyshev's, from -1/2 to 1/2
     squares = 1 + (np.arange(_PIECES)[:, None] + 0.5 + places) / _PIECES
     nodes = 2.0 ** ((np.arange(_N_NODES) - _NODES_BELOW) / _NODES_PER_OCTAVE)
-    pieces = np.expm1(-squares / (4 * nodes[:, None, None])) @ np.linalg.inv(np.vander(places, increasing=True)).T
+    values_less_one = np.expm1(-squares / (4 * nodes[:, None, None]))
+    to_coefficients = np.linalg.inv(np.vander(places, increasing=True)).T
+    pieces = values_less_one @ to_coefficients
     pieces[:, :, 0] += 1
     return pieces.reshape(_N_NODES, _OCTAVE_SIZE)
 
@@ -42,19 +69,22 @@ _GAUSSIAN_PIECES = _gaussian_pieces()
 
 @kernel
 def matern_table(smoothness: float) -> Floats:
+    """A table with no octave filled yet; for a closed form, the smoothness alone."""
     if smoothness == 0.5 or smoothness == 1.5 or smoothness == 2.5:
         table = np.empty(1)
     else:
-        table = np.zeros(_ROWS + _N_ROWS * _TERMS)
-        table[_FILLED_FROM], table[_ROWS] = _END_OCTAVE, 1.0
+        table = np.zeros(_ROWS + _N_ROWS * N_TERMS)
+        table[_FILLED_FROM] = _END_OCTAVE
+        table[_ROWS] = 1.0  # rho at no distance
     table[_SMOOTHNESS] = smoothness
     return table
 
 
 @kernel
 def _fill_down_to(table: Floats, lowest: int) -> None:
+    """Fill the octaves from `lowest` up, by the trapezoidal rule in log u: each node weighs u^k exp(-u) / Gamma(k)."""
     smoothness = table[_SMOOTHNESS]
-    stride = 1 if smoothness > 10 else 2  # a wide gamma needs only every other node
+    stride = 1 if smoothness > _NARROW_SMOOTHNESS else 2
     spacing = math.log(2.0) / _NODES_PER_OCTAVE
     log_scale = math.log(spacing * stride) - math.lgamma(smoothness)
     weights = np.empty(_N_NODES)
@@ -62,11 +92,11 @@ def _fill_down_to(table: Floats, lowest: int) -> None:
         log_u = (node - _NODES_BELOW + _LOWEST_OCTAVE * _NODES_PER_OCTAVE) * spacing
         weights[node] = math.exp(smoothness * log_u - math.exp(log_u) + log_scale)
     for octave in range(lowest - _LOWEST_OCTAVE, int(table[_FILLED_FROM]) - _LOWEST_OCTAVE):
-        start = _ROWS + _TERMS + octave * _OCTAVE_SIZE
+        start = _ROWS + N_TERMS + octave * _OCTAVE_SIZE
         pieces = table[start : start + _OCTAVE_SIZE]
         for node in range(octave * _NODES_PER_OCTAVE, _N_NODES, stride):
             weight = weights[node]
-            if weight > 1e-18:
+            if weight > _NEGLIGIBLE_WEIGHT:
                 gaussian = _GAUSSIAN_PIECES[node - octave * _NODES_PER_OCTAVE]
                 for k in range(_OCTAVE_SIZE):
                     pieces[k] = fused(weight, gaussian[k], pieces[k])
@@ -75,14 +105,19 @@ def _fill_down_to(table: Floats, lowest: int) -> None:
 
 @kernel
 def _look_up(values: Floats, table: Floats) -> None:
-    first_bits = (1023 + _LOWEST_OCTAVE) << 52
-    least_bits = 2047 << 52
+    """Replace each l^2 with its quintic, after filling any octaves that are missing."""
+    # Positive floats are ordered as their bits are. Those that count as zero need no octave.
+    first_bits = (_EXPONENT_BIAS + _LOWEST_OCTAVE) << _FRACTION_BITS
+    least_bits = _INFINITY_BITS
     for i in range(len(values)):
         bits = bits_of(values[i])
-        least_bits = min(least_bits, bits if bits >= first_bits else 2047 << 52)
-    if (least_bits >> 52) - 1023 < table[_FILLED_FROM]:
-        _fill_down_to(table, max(_LOWEST_OCTAVE, (least_bits >> 52) - 1023 - 2))
-    pieces, n_whole = table[_ROWS:], len(values) // WIDTH * WIDTH
+        least_bits = min(least_bits, bits if bits >= first_bits else _INFINITY_BITS)
+    least_octave = (least_bits >> _FRACTION_BITS) - _EXPONENT_BIAS
+    if least_octave < table[_FILLED_FROM]:
+        _fill_down_to(table, max(_LOWEST_OCTAVE, least_octave - _SPARE_OCTAVES))
+
+    pieces = table[_ROWS:]
+    n_whole = len(values) // WIDTH * WIDTH
     for first in range(0, n_whole, WIDTH):
         evaluate_four(values, first, pieces, _LEAST, _GREATEST)
     if n_whole < len(values):
@@ -100,6 +135,7 @@ def matern_in_place(values: Floats, table: Floats) -> None:
     if len(table) > 1:
         _look_up(values, table)
         return
+    # At k = 1/2, 3/2 and 5/2, rho is exp(-l) times 1, 1 + l and 1 + l + l^2 / 3.
     linear = 1.0 if table[_SMOOTHNESS] > 1 else 0.0
     quadratic = 1 / 3 if table[_SMOOTHNESS] > 2 else 0.0
     for i in range(len(values)):
@@ -108,6 +144,7 @@ def matern_in_place(values: Floats, table: Floats) -> None:
 
 
 def matern(scaled_distance: Floats, smoothness: float) -> Floats:
+    """rho(l), for l of any shape."""
     values = np.square(np.asarray(scaled_distance, dtype=float)).ravel()
     matern_in_place(values, matern_table(float(smoothness)))
     return values.reshape(np.shape(scaled_distance))
@@ -115,7 +152,8 @@ def matern(scaled_distance: Floats, smoothness: float) -> Floats:
 
 def practical_range(smoothness: Floats) -> Floats:
     """The scaled distance at which the correlation falls to 0.05, for each smoothness."""
-    knots = np.unique(np.geomspace(smoothness.min(), smoothness.max(), 100))
-    distances = np.geomspace(100, 1e-14, 20_000)
-    ranges = [np.interp(0.05, matern(distances, knot), np.log(distances)) for knot in knots]
-    return np.exp(np.interp(np.log(smoothness), np.log(knots), ranges))
+    knots = np.unique(np.geomspace(smoothness.min(), smoothness.max(), _N_RANGE_KNOTS))
+    distances = np.geomspace(_LONGEST_RANGE, _SHORTEST_RANGE, _N_RANGE_DISTANCES)  # falling, so that rho rises
+    log_distances = np.log(distances)
+    log_ranges = [np.interp(_RANGE_CORRELATION, matern(distances, knot), log_distances) for knot in knots]
+    return np.exp(np.interp(np.log(smoothness), np.log(knots), log_ranges))

@@ -16,13 +16,19 @@ class SumCorrelation:
 
     def __init__(self, support: Support) -> None:
         self._support = support
-        self._free, gridded = np.flatnonzero(~support.on_grid), np.flatnonzero(support.on_grid)
+
+        # Items off the grid meet all others node by node.
+        self._free = np.flatnonzero(~support.on_grid)
         self._free_support = support.take(self._free)
+        self.n_terms = len(self._free_support.sites) * len(support.sites)
+
+        # Items on the grid meet each other through its lags.
+        gridded = np.flatnonzero(support.on_grid)
         rows, columns = np.tril_indices(len(gridded))
         self._pairs = gridded[rows], gridded[columns]
         self._lag_sums = LagSums(Stencils.of(support.take(gridded)), rows, columns) if len(gridded) else None
-        self.n_terms = len(self._free_support.sites) * len(support.sites)
-        self.n_terms += self._lag_sums.n_terms if self._lag_sums else 0
+        if self._lag_sums:
+            self.n_terms += self._lag_sums.n_terms
 
     def __call__(self, structure: Structure) -> Floats:
         """At least the lower triangle is filled."""
@@ -31,7 +37,8 @@ class SumCorrelation:
             matrix[self._pairs] = self._lag_sums(structure)
         if len(self._free):
             columns = correlation_between(self._support, self._free_support, structure)
-            matrix[:, self._free], matrix[self._free] = columns, columns.T
+            matrix[:, self._free] = columns
+            matrix[self._free] = columns.T
         return matrix
 
 
@@ -53,19 +60,26 @@ class OwnCorrelation:
         return np.array([correlation_between(item, item, structure)[0, 0] for item in items])
 
 
+def _lags_pay(data: Support, targets: Support) -> bool:
+    """Whether a table of the grid's lags can be used, and is cheaper than going node by node."""
+    if data.is_points or data.grid is None or data.grid != targets.grid:
+        return False
+    if not targets.on_grid.all() or not data.on_grid.any():
+        return False
+    return TABLE_COST * data.grid.n_cells <= len(data.sites) * len(targets.sites)
+
+
 def cross_correlation(data: Support, targets: Support, structure: Structure) -> Floats:
     """H_data rho H_targets'."""
-    if data.is_points or data.grid is None or data.grid != targets.grid or not targets.on_grid.all():
+    if not _lags_pay(data, targets):
         return correlation_between(data, targets, structure)
-    gridded, free = np.flatnonzero(data.on_grid), np.flatnonzero(~data.on_grid)
-    if not len(gridded):
-        return correlation_between(data, targets, structure)
-    if TABLE_COST * data.grid.n_cells > len(data.sites) * len(targets.sites):
-        return correlation_between(data, targets, structure)
+    gridded = np.flatnonzero(data.on_grid)
+    free = np.flatnonzero(~data.on_grid)
     stencils = Stencils.of(data.take(gridded))
     assert targets.cells is not None
     result = np.empty((len(data), len(targets)))
-    result[gridded] = targets.apply(sums_at_cells(stencils, targets.cells, structure).T).T
+    at_nodes = sums_at_cells(stencils, targets.cells, structure)
+    result[gridded] = targets.apply(at_nodes.T).T
     if len(free):
         result[free] = correlation_between(data.take(free), targets, structure)
     return result
@@ -73,13 +87,15 @@ def cross_correlation(data: Support, targets: Support, structure: Structure) -> 
 
 def weighted_correlation(data: Support, coefficients: Floats, targets: Support, structure: Structure) -> Floats:
     """coefficients @ cross_correlation(data, targets), without forming that matrix."""
+    return cross_correlation(_merged(data, coefficients), targets, structure).sum(axis=0)
+
+
+def _merged(data: Support, coefficients: Floats) -> Support:
+    """The sum coefficients @ data, as one item for the nodes on the grid and one for the rest."""
     weights = data.weights * coefficients[data.owners]
     if data.cells is None:
-        merged = Support(data.sites, data.nugget_ids, np.array([0, len(weights)]), weights)
-    else:  # one item for the nodes on the grid and one for the rest
-        order = np.argsort(data.cells < 0, kind="stable")
-        starts = np.unique([0, (data.cells >= 0).sum(), len(order)])
-        merged = Support(
-            data.sites[order], data.nugget_ids[order], starts, weights[order], data.grid, data.cells[order]
-        )
-    return cross_correlation(merged, targets, structure).sum(axis=0)
+        return Support(data.sites, data.nugget_ids, np.array([0, len(weights)]), weights)
+    order = np.argsort(data.cells < 0, kind="stable")
+    n_on_grid = (data.cells >= 0).sum()
+    starts = np.unique([0, n_on_grid, len(order)])
+    return Support(data.sites[order], data.nugget_ids[order], starts, weights[order], data.grid, data.cells[order])

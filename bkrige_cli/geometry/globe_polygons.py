@@ -7,7 +7,7 @@ import numpy as np
 
 from bkrige_cli.arrays import Bools, Floats
 from bkrige_cli.geometry import longitude
-from bkrige_cli.geometry.longitude import HALF_TURN, POLE, ROUNDING, TURN
+from bkrige_cli.geometry.longitude import HALF_TURN, LEAST_NARROWING, POLE, ROUNDING, TURN
 
 
 def repaired(shapes: Any) -> Any:
@@ -42,7 +42,9 @@ def without_seams(shape: Any, data: Floats | None = None) -> Any:
     if not any(map(_has_seam, shapely.get_rings(parts))):
         return shape
     short_way = shapely.union_all([_joined_part(part) for part in parts])
-    if short_way.is_empty or (data is not None and shape.is_valid and _is_the_long_way(shape, short_way, data)):
+    if short_way.is_empty:
+        return shape
+    if data is not None and shape.is_valid and _is_the_long_way(shape, short_way, data):
         return shape
     return short_way
 
@@ -64,8 +66,11 @@ def together(shapes: Any) -> Any:
     parts, owners = shapely.get_parts(shapes, return_index=True)
     wests, _, easts, _ = shapely.bounds(parts).T
     centres = (wests + easts) / 2
-    turns = longitude.turns_to(centres, longitude.middle(np.concatenate([wests, centres, easts])))
-    if (easts + turns).max() - (wests + turns).min() > easts.max() - wests.min() - 1:
+    middle = longitude.middle(np.concatenate([wests, centres, easts]))
+    turns = longitude.turns_to(centres, middle)
+    extent = easts.max() - wests.min()
+    turned_extent = (easts + turns).max() - (wests + turns).min()
+    if turned_extent > extent - LEAST_NARROWING:
         return shapes
     moved = shapes.copy()
     for owner in np.unique(owners[turns != 0]):
@@ -75,21 +80,27 @@ def together(shapes: Any) -> Any:
 
 
 def _has_seam(ring: Any) -> bool:
-    return bool((np.abs(np.diff(np.array(ring.coords)[:, 0])) > HALF_TURN).any())
+    jumps = np.diff(np.array(ring.coords)[:, 0])
+    return bool((np.abs(jumps) > HALF_TURN).any())
 
 
 def _joined_part(polygon: Any) -> Any:
+    """The polygon without seams, and with each hole cut out in every turn that meets it."""
     import shapely
 
     ground = _ground_within(polygon.exterior)
     for hole in map(_ground_within, polygon.interiors):
-        if not (hole.is_empty or ground.is_empty):
-            turns = longitude.turns_that_meet(*hole.bounds[::2], *ground.bounds[::2])
-            ground = ground.difference(shapely.union_all([_turned(hole, turn) for turn in turns]))
+        if hole.is_empty or ground.is_empty:
+            continue
+        hole_west, _, hole_east, _ = hole.bounds
+        west, _, east, _ = ground.bounds
+        turns = longitude.turns_that_meet(hole_west, hole_east, west, east)
+        ground = ground.difference(shapely.union_all([_turned(hole, turn) for turn in turns]))
     return ground
 
 
 def _ground_within(ring: Any) -> Any:
+    """What a ring encloses, with its longitudes made continuous."""
     import shapely
 
     longitudes, latitudes = np.array(ring.coords).T
@@ -99,7 +110,8 @@ def _ground_within(ring: Any) -> Any:
         return repaired(shapely.Polygon(ring))
     longitudes = np.unwrap(longitudes, period=TURN)
     vertices = np.column_stack([longitudes, latitudes])
-    if abs(longitudes[-1] - longitudes[0]) > HALF_TURN:
+    circles_a_pole = abs(longitudes[-1] - longitudes[0]) > HALF_TURN
+    if circles_a_pole:
         pole = math.copysign(POLE, latitudes.mean())
         vertices = np.vstack([vertices, [longitudes[-1], pole], [longitudes[0], pole]])
     return repaired(shapely.Polygon(vertices))

@@ -11,11 +11,13 @@ from bkrige_cli.geometry import longitude
 from bkrige_cli.geometry.frame import EARTH_RADIUS_KM
 from bkrige_cli.geometry.time_axis import months_later
 
-ON_CENTRE = 1e-7  # of a step
+ON_CENTRE = 1e-7  # of a step: a point this near to a cell's centre is on it
 
 
 @dataclass(frozen=True)
 class Grid:
+    """Equal cells along d axes. Each tuple has an entry for every axis."""
+
     starts: tuple[float, ...]  # centre of the first cell, x first
     steps: tuple[float, ...]
     counts: tuple[int, ...]
@@ -23,6 +25,7 @@ class Grid:
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """Of an array of the cells, with x last."""
         return self.counts[::-1]
 
     @property
@@ -33,10 +36,13 @@ class Grid:
         """Each cell's length, area or volume over the first axes; on the globe, in square km."""
         if not self.periodic_x:
             return np.full(len(cells), math.prod(self.steps[:n_axes]))
-        edges = np.clip(self.centres(cells)[:, 1:2] + np.array([-0.5, 0.5]) * self.steps[1], -90, 90)
-        return EARTH_RADIUS_KM**2 * np.radians(self.steps[0]) * np.diff(np.sin(np.radians(edges)))[:, 0]
+        latitudes = self.centres(cells)[:, 1:2]
+        edges = np.clip(latitudes + np.array([-0.5, 0.5]) * self.steps[1], -longitude.POLE, longitude.POLE)
+        sine_gaps = np.diff(np.sin(np.radians(edges)))[:, 0]
+        return EARTH_RADIUS_KM**2 * np.radians(self.steps[0]) * sine_gaps
 
     def first_axes(self, n_axes: int) -> "Grid":
+        """The grid without its later axes."""
         if n_axes == len(self.counts):
             return self
         return Grid(self.starts[:n_axes], self.steps[:n_axes], self.counts[:n_axes], self.periodic_x)
@@ -51,6 +57,7 @@ class Grid:
         return self.steps[dimension] * np.arange(self.counts[dimension])
 
     def axis(self, dimension: int) -> Floats:
+        """The coordinate of each centre along an axis."""
         return self.starts[dimension] + self.offsets(dimension)
 
     def indices(self, cells: Ints) -> Ints:
@@ -58,6 +65,7 @@ class Grid:
         return np.column_stack(np.unravel_index(cells, self.shape)[::-1])
 
     def centres(self, cells: Ints) -> Floats:
+        """(n, d) coordinates, x first."""
         return np.column_stack([self.axis(k)[places] for k, places in enumerate(self.indices(cells).T)])
 
     def locate(self, coordinates: Floats, tolerance: float = ON_CENTRE) -> Ints:
@@ -81,10 +89,12 @@ class Grid:
         inside = []
         for dimension, step in enumerate(self.steps):
             # The nudge puts a centre that is on an edge, but for rounding, on the same side for both its blocks.
-            offsets, width = self.axis(dimension) + ON_CENTRE * step - lower[dimension], (upper - lower)[dimension]
+            offsets = self.axis(dimension) + ON_CENTRE * step - lower[dimension]
+            width = upper[dimension] - lower[dimension]
             if self.periodic_x and dimension == 0:
                 offsets = longitude.east_of(offsets, 0)
-                width = width + longitude.TURN if width < 0 else width
+                if width < 0:  # across the date line
+                    width += longitude.TURN
             inside.append(np.flatnonzero((offsets >= 0) & (offsets < width)))
         return np.ravel_multi_index(np.ix_(*inside[::-1]), self.shape).ravel()
 

@@ -8,26 +8,33 @@ from bkrige_cli.arrays import Bools, Floats
 from bkrige_cli.geometry import longitude
 from bkrige_cli.geometry.grid import Grid
 
-N_DIRECTIONS = 720
+N_DIRECTIONS = 720  # of the lines that bound the hull
+_LEAST_MARGIN_SHARE = 0.02  # of the box's length
+_MOST_COUNTED = 5000  # points from which the spacing is judged
 POLAR_LATITUDE = 55.0  # data beyond it that surround the pole have their hull in its own plane
 
 
 def hull_margin(points: Floats) -> float:
     """Half the spacing that the points (n, 2) would have if they filled their box, and at least 2% of its length."""
-    sides, count = np.ptp(points, axis=0), len(np.unique(points[:: 1 + len(points) // 5000], axis=0))
-    return float(max(np.sqrt(sides.prod() / count) / 2, 0.02 * sides.max()))
+    sides = np.ptp(points, axis=0)
+    stride = 1 + len(points) // _MOST_COUNTED
+    n_distinct = len(np.unique(points[::stride], axis=0))
+    spacing = np.sqrt(sides.prod() / n_distinct)
+    return float(max(spacing / 2, _LEAST_MARGIN_SHARE * sides.max()))
 
 
 def within_hull(grid: Grid, points: Floats) -> Bools:
     """Over the grid's first two axes, as (y, x). The cell that holds a datum is always within."""
-    xs, ys = grid.axis(0), grid.axis(1)
-    least_margin = math.hypot(*grid.steps[:2]) / 2
     if grid.periodic_x and longitude.surround_a_pole(points, POLAR_LATITUDE):
         return _within_polar_hull(grid, points)
+    xs = grid.axis(0)
+    ys = grid.axis(1)
     if grid.periodic_x:
         points = longitude.together(longitude.near(points, xs.mean()))
-        xs = xs + longitude.turns_to(xs, (points[:, 0].min() + points[:, 0].max()) / 2)
-    normals, reaches = _bounding_lines(points, least_margin)
+        middle = (points[:, 0].min() + points[:, 0].max()) / 2
+        xs = xs + longitude.turns_to(xs, middle)
+    half_diagonal = math.hypot(*grid.steps[:2]) / 2
+    normals, reaches = _bounding_lines(points, least_margin=half_diagonal)
     cosines, sines = normals.T
     crossings = (reaches - np.outer(ys, sines)) / cosines  # of each row with each line
     wests = crossings[:, cosines < 0].max(axis=1, keepdims=True)

@@ -10,6 +10,8 @@ TURN = 360.0
 HALF_TURN = 180.0
 POLE = 90.0
 ROUNDING = 1e-9  # degrees
+LEAST_NARROWING = 1  # degrees that a move by whole turns must save; a global lattice's gaps differ by rounding alone
+_STEP_ROUNDING = 1e-3  # of a cell, since a step such as a third of a degree is written to few digits
 
 
 def east_of(longitudes: Floats, west: float) -> Floats:
@@ -31,15 +33,17 @@ def middle(longitudes: Floats) -> float:
     """The meridian opposite their widest gap. It is negative only if some of them are."""
     ordered = np.sort(longitudes % TURN)
     gaps = np.diff(ordered, append=ordered[0] + TURN)
-    found = (ordered[gaps.argmax()] + gaps.max() / 2 + HALF_TURN) % TURN
-    return float(found - TURN if longitudes.min() < 0 and found > HALF_TURN else found)
+    middle_of_gap = ordered[gaps.argmax()] + gaps.max() / 2
+    opposite = (middle_of_gap + HALF_TURN) % TURN
+    if longitudes.min() < 0 and opposite > HALF_TURN:
+        return float(opposite - TURN)
+    return float(opposite)
 
 
 def together(points: Floats) -> Floats:
     """Points (n, d) with no seam among them. Those that have none already stay as they are written."""
     turned = near(points, middle(points[:, 0]))
-    # A global lattice has many gaps that are widest but for rounding.
-    is_narrower = np.ptp(turned[:, 0]) < np.ptp(points[:, 0]) - 1
+    is_narrower = np.ptp(turned[:, 0]) < np.ptp(points[:, 0]) - LEAST_NARROWING
     return turned if is_narrower else points
 
 
@@ -52,7 +56,7 @@ def turns_that_meet(west: float, east: float, other_west: float, other_east: flo
 
 def cells_in_a_turn(step: float) -> int:
     """The most cells of this width that a row can have before a meridian comes twice."""
-    return math.ceil(TURN / step - 1e-3)
+    return math.ceil(TURN / step - _STEP_ROUNDING)
 
 
 def surround_a_pole(points: Floats, beyond: float) -> bool:

@@ -7,10 +7,12 @@ from bkrige_cli.compute.jit import kernel
 
 # Sorting along a direction that no grid follows leaves almost no false candidates.
 _DIRECTION = np.array([0.7548776662466927, 0.5698402909980532, 0.3247179572447460, 0.2207440846057595])
+_KEY_REACH = 2  # in radii. It exceeds the direction's sum, so no match lies farther along it
 
 
 @kernel
 def _first_within(sites: Floats, order: Ints, queries: Floats, starts: Ints, ends: Ints, radius: float) -> Ints:
+    """For query i, the first of the candidates order[starts[i]:ends[i]] that matches, or -1."""
     found = np.empty(len(queries), np.int64)
     for i in range(len(queries)):
         found[i] = -1
@@ -26,9 +28,13 @@ def _first_within(sites: Floats, order: Ints, queries: Floats, starts: Ints, end
 
 def match(queries: Floats, sites: Floats, radius: float) -> Ints:
     """For each query, a site within `radius` along every axis, or -1. Coincident queries get the same site."""
-    keys, wanted = (points @ _DIRECTION[: sites.shape[1]] for points in (sites, queries))
+    direction = _DIRECTION[: sites.shape[1]]
+    keys = sites @ direction
+    wanted = queries @ direction
     order = np.argsort(keys, kind="stable")
-    starts, ends = (np.searchsorted(keys[order], wanted + reach) for reach in (-2 * radius, 2 * radius))
+    sorted_keys = keys[order]
+    starts = np.searchsorted(sorted_keys, wanted - _KEY_REACH * radius)
+    ends = np.searchsorted(sorted_keys, wanted + _KEY_REACH * radius)
     return _first_within(sites, order, queries, starts, ends, radius)
 
 

@@ -6,6 +6,8 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
 
+_RECTANGLE_RING = [[0, 2], [1, 2], [1, 3], [0, 3], [0, 2]]  # each vertex's columns of the bounds, anticlockwise
+
 
 class Outlines(NamedTuple):
     vertices: Floats  # (n, 2); holes run the other way round
@@ -15,5 +17,6 @@ class Outlines(NamedTuple):
     @classmethod
     def of_rectangles(cls, bounds: Floats) -> "Outlines":
         """Each row of `bounds` begins x_min, x_max, y_min, y_max."""
-        owners = np.repeat(np.arange(len(bounds)), 5)
-        return cls(bounds[:, [[0, 2], [1, 2], [1, 3], [0, 3], [0, 2]]].reshape(-1, 2), owners, owners)
+        vertices = bounds[:, _RECTANGLE_RING].reshape(-1, 2)
+        owners = np.repeat(np.arange(len(bounds)), len(_RECTANGLE_RING))
+        return cls(vertices, owners, owners)

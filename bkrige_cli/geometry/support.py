@@ -30,14 +30,15 @@ class Support:
 
     @staticmethod
     def of(sites: Floats, nugget_ids: Ints, starts: Ints, weights: Floats, has_sums: bool) -> "Support":
-        return (Support if has_sums else Points)(sites, nugget_ids, starts, weights)
+        kind = Support if has_sums else Points
+        return kind(sites, nugget_ids, starts, weights)
 
     def __len__(self) -> int:
         return len(self.starts) - 1
 
     @cached_property
     def variable_of(self) -> Ints:
-        """By item."""
+        """(n_items,): each item's variable, which is 0 if there is only one."""
         return np.zeros(len(self), np.int64) if self.variables is None else self.variables
 
     @cached_property
@@ -53,34 +54,43 @@ class Support:
         return np.minimum.reduceat(self.cells, self.starts[:-1]) >= 0
 
     def nodes_of(self, items: Ints) -> Ints:
+        """The items' nodes, item after item."""
         sizes = self.starts[items + 1] - self.starts[items]
-        return np.repeat(self.starts[items] - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
+        starts_in_result = np.cumsum(sizes) - sizes
+        return np.repeat(self.starts[items] - starts_in_result, sizes) + np.arange(sizes.sum())
 
     def take(self, items: Ints) -> "Support":
+        """A support of only those items."""
         nodes = self.nodes_of(items)
-        starts = np.concatenate([[0], np.cumsum(self.starts[items + 1] - self.starts[items])])
-        cells = None if self.cells is None else self.cells[nodes]
-        variables = None if self.variables is None else self.variables[items]
-        sites, ids, weights = self.sites[nodes], self.nugget_ids[nodes], self.weights[nodes]
-        return type(self)(sites, ids, starts, weights, self.grid, cells, variables)
+        sizes = self.starts[items + 1] - self.starts[items]
+        return type(self)(
+            sites=self.sites[nodes],
+            nugget_ids=self.nugget_ids[nodes],
+            starts=np.concatenate([[0], np.cumsum(sizes)]),
+            weights=self.weights[nodes],
+            grid=self.grid,
+            cells=None if self.cells is None else self.cells[nodes],
+            variables=None if self.variables is None else self.variables[items],
+        )
 
     def apply(self, node_values: Floats) -> Floats:
         """H @ node_values."""
         return np.add.reduceat((node_values.T * self.weights).T, self.starts[:-1], axis=0)
 
     def centroids(self, node_coordinates: Floats) -> Floats:
+        """(n_items, d): the mean of each item's nodes, by the size of their weights."""
         sizes = np.abs(self.weights)[:, None]
-        return np.add.reduceat(node_coordinates * sizes, self.starts[:-1]) / np.add.reduceat(sizes, self.starts[:-1])
+        moments = np.add.reduceat(node_coordinates * sizes, self.starts[:-1])
+        return moments / np.add.reduceat(sizes, self.starts[:-1])
 
     def nugget_overlap(self, other: "Support") -> tuple[Ints, Ints, Floats]:
         """Covariance of unit nugget terms between these data and other items, as rows, columns and values."""
         from scipy.sparse import csr_array
 
-        ids, columns = np.unique(np.concatenate([self.nugget_ids, other.nugget_ids]), return_inverse=True)
-        own, others = (
-            csr_array((support.weights, (support.owners, part)), shape=(len(support), len(ids)))
-            for support, part in zip((self, other), np.split(columns, [len(self.sites)]))
-        )
+        ids, terms = np.unique(np.concatenate([self.nugget_ids, other.nugget_ids]), return_inverse=True)
+        own_terms, other_terms = np.split(terms, [len(self.sites)])
+        own = csr_array((self.weights, (self.owners, own_terms)), shape=(len(self), len(ids)))
+        others = csr_array((other.weights, (other.owners, other_terms)), shape=(len(other), len(ids)))
         product = (own @ others.T).tocoo()
         return product.row, product.col, product.data
 
@@ -88,7 +98,9 @@ class Support:
     def own_nugget(self) -> Floats:
         """The diagonal of `nugget_matrix`. Nodes of one item that share a term add up before they are squared."""
         terms, term_of = distinct_rows(np.column_stack([self.nugget_ids, self.owners]))
-        return np.bincount(terms[:, 1], np.bincount(term_of, self.weights) ** 2)
+        term_owners = terms[:, 1]
+        term_weights = np.bincount(term_of, self.weights)
+        return np.bincount(term_owners, term_weights**2)
 
     @cached_property
     def nugget_matrix(self) -> Floats:

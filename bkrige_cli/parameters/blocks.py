@@ -12,11 +12,14 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.geometry import anisotropy
-from bkrige_cli.parameters.priors import SHAPE_PRIOR, Prior
+from bkrige_cli.parameters.priors import LOGISTIC_SPREAD, SHAPE_PRIOR, Prior
 from bkrige_cli.sampler.weights import normalise, resample
 
 SCALE_NAMES = {1: ["scale"], 2: ["scale_major", "scale_minor"], 3: ["scale_major", "scale_middle", "scale_minor"]}
 CANDIDATES_PER_DRAW = 15  # where a prior is sampled through its density
+_START_WIDENING = 1.2  # a start is this much wider than its prior, so as to cover it
+_MOST_PRIOR_SPREAD = 2.0  # a start that covered a vaguer prior would mostly be wasted
+_CORRELATION_SPREAD = 1.1  # over sqrt(b), it covers the inverse tanh of a beta(b, b) on (-1, 1)
 
 
 class Kind(Enum):
@@ -41,6 +44,8 @@ class Kind(Enum):
 
 
 class Parameter(NamedTuple):
+    """What a user reads, on its natural scale, at each of k points."""
+
     kind: Kind
     values: Floats  # (k,)
 
@@ -56,6 +61,8 @@ class StartingRange(NamedTuple):
 
 
 class ParameterBlock(Protocol):
+    """What the sampled vector needs of each of its slices."""
+
     @property
     def names(self) -> tuple[str, ...]:
         """Of the coordinates. Checkpoints store them, so they must never change."""
@@ -63,9 +70,11 @@ class ParameterBlock(Protocol):
     def log_prior(self, coordinates: Floats) -> Floats:
         """(k,), up to a constant, with the Jacobian."""
 
-    def start(self) -> list[StartingRange]: ...
+    def start(self) -> list[StartingRange]:
+        """One for each coordinate."""
 
-    def sample_prior(self, n_draws: int, rng: np.random.Generator) -> Floats: ...
+    def sample_prior(self, n_draws: int, rng: np.random.Generator) -> Floats:
+        """Coordinates (n_draws, len(names))."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,20 +83,22 @@ class Scalar:
 
     name: str
     setting: Prior | float
-    largest: float = math.inf
+    largest: float = math.inf  # the prior is cut off above this value
 
     @property
     def names(self) -> tuple[str, ...]:
-        return (self.name,) * isinstance(self.setting, Prior)
+        return (self.name,) if isinstance(self.setting, Prior) else ()
 
     def values(self, coordinates: Floats) -> Floats:
+        """(k,), on the natural scale."""
         if isinstance(self.setting, Prior):
             return self.setting.natural(coordinates[:, 0])
         return np.full(len(coordinates), float(self.setting))
 
     def log_prior(self, coordinates: Floats) -> Floats:
         assert isinstance(self.setting, Prior)
-        return np.where(self.values(coordinates) <= self.largest, self.setting.log_density(coordinates[:, 0]), -np.inf)
+        is_allowed = self.values(coordinates) <= self.largest
+        return np.where(is_allowed, self.setting.log_density(coordinates[:, 0]), -np.inf)
 
     def start(self) -> list[StartingRange]:
         return [_widened(self.setting)] if isinstance(self.setting, Prior) else []
@@ -106,12 +117,15 @@ class Unbounded:
     prior: Prior | None = None
 
     def log_prior(self, coordinates: Floats) -> Floats:
-        return np.zeros(len(coordinates)) if self.prior is None else self.prior.log_density(coordinates).sum(axis=1)
+        if self.prior is None:
+            return np.zeros(len(coordinates))
+        return self.prior.log_density(coordinates).sum(axis=1)
 
     def start(self) -> list[StartingRange]:
         return [self.guess] * len(self.names)
 
     def sample_prior(self, n_draws: int, rng: np.random.Generator) -> Floats:
+        """Zeros, since a flat prior cannot be sampled."""
         return np.zeros((n_draws, len(self.names)))
 
 
@@ -121,11 +135,13 @@ class Ellipsoid:
 
     setting: Prior | float
     chart: anisotropy.Chart
-    suffix: str = ""
+    suffix: str = ""  # of the names, to tell structures apart
 
     @property
     def names(self) -> tuple[str, ...]:
-        return tuple(name + self.suffix for name in self.chart.names if isinstance(self.setting, Prior))
+        if not isinstance(self.setting, Prior):
+            return ()
+        return tuple(name + self.suffix for name in self.chart.names)
 
     def values(self, coordinates: Floats) -> tuple[Floats, Floats]:
         """The scales (k, d) and their axes (k, d, d)."""
@@ -143,11 +159,8 @@ class Ellipsoid:
         if not isinstance(self.setting, Prior):
             return []
         mode, spread = _widened(self.setting)
-        # Data usually find a shorter scale than the prior's.
-        return [
-            StartingRange(mode - spread / 2, spread) if own is None else StartingRange(0.0, own)
-            for own in self.chart.spreads
-        ]
+        of_level = StartingRange(mode - spread / 2, spread)  # data usually find a shorter scale than the prior's
+        return [of_level if own is None else StartingRange(0.0, own) for own in self.chart.spreads]
 
     def sample_prior(self, n_draws: int, rng: np.random.Generator) -> Floats:
         if self.chart is anisotropy.ISOTROPIC:
@@ -169,10 +182,11 @@ class Shape:
         return tuple(f"shared_{name}" for name in self.chart.names[1:])
 
     def values(self, coordinates: Floats) -> tuple[Floats, Floats]:
-        return self._whole.values(np.pad(coordinates, ((0, 0), (1, 0))))
+        """The scales (k, d) and their axes (k, d, d)."""
+        return self._whole.values(self._with_zero_level(coordinates))
 
     def log_prior(self, coordinates: Floats) -> Floats:
-        return self._whole.log_prior(np.pad(coordinates, ((0, 0), (1, 0))))
+        return self._whole.log_prior(self._with_zero_level(coordinates))
 
     def start(self) -> list[StartingRange]:
         return self._whole.start()[1:]
@@ -184,19 +198,30 @@ class Shape:
     def _whole(self) -> Ellipsoid:
         return Ellipsoid(SHAPE_PRIOR, self.chart)
 
+    @staticmethod
+    def _with_zero_level(coordinates: Floats) -> Floats:
+        return np.pad(coordinates, ((0, 0), (1, 0)))
+
 
 def ellipsoid_parameters(scales: Floats, axes: Floats) -> Parameters:
     """The scales from the longest down, then the major axis's angle or, in 3-D, the major and minor axes."""
     order = np.argsort(-scales, axis=1)
-    scales, axes = np.take_along_axis(scales, order, 1), np.take_along_axis(axes, order[:, :, None], 1)
-    found = {name: Parameter(Kind.SCALE, values) for name, values in zip(SCALE_NAMES[scales.shape[1]], scales.T)}
-    if scales.shape[1] == 2:
+    scales = np.take_along_axis(scales, order, 1)
+    axes = np.take_along_axis(axes, order[:, :, None], 1)
+    n_axes = scales.shape[1]
+    found = {name: Parameter(Kind.SCALE, values) for name, values in zip(SCALE_NAMES[n_axes], scales.T)}
+    if n_axes == 2:
         found["angle_deg"] = Parameter(Kind.ANGLE, anisotropy.angle_degrees(axes[:, 0]))
-    if scales.shape[1] == 3:
-        for name, vectors in (("major", axes[:, 0]), ("minor", axes[:, 2])):
-            aligned = vectors * np.where(vectors @ anisotropy.mean_axis(vectors) < 0, -1, 1)[:, None]
-            found |= {f"{name}_{axis}": Parameter(Kind.DIRECTION, values) for axis, values in zip("xyz", aligned.T)}
+    if n_axes == 3:
+        found |= _direction_parameters("major", axes[:, 0])
+        found |= _direction_parameters("minor", axes[:, 2])
     return found
+
+
+def _direction_parameters(name: str, vectors: Floats) -> Parameters:
+    """The components of axes (k, 3), with signs that agree."""
+    aligned = anisotropy.aligned_with(vectors, anisotropy.mean_axis(vectors))
+    return {f"{name}_{axis}": Parameter(Kind.DIRECTION, values) for axis, values in zip("xyz", aligned.T)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -206,13 +231,15 @@ class Shares:
     names: tuple[str, ...]
 
     def values(self, coordinates: Floats) -> Floats:
+        """(k, len(names) + 1)"""
         return np.exp(self._logs(coordinates))
 
     def log_prior(self, coordinates: Floats) -> Floats:
+        """The Jacobian alone, which is the product of the fractions."""
         return self._logs(coordinates).sum(axis=1)
 
     def start(self) -> list[StartingRange]:
-        return [StartingRange(0.0, 1.8)] * len(self.names)
+        return [StartingRange(0.0, LOGISTIC_SPREAD)] * len(self.names)
 
     def sample_prior(self, n_draws: int, rng: np.random.Generator) -> Floats:
         logs = np.log(rng.standard_exponential((n_draws, len(self.names) + 1)))
@@ -240,6 +267,7 @@ class Correlations:
         return tuple(f"{self.label}_{j + 1}_{i + 1}" for i, j in zip(*np.tril_indices(self.size, -1)))
 
     def values(self, coordinates: Floats) -> Floats:
+        """(k, size, size), from the Cholesky factor root[i, j] = partial[i, j] prod_{m<j} sqrt(1 - partial[i, m]^2)."""
         partials = np.tile(np.eye(self.size), (len(coordinates), 1, 1))
         partials[:, *np.tril_indices(self.size, -1)] = np.tanh(coordinates)
         root = partials.copy()
@@ -247,28 +275,35 @@ class Correlations:
         return np.where(np.eye(self.size), 1.0, root @ root.transpose(0, 2, 1))
 
     def log_prior(self, coordinates: Floats) -> Floats:
+        """With the Jacobian, a coordinate z has a density in proportion to cosh(z)^(-2 b)."""
         return -2 * np.logaddexp(coordinates, -coordinates) @ self._shapes
 
     def start(self) -> list[StartingRange]:
-        return [StartingRange(0.0, 1.1 / math.sqrt(shape)) for shape in self._shapes]
+        return [StartingRange(0.0, _CORRELATION_SPREAD / math.sqrt(shape)) for shape in self._shapes]
 
     def sample_prior(self, n_draws: int, rng: np.random.Generator) -> Floats:
-        return np.arctanh(2 * rng.beta(self._shapes, self._shapes, (n_draws, len(self._shapes))) - 1)
+        betas = rng.beta(self._shapes, self._shapes, (n_draws, len(self._shapes)))
+        return np.arctanh(2 * betas - 1)
 
     @property
     def _shapes(self) -> Floats:
-        return (self.size - np.tril_indices(self.size, -1)[1]) / 2
+        """b, for each coordinate."""
+        _, earlier = np.tril_indices(self.size, -1)
+        return (self.size - earlier) / 2
 
 
 def resampled_prior(block: ParameterBlock, n_draws: int, rng: np.random.Generator) -> Floats:
     """Draws of a prior that is known only by its density, by importance sampling from the block's start."""
     means, spreads = np.array(block.start()).T
     noise = rng.standard_normal((CANDIDATES_PER_DRAW * n_draws, len(means)))
-    weights = normalise(block.log_prior(means + spreads * noise) + (noise**2).sum(axis=1) / 2)
-    return means + spreads * noise[rng.permutation(resample(weights, n_draws, rng))]
+    candidates = means + spreads * noise
+    log_proposal = -(noise**2).sum(axis=1) / 2
+    weights = normalise(block.log_prior(candidates) - log_proposal)
+    chosen = resample(weights, n_draws, rng)
+    return candidates[rng.permutation(chosen)]
 
 
 def _widened(prior: Prior) -> StartingRange:
-    """A fifth wider than the prior, unless that is so vague that most of a start would be wasted."""
+    """A start that is a little wider than the prior, unless that is very vague."""
     mode, spread = prior.level_mode_and_spread()
-    return StartingRange(mode, 1.2 * min(spread, 2.0))
+    return StartingRange(mode, _START_WIDENING * min(spread, _MOST_PRIOR_SPREAD))

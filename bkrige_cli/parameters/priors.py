@@ -7,11 +7,23 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats
 
+LOGISTIC_SPREAD = 1.8  # the standard deviation of the logit of a uniform, near pi / sqrt(3)
+_NORMAL_80_WIDTH = 2.56  # from a normal's 10% point to its 90% point, in standard deviations
+_LEAST_NESTED_SIGMA = 1.0
+_TRIGAMMA_TERM = 0.6  # the log of a gamma of shape a has the variance trigamma(a), near 1 / a + 0.6 / a^2
+
 
 @dataclass(frozen=True)
 class Prior:
-    """The two numbers are (shape, scale) for gamma and inverse_gamma, (mu, sigma) of the log for lognormal,
-    (a, b) for beta and (lower, upper) for uniform. Beta and uniform use the logit link, the others the log."""
+    """A distribution with two numbers, and its link.
+
+    distribution     first, second            link
+    gamma            shape, scale             log
+    inverse_gamma    shape, scale             log
+    lognormal        mu, sigma of the log     log
+    beta             a, b                     logit
+    uniform          lower, upper             logit
+    """
 
     distribution: str
     first: float
@@ -19,23 +31,34 @@ class Prior:
 
     @property
     def bounds(self) -> tuple[float, float] | None:
+        """The interval of a logit link; None for a log link."""
         return {"beta": (0.0, 1.0), "uniform": (self.first, self.second)}.get(self.distribution)
 
     def natural(self, levels: Floats) -> Floats:
+        """The inverse of the link."""
         if self.bounds is None:
             return np.exp(levels)
-        return self.bounds[0] + (self.bounds[1] - self.bounds[0]) * np.exp(-np.logaddexp(0, -levels))
+        lower, upper = self.bounds
+        logistic = np.exp(-np.logaddexp(0, -levels))
+        return lower + (upper - lower) * logistic
 
     def level(self, values: Floats) -> Floats:
+        """The link."""
         with np.errstate(divide="ignore"):
-            return np.log(values if self.bounds is None else (values - self.bounds[0]) / (self.bounds[1] - values))
+            if self.bounds is None:
+                return np.log(values)
+            lower, upper = self.bounds
+            return np.log((values - lower) / (upper - values))
 
     def log_density(self, levels: Floats) -> Floats:
         """Log density of the level, up to a constant."""
         return self._log_natural_density(levels) + self.log_jacobian(levels)
 
     def log_jacobian(self, levels: Floats) -> Floats:
-        return levels if self.bounds is None else -np.logaddexp(0, -levels) - np.logaddexp(0, levels)
+        """log(d natural / d level), up to a constant."""
+        if self.bounds is None:
+            return levels
+        return -np.logaddexp(0, -levels) - np.logaddexp(0, levels)
 
     def _log_natural_density(self, levels: Floats) -> Floats:
         match self.distribution:
@@ -54,16 +77,17 @@ class Prior:
         a, b = self.first, self.second
         match self.distribution:
             case "gamma":
-                return math.log(a * b), math.sqrt(1 / a + 0.6 / a**2)
+                return math.log(a * b), math.sqrt(1 / a + _TRIGAMMA_TERM / a**2)
             case "inverse_gamma":
-                return math.log(b / a), math.sqrt(1 / a + 0.6 / a**2)
+                return math.log(b / a), math.sqrt(1 / a + _TRIGAMMA_TERM / a**2)
             case "lognormal":
                 return a, b
             case "beta":
-                return math.log(a / b), math.sqrt(1 / a + 0.6 / a**2 + 1 / b + 0.6 / b**2)
-        return 0.0, 1.8
+                return math.log(a / b), math.sqrt(1 / a + _TRIGAMMA_TERM / a**2 + 1 / b + _TRIGAMMA_TERM / b**2)
+        return 0.0, LOGISTIC_SPREAD
 
     def sample(self, size: int | tuple[int, ...], rng: np.random.Generator) -> Floats:
+        """On the natural scale."""
         if self.distribution == "inverse_gamma":
             return self.second / rng.gamma(self.first, size=size)
         return getattr(rng, self.distribution)(self.first, self.second, size)
@@ -73,16 +97,19 @@ class Prior:
 
 
 def default_scale_prior(domain_size: float) -> Prior:
-    """Exponential with median L / 2."""
+    """Exponential, with its median at half the domain's size."""
     return Prior("gamma", 1.0, domain_size / (2 * math.log(2)))
 
 
 def nested_scale_prior(spacing: float, extent: float) -> Prior:
     """Lognormal, with half the data's spacing and half their extent at its 10% and 90% points, or within them."""
-    return Prior("lognormal", math.log(spacing * extent / 4) / 2, max(1.0, math.log(extent / spacing) / 2.56))
+    mu = math.log(spacing * extent / 4) / 2
+    sigma = max(_LEAST_NESTED_SIGMA, math.log(extent / spacing) / _NORMAL_80_WIDTH)
+    return Prior("lognormal", mu, sigma)
 
 
 def _gamma_with(mode: float, variance: float) -> Prior:
+    """Solves mode = (shape - 1) scale and variance = shape scale^2."""
     scale = (math.sqrt(mode**2 + 4 * variance) - mode) / 2
     return Prior("gamma", 1 + mode / scale, scale)
 
