@@ -15,16 +15,26 @@ from bkrige_cli.errors import BkrigeError
 from bkrige_cli.geometry.support import Support
 from bkrige_cli.solvers.protocol import SMALLEST_PIVOT, Conditional, DataLayout, Factor, Group, Precision, Reduced
 
-JITTERS = (0.0, 1e-12, 1e-10, 1e-8)
+JITTERS = (0.0, 1e-12, 1e-10, 1e-8)  # shares added to the diagonal, in turn, until C can be factorised
+
+# The time of one likelihood on one core.
+SECONDS_PER_CALL = 5e-6
+SECONDS_PER_DATUM_SQUARED = 2.5e-9  # for the correlations
+SECONDS_PER_DATUM_CUBED = 1e-11  # for the factorisation
+SECONDS_PER_CALL_WITH_SUMS = 1e-4
+SECONDS_PER_TERM_OF_A_SUM = 1.5e-9
 
 
 def exact_seconds(n_data: int) -> float:
-    return 5e-6 + 2.5e-9 * n_data**2 + 1e-11 * n_data**3
+    """Rough cost of one likelihood of point data on one core."""
+    return SECONDS_PER_CALL + SECONDS_PER_DATUM_SQUARED * n_data**2 + SECONDS_PER_DATUM_CUBED * n_data**3
 
 
 def exact_solver(layout: DataLayout, rows: Ints | None = None) -> "ExactSolver":
     """`rows` are those of some larger data that the layout was taken from."""
-    return (ExactSolver if layout.support.is_points else SumSolver)(layout, rows)
+    if layout.support.is_points:
+        return ExactSolver(layout, rows)
+    return SumSolver(layout, rows)
 
 
 class ExactSolver:
@@ -68,14 +78,24 @@ class ExactSolver:
 
     def conditional(self, covariance: Covariance, columns: Floats, rows: Ints) -> Conditional:
         """With the chosen data last, all that concerns them is in the last corner of the Cholesky factor."""
-        if (key := rows.tobytes()) not in self._reordered:
-            order = np.concatenate([np.delete(np.arange(len(columns)), rows), rows])
-            self._reordered[key] = order, type(self)(self.layout.take(order), self._rows[order])
-        order, solver = self._reordered[key]
-        lower, white, gram = solver.matrix(covariance), columns[order], np.zeros((columns.shape[1],) * 2)
+        order, solver = self._with_last(rows)
+        lower = solver.matrix(covariance)
+        white = columns[order]
+        gram = np.zeros((columns.shape[1], columns.shape[1]))
         log_det = _reduce_in_place(lower, white, gram)
-        inverse = _inverse(lower[-len(rows) :, -len(rows) :])
-        return Conditional(log_det, gram, inverse.T @ white[-len(rows) :], inverse.T @ inverse)
+        last = slice(-len(rows), None)
+        inverse = _inverse(lower[last, last])
+        return Conditional(log_det, gram, inverse.T @ white[last], inverse.T @ inverse)
+
+    def _with_last(self, rows: Ints) -> tuple[Ints, "ExactSolver"]:
+        """An order of the data that ends with `rows`, and a solver of the data in that order."""
+        key = rows.tobytes()
+        if key not in self._reordered:
+            others = np.delete(np.arange(len(self.layout)), rows)
+            order = np.concatenate([others, rows])
+            solver = type(self)(self.layout.take(order), self._rows[order])
+            self._reordered[key] = (order, solver)
+        return self._reordered[key]
 
     def dense(self, rows: Ints | None) -> "ExactSolver":
         return self if rows is None else type(self)(self.layout.take(rows), rows)
@@ -115,13 +135,15 @@ class SumSolver(ExactSolver):
 
     @property
     def seconds_each(self) -> float:
-        return super().seconds_each + 1e-4 + 1.5e-9 * self._sums.n_terms
+        return super().seconds_each + SECONDS_PER_CALL_WITH_SUMS + SECONDS_PER_TERM_OF_A_SUM * self._sums.n_terms
 
     def reduce(self, covariances: Covariances, columns: Floats) -> Reduced:
         log_dets = np.empty(len(covariances))
         grams = np.zeros((len(covariances), columns.shape[2], columns.shape[2]))
         for k in range(len(covariances)):
-            log_dets[k] = _reduce_in_place(self.matrix(covariances[k]), columns[k % len(columns)].copy(), grams[k])
+            matrix = self.matrix(covariances[k])
+            white = columns[k % len(columns)].copy()
+            log_dets[k] = _reduce_in_place(matrix, white, grams[k])
         return Reduced(log_dets, grams)
 
     def matrix(self, covariance: Covariance) -> Floats:
@@ -138,6 +160,7 @@ def _inverse(lower: Floats) -> Floats:
 
 @kernel
 def _add_noise(nugget: Floats, variables: Ints, collocated: Ints, errors: Floats, out: Floats) -> None:
+    """Add the nugget and the error variances to the lower triangle of `out`."""
     for i in range(len(errors)):
         out[i, i] += nugget[variables[i], variables[i]] + errors[i]
     for pair in range(len(collocated)):
@@ -181,11 +204,13 @@ def _reduce_points(
     grams: Floats,
 ) -> Floats:
     """A whole batch in one call, so that small likelihoods do not queue for Python's lock."""
-    log_dets, matrix, errors = np.empty(len(nuggets)), np.empty((len(sites), len(sites))), np.empty(len(sites))
+    log_dets = np.empty(len(nuggets))
+    matrix = np.empty((len(sites), len(sites)))
+    errors = np.empty(len(sites))
     table = correlation_table(shapes[0, 0])
     for k in range(len(nuggets)):
         for s in range(shapes.shape[1]):
-            if shapes[k, s] != table[0]:
+            if shapes[k, s] != table[0]:  # a table begins with the shape that it is for
                 table = correlation_table(shapes[k, s])
             fill_lower(scale_sites(sites, metrics[k, s]), table, sills[k, s], variables, s > 0, matrix)
         for i in range(len(sites)):

@@ -13,13 +13,14 @@ from bkrige_cli.geometry.support import Support
 from bkrige_cli.solvers.protocol import DenseSolver
 
 CACHED_ENTRIES = 60_000  # of a data-by-target matrix that stays in a core's cache
+FEWEST_TARGETS = 256  # in a part, to spread the cost of a call
 
 
 def cache_sized_parts(data: Support, targets: Support, with_nugget: bool) -> list[Between]:
-    size = max(256, CACHED_ENTRIES // len(data)) if data.is_points else len(targets)
-    return [
-        Between(data, targets.take(np.arange(span.start, span.stop)), with_nugget) for span in spans(len(targets), size)
-    ]
+    """The data beside the targets, a part of the targets at a time; in one part if some data are sums."""
+    size = max(FEWEST_TARGETS, CACHED_ENTRIES // len(data)) if data.is_points else len(targets)
+    parts = (targets.take(np.arange(span.start, span.stop)) for span in spans(len(targets), size))
+    return [Between(data, part, with_nugget) for part in parts]
 
 
 class Kriging:

@@ -13,7 +13,7 @@ from bkrige_cli.geometry.support import Support
 
 # A conditional variance below this share of the datum's own is mostly rounding error.
 SMALLEST_PIVOT = 1e-13
-MAX_EXACT_DATA = 10_000
+MAX_EXACT_DATA = 10_000  # in one dense matrix, which then takes 800 MB
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +39,15 @@ class Group(NamedTuple):
 
 
 class Reduced(NamedTuple):
+    """All that a Gaussian likelihood needs of the data, under each of k covariances."""
+
     log_dets: Floats  # (k,) log det C, NaN where C is numerically singular
     grams: Floats  # (k, c, c) columns' C^-1 columns
 
 
 class Precision(NamedTuple):
+    """What the law of each datum, given the rest, follows from."""
+
     diagonal: Floats  # (n,) of C^-1
     solved: Floats  # (n, c) C^-1 columns
 
@@ -74,6 +78,8 @@ class DenseSolver(Protocol):
 
 
 class Solver(Protocol):
+    """The algebra of C for n data. `columns` (n, c) are usually [X y]: the trend's columns, then the values."""
+
     layout: DataLayout
 
     @property

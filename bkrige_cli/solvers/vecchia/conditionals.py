@@ -2,6 +2,7 @@
 
 A datum's small covariance matrix lists its neighbours first and itself last. What lies below its diagonal is packed
 by rows, and the diagonal is kept apart.
+A slot is eight floats, one for each lane. Indices are cast to unsigned so that Numba does not test for negative ones.
 """
 
 import math
@@ -15,28 +16,35 @@ from bkrige_cli.covariance.families import correlate_in_place
 from bkrige_cli.solvers.protocol import SMALLEST_PIVOT
 
 _FAR = 1e30  # a missing neighbour stands so far off that it correlates with nothing
+_BYTES_PER_FLOAT = 8
 
 
 @inlined
 def _aligned(n_slots: int) -> Floats:
+    """Zeros that start at a multiple of a slot's size in memory."""
     buffer = np.zeros((n_slots + 1) * N_LANES)
-    skip = (-(buffer.ctypes.data // 8)) % N_LANES
+    skip = (-(buffer.ctypes.data // _BYTES_PER_FLOAT)) % N_LANES
     return buffer[skip : skip + n_slots * N_LANES]
 
 
 @inlined
 def _row(i: int) -> int:
+    """The slot at which row i of a packed matrix starts; so also the size of a matrix of i rows."""
     return i * (i - 1) // 2
 
 
 @kernel
 def _correlate(scaled: Floats, members: Ints, first: int, table: Floats, places: Floats, matrix: Floats) -> None:
-    """The correlations among the members of eight data, from `first` on; `scaled` is (n, D)."""
+    """The correlations among the members of eight data, from `first` on; `scaled` is (n, D).
+
+    `places` is scratch, with four slots for each member: its x, y, z and time.
+    """
     n, size = members.shape
     for lane in range(N_LANES):
         row = members[min(first + lane, n - 1)]
         for j in range(size):
-            member, source = row[j], np.uint64(max(row[j], 0))
+            member = row[j]
+            source = np.uint64(max(row[j], 0))
             places[np.uint64(4 * j * N_LANES + lane)] = scaled[source, 0] if member >= 0 else _FAR * (j + 1)
             places[np.uint64((4 * j + 1) * N_LANES + lane)] = scaled[source, 1]
             places[np.uint64((4 * j + 2) * N_LANES + lane)] = scaled[source, 2]
@@ -58,7 +66,8 @@ def _correlate(scaled: Floats, members: Ints, first: int, table: Floats, places:
 def _add_term(term: Floats, sill: Floats, is_of: Floats, size: int, keeps: float, matrix: Floats) -> None:
     """matrix = keeps * matrix + sill * term. Slot v of member j in `is_of` is one in the lanes where j is of
     variable v."""
-    n_variables, kept = len(sill), splat(keeps)
+    n_variables = len(sill)
+    kept = splat(keeps)
     if n_variables == 1:
         for slot in range(_row(size)):
             store(matrix, slot, plus_product(times(kept, load(matrix, slot)), splat(sill[0, 0]), load(term, slot)))
@@ -71,7 +80,8 @@ def _add_term(term: Floats, sill: Floats, is_of: Floats, size: int, keeps: float
                 total = plus_product(total, splat(sill[a, b]), load(is_of, i * n_variables + a))
             store(own, b, total)
         for j in range(i):
-            factor, slot = splat(0.0), _row(i) + j
+            factor = splat(0.0)
+            slot = _row(i) + j
             for b in range(n_variables):
                 factor = plus_product(factor, load(own, b), load(is_of, j * n_variables + b))
             store(matrix, slot, plus_product(times(kept, load(matrix, slot)), factor, load(term, slot)))
@@ -89,7 +99,10 @@ def _factorise(matrix: Floats, diagonal: Floats, size: int) -> None:
         store(diagonal, j, reciprocal)
         for i in range(j + 1, size, 4):
             # Past the end the last row stands in, and is given the same value more than once.
-            a, b, c, d = _row(i), _row(min(i + 1, size - 1)), _row(min(i + 2, size - 1)), _row(min(i + 3, size - 1))
+            a = _row(i)
+            b = _row(min(i + 1, size - 1))
+            c = _row(min(i + 2, size - 1))
+            d = _row(min(i + 3, size - 1))
             sum_a = sum_b = sum_c = sum_d = splat(0.0)
             for k in range(j):
                 shared = load(matrix, top + k)
@@ -107,6 +120,7 @@ def _factorise(matrix: Floats, diagonal: Floats, size: int) -> None:
 
 @kernel
 def _last_inverse_row(matrix: Floats, reciprocals: Floats, size: int, out: Floats) -> None:
+    """The last row of L^-1, by back substitution: the weights on its members that whiten a datum."""
     for j in range(size):
         store(out, j, splat(1.0 if j == size - 1 else 0.0))
     for i in range(size - 1, -1, -1):
@@ -138,12 +152,13 @@ def _add_among(members: Ints, weights: Floats, places: Ints, distinct: Ints, tot
     count = 0
     for i in range(len(members)):
         if members[i] >= 0 and places[members[i]] >= 0:
-            distinct[count], totals[count] = places[members[i]], 0.0
+            distinct[count] = places[members[i]]
+            totals[count] = 0.0
             slot = 0
             while distinct[slot] != distinct[count]:
                 slot += 1
             totals[slot] += weights[i * N_LANES]
-            count += slot == count
+            count += slot == count  # the place is a new one
     for i in range(count):
         row = among[distinct[i]]
         for j in range(count):
@@ -173,16 +188,27 @@ def whiten(
     Unless `precision` is empty, its rows (n, c + 1) receive C^-1 columns and then the diagonal of C^-1.
     Unless `among` is empty, it receives Z' C^-1 Z, where Z[i, j] is one if places_among[i] is j.
     """
-    (n, size), n_columns, n_variables = members.shape, columns.shape[1], sills.shape[1]
-    places, diagonal, weights = _aligned(4 * size), _aligned(size), _aligned(size)
-    matrix, weighed, white = _aligned(_row(size)), _aligned(n_columns + N_LANES), np.empty(n_columns)
-    values, flat = np.zeros(columns.size + N_LANES), columns.ravel()
+    n, size = members.shape
+    n_columns = columns.shape[1]
+    n_variables = sills.shape[1]
+    places = _aligned(4 * size)
+    diagonal = _aligned(size)
+    weights = _aligned(size)
+    matrix = _aligned(_row(size))
+    weighed = _aligned(n_columns + N_LANES)
+    white = np.empty(n_columns)
+    values = np.zeros(columns.size + N_LANES)
+    flat = columns.ravel()
     for i in range(len(flat)):
         values[i] = flat[i]
-    term, is_of = _aligned(_row(size)), _aligned((size + 1) * n_variables)
-    distinct, totals = np.empty(size, np.int64), np.empty(size)
+    term = _aligned(_row(size))
+    is_of = _aligned((size + 1) * n_variables)
+    distinct = np.empty(size, np.int64)
+    totals = np.empty(size)
+
     log_det = 0.0
     for first in range(0, n, N_LANES):
+        # The covariance matrices of eight data.
         for lane in range(N_LANES):
             row = members[min(first + lane, n - 1)]
             for j in range(size):
@@ -195,9 +221,13 @@ def whiten(
             _correlate(scaled[t], members, first, table, places, term if t else matrix)
             if len(sills) > 1:
                 _add_term(term if t else matrix, sills[t], is_of, size, 1.0 if t else 0.0, matrix)
+
+        # Their whitened columns.
         _factorise(matrix, diagonal, size)
         _last_inverse_row(matrix, diagonal, size, weights)
         _weigh_columns(members, first, weights, values, n_columns, weighed)
+
+        # Each one's part of the results.
         product = 1.0
         for lane in range(min(N_LANES, n - first)):
             own = weights[(size - 1) * N_LANES + lane]
@@ -208,7 +238,8 @@ def whiten(
                 for b in range(n_columns):
                     gram[a, b] += white[a] * white[b]
             for j in range(size if len(precision) else 0):
-                member, weight = max(members[first + lane, j], 0), weights[j * N_LANES + lane]
+                member = max(members[first + lane, j], 0)
+                weight = weights[j * N_LANES + lane]
                 precision[member, n_columns] += weight * weight
                 for a in range(n_columns):
                     precision[member, a] += weight * white[a]

@@ -37,6 +37,7 @@ class SiteCovariance:
 
     @property
     def arrays(self) -> tuple[Floats, Floats, Ints, Floats, Floats]:
+        """In the order of the arguments of `whiten` and `most_telling`."""
         return self.scaled, self.tables, self.table_starts, self.sills, self.variances
 
 
@@ -56,13 +57,18 @@ class Ordering:
 
     def between_sites(self, covariance: Covariance, columns: Floats) -> SiteCovariance:
         """`columns` (n, c) are in this order."""
-        structures = covariance.structures
         signals = covariance.signal_variances
         has_several = len(signals) > 1
         unit = signals[0]
-        nuggets = np.diag(covariance.nugget)[self._row_variables if has_several else 0]
-        means = self.shared_sites.means(columns, (nuggets + covariance.errors(self.rows)) / unit)
-        scaled = np.empty((len(structures) + has_several, *self.sites.sites.shape))
+        # With one variable, a scalar index saves a gather over all the data.
+        row_variables = self._row_variables if has_several else 0
+        site_variables = self.sites.variable_of if has_several else 0
+        noise = np.diag(covariance.nugget)[row_variables] + covariance.errors(self.rows)
+        means = self.shared_sites.means(columns, noise / unit)
+
+        structures = covariance.structures
+        n_terms = len(structures) + 1 if has_several else len(structures)
+        scaled = np.empty((n_terms, *self.sites.sites.shape))
         for structure, sites in zip(structures, scaled):
             np.matmul(self.sites.sites, structure.metric.T, out=sites)
         tables = [structure.table for structure in structures]
@@ -71,10 +77,14 @@ class Ordering:
             scaled[-1] = self.sites.nugget_ids[:, None]
             tables.append(correlation_table(SAME_PLACE))
             sills.append(covariance.nugget)
-        variances = (signals / unit)[self.sites.variable_of if has_several else 0] + means.noise
-        table_starts = np.cumsum([0, *map(len, tables)])
         return SiteCovariance(
-            scaled, np.concatenate(tables), table_starts, np.array(sills) / unit, variances, means, unit
+            scaled=scaled,
+            tables=np.concatenate(tables),
+            table_starts=np.cumsum([0, *map(len, tables)]),
+            sills=np.array(sills) / unit,
+            variances=(signals / unit)[site_variables] + means.noise,
+            means=means,
+            unit=unit,
         )
 
 
@@ -91,7 +101,8 @@ def conditioning_sets(ordering: Ordering, n_neighbours: int, guide: Guide, paral
         between = ordering.between_sites(guide.covariance, np.zeros((len(ordering.rows), 0)))
 
     def neighbours_of(span: slice) -> Ints:
-        places, ranks = tree.points[span], tree.ranks[span]
+        places = tree.points[span]
+        ranks = tree.ranks[span]
         if not views:
             return tree.nearest(places, ranks, size)
         n_each = size if between is None else size * CANDIDATES_PER_NEIGHBOUR
@@ -100,7 +111,8 @@ def conditioning_sets(ordering: Ordering, n_neighbours: int, guide: Guide, paral
         candidates = in_turn(np.array([nearest] * TURNS_OF_THE_NEAREST + others))
         if between is None:
             return candidates
-        return most_telling(np.column_stack([candidates, members[span, -1]]), *between.arrays, variables, size)
+        with_own = np.column_stack([candidates, members[span, -1]])
+        return most_telling(with_own, *between.arrays, variables, size)
 
     tasks = spans(len(variables), SITES_PER_TASK)
     for span, neighbours in zip(tasks, parallel_map(neighbours_of, tasks)):
@@ -113,15 +125,27 @@ def _ordered_sites(layout: DataLayout, metric: Floats) -> tuple[MaxMinTree, Ints
 
     A site's variables follow each other. So do a station's records, which lets each learn the station's own level.
     """
-    support, (sites, site_of) = layout.support, distinct_rows(layout.support.sites)
-    ranks = None
-    if layout.zones:
-        stations, station_of = distinct_rows(sites * np.isin(np.arange(len(metric)), layout.zones[0]))
-        if REPEATS * len(stations) <= len(sites):
-            ranks = np.argsort(np.lexsort((*sites.T, MaxMinTree.build(stations @ metric.T).input_ranks[station_of])))
+    support = layout.support
+    sites, site_of = distinct_rows(support.sites)
+    ranks = _ranks_by_station(sites, layout.zones[0], metric) if layout.zones else None
     tree = MaxMinTree.build(sites @ metric.T, ranks)
     if support.variables is not None:
-        keys = tree.input_ranks[site_of] * (support.variables.max() + 1) + support.variables
+        n_variables = support.variables.max() + 1
+        keys = tree.input_ranks[site_of] * n_variables + support.variables
         _, firsts, site_of = np.unique(keys, return_index=True, return_inverse=True)
         tree = MaxMinTree.build(support.sites[firsts] @ metric.T, np.arange(len(firsts)))
     return tree, np.argsort(tree.order)[site_of]
+
+
+def _ranks_by_station(sites: Floats, columns: tuple[int, ...], metric: Floats) -> Ints | None:
+    """Each site's rank, with the stations in max-min order; None if records are short.
+
+    A station's sites agree in `columns`.
+    """
+    is_seen = np.isin(np.arange(len(metric)), columns)
+    stations, station_of = distinct_rows(sites * is_seen)
+    if REPEATS * len(stations) > len(sites):
+        return None
+    station_ranks = MaxMinTree.build(stations @ metric.T).input_ranks
+    order = np.lexsort((*sites.T, station_ranks[station_of]))
+    return np.argsort(order)

@@ -36,8 +36,9 @@ class StationLevels:
         is_affordable = n_stations <= MOST_STATIONS and n_stations**2 <= SQUARES_PER_SITE * len(sites)
         if not is_affordable or FEWEST_EACH * n_stations > len(sites):
             return None
-        firsts = np.unique(station_of, return_index=True)[1]
-        return cls(sites.take(firsts), station_of, ~np.isin(np.arange(sites.sites.shape[1]), columns))
+        _, firsts = np.unique(station_of, return_index=True)
+        is_across = ~np.isin(np.arange(sites.sites.shape[1]), columns)
+        return cls(sites.take(firsts), station_of, is_across)
 
     def __len__(self) -> int:
         return len(self._stations)
@@ -48,7 +49,8 @@ class StationLevels:
         level = tuple(own for own in covariance.structures if own not in rest)
         if not rest or not level:
             return covariance, None
-        stations, variables = self._stations, self._stations.variable_of
+        stations = self._stations
+        variables = stations.variable_of
         between = replace(covariance, structures=level).signal(
             lambda structure: correlation_between(stations, stations, structure), variables[:, None], variables
         )

@@ -17,6 +17,8 @@ FEWEST_FOR_KRIGING = 20  # neighbours; a likelihood can do with fewer than a map
 
 
 class NearbyData:
+    """The Vecchia solver's part in kriging: it groups the targets, and gives each group a dense solver."""
+
     def __init__(self, layout: DataLayout, ordering: Ordering, metric: Floats, n_neighbours: int) -> None:
         self._layout = layout
         self._metric = metric

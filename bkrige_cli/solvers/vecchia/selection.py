@@ -10,7 +10,7 @@ from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.compute.jit import kernel
 from bkrige_cli.covariance.families import correlate_in_place
 
-LEAST_NOISE = 1e-6
+LEAST_NOISE = 1e-6  # added to each candidate's variance, so that one which the chosen explain gains nothing by rounding
 
 
 @kernel
@@ -26,15 +26,22 @@ def most_telling(
 ) -> Ints:
     """For each row of `candidates`, whose last is the datum: `count` of the others, each in turn the one that lowers
     its conditional variance most. -1 is no datum. The covariance is given as for `whiten`.
+
+    It is a pivoted Cholesky factorisation: candidate j would lower that variance by shared[j]^2 / left[j].
     """
     n, size = candidates.shape
-    chosen, factor = np.full((n, count), -1, np.int32), np.empty((count, size))
-    left, shared, column, term = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    chosen = np.full((n, count), -1, np.int32)
+    factor = np.empty((count, size))
+    left = np.empty(size)  # each candidate's variance given those chosen; infinite if it cannot be chosen
+    shared = np.empty(size)  # its covariance with the datum, given those chosen
+    column = np.empty(size)
+    term = np.empty(size)
     for i in range(n):
         members = candidates[i]
         _covariances(members, size - 1, scaled, tables, table_starts, sills, variables, term, shared)
         for j in range(size):
-            left[j] = variances[members[j]] + LEAST_NOISE if members[j] >= 0 and j < size - 1 else np.inf
+            is_candidate = members[j] >= 0 and j < size - 1
+            left[j] = variances[members[j]] + LEAST_NOISE if is_candidate else np.inf
         for k in range(count):
             best, best_gain = -1, -1.0
             for j in range(size):
@@ -53,7 +60,8 @@ def most_telling(
                 factor[k, j] = column[j] * scale
                 left[j] -= factor[k, j] ** 2
                 shared[j] -= factor[k, j] * own
-            chosen[i, k], left[best] = members[best], np.inf
+            chosen[i, k] = members[best]
+            left[best] = np.inf
     return chosen
 
 
@@ -69,6 +77,7 @@ def _covariances(
     term: Floats,
     out: Floats,
 ) -> None:
+    """Fill `out` with the covariances of members[one] with all the members. `term` is scratch."""
     source = members[one]
     out[:] = 0.0
     for t in range(len(sills)):

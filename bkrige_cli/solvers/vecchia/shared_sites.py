@@ -14,35 +14,47 @@ LEAST_NOISE = 1e-11  # an exact datum may share its site with inexact ones
 
 @dataclass(frozen=True)
 class SiteMeans:
-    columns: Floats  # by site
-    noise: Floats  # by site
-    weights: Floats  # by replicate, as are the rest
-    shares: Floats
-    deviations: Floats
+    """The sites' means, and what is left of the r data that share a site."""
+
+    columns: Floats  # (sites, c)
+    noise: Floats  # (sites,)
+    weights: Floats  # (r,): 1 / noise
+    shares: Floats  # (r,): of the weight at the datum's site
+    deviations: Floats  # (r, c): from the site's mean
     log_det: float  # of the term within sites
 
     @property
     def gram(self) -> Floats:
+        """(c, c): what the term within sites adds to columns' C^-1 columns."""
         return (self.deviations.T * self.weights) @ self.deviations
 
 
 class SharedSites:
+    """The way from data to their sites' means, and back."""
+
     def __init__(self, counts: Ints) -> None:
         """The data are sorted by site, and `counts` gives the number at each."""
-        self.site_of, self.firsts = np.repeat(np.arange(len(counts)), counts), np.cumsum(counts) - counts
-        self._rows, self._sites = np.flatnonzero(counts[self.site_of] > 1), np.flatnonzero(counts > 1)
+        self.site_of = np.repeat(np.arange(len(counts)), counts)
+        self.firsts = np.cumsum(counts) - counts  # each site's first datum
+        # The rest concern only the sites with more than one datum.
+        self._rows = np.flatnonzero(counts[self.site_of] > 1)
+        self._sites = np.flatnonzero(counts > 1)
         self._counts = counts[self._sites]
         self._starts = np.cumsum(self._counts) - self._counts
 
     def means(self, columns: Floats, noise: Floats) -> SiteMeans:
-        weights, values = 1 / np.maximum(noise[self._rows], LEAST_NOISE), columns[self._rows]
+        """From the data's columns (n, c) and noise variances (n,)."""
+        weights = 1 / np.maximum(noise[self._rows], LEAST_NOISE)
+        values = columns[self._rows]
         if not len(weights):
             return SiteMeans(columns, noise, weights, weights, values, 0.0)
         totals = np.add.reduceat(weights, self._starts)
         shares = weights / np.repeat(totals, self._counts)
         means = np.add.reduceat(shares[:, None] * values, self._starts)
-        site_columns, site_noise = columns.take(self.firsts, axis=0), noise[self.firsts]
-        site_columns[self._sites], site_noise[self._sites] = means, 1 / totals
+        site_columns = columns.take(self.firsts, axis=0)
+        site_columns[self._sites] = means
+        site_noise = noise[self.firsts]
+        site_noise[self._sites] = 1 / totals
         deviations = values - np.repeat(means, self._counts, axis=0)
         log_det = np.log(totals).sum() - np.log(weights).sum()
         return SiteMeans(site_columns, site_noise, weights, shares, deviations, log_det)
@@ -59,8 +71,13 @@ class SharedSites:
         """C^-1 among some data, from that among their sites' means, with a row and a column for each datum."""
         if not len(self._rows):
             return among_sites
-        shares, weights = np.ones(len(self.site_of)), np.zeros(len(self.site_of))
-        shares[self._rows], weights[self._rows] = means.shares, means.weights
-        shares, weights, sites = shares[rows], weights[rows], self.site_of[rows]
-        within = np.diag(weights) - np.outer(weights, shares) * (sites[:, None] == sites)
+        all_shares = np.ones(len(self.site_of))
+        all_shares[self._rows] = means.shares
+        all_weights = np.zeros(len(self.site_of))
+        all_weights[self._rows] = means.weights
+        shares = all_shares[rows]
+        weights = all_weights[rows]
+        sites = self.site_of[rows]
+        at_same_site = sites[:, None] == sites
+        within = np.diag(weights) - np.outer(weights, shares) * at_same_site
         return among_sites * np.outer(shares, shares) + within

@@ -21,9 +21,19 @@ from bkrige_cli.solvers.vecchia.shared_sites import SiteMeans
 _NOTHING = np.empty((0, 0))
 _NO_SITES = np.empty(0, np.int64)
 
+# The time of one likelihood on one core.
+SECONDS_PER_CALL = 5e-5
+SECONDS_PER_SITE = 1e-7
+SECONDS_PER_NEIGHBOUR_SQUARED = 7e-10  # at each site, for its correlations
+SECONDS_PER_NEIGHBOUR_CUBED = 1.2e-11  # at each site, for its factorisation
+SECONDS_PER_DATUM = 2e-8  # to sort the data and take the sites' means
+
 
 def vecchia_seconds(n_data: int, n_neighbours: int) -> float:
-    return 5e-5 + n_data * (1e-7 + 7e-10 * n_neighbours**2 + 1.2e-11 * n_neighbours**3)
+    """Rough cost of one likelihood on one core."""
+    correlating = SECONDS_PER_NEIGHBOUR_SQUARED * n_neighbours**2
+    factorising = SECONDS_PER_NEIGHBOUR_CUBED * n_neighbours**3
+    return SECONDS_PER_CALL + n_data * (SECONDS_PER_SITE + correlating + factorising)
 
 
 class _Pass(NamedTuple):
@@ -50,7 +60,8 @@ class VecchiaSolver:
 
     @property
     def seconds_each(self) -> float:
-        return vecchia_seconds(len(self._members), self._members.shape[1] - 1) + 2e-8 * len(self.layout)
+        n_sites, n_members = self._members.shape
+        return vecchia_seconds(n_sites, n_members - 1) + SECONDS_PER_DATUM * len(self.layout)
 
     def reduce(self, covariances: Covariances, columns: Floats) -> Reduced:
         columns = columns.take(self._ordering.rows, axis=1)
@@ -58,13 +69,15 @@ class VecchiaSolver:
         grams = np.empty((len(covariances), columns.shape[2], columns.shape[2]))
         for k in range(len(covariances)):
             found = self._with_levels(covariances[k], columns[k % len(columns)], _NO_SITES)
-            log_dets[k], grams[k] = found.log_det, found.gram
+            log_dets[k] = found.log_det
+            grams[k] = found.gram
         return Reduced(log_dets, grams)
 
     def precision(self, covariance: Covariance, columns: Floats) -> Precision:
         """Leaving one datum out is a local matter, so stations' levels need no exact treatment here."""
         found = self._whiten(covariance, columns[self._ordering.rows], _NO_SITES, n_places=0, solves=True)
-        terms = self._ordering.shared_sites.precision_terms(found.means, found.by_site)[self._places] / found.unit
+        ordered_terms = self._ordering.shared_sites.precision_terms(found.means, found.by_site)
+        terms = ordered_terms[self._places] / found.unit
         return Precision(terms[:, -1], terms[:, :-1])
 
     def conditional(self, covariance: Covariance, columns: Floats, rows: Ints) -> Conditional:
@@ -88,23 +101,35 @@ class VecchiaSolver:
         return np.argsort(self._ordering.rows)
 
     def _with_levels(self, covariance: Covariance, columns: Floats, sites: Ints) -> _Pass:
-        """C^-1 columns is then right only at `sites`."""
-        rest, of_levels = self._levels.split(covariance) if self._levels else (covariance, None)
-        if self._levels is None or of_levels is None:
-            places = np.full(len(self._members) if len(sites) else 0, -1)
-            places[sites] = np.arange(len(sites))
-            return self._whiten(covariance, columns, places, len(sites), solves=len(sites) > 0)
-        n_stations, station_of = len(self._levels), self._levels.station_of
+        """A pass with stations' levels exact, if there are any. C^-1 columns is then right only at `sites`."""
+        if self._levels:
+            rest, of_levels = self._levels.split(covariance)
+            if of_levels is not None:
+                return self._add_levels(self._levels, rest, of_levels, columns, sites)
+        places = np.full(len(self._members) if len(sites) else 0, -1)
+        places[sites] = np.arange(len(sites))
+        return self._whiten(covariance, columns, places, len(sites), solves=len(sites) > 0)
+
+    def _add_levels(
+        self, levels: StationLevels, rest: Covariance, of_levels: Floats, columns: Floats, sites: Ints
+    ) -> _Pass:
+        """A pass under R, corrected to C = R + Z K Z' by `woodbury_terms`. R is `rest`, and K is `of_levels`."""
+        n_stations = len(levels)
+        station_of = levels.station_of
         places = station_of.copy()
         places[sites] = n_stations + np.arange(len(sites))
         found = self._whiten(rest, columns, places, n_stations + len(sites), solves=True)
+
         # The sites that were asked for have places of their own, so they are added back to their stations.
         by_station = found.among[:n_stations].copy()
         np.add.at(by_station, station_of[sites], found.among[n_stations:])
-        among_stations, crosses = by_station[:, :n_stations].copy(), by_station[:, n_stations:]
+        among_stations = by_station[:, :n_stations].copy()  # Z' R^-1 Z
+        crosses = by_station[:, n_stations:]  # Z' R^-1, at `sites`
         np.add.at(among_stations.T, station_of[sites], crosses.T)
+
         log_det, inner = woodbury_terms(of_levels / found.unit, among_stations)
-        sums = np.column_stack([np.bincount(station_of, column, n_stations) for column in found.by_site.T[:-1]])
+        solved = found.by_site[:, :-1]
+        sums = np.column_stack([np.bincount(station_of, column, n_stations) for column in solved.T])  # Z' R^-1 columns
         found.by_site[sites, :-1] -= crosses.T @ inner @ sums
         return found._replace(
             log_det=found.log_det + log_det,
@@ -113,11 +138,14 @@ class VecchiaSolver:
         )
 
     def _whiten(self, covariance: Covariance, columns: Floats, places: Ints, n_places: int, solves: bool) -> _Pass:
+        """One pass of `whiten`. `places` gives each site's row of `among`, or -1; `solves` asks for `by_site`."""
         between = self._ordering.between_sites(covariance, columns)
-        means, unit = between.means, between.unit
+        means = between.means
+        unit = between.unit
         by_site = np.zeros((len(self._members), columns.shape[1] + 1)) if solves else _NOTHING
         among = np.zeros((n_places, n_places))
         gram = means.gram
         variables = self._ordering.sites.variable_of
         log_det = whiten(self._members, variables, *between.arrays, means.columns, gram, by_site, places, among)
-        return _Pass(log_det + means.log_det + len(columns) * np.log(unit), gram / unit, unit, means, by_site, among)
+        log_det = log_det + means.log_det + len(columns) * np.log(unit)
+        return _Pass(log_det, gram / unit, unit, means, by_site, among)

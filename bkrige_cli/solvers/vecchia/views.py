@@ -11,7 +11,9 @@ from bkrige_cli.solvers.protocol import DataLayout
 
 # What is left of a lag that a zone does not see. A datum wants its own station's record, and a cube of targets those of
 # several stations.
-FOR_A_DATUM, FOR_A_CUBE = 1e-4, 0.03
+FOR_A_DATUM = 1e-4
+FOR_A_CUBE = 0.03
+VARIABLES_APART = 100  # times the data's extent, so that any datum of the same variable is nearer than one of another
 
 
 @dataclass(frozen=True)
@@ -22,31 +24,40 @@ class View:
     change: Floats  # (D, D)
     offsets: Floats  # (V, D): sets each variable far from the others; or (1, D) zeros
 
+    @classmethod
+    def build(cls, points: Floats, variables: Ints, ranks: Ints, change: Floats, offsets: Floats) -> "View":
+        return cls(MaxMinTree.build(_moved(points, variables, change, offsets), ranks), change, offsets)
+
     def nearest(self, queries: Floats, variables: Ints | int, rank_limits: Ints, count: int) -> Ints:
         """Rows of the data, nearest first, padded with -1."""
-        places = queries @ self.change.T + self.offsets[np.minimum(variables, len(self.offsets) - 1)]
+        places = _moved(queries, variables, self.change, self.offsets)
         found = self.tree.nearest(places, rank_limits, count)
         return np.where(found < 0, -1, self.tree.order[found]).astype(np.int32)
 
 
+def _moved(points: Floats, variables: Ints | int, change: Floats, offsets: Floats) -> Floats:
+    return points @ change.T + offsets[np.minimum(variables, len(offsets) - 1)]
+
+
 def other_views(layout: DataLayout, metric: Floats, ranks: Ints, faint: float) -> list[View]:
-    """One for each zone, and one that keeps the variables apart. None for one variable in space."""
-    points, variables, size = layout.support.sites @ metric.T, layout.support.variable_of, len(metric)
-    settings = [
-        (metric * np.where(np.isin(np.arange(size), zone), 1, faint) @ np.linalg.inv(metric), np.zeros((1, size)))
-        for zone in layout.zones
-    ]
+    """One for each zone, and one that keeps the variables apart. None for one variable in space.
+
+    `faint` multiplies the lags along the columns that a zone does not see.
+    """
+    points = layout.support.sites @ metric.T
+    variables = layout.support.variable_of
+    n_axes = len(metric)
+    views = []
+    for zone in layout.zones:
+        factors = np.where(np.isin(np.arange(n_axes), zone), 1, faint)
+        change = (metric * factors) @ np.linalg.inv(metric)
+        views.append(View.build(points, variables, ranks, change, np.zeros((1, n_axes))))
     if variables.any():
-        gap = 100 * np.ptp(points, axis=0).max()
-        settings.append((np.eye(size), gap * np.outer(np.arange(variables.max() + 1), np.eye(size)[0])))
-    return [
-        View(
-            MaxMinTree.build(points @ change.T + offsets[np.minimum(variables, len(offsets) - 1)], ranks),
-            change,
-            offsets,
-        )
-        for change, offsets in settings
-    ]
+        gap = VARIABLES_APART * np.ptp(points, axis=0).max()
+        first_axis = np.eye(n_axes)[0]
+        offsets = gap * np.outer(np.arange(variables.max() + 1), first_axis)
+        views.append(View.build(points, variables, ranks, np.eye(n_axes), offsets))
+    return views
 
 
 @kernel
@@ -54,14 +65,17 @@ def in_turn(candidates: Ints) -> Ints:
     """From lists (views, n, m), each nearest first, m distinct neighbours: every view gives its next new one in
     turn."""
     n_views, n, size = candidates.shape
-    chosen, places = np.full((n, size), -1, np.int32), np.empty(n_views, np.int64)
+    chosen = np.full((n, size), -1, np.int32)
+    places = np.empty(n_views, np.int64)  # how far each view's list has been read
     for i in range(n):
-        places[:], count = 0, 0
+        places[:] = 0
+        count = 0
         for turn in range(size * n_views):
             view = turn % n_views
             while count < size and places[view] < size:
-                candidate, is_new = candidates[view, i, places[view]], True
+                candidate = candidates[view, i, places[view]]
                 places[view] += 1
+                is_new = True
                 for j in range(count):
                     is_new &= chosen[i, j] != candidate
                 if is_new and candidate >= 0:
