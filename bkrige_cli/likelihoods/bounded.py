@@ -18,15 +18,25 @@ from bkrige_cli.parameters.blocks import Scalar
 from bkrige_cli.solvers.protocol import Conditional, Solver
 
 BOUNDS_PER_PARTICLE = 4  # a particle's weight varies more, the more bounds it must satisfy
-FEWEST_PARTICLES, MOST_PARTICLES = 4, 64
+FEWEST_PARTICLES = 4
+MOST_PARTICLES = 64
+
+# The time that bounds add to one likelihood on one core.
+SECONDS_PER_CALL = 1e-4
+SECONDS_PER_BOUND = 1e-5
+SECONDS_PER_BOUND_CUBED = 3.5e-10
 
 
 def of_values(measurements: Measurements, powers: tuple[Scalar, ...], suffixes: tuple[str, ...]) -> Likelihood:
-    return (Bounded if measurements.sides.any() else Gaussian)(measurements, powers, suffixes)
+    """The likelihood of these measurements: `Bounded` if any is only a bound, else `Gaussian`."""
+    if measurements.sides.any():
+        return Bounded(measurements, powers, suffixes)
+    return Gaussian(measurements, powers, suffixes)
 
 
 def bounds_seconds(n_bounds: int) -> float:
-    return 1e-4 + 1e-5 * n_bounds + 3.5e-10 * n_bounds**3
+    """Rough cost of integrating over the bounds once."""
+    return SECONDS_PER_CALL + SECONDS_PER_BOUND * n_bounds + SECONDS_PER_BOUND_CUBED * n_bounds**3
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,14 +48,16 @@ class Bounded(Gaussian):
         return bounds_seconds(len(self._rows))
 
     def evaluate(self, solver: Solver, sets: ParameterSets) -> Evaluation:
-        measurements, powers = self.measurements, self._powers(sets.own)
+        measurements = self.measurements
+        powers = self._powers(sets.own)
         size = measurements.basis.shape[1] + 1
         log_factors = measurements.log_jacobians(powers)
         grams = np.zeros((len(sets), size, size))
         values = np.array(np.broadcast_to(measurements.standard_at(powers), (len(sets), len(measurements))))
         for k in range(len(sets)):
             covariance = sets.covariances[k]
-            at_limits = solver.conditional(covariance, measurements.columns(values[k : k + 1])[0], self._rows)
+            columns = measurements.columns(values[k : k + 1])[0]
+            at_limits = solver.conditional(covariance, columns, self._rows)
             penalised(at_limits.gram, sets.penalties[k])
             seed = None if sets.seeds is None else sets.seeds[k]
             log_factor, grams[k], shifts = self._complete(at_limits, covariance.inverse_variance, seed)
@@ -61,6 +73,7 @@ class Bounded(Gaussian):
 
     @cached_property
     def _rows(self) -> Ints:
+        """The data that are only bounds."""
         return np.flatnonzero(self.measurements.sides)
 
     def _complete(self, found: Conditional, inverse_variance: float, seed: Ints | None) -> tuple[float, Floats, Floats]:
@@ -71,24 +84,35 @@ class Bounded(Gaussian):
         """
         from bkrige_cli.likelihoods.orthant import orthant_integral  # which loads more of SciPy than other fits need
 
-        gram, cross, sides = found.gram.copy(), found.solved, self.measurements.sides[self._rows]
+        gram = found.gram.copy()
+        cross = found.solved
+        sides = self.measurements.sides[self._rows]
         if not np.isfinite(found.log_det + gram.sum()):
             return np.nan, gram, np.zeros(len(sides))
         try:
             explained = np.linalg.solve(gram[:-1, :-1], cross[:, :-1].T)
         except np.linalg.LinAlgError:
             return np.nan, gram, np.zeros(len(sides))
-        precision, slope = found.among - cross[:, :-1] @ explained, cross[:, -1] - gram[-1, :-1] @ explained
-        uniforms = np.empty((len(sides) + 1, 0))
-        if seed is not None:
-            n_particles = np.clip(len(sides) // BOUNDS_PER_PARTICLE, FEWEST_PARTICLES, MOST_PARTICLES)
-            uniforms = 1 - np.random.default_rng(seed).random((len(sides) + 1, n_particles))
-        flipped = np.outer(inverse_variance * sides, sides) * precision
-        log_integral, depths = orthant_integral(flipped, inverse_variance * sides * slope, uniforms)
+        precision = found.among - cross[:, :-1] @ explained
+        slope = cross[:, -1] - gram[-1, :-1] @ explained
+
+        # Signs are flipped so that every bound reads: depth >= 0.
+        flipped_precision = np.outer(inverse_variance * sides, sides) * precision
+        flipped_slope = inverse_variance * sides * slope
+        log_integral, depths = orthant_integral(flipped_precision, flipped_slope, _uniforms(len(sides), seed))
         shifts = sides * depths
+
         gram[-1] += shifts @ cross
         gram[:, -1] += shifts @ cross
         gram[-1, -1] += shifts @ found.among @ shifts
         # The posterior will charge the completed values' residual squares, which the integral already holds.
         added_squares = shifts @ (precision @ shifts + 2 * slope)
         return log_integral + inverse_variance * added_squares / 2 - found.log_det / 2, gram, shifts
+
+
+def _uniforms(n_bounds: int, seed: Ints | None) -> Floats:
+    """(bounds + 1, particles), in (0, 1]. Without a seed there are no particles."""
+    if seed is None:
+        return np.empty((n_bounds + 1, 0))
+    n_particles = np.clip(n_bounds // BOUNDS_PER_PARTICLE, FEWEST_PARTICLES, MOST_PARTICLES)
+    return 1 - np.random.default_rng(seed).random((n_bounds + 1, n_particles))

@@ -19,6 +19,8 @@ LEAST_POWER = 1e-100  # an estimated power stays above zero, where Box-Cox has a
 
 @dataclass(frozen=True, eq=False)
 class Gaussian:
+    """A `Likelihood` in which each transformed value stands in for itself."""
+
     measurements: Measurements
     blocks: tuple[Scalar, ...]  # each variable's Box-Cox power, fixed at NaN unless it is estimated
     suffixes: tuple[str, ...]  # of each variable's columns in draws.csv
@@ -48,7 +50,8 @@ class Gaussian:
         return StandIns(self.measurements.standard_at(self._powers(sets.own)), sets.covariances.error_variances)
 
     def transforms(self, own: Floats) -> tuple[Transform, ...]:
-        return tuple(map(Transform.at, self.measurements.transforms, self._powers(own).T))
+        by_variable = zip(self.measurements.transforms, self._powers(own).T)
+        return tuple(transform.at(powers) for transform, powers in by_variable)
 
     def predictive(self, field: LatentMixture, own: Floats) -> Predictive:
         return Predictive(*field, self.transforms(own)[0])
@@ -60,13 +63,15 @@ class Gaussian:
 
     def left_out(self, stand_in: LatentMixture, errors: Floats, own: Floats, rows: Ints) -> tuple[Predictive, Observed]:
         """A value is its own stand-in."""
-        return self.predictive(stand_in, own), Observed(self.measurements.values[rows], self.measurements.sides[rows])
+        observed = Observed(self.measurements.values[rows], self.measurements.sides[rows])
+        return self.predictive(stand_in, own), observed
 
     def _powers(self, own: Floats) -> Floats:
         """(k, V): NaN where a variable's transform is fixed."""
         ends = np.cumsum([len(block.names) for block in self.blocks])
-        by_variable = zip(self.blocks, np.split(own, ends[:-1], axis=1))
-        return np.maximum(np.column_stack([block.values(part) for block, part in by_variable]), LEAST_POWER)
+        parts = np.split(own, ends[:-1], axis=1)
+        powers = np.column_stack([block.values(part) for block, part in zip(self.blocks, parts)])
+        return np.maximum(powers, LEAST_POWER)
 
     @cached_property
     def _fixed_columns(self) -> Floats:

@@ -19,12 +19,13 @@ class LatentMixture(NamedTuple):
 class Observed:
     """Values to score against, by target."""
 
-    values: Floats  # NaN where there is none
-    sides: Ints  # -1 for <L, 1 for >L, else 0
-    error_sd: Floats | None = None
+    values: Floats  # (n,); NaN where there is none
+    sides: Ints  # (n,): -1 for <L, 1 for >L, else 0
+    error_sd: Floats | None = None  # (n,): of each measurement's own error
 
     def take(self, items: Ints) -> "Observed":
-        return Observed(self.values[items], self.sides[items], None if self.error_sd is None else self.error_sd[items])
+        error_sd = None if self.error_sd is None else self.error_sd[items]
+        return Observed(self.values[items], self.sides[items], error_sd)
 
 
 class Distribution(Protocol):
@@ -32,9 +33,11 @@ class Distribution(Protocol):
 
     def mean_and_sd(self) -> tuple[Floats, Floats]: ...
 
-    def quantiles(self, levels: Floats) -> Floats: ...
+    def quantiles(self, levels: Floats) -> Floats:
+        """(n, levels)"""
 
-    def cdf(self, values: Floats) -> Floats: ...
+    def cdf(self, values: Floats) -> Floats:
+        """(n,): the probability that each target is at or below its own one of `values`."""
 
     def sides_of(self, values: Floats, sides: Ints) -> Ints:
         """Which values are only bounds: -1 from above, 1 from below."""

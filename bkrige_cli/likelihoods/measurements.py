@@ -28,10 +28,12 @@ class Measurements:
     def take(self, rows: Ints) -> "Measurements":
         return replace(
             self,
-            **{
-                name: getattr(self, name)[rows]
-                for name in ("values", "sides", "variables", "error_variance", "basis", "offsets")
-            },
+            values=self.values[rows],
+            sides=self.sides[rows],
+            variables=self.variables[rows],
+            error_variance=self.error_variance[rows],
+            basis=self.basis[rows],
+            offsets=self.offsets[rows],
         )
 
     @cached_property
@@ -48,13 +50,18 @@ class Measurements:
 
         The reference is their geometric mean, so this is zero unless some data are left out.
         """
-        return np.nan_to_num(powers - 1) @ self._log_sums if not np.isnan(powers).all() else np.zeros(len(powers))
+        if np.isnan(powers).all():
+            return np.zeros(len(powers))
+        return np.nan_to_num(powers - 1) @ self._log_sums
 
     @cached_property
     def _log_sums(self) -> Floats:
+        """(V,): the sum of log(value / reference) over each variable's exact values."""
         exact = (self.sides == 0) & (self.values > 0)
-        references = np.array([transform.reference for transform in self.transforms])[self.variables[exact]]
-        return np.bincount(self.variables[exact], np.log(self.values[exact] / references), len(self.transforms))
+        variables = self.variables[exact]
+        references = np.array([transform.reference for transform in self.transforms])
+        logs = np.log(self.values[exact] / references[variables])
+        return np.bincount(variables, logs, len(self.transforms))
 
     def _standardised(self, powers: Floats) -> Floats:
         transformed = np.empty((len(powers), len(self)))

@@ -27,7 +27,8 @@ def _exchange_site(precision: float, mean: float, tau: float, nu: float) -> tupl
 
     Returns the log of the change in its integral; the mean and sd without either; and the log probability of d >= 0.
     """
-    cavity, linear = max(precision - tau, LEAST_CAVITY * precision), precision * mean - nu
+    cavity = max(precision - tau, LEAST_CAVITY * precision)
+    linear = precision * mean - nu
     sd = 1 / math.sqrt(cavity)
     log_mass = log_ndtr(linear * sd)
     log_change = log_mass + (math.log(precision / cavity) + linear * linear / cavity - precision * mean * mean) / 2
@@ -36,7 +37,10 @@ def _exchange_site(precision: float, mean: float, tau: float, nu: float) -> tupl
 
 @inlined
 def _truncated_moments(score: float, log_mass: float) -> tuple[float, float]:
-    """The mean and variance of a normal of mean `score` and sd one, given that it is positive."""
+    """The mean and variance of a normal of mean `score` and sd one, given that it is positive.
+
+    With z = score and the hazard r = phi(z) / Phi(z), they are z + r and 1 - r (z + r). `log_mass` is log Phi(z).
+    """
     if score < FAR_TAIL:
         return -(1 - 2 / score**2) / score, (1 - 6 / score**2) / score**2
     hazard = math.exp(-score * score / 2 - log_mass) / math.sqrt(2 * math.pi)
@@ -56,14 +60,17 @@ def _with_sites(
         mean[i] = variances[i] = 0.0
     if not cholesky(lower):
         return np.nan
-    inverse, log_integral = lower.copy(), 0.0
+    inverse = lower.copy()
     invert_lower(inverse)
+    log_integral = 0.0
     for i in range(m):
-        row, white = inverse[i], 0.0
+        row = inverse[i]
+        white = 0.0
         for j in range(i + 1):
             white = fused(row[j], nu[j] - slope[j], white)
         for j in range(i + 1):
-            mean[j], variances[j] = fused(row[j], white, mean[j]), fused(row[j], row[j], variances[j])
+            mean[j] = fused(row[j], white, mean[j])
+            variances[j] = fused(row[j], row[j], variances[j])
         log_integral += white * white / 2 - math.log(lower[i, i])
     return log_integral
 
@@ -74,11 +81,17 @@ def orthant_integral(precision: Floats, slope: Floats, uniforms: Floats) -> tupl
 
     `uniforms` is (m + 1, particles), in (0, 1]. With no particles, the result is the smooth approximation, and zeros.
     """
-    m, n_particles = len(slope), uniforms.shape[1]
-    tau, nu, mean, variances, lower = np.zeros(m), np.zeros(m), np.zeros(m), np.zeros(m), np.zeros((m, m))
+    m = len(slope)
+    n_particles = uniforms.shape[1]
+    tau = np.zeros(m)
+    nu = np.zeros(m)
+    mean = np.zeros(m)
+    variances = np.zeros(m)
+    lower = np.zeros((m, m))
     log_integral = log_changes = 0.0
-    for sweep in range(N_SWEEPS + 1):
-        log_integral, log_changes = _with_sites(precision, slope, tau, nu, lower, mean, variances), 0.0
+    for sweep in range(N_SWEEPS + 1):  # the last only measures the sites as they stand
+        log_integral = _with_sites(precision, slope, tau, nu, lower, mean, variances)
+        log_changes = 0.0
         if math.isnan(log_integral):
             return np.nan, np.zeros(m)
         for i in range(m):
@@ -96,10 +109,16 @@ def orthant_integral(precision: Floats, slope: Floats, uniforms: Floats) -> tupl
 
 @kernel
 def _particles(lower: Floats, mean: Floats, tau: Floats, nu: Floats, uniforms: Floats) -> tuple[float, Floats]:
-    """From the last coordinate to the first, since L' (d - mean) is standard normal under the sites."""
-    m, n_particles = len(mean), uniforms.shape[1]
-    depths, pulls = np.empty((m, n_particles)), np.zeros((m, n_particles))
-    log_weights, offsets = np.zeros(n_particles), np.empty(n_particles)
+    """The log of the particles' mean weight, and one of them chosen by its weight.
+
+    They go from the last coordinate to the first, since L' (d - mean) is standard normal under the sites.
+    """
+    m = len(mean)
+    n_particles = uniforms.shape[1]
+    depths = np.empty((m, n_particles))
+    pulls = np.zeros((m, n_particles))  # the part of L' (d - mean) that comes from the coordinates already drawn
+    log_weights = np.zeros(n_particles)
+    offsets = np.empty(n_particles)
     for i in range(m - 1, -1, -1):
         for p in range(n_particles):
             own_mean = mean[i] - pulls[i, p] / lower[i, i]
@@ -108,14 +127,19 @@ def _particles(lower: Floats, mean: Floats, tau: Floats, nu: Floats, uniforms: F
             offsets[p] = depths[i, p] - mean[i]
             log_weights[p] += log_change
         for j in range(i):
-            pull, factor = pulls[j], lower[i, j]
+            pull = pulls[j]
+            factor = lower[i, j]
             for p in range(n_particles):
                 pull[p] = fused(factor, offsets[p], pull[p])
-    highest, total, chosen = -np.inf, 0.0, 0
+
+    highest = -np.inf
     for p in range(n_particles):
         highest = max(highest, log_weights[p])
+    total = 0.0
+    chosen = 0
     for p in range(n_particles):  # reservoir sampling
         weight = math.exp(log_weights[p] - highest)
         total += weight
-        chosen = p if uniforms[m, p] * total <= weight else chosen
+        if uniforms[m, p] * total <= weight:
+            chosen = p
     return highest + math.log(total / n_particles), depths[:, chosen].copy()

@@ -60,6 +60,8 @@ def penalised(grams: Floats, penalties: Floats) -> Floats:
 
 
 class Likelihood(Protocol):
+    """The law of the measurements given the field. `own` is always (k, m), as in `ParameterSets`."""
+
     @property
     def measurements(self) -> Measurements: ...
 

@@ -12,8 +12,10 @@ CEILING = 10  # times the largest datum
 
 @dataclass(frozen=True)
 class Transform:
+    """One variable's map: `forward` leads to the model's scale, and `inverse` back."""
+
     kind: str = "none"  # none, log, logit or boxcox
-    lower: float = 0.0
+    lower: float = 0.0  # with `upper`, the ends of the logit's domain
     upper: float = 1.0
     power: Any = 0.0  # log is Box-Cox with power 0. An array (k,) of positive powers broadcasts along the last axis
     reference: float = 1.0  # Box-Cox applies to values divided by this
@@ -35,10 +37,11 @@ class Transform:
         return self.varies or self.power > 0
 
     def fitted_to(self, values: Floats) -> "Transform":
+        """With the ceiling that a negative power needs."""
         return replace(self, ceiling=CEILING * float(values.max())) if self.power < 0 else self
 
     def at(self, power: Floats | float) -> "Transform":
-        """NaN stands for a power that is fixed."""
+        """With another power, or one for each draw. NaN stands for a power that is fixed."""
         return self if np.isnan(power).all() else replace(self, power=power)
 
     def of_draw(self, k: int) -> "Transform":
@@ -64,6 +67,7 @@ class Transform:
 
     @property
     def domain(self) -> str:
+        """The values that it accepts, in words for a message."""
         if self.kind == "logit":
             return f"strictly between {self.lower:g} and {self.upper:g}"
         return "zero or above" if self.reaches_zero else "above zero"
@@ -86,7 +90,9 @@ class Transform:
             if self.kind == "logit":
                 return np.log(np.maximum(values - self.lower, 0)) - np.log(np.maximum(self.upper - values, 0))
             logs = np.log(np.maximum(values / self.reference, 0))
-        return np.where(values < 0, -np.inf, np.expm1(self.power * logs) / self.power) if np.any(self.power) else logs
+        if not np.any(self.power):
+            return logs
+        return np.where(values < 0, -np.inf, np.expm1(self.power * logs) / self.power)
 
     def inverse(self, values: Floats) -> Floats:
         """Box-Cox values beyond the transform's range map to its end: zero, or infinity for a negative power."""
@@ -97,11 +103,15 @@ class Transform:
                 return self.lower + (self.upper - self.lower) / (1 + np.exp(-values))
             if not self.varies and self.power == 1:
                 return self.reference * np.maximum(values + 1, 0)
-            logs = np.log1p(np.maximum(self.power * values, -1)) / self.power if np.any(self.power) else values
+            if not np.any(self.power):
+                return self.reference * np.exp(values)
+            logs = np.log1p(np.maximum(self.power * values, -1)) / self.power
             return self.reference * np.exp(logs)
 
     def finite_inverse(self, values: Floats) -> Floats:
-        return np.minimum(self.inverse(values), self.ceiling) if np.isfinite(self.ceiling) else self.inverse(values)
+        """The inverse, held at or below the ceiling."""
+        inverse = self.inverse(values)
+        return np.minimum(inverse, self.ceiling) if np.isfinite(self.ceiling) else inverse
 
     def log_slope(self, values: Floats) -> Floats:
         """log d forward / d value, which turns a density on the model's scale into one on the data's."""
