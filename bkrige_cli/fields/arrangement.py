@@ -10,9 +10,9 @@ from bkrige_cli.geometry.time_axis import TimeAxis
 
 @dataclass(frozen=True)
 class Arrangement:
-    centres: Floats
+    centres: Floats  # (n_targets, d)
     grid: Grid | None
-    cells: Ints | None
+    cells: Ints | None  # (n_targets,): their cells of the grid
     bounds: Floats | None  # of blocks: the least and greatest of each coordinate in turn
     target: str  # field or signal
     time: TimeAxis | None  # if so, the last of the centres' columns and of the grid's axes
@@ -25,4 +25,5 @@ class Arrangement:
         return self.centres.shape[1] - bool(self.time)
 
     def arrange(self, values: Floats) -> Floats:
+        """The targets' values in their cells of the grid, if there is one."""
         return values if self.grid is None or self.cells is None else self.grid.spread(self.cells, values)

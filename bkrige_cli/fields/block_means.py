@@ -1,5 +1,7 @@
 """Means of blocks under a transform, which have no closed form: from joint draws, or from simulated fields."""
 
+import math
+
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
@@ -18,8 +20,9 @@ from bkrige_cli.model.model import Model
 from bkrige_cli.solvers.kriging import Kriging
 
 CELLS_SIMULATED = 50_000_000  # in all the fields together, which is some tens of seconds
-FEWEST_FIELDS, MOST_FIELDS = 400, 4000
-N_BLOCK_SAMPLES = 8000
+FEWEST_FIELDS = 400
+MOST_FIELDS = 4000
+N_BLOCK_SAMPLES = 8000  # joint draws of a block's cells, over all parameter draws together
 
 
 def kind_of_prediction(model: Model, targets: Targets) -> type[Prediction]:
@@ -29,6 +32,8 @@ def kind_of_prediction(model: Model, targets: Targets) -> type[Prediction]:
 
 
 class SampledPrediction(Prediction):
+    """Of blocks under a transform, one at a time, from joint draws of their cells."""
+
     @property
     def _targets_per_task(self) -> int:
         return 1
@@ -43,25 +48,30 @@ class SampledPrediction(Prediction):
 
     def _sample_block(self, block: Targets) -> tuple[Sample, float]:
         """Draw its cells jointly, transform them back, and average."""
-        ensemble, model = self.ensemble, self.ensemble.model
+        ensemble = self.ensemble
+        model = ensemble.model
         rows = ensemble.solver.neighbourhoods(block.support, self.reach.widening)[0].rows
-        local, cells = ensemble.solver.dense(rows), Support.points(block.support.sites, block.support.nugget_ids)
-        between, n_each = Between(local.support, cells, block.with_nugget), -(-N_BLOCK_SAMPLES // len(ensemble))
-        rng, samples, jitter = stream(self.seed, Purpose.BLOCK_MEANS), [], 0.0
+        local = ensemble.solver.dense(rows)
+        cells = Support.points(block.support.sites, block.support.nugget_ids)
+        between = Between(local.support, cells, block.with_nugget)
+        n_each = math.ceil(N_BLOCK_SAMPLES / len(ensemble))
+        rng = stream(self.seed, Purpose.BLOCK_MEANS)
+        samples = []
+        jitter = 0.0
         for k in range(len(ensemble)):
             covariance = ensemble.covariances[k]
             kriging = Kriging(local, covariance)
-            cross, jitter = kriging.white_cross(between), max(jitter, kriging.jitter)
-            mean, leverage = ensemble.mean_and_leverage(
-                k, block.node_basis, cross.T @ kriging.whiten(ensemble.columns(k, local))
-            )
+            cross = kriging.white_cross(between)
+            jitter = max(jitter, kriging.jitter)
+            kriged_columns = cross.T @ kriging.whiten(ensemble.columns(k, local))
+            mean, leverage = ensemble.mean_and_leverage(k, block.node_basis, kriged_columns)
             matrix = among_points(cells, covariance, block.with_nugget) + leverage @ leverage.T - cross.T @ cross
+
             noise = correlated_noise(matrix, rng.standard_normal((len(cells), n_each))) * np.sqrt(ensemble.variances[k])
-            if np.isfinite(model.degrees_of_freedom):
+            if np.isfinite(model.degrees_of_freedom):  # from normal to Student t
                 noise /= np.sqrt(rng.chisquare(model.degrees_of_freedom, n_each) / model.degrees_of_freedom)
-            values = ensemble.transform.of_draw(k).finite_inverse(
-                model.to_model_scale(block.node_basis, mean[:, None] + noise)
-            )
+            on_model_scale = model.to_model_scale(block.node_basis, mean[:, None] + noise)
+            values = ensemble.transform.of_draw(k).finite_inverse(on_model_scale)
             samples.append(block.support.weights @ values)
         return Sample(np.sort(np.concatenate(samples))[None]), jitter
 

@@ -30,6 +30,7 @@ class Ensemble:
 
     @classmethod
     def of(cls, posterior: Posterior, points: Floats) -> "Ensemble":
+        """One member for each of the points (k, d) of the sampled vector."""
         sets = posterior.model.parameter_sets(points)
         found = posterior.evaluate(sets)
         regression = Regression.from_grams(found.grams)
@@ -46,6 +47,7 @@ class Ensemble:
 
     @classmethod
     def representing(cls, posterior: Posterior, draws: Draws, count: int | None) -> "Ensemble":
+        """A few draws that stand for them all."""
         model = posterior.model
         chosen = representatives(model.space.covariance_coordinates(draws.points), count or default_count(model))
         return cls.of(posterior, draws.points[chosen])
@@ -68,7 +70,9 @@ class Ensemble:
     def columns(self, k: int, local: DenseSolver | None = None) -> Floats:
         """A new array of draw k's [X y], for all the data or for those of a neighbourhood."""
         columns = [self.model.measurements.basis, self.values[k % len(self.values)]]
-        return np.ascontiguousarray(np.column_stack(list(map(local.gather, columns)) if local else columns))
+        if local:
+            columns = [local.gather(column) for column in columns]
+        return np.ascontiguousarray(np.column_stack(columns))
 
     def mean_and_leverage(self, k: int, basis: Floats, kriged_columns: Floats) -> tuple[Floats, Floats]:
         """Universal kriging from the simple kriging of [X y], for targets whose trend has the columns `basis`.

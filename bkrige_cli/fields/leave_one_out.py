@@ -14,15 +14,31 @@ from bkrige_cli.fields.summaries import Columns, Statistics
 from bkrige_cli.likelihoods.laws import LatentMixture, MixtureLaw, Observed
 from bkrige_cli.sampler.weights import pareto_k
 
+DRAWS_UP_TO = ((400, 1000), (5000, 200), (200_000, 50))  # (data, draws)
+FEWEST_DRAWS = 25
+CHECK_COMPONENTS = 100_000  # data times draws
+FEWEST_CHECK_DRAWS = 4
+MOST_CHECK_DRAWS = 100
+COMPONENTS_AT_ONCE = 50_000  # data times draws
+FEWEST_ROWS_AT_ONCE = 16
+LEAST_PRECISION = 1e-9  # of that under a known trend: below this, the datum alone settles a term
+LEAST_SQUARES_LEFT = 1e-24  # rounding could take the other data's residual squares below zero
+LIKELIHOODS_PER_DRAW = 3  # what the precision's diagonal costs
+OVERHEAD_SECONDS = 1e-4  # for each draw
+JUST_BELOW_ZERO = -1e-300
+
 
 def default_draws(n_data: int) -> int:
     """With many data one datum hardly moves the posterior, so a few draws serve."""
-    return 1000 if n_data <= 400 else 200 if n_data <= 5000 else 50 if n_data <= 200_000 else 25
+    for most_data, n_draws in DRAWS_UP_TO:
+        if n_data <= most_data:
+            return n_draws
+    return FEWEST_DRAWS
 
 
 def draws_for_checks(n_data: int) -> int:
     """The verdict needs only rough PIT values."""
-    return int(np.clip(100_000 // n_data, 4, 100))
+    return int(np.clip(CHECK_COMPONENTS // n_data, FEWEST_CHECK_DRAWS, MOST_CHECK_DRAWS))
 
 
 def _centres_and_scales(ensemble: Ensemble, span: slice) -> Floats:
@@ -31,17 +47,19 @@ def _centres_and_scales(ensemble: Ensemble, span: slice) -> Floats:
     With P = C^-1 less the part that the trend explains, the residual is (P y)_i / P_ii and its variance 1 / P_ii.
     Both are NaN for a datum without which the trend cannot be estimated, such as the only one of its level.
     """
-    model, results = ensemble.model, []
+    model = ensemble.model
+    results = []
     for k in range(span.start, span.stop):
         diagonal, solved = ensemble.solver.precision(ensemble.covariances[k], ensemble.columns(k))
         precision = diagonal - ((solved[:, :-1] @ ensemble.roots[k]) ** 2).sum(axis=1)
-        precision[precision < 1e-9 * diagonal] = np.nan
+        precision[precision < LEAST_PRECISION * diagonal] = np.nan
         residuals = (solved[:, -1] - solved[:, :-1] @ ensemble.coefficients[k]) / precision
         variance = ensemble.variances[k]
         if np.isfinite(model.degrees_of_freedom):
-            rest = np.maximum(ensemble.residual_squares[k] - precision * residuals**2, 1e-24)
+            rest = np.maximum(ensemble.residual_squares[k] - precision * residuals**2, LEAST_SQUARES_LEFT)
             variance = rest / (model.degrees_of_freedom - 1)
-        centres = model.to_model_scale(model.measurements.basis, ensemble.values[k % len(ensemble.values)] - residuals)
+        values = ensemble.values[k % len(ensemble.values)]
+        centres = model.to_model_scale(model.measurements.basis, values - residuals)
         results.append([centres, model.spread * np.sqrt(variance / precision)])
     return np.array(results).transpose(1, 2, 0)
 
@@ -59,22 +77,35 @@ class LeftOut(NamedTuple):
 
 def left_out(ensemble: Ensemble, executor: Executor) -> Iterator[LeftOut]:
     """A datum that is a bound is weighted by its probability, given the completed values of the other bounds."""
-    model, measurements = ensemble.model, ensemble.model.measurements
-    tasks = balanced_spans(len(ensemble), 3 * ensemble.solver.seconds_each + 1e-4, executor)
+    model = ensemble.model
+    seconds_each = LIKELIHOODS_PER_DRAW * ensemble.solver.seconds_each + OVERHEAD_SECONDS
+    tasks = balanced_spans(len(ensemble), seconds_each, executor)
     centres, scales = np.concatenate(list(executor.map(_centres_and_scales, ensemble, tasks)), axis=2)
-    for span in spans(int((measurements.variables == 0).sum()), max(16, 50_000 // len(ensemble))):
+
+    n_primary = int((model.measurements.variables == 0).sum())
+    rows_at_once = max(FEWEST_ROWS_AT_ONCE, COMPONENTS_AT_ONCE // len(ensemble))
+    for span in spans(n_primary, rows_at_once):
         rows = span.start + np.flatnonzero(np.isfinite(centres[span]).all(axis=1))
-        means, own_scales = np.ascontiguousarray(centres[rows]), np.ascontiguousarray(scales[rows])
+        means = np.ascontiguousarray(centres[rows])
+        own_scales = np.ascontiguousarray(scales[rows])
         field = LatentMixture(means, own_scales, np.empty(0), model.degrees_of_freedom - 1)
         errors = model.spread**2 * ensemble.covariances.error_variances[:, rows].T
         law, observed = model.likelihood.left_out(field, errors, ensemble.own, rows)
+
+        # Dividing out a datum's likelihood turns the posterior into that of the other data.
         log_ratios = -law.log_likelihoods(observed.values, observed.sides)
         ratios = np.exp(log_ratios - log_ratios.max(axis=1, keepdims=True))
         weights = _truncated(ratios)
+
         is_zero = (observed.values == 0) & model.transform.has_bounded_zeros  # which on the data's scale is exact
         observed = replace(observed, sides=np.where(is_zero, 0, observed.sides))
         yield LeftOut(
-            rows, law.reweighted(weights), observed, field._replace(weights=weights), ratios, model.transform.ceiling
+            rows=rows,
+            predictive=law.reweighted(weights),
+            observed=observed,
+            field=field._replace(weights=weights),
+            ratios=ratios,
+            ceiling=model.transform.ceiling,
         )
 
 
@@ -85,6 +116,7 @@ def _truncated(ratios: Floats) -> Floats:
 
 
 def all_scores(part: LeftOut) -> tuple[Ints, Columns]:
+    """Summaries, scores, and how far the weights can be trusted."""
     predictive = part.predictive
     columns = Statistics().of(predictive)
     columns |= pointwise_scores(predictive, part.observed, part.rows, columns["mean"], part.ceiling)
@@ -93,17 +125,19 @@ def all_scores(part: LeftOut) -> tuple[Ints, Columns]:
 
 
 def log_scores(part: LeftOut) -> tuple[Ints, Columns]:
-    predictive, observed = part.predictive, part.observed
+    predictive = part.predictive
+    observed = part.observed
     sides = predictive.sides_of(observed.values, observed.sides)
     return part.rows, {"log_score": predictive.log_score(observed.values, sides)}
 
 
 def quick_scores(part: LeftOut) -> tuple[Ints, Columns]:
     """What the verdict needs. `centre` is the mean on the model's scale."""
-    predictive, observed = part.predictive, part.observed
+    predictive = part.predictive
+    observed = part.observed
     return part.rows, Statistics().of(predictive) | {
         "observed": observed.values,
         "pit": transformed_probabilities(predictive, observed, part.rows),
         "centre": (part.field.weights * part.field.means).sum(axis=1),
-        "p_negative": predictive.cdf(np.full(len(part.rows), -1e-300)),
+        "p_negative": predictive.cdf(np.full(len(part.rows), JUST_BELOW_ZERO)),
     }

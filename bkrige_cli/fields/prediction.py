@@ -1,5 +1,6 @@
 """The posterior predictive at targets, mixed over parameter draws, with trend and variance integrated out."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -23,10 +24,15 @@ from bkrige_cli.solvers.kriging import Kriging, cache_sized_parts
 COMPONENTS_PER_TASK = 262_144  # targets times draws
 NEIGHBOURHOODS_PER_TASK = 128  # those at a task's edge are solved by its neighbours too
 FEWEST_TASKS = 2
-ANCHORED_TARGETS, ANCHORED_NEIGHBOURHOODS = 20_000, 100  # from which looking for anchors costs little beside the rest
-N_PROBES, N_PROBED_NEIGHBOURHOODS = 2400, 24
-SHARE_FITTED = 0.6  # of the probes; the rest test the anchors
 FEWEST_NODES_PER_TASK = 1024
+
+# From either of these on, looking for anchors costs little beside the rest.
+ANCHORED_TARGETS = 20_000
+ANCHORED_NEIGHBOURHOODS = 100
+FEWEST_ANCHORED_DRAWS = 5
+N_PROBES = 2400
+N_PROBED_NEIGHBOURHOODS = 24
+SHARE_FITTED = 0.6  # of the probes; the rest test the anchors
 
 
 def is_worth_anchors(n_targets: int, n_neighbourhoods: int) -> bool:
@@ -46,20 +52,30 @@ class Prediction:
 
     @cached_property
     def reach(self) -> Reach:
+        """How wide the neighbourhoods must be."""
         return Reach.choose(self.ensemble.solver, self.ensemble.covariances, self.targets.with_nugget)
 
     def run(self, executor: Executor) -> Iterator[tuple[Ints, Columns]]:
         """Yield some targets' indices and columns at a time. A `jitter` column tells where any was needed."""
-        homes, support = self._homes, self.targets.support
+        bundles = self._bundles()
         anchors = self._anchors(executor)
-        n_regions = min(len(homes), max(FEWEST_TASKS, -(-len(homes) // NEIGHBOURHOODS_PER_TASK)))
-        regions = spatial_folds(support.sites[support.starts[[home[0] for home in homes]]], n_regions)
-        bundles = [np.concatenate([homes[k] for k in np.flatnonzero(regions == r)]) for r in range(n_regions)]
         tasks = ((items[span], anchors) for items in bundles for span in spans(len(items), self._targets_per_task))
         return executor.map(_predict, self, tasks)
 
+    def _bundles(self) -> list[Ints]:
+        """The targets, in compact regions of whole neighbourhoods."""
+        homes = self._homes
+        support = self.targets.support
+        n_wanted = max(FEWEST_TASKS, math.ceil(len(homes) / NEIGHBOURHOODS_PER_TASK))
+        n_regions = min(len(homes), n_wanted)
+        first_nodes = support.starts[[home[0] for home in homes]]
+        regions = spatial_folds(support.sites[first_nodes], n_regions)
+        return [np.concatenate([homes[k] for k in np.flatnonzero(regions == r)]) for r in range(n_regions)]
+
     def predict(self, items: Ints, anchors: Anchors | None) -> Columns:
-        targets, ensemble = self.targets.take(items), self.ensemble
+        """The columns of some targets."""
+        targets = self.targets.take(items)
+        ensemble = self.ensemble
         field, jitter = self._field(targets, anchors)
         columns = self._summary(ensemble.model.likelihood.predictive(field, ensemble.own), targets)
         if self.observed:
@@ -70,20 +86,26 @@ class Prediction:
         return columns | {"jitter": np.full(len(items), jitter)}
 
     def scores(self, measured: Distribution, items: Ints, means: Floats) -> Columns:
+        """Of some targets, against what was observed there. A missing observation is scored as if it were the mean."""
         assert self.observed is not None
         observed = self.observed.take(items)
         known = replace(observed, values=np.where(np.isnan(observed.values), means, observed.values))
         columns = pointwise_scores(measured, known, items, means, self.ensemble.transform.ceiling)
         is_certain = self._is_certain(items, observed)
-        columns["pit"][is_certain] = columns["log_score"][is_certain] = np.nan
+        columns["pit"][is_certain] = np.nan
+        columns["log_score"][is_certain] = np.nan
         return columns | {"observed": observed.values}
 
     def faded_moments(self, targets: Targets, draws: Ints, overlap: float) -> tuple[Floats, Floats, float]:
-        """Each draw's means and relative variances (targets, draws), and the jitter that they needed."""
+        """Each draw's means and relative variances (targets, draws), and the jitter that they needed.
+
+        Where neighbourhoods overlap, a target's moments fade from those of one into those of the next.
+        """
         groups = self.ensemble.solver.neighbourhoods(targets.support, self.reach.widening, overlap)
         if groups[0].rows is None:
             return self._moments(None, targets, draws)
-        (means, variances), jitter = np.zeros((2, len(targets), len(draws))), 0.0
+        means, variances = np.zeros((2, len(targets), len(draws)))
+        jitter = 0.0
         for rows, items, shares in groups:
             own_means, own_variances, own_jitter = self._moments(rows, targets.take(items), draws)
             means[items] += shares[:, None] * own_means
@@ -92,8 +114,11 @@ class Prediction:
         return means, variances, jitter
 
     def _moments(self, rows: Ints | None, targets: Targets, draws: Ints) -> tuple[Floats, Floats, float]:
-        ensemble, local = self.ensemble, self.ensemble.solver.dense(rows)
-        parts, basis = cache_sized_parts(local.support, targets.support, targets.with_nugget), targets.basis
+        """Universal kriging from the data in `rows`, or from all."""
+        ensemble = self.ensemble
+        local = ensemble.solver.dense(rows)
+        parts = cache_sized_parts(local.support, targets.support, targets.with_nugget)
+        basis = targets.basis
         prior_variances = Variances(targets.support, targets.with_nugget)
         means, variances = np.empty((2, len(draws), len(targets)))
         jitter = 0.0
@@ -102,8 +127,10 @@ class Prediction:
             kriging = Kriging(local, covariance)
             white_columns = kriging.whiten(ensemble.columns(k, local))
             moments = np.hstack([kriging.moments(part, white_columns) for part in parts])
-            means[place], leverage = ensemble.mean_and_leverage(k, basis, moments[:-1].T)
-            variances[place] = prior_variances(covariance) - moments[-1] + np.einsum("ij,ij->i", leverage, leverage)
+            kriged_columns = moments[:-1].T
+            explained = moments[-1]
+            means[place], leverage = ensemble.mean_and_leverage(k, basis, kriged_columns)
+            variances[place] = prior_variances(covariance) - explained + np.einsum("ij,ij->i", leverage, leverage)
             jitter = max(jitter, kriging.jitter)
         return means.T, np.ascontiguousarray(variances.T), jitter
 
@@ -144,19 +171,23 @@ class PointPrediction(Prediction):
     """Points may be many, which is what anchors are for, and may lie on a datum."""
 
     def _anchors(self, executor: Executor) -> Anchors | None:
-        homes, draws = self._homes, np.arange(len(self.ensemble))
-        if not (is_worth_anchors(len(self.targets), len(homes)) and len(draws) > 4):
+        homes = self._homes
+        if not is_worth_anchors(len(self.targets), len(homes)) or len(self.ensemble) < FEWEST_ANCHORED_DRAWS:
             return None
         rng = stream(0, Purpose.DIAGNOSIS)
         chosen = [homes[k] for k in rng.permutation(len(homes))[:N_PROBED_NEIGHBOURHOODS]]
         probes = [rng.permutation(items)[: N_PROBES // len(chosen)] for items in chosen]
         parts = probes if len(probes) > 1 else np.array_split(probes[0], FEWEST_TASKS)
-        means, variances = (np.concatenate(found) for found in zip(*executor.map(_probe, self, parts)))
-        return Anchors.among(means, variances, np.arange(len(means)) >= len(means) * SHARE_FITTED)
+        means_by_part, variances_by_part = zip(*executor.map(_probe, self, parts))
+        means = np.concatenate(means_by_part)
+        variances = np.concatenate(variances_by_part)
+        is_test = np.arange(len(means)) >= len(means) * SHARE_FITTED
+        return Anchors.among(means, variances, is_test)
 
     def _summary(self, law: Distribution, targets: Targets) -> Columns:
         columns = self.statistics.of(law)
-        if (exact := targets.exact_datum >= 0).any():
+        exact = targets.exact_datum >= 0
+        if exact.any():
             values = self.ensemble.model.observations.values[targets.exact_datum[exact]]
             for name, column in self.statistics.of(Sample(values[:, None])).items():
                 columns[name][exact] = column
@@ -168,8 +199,12 @@ class PointPrediction(Prediction):
 
 
 def _predict(prediction: Prediction, task: tuple[Ints, Anchors | None]) -> tuple[Ints, Columns]:
-    return task[0], prediction.predict(*task)
+    items, anchors = task
+    return items, prediction.predict(items, anchors)
 
 
 def _probe(prediction: Prediction, items: Ints) -> tuple[Floats, Floats]:
-    return prediction.faded_moments(prediction.targets.take(items), np.arange(len(prediction.ensemble)), 0.0)[:2]
+    """Every draw's means and relative variances at some targets."""
+    all_draws = np.arange(len(prediction.ensemble))
+    means, variances, _ = prediction.faded_moments(prediction.targets.take(items), all_draws, overlap=0.0)
+    return means, variances

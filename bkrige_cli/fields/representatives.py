@@ -6,6 +6,17 @@ from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.model.model import Model
 
 N_CANDIDATES = 2000
+N_SWEEPS = 2  # in which each pick is reconsidered
+LEAST_VARIANCE_SHARE = 1e-12  # of the widest axis: a narrower one is rounding, which whitening must not magnify
+TINY = 1e-300  # keeps identical draws from a division by zero
+
+LARGE = 20_000  # data times structures
+COUNT_IF_LARGE = 8
+MEDIUM = 1000  # data
+COUNT_IF_MEDIUM = 24
+WORK_IF_SMALL = 10**6  # draws times data squared
+COUNTS_IF_SMALL = (40, 200)  # least and most
+MOST_WITH_BOUNDS = 500
 
 
 def default_count(model: Model) -> int:
@@ -14,16 +25,15 @@ def default_count(model: Model) -> int:
     Each draw has one completion of any bounds, so as those grow to a fifth of the data, it takes up to four times as
     many.
     """
-    n_data, n_bounds = len(model), model.n_bounds
-    count = (
-        8
-        if n_data * len(model.space.structures) > 20_000
-        else 24
-        if n_data > 1000
-        else int(np.clip(10**6 // n_data**2, 40, 200))
-    )
-    count //= 1 + (count == 8 and bool(model.layout.zones))  # whose neighbourhoods are larger
-    return min(500, int(count * (1 + 3 * min(1, 5 * n_bounds / n_data))))
+    n_data = len(model)
+    if n_data * len(model.space.structures) > LARGE:
+        count = COUNT_IF_LARGE // 2 if model.layout.zones else COUNT_IF_LARGE  # zones have larger neighbourhoods
+    elif n_data > MEDIUM:
+        count = COUNT_IF_MEDIUM
+    else:
+        count = int(np.clip(WORK_IF_SMALL // n_data**2, *COUNTS_IF_SMALL))
+    factor_for_bounds = 1 + 3 * min(1, 5 * model.n_bounds / n_data)
+    return min(MOST_WITH_BOUNDS, int(count * factor_for_bounds))
 
 
 def representatives(points: Floats, count: int) -> Ints:
@@ -32,18 +42,25 @@ def representatives(points: Floats, count: int) -> Ints:
         return np.zeros(1, np.int64)
     if 2 * count > min(N_CANDIDATES, len(points)):
         return np.arange(min(count, len(points)))  # draws are in random order
-    offsets = points[:N_CANDIDATES] - points.mean(axis=0)
-    variances, axes = np.linalg.eigh(offsets.T @ offsets)
-    white = offsets @ axes / np.sqrt(np.maximum(variances, 1e-12 * variances.max() + 1e-300))
-    squares = (white**2).sum(axis=1)
-    distances = np.sqrt(np.maximum(squares[:, None] + squares - 2 * white @ white.T, 0))
-    attraction, repulsion = distances.mean(axis=1), np.zeros(len(white))
+    distances = _whitened_distances(points[:N_CANDIDATES] - points.mean(axis=0))
+    attraction = distances.mean(axis=1)
+    repulsion = np.zeros(len(distances))
     chosen: list[int] = []
     for k in range(count):
         chosen.append(int((attraction - repulsion / (k + 1)).argmin()))
         repulsion += distances[chosen[-1]]
-    for k in list(range(count)) * 2:  # early picks crowd the centre until each is reconsidered
-        repulsion -= distances[chosen[k]]
-        chosen[k] = int((attraction - repulsion / count).argmin())
-        repulsion += distances[chosen[k]]
+    for _ in range(N_SWEEPS):  # early picks crowd the centre until each is reconsidered
+        for k in range(count):
+            repulsion -= distances[chosen[k]]
+            chosen[k] = int((attraction - repulsion / count).argmin())
+            repulsion += distances[chosen[k]]
     return np.array(chosen)
+
+
+def _whitened_distances(offsets: Floats) -> Floats:
+    """(k, k): between the rows of `offsets` (k, d), with every direction given the same spread."""
+    variances, axes = np.linalg.eigh(offsets.T @ offsets)
+    least_variance = LEAST_VARIANCE_SHARE * variances.max() + TINY
+    white = offsets @ axes / np.sqrt(np.maximum(variances, least_variance))
+    squares = (white**2).sum(axis=1)
+    return np.sqrt(np.maximum(squares[:, None] + squares - 2 * white @ white.T, 0))

@@ -7,16 +7,18 @@ from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.fields.summaries import Columns
 from bkrige_cli.likelihoods.laws import Distribution, Observed
 
-_NORMAL_SCORES = np.linspace(-4, 4, 65)
+_NORMAL_SCORES = np.linspace(-4, 4, 65)  # of the levels over which CRPS is integrated
 _MIDDLE_LEVEL, _TAIL_LEVEL = np.searchsorted(_NORMAL_SCORES, [0, 1.5])  # the 50% and 93% quantiles
 _GOLDEN = (5**0.5 - 1) / 2
 SCORE_COLUMNS = ("observed", "pit", "crps", "log_score", "bound", "best_guess")
 _COMPARED = ("rmse", "mae", "crps", "log_score")
+_COVERAGE_PERCENTS = (50, 90, 95)
 
 
 def transformed_probabilities(distribution: Distribution, observed: Observed, items: Ints) -> Floats:
     """The PIT. A bound's is spread evenly over its own probability, by a sequence that follows the targets' numbers."""
-    below, places = distribution.cdf(observed.values), (items * _GOLDEN + 0.5) % 1
+    below = distribution.cdf(observed.values)
+    places = (items * _GOLDEN + 0.5) % 1
     sides = distribution.sides_of(observed.values, observed.sides)
     return np.select([sides < 0, sides > 0], [places * below, below + places * (1 - below)], below)
 
@@ -31,10 +33,12 @@ def pointwise_scores(
     levels = special.ndtr(_NORMAL_SCORES)
     quantiles = np.minimum(distribution.quantiles(levels), ceiling)
     errors = _beyond_bounds(observed.values[:, None] - quantiles, observed.sides[:, None])
+    twice_pinball = 2 * (errors * (levels - (errors < 0)))
+    level_weights = special.softmax(-(_NORMAL_SCORES**2) / 2)
     return {
         "observed": observed.values,
         "pit": transformed_probabilities(distribution, observed, items),
-        "crps": 2 * (errors * (levels - (errors < 0))) @ special.softmax(-(_NORMAL_SCORES**2) / 2),
+        "crps": twice_pinball @ level_weights,
         "log_score": distribution.log_score(observed.values, distribution.sides_of(observed.values, observed.sides)),
         "bound": observed.sides,
         "best_guess": _best_guesses(means, quantiles),
@@ -43,9 +47,10 @@ def pointwise_scores(
 
 def _best_guesses(means: Floats, quantiles: Floats) -> Floats:
     """What errors are measured from: the mean; or the median, where the mean is made by the far tail alone."""
-    is_tail_made = ~(means <= quantiles[:, _TAIL_LEVEL]) & (quantiles[:, _TAIL_LEVEL] > 0)
-    is_tail_made &= quantiles[:, _TAIL_LEVEL] > quantiles[:, _MIDDLE_LEVEL]
-    return np.where(is_tail_made, quantiles[:, _MIDDLE_LEVEL], means)
+    median = quantiles[:, _MIDDLE_LEVEL]
+    tail = quantiles[:, _TAIL_LEVEL]
+    is_tail_made = ~(means <= tail) & (tail > 0) & (tail > median)  # a mean of NaN counts as beyond the tail
+    return np.where(is_tail_made, median, means)
 
 
 def _beyond_bounds(errors: Floats, sides: Ints) -> Floats:
@@ -55,7 +60,8 @@ def _beyond_bounds(errors: Floats, sides: Ints) -> Floats:
 def overall_scores(columns: Columns) -> dict[str, float]:
     """Each score is over the rows that it exists for."""
     scored = np.isfinite(columns["observed"])
-    pit, found = (columns["pit"][scored], {name: _pointwise(columns, name)[scored] for name in _COMPARED})
+    found = {name: _pointwise(columns, name)[scored] for name in _COMPARED}
+    pit = columns["pit"][scored]
     pit = pit[np.isfinite(pit)]
     return {
         "n": int(scored.sum()),
@@ -63,7 +69,7 @@ def overall_scores(columns: Columns) -> dict[str, float]:
         "rmse": _mean(found["rmse"]) ** 0.5,
         "crps": _mean(found["crps"]),
         "log_score": _mean(found["log_score"]),
-        **{f"coverage_{level}": _mean(np.abs(pit - 0.5) <= level / 200) for level in (50, 90, 95)},
+        **{f"coverage_{percent}": _mean(np.abs(pit - 0.5) <= percent / 200) for percent in _COVERAGE_PERCENTS},
         "n_unscored": int((~scored).sum()),
         "n_log_score": int(np.isfinite(found["log_score"]).sum()),
     }
@@ -78,12 +84,18 @@ def compare(first: Columns, second: Columns) -> dict[str, dict[str, float]]:
     """Each score for both, over the rows that both can score, with the paired difference and its standard error."""
     comparison = {}
     for name in _COMPARED:
-        a, b = (_pointwise(columns, name) for columns in (first, second))
-        a, b = (values[np.isfinite(a) & np.isfinite(b)] for values in (a, b))
-        own, other = _mean(a), _mean(b)
+        a = _pointwise(first, name)
+        b = _pointwise(second, name)
+        in_both = np.isfinite(a) & np.isfinite(b)
+        a = a[in_both]
+        b = b[in_both]
+        own = _mean(a)
+        other = _mean(b)
         if name == "rmse":  # by the delta method
-            own, other = np.sqrt(own), np.sqrt(other)
-            a, b = a / (2 * own), b / (2 * other)
+            own = np.sqrt(own)
+            other = np.sqrt(other)
+            a = a / (2 * own)
+            b = b / (2 * other)
         error = (a - b).std(ddof=1) / np.sqrt(len(a)) if len(a) > 1 else np.nan
         numbers = {"first": own, "second": other, "difference": own - other, "standard_error": error}
         comparison[name] = {key: float(value) for key, value in numbers.items()} | {"n": len(a)}
@@ -91,12 +103,20 @@ def compare(first: Columns, second: Columns) -> dict[str, dict[str, float]]:
 
 
 def _pointwise(columns: Columns, name: str) -> Floats:
-    errors = np.abs(_beyond_bounds(columns["observed"] - columns.get("best_guess", columns["mean"]), columns["bound"]))
-    return {"rmse": errors**2, "mae": errors}.get(name, columns.get(name, errors))
+    """What each row adds to the mean that is the score `name`; for RMSE, that is its square."""
+    guesses = columns.get("best_guess", columns["mean"])
+    errors = np.abs(_beyond_bounds(columns["observed"] - guesses, columns["bound"]))
+    if name == "rmse":
+        return errors**2
+    if name == "mae":
+        return errors
+    return columns.get(name, errors)
 
 
 def heavy_tail_warning(columns: Columns) -> str | None:
-    if not (count := int((np.isfinite(columns["observed"]) & (columns["best_guess"] < columns["mean"])).sum())):
+    uses_median = np.isfinite(columns["observed"]) & (columns["best_guess"] < columns["mean"])
+    count = int(uses_median.sum())
+    if not count:
         return None
     return (
         f"At {count:,} place(s) the upper tail is so heavy that there is no useful mean, so MAE and RMSE are those of "

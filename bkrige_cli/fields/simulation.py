@@ -14,32 +14,54 @@ from bkrige_cli.covariance.matrices import Between
 from bkrige_cli.fields.reach import Reach, suits_every_draw
 from bkrige_cli.fields.targets import Targets
 from bkrige_cli.fields.unconditional import UnconditionalField, matrix_root, mix
+from bkrige_cli.geometry.support import Support
 from bkrige_cli.model.draws import Draw, Draws
 from bkrige_cli.model.model import Model
 from bkrige_cli.solvers.exact import exact_seconds
 from bkrige_cli.solvers.kriging import Kriging
-from bkrige_cli.solvers.protocol import Solver
+from bkrige_cli.solvers.protocol import Group, Solver
 
 ALGORITHM = 2  # shards record it; raise it whenever a seed would give other fields than before
 
-
-LONGEST_BATCH, BATCH_VALUES = 25, 8_000_000  # realisations that share their kriging weights, and the room for them
-TASK_VALUES = 1_000_000
+LONGEST_BATCH = 25  # realisations that share their kriging weights
+BATCH_VALUES = 8_000_000  # the room for a batch's fields
+TASK_VALUES = 1_000_000  # the most that a task should return
 TARGETS_AT_ONCE = 512
-N_DRAWS_TESTED = 8
+N_DRAWS_TESTED = 8  # for whether shared weights suit them
+OVERHEAD_SECONDS = 2e-4  # for each realisation
+SECONDS_PER_PAIR = 2e-9  # of a datum and a target
+
+
+class _Part(NamedTuple):
+    """Some of a neighbourhood's targets."""
+
+    items: Ints | slice
+    shares: Floats | float  # of each, in this neighbourhood
+    between: Between  # their covariances with its data
 
 
 class _Patch(NamedTuple):
     """One neighbourhood, and the targets that have a share in it."""
 
-    rows: Ints | None
-    parts: list[tuple[Ints | slice, Floats | float, Between]]  # some targets, their shares, and their covariances
+    rows: Ints | None  # of the data; None for all
+    parts: list[_Part]
 
 
 class _Unconditioned(NamedTuple):
     draw: Draw
     fields: Floats  # (variables, targets)
     residuals: Floats  # (n,): the data, less the trend and this field
+
+
+def _parts(group: Group, data: Support, targets: Targets) -> list[_Part]:
+    """A neighbourhood's targets, a few at a time; or all targets at once, if all data are used."""
+    rows, items, shares = group
+    if rows is None or not len(items):
+        return [_Part(slice(None), 1.0, Between(data, targets.support, targets.with_nugget))]
+    return [
+        _Part(items[span], shares[span], Between(data, targets.support.take(items[span]), targets.with_nugget))
+        for span in spans(len(items), TARGETS_AT_ONCE)
+    ]
 
 
 class Simulation:
@@ -61,33 +83,36 @@ class Simulation:
     ) -> None:
         """The first `n_variables` are wanted at the targets."""
         self._n_variables = n_variables
-        self._model, self._solver, self._draws, self._targets, self._seed = model, solver, draws, targets, seed
+        self._model = model
+        self._solver = solver
+        self._draws = draws
+        self._targets = targets
+        self._seed = seed
         self._field = UnconditionalField(model.observations, targets, n_waves)
         self.reach = Reach.choose(solver, model.covariances(draws.points), targets.with_nugget)
+
         mean = model.covariances(draws.points.mean(axis=0, keepdims=True))[0]
-        tested, room = (
-            model.covariances(draws.points[:N_DRAWS_TESTED]),
-            BATCH_VALUES // (n_variables * len(targets)),
-        )
+        tested = model.covariances(draws.points[:N_DRAWS_TESTED])
+        room = BATCH_VALUES // (n_variables * len(targets))
         shares_weights = room > 1 and suits_every_draw(solver, mean, tested, self.reach.widening, targets.with_nugget)
         self._shared = mean if shares_weights else None
         self.batch_size = min(LONGEST_BATCH, room) if shares_weights else 1
-        self._patches, support = [], model.layout.support
-        self.seconds_each = len(mean.structures) * len(mean.nugget) * self._field.seconds_each + 2e-4
-        for rows, items, shares in solver.neighbourhoods(targets.support, self.reach.widening, self.reach.overlap):
-            data = support if rows is None else solver.dense(rows).support
-            parts: list[tuple[Ints | slice, Floats | float, Between]] = [
-                (items[span], shares[span], Between(data, targets.support.take(items[span]), targets.with_nugget))
-                for span in spans(len(items) * (rows is not None), TARGETS_AT_ONCE)
-            ]
-            self._patches.append(
-                _Patch(rows, parts or [(slice(None), 1.0, Between(data, targets.support, targets.with_nugget))])
-            )
-            self.seconds_each += (exact_seconds(len(data)) + 2e-9 * len(data) * len(items)) / self.batch_size
-        self._sharing = np.flatnonzero(targets.support.nugget_ids < len(support.sites))
+
+        support = model.layout.support
+        n_independent_fields = len(mean.structures) * len(mean.nugget)
+        self.seconds_each = n_independent_fields * self._field.seconds_each + OVERHEAD_SECONDS
+        self._patches = []
+        for group in solver.neighbourhoods(targets.support, self.reach.widening, self.reach.overlap):
+            data = support if group.rows is None else solver.dense(group.rows).support
+            self._patches.append(_Patch(group.rows, _parts(group, data, targets)))
+            kriging_seconds = exact_seconds(len(data)) + SECONDS_PER_PAIR * len(data) * len(group.items)
+            self.seconds_each += kriging_seconds / self.batch_size
+
+        self._sharing = np.flatnonzero(targets.support.nugget_ids < len(support.sites))  # a datum's nugget term
         self._exact = np.flatnonzero(targets.exact_datum >= 0)
 
     def tasks(self, indices: range, executor: Executor) -> Iterator[list[int]]:
+        """The realisations, in lists for a worker to take at once."""
         if self.batch_size > 1:
             return self._batches(list(indices))
         seconds = max(self.seconds_each, executor.task_seconds * len(self._targets) / TASK_VALUES)
@@ -95,15 +120,19 @@ class Simulation:
 
     def realise(self, indices: list[int]) -> tuple[Floats, float]:
         """Realisations on the data's own scale, one variable after another, and the jitter that they needed."""
-        results, jitter = np.empty((len(indices), self._n_variables, len(self._targets))), 0.0
+        results = np.empty((len(indices), self._n_variables, len(self._targets)))
+        jitter = 0.0
         places = {index: place for place, index in enumerate(indices)}
         for batch in self._batches(indices):
-            fields, draws = results[places[batch[0]] : places[batch[-1]] + 1], []
-            residuals, columns = np.zeros((len(self._model), self.batch_size)), np.array(batch) % self.batch_size
+            fields = results[places[batch[0]] : places[batch[-1]] + 1]
+            residuals = np.zeros((len(self._model), self.batch_size))
+            columns = np.array(batch) % self.batch_size
+            draws = []
             for own, index, column in zip(fields, batch, columns):
                 draw, own[:], residuals[:, column] = self._unconditioned(index)
                 draws.append(draw)
-            jitter = max(jitter, self._condition(fields, residuals, columns, self._shared or draws[0].covariance))
+            covariance = self._shared or draws[0].covariance
+            jitter = max(jitter, self._condition(fields, residuals, columns, covariance))
             for own, draw in zip(fields, draws):
                 self._finish(own, draw)
         return results.reshape(len(indices), -1), jitter
@@ -112,16 +141,19 @@ class Simulation:
         return (list(batch) for _, batch in itertools.groupby(indices, lambda index: index // self.batch_size))
 
     def _unconditioned(self, index: int) -> _Unconditioned:
-        model, targets, layout, support = self._model, self._targets, self._model.layout, self._model.layout.support
+        model = self._model
+        targets = self._targets
+        support = model.layout.support
         rng = stream(self._seed, Purpose.REALIZATION, index)
         draw = Draw.of(model, self._solver, self._draws, index % len(self._draws))
 
         signal = np.sqrt(draw.variance) * self._field.draw(draw.covariance, rng)
         nugget_root = np.sqrt(draw.variance) * matrix_root(draw.covariance.nugget)
         node_nuggets = nugget_root @ rng.standard_normal((len(signal), len(support.sites)))
-        own = support.variable_of[support.owners]
-        at_data = support.apply(signal[own, self._field.node_locations] + node_nuggets[own, support.nugget_ids])
-        at_data += np.sqrt(draw.covariance.error_variance) * rng.standard_normal(len(layout))
+        variables = support.variable_of[support.owners]  # by node
+        at_nodes = signal[variables, self._field.node_locations] + node_nuggets[variables, support.nugget_ids]
+        at_data = support.apply(at_nodes)
+        at_data += np.sqrt(draw.covariance.error_variance) * rng.standard_normal(len(model))
         residuals = draw.values - model.measurements.basis @ draw.coefficients - at_data
 
         fields = signal[: self._n_variables].take(self._field.target_locations, axis=1)
@@ -136,11 +168,10 @@ class Simulation:
         """Add to fields (k, variables, targets) the kriging of their columns of `residuals`. Returns the jitter."""
         jitter = 0.0
         for rows, parts in self._patches:
-            kriging = Kriging(local := self._solver.dense(rows), covariance)
-            duals, jitter = (
-                kriging.dual_weights(local.gather(residuals)),
-                max(jitter, kriging.jitter),
-            )
+            local = self._solver.dense(rows)
+            kriging = Kriging(local, covariance)
+            duals = kriging.dual_weights(local.gather(residuals))
+            jitter = max(jitter, kriging.jitter)
             for (items, shares, between), variable in itertools.product(parts, range(self._n_variables)):
                 if self._shared is None:
                     fields[0, variable, items] += shares * between.weighted(duals[:, 0], covariance, variable)
@@ -149,7 +180,9 @@ class Simulation:
         return jitter
 
     def _finish(self, fields: Floats, draw: Draw) -> None:
-        model, targets = self._model, self._targets
+        """Add the trend to fields (variables, targets), and take them to the data's scale, in place."""
+        model = self._model
+        targets = self._targets
         for variable, field in enumerate(fields):
             basis = model.basis_of_variable(targets.node_basis, variable)
             on_model_scale = model.to_model_scale(basis, field + basis @ draw.coefficients, variable)
@@ -158,4 +191,5 @@ class Simulation:
 
 
 def realise_all(simulation: Simulation, indices: list[int]) -> tuple[list[int], Floats, float]:
+    """A worker's task: the indices, their realisations, and the jitter."""
     return indices, *simulation.realise(indices)

@@ -13,6 +13,8 @@ Columns = dict[str, Floats]
 
 @dataclass(frozen=True)
 class Sample:
+    """The Distribution that some realisations make."""
+
     values: Floats  # (n_targets, n_realizations), each row sorted
 
     def mean_and_sd(self) -> tuple[Floats, Floats]:
@@ -23,7 +25,8 @@ class Sample:
 
     def quantiles(self, levels: Floats) -> Floats:
         positions = levels * (self.values.shape[1] - 1)
-        below, above = self.values[:, np.floor(positions).astype(int)], self.values[:, np.ceil(positions).astype(int)]
+        below = self.values[:, np.floor(positions).astype(int)]
+        above = self.values[:, np.ceil(positions).astype(int)]
         with np.errstate(invalid="ignore"):
             return np.where(below == above, below, below + positions % 1 * (above - below))
 
@@ -45,13 +48,17 @@ def quantile_name(level: float) -> str:
 
 @dataclass(frozen=True)
 class Statistics:
+    """What is reported beside the mean and sd: quantiles, and the probability of exceeding each threshold."""
+
     quantiles: tuple[float, ...] = (0.05, 0.5, 0.95)
     thresholds: tuple[float, ...] = ()
 
     def of(self, distribution: Distribution) -> Columns:
         mean, sd = distribution.mean_and_sd()
         columns = {"mean": mean, "sd": sd}
-        columns |= dict(zip(map(quantile_name, self.quantiles), distribution.quantiles(np.array(self.quantiles)).T))
+        quantiles = distribution.quantiles(np.array(self.quantiles))
+        for level, values in zip(self.quantiles, quantiles.T):
+            columns[quantile_name(level)] = values
         for threshold in self.thresholds:
             columns[f"p_above_{threshold:.12g}"] = 1 - distribution.cdf(np.full(len(mean), threshold))
         return columns

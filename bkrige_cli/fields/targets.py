@@ -10,6 +10,10 @@ from bkrige_cli.geometry.support import Support
 from bkrige_cli.model.model import Model
 from bkrige_cli.model.observations import Locations
 
+# Within these, a target has the trend of the datum at its site.
+SAME_TREND_RELATIVE = 1e-9
+SAME_TREND_ABSOLUTE = 1e-6
+
 
 @dataclass(frozen=True, eq=False)
 class Targets:
@@ -27,15 +31,18 @@ class Targets:
         """`grid` without `cells` is the grid that blocks are defined on."""
         observations = model.observations
         support = observations.target_support(locations, grid or observations.grid)
-        basis, exact_datum = model.node_basis(locations), np.full(len(support.sites), -1)
+        basis = model.node_basis(locations)
+        exact_datum = np.full(len(support.sites), -1)
         if with_nugget or model.settings.nugget == 0:
             on_point = np.flatnonzero(support.nugget_ids < observations.n_points)
             data = support.nugget_ids[on_point]  # data of the first variable come first, and so name their terms
             # A target on a datum's site but with other covariates has another trend.
-            same_trend = np.isclose(basis[on_point], model.measurements.basis[data], rtol=1e-9, atol=1e-6).all(axis=1)
-            is_exact = (observations.error_sd[data] == 0) & (
-                observations.sides is None or observations.sides[data] == 0
-            )
+            same_trend = np.isclose(
+                basis[on_point], model.measurements.basis[data], rtol=SAME_TREND_RELATIVE, atol=SAME_TREND_ABSOLUTE
+            ).all(axis=1)
+            is_exact = observations.error_sd[data] == 0
+            if observations.sides is not None:
+                is_exact &= observations.sides[data] == 0
             exact_datum[on_point] = np.where(same_trend & is_exact, data, -1)
         return cls(support, basis, with_nugget, exact_datum, grid if cells is not None else None, cells)
 
@@ -44,7 +51,8 @@ class Targets:
         """Some of the data, to be predicted by a fit that lacks them."""
         nodes = model.layout.support.nodes_of(rows)
         node_basis = model.node_basis(model.observations.locations)[nodes]
-        return cls(replace(model.layout.support.take(rows), variables=None), node_basis, True, np.full(len(nodes), -1))
+        support = replace(model.layout.support.take(rows), variables=None)
+        return cls(support, node_basis, with_nugget=True, exact_datum=np.full(len(nodes), -1))
 
     def __len__(self) -> int:
         return len(self.support)
@@ -60,4 +68,5 @@ class Targets:
 
     @property
     def basis(self) -> Floats:
+        """(n_targets, p): the trend's columns, summed over each target's nodes."""
         return self.support.apply(self.node_basis)

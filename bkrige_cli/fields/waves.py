@@ -19,15 +19,21 @@ from bkrige_cli.compute.jit import inlined, kernel
 from bkrige_cli.compute.lanes import N_LANES, load, plus_product, splat, total_of
 from bkrige_cli.covariance.covariance import Structure
 
-_GOLDEN, _PLASTIC = (math.sqrt(5) - 1) / 2, 1.324717957244746
-_FOURTH_ROOT = 1.220744084605760  # of x^4 = x + 1: like the two above, it spreads a sequence evenly
-_ROW_LENGTH = 512
+# Steps that spread a sequence evenly over one, two and three dimensions.
+_GOLDEN = (math.sqrt(5) - 1) / 2
+_PLASTIC = 1.324717957244746  # the root of x^3 = x + 1
+_FOURTH_ROOT = 1.220744084605760  # of x^4 = x + 1
+
+_ROW_LENGTH = 512  # cells; longer rows of a grid are cut into segments
 _WAVES_PER_PRODUCT = 256
+_LONGEST_WAVE = 0.5  # radians over the domain's extent, at the band's low end
+# In log radius above that end. Beyond, a wave is white noise at any real spacing, and its phase would overflow.
+_LOG_RADIUS_RANGE = 26
 
 
 @dataclass(frozen=True)
 class LagRange:
-    extent: float
+    extent: float  # the longest lag
     spacing: float  # the shortest lag that matters
 
 
@@ -36,17 +42,19 @@ class Waves:
     """The field is sum_m amplitudes[m] cos(2 pi (frequencies[:, m] . site + phases[m]))."""
 
     frequencies: Floats  # (D, n_waves)
-    variances: Floats  # of each wave, given its frequency
-    amplitudes: Floats
-    phases: Floats
+    variances: Floats  # (n_waves,): of each wave, given its frequency
+    amplitudes: Floats  # (n_waves,)
+    phases: Floats  # (n_waves,), in turns
 
     @classmethod
     def draw(cls, structure: Structure, domain: LagRange, n_waves: int, rng: np.random.Generator) -> "Waves":
         """A field of variance one."""
-        stretches, half = np.linalg.svd(structure.metric[structure.metric.any(axis=1)], compute_uv=False), n_waves // 2
+        half = n_waves // 2
+        stretches = np.linalg.svd(structure.metric[structure.metric.any(axis=1)], compute_uv=False)
         spectrum = structure.family.spectrum(structure.smoothness, max(2, len(stretches)))  # a line is part of a plane
-        log_low = math.log(0.5 / (domain.extent * stretches.max()))
+        log_low = math.log(_LONGEST_WAVE / (domain.extent * stretches.max()))
         log_high = math.log(2 * math.pi / (domain.spacing * stretches.min()))
+
         strata = (np.arange(half) + rng.random((2, 1))) / half
         spectral = spectrum.propose(strata[0])
         # The band is flat from log_low to log_high, and then falls off as exp(-log radius).
@@ -54,17 +62,20 @@ class Waves:
         along = strata[1] * (width + 1)
         banded = np.where(along < width, log_low + along, log_high - np.log(width + 1 - along))
         log_radii = np.concatenate([spectral, banded])
+
+        # Each wave's variance is its importance weight against both proposals together.
         band = (log_radii >= log_low) * np.exp(np.minimum(log_high - log_radii, 0)) / (width + 1)
         density = np.exp(spectrum.log_proposal(log_radii)) + band
         variances = np.exp(spectrum.log_density(log_radii)) / (half * density)
-        # Beyond this radius a wave is white noise at any real spacing, and its phase would overflow.
-        radii = np.exp(np.minimum(log_radii, log_low + 26))
+
+        radii = np.exp(np.minimum(log_radii, log_low + _LOG_RADIUS_RANGE))
         directions = _directions(2 * half, spectrum.n_dimensions, rng)
         frequencies = structure.metric[: len(directions)].T @ (directions * radii) / (2 * math.pi)
         amplitudes = np.sqrt(2 * variances * rng.standard_exponential(2 * half))
         return cls(frequencies, variances, amplitudes, rng.random(2 * half))
 
     def at(self, sites: Floats) -> Floats:
+        """(n,): the field at sites (n, D)."""
         return _sum_waves(self.frequencies, self.amplitudes, self.phases, sites)
 
     def on_grid(self, corner: Floats, offsets: list[Floats], dtype: type = float) -> Floats:
@@ -73,8 +84,8 @@ class Waves:
         The offsets along x must be evenly spaced. `dtype` is that of the products.
         """
         n_columns = len(offsets[0])
-        n_segments = -(-n_columns // _ROW_LENGTH)
-        length = -(-n_columns // n_segments)
+        n_segments = math.ceil(n_columns / _ROW_LENGTH)
+        length = math.ceil(n_columns / n_segments)
         axes = [offsets[0][::length], *offsets[1:]]
         row_starts = np.tile(corner, (math.prod(map(len, axes)), 1))
         for k, values in enumerate(np.meshgrid(*axes[::-1], indexing="ij")[::-1]):
@@ -83,7 +94,8 @@ class Waves:
         along = np.outer(-offsets[0][:length], np.eye(len(corner))[0])
         field = np.zeros((len(row_starts), length))
         for waves in spans(len(self.phases), _WAVES_PER_PRODUCT):
-            frequencies, ones = self.frequencies[:, waves].copy(), np.ones(waves.stop - waves.start)
+            frequencies = self.frequencies[:, waves].copy()
+            ones = np.ones(waves.stop - waves.start)
             inner: Floats = _cosines_and_sines(frequencies, ones, 0 * ones, along).astype(dtype, copy=False)
             for rows in spans(len(row_starts), _ROW_LENGTH):
                 outer = _cosines_and_sines(frequencies, self.amplitudes[waves], self.phases[waves], row_starts[rows])
@@ -96,14 +108,20 @@ def _directions(n: int, d: int, rng: np.random.Generator) -> Floats:
     apart."""
     index = np.arange(n)
     if d == 4:  # two circles whose squared radii sum to one, and are uniform
-        share, *turns = (np.outer(_FOURTH_ROOT ** -np.arange(1.0, 4), index) + rng.random((3, 1))) % 1
-        return np.array(
-            [np.sqrt(r) * f(2 * np.pi * t) for r, t in zip((share, 1 - share), turns) for f in (np.cos, np.sin)]
-        )
+        steps = _FOURTH_ROOT ** -np.arange(1.0, 4)
+        share, *turns = (np.outer(steps, index) + rng.random((3, 1))) % 1
+        components = []
+        for squared_radius, turn in zip((share, 1 - share), turns):
+            radius = np.sqrt(squared_radius)
+            angle = 2 * np.pi * turn
+            components += [radius * np.cos(angle), radius * np.sin(angle)]
+        return np.array(components)
     if d == 2:
-        angle, height = np.pi * ((index * _GOLDEN + rng.random()) % 1), np.zeros(n)
+        angle = np.pi * ((index * _GOLDEN + rng.random()) % 1)
+        height = np.zeros(n)
     else:
-        angle, height = 2 * np.pi * (index / _PLASTIC + rng.random()), (index / _PLASTIC**2 + rng.random()) % 1
+        angle = 2 * np.pi * (index / _PLASTIC + rng.random())
+        height = (index / _PLASTIC**2 + rng.random()) % 1
     width = np.sqrt(1 - height**2)
     return np.array([width * np.cos(angle), width * np.sin(angle), height])
 
@@ -128,10 +146,12 @@ def _phases_at(frequencies: Floats, phases: Floats, site: Floats, room: Floats) 
 def _sum_waves(frequencies: Floats, amplitudes: Floats, phases: Floats, sites: Floats) -> Floats:
     """Summed in lanes, so that the order, and with it the rounding, is fixed."""
     n_slots = -(-len(phases) // N_LANES)
-    result, terms = np.empty(len(sites)), np.zeros(n_slots * N_LANES)
+    result = np.empty(len(sites))
+    terms = np.zeros(n_slots * N_LANES)
     room = np.empty(len(phases))
     for i in range(len(sites)):
-        x, y, z, totals = sites[i, 0], sites[i, 1], sites[i, 2], splat(0.0)
+        x, y, z = sites[i, 0], sites[i, 1], sites[i, 2]
+        totals = splat(0.0)
         shifted = _phases_at(frequencies, phases, sites[i], room)
         for m in range(len(phases)):
             terms[m] = amplitudes[m] * _cos_sin(frequencies, shifted, m, x, y, z)[0]
@@ -143,10 +163,13 @@ def _sum_waves(frequencies: Floats, amplitudes: Floats, phases: Floats, sites: F
 
 @kernel
 def _cosines_and_sines(frequencies: Floats, amplitudes: Floats, phases: Floats, sites: Floats) -> Floats:
+    """(n_sites, 2 n_waves): each wave's cosine at each site, and then its sine, times its amplitude."""
     n_waves = len(phases)
-    result, room = np.empty((len(sites), 2 * n_waves)), np.empty(n_waves)
+    result = np.empty((len(sites), 2 * n_waves))
+    room = np.empty(n_waves)
     for i in range(len(sites)):
-        x, y, z, cosines, sines = sites[i, 0], sites[i, 1], sites[i, 2], result[i, :n_waves], result[i, n_waves:]
+        x, y, z = sites[i, 0], sites[i, 1], sites[i, 2]
+        cosines, sines = result[i, :n_waves], result[i, n_waves:]
         shifted = _phases_at(frequencies, phases, sites[i], room)
         for m in range(n_waves):
             cosine, sine = _cos_sin(frequencies, shifted, m, x, y, z)

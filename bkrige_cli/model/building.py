@@ -28,6 +28,7 @@ TREND_START = StartingRange(0.0, 1.5)
 LOG_VARIANCE_START = StartingRange(0.7, 1.5)
 LOG_VARIANCE_RATIO_START = StartingRange(0.0, 0.7)
 ROUNDING = 1e-13  # of the largest value: residuals below this are no variation
+LEAST_SPREAD = 1e-100  # in any units, so that its square cannot underflow
 
 
 class _Standardised(NamedTuple):
@@ -37,14 +38,16 @@ class _Standardised(NamedTuple):
     sides: Ints  # (n,), with zeros that are bounds
     to_basis: Floats  # (t, t)
     least_squares: Floats  # (t,)
-    spread: float
+    spread: float  # the root mean square of the residuals and known errors
 
 
 def build_model(observations: Observations, settings: Settings) -> Model:
+    """Raises InputError if the data cannot settle such a model."""
     support = observations.support
     is_anisotropic = any(structure.anisotropy for structure in settings.structures)
     identifiability.check_geometry(observations, settings.trend, is_anisotropic)
     identifiability.check_redundancy(observations, has_nugget=settings.nugget != 0)
+
     trend = Trend.of(observations, settings.trend)
     design = support.apply(trend.design(observations.locations))
     variables = [
@@ -53,6 +56,7 @@ def build_model(observations: Observations, settings: Settings) -> Model:
     measurements = _measurements(observations, design, variables)
     powers = tuple(Scalar(f"log_power{_tag(k)}", own.power or np.nan) for k, own in enumerate(settings.variables))
     likelihood = of_values(measurements, powers, _suffixes(observations))
+
     extent = float(np.ptp(support.sites[:, : observations.frame.n_space_columns], axis=0).max())
     domain_size = settings.domain_size or extent
     space = _space(observations, settings, trend, likelihood, domain_size)
@@ -72,23 +76,27 @@ def build_model(observations: Observations, settings: Settings) -> Model:
 def _standardised(
     observations: Observations, design: Floats, trend: Trend, settings: VariableSettings, variable: int
 ) -> _Standardised:
-    support, name = observations.support, observations.value_names[variable]
+    support = observations.support
+    name = observations.value_names[variable]
     rows = np.flatnonzero(support.variable_of == variable)
-    values, design = observations.values[rows], design[rows]
+    values = observations.values[rows]
+    design = design[rows]
     sizes = np.add.reduceat(np.abs(support.weights), support.starts[:-1])[rows]  # a sum counts as much as a mean
     sides = np.zeros(len(rows), np.int64) if observations.sides is None else observations.sides[rows]
     sides[(values == 0) & settings.transform.has_bounded_zeros] = -1
-    identifiability.check_trend(design / sizes[:, None], trend.names, name if variable else None)
+    weighted_design = design / sizes[:, None]
+    identifiability.check_trend(weighted_design, trend.names, name if variable else None)
     identifiability.check_exact_rows(design, sides, name)
 
     transform = _fitted_transform(settings, values[sides == 0])
     transformed = transform.forward(values)
-    to_basis = np.linalg.inv(np.linalg.qr(design / sizes[:, None], mode="r")) * np.sqrt(len(design))
+    triangle = np.linalg.qr(weighted_design, mode="r")
+    to_basis = np.linalg.inv(triangle) * np.sqrt(len(design))
     basis = design @ to_basis
     least_squares = basis.T @ (transformed / sizes**2) / len(basis)
     squares = (transformed - basis @ least_squares) ** 2 + observations.error_sd[rows] ** 2
     spread = float(np.sqrt(np.mean(squares / sizes**2)))
-    if not spread > max(ROUNDING * np.abs(transformed / sizes).max(), 1e-100):
+    if not spread > max(ROUNDING * np.abs(transformed / sizes).max(), LEAST_SPREAD):
         cause = "is constant" if np.ptp(values) == 0 else "follows the trend exactly"
         raise InputError(
             f"{observations.sources[variable].file}: '{name}' {cause}, so there "
@@ -100,12 +108,14 @@ def _standardised(
 def _fitted_transform(settings: VariableSettings, exact_values: Floats) -> Transform:
     if settings.power is None:
         return settings.transform.fitted_to(exact_values)
-    return replace(settings.transform, power=MIDDLING_POWER, reference=float(np.exp(np.log(exact_values).mean())))
+    geometric_mean = float(np.exp(np.log(exact_values).mean()))
+    return replace(settings.transform, power=MIDDLING_POWER, reference=geometric_mean)
 
 
 def _measurements(observations: Observations, design: Floats, variables: list[_Standardised]) -> Measurements:
     """Each variable has its own copy of the trend's columns, which is zero at the others' data."""
-    variable_of, width = observations.support.variable_of, design.shape[1]
+    variable_of = observations.support.variable_of
+    width = design.shape[1]
     basis = np.zeros((len(design), len(variables) * width))
     for variable, own in enumerate(variables):
         rows = variable_of == variable
@@ -126,7 +136,8 @@ def _measurements(observations: Observations, design: Floats, variables: list[_S
 def _space(
     observations: Observations, settings: Settings, trend: Trend, likelihood: Likelihood, domain_size: float
 ) -> ParameterSpace:
-    n_variables, n_terms = len(settings.variables), len(trend.names)
+    n_variables = len(settings.variables)
+    n_terms = len(trend.names)
     labels = [*(f"structure_{number + 1}" for number in range(len(settings.structures))), "nugget"]
     n_sampled_terms = n_terms if settings.method.as_published else 0
     return ParameterSpace(
@@ -143,7 +154,8 @@ def _space(
 def _variable_blocks(
     observations: Observations, settings: Settings, likelihood: Likelihood, variable: int
 ) -> VariableBlocks:
-    measurements, tag = likelihood.measurements, _tag(variable)
+    measurements = likelihood.measurements
+    tag = _tag(variable)
     # Known errors and bounds are on an absolute scale, which leaves the variance no closed form.
     samples_variance = settings.method.as_published or measurements.sides.any() or measurements.error_variance.any()
     has_errors = measurements.error_variance[measurements.variables == variable].any()

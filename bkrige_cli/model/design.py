@@ -2,13 +2,18 @@
 
 import numpy as np
 
-from bkrige_cli.arrays import Floats
+from bkrige_cli.arrays import Bools, Floats
 from bkrige_cli.geometry.hull import hull_margin
 from bkrige_cli.geometry.matching import distinct_rows
 from bkrige_cli.model.observations import Observations
 
-N_PROBES = 2000
-STRAIGHT = 0.15  # the width of five sites over their length, below which they lie in a line
+N_PROBES = 2000  # places or targets, which stand for them all
+GOLDEN_STEP = 0.6180339887  # spreads the probes evenly, without falling in step with a grid's rows
+RUN_LENGTH = 5  # neighbouring places that are tested for lying in a line
+STRAIGHT = 0.15  # their width over their length, below which they do
+TRANSECT = 1e-3  # the same ratio for all places together
+FEWEST_FOR_STRINGS = 20  # places
+DATA_PER_STATION = 3  # on average, beyond which stations count as repeating
 BEYOND = 2.0  # spacings outside the data's hull, from which a target is extrapolated
 
 
@@ -21,7 +26,9 @@ def median_spacing(places: Floats) -> float:
     """From a place to the nearest other; they must be distinct."""
     from scipy.spatial import KDTree
 
-    return float(np.median(KDTree(places).query(places[:: max(1, len(places) // N_PROBES)], k=2)[0][:, 1]))
+    probes = places[:: max(1, len(places) // N_PROBES)]
+    distances, _ = KDTree(places).query(probes, k=2)
+    return float(np.median(distances[:, 1]))
 
 
 def string_direction(observations: Observations) -> Floats | None:
@@ -29,22 +36,31 @@ def string_direction(observations: Observations) -> Floats | None:
     from scipy.spatial import KDTree
 
     places = distinct_places(observations)
-    if places.shape[1] < 2 or len(places) < 20 or observations.has_sums:
+    if places.shape[1] < 2 or len(places) < FEWEST_FOR_STRINGS or observations.has_sums:
         return None
-    near = places[KDTree(places).query(places[:: 1 + len(places) // N_PROBES], k=5)[1]]
-    _, widths, axes = np.linalg.svd(near - near.mean(axis=1, keepdims=True), full_matrices=False)
-    directions = axes[widths[:, 1] < STRAIGHT * widths[:, 0], 0]
-    whole = np.linalg.svd(places - places.mean(axis=0), compute_uv=False)
-    if 2 * len(directions) < len(near) or whole[1] < 1e-3 * whole[0]:  # one transect has no other line to leave out
+    probes = places[:: 1 + len(places) // N_PROBES]
+    _, neighbours = KDTree(places).query(probes, k=RUN_LENGTH)
+    runs = places[neighbours]
+    _, widths, axes = np.linalg.svd(runs - runs.mean(axis=1, keepdims=True), full_matrices=False)
+    is_straight = widths[:, 1] < STRAIGHT * widths[:, 0]
+    directions = axes[is_straight, 0]
+
+    whole_widths = np.linalg.svd(places - places.mean(axis=0), compute_uv=False)
+    is_one_transect = whole_widths[1] < TRANSECT * whole_widths[0]  # which has no other line to leave out
+    if 2 * len(directions) < len(runs) or is_one_transect:
         return None
-    return np.linalg.eigh(directions.T @ directions)[1][:, -1]
+    _, principal_axes = np.linalg.eigh(directions.T @ directions)
+    return principal_axes[:, -1]
 
 
 def describe_strings(observations: Observations) -> str | None:
-    if observations.time and 3 * len(distinct_places(observations)) < observations.n_primary:
-        kind, other = "Stations repeat over time", "a new place"
+    """Advice to leave out whole stations or strings, if the data come in them."""
+    if observations.time and DATA_PER_STATION * len(distinct_places(observations)) < observations.n_primary:
+        kind = "Stations repeat over time"
+        other = "a new place"
     elif string_direction(observations) is not None:
-        kind, other = "The data come in strings, such as drill holes", "the ground between them"
+        kind = "The data come in strings, such as drill holes"
+        other = "the ground between them"
     else:
         return None
     return (
@@ -56,23 +72,31 @@ def describe_strings(observations: Observations) -> str | None:
 def extrapolated_share(observations: Observations, coordinates: Floats) -> float:
     """Of targets, those outside the data's convex hull and well away from any datum, or that far outside their
     times."""
-    from scipy.spatial import ConvexHull, KDTree, QhullError
+    from scipy.spatial import KDTree
 
-    frame, places = observations.frame, distinct_places(observations)
-    coordinates = coordinates[np.unique((np.arange(N_PROBES) * 0.6180339887 % 1 * len(coordinates)).astype(int))]
-    targets, tree = frame.sites(coordinates)[:, : frame.n_axes], KDTree(places)
+    frame = observations.frame
+    places = distinct_places(observations)
+    fractions = np.arange(N_PROBES) * GOLDEN_STEP % 1
+    probes = coordinates[np.unique((fractions * len(coordinates)).astype(int))]
+    targets = frame.sites(probes)[:, : frame.n_axes]
+
     spacing = median_spacing(places)
-    spacing = max(spacing, hull_margin(places[:, :2])) if frame.n_axes > 1 else spacing  # not that within a hole
-    is_outside = ((targets < places.min(axis=0)) | (targets > places.max(axis=0))).any(axis=1)
-    try:
-        faces = ConvexHull(places).equations
-        is_outside = (targets @ faces[:, :-1].T + faces[:, -1] > 0).any(axis=1)
-    except (QhullError, ValueError):  # a line has no hull, and its box will do
-        pass
-    found = is_outside & (tree.query(targets)[0] > BEYOND * spacing)
+    if frame.n_axes > 1:
+        spacing = max(spacing, hull_margin(places[:, :2]))  # not the spacing within a drill hole
+    distances, _ = KDTree(places).query(targets)
+    is_extrapolated = _is_outside_hull(targets, places) & (distances > BEYOND * spacing)
     if observations.time:
         times = np.unique(observations.locations.coordinates[:, -1])
-        found |= np.maximum(times[0] - coordinates[:, -1], coordinates[:, -1] - times[-1]) > BEYOND * np.median(
-            np.diff(times)
-        )
-    return float(found.mean())
+        time_outside = np.maximum(times[0] - probes[:, -1], probes[:, -1] - times[-1])
+        is_extrapolated |= time_outside > BEYOND * np.median(np.diff(times))
+    return float(is_extrapolated.mean())
+
+
+def _is_outside_hull(targets: Floats, places: Floats) -> Bools:
+    from scipy.spatial import ConvexHull, QhullError
+
+    try:
+        faces = ConvexHull(places).equations
+        return (targets @ faces[:, :-1].T + faces[:, -1] > 0).any(axis=1)
+    except (QhullError, ValueError):  # a line has no hull, and its box will do
+        return ((targets < places.min(axis=0)) | (targets > places.max(axis=0))).any(axis=1)

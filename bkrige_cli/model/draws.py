@@ -63,6 +63,7 @@ def complete_draws(model: Model, points: Floats, regression: Regression, rng: np
 
 
 def draw_from_pool(model: Model, pool: Pool, n_draws: int, rng: np.random.Generator) -> Draws:
+    """By resampling the weighted points."""
     chosen = rng.permutation(resample(pool.weights, n_draws, rng))
     return complete_draws(model, pool.points[chosen], Regression(pool.extras[chosen]), rng)
 
@@ -78,24 +79,24 @@ def draw_from_mixture(posterior: Posterior, mixture: Mixture, n_draws: int, rng:
 def draws_by_iteration(model: Model, history: History, n_draws: int, rng: np.random.Generator) -> dict[int, Draws]:
     """From each mixture for the paper's method, 0 being the start; or else from each iteration's weighted sample."""
     if model.method.as_published:
-        unused, mixtures = Regression(np.empty(0)), (proposal.mixture for proposal in history.proposals)
+        unused = Regression(np.empty(0))  # the trend and variance are among the sampled coordinates
         return {
-            k: complete_draws(model, mixture.sample(n_draws, rng), unused, rng) for k, mixture in enumerate(mixtures)
+            k: complete_draws(model, proposal.mixture.sample(n_draws, rng), unused, rng)
+            for k, proposal in enumerate(history.proposals)
         }
-    rows = {
-        k: (batch, resample(batch.weights, n_draws, rng)) for k, batch in enumerate(history.batches, 1) if batch.ess
-    }
+    batches = {k: batch for k, batch in enumerate(history.batches, 1) if batch.ess}
+    chosen = {k: resample(batch.weights, n_draws, rng) for k, batch in batches.items()}
     return {
-        k: complete_draws(model, b.points[chosen], Regression(b.extras[chosen]), rng) for k, (b, chosen) in rows.items()
+        k: complete_draws(model, batch.points[chosen[k]], Regression(batch.extras[chosen[k]]), rng)
+        for k, batch in batches.items()
     }
 
 
 def user_parameters(model: Model, draws: Draws) -> Parameters:
     """Every parameter in the user's units, in the order of draws.csv."""
-    found, n_terms, relative = {}, len(model.trend.names), np.ones((len(draws), 1))
-    if len(model.space.variables) > 1:
-        covariances = model.space.covariances(draws.points)
-        relative = np.einsum("ksvv->kv", covariances.sills) + np.einsum("kvv->kv", covariances.nuggets)
+    found = {}
+    n_terms = len(model.trend.names)
+    relative = _relative_variances(model, draws)
     for v, (variable, spread) in enumerate(zip(model.space.variables, model.measurements.spreads)):
         own = slice(v * n_terms, (v + 1) * n_terms)
         of_design = (model.least_squares[own] + spread * draws.coefficients[:, own]) @ model.to_basis[v].T
@@ -103,6 +104,14 @@ def user_parameters(model: Model, draws: Draws) -> Parameters:
             found[name + variable.suffix] = Parameter(Kind.COEFFICIENT, values)
         found[f"variance{variable.suffix}"] = Parameter(Kind.VARIANCE, draws.variance * relative[:, v] * spread**2)
     return found | model.space.parameters(draws.points)
+
+
+def _relative_variances(model: Model, draws: Draws) -> Floats:
+    """(k, V): each variable's total variance over the first one's."""
+    if len(model.space.variables) == 1:
+        return np.ones((len(draws), 1))
+    covariances = model.space.covariances(draws.points)
+    return np.einsum("ksvv->kv", covariances.sills) + np.einsum("kvv->kv", covariances.nuggets)
 
 
 def draw_columns(model: Model, draws: Draws) -> dict[str, Floats]:

@@ -9,10 +9,16 @@ from bkrige_cli.errors import InputError, listed
 from bkrige_cli.model.observations import Observations
 
 SPARE_ROWS = 3  # with fewer beyond the trend's terms, a prediction has no standard deviation
-REGIONAL_RADIUS_KM = 2500
+REGIONAL_RADIUS_KM = 2500  # within it, north is much the same direction everywhere
+HALF_TURN = 180  # degrees
+RANK_TOLERANCE = 1e-7  # for the trend's columns, which are of order one
+LEAST_PART = 1e-6  # a smaller coefficient in a linear dependence is rounding
+OVERLAP_JITTER = 1e-13  # lets the factorisation reach a redundant datum
+REDUNDANT = 1e-4  # the share of a datum's sd that earlier data leave, below which they determine it
 
 
 def check_geometry(observations: Observations, trend: str, anisotropy: bool) -> None:
+    """The sites must spread in space and time; on a globe, a trend or a direction needs them to be regional."""
     sites = observations.support.sites
     check_enough_rows(len(observations), 1)
     if observations.time and not np.ptp(observations.locations.coordinates[:, -1]):
@@ -25,12 +31,13 @@ def check_geometry(observations: Observations, trend: str, anisotropy: bool) -> 
     if not observations.lonlat:
         return
     longitudes = observations.frame.unwrap(observations.locations.coordinates)[:, 0]
-    if np.ptp(longitudes) > 180 and trend != "constant":
+    span = np.ptp(longitudes)
+    if span > HALF_TURN and trend != "constant":
         raise InputError(
-            f"model.trend: a {trend} trend in longitude has no meaning for data that span {np.ptp(longitudes):.0f} "
+            f"model.trend: a {trend} trend in longitude has no meaning for data that span {span:.0f} "
             "degrees of it. Use trend: constant, with a copy of the latitude column as a covariate if you need one."
         )
-    if anisotropy and (np.ptp(longitudes) > 180 or np.linalg.norm(sites[:, :3], axis=1).max() > REGIONAL_RADIUS_KM):
+    if anisotropy and (span > HALF_TURN or np.linalg.norm(sites[:, :3], axis=1).max() > REGIONAL_RADIUS_KM):
         raise InputError(
             f"model.anisotropy: with lonlat, one direction has no meaning for data that surround a pole or lie over "
             f"{REGIONAL_RADIUS_KM} km from their centre. Set it to false, or project the coordinates."
@@ -39,26 +46,30 @@ def check_geometry(observations: Observations, trend: str, anisotropy: bool) -> 
 
 def check_enough_rows(n_rows: int, n_terms: int) -> None:
     if n_rows < n_terms + SPARE_ROWS:
+        terms = "terms" if n_terms > 1 else "term"
+        remedy = "Add data, or simplify model.trend and model.covariates" if n_terms > 1 else "Add data"
         raise InputError(
-            f"data: too few rows. {n_rows} are usable, and a trend of {n_terms} term{'s' * (n_terms > 1)} needs at "
-            f"least {n_terms + SPARE_ROWS}. Add data{', or simplify model.trend and model.covariates' * (n_terms > 1)}."
+            f"data: too few rows. {n_rows} are usable, and a trend of {n_terms} {terms} needs at "
+            f"least {n_terms + SPARE_ROWS}. {remedy}."
         )
 
 
 def check_exact_rows(design: Floats, sides: Ints, name: str) -> None:
     """Bounds alone leave the trend or the variance free to run off to infinity."""
+    if not sides.any():
+        return
     exact = design[sides == 0]
-    if sides.any() and (
-        len(exact) < design.shape[1] + SPARE_ROWS or np.linalg.matrix_rank(exact, 1e-7) < design.shape[1]
-    ):
+    n_terms = design.shape[1]
+    if len(exact) < n_terms + SPARE_ROWS or np.linalg.matrix_rank(exact, RANK_TOLERANCE) < n_terms:
         raise InputError(
             f"data: '{name}' has only {len(exact)} exact value(s) beside {np.count_nonzero(sides):,} zeros or bounds, "
-            f"which cannot settle a trend of {design.shape[1]} term(s). Every category needs an exact value: merge "
+            f"which cannot settle a trend of {n_terms} term(s). Every category needs an exact value: merge "
             "levels, simplify model.trend, or add data."
         )
 
 
 def check_trend(design: Floats, names: list[str], secondary: str | None = None) -> None:
+    """Its terms must have distinct names and independent columns. `secondary` names a variable after the first."""
     if secondary:
         try:
             return check_trend(design, names)
@@ -68,17 +79,19 @@ def check_trend(design: Floats, names: list[str], secondary: str | None = None) 
     if repeated := {name for name in names if names.count(name) > 1}:
         raise InputError(f"model: two trend terms would both be named {listed(sorted(repeated))}. Rename a column.")
     triangle = np.asarray(np.linalg.qr(design, mode="r"))
-    dependent = np.flatnonzero(np.abs(np.diag(triangle)) < 1e-7 * np.sqrt(len(design)))
+    dependent = np.flatnonzero(np.abs(np.diag(triangle)) < RANK_TOLERANCE * np.sqrt(len(design)))
     if not len(dependent):
         return
-    k, labels = dependent[0], [name.removeprefix("beta_") for name in names]
+    k = dependent[0]
     if k == 0:
         raise InputError(
             "data.linear: every datum's weights sum to zero, so the mean is unknown. Add a point or a mean."
         )
-    partners = [labels[j] for j in np.flatnonzero(np.abs(np.linalg.solve(triangle[:k, :k], triangle[:k, k])) > 1e-6)]
+    labels = [name.removeprefix("beta_") for name in names]
+    partners = [labels[j] for j in _partners(triangle, k)]
+    fault = f"collinear with {listed(partners)}" if partners else "constant"
     raise InputError(
-        f"model: the trend term '{labels[k]}' is {f'collinear with {listed(partners)}' if partners else 'constant'} "
+        f"model: the trend term '{labels[k]}' is {fault} "
         "at the data's sites. If it is a covariate, remove it from model.covariates. If it is a coordinate, the "
         "sites lie on a line, plane or curve: lower model.trend, or use fewer data.coordinates."
     )
@@ -88,28 +101,41 @@ def check_redundancy(observations: Observations, has_nugget: bool) -> None:
     """Exact data that others determine make the covariance singular."""
     exact = np.flatnonzero(observations.error_sd == 0)
     if not has_nugget:
-        points = exact[exact < observations.n_points]
-        keys = observations.site_of[points] + len(observations) * observations.support.variable_of[points]
-        sites, counts = np.unique(keys, return_counts=True)
-        if (counts > 1).any():
-            raise InputError(
-                f"{observations.place(points[keys == sites[counts > 1][0]])} share a site, "
-                f"but the nugget is fixed at 0 and they have no error_sd (repeated sites: {(counts > 1).sum()}). "
-                "Set model.nugget to estimate, give data.error_sd, or average the replicates."
-            )
-    if not observations.has_sums or not len(exact):
-        return
+        _check_repeated_sites(observations, exact[exact < observations.n_points])
+    if observations.has_sums and len(exact):
+        _check_dependent_sums(observations, exact, has_nugget)
+
+
+def _check_repeated_sites(observations: Observations, points: Ints) -> None:
+    keys = observations.site_of[points] + len(observations) * observations.support.variable_of[points]
+    sites, counts = np.unique(keys, return_counts=True)
+    repeated = sites[counts > 1]
+    if len(repeated):
+        raise InputError(
+            f"{observations.place(points[keys == repeated[0]])} share a site, "
+            f"but the nugget is fixed at 0 and they have no error_sd (repeated sites: {len(repeated)}). "
+            "Set model.nugget to estimate, give data.error_sd, or average the replicates."
+        )
+
+
+def _check_dependent_sums(observations: Observations, exact: Ints, has_nugget: bool) -> None:
+    """The data's weights on the nodes are dependent just where their correlation under white noise is singular."""
     from scipy.linalg import lapack
 
     support = observations.support if has_nugget else replace(observations.support, nugget_ids=observations.site_of)
     overlap = support.take(exact).nugget_matrix
     overlap = overlap / np.sqrt(np.outer(np.diag(overlap), np.diag(overlap)))
-    factor, _ = lapack.dpotrf(overlap + 1e-13 * np.eye(len(exact)), lower=True)
-    dependent = np.flatnonzero(np.diag(factor) < 1e-4)
+    factor, _ = lapack.dpotrf(overlap + OVERLAP_JITTER * np.eye(len(exact)), lower=True)
+    dependent = np.flatnonzero(np.diag(factor) < REDUNDANT)
     if len(dependent):
         k = dependent[0]
-        partners = np.flatnonzero(np.abs(np.linalg.solve(overlap[:k, :k], overlap[:k, k])) > 1e-6)
+        partners = _partners(overlap, k)
         raise InputError(
             f"{observations.place([exact[k]])} is redundant: it is fully determined by "
             f"{observations.place(exact[partners])}. Remove it, or give data.error_sd."
         )
+
+
+def _partners(matrix: Floats, k: int) -> Ints:
+    """The earlier columns that column k is a combination of."""
+    return np.flatnonzero(np.abs(np.linalg.solve(matrix[:k, :k], matrix[:k, k])) > LEAST_PART)

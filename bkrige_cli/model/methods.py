@@ -26,6 +26,8 @@ class Method(Protocol):
 
 
 class Collapsed:
+    """Only the covariance's parameters are sampled; the trend, and the variance if it can be, are integrated out."""
+
     name = "collapsed"
     as_published = False
     ellipse = anisotropy.SEAMLESS_2D
@@ -50,6 +52,8 @@ class Collapsed:
 
 
 class Joint:
+    """The paper's method: the trend and the variance are sampled with the rest."""
+
     name = "joint"
     as_published = True
     ellipse = anisotropy.PUBLISHED_2D

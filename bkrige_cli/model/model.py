@@ -36,7 +36,7 @@ class Model:
     space: ParameterSpace
     layout: DataLayout
     likelihood: Likelihood
-    domain_size: float
+    domain_size: float  # the length that the scale's default prior is set by
     to_basis: Floats  # (V, terms, terms): a variable's own columns of the basis are design @ to_basis[variable]
     least_squares: Floats  # (p,), with p = V * terms
 
@@ -49,10 +49,12 @@ class Model:
 
     @property
     def transform(self) -> Transform:
+        """Of the first variable."""
         return self.measurements.transforms[0]
 
     @property
     def spread(self) -> float:
+        """The first variable's standard unit, on the model's scale."""
         return float(self.measurements.spreads[0])
 
     @property
@@ -99,6 +101,7 @@ class Model:
 
     @property
     def n_bounds(self) -> int:
+        """The data that are known only to lie above or below a value."""
         return int(np.count_nonzero(self.measurements.sides))
 
     def node_basis(self, locations: Locations) -> Floats:
@@ -107,19 +110,22 @@ class Model:
 
     def basis_of_variable(self, node_basis: Floats, variable: int) -> Floats:
         """The basis of another variable at the same nodes."""
+        if variable == 0:
+            return node_basis
         change = np.linalg.solve(self.to_basis[0], self.to_basis[variable])
-        return self._widened(node_basis[:, : len(change)] @ change, variable) if variable else node_basis
+        return self._widened(node_basis[:, : len(change)] @ change, variable)
 
     def _widened(self, own_columns: Floats, variable: int) -> Floats:
-        n_terms, n_later = own_columns.shape[1], len(self.to_basis) - 1 - variable
-        return (
-            np.pad(own_columns, ((0, 0), (variable * n_terms, n_later * n_terms)))
-            if variable or n_later
-            else own_columns
-        )
+        """With zeros in the other variables' columns."""
+        n_variables = len(self.to_basis)
+        if n_variables == 1:
+            return own_columns
+        n_terms = own_columns.shape[1]
+        n_later = n_variables - 1 - variable
+        return np.pad(own_columns, ((0, 0), (variable * n_terms, n_later * n_terms)))
 
     def to_model_scale(self, basis: Floats, standard: Floats, variable: int = 0) -> Floats:
-        """`standard` is (n,) or (n, k)."""
+        """From standard units: basis @ least_squares + spread * standard, where `standard` is (n,) or (n, k)."""
         return (basis @ self.least_squares + self.measurements.spreads[variable] * standard.T).T
 
     def restricted(self, rows: Ints) -> "Model":

@@ -28,8 +28,8 @@ class Locations:
 
     coordinates: Floats  # (n_nodes, d), with any time last
     covariates: dict[str, Floats]  # by node: floats, or strings for a categorical one
-    starts: Ints
-    weights: Floats
+    starts: Ints  # (n + 1,): location i has the nodes in starts[i]:starts[i + 1]
+    weights: Floats  # (n_nodes,)
 
     @classmethod
     def points(cls, coordinates: Floats, covariates: dict[str, Floats]) -> "Locations":
@@ -57,8 +57,8 @@ class Observations:
     value_name: str
     locations: Locations
     n_points: int
-    values: Floats  # on the data's own scale
-    error_sd: Floats  # on the model's scale
+    values: Floats  # (n,), on the data's own scale
+    error_sd: Floats  # (n,), on the model's scale
     sources: tuple[Source, ...]
     lonlat: bool = False
     grid: Grid | None = None  # the grid that blocks are defined on
@@ -78,6 +78,7 @@ class Observations:
 
     @property
     def n_primary(self) -> int:
+        """The data of the first variable."""
         return len(self) if self.variables is None else int((self.variables == 0).sum())
 
     @property
@@ -86,7 +87,8 @@ class Observations:
 
     @property
     def observed(self) -> Observed:
-        return Observed(self.values, np.zeros(len(self), np.int64) if self.sides is None else self.sides, self.error_sd)
+        sides = np.zeros(len(self), np.int64) if self.sides is None else self.sides
+        return Observed(self.values, sides, self.error_sd)
 
     @property
     def value_label(self) -> str:
@@ -105,14 +107,19 @@ class Observations:
     def position_columns(self, coordinates: Floats) -> dict[str, Floats]:
         """As results give them."""
         columns = dict(zip(self.coordinate_names, coordinates.T))
-        return columns | ({self.time.name: self.time.written(coordinates[:, -1])} if self.time else {})
+        if self.time:
+            columns[self.time.name] = self.time.written(coordinates[:, -1])
+        return columns
 
     def place(self, items: Ints | list[int]) -> str:
         """Where some data stand in the user's files."""
-        places, first = [], 0
+        places = []
+        first = 0
         for name, word, lines in self.sources:
             own = [lines[item - first] for item in items if first <= item < first + len(lines)]
-            places += [f"{name}, {word}{'s' * (len(own) > 1)} {listed(own)}"] if own else []
+            if own:
+                plural = "s" if len(own) > 1 else ""
+                places.append(f"{name}, {word}{plural} {listed(own)}")
             first += len(lines)
         return "; ".join(places)
 
@@ -142,12 +149,14 @@ class Observations:
     @cached_property
     def _shared_ids(self) -> Ints:
         """By standing node: the nugget term of Y at that site, or -1 where there are only replicates."""
-        ids, sharing = np.full(len(self.site_of), -1), np.flatnonzero(~self.is_replicate)[::-1]
+        ids = np.full(len(self.site_of), -1)
+        sharing = np.flatnonzero(~self.is_replicate)[::-1]
         ids[self.site_of[sharing]] = sharing  # the first node at a site is written last
         return ids
 
     @cached_property
     def support(self) -> Support:
+        """Each replicate has a nugget term of its own; other nodes at one site share theirs."""
         ids = np.where(self.is_replicate, np.arange(len(self.site_of)), self._shared_ids[self.site_of])
         support = Support.of(
             self._sites[self.site_of], ids, self.locations.starts, self.locations.weights, self.has_sums

@@ -28,6 +28,7 @@ def _evaluate(shared: _Shared, sets: ParameterSets) -> Evaluation:
 
 
 def _evaluate_lean(shared: _Shared, sets: ParameterSets) -> Evaluation:
+    """Without the stand-ins, which are as large as the data."""
     return _evaluate(shared, sets)._replace(stand_ins=_NO_STAND_INS)
 
 
@@ -41,7 +42,7 @@ class Posterior:
         self._shared = _Shared(model.likelihood, solver)
 
     def __call__(self, points: Floats, is_smooth: bool = False) -> tuple[Floats, Floats]:
-        """The log prior plus the log likelihood (k,), and the by-products."""
+        """The log prior plus the log likelihood (k,), and the Regression factors (k, p + 1, p + 1)."""
         size = self.model.n_coefficients + 1
         log_density = np.full(len(points), -np.inf)
         factors = np.zeros((len(points), size, size))
@@ -59,14 +60,16 @@ class Posterior:
 
     def log_density(self, points: Floats) -> Floats:
         """For finding modes: smooth, even where the likelihood is estimated at random."""
-        return np.nan_to_num(self(points, is_smooth=True)[0], nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
+        log_density, _ = self(points, is_smooth=True)
+        return np.nan_to_num(log_density, nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
 
     def evaluate(self, sets: ParameterSets) -> Evaluation:
         """With each set's stand-ins."""
         return self._on_all_workers(_evaluate, sets)
 
     def _log_likelihood(self, points: Floats, sets: ParameterSets) -> tuple[Floats, Regression]:
-        model, space = self.model, self.model.space
+        model = self.model
+        space = model.space
         found = self._on_all_workers(_evaluate_lean, sets)
         regression = Regression.from_grams(found.grams)
         trend = space.slices(points)(space.trend)
@@ -81,8 +84,10 @@ class Posterior:
         seconds_each = self.solver.seconds_each + self.model.likelihood.seconds_each
         tasks = map(sets.take, balanced_spans(len(sets), seconds_each, self.executor))
         log_factors, grams, stand_ins = zip(*self.executor.map(function, self._shared, tasks))
-        values, error_variances = map(_joined, zip(*stand_ins))
-        return Evaluation(np.concatenate(log_factors), np.concatenate(grams), StandIns(values, error_variances))
+        values, error_variances = zip(*stand_ins)
+        return Evaluation(
+            np.concatenate(log_factors), np.concatenate(grams), StandIns(_joined(values), _joined(error_variances))
+        )
 
 
 def _joined(parts: tuple[Floats, ...]) -> Floats:

@@ -15,6 +15,7 @@ class Regression:
 
     @classmethod
     def from_grams(cls, grams: Floats) -> "Regression":
+        """From the matrices [X y]' C^-1 [X y], (k, p + 1, p + 1)."""
         # NumPy's batched Cholesky raises for the whole batch; here a failure is NaN in its own place.
         factors = np.zeros_like(grams)
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -30,11 +31,12 @@ class Regression:
 
     @property
     def root(self) -> Floats:
-        """root @ root' = (X' C^-1 X)^-1."""
+        """(k, p, p): root @ root' = (X' C^-1 X)^-1."""
         return np.linalg.inv(self.factors[:, :-1, :-1]).transpose(0, 2, 1)
 
     @property
     def coefficients(self) -> Floats:
+        """(k, p): the estimate (X' C^-1 X)^-1 X' C^-1 y."""
         return np.einsum("kij,kj->ki", self.root, self.factors[:, -1, :-1])
 
     @property

@@ -22,6 +22,6 @@ class Settings:
     variables: tuple[VariableSettings, ...] = (VariableSettings(),)
     nugget: Prior | float | None = None  # fixed if a number, and estimated under the paper's prior if None
     structures: tuple[StructureSettings, ...] = (StructureSettings(),)
-    domain_size: float | None = None
+    domain_size: float | None = None  # None for the longest side of the data's bounding box
     method: Method = COLLAPSED
     numbers_structures: bool = False  # in the names of their parameters

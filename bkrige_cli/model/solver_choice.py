@@ -13,8 +13,12 @@ from bkrige_cli.solvers.exact import exact_seconds, exact_solver
 from bkrige_cli.solvers.metrics import Guide
 from bkrige_cli.solvers.protocol import MAX_EXACT_DATA, DataLayout, Solver
 
+NEIGHBOURS_UP_TO = ((5000, 40), (30_000, 30))  # (data, neighbours)
+FEWEST_DEFAULT_NEIGHBOURS = 20
+MOST_DEFAULT_NEIGHBOURS = 40
 MORE_FOR_A_VARIABLE = 4  # neighbours, since those of one site now fill several places
 MOST_FOR_AUTO_EXACT = 1013  # data; beyond, an exact likelihood takes over a hundredth of a second
+GIGABYTES_PER_NUMBER = 8e-9
 
 
 class Neighbouring(NamedTuple):
@@ -45,9 +49,8 @@ class SolverChoice:
             return exact_solver(layout)
         from bkrige_cli.solvers.vecchia.solver import VecchiaSolver
 
-        return VecchiaSolver(
-            layout, self.n_neighbours, guide or Guide(np.eye(layout.support.sites.shape[1])), parallel_map
-        )
+        guide = guide or Guide(np.eye(layout.support.sites.shape[1]))
+        return VecchiaSolver(layout, self.n_neighbours, guide, parallel_map)
 
 
 def choose_solver(
@@ -60,21 +63,22 @@ def choose_solver(
             "neighbours to condition on. Use solver: exact or auto."
         )
     if requested == "vecchia" or (requested == "auto" and not has_sums and n_data > MOST_FOR_AUTO_EXACT):
-        return SolverChoice(
-            min(
-                n_neighbours
-                or min(40, default_neighbours(n_data * n_structures) + MORE_FOR_A_VARIABLE * (n_variables - 1)),
-                n_data - 1,
-            )
-        )
+        if not n_neighbours:
+            wanted = default_neighbours(n_data * n_structures) + MORE_FOR_A_VARIABLE * (n_variables - 1)
+            n_neighbours = min(MOST_DEFAULT_NEIGHBOURS, wanted)
+        return SolverChoice(min(n_neighbours, n_data - 1))
     if n_data > MAX_EXACT_DATA:
+        gigabytes = GIGABYTES_PER_NUMBER * n_data**2
         remedy = "Use fewer data: blocks and linear data need it." if has_sums else "Use solver: auto or vecchia."
         raise InputError(
             f"model.solver: the exact solver's limit is {MAX_EXACT_DATA:,} data. {n_data:,} would take "
-            f"{8e-9 * n_data**2:.1f} GB and {exact_seconds(n_data):.0f} s for each likelihood. {remedy}"
+            f"{gigabytes:.1f} GB and {exact_seconds(n_data):.0f} s for each likelihood. {remedy}"
         )
     return SolverChoice(None)
 
 
 def default_neighbours(n_data: int) -> int:
-    return 40 if n_data <= 5000 else 30 if n_data <= 30_000 else 20
+    for most_data, n_neighbours in NEIGHBOURS_UP_TO:
+        if n_data <= most_data:
+            return n_neighbours
+    return FEWEST_DEFAULT_NEIGHBOURS

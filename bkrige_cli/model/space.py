@@ -25,10 +25,15 @@ from bkrige_cli.parameters.blocks import (
 from bkrige_cli.sampler.mixture import Mixture
 
 ORDER_SOFTNESS = 0.2  # in log scale: sharp enough to leave one mode, and smooth enough to climb
+# The rough guess, in standard deviations of the diffuse start.
+ROUGH_DROP = 1.5  # of the scales and the smoothness
+ROUGH_STRETCH = 0.3  # of the anisotropy, since isotropy itself has no slope to climb
 
 
 @dataclass(frozen=True, eq=False)
 class VariableBlocks:
+    """How much one variable varies, and how that is divided between the nugget and the structures."""
+
     name: str
     suffix: str  # of its columns; empty for the first variable
     variance: Unbounded  # its log; for later variables, less that of the first if that is integrated out
@@ -51,7 +56,8 @@ class ParameterSpace:
     @cached_property
     def blocks(self) -> list[ParameterBlock]:
         """Checkpoints depend on this order, so new kinds of block go at the end."""
-        structures, variables = self.structures, self.variables
+        structures = self.structures
+        variables = self.variables
         blocks: list[ParameterBlock] = [
             self.trend,
             *(structure.ellipsoid for structure in structures),
@@ -69,10 +75,12 @@ class ParameterSpace:
 
     @property
     def _shapes(self) -> list[Shape]:
+        """Each shared anisotropy, once."""
         return list(dict.fromkeys(structure.shape for structure in self.structures if structure.shape))
 
     @cached_property
     def names(self) -> list[str]:
+        """Of the d sampled coordinates."""
         return [name for block in self.blocks for name in block.names]
 
     @cached_property
@@ -95,16 +103,22 @@ class ParameterSpace:
     def zones(self) -> tuple[tuple[int, ...], ...]:
         """The site columns of each structure that ignores some; and with time, those of space and of time."""
         frame = self.structures[0].frame
-        found = [tuple(range(frame.n_space_columns)), (frame.n_space_columns,)] * frame.has_time
-        for structure in (s for s in self.structures if s.settings.axes is not None):
-            found.append((*structure.columns, *([] if structure.time_column is None else [structure.time_column])))
+        found: list[tuple[int, ...]] = []
+        if frame.has_time:
+            found += [tuple(range(frame.n_space_columns)), (frame.n_space_columns,)]
+        for structure in self.structures:
+            if structure.settings.axes is not None:
+                time_columns = [] if structure.time_column is None else [structure.time_column]
+                found.append((*structure.columns, *time_columns))
         return tuple(dict.fromkeys(found))
 
     def slices(self, points: Floats) -> Coordinates:
+        """A function that gives any block its own columns of the points (k, d)."""
         places = {name: k for k, name in enumerate(self.names)}
         return lambda block: points[:, [places[name] for name in block.names]]
 
     def log_variance(self, points: Floats) -> Floats | None:
+        """(k,), of the first variable; None if it is integrated out."""
         return self.slices(points)(self.variables[0].variance)[:, 0] if self.samples_variance else None
 
     def collapsed(self) -> "ParameterSpace":
@@ -112,9 +126,8 @@ class ParameterSpace:
         if not self.trend.names:
             return self
         (variable,) = self.variables
-        variable = (
-            variable if variable.variance.prior else replace(variable, variance=replace(variable.variance, names=()))
-        )
+        if not variable.variance.prior:
+            variable = replace(variable, variance=replace(variable.variance, names=()))
         return replace(self, trend=replace(self.trend, names=()), variables=(variable,))
 
     def covariance_coordinates(self, points: Floats) -> Floats:
@@ -130,39 +143,43 @@ class ParameterSpace:
         return sum((block.log_prior(own(block)) for block in self.blocks), self._log_order_weight(own))
 
     def diffuse(self) -> Mixture:
-        means, spreads = np.array([guess for block in self.blocks for guess in block.start()]).reshape(-1, 2).T
+        """A wide normal, made of each block's starting range."""
+        ranges = [guess for block in self.blocks for guess in block.start()]
+        means, spreads = np.array(ranges).reshape(-1, 2).T
         return Mixture.normal(means, np.diag(spreads**2))
 
     def rough_guess(self) -> Floats:
         """Short scales and a rough field. Dense data often have their highest mode there, far from the priors'."""
-        diffuse, guess = self.diffuse(), self.diffuse().mean.copy()
+        diffuse = self.diffuse()
+        guess = diffuse.mean.copy()
         for structure in self.structures:
-            levels = [
-                name
-                for name, spread in zip(structure.ellipsoid.names, structure.ellipsoid.chart.spreads)
-                if spread is None
-            ]
-            for k in map(self.names.index, [*levels, *structure.smoothness.names]):
-                guess[k] -= 1.5 * diffuse.root[k, k]
-            for k in map(self.names.index, set((structure.shape or structure.ellipsoid).names) - set(levels)):
-                guess[k] = 0.3 * diffuse.root[k, k]  # isotropy itself has no slope to climb
+            ellipsoid = structure.ellipsoid
+            scale_names = [name for name, spread in zip(ellipsoid.names, ellipsoid.chart.spreads) if spread is None]
+            anisotropy_names = set((structure.shape or ellipsoid).names) - set(scale_names)
+            for k in map(self.names.index, [*scale_names, *structure.smoothness.names]):
+                guess[k] -= ROUGH_DROP * diffuse.root[k, k]
+            for k in map(self.names.index, anisotropy_names):
+                guess[k] = ROUGH_STRETCH * diffuse.root[k, k]
         return guess
 
     def covariances(self, points: Floats) -> Covariances:
-        own, log_variance = self.slices(points), self.log_variance(points)
+        """What the points (k, d) stand for, relative to the first variable's variance."""
+        own = self.slices(points)
+        families = tuple(structure.family for structure in self.structures)
+        metrics = np.ascontiguousarray(np.stack([structure.metrics(own) for structure in self.structures], axis=1))
+        smoothness = np.column_stack([s.smoothness.values(own(s.smoothness)) for s in self.structures])
+
+        # A variance that is not sampled has no column, and so sums to zero.
         log_variances = np.column_stack([own(variable.variance).sum(axis=1) for variable in self.variables])
-        return Covariances(
-            tuple(structure.family for structure in self.structures),
-            np.ascontiguousarray(np.stack([structure.metrics(own) for structure in self.structures], axis=1)),
-            np.column_stack([structure.smoothness.values(own(structure.smoothness)) for structure in self.structures]),
-            *partition(
-                np.exp(log_variances - log_variances[:, :1]),
-                np.column_stack([variable.nugget.values(own(variable.nugget)) for variable in self.variables]),
-                np.stack([variable.shares.values(own(variable.shares)) for variable in self.variables], axis=2),
-                np.stack([block.values(own(block)) for block in self.correlations], axis=1),
-            ),
-            np.zeros(len(points)) if log_variance is None else np.exp(-log_variance),
-        )
+        relative_variances = np.exp(log_variances - log_variances[:, :1])
+        nugget_shares = np.column_stack([variable.nugget.values(own(variable.nugget)) for variable in self.variables])
+        shares = np.stack([variable.shares.values(own(variable.shares)) for variable in self.variables], axis=2)
+        correlations = np.stack([block.values(own(block)) for block in self.correlations], axis=1)
+        sills, nuggets = partition(relative_variances, nugget_shares, shares, correlations)
+
+        log_variance = self.log_variance(points)
+        inverse_variance = np.zeros(len(points)) if log_variance is None else np.exp(-log_variance)
+        return Covariances(families, metrics, smoothness, sills, nuggets, inverse_variance)
 
     def of_likelihood(self, points: Floats) -> Floats:
         """(k, m): the coordinates of the likelihood's own blocks."""
@@ -177,13 +194,15 @@ class ParameterSpace:
 
     def parameters(self, points: Floats) -> Parameters:
         """All but the trends and variances, as draws.csv gives them, fixed ones included."""
-        own, found = self.slices(points), {}
+        own = self.slices(points)
+        found = {}
         for variable in self.variables:
             found[f"nugget{variable.suffix}"] = Parameter(Kind.NUGGET, variable.nugget.values(own(variable.nugget)))
         by_structure = [structure.parameters(own) for structure in self.structures]
-        for variable in self.variables * self.is_numbered:
-            for parameters, shares in zip(by_structure, variable.shares.values(own(variable.shares)).T):
-                parameters[f"share{{}}{variable.suffix}"] = Parameter(Kind.SHARE, shares)
+        if self.is_numbered:
+            for variable in self.variables:
+                for parameters, shares in zip(by_structure, variable.shares.values(own(variable.shares)).T):
+                    parameters["share{}" + variable.suffix] = Parameter(Kind.SHARE, shares)
         found |= self._numbered(by_structure, own)
         found |= self.likelihood.parameters(self.of_likelihood(points))
         if len(self.variables) > 1:
@@ -207,12 +226,13 @@ class ParameterSpace:
         """(k, S): which structure is reported under each number. Exchangeable ones go in order of range."""
         order = np.tile(np.arange(len(self.structures)), (len(own(self.trend)), 1))
         for group in self._exchangeable:
-            ranges = [next(iter(self.structures[s].derived(own).values())).values for s in group]
+            ranges = [self.structures[s].first_range(own) for s in group]
             order[:, group] = np.array(group)[np.argsort(ranges, axis=0).T]
         return order
 
     @cached_property
     def _exchangeable(self) -> list[list[int]]:
+        """Sets of structures with the same settings, which the data cannot tell apart."""
         settings = [structure.settings for structure in self.structures]
         groups = ([s for s, other in enumerate(settings) if other == own] for own in dict.fromkeys(settings))
         return [group for group in groups if len(group) > 1]
@@ -230,17 +250,21 @@ class ParameterSpace:
 
     def _numbered(self, by_structure: list[Parameters], own: Coordinates) -> Parameters:
         """Names get their structure's number at their end, or else at {}."""
-        found, order = {}, self.report_order(own)
+        found = {}
+        order = self.report_order(own)
         for s, parameters in enumerate(by_structure):
-            number = f"_{s + 1}" * self.is_numbered
-            for name, (kind, values) in parameters.items():
-                values = np.choose(order[:, s], [other.get(name, parameters[name]).values for other in by_structure])
-                found[name.replace("{}", number, 1) if kind == Kind.SHARE else name + number] = Parameter(kind, values)
+            number = f"_{s + 1}" if self.is_numbered else ""
+            for name, parameter in parameters.items():
+                candidates = [other.get(name, parameter).values for other in by_structure]
+                numbered = name.replace("{}", number, 1) if parameter.kind == Kind.SHARE else name + number
+                found[numbered] = Parameter(parameter.kind, np.choose(order[:, s], candidates))
         return found
 
     def _whole_correlations(self, points: Floats) -> Parameters:
+        """Between each two variables at one site, over all structures and the nugget."""
         covariances = self.covariances(points)
-        total, found = covariances.sills.sum(axis=1) + covariances.nuggets, {}
+        total = covariances.sills.sum(axis=1) + covariances.nuggets
+        found = {}
         for (a, first), (b, second) in itertools.combinations(enumerate(self.variables), 2):
             values = total[:, a, b] / np.sqrt(total[:, a, a] * total[:, b, b])
             found[f"correlation_{first.name}_{second.name}"] = Parameter(Kind.CORRELATION, values)

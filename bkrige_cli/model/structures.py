@@ -28,6 +28,7 @@ from bkrige_cli.parameters.priors import DEFAULT_SMOOTHNESS_PRIOR, Prior, defaul
 
 Coordinates = Callable[[ParameterBlock], Floats]  # each block's own slice of some points
 SHAPES = {2: Shape(anisotropy.SEAMLESS_2D), 3: Shape(anisotropy.SEAMLESS_3D)}
+EXPONENTIAL_RANGE = 3  # in scales; the default priors are set for it, and stretched for other families
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,8 @@ class StructureSettings:
 
 @dataclass(frozen=True, eq=False)
 class StructureBlocks:
+    """One structure's blocks of the sampled vector, and what their coordinates mean."""
+
     settings: StructureSettings
     ellipsoid: Ellipsoid  # fixed, and unused, if the structure sees only time
     time_scale: Scalar  # likewise, if it does not see time
@@ -76,9 +79,8 @@ class StructureBlocks:
         if self.columns:
             metrics[:, : len(self.columns), self.columns] = anisotropy.metric(scales, axes, len(self.columns))
         if self.frame.pace and self.time_column is not None:
-            metrics[:, len(self.columns), self.time_column] = 1 / (
-                self.frame.pace * self.time_scale.values(own(self.time_scale))
-            )
+            time_scales = self.time_scale.values(own(self.time_scale))
+            metrics[:, len(self.columns), self.time_column] = 1 / (self.frame.pace * time_scales)
         return metrics
 
     def parameters(self, own: Coordinates) -> Parameters:
@@ -91,24 +93,24 @@ class StructureBlocks:
 
     def derived(self, own: Coordinates) -> Parameters:
         """The practical ranges and, in 3-D, the axes as geologists give them."""
-        factors, parameters = (
-            self.family.practical_range(self.smoothness.values(own(self.smoothness))),
-            self.parameters(own),
-        )
+        factors = self.family.practical_range(self.smoothness.values(own(self.smoothness)))
+        parameters = self.parameters(own)
         found = {
             name.replace("scale", "practical_range"): Parameter(kind, factors * values)
             for name, (kind, values) in parameters.items()
             if kind in (Kind.SCALE, Kind.TIME_SCALE)
         }
-        for name in ("major", "minor") * ("major_z" in parameters):
-            azimuths, dips = anisotropy.azimuths_and_dips(
-                np.column_stack([parameters[f"{name}_{k}"].values for k in "xyz"])
-            )
-            found |= {
-                f"{name}_azimuth_deg": Parameter(Kind.BEARING, azimuths),
-                f"{name}_dip_deg": Parameter(Kind.BEARING, dips),
-            }
+        if "major_z" in parameters:
+            for name in ("major", "minor"):
+                directions = np.column_stack([parameters[f"{name}_{k}"].values for k in "xyz"])
+                azimuths, dips = anisotropy.azimuths_and_dips(directions)
+                found[f"{name}_azimuth_deg"] = Parameter(Kind.BEARING, azimuths)
+                found[f"{name}_dip_deg"] = Parameter(Kind.BEARING, dips)
         return found
+
+    def first_range(self, own: Coordinates) -> Floats:
+        """(k,): the first of its practical ranges, in space or else in time."""
+        return next(iter(self.derived(own).values())).values
 
     def log_size(self, own: Coordinates) -> Floats:
         """A smooth measure of its range: the mean log scale, in space or else in time."""
@@ -123,38 +125,61 @@ def structure_blocks(
     domain_size: float,
     ellipse: anisotropy.Chart,
 ) -> tuple[StructureBlocks, ...]:
-    frame, sites, blocks = observations.frame, observations.support.sites, []
-    for number, settings in enumerate(all_settings, 1):
-        axes = range(len(frame.centre)) if settings.axes is None else settings.axes
-        in_space = sorted(axis for axis in axes if axis < frame.n_axes)
-        columns = list(range(3)) if frame.lonlat and in_space else in_space
-        time_column = frame.n_space_columns if len(in_space) < len(axes) else None
-        suffix, is_nested = f"_{number}" * (len(all_settings) > 1), len(all_settings) > 1
-        scale, time_scale = (settings.scale if columns else 1.0), (1.0 if time_column is None else settings.time_scale)
-        if scale is None:
-            extent = domain_size if len(in_space) == frame.n_axes else None
-            scale = _default_prior(sites[:, columns], extent, settings.family, is_nested)
-        if time_scale is None:
-            time_scale = _default_prior(observations.locations.coordinates[:, -1:], None, settings.family, is_nested)
-        charts = {2: ellipse, 3: anisotropy.SEAMLESS_3D}
-        chart = charts[len(in_space)] if settings.anisotropy is True else anisotropy.ISOTROPIC
-        shape = SHAPES[len(in_space)] if settings.anisotropy == "shared" else None
-        smoothness = settings.family.smoothness or settings.smoothness or DEFAULT_SMOOTHNESS_PRIOR
-        own = (
-            Scalar(f"log_time_scale{suffix}", time_scale),
-            Scalar(f"log_smoothness{suffix}", smoothness, MAX_SMOOTHNESS),
-        )
-        blocks.append(
-            StructureBlocks(settings, Ellipsoid(scale, chart, suffix), *own, shape, columns, time_column, frame)
-        )
-    return tuple(blocks)
+    """Several structures are nested, and their coordinates' names end in their number."""
+    is_nested = len(all_settings) > 1
+    return tuple(
+        _blocks_of(settings, number if is_nested else None, observations, domain_size, ellipse)
+        for number, settings in enumerate(all_settings, 1)
+    )
+
+
+def _blocks_of(
+    settings: StructureSettings,
+    number: int | None,
+    observations: Observations,
+    domain_size: float,
+    ellipse: anisotropy.Chart,
+) -> StructureBlocks:
+    """`number` is None for a model's only structure."""
+    frame = observations.frame
+    is_nested = number is not None
+    suffix = f"_{number}" if is_nested else ""
+
+    axes = range(len(frame.centre)) if settings.axes is None else settings.axes
+    in_space = sorted(axis for axis in axes if axis < frame.n_axes)
+    columns = list(range(3)) if frame.lonlat and in_space else in_space  # sites on a globe have three
+    time_column = frame.n_space_columns if len(in_space) < len(axes) else None
+
+    scale = settings.scale if columns else 1.0
+    if scale is None:
+        extent = domain_size if len(in_space) == frame.n_axes else None
+        scale = _default_prior(observations.support.sites[:, columns], extent, settings.family, is_nested)
+    time_scale = 1.0 if time_column is None else settings.time_scale
+    if time_scale is None:
+        time_scale = _default_prior(observations.locations.coordinates[:, -1:], None, settings.family, is_nested)
+    smoothness = settings.family.smoothness or settings.smoothness or DEFAULT_SMOOTHNESS_PRIOR
+
+    charts = {2: ellipse, 3: anisotropy.SEAMLESS_3D}
+    chart = charts[len(in_space)] if settings.anisotropy is True else anisotropy.ISOTROPIC
+    return StructureBlocks(
+        settings=settings,
+        ellipsoid=Ellipsoid(scale, chart, suffix),
+        time_scale=Scalar(f"log_time_scale{suffix}", time_scale),
+        smoothness=Scalar(f"log_smoothness{suffix}", smoothness, MAX_SMOOTHNESS),
+        shape=SHAPES[len(in_space)] if settings.anisotropy == "shared" else None,
+        columns=columns,
+        time_column=time_column,
+        frame=frame,
+    )
 
 
 def _default_prior(places: Floats, extent: float | None, family: Family, is_nested: bool) -> Prior:
     """For the scale along the columns of `places`."""
     extent = extent or float(np.ptp(places, axis=0).max()) or 1.0
-    # Families differ in how many scales make a range; the priors are set for an exponential's three.
-    stretch = 1.0 if family.smoothness is None else 3 / float(family.practical_range(np.ones(1))[0])
+    stretch = 1.0
+    if family.smoothness is not None:
+        stretch = EXPONENTIAL_RANGE / float(family.practical_range(np.ones(1))[0])
     if not is_nested:
         return default_scale_prior(stretch * extent)
-    return nested_scale_prior(stretch * min(median_spacing(distinct_rows(places)[0]), extent), stretch * extent)
+    spacing = min(median_spacing(distinct_rows(places)[0]), extent)
+    return nested_scale_prior(stretch * spacing, stretch * extent)

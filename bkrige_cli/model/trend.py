@@ -10,6 +10,7 @@ from bkrige_cli.geometry.frame import Frame
 from bkrige_cli.model.observations import Locations, Observations
 
 DEGREES = {"constant": 0, "linear": 1, "quadratic": 2}
+ROUNDING = 1e-14  # of a variable's mean: a smaller spread is no variation
 
 
 @dataclass(frozen=True)
@@ -18,14 +19,16 @@ class Trend:
 
     frame: Frame
     levels: dict[str, list[str] | None]  # by covariate: its sorted levels, or None if it is numeric
-    terms: list[tuple[int, ...]]
-    names: list[str]
-    centres: Floats
-    spreads: Floats
+    terms: list[tuple[int, ...]]  # each term's variables: the coordinates come first, and then the covariates' columns
+    names: list[str]  # by term
+    centres: Floats  # (variables,)
+    spreads: Floats  # (variables,)
 
     @classmethod
     def of(cls, observations: Observations, kind: str) -> "Trend":
-        locations, n_axes = observations.locations, len(observations.coordinate_names)
+        """`kind` is a key of DEGREES. A categorical covariate has a term for each level but its first."""
+        locations = observations.locations
+        n_axes = len(observations.coordinate_names)
         levels = {
             name: np.unique(values).tolist() if values.dtype.kind == "U" else None
             for name, values in locations.covariates.items()
@@ -33,18 +36,20 @@ class Trend:
         labels = list(observations.coordinate_names)
         for name, found in levels.items():
             labels += [name] if found is None else [f"{name}_{level}" for level in found[1:]]
-        terms = [
-            term
-            for degree in range(DEGREES[kind] + 1)
-            for term in itertools.combinations_with_replacement(range(n_axes), degree)
-        ] + [(k,) for k in range(n_axes, len(labels))]
+
+        terms: list[tuple[int, ...]] = []
+        for degree in range(DEGREES[kind] + 1):
+            terms += itertools.combinations_with_replacement(range(n_axes), degree)
+        terms += [(k,) for k in range(n_axes, len(labels))]
         names = ["beta_" + ("_".join(labels[k] for k in term) or "intercept") for term in terms]
+
         variables = _variables(locations, observations.frame, levels)
-        centres, spreads = variables.mean(axis=0), variables.std(axis=0)
-        is_constant = spreads <= 1e-14 * np.abs(centres)
-        return cls(
-            observations.frame, levels, terms, names, centres, np.where(is_constant, 1 + np.abs(centres), spreads)
-        )
+        centres = variables.mean(axis=0)
+        spreads = variables.std(axis=0)
+        # A constant then stays near zero, rather than having its rounding magnified.
+        is_constant = spreads <= ROUNDING * np.abs(centres)
+        spreads = np.where(is_constant, 1 + np.abs(centres), spreads)
+        return cls(observations.frame, levels, terms, names, centres, spreads)
 
     def design(self, locations: Locations) -> Floats:
         """(n_nodes, p), in the centred and scaled variables."""
@@ -55,13 +60,16 @@ class Trend:
         """Coefficients (k, p) of `design` as those of the same terms in the raw variables."""
         expansion = np.zeros((len(self.terms), len(self.terms)))
         for row, term in enumerate(self.terms):
+            # Multiply out the product of (x - centre) / spread: each factor gives either its x or its centre.
             for kept in itertools.product((False, True), repeat=len(term)):
                 factors = [(1 if keep else -self.centres[k]) / self.spreads[k] for k, keep in zip(term, kept)]
-                expansion[row, self.terms.index(tuple(itertools.compress(term, kept)))] += np.prod(factors)
+                raw_term = tuple(itertools.compress(term, kept))
+                expansion[row, self.terms.index(raw_term)] += np.prod(factors)
         return coefficients @ expansion
 
 
 def _variables(locations: Locations, frame: Frame, levels: dict[str, list[str] | None]) -> Floats:
+    """(n_nodes, variables): the coordinates in space, and then each covariate or its levels' indicators."""
     columns = [frame.unwrap(locations.coordinates)[:, : frame.n_axes]]
     for name, found in levels.items():
         values = locations.covariates[name]
