@@ -8,6 +8,9 @@ from typing import Any
 
 from bkrige_cli.errors import InputError
 
+_GZIP_MARK = b"\x1f\x8b"
+_CHUNK_BYTES = 1 << 22
+_BYTES_JUDGED = 400  # for UTF-16 with no byte-order mark
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -19,14 +22,17 @@ _MARKS = {
 
 def read_bytes(path: Path, role: str, max_bytes: int, max_lines: int | None = None) -> bytes:
     """The file's content, gunzipped if need be. Reading stops as soon as a limit is passed."""
-    chunks, n_bytes, n_lines = [], 0, 0
+    chunks = []
+    n_bytes = 0
+    n_lines = 0
     try:
         with open(path, "rb") as raw:
-            stream: Any = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
+            stream: Any = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == _GZIP_MARK else raw
             too_large = path.stat().st_size > max_bytes
-            while not too_large and (chunk := stream.read(1 << 22)):
+            while not too_large and (chunk := stream.read(_CHUNK_BYTES)):
                 chunks.append(chunk)
-                n_bytes, n_lines = n_bytes + len(chunk), n_lines + max(chunk.count(b"\n"), chunk.count(b"\r"))
+                n_bytes += len(chunk)
+                n_lines += max(chunk.count(b"\n"), chunk.count(b"\r"))
                 too_large = n_bytes > max_bytes
                 if max_lines and n_lines > max_lines:
                     estimate = n_lines * path.stat().st_size // max(1, raw.tell())
@@ -50,11 +56,7 @@ def read_bytes(path: Path, role: str, max_bytes: int, max_lines: int | None = No
 
 def decode(content: bytes, name: str, encoding: str | None, key: str = "data.encoding") -> tuple[str, str | None]:
     """Text with plain line ends, and a note if the encoding had to be assumed."""
-    marked = next((codec for mark, codec in _MARKS.items() if content.startswith(mark)), None)
-    head = content[:400]
-    if not marked and 4 * head.count(0) > len(head):
-        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    for codec in [marked] if marked else ["utf-8", encoding or "cp1252"]:
+    for codec in _codecs_to_try(content, encoding):
         try:
             text = content.decode(codec)
         except LookupError:
@@ -68,3 +70,13 @@ def decode(content: bytes, name: str, encoding: str | None, key: str = "data.enc
         note = f"{name} is not UTF-8 and was read as Windows-1252; {key} names another." if assumed else None
         return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), note
     raise InputError(f"{name}: not readable as text. Save it as UTF-8 CSV or .xlsx, or set {key}.")
+
+
+def _codecs_to_try(content: bytes, encoding: str | None) -> list[str]:
+    for mark, codec in _MARKS.items():
+        if content.startswith(mark):
+            return [codec]
+    head = content[:_BYTES_JUDGED]
+    if head.count(0) > len(head) / 4:  # in UTF-16, every other byte of Latin text is zero
+        return ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
+    return ["utf-8", encoding or "cp1252"]

@@ -16,6 +16,7 @@ class InputError(BkrigeError):
 
 
 def missing_extra(purpose: str, extra: str) -> InputError:
+    """The error for an optional dependency that is not installed."""
     return InputError(
         f'{purpose} needs the "{extra}" extra. Install it with: pip install "bkrige[{extra}]" '
         f'(in a clone: pip install ".[{extra}]").'
@@ -25,4 +26,5 @@ def missing_extra(purpose: str, extra: str) -> InputError:
 def listed(items: Iterable[object], most: int = 8) -> str:
     """The first few items, comma-separated, with a count of the rest."""
     names = [str(item) for item in items]
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+    shown = ", ".join(names[:most])
+    return f"{shown} and {len(names) - most:,} more" if len(names) > most else shown

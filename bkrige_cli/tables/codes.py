@@ -12,9 +12,22 @@ MOST_CODES = 3  # at each end of a column
 _CUSTOMARY = re.compile(r"(9{2,}|8{3,}|7{3,})(\.(9+|8+|7+|25))?|9\.9{2,}|3276[78]|65535|214748364[78]")
 _FILL_VALUES_FROM = 1e20  # as NetCDF and GDAL write them
 _FILL_VALUE_ROUNDING = 1e-3  # -3.4e38 stands for -3.4028235e38
+_FILL_VALUE_RATIO = 1e3  # its gap, over the largest of the other values
+
+# The gap that marks a code, in widths of the range of the other values.
+_GAP_CUSTOMARY = 0.25  # -99 or 9999
+_GAP_NEGATIVE = 3  # any other negative value that is repeated
+_GAP_POSITIVE = 10  # values pile up at an upper limit too, but near the rest
+_SELDOM_REAL_FROM = 9999  # 99 and 999 are often real
+
+_FEWEST_OTHERS = 5  # distinct values, against which to judge one that is not customary
+_N_NEIGHBOURS_SPACED = 10
+_N_NEIGHBOURS_COUNTED = 5
+_STANDING_OUT = 3  # times the neighbours' spacing, or their count
 
 
 def numeric_codes(missing: Iterable[float | str]) -> list[float]:
+    """Those of data.missing that are numbers."""
     found = (readings(str(code)).get(".") for code in missing)
     return [code for code in found if code is not None]
 
@@ -33,7 +46,9 @@ def code_text(code: float) -> str:
     """As the user would write it in data.missing."""
     with np.errstate(over="ignore"):
         short = np.float32(code)
-    return repr(float(str(short)) if float(short) == code else code).removesuffix(".0")
+    if float(short) == code:  # stored in 32 bits, so its further digits are noise
+        code = float(str(short))
+    return repr(code).removesuffix(".0")
 
 
 def code_warning(code: float, column: str) -> str:
@@ -52,7 +67,8 @@ def likely_codes(values: Floats) -> list[float]:
         end = len(distinct) - n_high
         if end <= n_low:
             continue
-        rest, rest_counts = distinct[n_low:end], counts[n_low:end]
+        rest = distinct[n_low:end]
+        rest_counts = counts[n_low:end]
         low = (distinct[k] < 0 and _behaves_as_code(distinct[k], counts[k], rest, rest_counts) for k in range(n_low))
         high = (
             distinct[k] > 0 and _behaves_as_code(distinct[k], counts[k], rest[::-1], rest_counts[::-1])
@@ -65,17 +81,29 @@ def likely_codes(values: Floats) -> list[float]:
 
 def _behaves_as_code(value: float, count: int, rest: Floats, rest_counts: Ints) -> bool:
     """`rest` are the other distinct values, from the nearest on."""
-    gap, width, has_other_sign = abs(rest[0] - value), abs(rest[-1] - rest[0]), bool((rest * value <= 0).all())
+    gap = abs(rest[0] - value)
+    width = abs(rest[-1] - rest[0])
+    has_other_sign = bool((rest * value <= 0).all())
     if abs(value) >= _FILL_VALUES_FROM:
-        return bool(gap > 1e3 * np.abs(rest).max())
-    if _CUSTOMARY.fullmatch(f"{abs(value):.7g}") or _CUSTOMARY.fullmatch(f"{abs(value):.10g}"):
-        if value < 0 or value >= 9999:
-            return (has_other_sign and value < 0) or gap > width / 4
-        return gap > (width if count > 1 else 10 * width) and len(rest) > 2  # 99 and 999 are often real
-    if count < 2 or len(rest) < 5:
+        return bool(gap > _FILL_VALUE_RATIO * np.abs(rest).max())
+
+    if _is_customary(value):
+        if value < 0 or value >= _SELDOM_REAL_FROM:
+            return (has_other_sign and value < 0) or gap > _GAP_CUSTOMARY * width
+        least_gap = width if count > 1 else _GAP_POSITIVE * width
+        return gap > least_gap and len(rest) > 2
+
+    if count < 2 or len(rest) < _FEWEST_OTHERS:
         return False
-    if gap > (3 if value < 0 else 10) * width:  # values pile up at an upper limit too, but near the rest
+    if gap > (_GAP_NEGATIVE if value < 0 else _GAP_POSITIVE) * width:
         return True
     # A few rounded readings just past zero are real. A code stands off from its neighbours, or outnumbers them.
-    stands_off = gap > 3 * np.median(np.abs(np.diff(rest[:10]))) and (count > 2 or value % 1 == 0)
-    return bool(has_other_sign and (stands_off or count > max(3, 3 * rest_counts[:5].max())))
+    spacing = np.median(np.abs(np.diff(rest[:_N_NEIGHBOURS_SPACED])))
+    stands_off = gap > _STANDING_OUT * spacing and (count > 2 or value % 1 == 0)
+    outnumbers = count > _STANDING_OUT * rest_counts[:_N_NEIGHBOURS_COUNTED].max()
+    return bool(has_other_sign and (stands_off or outnumbers))
+
+
+def _is_customary(value: float) -> bool:
+    """To the digits of a 32-bit float, or to those of a 32-bit integer."""
+    return bool(_CUSTOMARY.fullmatch(f"{abs(value):.7g}") or _CUSTOMARY.fullmatch(f"{abs(value):.10g}"))

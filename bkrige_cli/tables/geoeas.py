@@ -8,30 +8,47 @@ from bkrige_cli.tables.headers import Row, TableLayout
 from bkrige_cli.tables.numbers import is_missing, looks_numeric
 
 _FIELD = re.compile(r"""'[^']*'|"[^"]*"|\S+""")
+_LINES_ABOVE_NAMES = 2  # the title, and the number of columns
 
 
 def geoeas_layout(lines: list[str], name: str) -> TableLayout | None:
     """None if the lines are not in this format."""
-    count = re.match(r"\s*([0-9]{1,4})(?![^\s,;])", lines[1]) if len(lines) > 3 else None
-    if not count or not 1 < int(count[1]) < len(lines) - 2:
+    width = _announced_width(lines)
+    if width is None:
         return None
-    end = 2 + int(count[1])
-    labels = [line.strip().rstrip(",;").strip() for line in lines[2:end]]
-    first_row = _fields(next((line for line in lines[end:] if line.strip()), ""))
+    end = _LINES_ABOVE_NAMES + width
+    labels = [line.strip().rstrip(",;").strip() for line in lines[_LINES_ABOVE_NAMES:end]]
     words = [re.split(r"[\s,;|]+", label) for label in labels]
-    # Rows of an ordinary table, whose first datum is a small count, begin with a number or hold several.
-    if not all(first and not looks_numeric(first) and sum(map(looks_numeric, rest)) < 2 for first, *rest in words):
+    first_row = _fields(next((line for line in lines[end:] if line.strip()), ""))
+    if not all(map(_names_a_column, words)) or not any(map(looks_numeric, first_row)):
         return None
-    if not any(map(looks_numeric, first_row)):
-        return None
+
     firsts = [first for first, *_ in words]
     unique = {first: k for k, first in enumerate(firsts) if firsts.count(first) == 1}
     # A unit and a description may follow a name, after a gap.
     header = [
         first if first in unique and re.search(r"\s\s|\t|,", label) else label for first, label in zip(firsts, labels)
     ]
-    rows = _records(lines, end, len(labels), len(first_row) < len(labels), name)
-    return TableLayout(header, rows, aliases=unique | {label: k for k, label in enumerate(labels)})
+    aliases = unique | {label: k for k, label in enumerate(labels)}
+    rows = _records(lines, end, width, is_wrapped=len(first_row) < width, name=name)
+    return TableLayout(header, rows, aliases=aliases)
+
+
+def _announced_width(lines: list[str]) -> int | None:
+    """The count that begins the second line, if the file has room for so many names and a row."""
+    if len(lines) <= _LINES_ABOVE_NAMES + 1:
+        return None
+    count = re.match(r"\s*([0-9]{1,4})(?![^\s,;])", lines[1])
+    if not count:
+        return None
+    width = int(count[1])
+    return width if 1 < width < len(lines) - _LINES_ABOVE_NAMES else None
+
+
+def _names_a_column(words: list[str]) -> bool:
+    """Rows of an ordinary table, whose first datum is a small count, begin with a number or hold several."""
+    first, *rest = words
+    return bool(first) and not looks_numeric(first) and sum(map(looks_numeric, rest)) < 2
 
 
 def _fields(line: str) -> list[str]:
@@ -48,7 +65,8 @@ def _records(lines: list[str], start: int, width: int, is_wrapped: bool, name: s
     """A row may run over several lines if the first does, and a label may follow its last number."""
     row = None
     for number, line in enumerate(lines[start:], start + 1):
-        if not (fields := _fields(line)) or (fields[0].startswith("#") and not is_missing(fields[0])):
+        fields = _fields(line)
+        if not fields or (fields[0].startswith("#") and not is_missing(fields[0])):
             continue
         row = Row(row.line, row.fields + fields) if row else Row(number, fields)
         if len(row.fields) < width and is_wrapped:

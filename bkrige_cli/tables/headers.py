@@ -13,6 +13,8 @@ from bkrige_cli.tables.positions import degrees
 
 HEADER_SEARCH_LINES = 300
 ROWS_COMPARED = 8  # below a candidate header
+MOST_ROWS_OF_UNITS = 4  # between a header and its data
+_LONGEST_FIELD_WIDTH = 4  # characters: a USGS RDB file states widths such as 16s, which could pass for angles
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[-=_]+|[0-9]+[sdn]|.*[/%°].*|[kcdm]?m[23²³]?|ft|feet|met(re|er)s?|deg\w*|dd|pp[mbt]|pct|"
     r"[kmµu]?g|[hk]?pa|m ?asl|units?|einheit|unit[eé]s?|unidad(es)?",
@@ -57,16 +59,18 @@ class Match(IntEnum):
 class Merit(NamedTuple):
     """How much a row looks like the header; a greater one is better."""
 
-    match: Match
-    evidence: tuple[float, ...] = ()
+    match: Match  # weighs most
+    evidence: tuple[float, ...] = ()  # breaks ties, the weightiest first
     is_certain: bool = False  # it has every name, and data of its width follow
 
 
 def canonical(name: str) -> str:
+    """A name without what two spellings of it may differ by: case, spacing and Unicode form."""
     return " ".join(unicodedata.normalize("NFKC", name).replace("\u200b", "").casefold().split())
 
 
 def trimmed(fields: list[str]) -> list[str]:
+    """Without the blank fields at the end."""
     end = len(fields)
     while end and not fields[end - 1].strip():
         end -= 1
@@ -74,6 +78,7 @@ def trimmed(fields: list[str]) -> list[str]:
 
 
 def numbered(width: int) -> list[str]:
+    """Names for the columns of a table that has no header."""
     return [f"column_{k + 1}" for k in range(width)]
 
 
@@ -87,36 +92,59 @@ def no_header(name: str) -> NoHeader:
 def looks_like_units(fields: list[str]) -> bool:
     """Also the widths of a USGS RDB file, and a rule of dashes."""
     present = [cell.strip() for cell in fields if cell.strip()]
-    return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in present) > len(present) > 0
+    return _mostly([bool(_UNIT.fullmatch(cell)) for cell in present])
+
+
+def looks_like_angle(cell: str) -> bool:
+    return len(cell) > _LONGEST_FIELD_WIDTH and degrees(cell) is not None
 
 
 def header_merit(header: list[str], following: list[list[str]], search: Search, is_comment: bool = False) -> Merit:
-    names, width = {canonical(name) for name in header}, len(header)
-    n_found = sum(canonical(name) in names for name in search.wanted)
+    """Judge a row as the header, by its names and by the rows `following` it."""
+    width = len(header)
     if search.is_known:
         n_found = 0 if _is_like_next(header, following) else sum(map(search.is_known, header))
         if width < 2 or (not n_found and (is_comment or looks_like_units(header))):
             return Merit(Match.NONE)
-    is_unsplit_row = width == 1 and sum(map(looks_numeric, re.split(r"[,;|\s]+", header[0].strip()))) > 1
-    if not n_found and (not header or is_unsplit_row or any(map(looks_numeric, header))):
+    else:
+        names = {canonical(name) for name in header}
+        n_found = sum(canonical(name) in names for name in search.wanted)
+    if not n_found and (not header or _holds_numbers(header)):
         return Merit(Match.NONE)
-    has_units = bool(following) and looks_like_units(following[0])
-    following = following[has_units:]
-    fits = 2 * sum(len(row) >= width and len(trimmed(row)) <= width + 1 for row in following) > len(following)
-    is_exact = 2 * sum(len(trimmed(row)) <= width for row in following) > len(following)
+
+    if following and looks_like_units(following[0]):
+        following = following[1:]
+    fits = _mostly([len(row) >= width and len(trimmed(row)) <= width + 1 for row in following])
+    is_exact = _mostly([len(trimmed(row)) <= width for row in following])
     # Under a row with known names, the next few may hold units and methods.
-    over_data = [any(map(looks_numeric, row)) for row in following[: 4 if n_found else 1]]
+    n_looked_at = MOST_ROWS_OF_UNITS if n_found else 1
+    over_data = [any(map(looks_numeric, row)) for row in following[:n_looked_at]]
+
     if search.wanted and n_found == len(search.wanted):
         is_next_data = any(over_data[:1])
-        return Merit(Match.ALL_NAMES, (fits, is_next_data, is_exact, -width), fits and is_next_data and not is_comment)
+        is_certain = fits and is_next_data and not is_comment
+        return Merit(Match.ALL_NAMES, (fits, is_next_data, is_exact, -width), is_certain)
     match = Match.TEXT_OVER_DATA if fits and any(over_data) else Match.TEXT
     return Merit(match, (n_found, min(width, 2), is_exact))
 
 
+def _mostly(answers: list[bool]) -> bool:
+    return 2 * sum(answers) > len(answers)
+
+
+def _holds_numbers(fields: list[str]) -> bool:
+    """Also when the wrong separator has left the row in one piece."""
+    if any(map(looks_numeric, fields)):
+        return True
+    return len(fields) == 1 and sum(map(looks_numeric, re.split(r"[,;|\s]+", fields[0].strip()))) > 1
+
+
 def _is_like_next(fields: list[str], following: list[list[str]]) -> bool:
     """A row of data may hold a word such as East, but it has numbers nearly wherever the next row has them."""
-    own, below = (
-        {k for k, cell in enumerate(row) if looks_numeric(cell) or (len(cell) > 4 and degrees(cell) is not None)}
-        for row in (fields, (following or [[]])[0])
-    )
+    own = _numeric_positions(fields)
+    below = _numeric_positions(following[0] if following else [])
     return len(own) > 1 and len(below - own) < 2
+
+
+def _numeric_positions(fields: list[str]) -> set[int]:
+    return {k for k, cell in enumerate(fields) if looks_numeric(cell) or looks_like_angle(cell)}

@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from bkrige_cli import limits
 from bkrige_cli.errors import InputError
@@ -28,28 +28,37 @@ from bkrige_cli.tables.numbers import is_missing, looks_numeric
 SEPARATORS = (";", "\t", ",", "|", " ")
 Lines = list[tuple[int, str]]  # each with its index in the file
 
+_BLANK_LINE_ALLOWANCE = 10  # lines of the file looked at, for each that may be the header
+_LINES_BELOW_SEARCH = 5  # so that the last candidates have rows to be compared with
+_LINES_PAST_CERTAIN = 20  # how far below a certain header the other separators are tried
+_LINES_JUDGED_FOR_ROW_NAMES = 50
+
+
+class _Header(NamedTuple):
+    merit: Merit
+    line_index: int
+    separator: str
+    names: list[str]
+
 
 def text_layout(text: str, name: str, search: Search, has_header: bool) -> TableLayout:
     """Even without `has_header`, a header that holds every wanted name is used: other tables share that setting."""
     lines = text.split("\n")
-    if max(map(len, lines)) > limits.MAX_LINE_CHARACTERS:
-        raise InputError(
-            f"{name}: a line has {max(map(len, lines)):,} characters, past the limit of {limits.MAX_LINE_CHARACTERS:,} "
-            f"({limits.MAX_COLUMNS:,} columns). Give one row for each site, with only the columns that are needed."
-        )
+    _check_line_lengths(lines, name)
     if layout := geoeas_layout(lines, name):
         return layout
-    declared = re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE)
-    head = [(k, line) for k, line in enumerate(lines[: 10 * HEADER_SEARCH_LINES]) if line.strip()][bool(declared) :]
+
+    head, separators = _head_and_separators(lines)
     if not head:
         raise InputError(f"{name} is empty. Its first row should name the columns, with the data below.")
-    separators = (declared[1],) if declared else SEPARATORS
-    merit, k, separator, header = _best_header(head, separators, search)
-    start, notes = k + 1, []
+    merit, header_index, separator, header = _best_header(head, separators, search)
+    start = header_index + 1
+    notes = []
     if not has_header and merit.match < Match.ALL_NAMES:
         start, separator, header = _first_data(head, separators, name)
-        if skipped := [k + 1 for k, line in head if k < start and not _is_comment(line)]:
-            notes.append(f"{name}: skipped {len(skipped)} line(s) above the first row of numbers, at line {start + 1}.")
+        n_skipped = sum(k < start and not _is_comment(line) for k, line in head)
+        if n_skipped:
+            notes.append(f"{name}: skipped {n_skipped} line(s) above the first row of numbers, at line {start + 1}.")
     elif not merit.match:
         raise no_header(name)
     layout = TableLayout(header, [], notes)
@@ -57,22 +66,43 @@ def text_layout(text: str, name: str, search: Search, has_header: bool) -> Table
     return layout
 
 
-def _best_header(head: Lines, separators: tuple[str, ...], search: Search) -> tuple[Merit, int, str, list[str]]:
-    """The merit, line index, separator and names of the likeliest header."""
-    best: tuple[Merit, int, str, list[str]] = Merit(Match.NONE), 0, "", []
+def _check_line_lengths(lines: list[str], name: str) -> None:
+    longest = max(map(len, lines))
+    if longest > limits.MAX_LINE_CHARACTERS:
+        raise InputError(
+            f"{name}: a line has {longest:,} characters, past the limit of {limits.MAX_LINE_CHARACTERS:,} "
+            f"({limits.MAX_COLUMNS:,} columns). Give one row for each site, with only the columns that are needed."
+        )
+
+
+def _head_and_separators(lines: list[str]) -> tuple[Lines, tuple[str, ...]]:
+    """The first lines that are not blank, and the separators to try. Excel declares one in a line such as sep=;"""
+    first_lines = lines[: _BLANK_LINE_ALLOWANCE * HEADER_SEARCH_LINES]
+    head = [(k, line) for k, line in enumerate(first_lines) if line.strip()]
+    if declared := re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE):
+        return head[1:], (declared[1],)
+    return head, SEPARATORS
+
+
+def _best_header(head: Lines, separators: tuple[str, ...], search: Search) -> _Header:
+    """The likeliest header, of every line under every separator."""
+    best = _Header(Merit(Match.NONE), 0, "", [])
     for separator in separators:
-        split = [(k, line, _split(line, separator)) for k, line in head[: HEADER_SEARCH_LINES + 5]]
+        searched = head[: HEADER_SEARCH_LINES + _LINES_BELOW_SEARCH]
+        split = [(k, line, _split(line, separator)) for k, line in searched]
         split = [(k, line, fields) for k, line, fields in split if trimmed(fields)]
         for position, (k, line, fields) in enumerate(split[:HEADER_SEARCH_LINES]):
-            below = [entry for entry in split[position + 1 :][:ROWS_COMPARED] if not _is_comment(entry[1])]
+            next_rows = split[position + 1 :][:ROWS_COMPARED]
+            below = [(text, row) for _, text, row in next_rows if not _is_comment(text)]
+            is_comment = _is_comment(line)
             for header in map(trimmed, [*_commented_headers(line, separator), fields]):
-                following = [_joined_text(row, text, len(header), separator) for _, text, row in below]
-                merit = header_merit(header, following, search, line[0] == "%" or _is_comment(line))
-                merit = merit._replace(evidence=(*merit.evidence, not _is_comment(line)))
-                if merit.match and merit > best[0]:
-                    best = merit, k, separator, header
-            if best[0].is_certain and best[1] == k:
-                head = [entry for entry in head if entry[0] < k + 20]  # no later line will do better
+                following = [_joined_text(row, text, len(header), separator) for text, row in below]
+                merit = header_merit(header, following, search, line[0] == "%" or is_comment)
+                merit = merit._replace(evidence=(*merit.evidence, not is_comment))
+                if merit.match and merit > best.merit:
+                    best = _Header(merit, k, separator, header)
+            if best.merit.is_certain and best.line_index == k:  # no later line will do better
+                head = [(index, text) for index, text in head if index < k + _LINES_PAST_CERTAIN]
                 break
     return best
 
@@ -91,10 +121,14 @@ def _first_data(head: Lines, separators: tuple[str, ...], name: str) -> tuple[in
     separator = max(separators, key=lambda found: sum(counts[found]))
     if not any(counts[separator]):
         raise InputError(f"{name} has no row of numbers. Check that it is the right file.")
-    usual = Counter(filter(None, counts[separator])).most_common(1)[0][0]
+    usual = _commonest(count for count in counts[separator] if count)
     first = next(k for k, count in enumerate(counts[separator]) if count >= min(usual, 2))
-    widths = Counter(len(_split(line, separator)) for _, line in head[first:])
-    return head[first][0], separator, numbered(widths.most_common(1)[0][0])
+    width = _commonest(len(_split(line, separator)) for _, line in head[first:])
+    return head[first][0], separator, numbered(width)
+
+
+def _commonest(counts: Iterable[int]) -> int:
+    return Counter(counts).most_common(1)[0][0]
 
 
 def _joined_text(fields: list[str], line: str, width: int, separator: str) -> list[str]:
@@ -110,7 +144,9 @@ def _joined_text(fields: list[str], line: str, width: int, separator: str) -> li
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip(' "').startswith("#") and not is_missing(re.split(r'[,;|\s"]', line.lstrip(' "'))[0])
+    """A line that begins with #N/A is a row."""
+    text = line.lstrip(' "')
+    return text.startswith("#") and not is_missing(re.split(r'[,;|\s"]', text)[0])
 
 
 def _reader(lines: Iterable[str], separator: str) -> Any:
@@ -127,40 +163,53 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _body(lines: list[str], start: int, separator: str, layout: TableLayout, name: str) -> Iterator[Row]:
-    width, n_comments = len(layout.header), 0
-    skip = int(_has_row_names(lines[start : start + 50], separator, width))
-    if skip:
+    """The rows from the line of index `start` on. Reading them adds to the layout's notes."""
+    width = len(layout.header)
+    has_row_names = _has_row_names(lines[start : start + _LINES_JUDGED_FOR_ROW_NAMES], separator, width)
+    if has_row_names:
         layout.notes.append(
             f"{name}: the rows have one field more than the header; the first is taken as R's row names."
         )
-    # Where every row begins with #, it is part of a label.
-    has_comments = not all(map(_is_comment, filter(str.strip, lines[start:])))
-    for k in range(start, len(lines) if has_comments else start):
-        if "#" in lines[k] and _is_comment(lines[k]):
-            lines[k], n_comments = "", n_comments + 1
+    n_comments = _blank_out_comments(lines, start)
     if n_comments:
         layout.notes.append(f"{name}: skipped {n_comments} line(s) below the header that begin with #.")
-    reader, line = _reader(lines[start:], separator), start + 1
+
+    n_labels = int(has_row_names)
+    n_fields = width + n_labels
+    reader = _reader(lines[start:], separator)
+    line = start + 1
     try:
         for fields in reader:
             # A field may run over lines, but one that swallows whole rows has a stray quotation mark.
             spanned = lines[line : start + reader.line_num]
-            if spanned and any(_is_whole_row(text, separator, width + skip) for text in spanned):
+            if spanned and any(_is_whole_row(text, separator, n_fields) for text in spanned):
                 raise csv.Error
-            if len(fields) != width + skip and any(map(str.strip, fields)):
-                fields = _joined_text(fields, lines[line - 1], width + skip, separator)
+            if len(fields) != n_fields and any(map(str.strip, fields)):
+                fields = _joined_text(fields, lines[line - 1], n_fields, separator)
                 if line == start + 1 and looks_like_units(fields):  # columns with no unit leave it short
-                    fields = (fields + [""] * width)[: width + skip]
-                if len(fields) < width + skip or len(trimmed(fields)) > width + skip:
+                    fields = (fields + [""] * width)[:n_fields]
+                if len(fields) < n_fields or len(trimmed(fields)) > n_fields:
                     raise InputError(
-                        f"{name}, line {line}: {len(fields) - skip} field(s), where the table has {width}. Mend or "
+                        f"{name}, line {line}: {len(fields) - n_labels} field(s), where the table has {width}. Mend or "
                         "remove the line: write NA for a missing value, and quote a field that holds the separator."
                     )
             if any(map(str.strip, fields)):
-                yield Row(line, fields[skip:] if skip else fields)
+                yield Row(line, fields[1:] if has_row_names else fields)
             line = start + reader.line_num + 1
     except csv.Error:
         raise InputError(f"{name}, line {line}: a quotation mark is never closed. Close or remove it.") from None
+
+
+def _blank_out_comments(lines: list[str], start: int) -> int:
+    """In place, so that the other lines keep their numbers. Returns how many there were."""
+    if all(map(_is_comment, filter(str.strip, lines[start:]))):  # then # is part of each row's label
+        return 0
+    n_comments = 0
+    for k in range(start, len(lines)):
+        if "#" in lines[k] and _is_comment(lines[k]):
+            lines[k] = ""
+            n_comments += 1
+    return n_comments
 
 
 def _is_whole_row(line: str, separator: str, width: int) -> bool:

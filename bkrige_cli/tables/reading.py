@@ -14,16 +14,19 @@ from bkrige_cli.decoding import decode, read_bytes
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.tables.feature_table import add_axes, table_of
 from bkrige_cli.tables.features import gis_format, read_features
-from bkrige_cli.tables.headers import Row, Search, TableLayout, canonical
+from bkrige_cli.tables.headers import MOST_ROWS_OF_UNITS, Row, Search, TableLayout, canonical, looks_like_angle
 from bkrige_cli.tables.layout import text_layout
 from bkrige_cli.tables.numbers import is_missing, looks_numeric
-from bkrige_cli.tables.positions import degrees, is_geometry, point_axes
+from bkrige_cli.tables.positions import is_geometry, point_axes
 from bkrige_cli.tables.spreadsheets import XLS_MARK, ZIP_MARK, frame_layout, workbook_layout
 from bkrige_cli.tables.table import Dialect, Table
 
 N_SAMPLE_ROWS = 200
-MOST_ROWS_OF_UNITS = 4
+_N_SAMPLE_COLUMNS = 50
+_MOST_OTHER_LINES = 1000  # of titles, comments and the like, beside the rows
+_DATA_ROLES = ("data.file", "the data")
 SHAPEFILE_NAME_BYTES = 10
+_NUMBERED_STEM = 8  # the characters that are left of a cut name when it is numbered
 _LIMITS_LABEL = re.compile(r"(lower |upper )?(detection( limit)?|reporting limit)s?|lo[rdq]|[mlr]dl", re.IGNORECASE)
 
 
@@ -43,8 +46,7 @@ def read_table(
     if isinstance(source, Path) and gis_format(source):
         return _feature_table(source, role, required, optional, dialect, axes)
     layout = _layout(source, name, role, Search(required), dialect)
-    found = {column: _position(layout, column, name) for column in [*required, *optional]}
-    positions = {column: k for column, k in found.items() if k is not None}
+    positions = _positions(layout, [*required, *optional], name)
     geometry = _geometry_position(layout) if axes and not positions.keys() & set(axes) else None
     if geometry is not None:
         positions |= dict.fromkeys(axes, geometry)
@@ -56,7 +58,12 @@ def read_table(
 
 
 def layer_key(role: str, dialect: Dialect) -> str:
-    return f"{dialect.prefix}layer" if role in ("data.file", "the data") else f"{role}: {{file: ..., layer: NAME}}"
+    """Where the user would name the layer of this table."""
+    return _part_key("layer", role, dialect)
+
+
+def _part_key(part: str, role: str, dialect: Dialect) -> str:
+    return f"{dialect.prefix}{part}" if role in _DATA_ROLES else f"{role}: {{file: ..., {part}: NAME}}"
 
 
 def _feature_table(
@@ -69,11 +76,9 @@ def _feature_table(
 ) -> Table:
     """With `optional` None, every column."""
     features = read_features(path, dialect.sheet, layer_key(role, dialect), dialect.encoding)
-    layout, wanted = (
-        TableLayout(list(features.columns), ()),
-        [*required, *(features.columns if optional is None else optional)],
-    )
-    names = {column: layout.header[k] for column in wanted if (k := _position(layout, column, str(path))) is not None}
+    layout = TableLayout(list(features.columns), ())
+    wanted = [*required, *(features.columns if optional is None else optional)]
+    names = {column: layout.header[k] for column, k in _positions(layout, wanted, str(path)).items()}
     shortened = _shortened_names([column for column in wanted if column not in names], layout.header, str(path))
     table = table_of(features, names | shortened, str(path), dialect)
     table.notes += [
@@ -93,7 +98,7 @@ def _shortened_names(columns: list[str], header: list[str], name: str) -> dict[s
         spellings = {canonical(cut), canonical(re.sub(r"\W", "_", cut))}
         matches = [label for label in header if canonical(label) in spellings and cut != column]
         # Names that would be cut alike are numbered, as in sample_d_1.
-        numbered = re.compile(rf"{re.escape(cut[:8])}(_[0-9]|[0-9]{{2}})", re.IGNORECASE)
+        numbered = re.compile(rf"{re.escape(cut[:_NUMBERED_STEM])}(_[0-9]|[0-9]{{2}})", re.IGNORECASE)
         rivals = [label for label in header if numbered.fullmatch(label) and label not in matches]
         if matches and (rivals or matches[0] in found.values()):
             raise InputError(
@@ -143,18 +148,26 @@ def _layout(source: Path | Any, name: str, role: str, search: Search, dialect: D
 
 
 def _file_layout(path: Path, role: str, search: Search, dialect: Dialect) -> TableLayout:
-    name, content = str(path), read_bytes(path, role, limits.MAX_TABLE_BYTES, limits.MAX_ROWS + 1000)
+    name = str(path)
+    content = read_bytes(path, role, limits.MAX_TABLE_BYTES, limits.MAX_ROWS + _MOST_OTHER_LINES)
     if content.startswith((ZIP_MARK, XLS_MARK)):
-        is_data = role in ("data.file", "the data")
-        sheet_key = f"{dialect.prefix}sheet" if is_data else f"{role}: {{file: ..., sheet: NAME}}"
+        sheet_key = _part_key("sheet", role, dialect)
         return workbook_layout(content, name, search, dialect.has_header, dialect.sheet, sheet_key)
     text, note = decode(content, name, dialect.encoding, f"{dialect.prefix}encoding")
     layout = text_layout(text, name, search, dialect.has_header)
-    layout.notes += [note] if note else []
+    if note:
+        layout.notes.append(note)
     return layout
 
 
+def _positions(layout: TableLayout, columns: Sequence[str], name: str) -> dict[str, int]:
+    """Of those columns that the table has."""
+    found = {column: _position(layout, column, name) for column in columns}
+    return {column: k for column, k in found.items() if k is not None}
+
+
 def _position(layout: TableLayout, column: str, name: str) -> int | None:
+    """By the exact name; failing that, by another spelling; failing that, by an alias."""
     found = [k for k, label in enumerate(layout.header) if label == column]
     found = found or [k for k, label in enumerate(layout.header) if canonical(label) == canonical(column)]
     found = found or sorted({k for alias, k in layout.aliases.items() if canonical(alias) == canonical(column)})
@@ -168,45 +181,49 @@ def _position(layout: TableLayout, column: str, name: str) -> int | None:
 def _collect(layout: TableLayout, positions: dict[str, int], name: str, role: str, dialect: Dialect) -> Table:
     cells: dict[str, list[str]] = {column: [] for column in sorted(positions, key=positions.__getitem__)}
     collectors = [(cells[column].append, k) for column, k in positions.items()]
-    lines, sample = [], []
+    lines = []
+    sample = []
     for line, fields in _without_units(layout, name):
         lines.append(line)
         for collect, k in collectors:
             collect(fields[k])
         if len(lines) <= N_SAMPLE_ROWS:
-            sample += fields[:50]
+            sample += fields[:_N_SAMPLE_COLUMNS]
     if not lines:
         raise InputError(f"{name} ({role}) has a header but no rows. Add the data below the header.")
-    merged, uncalculated = (
-        {
-            column: [row for row, line in enumerate(lines) if (line, k) in gaps]
-            for column, k in positions.items()
-            if gaps
-        }
-        for gaps in (layout.merged, layout.uncalculated)
-    )
+    merged = _rows_of_gaps(layout.merged, positions, lines)
+    uncalculated = _rows_of_gaps(layout.uncalculated, positions, lines)
     return Table(name, layout.header, cells, np.array(lines), sample, dialect, layout.notes, merged, uncalculated)
+
+
+def _rows_of_gaps(gaps: set[tuple[int, int]], positions: dict[str, int], lines: list[int]) -> dict[str, list[int]]:
+    """By column, the rows whose line and position are among `gaps`."""
+    if not gaps:
+        return {}
+    return {column: [row for row, line in enumerate(lines) if (line, k) in gaps] for column, k in positions.items()}
 
 
 def _without_units(layout: TableLayout, name: str) -> Iterator[Row]:
     """Laboratories put units, methods and detection limits under the header. Only the last hold any number."""
     rows = iter(layout.rows)
     head = list(itertools.islice(rows, MOST_ROWS_OF_UNITS + 1))
-    if first := next((k for k, row in enumerate(head) if _is_datum(row.fields)), 0):
-        lines = f"line{'s' * (first > 1)} {listed(row.line for row in head[:first])}"
-        layout.notes.append(f"{name}, {lines}: skipped as a row of units or limits under the header.")
+    first = next((k for k, row in enumerate(head) if _is_datum(row.fields)), 0)
+    if first:
+        word = "lines" if first > 1 else "line"
+        lines = listed(row.line for row in head[:first])
+        layout.notes.append(f"{name}, {word} {lines}: skipped as a row of units or limits under the header.")
     return itertools.chain(head[first:], rows)
 
 
 def _is_datum(fields: list[str]) -> bool:
     if _LIMITS_LABEL.fullmatch(fields[0].strip()):
         return False
-    # An angle is longer than a width such as 16s.
-    has_position = any(is_geometry(cell) or (len(cell) > 4 and degrees(cell) is not None) for cell in fields)
+    has_position = any(is_geometry(cell) or looks_like_angle(cell) for cell in fields)
     return has_position or any(map(looks_numeric, fields)) or all(map(is_missing, fields))
 
 
 def _geometry_position(layout: TableLayout) -> int | None:
+    """Of the first column that holds WKT. The rows that are looked at are put back."""
     rows = iter(layout.rows)
     head = list(itertools.islice(rows, MOST_ROWS_OF_UNITS + 1))
     layout.rows = itertools.chain(head, rows)

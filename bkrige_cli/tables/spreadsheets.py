@@ -26,7 +26,9 @@ from bkrige_cli.tables.headers import (
 )
 from bkrige_cli.tables.numbers import looks_numeric
 
-ZIP_MARK, XLS_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+ZIP_MARK = b"PK\x03\x04"  # the first bytes of .xlsx and .ods
+XLS_MARK = b"\xd0\xcf\x11\xe0"
+_EXACT_INTEGERS_BELOW = 1e15  # spreadsheets keep 15 digits
 _FORMULA = re.compile(rb'<c r="([A-Z]+[0-9]+)"[^>]*(?<!/)>\s*<f\b(?:[^>]*/>|[^<]*</f>)\s*(?:<v>([^<]*)</v>)?')
 
 
@@ -53,23 +55,10 @@ def workbook_layout(
     """`sheet_key` is where the user would name a sheet."""
     try:
         with warnings.catch_warnings(action="ignore"):
-            sheets = _open(content, name)
-            chosen = [page for page in sheets if sheet is None or canonical(page.title) == canonical(sheet)]
-            if not chosen:
-                raise InputError(
-                    f"{name}: no sheet '{sheet}'. Set {sheet_key} to one of: {listed(s.title for s in sheets)}."
-                )
-            headers = [_best_header(page, search) for page in chosen]
-            rivals = [page.title for page, (merit, _) in zip(chosen, headers) if merit.match == Match.ALL_NAMES]
-            if len(rivals) > 1:
-                raise InputError(
-                    f"{name}: the sheets {listed(rivals)} all have the columns. Choose one with {sheet_key}."
-                )
-            page, (merit, header) = max(zip(chosen, headers), key=lambda pair: pair[1][0])
+            page, merit, header = _choose_sheet(_open(content, name), name, search, sheet, sheet_key)
             rows = list(_rows(page))
             if not has_header and merit.match < Match.ALL_NAMES:
-                first = next((line for line, fields in rows if sum(map(looks_numeric, fields)) > 1), 1)
-                header = Row(first - 1, numbered(max((len(fields) for _, fields in rows), default=0)))
+                header = _numbered_header(rows)
             elif not merit.match:
                 raise no_header(name)
             width = len(header.fields)
@@ -85,7 +74,29 @@ def workbook_layout(
     return layout
 
 
+def _choose_sheet(
+    sheets: list[Sheet], name: str, search: Search, sheet: str | None, sheet_key: str
+) -> tuple[Sheet, Merit, Row]:
+    """The sheet that was named, or else the one with the best header; and that header, with its merit."""
+    chosen = [page for page in sheets if sheet is None or canonical(page.title) == canonical(sheet)]
+    if not chosen:
+        raise InputError(f"{name}: no sheet '{sheet}'. Set {sheet_key} to one of: {listed(s.title for s in sheets)}.")
+    candidates = [(page, *_best_header(page, search)) for page in chosen]
+    rivals = [page.title for page, merit, _ in candidates if merit.match == Match.ALL_NAMES]
+    if len(rivals) > 1:
+        raise InputError(f"{name}: the sheets {listed(rivals)} all have the columns. Choose one with {sheet_key}.")
+    return max(candidates, key=lambda candidate: candidate[1])
+
+
+def _numbered_header(rows: list[Row]) -> Row:
+    """For a sheet that has none: it stands just above the first row with several numbers."""
+    first = next((line for line, fields in rows if sum(map(looks_numeric, fields)) > 1), 1)
+    width = max((len(fields) for _, fields in rows), default=0)
+    return Row(first - 1, numbered(width))
+
+
 def _open(content: bytes, name: str) -> list[Sheet]:
+    open_document = b""
     if content.startswith(ZIP_MARK):
         archive = zipfile.ZipFile(io.BytesIO(content))
         size = sum(member.file_size for member in archive.infolist())
@@ -99,18 +110,19 @@ def _open(content: bytes, name: str) -> list[Sheet]:
 
             pages = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets
             return [_XlsxSheet(page, archive) for page in pages]
+        if "content.xml" in archive.namelist():
+            open_document = archive.read("content.xml")
     from python_calamine import CalamineWorkbook
 
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    opened = (
-        archive.read("content.xml") if content.startswith(ZIP_MARK) and "content.xml" in archive.namelist() else b""
-    )
-    return [_CalamineSheet(book.get_sheet_by_name(title), opened) for title in book.sheet_names]
+    return [_CalamineSheet(book.get_sheet_by_name(title), open_document) for title in book.sheet_names]
 
 
 class _XlsxSheet:
     def __init__(self, page: Any, archive: zipfile.ZipFile) -> None:
-        self.title, self._page, self._archive = page.title, page, archive
+        self.title = page.title
+        self._page = page
+        self._archive = archive
         page.reset_dimensions()  # some writers state them wrongly
 
     def cells(self) -> Iterable[Iterable[Any]]:
@@ -121,12 +133,11 @@ class _XlsxSheet:
 
         # While it streams, openpyxl tells of neither.
         source = self._archive.read(self._page._worksheet_path)
-        _mark_merged(
-            layout, (range_boundaries(area.decode()) for area in re.findall(rb'<mergeCell ref="([^"]+)"', source))
-        )
+        areas = re.findall(rb'<mergeCell ref="([^"]+)"', source)
+        _mark_merged(layout, (range_boundaries(area.decode()) for area in areas))
         formulas = _FORMULA.findall(source)
         # Programs that write formulas without calculating them store nothing, or zero for every one.
-        unknown = {b"", b"0"} if len(formulas) > 2 and {value for _, value in formulas} <= {b"", b"0"} else {b""}
+        unknown = {b"", b"0"} if len(formulas) > 2 else {b""}
         if all(value in unknown for _, value in formulas):  # among calculated ones, an empty one is the text ""
             places = (coordinate_to_tuple(cell.decode()) for cell, _ in formulas)
             layout.uncalculated = {(line, column - 1) for line, column in places}
@@ -134,12 +145,15 @@ class _XlsxSheet:
 
 class _CalamineSheet:
     def __init__(self, page: Any, open_document: bytes) -> None:
-        self.title, self._page, self._open_document = page.name, page, open_document
+        self.title = page.name
+        self._page = page
+        self._open_document = open_document  # the XML of an .ods file; empty for other formats
 
     def cells(self) -> Iterable[Iterable[Any]]:
         rows = self._page.to_python(skip_empty_area=False)
         return (
-            [int(c) if isinstance(c, float) and c.is_integer() and abs(c) < 1e15 else c for c in row] for row in rows
+            [int(c) if isinstance(c, float) and c.is_integer() and abs(c) < _EXACT_INTEGERS_BELOW else c for c in row]
+            for row in rows
         )
 
     def describe_gaps(self, layout: TableLayout, name: str) -> None:
@@ -155,10 +169,10 @@ def _mark_merged(layout: TableLayout, areas: Iterable[Any]) -> None:
     """Each area is its first column and line, then its last, counted from 1."""
     last_line = max((row.line for row in layout.rows), default=0)
     for left, top, right, bottom in areas:
-        cells = itertools.product(
-            range(top, min(bottom, last_line) + 1), range(left - 1, min(right, limits.MAX_COLUMNS))
-        )
-        layout.merged.update(itertools.islice(cells, 1, None))
+        lines = range(top, min(bottom, last_line) + 1)
+        positions = range(left - 1, min(right, limits.MAX_COLUMNS))
+        cells = itertools.product(lines, positions)
+        layout.merged.update(itertools.islice(cells, 1, None))  # the first holds the value
 
 
 def _best_header(page: Sheet, search: Search) -> tuple[Merit, Row]:

@@ -25,6 +25,12 @@ from bkrige_cli.tables.numbers import (
 from bkrige_cli.tables.positions import degrees
 
 _NOT_PLAIN = re.compile(r"[^-+.0-9eE ]")
+_LARGEST_VALUE = 1e100  # so that squares and their sums stay finite
+_LEAST_CODE_IN_POSITION = 99
+_LEAST_CODE_IN_DEGREES = 361
+_N_CELLS_FOR_KIND = 5000  # that tell numbers from dates and labels
+_N_CELLS_FOR_COLUMN_MARK = 20_000
+_N_CELLS_FOR_FILE_MARK = 10_000
 
 
 @dataclass(frozen=True)
@@ -43,10 +49,12 @@ class Dialect:
 
 @dataclass
 class Table:
+    """The columns that were asked for, as text, with what is needed to read them and to name a faulty row."""
+
     name: str
     header: list[str]
     cells: dict[str, list[str]]  # by the name that was asked for
-    lines: Ints
+    lines: Ints  # (rows,): each row's line in the file, from 1
     sample: list[str]  # cells from all columns of the first rows
     dialect: Dialect
     notes: list[str]
@@ -65,9 +73,9 @@ class Table:
         return "line" if self.shapes is None else "feature"
 
     def error(self, rows: Sequence[int] | Ints, problem: str) -> InputError:
-        return InputError(
-            f"{self.name}, {self.row_word}{'s' * (len(rows) > 1)} {listed(self.lines[np.asarray(rows)])}: {problem}"
-        )
+        """An error that names the file, and the lines of these rows."""
+        word = f"{self.row_word}s" if len(rows) > 1 else self.row_word
+        return InputError(f"{self.name}, {word} {listed(self.lines[np.asarray(rows)])}: {problem}")
 
     def note(self, rows: Sequence[int] | Ints, doubt: str) -> None:
         self.notes.append(str(self.error(rows, doubt)))
@@ -79,10 +87,13 @@ class Table:
         values = self.typed[column].copy() if column in self.typed else self._plain_numbers(cells)
         if values is None:
             values = self._written_numbers(column, is_position)
-        least = 0 if not is_position else 361 if self.dialect.lonlat else 99
-        codes = [code for code in self._numeric_codes if abs(code) >= least]
+        codes = self._numeric_codes
+        if is_position:
+            least = _LEAST_CODE_IN_DEGREES if self.dialect.lonlat else _LEAST_CODE_IN_POSITION
+            codes = [code for code in codes if abs(code) >= least]
         values[is_code(values, codes)] = np.nan
-        if len(huge := np.flatnonzero(np.abs(values) > 1e100)):
+        huge = np.flatnonzero(np.abs(values) > _LARGEST_VALUE)
+        if len(huge):
             raise self.error(
                 huge,
                 f"'{cells[huge[0]]}' in '{column}' is too large. If it means no data, add it to "
@@ -93,8 +104,13 @@ class Table:
     def sides(self, column: str) -> Ints:
         """-1 for a value written <L, 1 for >L, else 0. All are 0 unless such values are modelled."""
         cells = self.cells[column] if self.dialect.censored == "model" else ()
-        found = {cell: -1 if censored.is_below else 1 for cell in set(cells) if (censored := bound(cell))}
-        return np.array([found.get(cell, 0) for cell in cells] if found else np.zeros(len(self)), np.int64)
+        side_of = {}
+        for cell in set(cells):
+            if censored := bound(cell):
+                side_of[cell] = -1 if censored.is_below else 1
+        if not side_of:
+            return np.zeros(len(self), np.int64)
+        return np.array([side_of.get(cell, 0) for cell in cells], np.int64)
 
     def texts(self, column: str) -> list[str]:
         """Of a column that places its rows; empty where missing."""
@@ -118,12 +134,13 @@ class Table:
 
     def present(self, column: str) -> list[str]:
         """The cells that are not missing, among the first few thousand."""
-        return [cell for cell in self.cells[column][:5000] if not self._is_blank(cell)]
+        return [cell for cell in self.cells[column][:_N_CELLS_FOR_KIND] if not self._is_blank(cell)]
 
     def _key(self, name: str) -> str:
         return self.dialect.prefix + name
 
     def _explain_gaps(self, column: str, is_position: bool) -> None:
+        """Refuse, or note, cells of a workbook that look full but are stored empty."""
         if rows := self.uncalculated.get(column):
             raise self.error(
                 rows, f"'{column}' holds a formula with no stored value. Open the workbook in a spreadsheet "
@@ -152,10 +169,12 @@ class Table:
 
     @cached_property
     def _file_marks(self) -> set[str]:
+        """The decimal marks that the file shows beyond doubt."""
         with_commas = (cell for cells in self.cells.values() for cell in cells if "," in cell)
-        return marks_shown(self.sample) | marks_shown(itertools.islice(with_commas, 10_000))
+        return marks_shown(self.sample) | marks_shown(itertools.islice(with_commas, _N_CELLS_FOR_FILE_MARK))
 
     def _plain_numbers(self, cells: list[str]) -> Floats | None:
+        """The quick way, for a column of plain decimals; None if any cell needs more thought."""
         text = "".join(cells)
         if _NOT_PLAIN.search(text) or ("." in text and (self.dialect.decimal == "," or "," in self._file_marks)):
             return None
@@ -166,19 +185,19 @@ class Table:
 
     def _written_numbers(self, column: str, is_position: bool) -> Floats:
         cells = self.cells[column]
-        values, n_censored = np.full(len(cells), np.nan), 0
+        values = np.full(len(cells), np.nan)
+        n_censored = 0
         mark = self.dialect.decimal or self._evident_mark(cells)
         for row, cell in enumerate(cells):
             if self._is_blank(cell):
                 continue
-            censored = None if (found := readings(cell)) else bound(cell)
-            found = readings(censored.limit) if censored else found
-            if not found and is_position and (angle := degrees(cell)) is not None:
-                values[row] = angle
-                self.in_degrees.add(column)
-                continue
+            found = readings(cell)
+            censored = None if found else bound(cell)
+            if censored:
+                found = readings(censored.limit)
             if not found:
-                raise self.error([row], f"'{cell[:40]}' in column '{column}' {self._not_a_number(cell, is_position)}.")
+                values[row] = self._angle(row, column, is_position)
+                continue
             # Without any sign of decimal commas, 1.234 is what it usually is.
             own_mark = mark or ("." if "," not in cell and "," not in self._file_marks else None)
             if len(set(found.values())) > 1 and own_mark is None:
@@ -195,6 +214,15 @@ class Table:
                 f"{self.name}: {n_censored} censored value(s) in '{column}' (data.censored: {self.dialect.censored})."
             )
         return values
+
+    def _angle(self, row: int, column: str, is_position: bool) -> float:
+        """The degrees in a cell that is no number. Only a position may be written so."""
+        cell = self.cells[column][row]
+        angle = degrees(cell) if is_position else None
+        if angle is None:
+            raise self.error([row], f"'{cell[:40]}' in column '{column}' {self._not_a_number(cell, is_position)}.")
+        self.in_degrees.add(column)
+        return angle
 
     def _not_a_number(self, cell: str, is_position: bool) -> str:
         if looks_like_date(cell):
@@ -213,19 +241,22 @@ class Table:
 
         1,234 is never taken for a thousand just because other numbers have decimal points, nor the reverse.
         """
-        shown = {mark: [cell for cell in cells[:20_000] if other in cell] for mark, other in ((".", ","), (",", "."))}
-        marks = marks_shown(cells[:20_000]) or self._file_marks
+        judged = cells[:_N_CELLS_FOR_COLUMN_MARK]
+        marks = marks_shown(judged) or self._file_marks
         if len(marks) != 1:
             return None
         (mark,) = marks
-        return mark if not shown[mark] or marks_shown(shown[mark]) else None
+        other = "," if mark == "." else "."
+        with_other = [cell for cell in judged if other in cell]
+        return mark if not with_other or marks_shown(with_other) else None
 
     def _censored_share(self, row: int, column: str, is_below: bool) -> float:
+        """The multiple of its limit that stands for a censored value."""
         if self.dialect.censored is None:
             raise self.error(
-                [row], f"'{self.cells[column][row]}' in column '{column}' is censored. Set {self._key('censored')} to "
-                f"drop "
-                "(leave such rows out), limit (use the number) or half (use half of a '<' limit); or, better, to "
+                [row],
+                f"'{self.cells[column][row]}' in column '{column}' is censored. Set {self._key('censored')} to "
+                "drop (leave such rows out), limit (use the number) or half (use half of a '<' limit); or, better, to "
                 "model (use the bound itself).",
-            )  # fmt: skip
+            )
         return {"drop": np.nan, "model": 1.0, "limit": 1.0, "half": 0.5 if is_below else 1.0}[self.dialect.censored]
