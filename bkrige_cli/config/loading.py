@@ -18,6 +18,8 @@ from bkrige_cli.decoding import decode, read_bytes
 from bkrige_cli.errors import InputError
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
+_CLOSE_SPELLING = 0.6  # difflib's similarity, from which a key is suggested
+_VERY_CLOSE_SPELLING = 0.8  # from which it is preferred to the exact name in another section
 # What other kriging tools call things, which spelling alone would not lead to.
 _OTHER_WORDS = {
     "range phi len_scale length_scale lengthscale": "Did you mean model.scale? The practical range is 3 to 6 scales.",
@@ -35,13 +37,16 @@ _OTHER_WORDS = {
 
 @dataclass(frozen=True)
 class Config:
+    """The checked keys, and where they came from."""
+
     keys: Keys
     name: str  # as commands should be told it
     folder: Path  # that paths are relative to
-    output: Path
+    output: Path  # the run folder
     frames: dict[str, Any]  # DataFrames, by the name that stands for each in `keys`
 
     def path(self, name: str) -> Path:
+        """The file that a key names. Backslashes are taken as Windows' separators, unless a file has them."""
         if re.match(r"[A-Za-z][\w+.-]+://|/vsi\w+[/?]", name):
             raise InputError(
                 f"{name} is not a local file, and bkrige reads no URL or GDAL virtual path. Download it first."
@@ -51,13 +56,20 @@ class Config:
 
     @property
     def input_paths(self) -> list[Path]:
-        data, keys = self.keys.data, self.keys
-        names = [data.file, keys.simulate.points, keys.predict.points, keys.grid.cells if keys.grid else None]
+        """Every file that the config names as an input."""
+        keys = self.keys
+        data = keys.data
+        names = [data.file, keys.simulate.points, keys.predict.points]
+        if keys.grid:
+            names.append(keys.grid.cells)
         names += [section.file for section in (data.blocks, data.linear, keys.predict.blocks) if section]
-        names += [data.linear.weights if data.linear else None, *(other.file for other in data.secondary or ())]
+        if data.linear:
+            names.append(data.linear.weights)
+        names += [other.file for other in data.secondary or ()]
         names += [raster_keys(name).file for name in data.rasters.values()]
-        names += [*((keys.grid.like, keys.grid.boundary) if keys.grid else ())]
-        names += [getattr(keys.simulate.regions, "file", None)]
+        if keys.grid:
+            names += [keys.grid.like, keys.grid.boundary]
+        names.append(getattr(keys.simulate.regions, "file", None))
         return [self.path(table_keys(name).file) for name in names if name]
 
 
@@ -69,18 +81,30 @@ def load_config(
     """`overrides` are `dotted.key=YAML` strings, or a mapping from dotted keys to values."""
     frames: dict[str, Any] = {}
     if isinstance(source, Mapping):
-        document, folder, stem = Document("config", _plain(source, (), frames)), Path(), "run"
-    elif not isinstance(source, str | os.PathLike):
+        document = Document("config", _plain(source, (), frames))
+        folder = Path()
+        stem = "run"
+    elif isinstance(source, str | os.PathLike):
+        document = _read_document(Path(source))
+        folder = Path(source).parent
+        stem = Path(source).stem
+    else:
         raise InputError(
             f"The config should be a path or a dict, not a {type(source).__name__}. Give a table as data=."
         )
-    else:
-        document, folder, stem = _read_document(Path(source)), Path(source).parent, Path(source).stem
+
     overridden: list[KeyPath] = []
     for path, value in _parse_overrides(overrides, frames):
         _assign(document.value, path, value)
         overridden.append(path)
 
+    keys = _checked_keys(document, overridden)
+    run_folder = Path(output) if output else folder / os.path.expanduser(keys.output or f"runs/{stem}")
+    return Config(keys, document.source, folder, run_folder, frames)
+
+
+def _checked_keys(document: Document, overridden: list[KeyPath]) -> Keys:
+    """Or one error that holds every problem, in the order of their lines."""
     try:
         keys = Keys.model_validate(document.value)
         problems = list(inconsistencies(keys))
@@ -88,18 +112,19 @@ def load_config(
         problems = [_explain(detail) for detail in error.errors()]
     messages = [(line, f"{document.source}, line {line}: {text}") for line, text in document.problems]
     messages += [_locate(document, overridden, *problem) for problem in problems]
-    if messages:
-        lines = list(dict.fromkeys(text for _, text in sorted(messages, key=lambda message: message[0])))
-        raise InputError(
-            lines[0] if len(lines) == 1 else "\n  ".join([f"{len(lines)} problems in the config:", *lines])
-        )
-    run_folder = Path(output) if output else folder / os.path.expanduser(keys.output or f"runs/{stem}")
-    return Config(keys, document.source, folder, run_folder, frames)
+    if not messages:
+        return keys
+    messages.sort(key=lambda message: message[0])
+    texts = list(dict.fromkeys(text for _, text in messages))
+    if len(texts) == 1:
+        raise InputError(texts[0])
+    raise InputError("\n  ".join([f"{len(texts)} problems in the config:", *texts]))
 
 
 def _read_document(path: Path) -> Document:
     content = read_bytes(path, "the config", limits.MAX_CONFIG_BYTES)
-    document = parse_yaml(decode(content, str(path), None)[0].replace("\xa0", " "), str(path))
+    text, _ = decode(content, str(path), None)
+    document = parse_yaml(text.replace("\xa0", " "), str(path))  # web pages indent with no-break spaces
     if not isinstance(document.value, dict):
         raise InputError(f"{path}: a config holds keys such as `data:`. Write a starter with `bkrige init DATA.csv`.")
     return document
@@ -110,7 +135,8 @@ def _plain(value: Any, path: KeyPath, frames: dict[str, Any]) -> Any:
     if len(path) > limits.MAX_CONFIG_DEPTH:
         raise InputError(f"config: nested deeper than the limit of {limits.MAX_CONFIG_DEPTH} levels.")
     if hasattr(value, "columns") and hasattr(value, "iloc"):
-        frames[name := f"DataFrame {'.'.join(map(str, path))}"] = value
+        name = f"DataFrame {'.'.join(map(str, path))}"
+        frames[name] = value
         return name
     if isinstance(value, Mapping):
         return {str(name): _plain(item, (*path, str(name)), frames) for name, item in value.items()}
@@ -149,6 +175,7 @@ def _assign(mapping: dict[Any, Any], path: KeyPath, value: Any) -> None:
 
 
 def _locate(document: Document, overridden: list[KeyPath], path: KeyPath, text: str) -> tuple[int, str]:
+    """A problem's line, or 0, and its message, which begins with where the key was given."""
     name = ".".join(str(part) for part in path if isinstance(part, str)) or "config"
     is_set = any(
         path[: len(other)] == other or (other[: len(path)] == path and path not in document.lines)
@@ -157,11 +184,15 @@ def _locate(document: Document, overridden: list[KeyPath], path: KeyPath, text: 
     if is_set:
         return 0, f"--set {name} {text}"
     line = next((document.lines[path[:k]] for k in range(len(path), 0, -1) if path[:k] in document.lines), 0)
-    return line, f"{document.source}{f', line {line}' if line else ''}: {name} {text}"
+    place = f"{document.source}, line {line}" if line else document.source
+    return line, f"{place}: {name} {text}"
 
 
 def _explain(detail: Any) -> Problem:
-    path, kind, given = tuple(detail["loc"]), detail["type"], detail["input"]
+    """One of pydantic's errors, in a user's words."""
+    path = tuple(detail["loc"])
+    kind = detail["type"]
+    given = detail["input"]
     if kind == "extra_forbidden" or (kind == "model_type" and path[0] == "grid" and _other_word(path)):
         return path, f"is not a known key. {_suggestion(path)}"
     if kind == "missing":
@@ -170,11 +201,11 @@ def _explain(detail: Any) -> Problem:
         section = _section_at(path)
         return path, f"should hold keys ({', '.join(section.model_fields) if section else ''}), not {given!r}."
     if kind == "value_error":
-        return path, f"{detail['ctx']['error']}.".replace(
-            "could not convert string to float:", "should be a number, not"
-        )
-    text = detail["msg"].removeprefix("Input ").removeprefix("Value ").removeprefix("String ").split(", unable")[0]
-    return path, f"{text.split(' after validation')[0]}, not {str(given)[:60]!r}."
+        text = f"{detail['ctx']['error']}."
+        return path, text.replace("could not convert string to float:", "should be a number, not")
+    text = detail["msg"].removeprefix("Input ").removeprefix("Value ").removeprefix("String ")
+    text = text.split(", unable")[0].split(" after validation")[0]
+    return path, f"{text}, not {str(given)[:60]!r}."
 
 
 def _section_at(path: KeyPath) -> type[Section] | None:
@@ -193,9 +224,10 @@ def _other_word(path: KeyPath) -> str | None:
 def _suggestion(path: KeyPath) -> str:
     if hint := _other_word(path):
         return hint
-    name, section = str(path[-1]), _section_at(path[:-1]) or Keys
+    name = str(path[-1])
+    section = _section_at(path[:-1]) or Keys
     elsewhere = [top for top in Keys.model_fields if name in getattr(_section_at((top,)), "model_fields", ())]
-    close = difflib.get_close_matches(name.lower(), section.model_fields, n=1, cutoff=0.6)
-    if elsewhere and not difflib.get_close_matches(name, section.model_fields, n=1, cutoff=0.8):
+    close = difflib.get_close_matches(name.lower(), section.model_fields, n=1, cutoff=_CLOSE_SPELLING)
+    if elsewhere and not difflib.get_close_matches(name, section.model_fields, n=1, cutoff=_VERY_CLOSE_SPELLING):
         return f"Did you mean {elsewhere[0]}.{name}?"
     return f"Did you mean '{close[0]}'?" if close else f"The keys here are: {', '.join(section.model_fields)}."

@@ -15,6 +15,10 @@ from pydantic import (
     model_validator,
 )
 
+HUGE = 1e100  # a bound on every magnitude, so that squares and their sums stay finite
+MAX_SMOOTHNESS = 50
+_MOST_STRUCTURES = 4
+
 
 def _one_message(wanted: str, takes_booleans: bool = False) -> WrapValidator:
     """Replace a union's error for each branch with one."""
@@ -39,10 +43,12 @@ def _list_of(item: Any) -> Any:
 
 
 def _estimated(wanted: str, **bounds: Any) -> Any:
+    """The word `estimate`, or a number within pydantic's `bounds`, which `wanted` puts in words."""
     return Annotated[Literal["estimate"] | Annotated[float, Field(**bounds)], _one_message(f"estimate, or {wanted}")]
 
 
 def key(default: Any, description: str, **constraints: Any) -> Any:
+    """Declare a config key. A `default` of ... makes it required."""
     return Field(default, description=description, **constraints)
 
 
@@ -57,23 +63,28 @@ def reading_key(default: Any, description: str, **constraints: Any) -> Any:
 
 
 class _OnlyReads:
-    pass
+    """The mark of a `reading_key`."""
 
 
-Positive = Annotated[float, Field(gt=0, lt=1e100)]
+def _exponent_as_float(value: Any) -> Any:
+    """So that a count may be written as 1e4."""
+    return float(value) if isinstance(value, str) and "e" in value.lower() else value
+
+
+Positive = Annotated[float, Field(gt=0, lt=HUGE)]
 Names: Any = _list_of(Annotated[str, Field(min_length=1)])
 Numbers: Any = _list_of(float)
 Codes: Any = _list_of(float | str)
 Levels: Any = _list_of(Annotated[float, Field(gt=0, lt=1)])
 Formats: Any = _list_of(Literal["netcdf", "csv", "geotiff", "ascii", "geopackage"])
-Smoothness: Any = _estimated("a number from 0.01 to 50", ge=0.01, le=50)
+Smoothness: Any = _estimated(f"a number from 0.01 to {MAX_SMOOTHNESS}", ge=0.01, le=MAX_SMOOTHNESS)
 Nugget: Any = _estimated("a fraction of the total variance, from 0 to below 1", ge=0, lt=1)
-Scale: Any = _estimated("a distance above 0", gt=1e-100, lt=1e100)
+Scale: Any = _estimated("a distance above 0", gt=1e-100, lt=HUGE)
 Power: Any = _estimated("a number from -5 to 5", ge=-5, le=5)
 Anisotropy = Annotated[bool | Literal["auto"], _one_message("true, false or auto", takes_booleans=True)]
 OwnOrShared = Annotated[bool | Literal["shared"], _one_message("true, false or shared", takes_booleans=True)]
 Censored = Literal["drop", "limit", "half", "model"]
-Count = Annotated[int, BeforeValidator(lambda v: float(v) if isinstance(v, str) and "e" in v.lower() else v)]
+Count = Annotated[int, BeforeValidator(_exponent_as_float)]
 
 
 class Section(BaseModel):
@@ -87,6 +98,7 @@ class Section(BaseModel):
         return {name: value for name, value in values.items() if value is not None or name not in cls.model_fields}
 
     def _needs_exactly(self, kind: str, wanted: tuple[str, ...]) -> None:
+        """Refuse a section whose numeric keys are not just those that its `kind` takes."""
         given = [
             name
             for name in type(self).model_fields
@@ -100,6 +112,9 @@ class Section(BaseModel):
             raise ValueError("lower should be below upper")
 
 
+_TRANSFORM_NUMBERS = {"logit": ("lower", "upper"), "boxcox": ("power",)}
+
+
 class TransformKeys(Section):
     type: Literal["none", "log", "logit", "boxcox", "auto"] = key(..., "The kind of transform.")
     lower: float | None = key(None, "For logit: the lower bound.")
@@ -111,7 +126,7 @@ class TransformKeys(Section):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        self._needs_exactly(self.type, {"logit": ("lower", "upper"), "boxcox": ("power",)}.get(self.type, ()))
+        self._needs_exactly(self.type, _TRANSFORM_NUMBERS.get(self.type, ()))
         if self.zeros and not (self.power == "estimate" or (self.power or 0) > 0):
             raise ValueError("zeros: bound needs type: boxcox, with a power above 0")
         return self
@@ -144,6 +159,7 @@ class PriorKeys(Section):
 
 
 def _shorthand(section: type[Section], name: str, short_form: Any) -> Any:
+    """A section for which one string, the value of its key `name`, may stand."""
     expand = BeforeValidator(
         lambda v: {name: v} if isinstance(v, str) else v, json_schema_input_type=section | short_form
     )
@@ -315,7 +331,7 @@ class StructureKeys(Section):
 
 
 def _auto_or_list(value: Any, handler: Any) -> Any:
-    if value != "auto" and not (isinstance(value, list) and 1 <= len(value) <= 4):
+    if value != "auto" and not (isinstance(value, list) and 1 <= len(value) <= _MOST_STRUCTURES):
         raise ValueError("should be auto, or a list of one to four structures such as [{family: spherical}, {}]")
     return value if value == "auto" else TypeAdapter(list[StructureKeys]).validate_python(value)
 
@@ -366,7 +382,7 @@ def _iso_date(text: str) -> str:
 
 
 Start = Annotated[
-    Annotated[float, Field(gt=-1e100, lt=1e100)] | Annotated[str, AfterValidator(_iso_date)],
+    Annotated[float, Field(gt=-HUGE, lt=HUGE)] | Annotated[str, AfterValidator(_iso_date)],
     Field(union_mode="left_to_right"),
     _one_message("a number or, for time, a date such as 2005-02-01"),
 ]
@@ -388,7 +404,8 @@ class AxisKeys(Section):
     @property
     def months(self) -> int:
         """In a step of the calendar; 0 for a plain one."""
-        if not (found := re.fullmatch(_CALENDAR_STEP, str(self.step))):
+        found = re.fullmatch(_CALENDAR_STEP, str(self.step))
+        if not found:
             return 0
         return int(found[1] or 1) * {"month": 1, "year": 12}[found[2]]
 
@@ -417,10 +434,15 @@ class GridKeys(Section):
 
     @property
     def axes(self) -> dict[str, AxisKeys]:
-        return (self.model_extra or {}) | ({"step": self.step} if isinstance(self.step, AxisKeys) else {})
+        """Those that are given in full, by their column's name."""
+        axes = dict(self.model_extra or {})
+        if isinstance(self.step, AxisKeys):
+            axes["step"] = self.step
+        return axes
 
     @property
     def spacing(self) -> float | None:
+        """The one cell size, unless `step` is the axis of a coordinate of that name."""
         return None if isinstance(self.step, AxisKeys) else self.step
 
 

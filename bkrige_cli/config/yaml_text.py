@@ -16,36 +16,49 @@ KeyPath = tuple[str | int, ...]
 
 @dataclass
 class Document:
-    source: str
+    source: str  # as messages name it
     value: Any = None
-    lines: dict[KeyPath, int] = field(default_factory=dict)
-    problems: list[tuple[int, str]] = field(default_factory=list)
-    n_values: int = 0
+    lines: dict[KeyPath, int] = field(default_factory=dict)  # of each key, from 1
+    problems: list[tuple[int, str]] = field(default_factory=list)  # each with its line
+    n_values: int = 0  # met so far, to be held to the limit
 
 
 def parse_yaml(text: str, source: str) -> Document:
     document = Document(source)
     try:
-        depth = 0
-        for event in yaml.parse(text, yaml.SafeLoader):
-            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
-            _count(document, depth, event.start_mark.line + 1 if event.start_mark else 1)
-        document.n_values = 0
+        _check_size(text, source)
         root = yaml.compose(text, yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:
-        mark = error.problem_mark or error.context_mark
-        line = mark.line + 1 if mark else 1
-        remedy = (
-            "Indent with spaces, not tabs." if "\\t" in str(error.problem) else "Check indents, brackets and quotes."
-        )
-        if "escape" in str(error.problem):
-            remedy = "Write a path with forward slashes, or in single quotes."
-        began = f" (in what begins at line {error.context_mark.line + 1})" if error.context_mark else ""
-        raise InputError(f"{source}, line {line}: not valid YAML: {error.problem}{began}. {remedy}") from None
+        raise _syntax_error(error, source) from None
     except (yaml.YAMLError, ValueError, OverflowError):
         raise InputError(f"{source}: holds characters that YAML forbids. Save it as plain UTF-8 text.") from None
     document.value = None if root is None else _convert(root, (), document)
     return document
+
+
+def _check_size(text: str, source: str) -> None:
+    """From the stream of events, since building the tree recurses."""
+    tally = Document(source)
+    depth = 0
+    for event in yaml.parse(text, yaml.SafeLoader):
+        if isinstance(event, yaml.CollectionStartEvent):
+            depth += 1
+        elif isinstance(event, yaml.CollectionEndEvent):
+            depth -= 1
+        _count(tally, depth, event.start_mark.line + 1 if event.start_mark else 1)
+
+
+def _syntax_error(error: yaml.MarkedYAMLError, source: str) -> InputError:
+    mark = error.problem_mark or error.context_mark
+    line = mark.line + 1 if mark else 1
+    if "escape" in str(error.problem):
+        remedy = "Write a path with forward slashes, or in single quotes."
+    elif "\\t" in str(error.problem):
+        remedy = "Indent with spaces, not tabs."
+    else:
+        remedy = "Check indents, brackets and quotes."
+    began = f" (in what begins at line {error.context_mark.line + 1})" if error.context_mark else ""
+    return InputError(f"{source}, line {line}: not valid YAML: {error.problem}{began}. {remedy}")
 
 
 def _count(document: Document, depth: int, line: int) -> None:
@@ -67,15 +80,22 @@ def _convert(node: yaml.Node, path: KeyPath, document: Document, depth: int = 0)
         return None if node.tag.endswith(":null") else node.value
     if isinstance(node, yaml.SequenceNode):
         return [_convert(item, (*path, k), document, depth + 1) for k, item in enumerate(node.value)]
-    merged, mapping = {}, {}
+    return _convert_mapping(node, path, document, depth)
+
+
+def _convert_mapping(node: yaml.Node, path: KeyPath, document: Document, depth: int) -> dict[str, Any]:
+    merged = {}  # from YAML's << keys, which the mapping's own override
+    mapping = {}
     for key_node, value_node in node.value:
-        key, line = key_node.value, key_node.start_mark.line + 1
+        key = key_node.value
+        line = key_node.start_mark.line + 1
         if not isinstance(key, str):
             document.problems.append((line, "a key must be a plain name."))
         elif key_node.tag.endswith(":merge") and isinstance(value_node, yaml.MappingNode):
             merged.update(_convert(value_node, path, document, depth + 1))
         elif key in mapping:
-            name, first = ".".join(map(str, (*path, key))), document.lines[*path, key]
+            name = ".".join(map(str, (*path, key)))
+            first = document.lines[*path, key]
             document.problems.append((line, f"{name} is repeated; it first stands at line {first}. Keep one."))
         else:
             document.lines[*path, key] = line

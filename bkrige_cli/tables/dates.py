@@ -8,10 +8,15 @@ from typing import NamedTuple
 
 from bkrige_cli.geometry.time_axis import SECONDS_PER_DAY
 
-DAY_FIRST, MONTH_FIRST, YEAR_FIRST = "%d/%m/%Y", "%m/%d/%Y", "%y/%m/%d"
-SPREADSHEET, NUMBER = "spreadsheet", "number"  # the two values of data.date_format that are not for strptime
+DAY_FIRST = "%d/%m/%Y"
+MONTH_FIRST = "%m/%d/%Y"
+YEAR_FIRST = "%y/%m/%d"
+# The two values of data.date_format that are not for strptime.
+SPREADSHEET = "spreadsheet"
+NUMBER = "number"
+
 SPREADSHEET_EPOCH = datetime(1899, 12, 30, tzinfo=UTC)
-_PACKED_FORMS = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}  # by length
+_PACKED_LENGTHS = (8, 10, 12, 14)  # YYYYMMDD, then two digits each for hours, minutes and seconds
 _THREE_NUMBERS = re.compile(r"[0-9]{1,2}[-/.][0-9]{1,2}[-/.]([0-9]{4}|[0-9]{2})(?![0-9])")
 _EVIDENT_FORMS = (
     *("%Y/%m/%d", "%Y/%m", "%m/%Y", "%Y/%b/%d"),
@@ -62,32 +67,40 @@ def is_packed(cell: str) -> bool:
 
 def _unpacked(text: str) -> WrittenDate | None:
     found = re.fullmatch(r"((?:1[89]|20)[0-9]{6,12})(?:\.0+)?", text)
-    if not found or len(digits := found[1]) not in _PACKED_FORMS:
+    if not found or len(found[1]) not in _PACKED_LENGTHS:
         return None
-    hours, minutes, seconds = (int(digits[k : k + 2] or 0) for k in (8, 10, 12))
+    digits = found[1]
+    hours = int(digits[8:10] or 0)
+    minutes = int(digits[10:12] or 0)
+    seconds = int(digits[12:14] or 0)
     clock = timedelta(hours=hours, minutes=minutes, seconds=seconds)
     if clock > timedelta(1) or max(minutes, seconds) > 59:  # loggers write midnight as hour 24
         return None
     try:
-        return WrittenDate(datetime(int(digits[:4]), int(digits[4:6]), int(digits[6:8])), clock, True, False)
+        day = datetime(int(digits[:4]), int(digits[4:6]), int(digits[6:8]))
     except ValueError:
         return None
+    return WrittenDate(day, clock, has_century=True, has_zone=False)
 
 
 def _readings(text: str, date_format: str | None) -> Iterator[WrittenDate]:
+    """Every way to read the text, the most trusted first."""
     if date_format == SPREADSHEET and re.fullmatch(r"[0-9]{1,6}([.,][0-9]*)?", text):
         seconds = round(float(text.replace(",", ".")) * SECONDS_PER_DAY)
-        yield WrittenDate(SPREADSHEET_EPOCH, timedelta(seconds=seconds), True, False)
+        yield WrittenDate(SPREADSHEET_EPOCH, timedelta(seconds=seconds), has_century=True, has_zone=False)
     yield from _by_form(text, date_format or "", timedelta(), has_zone=False)
     if packed := _unpacked(text):
         yield packed
-    if not text.isdigit() or len(text) == 8:
+    if not text.isdigit() or len(text) == len("YYYYMMDD"):
         with suppress(ValueError):
             moment = datetime.fromisoformat(text)
-            yield WrittenDate(moment, timedelta(), True, moment.tzinfo is not None)
+            yield WrittenDate(moment, timedelta(), has_century=True, has_zone=moment.tzinfo is not None)
     day, clock, has_zone = _split_clock(text)
-    own_form = _SEPARATORS.sub("/", re.split(r"[T\s]+%[HI]", date_format or "")[0])
-    forms = [own_form, own_form.replace("%Y", "%y"), *(() if needs_an_order(day) else _EVIDENT_FORMS)]
+    form_of_day = re.split(r"[T\s]+%[HI]", date_format or "")[0]
+    own_form = _SEPARATORS.sub("/", form_of_day)
+    forms = [own_form, own_form.replace("%Y", "%y")]
+    if not needs_an_order(day):
+        forms += _EVIDENT_FORMS
     for form in forms:
         yield from _by_form(_SEPARATORS.sub("/", day), form, clock, has_zone)
 
@@ -100,12 +113,14 @@ def _by_form(text: str, form: str, clock: timedelta, has_zone: bool) -> Iterator
 
 def _split_clock(text: str) -> tuple[str, timedelta, bool]:
     """The text of the day, the time from its midnight in UTC, and whether a zone was given."""
-    if not (found := _CLOCK.search(text)):
+    found = _CLOCK.search(text)
+    if not found:
         return text.removesuffix(" UTC"), timedelta(), False
     hours = int(found["hours"])
     if found["half"]:
         hours = hours % 12 + (12 if found["half"].lower() == "pm" else 0)
     seconds = float((found["seconds"] or "0").replace(",", "."))
     clock = timedelta(hours=hours, minutes=int(found["minutes"]), seconds=seconds)
-    ahead = timedelta(hours=int(found["zone_hours"] or 0), minutes=int(found["zone_minutes"] or 0))
-    return text[: found.start()], clock + ahead if found["sign"] == "-" else clock - ahead, bool(found["zone"])
+    offset = timedelta(hours=int(found["zone_hours"] or 0), minutes=int(found["zone_minutes"] or 0))
+    in_utc = clock + offset if found["sign"] == "-" else clock - offset
+    return text[: found.start()], in_utc, bool(found["zone"])

@@ -14,11 +14,21 @@ from bkrige_cli.tables.table import Dialect, Table
 
 def table_of(features: Features, names: dict[str, str], file: str, dialect: Dialect) -> Table:
     """`names` maps each name that was asked for to the file's own."""
-    n_rows = len(next(iter(features.columns.values()), ()) if features.shapes is None else features.shapes)
+    first_column: Any = next(iter(features.columns.values()), ())
+    n_rows = len(first_column if features.shapes is None else features.shapes)
     if not n_rows:
         raise InputError(f"{file} has no features. Check the file and its layer.")
-    table = Table(file, list(features.columns), {}, np.arange(1, n_rows + 1), [], dialect, [])
-    table.shapes, table.crs = features.shapes, features.crs
+    table = Table(
+        file,
+        header=list(features.columns),
+        cells={},
+        lines=np.arange(1, n_rows + 1),
+        sample=[],
+        dialect=dialect,
+        notes=[],
+        shapes=features.shapes,
+        crs=features.crs,
+    )
     for name, own in names.items():
         values = features.columns[own]
         if getattr(values, "dtype", None) == np.float32:  # 0.1 stays 0.1
@@ -42,7 +52,8 @@ def add_axes(table: Table, axes: Sequence[str]) -> None:
 
     shapes: Any = table.shapes
     is_present = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
-    if (bad := is_present & (shapely.get_num_coordinates(shapes) != 1)).any():
+    bad = is_present & (shapely.get_num_coordinates(shapes) != 1)
+    if bad.any():
         raise table.error(
             np.flatnonzero(bad),
             f"a {shapes[bad][0].geom_type}, not a point. Give a layer of points; polygons go under data.blocks or "
@@ -52,4 +63,5 @@ def add_axes(table: Table, axes: Sequence[str]) -> None:
     coordinates[is_present] = shapely.get_coordinates(shapes[is_present], include_z=True)
     for k, axis in enumerate(axes):
         if k < 2 or (axis not in table.cells and np.isfinite(coordinates[:, 2]).any()):
-            table.typed[axis], table.cells[axis] = coordinates[:, k], list(map(_text, coordinates[:, k].tolist()))
+            table.typed[axis] = coordinates[:, k]
+            table.cells[axis] = list(map(_text, coordinates[:, k].tolist()))

@@ -24,6 +24,8 @@ _GEOJSON = re.compile(
 )
 _NATIVE_ENCODINGS = ("point", "linestring", "polygon", "multipoint", "multilinestring", "multipolygon")
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+_BYTES_JUDGED = 4096  # for a file's format
+_LARGEST_DEGREES = 360
 
 
 class Features(NamedTuple):
@@ -38,29 +40,30 @@ def gis_format(path: Path) -> str | None:
         if not path.is_file():
             return None
         with open(path, "rb") as stream:
-            head = stream.read(4096)
+            head = stream.read(_BYTES_JUDGED)
         if head.startswith(b"PK"):
             with zipfile.ZipFile(path) as archive:
                 return "zipped shapefile" if _shapefiles(archive) else None
     except (OSError, ValueError, zipfile.BadZipFile):
         return None
-    return next(
-        (name for mark, name in _MARKS.items() if head.startswith(mark)), "GeoJSON" if _GEOJSON.match(head) else None
-    )
+    for mark, name in _MARKS.items():
+        if head.startswith(mark):
+            return name
+    return "GeoJSON" if _GEOJSON.match(head) else None
 
 
 def read_features(path: Path, layer: str | None, layer_key: str, encoding: str | None = None) -> Features:
+    """`layer_key` is where the user would name a layer."""
     kind = gis_format(path)
     with _reading(path, str(kind)):
         if kind == "GeoJSON":
             text, _ = decode(read_bytes(path, kind, limits.MAX_TABLE_BYTES), str(path), encoding)
-            features = _geojson(_json_document(text), path)
-        elif kind == "Parquet":
-            features = _parquet(path)
-        else:
-            source = str(path.resolve()) if kind == "GeoPackage" else _shapefile(path, layer, layer_key)
-            features = _with_gdal(source, path, layer if kind == "GeoPackage" else None, layer_key, encoding)
-    return features
+            return _geojson(_json_document(text), path)
+        if kind == "Parquet":
+            return _parquet(path)
+        if kind == "GeoPackage":
+            return _with_gdal(str(path.resolve()), path, layer, layer_key, encoding=None)
+        return _with_gdal(_shapefile(path, layer, layer_key), path, None, layer_key, encoding)
 
 
 @contextmanager
@@ -95,27 +98,40 @@ def _shapefiles(archive: zipfile.ZipFile) -> list[str]:
 
 def _shapefile(path: Path, layer: str | None, layer_key: str) -> bytes:
     """A fresh archive of just the shapefile's own parts."""
-    if gis_format(path) == "shapefile":
-        siblings = (
-            own for own in path.parent.iterdir() if own.stem == path.stem and own.suffix.lower() in _SHAPEFILE_PARTS
-        )
-        parts = {own.suffix.lower(): read_bytes(own, "the shapefile", limits.MAX_TABLE_BYTES) for own in siblings}
-    else:
-        with zipfile.ZipFile(path) as archive:
-            stems = {PurePosixPath(name).stem: name[:-4] for name in _shapefiles(archive)}
-            stem = stems[_one_layer(list(stems), layer, path, layer_key)]
-            members = [
-                m for m in archive.infolist() if m.filename[:-4] == stem and m.filename[-4:].lower() in _SHAPEFILE_PARTS
-            ]
-            if sum(member.file_size for member in members) > limits.MAX_TABLE_BYTES:
-                raise InputError(f"{path} unpacks to over {limits.MAX_TABLE_BYTES // 10**6} MB. Thin it.")
-            parts = {member.filename[-4:].lower(): archive.read(member) for member in members}
+    parts = _loose_parts(path) if gis_format(path) == "shapefile" else _zipped_parts(path, layer, layer_key)
     if absent := [suffix for suffix in (".shx", ".dbf") if suffix not in parts]:
         raise InputError(f"{path}: the shapefile's {listed(absent)} is missing. Keep all its files together.")
-    with zipfile.ZipFile(packed := io.BytesIO(), "w") as fresh:
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as fresh:
         for suffix, content in parts.items():
             fresh.writestr(f"layer{suffix}", content)
     return packed.getvalue()
+
+
+def _loose_parts(path: Path) -> dict[str, bytes]:
+    """By suffix."""
+    parts = {}
+    for sibling in path.parent.iterdir():
+        suffix = sibling.suffix.lower()
+        if sibling.stem == path.stem and suffix in _SHAPEFILE_PARTS:
+            parts[suffix] = read_bytes(sibling, "the shapefile", limits.MAX_TABLE_BYTES)
+    return parts
+
+
+def _zipped_parts(path: Path, layer: str | None, layer_key: str) -> dict[str, bytes]:
+    """By suffix."""
+    n = len(".shp")  # as long as every other part's suffix
+    with zipfile.ZipFile(path) as archive:
+        stems = {PurePosixPath(name).stem: name[:-n] for name in _shapefiles(archive)}
+        stem = stems[_one_layer(list(stems), layer, path, layer_key)]
+        members = [
+            member
+            for member in archive.infolist()
+            if member.filename[:-n] == stem and member.filename[-n:].lower() in _SHAPEFILE_PARTS
+        ]
+        if sum(member.file_size for member in members) > limits.MAX_TABLE_BYTES:
+            raise InputError(f"{path} unpacks to over {limits.MAX_TABLE_BYTES // 10**6} MB. Thin it.")
+        return {member.filename[-n:].lower(): archive.read(member) for member in members}
 
 
 def _with_gdal(source: str | bytes, path: Path, layer: str | None, layer_key: str, encoding: str | None) -> Features:
@@ -125,18 +141,19 @@ def _with_gdal(source: str | bytes, path: Path, layer: str | None, layer_key: st
     if isinstance(source, str) and "!" in source:  # which pyogrio would take for a path within an archive
         source = path.read_bytes()
     layers = pyogrio.list_layers(source)
-    names = [name for name, kind in layers if kind or layer] or [name for name, _ in layers]
+    # Unless a layer is named, those with a geometry are preferred.
+    names = [name for name, geometry in layers if geometry or layer] or [name for name, _ in layers]
     options = {"layer": _one_layer(names, layer, path, layer_key), "max_features": limits.MAX_ROWS + 1}
-    options |= {"encoding": encoding} if encoding and gis_format(path) != "GeoPackage" else {}
+    if encoding:
+        options["encoding"] = encoding
     meta, ids, geometries, fields = pyogrio.raw.read(source, return_fids=True, datetime_as_string=True, **options)
     _check_size(path, len(ids))
     columns = dict(zip(meta["fields"], fields))
     if key := pyogrio.read_info(source, layer=options["layer"]).get("fid_column"):
         columns.setdefault(key, ids)
     is_undefined = re.search("Undefined (geographic|Cartesian|SRS)", meta["crs"] or "", re.IGNORECASE)
-    return Features(
-        columns, None if geometries is None else shapely.from_wkb(geometries), None if is_undefined else meta["crs"]
-    )
+    shapes = None if geometries is None else shapely.from_wkb(geometries)
+    return Features(columns, shapes, None if is_undefined else meta["crs"])
 
 
 def _geojson(document: dict[str, Any], path: Path) -> Features:
@@ -145,16 +162,22 @@ def _geojson(document: dict[str, Any], path: Path) -> Features:
 
     features = document.get("features", [document if "geometry" in document else {"geometry": document}])
     _check_size(path, len(features))
-    rows = [({"id": own["id"]} if "id" in own else {}) | (own.get("properties") or {}) for own in features]
+    rows = [_geojson_row(feature) for feature in features]
     names = dict.fromkeys(name for row in rows for name in row)
     shapes = np.empty(len(rows), object)
     shapes[:] = [own.get("geometry") and shapely.geometry.shape(own["geometry"]) for own in features]
     holders = [document, *features[:1], *(own.get("geometry") or {} for own in features[:1])]
     stated = [holder["crs"] for holder in holders if "crs" in holder]
     # The standard says WGS 84, but projected coordinates are often written without a word.
-    is_degrees = np.abs(shapely.get_coordinates(shapes)).max(initial=0) <= 360
-    crs = _geojson_crs(stated[0]) if stated else WGS84 if is_degrees else None
+    is_degrees = np.abs(shapely.get_coordinates(shapes)).max(initial=0) <= _LARGEST_DEGREES
+    assumed = WGS84 if is_degrees else None
+    crs = _geojson_crs(stated[0]) if stated else assumed
     return Features({name: [row.get(name) for row in rows] for name in names}, shapes, crs)
+
+
+def _geojson_row(feature: dict[str, Any]) -> dict[str, Any]:
+    row = {"id": feature["id"]} if "id" in feature else {}
+    return row | (feature.get("properties") or {})
 
 
 def _json_document(text: str) -> dict[str, Any]:
@@ -181,11 +204,15 @@ def _parquet(path: Path) -> Features:
     with open(path, "rb") as stream:
         file = parquet.ParquetFile(stream)
         _check_size(path, file.metadata.num_rows)
-        table, geo = file.read(use_threads=False), json.loads((file.metadata.metadata or {}).get(b"geo", "{}"))
+        table = file.read(use_threads=False)
+        metadata = file.metadata.metadata or {}
+    geo = json.loads(metadata.get(b"geo", "{}"))
     columns = {name: table[name].to_pylist() for name in table.column_names}
-    if (name := geo.get("primary_column")) is None:
+    name = geo.get("primary_column")
+    if name is None:
         return Features(columns, None, None)
-    cells, crs = columns.pop(name), geo["columns"][name].get("crs", WGS84)
+    cells = columns.pop(name)
+    crs = geo["columns"][name].get("crs", WGS84)
     encoding = geo["columns"][name]["encoding"]
     if encoding in _NATIVE_ENCODINGS:
         shapes = np.empty(len(cells), object)

@@ -7,12 +7,14 @@ from typing import NamedTuple
 _MISSING = {"", "na", "n/a", "#n/a", "#na", "<na>", "nan", "-nan", "null", "#nv", "#n/d", "#n/b"}
 _SPELLINGS = str.maketrans({"\u2212": "-", "\u2013": "-", "D": "e", "d": "e", "E": "e"})
 _SPACED = re.compile(r"[-+]?[0-9]{1,3}([ '\u2019\xa0\u202f\u2009][0-9]{3})+([.,][0-9]*)?")
+# By decimal mark: a number, in which the other mark may set off thousands.
 _FORMS = {
     mark: re.compile(
         rf"[-+]?(([0-9]+|[1-9][0-9]{{0,2}}([{other}][0-9]{{3}})+)([{mark}][0-9]*)?|[{mark}][0-9]+)(e[-+]?[0-9]+)?"
     )
     for mark, other in ((".", ","), (",", "."))
 }
+# Laboratories' abbreviations, such as n.d., BDL and LOQ, with German and French ones.
 _NOT_DETECTED = r"n\.?\s?[dn]\.?|b\.?d\.?l?\.?|b?lo[dqr]|[mr]?dl|[bn]g|l[dq]|u"
 _BOUND = re.compile(
     rf"(?:(?:{_NOT_DETECTED})\s*)?\(?\s*(?P<sign><=?|>=?|≤|≥)\s*(?:(?:{_NOT_DETECTED})\s*)?\(?(?P<limit>[-+.,0-9].*?)\)?(?:\s*u)?"
@@ -32,13 +34,16 @@ class Bound(NamedTuple):
 
 def bound(cell: str) -> Bound | None:
     """A censored value: <5, >90, ND<10, ND (10), or 10 U as American laboratories write it."""
-    if not (found := _BOUND.fullmatch(cell.strip())):
+    found = _BOUND.fullmatch(cell.strip())
+    if not found:
         return None
     limit = found["limit"] or found["bracketed"] or found["qualified"] or ""
-    return Bound(limit, (found["sign"] or "<")[0] in "<≤") if looks_numeric(limit) else None
+    sign = found["sign"] or "<"
+    return Bound(limit, is_below=sign[0] in "<≤") if looks_numeric(limit) else None
 
 
 def is_bare_non_detect(cell: str) -> bool:
+    """Such as ND or <LOD, with no limit."""
     return bool(_BARE_NON_DETECT.fullmatch(cell.strip()))
 
 

@@ -15,13 +15,18 @@ _GEOMETRY = re.compile(r"(SRID=[0-9]+;\s*)?(MULTI)?(POINT|LINESTRING|POLYGON)\s*
 
 def degrees(cell: str) -> float | None:
     """Decimal degrees from such as 58°59'54"N, +058:59:54, 58 59.9 S or W8.32; None if the cell is no angle."""
-    if not (found := _ANGLE.fullmatch(cell.strip())):
+    found = _ANGLE.fullmatch(cell.strip())
+    if not found:
         return None
     parts = [float(found[name].replace(",", ".")) for name in ("degrees", "minutes", "seconds") if found[name]]
     signs = [found[name].upper() for name in ("before", "sign", "after") if found[name]]
-    if len(signs) > 1 or parts[0] > 360 or max(parts[1:], default=0) > 60 or any(part % 1 for part in parts[:-1]):
+    is_too_large = parts[0] > 360 or max(parts[1:], default=0) > 60
+    has_early_fraction = any(part % 1 for part in parts[:-1])  # only the last part may have decimals
+    if len(signs) > 1 or is_too_large or has_early_fraction:
         return None
-    return (-1 if set(signs) & set("-\u2212SW") else 1) * sum(part / 60**k for k, part in enumerate(parts))
+    size = sum(part / 60**k for k, part in enumerate(parts))
+    is_negative = bool(signs) and signs[0] in "-\u2212SW"
+    return -size if is_negative else size
 
 
 def hemisphere_axis(cell: str) -> int | None:
@@ -37,6 +42,9 @@ def is_geometry(cell: str) -> bool:
 
 def point_axes(cell: str) -> list[str] | None:
     """The coordinates of a WKT point, less any measure; None if the cell holds anything else."""
-    if not (found := _POINT.fullmatch(cell.strip())):
+    found = _POINT.fullmatch(cell.strip())
+    if not found:
         return None
-    return found[2].split()[: 2 if (found[1] or "").upper() == "M" else 3]
+    is_third_a_measure = (found[1] or "").upper() == "M"
+    n_axes = 2 if is_third_a_measure else 3
+    return found[2].split()[:n_axes]

@@ -27,7 +27,7 @@ _DOUBTFUL_FORMS = {
 
 
 class DateInDoubt(InputError):
-    pass
+    """The column can be read in several ways, and only the user can say which."""
 
 
 @dataclass
@@ -36,9 +36,9 @@ class TimeReader:
 
     date_format: str | None = None  # as the user gave it
     key: str = "data.date_format"  # where they would give it
-    axis: TimeAxis | None = None
-    _order: str | None = None
-    _middle_year: int | None = None
+    axis: TimeAxis | None = None  # of the first table
+    _order: str | None = None  # of day, month and year, as last shown beyond doubt
+    _middle_year: int | None = None  # of the century in which years of two digits are put
 
     def read(self, table: Table, column: str) -> Floats:
         """Days since 1970 for dates, or else the numbers as they are; NaN where missing."""
@@ -63,7 +63,8 @@ class TimeReader:
         if self.date_format:
             return self.date_format != NUMBER
         cells = [cell.strip() for cell in table.present(column)]
-        if not all(map(looks_numeric, cells[:N_CELLS_JUDGED])) or all(map(dates.is_packed, cells[:N_CELLS_JUDGED])):
+        judged = cells[:N_CELLS_JUDGED]
+        if not all(map(looks_numeric, judged)) or all(map(dates.is_packed, judged)):
             return True
         forms = [form for form, shape in _DOUBTFUL_FORMS.items() if all(re.fullmatch(shape, cell) for cell in cells)]
         if forms and self.axis is None:
@@ -77,7 +78,7 @@ class TimeReader:
         cells = table.texts(column)
         distinct = [cell for cell in dict.fromkeys(cells) if cell]
         date_format = self.date_format or self._order_of(table, column, distinct)
-        found = {cell: read for cell in distinct if (read := dates.read_date(cell, date_format))}
+        found = _read_dates(distinct, date_format)
         if bad := [row for row, cell in enumerate(cells) if cell and cell not in found]:
             raise table.error(
                 bad,
@@ -91,6 +92,7 @@ class TimeReader:
         return times
 
     def _order_of(self, table: Table, column: str, distinct: list[str]) -> str | None:
+        """The format for dates such as 03/04/2005; None if the column has no such date."""
         cells = [cell for cell in distinct if dates.needs_an_order(cell)]
         if not cells:
             return None
@@ -100,7 +102,7 @@ class TimeReader:
         if self._order in readings:
             return self._order
         if not readings:  # the cell that fits neither will be named
-            return max(DAY_FIRST, MONTH_FIRST, key=lambda form: sum(bool(dates.read_date(c, form)) for c in cells))
+            return max(DAY_FIRST, MONTH_FIRST, key=lambda form: len(_read_dates(cells, form)))
         first, *others = readings.values()
         differing = [cell for k, cell in enumerate(cells) if any(own[k] != first[k] for own in others)]
         if not differing:  # such as 01/01/2003, which shows no order either
@@ -124,10 +126,20 @@ class TimeReader:
 
 
 def looks_like_serials(table: Table, column: str) -> bool:
+    """Whether all its numbers could be a spreadsheet's counts of days."""
     if not table.present(column) or not table.is_numeric(column):
         return False
     numbers = table.numbers(column, is_position=True)
     return bool(SERIALS[0] < np.nanmin(numbers) and np.nanmax(numbers) < SERIALS[1])
+
+
+def _read_dates(distinct: list[str], date_format: str | None) -> dict[str, WrittenDate]:
+    """By cell, for those that are dates."""
+    found = {}
+    for cell in distinct:
+        if read := dates.read_date(cell, date_format):
+            found[cell] = read
+    return found
 
 
 def _possible_readings(cells: list[str]) -> dict[str, list[WrittenDate]]:
@@ -138,9 +150,9 @@ def _possible_readings(cells: list[str]) -> dict[str, list[WrittenDate]]:
     """
     readings = {}
     for form in (DAY_FIRST, MONTH_FIRST, YEAR_FIRST):
-        found = [read for cell in cells if (read := dates.read_date(cell, form))]
+        found = _read_dates(cells, form)
         if len(found) == len(cells):
-            readings[form] = found
+            readings[form] = list(found.values())
     n_years = {form: len({read.day.year for read in found}) for form, found in readings.items()}
     if YEAR_FIRST in readings and n_years[YEAR_FIRST] > min(n_years.values()):
         del readings[YEAR_FIRST]

@@ -45,7 +45,7 @@ class BandTimes:
         gaps = np.diff(stamps)
         if self.bounds is not None:
             starts, ends = np.sort(self.bounds[order], axis=1).T
-        elif unit := next((u for u, (low, high) in _PERIODS.items() if self.is_dated and low < gaps.min() < high), ""):
+        elif self.is_dated and (unit := _calendar_unit(gaps.min())):
             starts = calendar_periods(stamps, unit).astype(float)
             ends = starts + 1
             times = np.where(np.isnan(times), np.nan, calendar_periods(np.nan_to_num(times), unit))
@@ -57,12 +57,18 @@ class BandTimes:
         return np.where((places >= 0) & (times < ends[places]), order[places], -1)
 
 
+def _calendar_unit(step: float) -> str | None:
+    """D, M or Y, if a step of so many days is one of those."""
+    return next((unit for unit, (least, greatest) in _PERIODS.items() if least < step < greatest), None)
+
+
 def _days(numbers: Floats, units: str, kind: str) -> Floats:
     """A model's calendar keeps its dates' names: its 30 February becomes the last day of that month."""
     from netCDF4 import num2date
 
     unit, _, origin = units.partition(" since ")
-    if (months := {"month": 1, "year": 12}.get(unit.strip().lower().removesuffix("s"))) and kind != "360_day":
+    months = {"month": 1, "year": 12}.get(unit.strip().lower().removesuffix("s"))
+    if months and kind != "360_day":  # num2date takes months only where they are all of one length
         whole = np.floor(numbers * months).astype(np.int64)
         start = float(_days(np.zeros(1), f"days since {origin}", kind)[0])
         return months_later(start, whole) + (numbers * months - whole) * DAYS_PER_MONTH

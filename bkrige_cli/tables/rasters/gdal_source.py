@@ -43,7 +43,8 @@ def open_with_gdal(path: Path, role: str, band: int | str | None) -> Raster:
             raise InputError(f"{path} ({role}) is not one georeferenced raster. Export it as a GeoTIFF.")
         has_alpha = dataset.count > 1 and dataset.colorinterp[-1].name == "alpha"
         alpha = dataset.count if has_alpha else None
-        names = [name or "" for name in dataset.descriptions[: dataset.count - has_alpha]]
+        n_bands = dataset.count - 1 if has_alpha else dataset.count
+        names = [name or "" for name in dataset.descriptions[:n_bands]]
         bands = list(range(len(names))) if band is None else [band_number(band, names, f"{path} ({role})")]
         has_crs = dataset.crs and not dataset.crs.wkt.startswith("LOCAL_CS")
         return Raster(
@@ -63,7 +64,8 @@ def _band_times(dataset: Any, names: list[str]) -> BandTimes | None:
     """From the tags that GDAL keeps when it converts NetCDF, or else from the bands' names."""
     tags = dataset.tags()
     dimension = tags.get("NETCDF_DIM_EXTRA", "").strip("{}")
-    if "since" in (units := tags.get(f"{dimension}#units", "")):
+    units = tags.get(f"{dimension}#units", "")
+    if "since" in units:
         with suppress(KeyError, ValueError):
             numbers = [float(dataset.tags(k + 1)[f"NETCDF_DIM_{dimension}"]) for k in range(len(names))]
             return BandTimes.from_cf(np.array(numbers), units, tags.get(f"{dimension}#calendar", "standard"))
@@ -120,8 +122,7 @@ def _is_local_mosaic(path: Path, role: str) -> bool:
         if settings.keys() & {"subclass", "sourcefilename"}:
             return False
         if element.tag.lower().endswith("sourcefilename"):
-            with _opened(
-                (path.parent if settings.get("relativetovrt") == "1" else Path()) / (element.text or ""), role, False
-            ):
-                pass
+            folder = path.parent if settings.get("relativetovrt") == "1" else Path()
+            with _opened(folder / (element.text or ""), role, may_be_mosaic=False):
+                pass  # opening refuses any source that is not a local raster
     return True

@@ -46,31 +46,42 @@ def open_netcdf(path: Path, role: str, band: int | str | None, working_metres: f
         return None
     place = f"{path} ({role})"
     with _opened(path, place) as dataset:
-        if not (rasters := _rasters_in(dataset)):
+        rasters = _rasters_in(dataset)
+        if not rasters:
             return None
         name = _chosen_variable(list(rasters), band, role, place)
-        variable, axes = dataset[name], rasters[name]
-        others = [own for own in variable.dimensions if own not in axes and len(dataset.dimensions[own]) > 1]
-        if len(others) > 1:
-            raise InputError(f"{place}: '{name}' varies over {listed(others)}. Keep one of them beside x and y.")
-        layers = others[0] if others else None
-        names = [""] * (len(dataset.dimensions[layers]) if layers else 1)
-        bands = [band_number(band, names, place)] if isinstance(band, int) else list(range(len(names)))
-        x, y = (dataset[own] for own in axes)
-        crs = _crs(dataset, variable, x, place)
+        axes = rasters[name]
+        layers = _layer_dimension(dataset, name, axes, place)
+        n_bands = len(dataset.dimensions[layers]) if layers else 1
+        names = [""] * n_bands
+        bands = [band_number(band, names, place)] if isinstance(band, int) else list(range(n_bands))
+
+        x = dataset[axes[0]]
+        y = dataset[axes[1]]
+        crs = _crs(dataset, dataset[name], x, place)
         metres = horizontal_metres(crs) if crs else working_metres
-        (west, x_step), (south, y_step) = (_edge_and_step(axis, metres, place) for axis in (x, y))
+        x_edge, x_step = _edge_and_step(x, metres, place)
+        y_edge, y_step = _edge_and_step(y, metres, place)
+        north = max(y_edge, y_edge + y_step * len(y))
         return Raster(
             path,
             role,
             crs=crs,
-            affine=np.array([[x_step, 0, west], [0, -abs(y_step), max(south, south + y_step * len(y))]]),
+            affine=np.array([[x_step, 0, x_edge], [0, -abs(y_step), north]]),
             size=(len(x), len(y)),
             band_names=names,
             bands=bands,
             times=_band_times(dataset, layers, place) if len(bands) > 1 else None,
             reader=lambda: _reader(path, place, name, axes, layers, runs_north=y_step > 0),
         )
+
+
+def _layer_dimension(dataset: Any, name: str, axes: tuple[str, str], place: str) -> str | None:
+    """The one dimension, beside x and y, over which the variable varies. Its steps are the raster's bands."""
+    others = [own for own in dataset[name].dimensions if own not in axes and len(dataset.dimensions[own]) > 1]
+    if len(others) > 1:
+        raise InputError(f"{place}: '{name}' varies over {listed(others)}. Keep one of them beside x and y.")
+    return others[0] if others else None
 
 
 @contextmanager
@@ -97,7 +108,8 @@ def _reader(
             stored = stored.T
         if _attribute(variable, "_Unsigned") == "true":
             stored = stored.astype(stored.dtype.str.replace("i", "u"))
-        scale, offset = getattr(variable, "scale_factor", 1), getattr(variable, "add_offset", 0)
+        scale = getattr(variable, "scale_factor", 1)
+        offset = getattr(variable, "add_offset", 0)
         return Window(stored[::-1] if runs_north else stored, float(scale), float(offset))
 
     with _opened(path, place) as dataset:
@@ -142,7 +154,8 @@ def _rasters_in(dataset: Any) -> dict[str, tuple[str, str]]:
 def _chosen_variable(names: list[str], band: int | str | None, role: str, place: str) -> str:
     if isinstance(band, str):
         return names[band_number(band, names, place)]
-    if (covariate := role.removeprefix("data.rasters.")) in names:
+    covariate = role.removeprefix("data.rasters.")
+    if covariate in names:
         return covariate
     if len(names) > 1 and covariate != role:
         raise InputError(f"{place} holds {listed(names, 20)}. Choose one, with {{file: ..., band: NAME}}.")
@@ -158,7 +171,8 @@ def _crs(dataset: Any, variable: Any, x: Any, place: str) -> str | None:
             raise missing_extra(place, "geo") from None
         with suppress(pyproj.exceptions.CRSError, KeyError):
             return pyproj.CRS.from_cf(dataset[mapping].__dict__).to_wkt()
-    if "[" in str(wkt := getattr(variable, "crs", "")):
+    wkt = getattr(variable, "crs", "")
+    if "[" in str(wkt):
         return wkt
     return WGS84 if _is_degrees(x, "X") else None
 
@@ -172,17 +186,20 @@ def _edge_and_step(axis: Any, metres: float | None, place: str) -> tuple[float, 
     if _is_degrees(axis, "X"):
         centres = np.unwrap(centres, period=TURN)
     units = _attribute(axis, "units")
-    if metres and (own_metres := _METRES.get(units) or _METRES.get(units.removesuffix("s"))):
+    own_metres = _METRES.get(units) or _METRES.get(units.removesuffix("s"))
+    if metres and own_metres:
         centres = centres * own_metres / metres
     step = (centres[-1] - centres[0]) / max(1, len(centres) - 1)
-    if not step or np.abs(centres - centres[0] - step * np.arange(len(centres))).max() > UNEVEN * abs(step):
+    departures = centres - centres[0] - step * np.arange(len(centres))
+    if not step or np.abs(departures).max() > UNEVEN * abs(step):
         raise InputError(f"{place}: its axis '{axis.name}' is not evenly spaced. Resample it, as with gdalwarp.")
     return float(centres[0] - step / 2), float(step)
 
 
 def _band_times(dataset: Any, layers: str | None, place: str) -> BandTimes | None:
-    if layers not in dataset.variables or _letter(axis := dataset[layers]) != "T":
+    if layers not in dataset.variables or _letter(dataset[layers]) != "T":
         return None
+    axis = dataset[layers]
     bounds = dataset.variables.get(str(getattr(axis, "bounds", "")))
     try:
         return BandTimes.from_cf(

@@ -14,6 +14,7 @@ from bkrige_cli.tables.codes import is_code
 from bkrige_cli.tables.rasters.band_times import BandTimes
 
 TILE = 1024  # pixels on a window's side
+_EDGE_ROUNDING = 1e-9  # of a pixel: a point on an edge falls in the pixel that begins there
 
 
 class Window(NamedTuple):
@@ -43,7 +44,9 @@ class Raster:
 
     @property
     def corners(self) -> Floats:
-        return np.array([[0, 0, 1], [self.size[0], 0, 1], [*self.size, 1], [0, self.size[1], 1]]) @ self.affine.T
+        """(4, 2), in order round the raster."""
+        width, height = self.size
+        return np.array([[0, 0, 1], [width, 0, 1], [width, height, 1], [0, height, 1]]) @ self.affine.T
 
     def holds(self, points: Floats) -> Bools:
         pixels = self._pixels(points)
@@ -59,10 +62,10 @@ class Raster:
         inside = np.flatnonzero(self.holds(points) & (steps >= 0))
         columns, rows = self._pixels(points[inside]).astype(np.int64).T
         tiles = (steps[inside] * self.size[1] + rows // TILE) * self.size[0] + columns // TILE
-        order = np.argsort(tiles, kind="stable")
         with self.reader() as read:
-            for own in np.split(order, np.flatnonzero(np.diff(tiles[order])) + 1) if len(order) else ():
-                top, left = rows[own].min(), columns[own].min()
+            for own in _groups(tiles):
+                top = rows[own].min()
+                left = columns[own].min()
                 band = self.bands[steps[inside[own[0]]]]
                 window = read(band, slice(top, rows[own].max() + 1), slice(left, columns[own].max() + 1))
                 stored = np.ma.filled(window.stored[rows[own] - top, columns[own] - left].astype(float), np.nan)
@@ -70,8 +73,19 @@ class Raster:
         return np.where(np.isfinite(values) & ~is_code(values, codes), values, np.nan)
 
     def _pixels(self, points: Floats) -> Floats:
+        """(n, 2): the column and row of each point."""
+        origin = self.affine[:, 2]
         with np.errstate(invalid="ignore"):
-            return np.floor((points - self.affine[:, 2]) @ np.linalg.inv(self.affine[:, :2]).T + 1e-9)
+            to_pixels = np.linalg.inv(self.affine[:, :2])
+            return np.floor((points - origin) @ to_pixels.T + _EDGE_ROUNDING)
+
+
+def _groups(labels: Ints) -> list[Ints]:
+    """The indices at which each distinct label stands."""
+    if not len(labels):
+        return []
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
 
 
 def band_number(band: int | str, names: list[str], place: str) -> int:
