@@ -11,6 +11,7 @@ from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.config.schema import BlockKeys
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.geometry import longitude
+from bkrige_cli.geometry.grid import Grid
 from bkrige_cli.inputs import polygons
 from bkrige_cli.inputs.domain import Domain
 from bkrige_cli.inputs.projection import extent
@@ -20,6 +21,7 @@ from bkrige_cli.tables.features import gis_format
 from bkrige_cli.tables.table import Table
 
 NUMBERED = "region"  # the column that numbers areas which have no id
+ROUNDING = 1e-6  # of a step
 
 
 @dataclass(frozen=True)
@@ -28,18 +30,20 @@ class MeanAreas:
 
     table: Table
     rows: Ints
-    bounds: Floats | None  # of rectangles: the least and greatest of each coordinate in turn
-    shapes: Any  # or else polygons
+    bounds: Floats | None  # (n, 2d), of rectangles: the least and greatest of each coordinate in turn
+    shapes: Any  # (n,): or else polygons
     id_name: str | None
 
     @classmethod
     def read_table(
         cls, sources: Sources, keys: BlockKeys, role: str, required: Sequence[str], optional: Sequence[str]
     ) -> Table:
+        """A layer of polygons, or else a table with the bounds of rectangles."""
         required = [*required, *filter(None, [keys.id])]
-        is_gis = gis_format(sources.config.path(keys.table.file))
-        if is_gis and (table := sources.table(keys.table, role, required, optional)).shapes is not None:
-            return table
+        if gis_format(sources.config.path(keys.table.file)):
+            table = sources.table(keys.table, role, required, optional)
+            if table.shapes is not None:
+                return table
         return sources.table(keys.table, role, [*sources.bound_names, *required], optional)
 
     @classmethod
@@ -61,23 +65,20 @@ class MeanAreas:
 
     @property
     def footprint(self) -> Floats:
+        """Their vertices or corners."""
         if self.bounds is None:
             return polygons.vertices(self.shapes)
-        lower, upper = self.bounds[:, ::2], self.bounds[:, 1::2]
+        lower = self.bounds[:, ::2]
+        upper = self.bounds[:, 1::2]
         is_x = np.arange(lower.shape[1]) == 0
         return np.vstack([lower, upper, np.where(is_x, lower, upper), np.where(is_x, upper, lower)])
 
     def members(self, domain: Domain) -> tuple[Ints, Ints]:
         """The places of their cells among the unmasked ones, and where each block's begin."""
-        grid, members, n_nodes = domain.grid, [], 0
+        members = []
+        n_nodes = 0
         for k in range(len(self.rows)):
-            if self.bounds is None:
-                inside = polygons.cells_in(self.shapes[k], grid)
-            else:
-                n_axes = self.bounds.shape[1] // 2
-                inside = grid.repeated(
-                    grid.first_axes(n_axes).cells_within(self.bounds[k, ::2], self.bounds[k, 1::2]), n_axes
-                )
+            inside = self._cells_in(k, domain.grid)
             members.append(domain.places_of(inside))
             n_nodes += len(members[-1])
             if n_nodes > limits.MAX_SUPPORT_CELLS:
@@ -91,12 +92,24 @@ class MeanAreas:
         self._note_overhang(domain)
         return np.concatenate(members), np.concatenate([[0], np.cumsum(sizes)])
 
+    def _cells_in(self, k: int, grid: Grid) -> Ints:
+        """The cells of block k, masked or not."""
+        if self.bounds is None:
+            return polygons.cells_in(self.shapes[k], grid)
+        lower = self.bounds[k, ::2]
+        upper = self.bounds[k, 1::2]
+        n_axes = len(lower)
+        inside = grid.first_axes(n_axes).cells_within(lower, upper)
+        return grid.repeated(inside, n_axes)
+
     def locations(self, domain: Domain) -> Locations:
         """Each block's mean. On the globe a polygon weights its cells by their areas."""
         places, starts = self.members(domain)
         cells = domain.cells.numbers[places]
-        sizes = domain.grid.sizes(cells, 2) if self.bounds is None and domain.grid.periodic_x else np.ones(len(cells))
-        weights = sizes / np.repeat(np.add.reduceat(sizes, starts[:-1]), np.diff(starts))
+        is_by_area = self.bounds is None and domain.grid.periodic_x
+        sizes = domain.grid.sizes(cells, 2) if is_by_area else np.ones(len(cells))
+        totals = np.add.reduceat(sizes, starts[:-1])
+        weights = sizes / np.repeat(totals, np.diff(starts))
         return Locations(domain.grid.centres(cells), domain.covariates_at(places), starts, weights)
 
     def _why_empty(self, domain: Domain, is_empty: Floats) -> str:
@@ -105,8 +118,11 @@ class MeanAreas:
                 "an empty block: no unmasked cell has its centre in [min, max). "
                 "Check the bounds, extend or refine the grid, or remove the block."
             )
-        names, shapes = listed(next(iter(self.ids.values()))[is_empty]), self.shapes[is_empty]
-        step, ends = polygons.sufficient_step(shapes), domain.grid.centres(np.array([0, domain.grid.n_cells - 1]))
+        (ids,) = self.ids.values()
+        names = listed(ids[is_empty])
+        shapes = self.shapes[is_empty]
+        step = polygons.sufficient_step(shapes)
+        ends = domain.grid.centres(np.array([0, domain.grid.n_cells - 1]))
         if step < max(domain.grid.steps[:2]):
             return (
                 f"the polygon {names} holds no unmasked cell's centre. A grid step of {step:g} would do, if the grid "
@@ -121,17 +137,22 @@ class MeanAreas:
         grid = domain.grid
         if self.bounds is None:
             bounds = np.array([shape.bounds for shape in self.shapes])
-            lows, highs = bounds[:, :2], bounds[:, 2:]
+            lows = bounds[:, :2]
+            highs = bounds[:, 2:]
         else:
-            lows, highs = self.bounds[:, ::2].copy(), self.bounds[:, 1::2].copy()
+            lows = self.bounds[:, ::2].copy()
+            highs = self.bounds[:, 1::2].copy()
         if grid.periodic_x:
-            highs[highs[:, 0] < lows[:, 0], 0] += longitude.TURN
+            crosses_seam = highs[:, 0] < lows[:, 0]
+            highs[crosses_seam, 0] += longitude.TURN
             turns = longitude.turns_to((lows[:, 0] + highs[:, 0]) / 2, grid.axis(0).mean())
             lows[:, 0] += turns
             highs[:, 0] += turns
         starts, steps, counts = np.array([grid.starts, grid.steps, grid.counts])[:, : lows.shape[1]]
-        beyond = (lows <= starts - steps) | (highs > starts + steps * (counts + 1e-6))
+        # A block overhangs if it would hold the centre of a cell just off the grid.
+        beyond = (lows <= starts - steps) | (highs > starts + steps * (counts + ROUNDING))
         if grid.periodic_x and grid.counts[0] >= longitude.cells_in_a_turn(grid.steps[0]):
             beyond[:, 0] = False
-        if len(cut := self.rows[beyond.any(axis=1)]):
+        cut = self.rows[beyond.any(axis=1)]
+        if len(cut):
             self.table.note(cut, "reaches beyond the grid; only its cells on the grid are averaged.")

@@ -13,23 +13,29 @@ from bkrige_cli.model.observations import Observations
 
 FAR_FROM_ZERO = 5  # standard deviations, from zero to the least value
 MOST_BOUNDED_ZEROS = 500  # beyond, a fit would take many minutes, and fixed powers stand in
+FEWEST_NONZERO = 10  # values, for zeros to be taken as bounds
+FIXED_POWERS = (0.5, 0.25)
 TINY = 1e-6  # values this small would lose their digits in value - 1
 
 Step = Callable[[Choice], Choice]  # from the best model so far to one that is more elaborate
 
 
 def has_auto(keys: Keys) -> bool:
-    return "auto" in (keys.model.anisotropy, keys.model.structures, *(own.transform.type for own in _variables(keys)))
+    transforms = [own.transform.type for own in _variables(keys)]
+    return "auto" in (keys.model.anisotropy, keys.model.structures, *transforms)
 
 
 def simplest(keys: Keys, observations: Observations) -> Choice:
     """A secondary variable is not scored, so it takes the most flexible transform that suits it."""
-    first, *others = (_transforms(keys, observations, variable) for variable in range(len(_variables(keys))))
-    transforms = (first[0], *(found[min(1, len(found) - 1)] for found in others))
-    return Choice(transforms, keys.model.anisotropy is True, listed_structures(keys))
+    transforms = [_transforms(keys, observations, 0)[0]]
+    for variable in range(1, len(_variables(keys))):
+        plainest, *flexible = _transforms(keys, observations, variable)
+        transforms.append(flexible[0] if flexible else plainest)
+    return Choice(tuple(transforms), keys.model.anisotropy is True, listed_structures(keys))
 
 
 def steps(keys: Keys, observations: Observations) -> list[Step]:
+    """The elaborations to try, in order."""
     found: list[Step] = [partial(Choice.with_transform, keys=own) for own in _transforms(keys, observations, 0)[1:]]
     may_stretch = keys.model.anisotropy == "auto" and len(keys.data.coordinates) > 1 and keys.model.scale == "estimate"
     if may_stretch:
@@ -43,7 +49,8 @@ def steps(keys: Keys, observations: Observations) -> list[Step]:
 
 def with_two_structures(choice: Choice) -> Choice:
     """They share any anisotropy: a second orientation is dear, and seldom well told from the first."""
-    return replace(choice, structures=(StructureKeys(anisotropy="shared" if choice.anisotropy else None),) * 2)
+    structure = StructureKeys(anisotropy="shared" if choice.anisotropy else None)
+    return replace(choice, structures=(structure, structure))
 
 
 def _variables(keys: Keys) -> list[DataKeys | SecondaryKeys]:
@@ -51,22 +58,30 @@ def _variables(keys: Keys) -> list[DataKeys | SecondaryKeys]:
 
 
 def _transforms(keys: Keys, observations: Observations, variable: int) -> list[TransformKeys]:
+    """Those that suit a variable, the plainest first."""
     own = _variables(keys)[variable]
     if own.transform.type != "auto":
         return [own.transform]
-    values, none = observations.values[observations.support.variable_of == variable], TransformKeys(type="none")
+    values = observations.values[observations.support.variable_of == variable]
     if values.min() < 0 or observations.has_sums:
-        return [none]
+        return [TransformKeys(type="none")]
 
-    def box_cox(power: float | str, zeros: str | None = None) -> TransformKeys:
-        return TransformKeys(type="boxcox", power=power, zeros=zeros)  # type: ignore[arg-type]
-
+    n_zeros = int((values == 0).sum())
+    most_zeros = min(MOST_BOUNDED_ZEROS, len(values) - FEWEST_NONZERO)
+    can_bound = METHODS[keys.sampler.method].takes_bounds and n_zeros <= most_zeros
+    zeros = "bound" if n_zeros and can_bound else None
+    is_far = values.min() > FAR_FROM_ZERO * values.std()
     # A power of one is no transform, but for holding predictions at zero.
-    n_zeros, is_far = int((values == 0).sum()), values.min() > FAR_FROM_ZERO * values.std()
-    can_bound = METHODS[keys.sampler.method].takes_bounds and n_zeros <= min(MOST_BOUNDED_ZEROS, len(values) - 10)
-    plain = none if is_far else box_cox(1.0, "bound" if n_zeros and can_bound else None)
+    plain = TransformKeys(type="none") if is_far else _box_cox(1.0, zeros)
+
     if own.error_sd:  # which is on the model's scale
         return [plain]
     if n_zeros and not can_bound:
-        return [plain, box_cox(0.5), box_cox(0.25)]
-    return [box_cox("estimate")] if np.max(values) < TINY and not is_far else [plain, box_cox("estimate")]
+        return [plain, *map(_box_cox, FIXED_POWERS)]
+    if np.max(values) < TINY and not is_far:
+        return [_box_cox("estimate")]
+    return [plain, _box_cox("estimate")]
+
+
+def _box_cox(power: float | str, zeros: str | None = None) -> TransformKeys:
+    return TransformKeys(type="boxcox", power=power, zeros=zeros)  # type: ignore[arg-type]

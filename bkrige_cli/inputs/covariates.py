@@ -13,17 +13,20 @@ from bkrige_cli.geometry import longitude
 from bkrige_cli.geometry.crs import is_in_degrees
 from bkrige_cli.inputs.projection import extent, reprojected
 from bkrige_cli.inputs.raster_files import raster_named
-from bkrige_cli.inputs.sources import Sources
+from bkrige_cli.inputs.sources import COLUMNS_LISTED, Sources
 from bkrige_cli.model.identifiability import SPARE_ROWS
 from bkrige_cli.tables.codes import code_warning, likely_codes, numeric_codes
 from bkrige_cli.tables.rasters import Raster
 from bkrige_cli.tables.table import Table
 
 Covariates = dict[str, Floats]  # floats, NaN where missing; or for a categorical one strings, empty where missing
-_FUNCTIONS = {"log": (np.log, "above zero"), "sqrt": (np.sqrt, "zero or above")}
+_FUNCTIONS = {"log": np.log, "sqrt": np.sqrt}
+_NEEDS = {"log": "above zero", "sqrt": "zero or above"}
+TIMES_LISTED = 3  # in a message
 
 
 def function_and_column(name: str) -> tuple[str | None, str]:
+    """log(area) gives log and area; area gives None and area."""
     found = re.fullmatch(rf"({'|'.join(_FUNCTIONS)})\s*\((.+)\)", name)
     return (found[1], found[2].strip()) if found else (None, name)
 
@@ -34,6 +37,8 @@ def is_absent(values: Floats) -> Bools:
 
 @dataclass
 class CovariateReader:
+    """The covariates of data and targets alike, so that each is read the same way for both."""
+
     sources: Sources
     is_categorical: dict[str, bool] = field(default_factory=dict)  # settled by the first table that has each
     fitted: Covariates = field(default_factory=dict)  # the data's own, once they are read
@@ -41,11 +46,14 @@ class CovariateReader:
     @cached_property
     def rasters(self) -> dict[str, Raster]:
         """By covariate."""
-        config, found = self.sources.config, {}
+        config = self.sources.config
+        found = {}
         for name in config.keys.model.covariates:
-            if file := config.keys.data.rasters.get(column := function_and_column(name)[1]):
-                found[name] = raster_named(config, file, f"data.rasters.{column}")
-                self.sources.note_crs(str(found[name].path), found[name].crs)
+            _, column = function_and_column(name)
+            if file := config.keys.data.rasters.get(column):
+                raster = raster_named(config, file, f"data.rasters.{column}")
+                self.sources.note_crs(str(raster.path), raster.crs)
+                found[name] = raster
         return found
 
     @property
@@ -60,10 +68,11 @@ class CovariateReader:
     @property
     def possible_columns(self) -> list[str]:
         """A column that is itself named log(area) goes before the log of a column."""
-        return [own for name in self.tabled for own in (name, function_and_column(name)[1])]
+        return [column for name in self.tabled for column in _columns_for(name)]
 
     def absent_from(self, table: Table) -> list[str]:
-        return [name for name in self.tabled if not {name, function_and_column(name)[1]} & table.cells.keys()]
+        """The covariates that the table should supply, but has no column for."""
+        return [name for name in self.tabled if table.cells.keys().isdisjoint(_columns_for(name))]
 
     def of_rows(self, table: Table, places: Floats, are_data: bool = False) -> Covariates:
         """Every row's, at its place."""
@@ -72,9 +81,10 @@ class CovariateReader:
 
     def of_table(self, table: Table) -> Covariates:
         if absent := self.absent_from(table):
+            _, column = function_and_column(absent[0])
             raise InputError(
-                f"{table.name} has no column '{function_and_column(absent[0])[1]}', for the covariate {absent[0]}. Its "
-                f"columns are: {listed(table.header, 20)}. Add it, or name a raster for it in data.rasters."
+                f"{table.name} has no column '{column}', for the covariate {absent[0]}. Its columns are: "
+                f"{listed(table.header, COLUMNS_LISTED)}. Add it, or name a raster for it in data.rasters."
             )
         return {
             name: self._column(table, name) if name in table.cells else self._function(table, name)
@@ -86,33 +96,41 @@ class CovariateReader:
         return {name: self._of_raster(name, raster, places, are_data) for name, raster in self.rasters.items()}
 
     def _of_raster(self, name: str, raster: Raster, places: Floats, are_data: bool) -> Floats:
-        keys, notes = self.sources.config.keys, self.sources.notes
-        points = reprojected(places[:, :2], self.sources.crs, raster.crs, str(raster.path))
-        if is_in_degrees(raster.crs) if raster.crs else keys.data.lonlat:
-            points = np.column_stack([longitude.east_of(points[:, 0], raster.corners[:, 0].min()), points[:, 1]])
+        keys = self.sources.config.keys
+        notes = self.sources.notes
+        points = self._on_raster(raster, places)
         if are_data and not raster.holds(points).any():
             raise InputError(
                 f"{raster.name} misses the data: it covers {extent(raster.corners)}, and they {extent(points)}. Check "
                 "the CRS of each, and the order of data.coordinates."
             )
-        values = raster.values(points, self._steps(raster, places, are_data), numeric_codes(keys.data.missing))
+        steps = self._steps(raster, places, are_data)
+        values = raster.values(points, steps, numeric_codes(keys.data.missing))
         if name in keys.model.categorical:
-            levels, level_of = np.unique(values, return_inverse=True)
-            return np.array(["" if np.isnan(level) else f"{level:.10g}" for level in levels], str)[level_of]
+            return _as_labels(values)
         function, column = function_and_column(name)
         notes += [f"{raster.path}: {code_warning(code, column)}" for code in likely_codes(values)]
         if function is None:
             return values
         results = _applied(function, values)
-        if n_outside := np.isfinite(values).sum() - np.isfinite(results).sum():
-            notes.append(
-                f"{raster.path}: {name} needs values {_FUNCTIONS[function][1]}, so {n_outside:,} place(s) have none."
-            )
+        n_outside = np.isfinite(values).sum() - np.isfinite(results).sum()
+        if n_outside:
+            notes.append(f"{raster.path}: {name} needs values {_NEEDS[function]}, so {n_outside:,} place(s) have none.")
         return results
+
+    def _on_raster(self, raster: Raster, places: Floats) -> Floats:
+        """(n, 2), in its CRS, and with longitudes counted as it counts them."""
+        points = reprojected(places[:, :2], self.sources.crs, raster.crs, str(raster.path))
+        is_lonlat = is_in_degrees(raster.crs) if raster.crs else self.sources.config.keys.data.lonlat
+        if not is_lonlat:
+            return points
+        west = raster.corners[:, 0].min()
+        return np.column_stack([longitude.east_of(points[:, 0], west), points[:, 1]])
 
     def _steps(self, raster: Raster, places: Floats, are_data: bool) -> Ints | None:
         """The band for each place, if both have times of one kind."""
-        time, times = self.sources.time, raster.times
+        time = self.sources.time
+        times = raster.times
         if not (time and times and time.is_dated == times.is_dated):
             if len(raster.bands) > 1:
                 why = "are steps in time, but the data have no such times" if times else "have no dates"
@@ -121,12 +139,13 @@ class CovariateReader:
                     "{file: ..., band: NUMBER}."
                 )
             return None
-        steps = times.steps_at(places[:, -1])
-        if len(missed := np.unique(places[(steps < 0) & np.isfinite(places[:, -1]), -1])):
+        wanted = places[:, -1]
+        steps = times.steps_at(wanted)
+        missed = np.unique(wanted[(steps < 0) & np.isfinite(wanted)])
+        if len(missed):
             first, last = time.labels(np.sort(times.stamps)[[0, -1]])
-            problem = (
-                f"{raster.name} runs from {first} to {last}, and has no band for {listed(time.labels(missed), 3)}."
-            )
+            labels = listed(time.labels(missed), TIMES_LISTED)
+            problem = f"{raster.name} runs from {first} to {last}, and has no band for {labels}."
             if are_data and (steps < 0).all():
                 raise InputError(f"{problem} Give a raster of the data's times, or choose one band for them all.")
             self.sources.notes.append(problem)
@@ -136,22 +155,31 @@ class CovariateReader:
         """Those of some rows, which must all have them, and at targets only levels that the data have."""
         found = {name: values[rows] for name, values in covariates.items()}
         for name, values in found.items():
-            if (absent := is_absent(values)).any():
-                remedy = (
-                    f"{self.rasters[name].path} has no value there: remove"
-                    if name in self.rasters
-                    else "Fill it in or remove"
-                )
-                raise table.error(np.unique(rows[absent]), f"the covariate '{name}' is missing. {remedy} the row.")
-            if (unknown := self.is_new_level(name, values)).any():
-                raise table.error(
-                    np.unique(rows[unknown]),
-                    f"'{name}' has the level '{values[unknown][0]}', which no datum has, so its effect is unknown. "
-                    f"Use one of {listed(np.unique(self.fitted[name]))}, or remove the row.",
-                )
+            self._refuse_absent(table, rows, name, values)
+            self._refuse_new_levels(table, rows, name, values)
             if problem := self.extrapolation(name, values):
-                self.sources.notes.append(str(table.error(np.unique(rows[problem[0]]), problem[1])))
+                is_far, message = problem
+                self.sources.notes.append(str(table.error(np.unique(rows[is_far]), message)))
         return found
+
+    def _refuse_absent(self, table: Table, rows: Ints, name: str, values: Floats) -> None:
+        absent = is_absent(values)
+        if not absent.any():
+            return
+        if name in self.rasters:
+            remedy = f"{self.rasters[name].path} has no value there: remove the row."
+        else:
+            remedy = "Fill it in or remove the row."
+        raise table.error(np.unique(rows[absent]), f"the covariate '{name}' is missing. {remedy}")
+
+    def _refuse_new_levels(self, table: Table, rows: Ints, name: str, values: Floats) -> None:
+        unknown = self.is_new_level(name, values)
+        if unknown.any():
+            raise table.error(
+                np.unique(rows[unknown]),
+                f"'{name}' has the level '{values[unknown][0]}', which no datum has, so its effect is unknown. "
+                f"Use one of {listed(np.unique(self.fitted[name]))}, or remove the row.",
+            )
 
     def is_new_level(self, name: str, values: Floats) -> Bools:
         if name in self.fitted and values.dtype.kind == "U":
@@ -162,9 +190,11 @@ class CovariateReader:
         """Where a covariate lies far outside the data's range, and what to say of it."""
         if name not in self.fitted or values.dtype.kind == "U":
             return None
-        low, high = self.fitted[name].min(), self.fitted[name].max()
+        low = self.fitted[name].min()
+        high = self.fitted[name].max()
         beyond = np.maximum(low - values, values - high)
-        if not (is_far := beyond > high - low).any():
+        is_far = beyond > high - low
+        if not is_far.any():
             return None
         return is_far, (
             f"'{name}' reaches {values[beyond.argmax()]:.10g}, far outside the data's {low:.10g} to {high:.10g}, "
@@ -174,18 +204,22 @@ class CovariateReader:
     def _function(self, table: Table, name: str) -> Floats:
         function, column = function_and_column(name)
         assert function is not None
-        self.sources.note_likely_codes(table, column, numbers := table.numbers(column))
-        if (bad := np.isnan(values := _applied(function, numbers)) & ~np.isnan(numbers)).any():
+        numbers = table.numbers(column)
+        self.sources.note_likely_codes(table, column, numbers)
+        values = _applied(function, numbers)
+        bad = np.isnan(values) & ~np.isnan(numbers)
+        if bad.any():
             raise table.error(
                 np.flatnonzero(bad),
-                f"'{column}' is {numbers[bad][0]:g}, but {name} needs values {_FUNCTIONS[function][1]}. Correct it, "
+                f"'{column}' is {numbers[bad][0]:g}, but {name} needs values {_NEEDS[function]}. Correct it, "
                 "or use the column itself.",
             )
         return values
 
     def _column(self, table: Table, name: str) -> Floats:
         is_listed = name in self.sources.config.keys.model.categorical
-        if is_first := name not in self.is_categorical:
+        is_first = name not in self.is_categorical
+        if is_first:
             self.is_categorical[name] = is_listed or not table.is_numeric(name)
         try:
             values = table.labels(name) if self.is_categorical[name] else table.numbers(name)
@@ -193,7 +227,8 @@ class CovariateReader:
             raise InputError(f"{error} If '{name}' holds categories, list it in model.categorical.") from None
         if not self.is_categorical[name]:
             self.sources.note_likely_codes(table, name, values)
-            if len(censored := np.flatnonzero(table.sides(name))):
+            censored = np.flatnonzero(table.sides(name))
+            if len(censored):
                 self.sources.notes.append(
                     str(table.error(censored, f"the covariate '{name}' is censored; its limit is used."))
                 )
@@ -211,7 +246,20 @@ class CovariateReader:
         self.sources.notes.append(problem)
 
 
+def _columns_for(name: str) -> tuple[str, str]:
+    """The columns that could supply a covariate, the preferred one first."""
+    _, column = function_and_column(name)
+    return name, column
+
+
+def _as_labels(values: Floats) -> Floats:
+    levels, level_of = np.unique(values, return_inverse=True)
+    labels = ["" if np.isnan(level) else f"{level:.10g}" for level in levels]
+    return np.array(labels, str)[level_of]
+
+
 def _applied(function: str, values: Floats) -> Floats:
+    """NaN where the function has no finite value."""
     with np.errstate(all="ignore"):
-        results = _FUNCTIONS[function][0](values)
+        results = _FUNCTIONS[function](values)
     return np.where(np.isfinite(results), results, np.nan)

@@ -28,6 +28,9 @@ from bkrige_cli.tables.table import Table
 
 CELL_TOLERANCE = 0.05  # of a step: listed centres are often rounded
 MOST_UNCROPPED = 4_000_000  # cells of grid.like; a larger raster is cut to the boundary
+EDGE_ROUNDING = 1e-9  # of a step
+SAME_CENTRE = 1e-7  # of an axis's span: listed centres that are closer differ only by rounding
+SINGLE_GAP = 1.5  # times the least gap between listed centres: a wider one has cells missing
 
 
 class Axis(NamedTuple):
@@ -39,9 +42,9 @@ class Axis(NamedTuple):
 class Cells(NamedTuple):
     """The unmasked cells, in increasing order, with their rows in any table that lists them."""
 
-    numbers: Ints
-    rows: Ints | None
-    from_rasters: Covariates
+    numbers: Ints  # (n,)
+    rows: Ints | None  # (n,)
+    from_rasters: Covariates  # each (n,)
 
     def take(self, kept: Bools) -> "Cells":
         covariates = {name: values[kept] for name, values in self.from_rasters.items()}
@@ -50,6 +53,8 @@ class Cells(NamedTuple):
 
 @dataclass
 class Domain:
+    """The grid and its mask, each part read when it is first needed."""
+
     sources: Sources
     covariates: CovariateReader
 
@@ -64,24 +69,23 @@ class Domain:
 
     @cached_property
     def grid(self) -> Grid:
-        sources, given = self.sources, self.keys.axes
-        axes = [
-            self._given_axis(name) if name in given else self._implied_axis(k)
-            for k, name in enumerate([*sources.coordinate_names, *sources.time_names])
-        ]
-        starts, steps, counts = zip(*((float(start), float(step), int(count)) for start, step, count in axes))
+        given = self.keys.axes
+        names = [*self.sources.coordinate_names, *self.sources.time_names]
+        axes = [self._given_axis(name) if name in given else self._implied_axis(k) for k, name in enumerate(names)]
+        starts = tuple(float(axis.start) for axis in axes)
+        steps = tuple(float(axis.step) for axis in axes)
+        counts = tuple(int(axis.count) for axis in axes)
         months = max((axis.months for axis in given.values()), default=0)
-        grid = (
-            CalendarGrid(starts, steps, counts, self._lonlat, months)
-            if months
-            else Grid(starts, steps, counts, self._lonlat)
-        )
+        grid: Grid
+        if months:
+            grid = CalendarGrid(starts, steps, counts, self._lonlat, months)
+        else:
+            grid = Grid(starts, steps, counts, self._lonlat)
+
         if grid.n_cells > limits.MAX_GRID_CELLS:
-            raise InputError(
-                f"grid {too_many_cells(grid.n_cells)}"
-                + " With grid.like, a grid.boundary cuts it down." * bool(self.keys.like)
-            )
-        if grid.periodic_x and np.abs(grid.axis(1)).max() > 90 + 1e-9:
+            hint = " With grid.like, a grid.boundary cuts it down." if self.keys.like else ""
+            raise InputError(f"grid {too_many_cells(grid.n_cells)}{hint}")
+        if grid.periodic_x and np.abs(grid.axis(1)).max() > longitude.POLE + longitude.ROUNDING:
             raise InputError(
                 "grid: it goes beyond a pole. The data are in degrees, and so is its step; or set data.crs to a "
                 "projected CRS."
@@ -103,7 +107,8 @@ class Domain:
         """Of grid.cells."""
         if self.keys.cells is None:
             return None
-        keys, required = self.sources.config.keys, [*self.sources.coordinate_names, *self.covariates.required_columns]
+        keys = self.sources.config.keys
+        required = [*self.sources.coordinate_names, *self.covariates.required_columns]
         optional = [
             *self.sources.time_names,
             *self.covariates.possible_columns,
@@ -114,15 +119,17 @@ class Domain:
 
     @cached_property
     def cells(self) -> Cells:
-        grid, table = self.grid, self.table
+        grid = self.grid
+        table = self.table
         if table is None and self.covariates.tabled:
             raise InputError(
                 f"grid.cells: the covariates {listed(self.covariates.tabled)} are needed at every cell. "
                 "Set it to a table of the cells' coordinates and covariates, or name their rasters in data.rasters."
             )
         cells = Cells(np.arange(grid.n_cells), None, {}) if table is None else self._listed(table)
-        if self.keys.boundary and len(grid.counts) - len(self.sources.time_names) > 1:
-            cells = cells.take(self._within_boundary()[cells.numbers % math.prod(grid.counts[:2])])
+        if self.keys.boundary and len(self.sources.coordinate_names) > 1:
+            in_plan = cells.numbers % math.prod(grid.counts[:2])
+            cells = cells.take(self._within_boundary()[in_plan])
         elif self.keys.boundary:
             self.sources.notes.append("grid.boundary: a hull needs two coordinates, so no cell is masked. Remove it.")
         if self.covariates.rasters and len(cells.numbers):
@@ -139,7 +146,8 @@ class Domain:
         """`places` index the unmasked cells."""
         found = {name: values[places] for name, values in self.cells.from_rasters.items()}
         if self.table is not None and self.cells.rows is not None:
-            found |= self.covariates.complete(self.table, self.cells.rows[places], self.covariates.of_table(self.table))
+            tabled = self.covariates.of_table(self.table)
+            found |= self.covariates.complete(self.table, self.cells.rows[places], tabled)
         return {name: found[name] for name in self.sources.config.keys.model.covariates}
 
     def places_of(self, cells: Ints) -> Ints:
@@ -149,11 +157,13 @@ class Domain:
 
     @cached_property
     def _data(self) -> Floats:
-        points, lonlat = np.concatenate(self.sources.footprint), self.sources.config.keys.data.lonlat
-        return Frame.around(points, lonlat).unwrap(points)
+        """The data's positions in space, with longitudes unwrapped."""
+        points = np.concatenate(self.sources.footprint)
+        return Frame.around(points, self._lonlat).unwrap(points)
 
     def _check_meets_data(self, box: Floats, name: str) -> None:
-        low, high = self._data[:, :2].min(axis=0), self._data[:, :2].max(axis=0)
+        low = self._data[:, :2].min(axis=0)
+        high = self._data[:, :2].max(axis=0)
         meets = (box.min(axis=0) <= high) & (box.max(axis=0) >= low)
         if self._lonlat:
             meets[0] = bool(longitude.turns_that_meet(box[:, 0].min(), box[:, 0].max(), low[0], high[0]))
@@ -164,37 +174,50 @@ class Domain:
             )
 
     def _given_axis(self, name: str) -> Axis:
-        keys, time = self.keys.axes[name], self.sources.time
+        keys = self.keys.axes[name]
+        time = self.sources.time
         if time and name == time.name and time.is_dated != isinstance(keys.start, str):
             wanted = "a date such as 2005-02-01" if time.is_dated else "a number"
             raise InputError(f"grid.{name}.start should be {wanted}, as the data's times are.")
-        start = days(keys.start) or 0.0 if isinstance(keys.start, str) else keys.start
-        return Axis(start, keys.months * DAYS_PER_MONTH or float(keys.step), keys.count)
+        start = (days(keys.start) or 0.0) if isinstance(keys.start, str) else keys.start
+        step = keys.months * DAYS_PER_MONTH if keys.months else float(keys.step)
+        return Axis(start, step, keys.count)
 
     def _implied_axis(self, k: int) -> Axis:
+        """Axis k, from grid.like, grid.cells or grid.step."""
         if self.keys.like and k < 2:
             return self._like[k]
         step = self.keys.spacing
         if self.table is not None:
             centres = self.sources.positions(self.table, np.arange(len(self.table)))
-            return _through((longitude.together(centres) if self._lonlat else centres)[:, k], step)
+            if self._lonlat:
+                centres = longitude.together(centres)
+            return _through(centres[:, k], step)
         assert step is not None
+        return self._covering_axis(k, step)
+
+    def _covering_axis(self, k: int, step: float) -> Axis:
+        """Over the boundary or the data, with its cells' edges at multiples of the step."""
         low, high = self._wanted_span(k)
-        first = math.floor(low / step + 1e-9)
-        end = math.ceil(high / step - 1e-9)
+        first = math.floor(low / step + EDGE_ROUNDING)
+        end = math.ceil(high / step - EDGE_ROUNDING)
         if self.boundary is None and high % step == 0:  # a datum on an edge belongs to the cell after it
             end += 1
         if self._lonlat and k == 0:
             end = min(end, first + longitude.cells_in_a_turn(step))
         elif self._lonlat:
             n_to_pole = math.floor(longitude.POLE / step + 0.5)
-            first, end = max(first, -n_to_pole), min(end, n_to_pole)
+            first = max(first, -n_to_pole)
+            end = min(end, n_to_pole)
         return Axis((first + 0.5) * step, step, max(1, end - first))
 
     def _wanted_span(self, k: int) -> tuple[float, float]:
-        points = polygons.corners(self.boundary) if self.boundary is not None and k < 2 else self._data
-        margin = hull_margin(points[:, :2]) if self.keys.boundary == "hull" and k < 2 <= points.shape[1] else 0
-        if self._lonlat and self.keys.boundary == "hull" and longitude.surround_a_pole(points, POLAR_LATITUDE):
+        """The least and greatest of coordinate k that the grid should cover."""
+        is_in_plan = k < 2
+        is_hull = self.keys.boundary == "hull"
+        points = polygons.corners(self.boundary) if self.boundary is not None and is_in_plan else self._data
+        margin = hull_margin(points[:, :2]) if is_hull and is_in_plan and points.shape[1] > 1 else 0
+        if self._lonlat and is_hull and longitude.surround_a_pole(points, POLAR_LATITUDE):
             pole = math.copysign(longitude.POLE, points[0, 1])
             margin = hull_margin(longitude.seen_from_pole(points, pole))
             points = np.vstack([points, [[-longitude.HALF_TURN, pole], [longitude.HALF_TURN, pole]]])
@@ -202,13 +225,12 @@ class Domain:
 
     @cached_property
     def _like(self) -> list[Axis]:
-        raster, crs = raster_named(self.sources.config, str(self.keys.like), "grid.like"), self.sources.crs
+        """The two axes of grid.like."""
+        raster = raster_named(self.sources.config, str(self.keys.like), "grid.like")
+        crs = self.sources.crs
         self.sources.note_crs(str(raster.path), raster.crs)
-        if (
-            raster.affine[0, 1]
-            or raster.affine[1, 0]
-            or (raster.crs and crs and not are_alike(raster.crs, crs, "grid.like"))
-        ):
+        is_rotated = raster.affine[0, 1] or raster.affine[1, 0]
+        if is_rotated or (raster.crs and crs and not are_alike(raster.crs, crs, "grid.like")):
             raise InputError(
                 f"grid.like: {raster.path} is rotated, or in another CRS than the working one, so no grid can match "
                 "its cells. Set data.crs to its CRS, or use grid.step."
@@ -235,7 +257,8 @@ class Domain:
 
     def _listed(self, table: Table) -> Cells:
         """Without a time column, each row holds at every step."""
-        every, grid = np.arange(len(table)), self.grid
+        grid = self.grid
+        every = np.arange(len(table))
         has_time = any(name in table.cells for name in self.sources.time_names)
         centres = self.sources.places(table, every) if has_time else self.sources.positions(table, every)
         numbers = grid.first_axes(centres.shape[1]).locate(centres, CELL_TOLERANCE)
@@ -244,12 +267,14 @@ class Domain:
                 np.flatnonzero(numbers < 0), "not the centre of a grid cell. Check the grid's start, step and count."
             )
         rows = np.argsort(numbers, kind="stable")
-        if len(repeats := np.flatnonzero(np.diff(numbers[rows]) == 0)):
+        repeats = np.flatnonzero(np.diff(numbers[rows]) == 0)
+        if len(repeats):
             raise table.error(rows[repeats[0] : repeats[0] + 2], "the same cell twice. Keep one row for each cell.")
         numbers = grid.repeated(numbers[rows], centres.shape[1])
         return Cells(numbers, np.resize(rows, len(numbers)), {})
 
     def _within_boundary(self) -> Bools:
+        """For each cell in plan."""
         plan = self.grid.first_axes(2)
         if self.boundary is None:
             return within_hull(plan, self._data[:, :2]).ravel()
@@ -259,10 +284,14 @@ class Domain:
         return inside
 
     def _with_rasters(self, cells: Cells) -> Cells:
-        reader, notes = self.covariates, self.sources.notes
-        found, kept = reader.of_rasters(self.grid.centres(cells.numbers)), np.ones(len(cells.numbers), bool)
+        """With the rasters' covariates, and without the cells that lack one or have a level that no datum has."""
+        reader = self.covariates
+        notes = self.sources.notes
+        found = reader.of_rasters(self.grid.centres(cells.numbers))
+        kept = np.ones(len(cells.numbers), bool)
         for name, values in found.items():
-            if (is_new := reader.is_new_level(name, values)).any():
+            is_new = reader.is_new_level(name, values)
+            if is_new.any():
                 notes.append(
                     f"{reader.rasters[name].path}: {is_new.sum():,} cell(s) are masked, as no datum has their level "
                     f"of '{name}' ({listed(np.unique(values[is_new]))})."
@@ -270,7 +299,8 @@ class Domain:
             kept &= ~(is_absent(values) | is_new)
         for name, values in found.items():
             if problem := reader.extrapolation(name, values[kept]):
-                notes.append(f"{reader.rasters[name].path}: {problem[1]}")
+                _, message = problem
+                notes.append(f"{reader.rasters[name].path}: {message}")
         return cells._replace(from_rasters=found).take(kept)
 
 
@@ -279,7 +309,10 @@ def _through(centres: Floats, step: float | None) -> Axis:
     distinct = np.unique(centres)
     span = float(np.ptp(distinct))
     gaps = np.diff(distinct)
-    gaps = gaps[gaps > 1e-7 * span]
+    gaps = gaps[gaps > SAME_CENTRE * span]
     if step is None and len(gaps):
-        step = span / np.rint(gaps / np.median(gaps[gaps < 1.5 * gaps.min()])).sum()
-    return Axis(float(distinct[0]), float(step or 1), round(span / (step or 1)) + 1)
+        rough_step = np.median(gaps[gaps < SINGLE_GAP * gaps.min()])
+        n_steps = np.rint(gaps / rough_step).sum()
+        step = span / n_steps
+    step = step or 1.0
+    return Axis(float(distinct[0]), float(step), round(span / step) + 1)

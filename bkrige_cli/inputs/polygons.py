@@ -14,6 +14,10 @@ from bkrige_cli.inputs.projection import are_alike, reprojected
 from bkrige_cli.tables.table import Table
 
 PIECES_TO_A_SIDE = 200  # of all the polygons' extent: a straight edge bends when it is reprojected
+DETAILS_TO_A_SIDE = 2000  # of the same extent: outlines leave out anything finer
+SHAPES_JUDGED = 200  # for the step that they need
+STEP_PER_RADIUS = 1.4  # under the root of 2: a circle holds a square of that side, and so a cell's centre
+RADIUS_PRECISION = 10  # the radius is found to a polygon's area over its perimeter, divided by this
 
 
 def are_polygons(table: Table) -> bool:
@@ -33,17 +37,22 @@ def polygons_of(table: Table, crs: str | None, lonlat: bool = False, data: Float
         raise InputError(
             f"{table.name} has no geometry. Give a GeoPackage, shapefile, GeoJSON or GeoParquet of polygons."
         )
-    if (bad := (shapely.get_dimensions(table.shapes) != 2) | shapely.is_empty(table.shapes)).any():
+    bad = (shapely.get_dimensions(table.shapes) != 2) | shapely.is_empty(table.shapes)
+    if bad.any():
         raise table.error(np.flatnonzero(bad), "not a polygon. Remove it, or give a layer of polygons.")
     shapes = _only_polygons(shapely.force_2d(table.shapes))
-    if is_in_degrees(table.crs) if table.crs else lonlat:
-        shapes = _without_seams(shapes, None if data is None else reprojected(data, crs, table.crs, table.name))
-    if len(invalid := np.flatnonzero(~shapely.is_valid(shapes))):
+    has_longitudes = is_in_degrees(table.crs) if table.crs else lonlat
+    if has_longitudes:
+        data = None if data is None else reprojected(data, crs, table.crs, table.name)
+        shapes = _without_seams(shapes, data)
+    invalid = np.flatnonzero(~shapely.is_valid(shapes))
+    if len(invalid):
         fault = shapely.is_valid_reason(shapes[invalid[0]])
         table.note(invalid, f"an invalid polygon ({fault}). It is taken as all the ground that it covers.")
         shapes[invalid] = globe_polygons.repaired(shapes[invalid])
-    if (bad := shapely.is_empty(shapes)).any():
-        raise table.error(np.flatnonzero(bad), "a polygon with no area. Remove it.")
+    is_empty = shapely.is_empty(shapes)
+    if is_empty.any():
+        raise table.error(np.flatnonzero(is_empty), "a polygon with no area. Remove it.")
     if table.crs and crs and not are_alike(table.crs, crs, table.name):
         shapes = _reprojected(shapes, table, crs)
     return globe_polygons.together(shapes) if lonlat else shapes
@@ -95,6 +104,7 @@ def vertices(shapes: Any) -> Floats:
 
 
 def centres(shapes: Any) -> Floats:
+    """(n, 2): a point inside each, which its centroid may not be."""
     import shapely
 
     return shapely.get_coordinates(shapely.point_on_surface(shapes))
@@ -117,24 +127,34 @@ def cells_in(shape: Any, grid: Grid) -> Ints:
         return np.empty(0, np.int64)
     holds = globe_polygons.holds if grid.periodic_x else shapely.contains_xy
     inside = holds(shape, xs[columns], ys[rows, None])
-    return grid.repeated((grid.counts[0] * rows[:, None] + columns)[inside], 2)
+    cells = grid.counts[0] * rows[:, None] + columns
+    return grid.repeated(cells[inside], 2)
 
 
 def sufficient_step(shapes: Any) -> float:
-    """Any square grid this fine has a centre in each shape: 1.4 times the radius of the circle that fits in it."""
-    import shapely
-    from shapely.ops import polylabel
-
-    largest = [max(shapely.get_parts(shapely.get_parts(shape)), key=lambda part: part.area) for shape in shapes[:200]]
-    step = 1.4 * min(polylabel(part, part.area / part.length / 10).distance(part.boundary) for part in largest)
+    """Any square grid this fine has a centre in each shape. It is rounded down to one digit."""
+    step = STEP_PER_RADIUS * min(_inner_radius(shape) for shape in shapes[:SHAPES_JUDGED])
     unit = 10 ** np.floor(np.log10(step))
     return float(unit * np.floor(step / unit))
 
 
+def _inner_radius(shape: Any) -> float:
+    """Of the greatest circle that fits in its largest part."""
+    import shapely
+    from shapely.ops import polylabel
+
+    parts = shapely.get_parts(shapely.get_parts(shape))
+    largest = max(parts, key=lambda part: part.area)
+    tolerance = largest.area / largest.length / RADIUS_PRECISION
+    return polylabel(largest, tolerance).distance(largest.boundary)
+
+
 def outlines(shapes: Any) -> Outlines:
+    """Their rings, simplified for drawing."""
     import shapely
 
-    simple = shapely.normalize(shapely.simplify(shapes, np.ptp(corners(shapes), axis=0).max() / 2000))
+    tolerance = np.ptp(corners(shapes), axis=0).max() / DETAILS_TO_A_SIDE
+    simple = shapely.normalize(shapely.simplify(shapes, tolerance))
     parts, owners = shapely.get_parts(simple, return_index=True)
     rings, part_of = shapely.get_rings(parts, return_index=True)
     points, ring_of = shapely.get_coordinates(rings, return_index=True)

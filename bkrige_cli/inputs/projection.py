@@ -15,19 +15,23 @@ from bkrige_cli.tables.features import gis_format, read_features
 from bkrige_cli.tables.reading import layer_key
 from bkrige_cli.tables.table import Dialect
 
+LEAST_CONFIDENCE = 90  # percent, in pyproj's match of a CRS to a code
+
 
 @cache
 def short_name(crs: str, owner: str) -> str:
     """Its code if it has one, or else its WKT."""
     found = parsed(crs, owner).to_2d()
-    return ":".join(code) if (code := found.to_authority(min_confidence=90)) else found.to_wkt()
+    code = found.to_authority(min_confidence=LEAST_CONFIDENCE)
+    return ":".join(code) if code else found.to_wkt()
 
 
 @cache
 def are_alike(first: str, second: str, owner: str) -> bool:
-    return short_name(first, owner) == short_name(second, "data.crs") or parsed(first, owner).equals(
-        parsed(second, "data.crs"), ignore_axis_order=True
-    )
+    """Whether two CRSs are the same, but for the order of their axes. `owner` names the first in any error."""
+    if short_name(first, owner) == short_name(second, "data.crs"):
+        return True
+    return parsed(first, owner).equals(parsed(second, "data.crs"), ignore_axis_order=True)
 
 
 def reprojected(points: Floats, source: str | None, target: str | None, owner: str) -> Floats:
@@ -44,10 +48,12 @@ def reprojected(points: Floats, source: str | None, target: str | None, owner: s
 
 
 def extent(points: Floats) -> str:
-    finite = points[np.isfinite(points).all(axis=1)] if np.isfinite(points).all(axis=1).any() else points
-    return ", ".join(
-        f"{name} {low:.7g} to {high:.7g}" for name, low, high in zip("xy", finite.min(axis=0), finite.max(axis=0))
-    )
+    """The ranges of x and y, in words."""
+    is_finite = np.isfinite(points).all(axis=1)
+    if is_finite.any():
+        points = points[is_finite]
+    ranges = zip("xy", points.min(axis=0), points.max(axis=0))
+    return ", ".join(f"{name} {low:.7g} to {high:.7g}" for name, low, high in ranges)
 
 
 def distortion_note(points: Floats, crs: str | None) -> str | None:
@@ -81,33 +87,10 @@ def _in_degrees_if_angular(crs: str | None) -> str | None:
 
 
 def with_working_crs(config: Config) -> Config:
-    """With data.crs and data.lonlat as the files imply them.
-
-    The working CRS is data.crs; or else that of grid.like, of the data, or of the first raster or boundary with one.
-    """
-    keys, data = config.keys, config.keys.data
-
-    def of_layer(name: TableName | None, role: str, layer: str | None = None) -> str | None:
-        own = table_keys(name or "")
-        if not name or own.file in config.frames or not gis_format(path := config.path(own.file)):
-            return None
-        crs = read_features(path, own.layer or layer, layer_key(role, Dialect()), data.encoding).crs
-        return crs and short_name(crs, str(path))
-
-    def of_raster(name: RasterName | None, role: str) -> str | None:
-        crs = raster_named(config, name, role).crs if name else None
-        return crs and short_name(crs, role)
-
-    own = of_layer(data.file, "data.file", data.layer) or (data.blocks and of_layer(data.blocks.table, "data.blocks"))
-    own = own or (data.source_crs and short_name(data.source_crs, "data.source_crs"))
-    like, boundary = (keys.grid.like, keys.grid.boundary) if keys.grid else (None, None)
-    crs = data.crs or (own and of_raster(like, "grid.like")) or own
-    if crs is None and data.lonlat and (data.rasters or like or boundary not in (None, "hull")):
-        crs = WGS84  # those may well be in another
-    crs = crs or of_raster(like, "grid.like")
-    for column, name in data.rasters.items():
-        crs = crs or of_raster(name, f"data.rasters.{column}")
-    crs = crs or of_layer(boundary, "grid.boundary")
+    """With data.crs and data.lonlat as the files imply them."""
+    data = config.keys.data
+    own = _crs_of_data(config)
+    crs = _working_crs(config, own)
     if data.crs != _in_degrees_if_angular(data.crs):
         raise InputError(
             f"data.crs: {data.crs} counts its angles in other units than degrees. Name it in data.source_crs, and "
@@ -122,4 +105,49 @@ def with_working_crs(config: Config) -> Config:
             "data.coordinates: the data are in degrees, which suit two axes only. Set data.crs to a projected CRS."
         )
     settled = data.model_copy(update={"crs": crs or None, "lonlat": lonlat})
-    return replace(config, keys=keys.model_copy(update={"data": settled}))
+    return replace(config, keys=config.keys.model_copy(update={"data": settled}))
+
+
+def _working_crs(config: Config, own: str | None) -> str | None:
+    """data.crs; or else that of grid.like, the data's `own`, or that of the first raster or boundary with one."""
+    data = config.keys.data
+    if data.crs:
+        return data.crs
+    grid = config.keys.grid
+    like = grid.like if grid else None
+    boundary = grid.boundary if grid else None
+    if own:
+        return _crs_of_raster(config, like, "grid.like") or own
+    if own is None and data.lonlat and (data.rasters or like or boundary not in (None, "hull")):
+        return WGS84  # those may well be in another
+    crs = _crs_of_raster(config, like, "grid.like")
+    for column, name in data.rasters.items():
+        crs = crs or _crs_of_raster(config, name, f"data.rasters.{column}")
+    return crs or _crs_of_layer(config, boundary, "grid.boundary")
+
+
+def _crs_of_data(config: Config) -> str | None:
+    data = config.keys.data
+    crs = _crs_of_layer(config, data.file, "data.file", data.layer)
+    if not crs and data.blocks:
+        crs = _crs_of_layer(config, data.blocks.table, "data.blocks")
+    if crs:
+        return crs
+    return data.source_crs and short_name(data.source_crs, "data.source_crs")
+
+
+def _crs_of_layer(config: Config, name: TableName | None, role: str, layer: str | None = None) -> str | None:
+    """None unless `name` is a GIS file that has one."""
+    keys = table_keys(name or "")
+    if not name or keys.file in config.frames:
+        return None
+    path = config.path(keys.file)
+    if not gis_format(path):
+        return None
+    crs = read_features(path, keys.layer or layer, layer_key(role, Dialect()), config.keys.data.encoding).crs
+    return crs and short_name(crs, str(path))
+
+
+def _crs_of_raster(config: Config, name: RasterName | None, role: str) -> str | None:
+    crs = raster_named(config, name, role).crs if name else None
+    return crs and short_name(crs, role)

@@ -13,13 +13,21 @@ from bkrige_cli.fields.areas import Areas
 from bkrige_cli.fields.arrangement import Arrangement
 from bkrige_cli.fields.summaries import Columns, Statistics
 from bkrige_cli.fields.targets import Targets
+from bkrige_cli.geometry.grid import Grid
+from bkrige_cli.geometry.time_axis import TimeAxis
 from bkrige_cli.inputs import polygons
 from bkrige_cli.inputs.blocks import NUMBERED, MeanAreas
 from bkrige_cli.inputs.measurements import error_column, read_error_sd
+from bkrige_cli.inputs.sources import COLUMNS_LISTED
 from bkrige_cli.inputs.study import Study
 from bkrige_cli.likelihoods.laws import Observed
 from bkrige_cli.model.observations import Locations
 from bkrige_cli.tables.table import Table
+
+BYTES_PER_VALUE = 8
+BYTES_PER_GB = 1e9
+N_MOMENTS = 2  # the mean and the standard deviation, which every summary has
+TARGETS_SAMPLED = 1000  # to judge how far they all lie from the data
 
 
 class Places(NamedTuple):
@@ -29,8 +37,8 @@ class Places(NamedTuple):
     positions: Columns  # the columns that lead each row of output
     centres: Floats  # (n, d), for maps
     table: Table | None = None  # that lists them
-    rows: Ints | None = None  # and their rows in it
-    cells: Ints | None = None  # if they are the grid's
+    rows: Ints | None = None  # (n,): their rows in it
+    cells: Ints | None = None  # (n,): their numbers, if they are the grid's
     blocks: MeanAreas | None = None
 
 
@@ -41,6 +49,8 @@ class Regions(NamedTuple):
 
 @dataclass(frozen=True)
 class Request:
+    """All that a config asks of predict or simulate."""
+
     targets: Targets
     places: Places
     arrangement: Arrangement
@@ -58,6 +68,7 @@ class Request:
 
     @property
     def shapes(self) -> Any:
+        """The blocks' polygons, or None."""
         return self.places.blocks.shapes if self.places.blocks else None
 
 
@@ -68,77 +79,120 @@ def has_targets(study: Study, step: str) -> bool:
 
 def read_request(study: Study, step: str) -> Request:
     """`step` is simulate or predict."""
-    sources, model, keys = study.sources, study.model, study.config.keys
+    keys = study.config.keys
     wanted: OutputKeys = getattr(keys, step)
     if not has_targets(study, step):
         raise InputError(
             f"{study.config.name}: nowhere to {step}. Add a grid section, or set {step}.points to a table."
         )
-    scored = [keys.data.value, *error_column(keys.data)] if step == "predict" else []
-    if step == "predict" and keys.predict.blocks:
-        places = _blocks(study, [*scored, *wanted.keep])
-    else:
-        places = _points(study, step, [*scored, *wanted.keep]) if wanted.points else _cells(study, step)
-    table, blocks = places.table if places.cells is None else None, places.blocks
+    places = _places(study, step)
     _note_distance(study, places.centres)
+    observed = _observed(study, places)
 
-    observed = None
-    if table and keys.data.value in table.cells and np.isfinite(values := table.numbers(keys.data.value)).any():
-        sources.note_likely_codes(table, keys.data.value, values)
-        known, error_sd = np.flatnonzero(np.isfinite(values)), np.zeros(len(table)) if keys.data.error_sd else None
-        if error_sd is not None:
-            error_sd[known] = read_error_sd(sources, table, known, keys.data)
-        observed = Observed(values, table.sides(keys.data.value), error_sd)
-    grid = study.domain.grid if blocks or places.cells is not None else None
-    targets = Targets.at(model, places.locations, wanted.target == "field", grid, places.cells)
+    is_on_grid = places.blocks or places.cells is not None
+    grid = study.domain.grid if is_on_grid else None
+    targets = Targets.at(study.model, places.locations, wanted.target == "field", grid, places.cells)
     statistics = Statistics(tuple(wanted.quantiles), tuple(wanted.thresholds))
-    shapes = (blocks and blocks.shapes, grid and study.domain.boundary)
-    outlines = (None if own is None else polygons.outlines(own) for own in shapes)
-    bounds = blocks.bounds if blocks else None
-    arrangement = Arrangement(
-        places.centres, targets.grid, targets.cells, bounds, wanted.target, sources.time, *outlines
-    )
+    boundary = study.domain.boundary if is_on_grid else None
+    arrangement = _arrangement(study, places, targets, wanted, boundary)
     regions = _regions(study) if step == "simulate" and keys.simulate.regions else None
-    return Request(
-        targets, places, arrangement, _kept(places, step, wanted.keep), statistics, wanted.formats, observed, regions
+    kept = _kept(places, step, wanted.keep)
+    return Request(targets, places, arrangement, kept, statistics, wanted.formats, observed, regions)
+
+
+def _places(study: Study, step: str) -> Places:
+    keys = study.config.keys
+    wanted: OutputKeys = getattr(keys, step)
+    scored = [keys.data.value, *error_column(keys.data)] if step == "predict" else []
+    optional = [*scored, *wanted.keep]
+    if step == "predict" and keys.predict.blocks:
+        return _blocks(study, optional)
+    if wanted.points:
+        return _points(study, step, optional)
+    return _cells(study, step)
+
+
+def _observed(study: Study, places: Places) -> Observed | None:
+    """Any values that the table of points or blocks has, to score predictions against."""
+    data = study.config.keys.data
+    table = places.table
+    if places.cells is not None or not table or data.value not in table.cells:
+        return None
+    values = table.numbers(data.value)
+    known = np.flatnonzero(np.isfinite(values))
+    if not len(known):
+        return None
+    study.sources.note_likely_codes(table, data.value, values)
+    error_sd = None
+    if data.error_sd:
+        error_sd = np.zeros(len(table))
+        error_sd[known] = read_error_sd(study.sources, table, known, data)
+    return Observed(values, table.sides(data.value), error_sd)
+
+
+def _arrangement(study: Study, places: Places, targets: Targets, wanted: OutputKeys, boundary: Any) -> Arrangement:
+    blocks = places.blocks
+    bounds = blocks.bounds if blocks else None
+    shapes = blocks.shapes if blocks else None
+    block_outlines = None if shapes is None else polygons.outlines(shapes)
+    boundary_outlines = None if boundary is None else polygons.outlines(boundary)
+    return Arrangement(
+        centres=places.centres,
+        grid=targets.grid,
+        cells=targets.cells,
+        bounds=bounds,
+        target=wanted.target,
+        time=study.sources.time,
+        outlines=block_outlines,
+        boundary=boundary_outlines,
     )
 
 
 def _blocks(study: Study, optional: list[str]) -> Places:
-    sources, keys = study.sources, study.config.keys
+    sources = study.sources
+    keys = study.config.keys
     assert keys.predict.blocks is not None
     table = MeanAreas.read_table(sources, keys.predict.blocks, "predict.blocks", (), optional)
     _check_output_size(keys, "predict", len(table))
     blocks = MeanAreas.of(sources, table, keys.predict.blocks)
     locations = blocks.locations(study.domain)
-    centres = locations.coordinates[locations.starts[:-1]] / 2 + locations.coordinates[locations.starts[1:] - 1] / 2
+    first_cells = locations.coordinates[locations.starts[:-1]]
+    last_cells = locations.coordinates[locations.starts[1:] - 1]
+    centres = first_cells / 2 + last_cells / 2
     positions = blocks.ids if blocks.bounds is None else dict(zip(sources.bound_names, blocks.bounds.T))
     return Places(locations, positions, centres, table, blocks.rows, blocks=blocks)
 
 
 def _points(study: Study, step: str, optional: list[str]) -> Places:
-    sources, reader, keys = study.sources, study.domain.covariates, study.config.keys
+    sources = study.sources
+    reader = study.domain.covariates
+    keys = study.config.keys
     required = [*sources.coordinate_names, *sources.time_names, *reader.required_columns]
     table = sources.table(getattr(keys, step).points, f"{step}.points", required, [*optional, *reader.possible_columns])
     _check_output_size(keys, step, len(table))
-    centres = sources.places(table, rows := np.arange(len(table)))
-    locations = Locations.points(centres, reader.complete(table, rows, reader.of_rows(table, centres)))
-    return Places(locations, study.model.observations.position_columns(centres), centres, table, rows)
+    rows = np.arange(len(table))
+    centres = sources.places(table, rows)
+    covariates = reader.complete(table, rows, reader.of_rows(table, centres))
+    locations = Locations.points(centres, covariates)
+    positions = study.model.observations.position_columns(centres)
+    return Places(locations, positions, centres, table, rows)
 
 
 def _cells(study: Study, step: str) -> Places:
     domain = study.domain
     _check_output_size(study.config.keys, step, domain.grid.n_cells)
-    centres = domain.grid.centres(cells := domain.cells.numbers)
+    cells = domain.cells.numbers
+    centres = domain.grid.centres(cells)
     locations = Locations.points(centres, domain.covariates_at(np.arange(len(cells))))
-    return Places(
-        locations, study.model.observations.position_columns(centres), centres, domain.table, domain.cells.rows, cells
-    )
+    positions = study.model.observations.position_columns(centres)
+    return Places(locations, positions, centres, domain.table, domain.cells.rows, cells)
 
 
 def _kept(places: Places, step: str, names: list[str]) -> Columns:
-    table, blocks = places.table, places.blocks
-    names = [*names, *([blocks.id_name] if blocks and blocks.id_name else [])]
+    """The columns to copy to the output: those that are named, and the blocks' id."""
+    table = places.table
+    if places.blocks and places.blocks.id_name:
+        names = [*names, places.blocks.id_name]
     if not names:
         return {}
     if table is None:
@@ -148,46 +202,62 @@ def _kept(places: Places, step: str, names: list[str]) -> Columns:
     if absent := [name for name in names if name not in table.cells]:
         raise InputError(
             f"{step}.keep: {table.name} has no column {listed(map(repr, absent))}. Its columns are: "
-            f"{listed(table.header, 20)}."
+            f"{listed(table.header, COLUMNS_LISTED)}."
         )
     return {name: np.char.strip(table.cells[name])[places.rows] for name in names if name not in places.positions}
 
 
 def _regions(study: Study) -> Regions:
     """With time, each region at each step."""
-    domain, keys, time = study.domain, study.config.keys.simulate.regions, study.sources.time
-    grid, cells, n_axes = domain.grid, domain.cells.numbers, len(study.sources.coordinate_names)
-    names, members, starts = {NUMBERED: np.array(["all"])}, np.arange(len(cells)), np.array([0, len(cells)])
-    if keys is not None and keys != "all":
-        blocks = MeanAreas.of(
-            study.sources, MeanAreas.read_table(study.sources, keys, "simulate.regions", (), ()), keys
-        )
-        names, (members, starts) = blocks.ids, blocks.members(domain)
-    if time:
-        owners, steps = np.repeat(np.arange(len(starts) - 1), np.diff(starts)), grid.indices(cells[members])[:, -1]
-        firsts = np.flatnonzero(np.diff(owners * grid.counts[-1] + steps, prepend=-1))
-        names = {name: values[owners[firsts]] for name, values in names.items()}
-        names, starts = (
-            names | {time.name: time.written(grid.axis(n_axes)[steps[firsts]])},
-            np.append(firsts, len(members)),
-        )
-    return Regions(names, Areas(members, starts, grid.sizes(cells[members], n_axes)))
+    domain = study.domain
+    sources = study.sources
+    keys = study.config.keys.simulate.regions
+    grid = domain.grid
+    cells = domain.cells.numbers
+    if keys is None or keys == "all":
+        names = {NUMBERED: np.array(["all"])}
+        members = np.arange(len(cells))
+        starts = np.array([0, len(cells)])
+    else:
+        table = MeanAreas.read_table(sources, keys, "simulate.regions", (), ())
+        blocks = MeanAreas.of(sources, table, keys)
+        names = blocks.ids
+        members, starts = blocks.members(domain)
+    if sources.time:
+        names, starts = _split_by_time(names, starts, cells[members], grid, sources.time)
+    sizes = grid.sizes(cells[members], len(sources.coordinate_names))
+    return Regions(names, Areas(members, starts, sizes))
+
+
+def _split_by_time(names: Columns, starts: Ints, cells: Ints, grid: Grid, time: TimeAxis) -> tuple[Columns, Ints]:
+    """The names and starts of each region at each step. `cells` run by region, and within one by step."""
+    time_axis = len(grid.counts) - 1
+    owners = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+    steps = grid.indices(cells)[:, time_axis]
+    region_and_step = owners * grid.counts[time_axis] + steps
+    firsts = np.flatnonzero(np.diff(region_and_step, prepend=-1))
+    names = {name: values[owners[firsts]] for name, values in names.items()}
+    names[time.name] = time.written(grid.axis(time_axis)[steps[firsts]])
+    return names, np.append(firsts, len(cells))
 
 
 def _check_output_size(keys: Keys, step: str, n_targets: int) -> None:
     wanted: OutputKeys = getattr(keys, step)
-    n_values = n_targets * (2 + len(wanted.quantiles) + len(wanted.thresholds))
+    n_values = n_targets * (N_MOMENTS + len(wanted.quantiles) + len(wanted.thresholds))
     if n_values > limits.MAX_SUMMARY_VALUES:
+        gigabytes = BYTES_PER_VALUE / BYTES_PER_GB * n_values
         raise InputError(
-            f"{step}: the summary would hold {n_values:,} values ({8e-9 * n_values:.0f} GB of memory), past the limit "
+            f"{step}: the summary would hold {n_values:,} values ({gigabytes:.0f} GB of memory), past the limit "
             f"of {limits.MAX_SUMMARY_VALUES:,}. Ask for fewer quantiles and thresholds, or use a coarser grid."
         )
     n_realizations = keys.simulate.realizations if step == "simulate" else 0
-    n_bytes = 8 * n_realizations * n_targets * (1 + keys.simulate.secondary * len(keys.data.secondary or ()))
+    n_secondary = len(keys.data.secondary or ()) if keys.simulate.secondary else 0
+    n_bytes = BYTES_PER_VALUE * n_realizations * n_targets * (1 + n_secondary)
     if n_bytes > limits.MAX_OUTPUT_BYTES:
         raise InputError(
-            f"simulate.realizations: {n_realizations:,} fields would take {n_bytes / 1e9:,.0f} GB, past the limit of "
-            f"{limits.MAX_OUTPUT_BYTES / 1e9:.0f} GB. Ask for fewer, use a coarser grid, or use `bkrige predict`."
+            f"simulate.realizations: {n_realizations:,} fields would take {n_bytes / BYTES_PER_GB:,.0f} GB, past the "
+            f"limit of {limits.MAX_OUTPUT_BYTES / BYTES_PER_GB:.0f} GB. Ask for fewer, use a coarser grid, or use "
+            "`bkrige predict`."
         )
     if {"geotiff", "ascii"} & set(wanted.formats) and n_realizations > limits.MAX_RASTER_REALIZATIONS:
         raise InputError(
@@ -198,8 +268,12 @@ def _check_output_size(keys: Keys, step: str, n_targets: int) -> None:
 
 def _note_distance(study: Study, centres: Floats) -> None:
     observations = study.model.observations
-    sites, data = observations.frame.sites(centres[:: max(1, len(centres) // 1000)]), observations.support.sites
-    gap = np.maximum(sites.min(axis=0) - data.max(axis=0), data.min(axis=0) - sites.max(axis=0)).max()
+    stride = max(1, len(centres) // TARGETS_SAMPLED)
+    sites = observations.frame.sites(centres[::stride])
+    data = observations.support.sites
+    gaps_above = sites.min(axis=0) - data.max(axis=0)
+    gaps_below = data.min(axis=0) - sites.max(axis=0)
+    gap = np.maximum(gaps_above, gaps_below).max()
     if gap > np.ptp(data, axis=0).max():
         study.sources.notes.append(
             "The targets all lie far outside the data. Check their units and the order of the coordinates."

@@ -10,6 +10,8 @@ from bkrige_cli.model.settings import MIDDLING_POWER, Settings, VariableSettings
 from bkrige_cli.model.structures import StructureSettings
 from bkrige_cli.parameters.priors import DEFAULT_POWER_PRIOR, Prior
 
+EXPONENTIAL_SMOOTHNESS = 0.5  # of the Matérn
+
 
 @dataclass(frozen=True)
 class Choice:
@@ -32,17 +34,27 @@ class Choice:
         return cls(tuple(TransformKeys(**keys) for keys in stored["transforms"]), stored["anisotropy"], structures)
 
     def describe(self) -> str:
-        keys, n_structures = self.transforms[0], len(self.structures or [None])
-        transform = {"none": "no transform"}.get(keys.type, keys.type)
-        if keys.type == "boxcox":
-            transform = {"estimate": "estimated power", 1.0: "power 1 (never below zero)"}.get(
-                keys.power, f"power {keys.power}"
-            )
+        transform = _transform_in_words(self.transforms[0])
         shape = "anisotropic" if self.anisotropy else "isotropic"
-        return f"{transform}; {shape}; {n_structures} structure{'s' * (n_structures > 1)}"
+        n_structures = len(self.structures) if self.structures else 1
+        noun = "structures" if n_structures > 1 else "structure"
+        return f"{transform}; {shape}; {n_structures} {noun}"
 
     def with_transform(self, keys: TransformKeys) -> "Choice":
+        """Of the first variable."""
         return replace(self, transforms=(keys, *self.transforms[1:]))
+
+
+def _transform_in_words(keys: TransformKeys) -> str:
+    if keys.type == "none":
+        return "no transform"
+    if keys.type != "boxcox":
+        return keys.type
+    if keys.power == "estimate":
+        return "estimated power"
+    if keys.power == 1:
+        return "power 1 (never below zero)"
+    return f"power {keys.power}"
 
 
 def listed_structures(keys: Keys) -> tuple[StructureKeys, ...] | None:
@@ -51,9 +63,12 @@ def listed_structures(keys: Keys) -> tuple[StructureKeys, ...] | None:
         return tuple(keys.model.structures)
     if not keys.data.time:
         return None
-    smoothness = 0.5 if keys.model.smoothness == "estimate" and not keys.priors.smoothness else None
-    return tuple(
-        StructureKeys(axes=axes, smoothness=smoothness) for axes in (keys.data.coordinates, [keys.data.time], None)
+    is_unset = keys.model.smoothness == "estimate" and not keys.priors.smoothness
+    smoothness = EXPONENTIAL_SMOOTHNESS if is_unset else None
+    return (
+        StructureKeys(axes=keys.data.coordinates, smoothness=smoothness),
+        StructureKeys(axes=[keys.data.time], smoothness=smoothness),
+        StructureKeys(axes=None, smoothness=smoothness),
     )
 
 
@@ -76,30 +91,38 @@ def settings_of(keys: Keys, choice: Choice) -> Settings:
 def transform_of(keys: TransformKeys) -> Transform:
     """An estimated power stands at a middling value, and `auto` as none."""
     numbers = keys.model_dump(include={"lower", "upper", "power"}, exclude_none=True)
-    numbers |= {"power": MIDDLING_POWER} if keys.power == "estimate" else {}
+    if keys.power == "estimate":
+        numbers["power"] = MIDDLING_POWER
     kind = "none" if keys.type == "auto" else keys.type
     return Transform(kind, **numbers, has_bounded_zeros=bool(keys.zeros) or keys.power == "estimate")
 
 
 def _variable(own: TransformKeys, keys: Keys, models_bounds: bool) -> VariableSettings:
     transform = transform_of(own)
-    transform = replace(transform, has_bounded_zeros=True) if models_bounds and transform.reaches_zero else transform
-    return VariableSettings(
-        transform, _prior(keys.priors.power) or DEFAULT_POWER_PRIOR if own.power == "estimate" else None
-    )
+    if models_bounds and transform.reaches_zero:
+        transform = replace(transform, has_bounded_zeros=True)
+    if own.power != "estimate":
+        return VariableSettings(transform, None)
+    return VariableSettings(transform, _prior(keys.priors.power) or DEFAULT_POWER_PRIOR)
 
 
 def _structure(own: StructureKeys, keys: Keys, anisotropy: bool) -> StructureSettings:
     names = [*keys.data.coordinates, keys.data.time]
     axes = None if own.axes is None else tuple(sorted(map(names.index, own.axes)))
-    n_space = len(set(own.axes or names) & set(keys.data.coordinates))
+    n_axes = sum(1 for name in names if name)
+    if axes and len(axes) == n_axes:
+        axes = None  # which stands for them all
+    anisotropy_setting = own.anisotropy
+    if anisotropy_setting is None:
+        n_space = len(set(own.axes or names) & set(keys.data.coordinates))
+        anisotropy_setting = anisotropy and n_space > 1 and own.scale == "estimate"
     smoothness = own.smoothness or ("estimate" if own.priors.smoothness else keys.model.smoothness)
     return StructureSettings(
         family=FAMILIES[own.family],
         scale=_parameter(own.scale, own.priors.scale or keys.priors.scale),
         smoothness=_parameter(smoothness, own.priors.smoothness or keys.priors.smoothness),
-        anisotropy=anisotropy and n_space > 1 and own.scale == "estimate" if own.anisotropy is None else own.anisotropy,
-        axes=None if axes and len(axes) == len(list(filter(None, names))) else axes,
+        anisotropy=anisotropy_setting,
+        axes=axes,
         time_scale=_parameter(own.time_scale, own.priors.time_scale),
     )
 
@@ -107,8 +130,10 @@ def _structure(own: StructureKeys, keys: Keys, anisotropy: bool) -> StructureSet
 def _prior(keys: PriorKeys | None) -> Prior | None:
     if keys is None:
         return None
-    return Prior(keys.distribution, *(getattr(keys, number) for number in PRIOR_NUMBERS[keys.distribution]))
+    numbers = [getattr(keys, name) for name in PRIOR_NUMBERS[keys.distribution]]
+    return Prior(keys.distribution, *numbers)
 
 
 def _parameter(setting: str | float, prior: PriorKeys | None) -> Prior | float | None:
+    """A fixed number; or, to be estimated, its prior, or None for the default one."""
     return _prior(prior) if isinstance(setting, str) else setting

@@ -14,6 +14,7 @@ from bkrige_cli.config.schema import DataKeys, SecondaryKeys, TableName, table_k
 from bkrige_cli.geometry.crs import horizontal_metres, parsed, vertical_metres
 from bkrige_cli.geometry.time_axis import TimeAxis
 from bkrige_cli.inputs import polygons
+from bkrige_cli.inputs.degrees import GREATEST_DEGREES
 from bkrige_cli.inputs.projection import distortion_note, reprojected
 from bkrige_cli.tables.codes import code_warning, likely_codes
 from bkrige_cli.tables.reading import read_table
@@ -21,11 +22,14 @@ from bkrige_cli.tables.table import Dialect, Table
 from bkrige_cli.tables.times import TimeReader
 
 SAME_UNIT = 1e-5  # the two feet differ by two millionths
+COLUMNS_LISTED = 20  # of a table's, in a message
 ValueKeys = DataKeys | SecondaryKeys
 
 
 @dataclass
 class Sources:
+    """The reader of a config's tables, which gathers notes for the user as it goes."""
+
     config: Config
     notes: list[str] = field(default_factory=list)
     states_crs: bool = True  # whether the config itself says what CRS its tables are in
@@ -55,6 +59,7 @@ class Sources:
 
     @property
     def bound_names(self) -> list[str]:
+        """The columns of a table of rectangles: x_min, x_max, y_min and so on."""
         return [f"{name}_{end}" for name in self.coordinate_names for end in ("min", "max")]
 
     def table(
@@ -65,17 +70,13 @@ class Sources:
         optional: Sequence[str] = (),
         own: ValueKeys | None = None,
     ) -> Table:
-        """`own` are the keys of the variable that is read, which may differ from the data's."""
-        data, keys = self.config.keys.data, table_keys(name)
-        decimal = {"point": ".", "comma": ","}.get(data.decimal or "", data.decimal)
-        sheet = keys.sheet or keys.layer or ((data.sheet or data.layer) if role == "data.file" else None)
-        missing, censored = (
-            own.missing if own and own.missing is not None else data.missing,
-            own and own.censored or data.censored,
-        )
-        dialect = Dialect(decimal, tuple(missing), censored, data.encoding, sheet, data.lonlat, data.header)
-        source = self.config.frames[keys.file] if keys.file in self.config.frames else self.config.path(keys.file)
-        axes = [axis for axis in own and own.coordinates or self.coordinate_names if axis in required]
+        """`role` is its config key. `own` are the keys of the variable that is read, where it has its own."""
+        data = self.config.keys.data
+        file = table_keys(name).file
+        dialect = self._dialect(name, role, own)
+        source = self.config.frames[file] if file in self.config.frames else self.config.path(file)
+        coordinate_names = own.coordinates if own and own.coordinates else self.coordinate_names
+        axes = [axis for axis in coordinate_names if axis in required]
         table = read_table(source, role, required, optional, dialect, axes)
         self.notes += table.notes
         table.notes = self.notes
@@ -89,6 +90,17 @@ class Sources:
             self._convert_heights(table, axes[2])
         return table
 
+    def _dialect(self, name: TableName, role: str, own: ValueKeys | None) -> Dialect:
+        data = self.config.keys.data
+        keys = table_keys(name)
+        decimal = {"point": ".", "comma": ","}.get(data.decimal or "", data.decimal)
+        sheet = keys.sheet or keys.layer or None
+        if sheet is None and role == "data.file":
+            sheet = data.sheet or data.layer
+        missing = own.missing if own and own.missing is not None else data.missing
+        censored = own.censored if own and own.censored else data.censored
+        return Dialect(decimal, tuple(missing), censored, data.encoding, sheet, data.lonlat, data.header)
+
     def polygons(self, table: Table) -> Any:
         """In the working CRS."""
         data = np.concatenate(self.footprint)[:, :2] if self.footprint else None
@@ -99,7 +111,8 @@ class Sources:
         points = np.concatenate(self.footprint)
         if points.shape[1] > 1 and (note := distortion_note(points[:, :2], self.crs)):
             self.notes.append(note)
-        across, up = horizontal_metres(self.crs), vertical_metres(self.crs)
+        across = horizontal_metres(self.crs)
+        up = vertical_metres(self.crs)
         if points.shape[1] > 2 and across and up and not math.isclose(across, up, rel_tol=SAME_UNIT):
             self.notes.append(
                 f"data.crs has heights in units of {up:.4g} m, and x and y in units of {across:.4g} m, which "
@@ -107,6 +120,7 @@ class Sources:
             )
 
     def note_crs(self, file: str, crs: str | None) -> None:
+        """That a file has none, if there is a working one."""
         if self.crs and not crs:
             self.notes.append(
                 f"{file} has no CRS, so it is taken to be in the working one, {parsed(self.crs, 'data.crs').name}. "
@@ -116,12 +130,14 @@ class Sources:
     def _reproject(self, table: Table, axes: Sequence[str]) -> None:
         own = np.column_stack([table.numbers(axis, is_position=True) for axis in axes])
         found = reprojected(own, table.crs, self.crs, table.name)
-        if (bad := np.isfinite(own).all(axis=1) & ~np.isfinite(found).all(axis=1)).any():
+        bad = np.isfinite(own).all(axis=1) & ~np.isfinite(found).all(axis=1)
+        if bad.any():
             raise table.error(
                 np.flatnonzero(bad),
                 "cannot be brought into the working CRS. Check its own CRS, and that east comes before north.",
             )
-        table.typed |= dict(zip(axes, np.where(np.isfinite(found), found, np.nan).T))
+        found = np.where(np.isfinite(found), found, np.nan)
+        table.typed |= dict(zip(axes, found.T))
 
     def _convert_heights(self, table: Table, axis: str) -> None:
         """To the working CRS's unit, where the file's CRS says what its own is."""
@@ -146,9 +162,9 @@ class Sources:
 
     def places(self, table: Table, rows: Ints, names: Sequence[str] | None = None) -> Floats:
         """Positions, with any time as a last column."""
-        return np.column_stack(
-            [self.positions(table, rows, names), *(self._times(table, rows, name) for name in self.time_names)]
-        )
+        positions = self.positions(table, rows, names)
+        times = [self._times(table, rows, name) for name in self.time_names]
+        return np.column_stack([positions, *times])
 
     def _times(self, table: Table, rows: Ints, name: str) -> Floats:
         times = self._time_reader.read(table, name)[rows]
@@ -157,6 +173,7 @@ class Sources:
         return times
 
     def positions(self, table: Table, rows: Ints, names: Sequence[str] | None = None) -> Floats:
+        """(n, d), of rows that must all have them."""
         names = names or self.coordinate_names
         positions = self.rough_positions(table, names)[rows]
         for name, column in zip(names, positions.T):
@@ -165,7 +182,7 @@ class Sources:
                     rows[np.isnan(column)], f"the coordinate '{name}' is missing. Fill it in or remove the row."
                 )
         if self.config.keys.data.lonlat and len(names) == 2:
-            outside = (np.abs(positions) > [360, 90]).any(axis=1)
+            outside = (np.abs(positions) > GREATEST_DEGREES).any(axis=1)
             if outside.any():
                 raise table.error(
                     rows[outside], "not a longitude and latitude in degrees. With data.lonlat, list longitude first "
@@ -174,5 +191,6 @@ class Sources:
         return positions
 
     def note_likely_codes(self, table: Table, column: str, values: Floats) -> None:
+        """Values, such as -9999, that probably stand for no data."""
         for code in likely_codes(values):
             table.note(np.flatnonzero(values == code), code_warning(code, column))

@@ -32,10 +32,9 @@ class Study:
     domain: Domain
     model: Model
     solver_choice: SolverChoice
-    data_digests: dict[str, str]
+    data_digests: dict[str, str]  # by the config key that names the data
     suspects: Suspects
     choice: Choice  # that `model` follows: the simplest, until a fit has settled it
-
     parts: list[Part]
 
     @property
@@ -60,7 +59,9 @@ class Study:
 
     def groups(self) -> Ints | None:
         """For each datum of the first variable, the number of its group under crossval.group."""
-        data, name, rows = self.config.keys.data, self.config.keys.crossval.group, self.parts[0].rows
+        data = self.config.keys.data
+        name = self.config.keys.crossval.group
+        rows = self.parts[0].rows
         if name is None or data.file is None:
             return None
         table = self.sources.table(data.file, "data.file", [*data.coordinates, data.value, name])
@@ -74,41 +75,52 @@ class Study:
 
     def with_solver_of(self, config: dict[str, Any], digests: dict[str, str], n_neighbours: int | None) -> "Study":
         """With the solver of a stored fit, if it had these data and its config left as much to bkrige."""
-        keys, then = self.config.keys.model, config.get("model", {})
-        if (then.get("solver"), then.get("neighbours")) != (
-            keys.solver,
-            keys.neighbours,
-        ) or digests != self.data_digests:
+        keys = self.config.keys.model
+        stored = config.get("model", {})
+        asks_the_same = stored.get("solver") == keys.solver and stored.get("neighbours") == keys.neighbours
+        if not asks_the_same or digests != self.data_digests:
             return self
         return replace(self, solver_choice=SolverChoice(n_neighbours))
 
 
 def read_study(config: Config) -> Study:
+    """Read the data and build the simplest model. The grid is read only when something needs it."""
     states_crs = bool(config.keys.data.crs or config.keys.data.source_crs or config.keys.data.lonlat)
     config = with_working_crs(config)
-    keys, sources = config.keys, Sources(config, states_crs=states_crs)
+    keys = config.keys
+    sources = Sources(config, states_crs=states_crs)
     domain = Domain(sources, CovariateReader(sources))
+
     parts = read_parts(domain)
     observations = join_parts(domain, parts)
     domain.covariates.fitted = observations.locations.covariates
-    _check_size(observations)
+    _check_trend_size(observations)
+    _check_likelihood_size(observations)
     sources.note_distortion()
-    n_variables = len(observations.value_names)
-    solver = choose_solver(
-        len(observations),
-        observations.has_sums,
-        keys.model.solver,
-        keys.model.neighbours,
-        n_variables,
-        len(listed_structures(keys) or [None]),
-    )
-    model = _model(keys, observations, choice := simplest(keys, observations))
-    if n_replicates := int(observations.is_replicate.sum()):
+
+    solver = _solver(keys, observations)
+    choice = simplest(keys, observations)
+    model = _model(keys, observations, choice)
+
+    n_replicates = int(observations.is_replicate.sum())
+    if n_replicates:
         sources.notes.append(f"{n_replicates:,} rows share their site with another, and are treated as replicates.")
-    fixed = (None if setting == "estimate" else setting for setting in (keys.model.nugget, keys.model.smoothness))
-    suspects = Suspects.among(observations, *fixed)
+    nugget = None if keys.model.nugget == "estimate" else keys.model.nugget
+    smoothness = None if keys.model.smoothness == "estimate" else keys.model.smoothness
+    suspects = Suspects.among(observations, nugget, smoothness)
     sources.notes += suspects.messages
-    return Study(config, domain, model, solver, {part.key: _digest(part) for part in parts}, suspects, choice, parts)
+
+    digests = {part.key: _digest(part) for part in parts}
+    return Study(config, domain, model, solver, digests, suspects, choice, parts)
+
+
+def _solver(keys: Keys, observations: Observations) -> SolverChoice:
+    n_variables = len(observations.value_names)
+    structures = listed_structures(keys)
+    n_structures = len(structures) if structures else 1
+    return choose_solver(
+        len(observations), observations.has_sums, keys.model.solver, keys.model.neighbours, n_variables, n_structures
+    )
 
 
 def _model(keys: Keys, observations: Observations, choice: Choice) -> Model:
@@ -124,7 +136,8 @@ def _model(keys: Keys, observations: Observations, choice: Choice) -> Model:
             "sampler.method: joint cannot take zeros or non-detects as bounds, whose likelihood has the trend "
             "integrated out. Use collapsed."
         )
-    if (n_sampled := len(model.space.collapsed().names)) > limits.MAX_PARAMETERS:
+    n_sampled = len(model.space.collapsed().names)
+    if n_sampled > limits.MAX_PARAMETERS:
         raise InputError(
             f"model: {n_sampled} parameters would be sampled, past the limit of {limits.MAX_PARAMETERS}. Fix the "
             "smoothness or the powers, turn anisotropy off, or use fewer structures or secondary variables."
@@ -132,20 +145,24 @@ def _model(keys: Keys, observations: Observations, choice: Choice) -> Model:
     return model
 
 
-def _check_size(observations: Observations) -> None:
-    covariates = observations.locations.covariates
-    widths = {
-        name: len(np.unique(values)) - 1 if values.dtype.kind == "U" else 1 for name, values in covariates.items()
-    }
-    if sum(widths.values()) > limits.MAX_TREND_TERMS:
+def _check_trend_size(observations: Observations) -> None:
+    widths = {}
+    for name, values in observations.locations.covariates.items():
+        is_categorical = values.dtype.kind == "U"
+        widths[name] = len(np.unique(values)) - 1 if is_categorical else 1
+    n_terms = sum(widths.values())
+    if n_terms > limits.MAX_TREND_TERMS:
         widest = max(widths, key=widths.__getitem__)
         raise InputError(
-            f"model.covariates: {sum(widths.values()):,} trend terms ({widths[widest]:,} from '{widest}'), "
-            "past the limit "
+            f"model.covariates: {n_terms:,} trend terms ({widths[widest]:,} from '{widest}'), past the limit "
             f"of {limits.MAX_TREND_TERMS}. Merge levels, or drop a covariate."
         )
+
+
+def _check_likelihood_size(observations: Observations) -> None:
     support = observations.support
-    n_terms = int((~support.on_grid[support.owners]).sum()) * len(support.sites)
+    n_off_grid = int((~support.on_grid[support.owners]).sum())
+    n_terms = n_off_grid * len(support.sites)
     if observations.has_sums and n_terms > limits.MAX_TERMS_PER_LIKELIHOOD:
         raise InputError(
             f"data: each likelihood would need {n_terms:,} correlations, past the limit of "
@@ -159,7 +176,7 @@ def _digest(part: Part) -> str:
     locations = part.locations
     digest = hashlib.sha256()
     for array in (locations.coordinates, locations.starts, locations.weights, part.values, part.error_sd):
-        digest.update((np.asarray(array, "<f8") + 0.0).tobytes())
+        digest.update((np.asarray(array, "<f8") + 0.0).tobytes())  # the sum turns -0.0 into 0.0
     for values in locations.covariates.values():
         digest.update("\0".join(values).encode() if values.dtype.kind == "U" else values.astype("<f8").tobytes())
     if part.sides.any():

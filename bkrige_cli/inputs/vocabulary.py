@@ -25,9 +25,8 @@ HEIGHTS = _words(
 )
 LABELS = _words(
     "id fid oid gid objectid uid staid no nr num number nummer numero numer index idx row record key code codigo "
-    "codice "
-    "kod kode station stn site sample well hole holeid bhid dhid drillhole borehole plot point pkt punkt probe poste "
-    "estacion estacao stazione stacja muestra amostra campione echantillon sondage bohrung messstelle locatie "
+    "codice kod kode station stn site sample well hole holeid bhid dhid drillhole borehole plot point pkt punkt probe "
+    "poste estacion estacao stazione stacja muestra amostra campione echantillon sondage bohrung messstelle locatie "
     "year month date time timestamp jahr monat datum zeit annee mois ano mes fecha anno mese "
     "jaar maand rok from to von bis epsg srid zone unnamed flag qc"
 )
@@ -51,14 +50,18 @@ POSITIONS = _words("wkt geom geometry location position coordinates coords gridr
 
 def words_of(name: str) -> list[str]:
     """SiteLat_2 gives site, lat and 2."""
-    plain = "".join(c for c in unicodedata.normalize("NFKD", name.replace("ł", "l")) if not unicodedata.combining(c))
-    return re.findall(r"[^\W\d_]+|[0-9]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", plain).lower())
+    decomposed = unicodedata.normalize("NFKD", name.replace("ł", "l"))  # which leaves ł whole
+    unaccented = "".join(c for c in decomposed if not unicodedata.combining(c))
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unaccented)
+    return re.findall(r"[^\W\d_]+|[0-9]+", spaced.lower())
 
 
 def _axis(name: str, patterns: tuple[str, str]) -> int | None:
     words = words_of(name)
-    matches = (any(re.fullmatch(f"{_AFFIX}({pattern}){_AFFIX}", word) for word in words) for pattern in patterns)
-    return next((axis for axis, is_match in enumerate(matches) if is_match), None)
+    for axis, pattern in enumerate(patterns):
+        if any(re.fullmatch(f"{_AFFIX}({pattern}){_AFFIX}", word) for word in words):
+            return axis
+    return None
 
 
 def degree_axis(name: str) -> int | None:
@@ -85,5 +88,6 @@ def is_label(name: str) -> bool:
 
 
 def has_word(name: str, vocabulary: frozenset[str]) -> bool:
+    """Whether one of the name's words, or all of them run together, is in the vocabulary."""
     words = words_of(name)
     return bool(vocabulary & {*words, "".join(words)})

@@ -28,16 +28,22 @@ class Draft:
 
     @property
     def text(self) -> str:
+        """The config, as YAML."""
         paragraphs = [OPENING]
         for section in SECTIONS:
-            lines = [
-                f"  {scalar(key.removeprefix(f'{section}.'))}: {_flow(value)}" + (f"  # {remark}" if remark else "")
-                for key, (value, remark) in self.settings.items()
-                if key.startswith(f"{section}.")
-            ]
-            if lines:
-                paragraphs.append("\n".join([f"{section}:{_SECTION_REMARKS.get(section, '')}", *lines, ""]))
+            if lines := self._lines_of(section):
+                heading = f"{section}:{_SECTION_REMARKS.get(section, '')}"
+                paragraphs.append("\n".join([heading, *lines, ""]))
         return "\n".join(paragraphs)
+
+    def _lines_of(self, section: str) -> list[str]:
+        prefix = f"{section}."
+        lines = []
+        for key, (value, remark) in self.settings.items():
+            if key.startswith(prefix):
+                line = f"  {scalar(key.removeprefix(prefix))}: {_flow(value)}"
+                lines.append(f"{line}  # {remark}" if remark else line)
+        return lines
 
     def set_usual_model(self) -> None:
         self.set("model.trend", "constant", "or linear, quadratic")
@@ -62,6 +68,7 @@ def scalar(text: str) -> str:
 
 
 def _flow(value: Any) -> str:
+    """In YAML's one-line style."""
     match value:
         case bool():
             return str(value).lower()

@@ -12,13 +12,17 @@ from bkrige_cli.inputs.projection import truer_crs
 from bkrige_cli.starter.draft import Draft
 
 CELLS_ON_A_SIDE = {1: 200, 2: 100, 3: 30}  # by the number of axes
+CELLS_ON_A_SIDE_OTHERWISE = 25
 ROUND_STEPS = (1, 2, 2.5, 5, 10)
 LONGEST_SHAPE = 5  # a strip gets the cells of one that is this many times as long as it is wide
 
 
 def grid_axes(positions: Floats, has_time: bool, lonlat: bool) -> list[dict[str, Any]]:
+    """The start, step and count of each axis of a grid over the positions (n, d)."""
     sides = np.ptp(positions, axis=0)
-    n_cells = CELLS_ON_A_SIDE.get(positions.shape[1], 25) // (2 if has_time else 1)
+    n_cells = CELLS_ON_A_SIDE.get(positions.shape[1], CELLS_ON_A_SIDE_OTHERWISE)
+    if has_time:
+        n_cells //= 2
     plan = sides[:2]
     typical_side = max(np.prod(plan) ** (1 / len(plan)), plan.max() / LONGEST_SHAPE)
     axes = []
@@ -34,6 +38,7 @@ def grid_axes(positions: Floats, has_time: bool, lonlat: bool) -> list[dict[str,
 
 
 def round_step(rough: float) -> float:
+    """The nearest, by ratio, of ROUND_STEPS times a power of ten."""
     power = 10.0 ** math.floor(math.log10(rough))
     return min((power * number for number in ROUND_STEPS), key=lambda step: abs(math.log(step / rough)))
 

@@ -45,7 +45,8 @@ def for_points(whole: Table, wishes: Wishes) -> Draft:
     if repeats or len(survey.coordinates) == 3:
         _set_group(draft, survey)
 
-    draft.chosen = f"coordinates {listed(survey.coordinates)}{' (degrees)' if lonlat else ''} and value {survey.value}"
+    unit = " (degrees)" if lonlat else ""
+    draft.chosen = f"coordinates {listed(survey.coordinates)}{unit} and value {survey.value}"
     if survey.codes:
         draft.chosen += f", with {listed(map(code_text, survey.codes))} as no data"
     return draft
@@ -60,13 +61,16 @@ def _set_data(draft: Draft, survey: Survey, wishes: Wishes) -> None:
     draft.set("data.transform", "auto", "chosen from the data; or none, log")
     set_missing(draft, survey.codes, table.dialect)
     set_dialect(draft, table.dialect, is_gis=table.shapes is not None)
-    set_censoring(draft, wishes.dialect.censored, int(np.count_nonzero(table.sides(survey.value))))
+    n_bounds = int(np.count_nonzero(table.sides(survey.value)))
+    set_censoring(draft, wishes.dialect.censored, n_bounds)
 
 
 def _set_grid(draft: Draft, survey: Survey, has_time: bool) -> bool:
     """And the CRS that it is in. Returns whether that is in degrees."""
-    table, lonlat = survey.table, survey.lonlat
-    far = far_sites(Frame.around(survey.positions, lonlat).sites(survey.positions), survey.positions)
+    table = survey.table
+    lonlat = survey.lonlat
+    sites = Frame.around(survey.positions, lonlat).sites(survey.positions)
+    far = far_sites(sites, survey.positions)
     if len(far):
         doubt = "far from all other sites, so the grid leaves it out. Check it."
         draft.doubts.append(str(table.error(survey.rows[far], doubt)))

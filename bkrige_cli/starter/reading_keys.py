@@ -33,6 +33,7 @@ def set_dialect(draft: Draft, dialect: Dialect, is_gis: bool) -> None:
 
 
 def set_censoring(draft: Draft, asked: str | None, n_bounds: int) -> None:
+    """As the user asked; or else non-detects are modelled as bounds, if they are few enough."""
     if asked or not n_bounds:
         draft.set("data.censored", asked)
     elif n_bounds > MAX_BOUNDS:

@@ -17,19 +17,25 @@ from bkrige_cli.tables.times import DateInDoubt, TimeReader, looks_like_serials
 STEPS_MAPPED = 6
 SHORTEST_MONTH = 28  # days
 COMPACT = 0.05  # a group's variance in plan, as a share of all the data's
+FEWEST_GROUPS = 10  # to leave out in turn
+MONTHS_PER_YEAR = 12
 
 
 class Repeats(NamedTuple):
+    """The times over which stations repeat."""
+
     time: TimeAxis
-    times: Floats  # the distinct ones
+    times: Floats  # (n_times,): the distinct ones, in increasing order
     date_format: str | None
 
     @property
     def grid_axis(self) -> dict[str, Any]:
         """The last few steps."""
-        if self.time.is_dated and np.diff(self.times).min() >= SHORTEST_MONTH and (axis := self._calendar_axis()):
+        gaps = np.diff(self.times)
+        may_be_monthly = self.time.is_dated and gaps.min() >= SHORTEST_MONTH
+        if may_be_monthly and (axis := self._calendar_axis()):
             return axis
-        step = float(np.median(np.diff(self.times)))
+        step = float(np.median(gaps))
         count = min(STEPS_MAPPED, round(np.ptp(self.times) / step) + 1)
         return self._axis(self.times[-1] - step * (count - 1), f"{step:.10g}", count)
 
@@ -38,9 +44,10 @@ class Repeats(NamedTuple):
         months = calendar_periods(self.times, "M")
         step = int(np.median(np.diff(months)))
         for count in range(min(STEPS_MAPPED, len(self.times)), 1, -1):
-            if np.allclose(months_later(self.times[-count], step * np.arange(count)), self.times[-count:], rtol=0):
-                number, unit = (step // 12, "year") if step % 12 == 0 else (step, "month")
-                return self._axis(self.times[-count], f"{number} {unit}{'s' if number > 1 else ''}", count)
+            start = self.times[-count]
+            regular = months_later(start, step * np.arange(count))
+            if np.allclose(regular, self.times[-count:], rtol=0):
+                return self._axis(start, _months_in_words(step), count)
         return None
 
     def _axis(self, start: float, step: str, count: int) -> dict[str, Any]:
@@ -48,17 +55,38 @@ class Repeats(NamedTuple):
         return {"start": Plain(label), "step": Plain(step), "count": count}
 
 
+def _months_in_words(n_months: int) -> str:
+    if n_months % MONTHS_PER_YEAR == 0:
+        number = n_months // MONTHS_PER_YEAR
+        unit = "year"
+    else:
+        number = n_months
+        unit = "month"
+    return f"{number} {unit}s" if number > 1 else f"{number} {unit}"
+
+
+def _may_hold_times(table: Table, name: str) -> bool:
+    cells = table.present(name)
+    if not cells:
+        return False
+    return has_word(name, TIMES) or table.holds_dates(name) or all(map(is_packed, cells))
+
+
 def repeats_over_time(
     table: Table, names: list[str], rows: Ints, positions: Floats, date_format: str | None
 ) -> Repeats | None:
     """The first column among `names` that holds dates, or is named as a time, and tells a station's rows apart."""
     places, place_of = distinct_rows(positions)
-    for name in names if 2 * len(places) <= len(rows) else ():
-        cells = table.present(name)
-        if not (cells and (has_word(name, TIMES) or table.holds_dates(name) or all(map(is_packed, cells)))):
+    fewest_visits = 2 * len(places)  # two to a station, on average
+    if len(rows) < fewest_visits:
+        return None
+    for name in names:
+        if not _may_hold_times(table, name):
             continue
-        labels = np.unique(np.char.strip(table.cells[name])[rows], return_inverse=True)[1]
-        if len(distinct_rows(np.column_stack([place_of, labels]))[0]) < 2 * len(places):
+        cells = np.char.strip(table.cells[name])[rows]
+        _, label_of = np.unique(cells, return_inverse=True)
+        visits, _ = distinct_rows(np.column_stack([place_of, label_of]))
+        if len(visits) < fewest_visits:
             continue
         try:
             own_format = date_format or (SPREADSHEET if looks_like_serials(table, name) else None)
@@ -76,11 +104,15 @@ def repeats_over_time(
 def group_column(table: Table, names: list[str], rows: Ints, positions: Floats) -> str | None:
     """A column of labels, each of which names several rows that lie close together in plan."""
     plan = positions[:, :2] - positions[:, :2].mean(axis=0)
-    for name in (name for name in names if is_label(name) or not table.is_numeric(name)):
-        labels, group_of, sizes = np.unique(
-            np.char.strip(table.cells[name])[rows], return_inverse=True, return_counts=True
-        )
-        between = sum((np.bincount(group_of, column) ** 2 / sizes).sum() for column in plan.T)
-        if 10 <= len(labels) <= len(rows) / 2 and "" not in labels and between > (1 - COMPACT) * (plan**2).sum():
+    total_squares = (plan**2).sum()
+    for name in names:
+        if not is_label(name) and table.is_numeric(name):
+            continue
+        cells = np.char.strip(table.cells[name])[rows]
+        labels, group_of, sizes = np.unique(cells, return_inverse=True, return_counts=True)
+        if "" in labels or not FEWEST_GROUPS <= len(labels) <= len(rows) / 2:
+            continue
+        squares_between_groups = sum((np.bincount(group_of, column) ** 2 / sizes).sum() for column in plan.T)
+        if squares_between_groups > (1 - COMPACT) * total_squares:
             return name
     return None

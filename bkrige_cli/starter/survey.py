@@ -31,8 +31,11 @@ class Survey:
         table = read_table(wishes.data, "the data", [*coordinates, value], dialect=whole.dialect, axes=coordinates)
         values = table.numbers(value)
         positions = np.column_stack([table.numbers(name, is_position=True) for name in coordinates])
-        codes = no_data_codes(whole, np.where(table.sides(value), np.nan, values), positions, coordinates)
-        rows = np.flatnonzero(np.isfinite(values) & ~np.isin(values, codes) & np.isfinite(positions).all(axis=1))
+        uncensored = np.where(table.sides(value), np.nan, values)
+        codes = no_data_codes(whole, uncensored, positions, coordinates)
+        has_value = np.isfinite(values) & ~np.isin(values, codes)
+        has_position = np.isfinite(positions).all(axis=1)
+        rows = np.flatnonzero(has_value & has_position)
         if not len(rows):
             raise InputError(f"{table.name}: no row has both coordinates and a value. Check --coordinates and --value.")
         return cls(whole, table, coordinates, value, codes, rows, positions[rows], values[rows])
@@ -45,5 +48,6 @@ class Survey:
 
     @property
     def spare_columns(self) -> list[str]:
+        """Those that are neither a coordinate nor the value."""
         taken = {canonical(name) for name in (*self.coordinates, self.value)}
         return [name for name in self.whole.cells if canonical(name) not in taken]
