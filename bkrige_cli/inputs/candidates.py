@@ -26,7 +26,7 @@ def has_auto(keys: Keys) -> bool:
 
 
 def simplest(keys: Keys, observations: Observations) -> Choice:
-    """A secondary variable is not scored, so it takes the most flexible transform that suits it."""
+    """A secondary variable is not scored, so it takes the first transform past the plainest, if one suits it."""
     transforms = [_transforms(keys, observations, 0)[0]]
     for variable in range(1, len(_variables(keys))):
         plainest, *flexible = _transforms(keys, observations, variable)

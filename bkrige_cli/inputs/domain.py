@@ -239,6 +239,7 @@ class Domain:
         return [self._raster_axis(raster, k) for k in range(2)]
 
     def _raster_axis(self, raster: Raster, k: int) -> Axis:
+        """Axis k of a raster. That of a large one is cut to the boundary."""
         edge = float(raster.corners[:, k].min())
         step = abs(float(raster.affine[k, k]))
         is_longitude = self._lonlat and k == 0

@@ -103,13 +103,6 @@ def vertices(shapes: Any) -> Floats:
     return shapely.get_coordinates(shapes)
 
 
-def centres(shapes: Any) -> Floats:
-    """(n, 2): a point inside each, which its centroid may not be."""
-    import shapely
-
-    return shapely.get_coordinates(shapely.point_on_surface(shapes))
-
-
 def cells_in(shape: Any, grid: Grid) -> Ints:
     """In increasing order, at every depth and time. A centre on an edge goes to one side, as for a rectangle."""
     import shapely
