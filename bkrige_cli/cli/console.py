@@ -11,6 +11,7 @@ from bkrige_cli.report.words import number
 from bkrige_cli.workflow.job import Listener
 
 LOG_INTERVAL_SECONDS = 5
+BAR_WIDTH = 20  # characters
 
 
 class Console(Listener):
@@ -26,7 +27,8 @@ class Console(Listener):
             self._bar = self._bar or _start_bar()
             self._bar.update(self._bar.task_ids[0], description=task, completed=done, total=total, detail=detail)
         elif detail or done == total or time.monotonic() > self._logged_at + LOG_INTERVAL_SECONDS:
-            click.echo(f"{task}: {detail or f'{done:,} of {total:,}'}", err=True)
+            text = detail or f"{done:,} of {total:,}"
+            click.echo(f"{task}: {text}", err=True)
             self._logged_at = time.monotonic()
 
     def warn(self, text: str) -> None:
@@ -39,12 +41,14 @@ class Console(Listener):
 
     def table(self, columns: Mapping[str, Any]) -> None:
         # Plain and never cut to a terminal's width, so that a log holds every digit.
-        cells = [[name, *map(number, values)] for name, values in columns.items()]
-        padded = [
-            [(cell.rjust if k else cell.ljust)(max(map(len, column))) for cell in column]
-            for k, column in enumerate(cells)
-        ]
-        self.say("\n".join("  ".join(row) for row in zip(*padded)) + "\n")
+        padded = []
+        for k, (name, values) in enumerate(columns.items()):
+            cells = [name, *map(number, values)]
+            width = max(map(len, cells))
+            justify = str.ljust if k == 0 else str.rjust
+            padded.append([justify(cell, width) for cell in cells])
+        lines = ["  ".join(row) for row in zip(*padded)]
+        self.say("\n".join(lines) + "\n")
 
     def close(self) -> None:
         if self._bar is not None:
@@ -55,10 +59,15 @@ class Console(Listener):
 def _start_bar() -> Any:
     from rich import console, progress
 
-    columns = (progress.TextColumn("{task.description}"), progress.BarColumn(20), progress.TaskProgressColumn())
-    details = (progress.TimeElapsedColumn(), progress.TextColumn("{task.fields[detail]}"))
     bar = progress.Progress(
-        *columns, *details, console=console.Console(stderr=True), transient=True, redirect_stdout=False
+        progress.TextColumn("{task.description}"),
+        progress.BarColumn(BAR_WIDTH),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+        progress.TextColumn("{task.fields[detail]}"),
+        console=console.Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
     )
     bar.add_task("", detail="")
     bar.start()

@@ -12,5 +12,6 @@ def command(job: Any, strict: bool) -> None:
     """Judge the fit, summarise it and write report.html."""
     from bkrige_cli.workflow.diagnose import diagnose
 
-    if diagnose(job).level == "bad" and strict:
+    verdict = diagnose(job)
+    if strict and verdict.level == "bad":
         raise SystemExit(NOT_CONVERGED)

@@ -3,6 +3,8 @@ from pathlib import Path
 
 import click
 
+DECIMAL_MARKS = {"point": ".", "comma": ","}
+
 
 @click.command("init")
 @click.argument("data", type=click.Path(path_type=Path))
@@ -14,7 +16,7 @@ import click
 )
 @click.option("--coordinates", metavar="X,Y", default="", help="The coordinate columns, if the guess is wrong.")
 @click.option("--value", metavar="NAME", help="The measured column, if the guess is wrong.")
-@click.option("--decimal", type=click.Choice(["point", "comma"]), help="Sets data.decimal.")
+@click.option("--decimal", type=click.Choice(list(DECIMAL_MARKS)), help="Sets data.decimal.")
 @click.option("--censored", type=click.Choice(["drop", "limit", "half", "model"]), help="Sets data.censored.")
 @click.option("--missing", multiple=True, metavar="CODE", help="Adds to data.missing; repeatable.")
 @click.option("--encoding", metavar="NAME", help="Sets data.encoding.")
@@ -43,13 +45,14 @@ def command(
     from bkrige_cli.tables.table import Dialect
     from bkrige_cli.workflow.starting import write_starter
 
-    config = output or Path(f"{Path(data.name.removesuffix('.gz')).stem}.yaml")
+    stem = Path(data.name.removesuffix(".gz")).stem
+    config = output or Path(f"{stem}.yaml")
     dialect = Dialect(
-        {"point": ".", "comma": ","}.get(decimal or ""),
-        missing,
-        censored,
-        encoding,
-        sheet or layer,
+        decimal=DECIMAL_MARKS[decimal] if decimal else None,
+        missing=missing,
+        censored=censored,
+        encoding=encoding,
+        sheet=sheet or layer,
         has_header=not no_header,
     )
     names = [name.strip() for name in coordinates.split(",") if name.strip()]

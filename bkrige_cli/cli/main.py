@@ -14,6 +14,19 @@ from bkrige_cli.cli import check, crossval, diagnose, examples, fit, init, merge
 from bkrige_cli.errors import BkrigeError
 from bkrige_cli.version import __version__
 
+FAULT = 1  # the exit code for a fault of the machine or of bkrige
+SIGNALLED = 128  # plus the signal's number is the exit code, as in a shell
+STDERR = 2  # its file descriptor
+SHOW_CURSOR = "\x1b[?25h"  # the progress bar hides it
+GC_THRESHOLD = 200_000  # allocations between two collections
+THREAD_VARIABLES = (
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "OMP_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMBA_NUM_THREADS",
+)
+
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="bkrige", message="%(prog)s %(version)s")
@@ -34,30 +47,25 @@ for _module in (init, check, fit, diagnose, simulate, predict, crossval, merge, 
 def _stop(number: int, _: FrameType | None) -> None:
     # Every file is written whole or not at all, so there is nothing to unwind and no task to wait for.
     with contextlib.suppress(OSError):
-        show_cursor = "\x1b[?25h\n" * os.isatty(2)
-        os.write(
-            2, f"{show_cursor}Stopped by {signal.Signals(number).name}. Run the same command to continue.\n".encode()
-        )
-    os._exit(128 + number)
+        message = f"Stopped by {signal.Signals(number).name}. Run the same command to continue.\n"
+        if os.isatty(STDERR):
+            message = f"{SHOW_CURSOR}\n{message}"
+        os.write(STDERR, message.encode())
+    os._exit(SIGNALLED + number)
 
 
 def main() -> None:
+    """Set up the process, then run the command."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
     # Before NumPy loads: its BLAS would otherwise start a thread for every core of the node.
-    for name in (
-        "OPENBLAS_NUM_THREADS",
-        "MKL_NUM_THREADS",
-        "OMP_NUM_THREADS",
-        "VECLIB_MAXIMUM_THREADS",
-        "NUMBA_NUM_THREADS",
-    ):
+    for name in THREAD_VARIABLES:
         os.environ[name] = "1"
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(AttributeError):
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     # Collecting garbage during the imports, and tearing them down at exit, would be a fifth of a short run.
-    gc.set_threshold(200_000)
+    gc.set_threshold(GC_THRESHOLD)
     atexit.register(gc.freeze)
     run_command(sys.argv[1:])
 
@@ -69,17 +77,15 @@ def run_command(arguments: list[str]) -> None:
     except BkrigeError as error:
         _fail(str(error), error.exit_code)
     except MemoryError:
-        _fail("Out of memory. Use fewer --workers or a coarser grid, or ask for more memory; finished work is kept.", 1)
+        _fail("Out of memory. Use fewer --workers or a coarser grid, or ask for more memory; finished work is kept.")
     except OSError as error:
-        _fail(
-            f"{error}. Check the disk and its permissions, then run the same command again; finished work is kept.", 1
-        )
+        _fail(f"{error}. Check the disk and its permissions, then run the same command again; finished work is kept.")
     except Exception as error:
         if os.environ.get("BKRIGE_DEBUG"):
             raise
-        _fail(f"A fault in bkrige: {error!r}. Please report it, with the output under BKRIGE_DEBUG=1.", 1)
+        _fail(f"A fault in bkrige: {error!r}. Please report it, with the output under BKRIGE_DEBUG=1.")
 
 
-def _fail(message: str, code: int) -> None:
+def _fail(message: str, code: int = FAULT) -> None:
     click.echo(f"Error: {message}", err=True)
     sys.exit(code)

@@ -7,7 +7,9 @@ from typing import Any
 
 import click
 
-NOT_CONVERGED = 3
+NOT_CONVERGED = 3  # the exit code
+MOST_WORKERS = 4096
+
 force_option = click.option("--force", is_flag=True, help="Start over, removing only what bkrige wrote.")
 
 
@@ -20,7 +22,10 @@ def with_job(function: Callable[..., None]) -> Callable[..., None]:
         "--set", "overrides", multiple=True, metavar="KEY=YAML", help="Override a dotted config key; repeatable."
     )
     @click.option(
-        "--workers", type=click.IntRange(1, 4096), metavar="N", help="Cores to use.  [default: all that the job has]"
+        "--workers",
+        type=click.IntRange(1, MOST_WORKERS),
+        metavar="N",
+        help="Cores to use.  [default: all that the job has]",
     )
     @click.option("--scheduler", metavar="ADDRESS_OR_FILE", help="Send the work to a running Dask cluster.")
     @click.option("--quiet", is_flag=True, help="Show no progress.")
@@ -42,7 +47,8 @@ def with_job(function: Callable[..., None]) -> Callable[..., None]:
         from bkrige_cli.cli.console import Console
         from bkrige_cli.workflow.job import open_job
 
-        with closing(Console(quiet)) as console, open_job(loaded, console, not no_plots, workers, scheduler) as job:
+        plots = not no_plots
+        with closing(Console(quiet)) as console, open_job(loaded, console, plots, workers, scheduler) as job:
             function(job, **own)
 
     return command

@@ -12,9 +12,11 @@ def _parse_shard(context: click.Context, parameter: click.Parameter, text: str |
     if text is None:
         return None
     found = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", text.strip())
-    if not found or not int(found[1]) < int(found[2]) <= MAX_SHARDS:
-        raise click.BadParameter(f"write I/N, with I from 0 to N - 1 and N at most {MAX_SHARDS:,}, such as 0/8.")
-    return int(found[1]), int(found[2])
+    if found:
+        index, n_shards = map(int, found.groups())
+        if index < n_shards <= MAX_SHARDS:
+            return index, n_shards
+    raise click.BadParameter(f"write I/N, with I from 0 to N - 1 and N at most {MAX_SHARDS:,}, such as 0/8.")
 
 
 @click.command("simulate")

@@ -35,9 +35,8 @@ def _perform(step: Callable[[Job], object], config: ConfigSource, options: Optio
     if options.get("data") is not None:
         overrides["data.file"] = options["data"]
     loaded = load_config(config, overrides, options.get("output"))
-    with open_job(
-        loaded, Listener(), options.get("plots", True), options.get("workers"), options.get("scheduler")
-    ) as job:
+    plots = options.get("plots", True)
+    with open_job(loaded, Listener(), plots, options.get("workers"), options.get("scheduler")) as job:
         step(job)
     return Run(loaded.output)
 

@@ -16,14 +16,18 @@ from bkrige_cli.sampler.mixture import Mixture
 from bkrige_cli.sampler.schedule import Schedule
 from bkrige_cli.sampler.weights import resample
 
+LEAST_TARGET_ESS = 10
+FEWEST_DRAWS = 1000  # resampled, however low the target
+N_SEEDS = 2**31  # a call without a seed gets one below this
+
 
 @dataclass(frozen=True)
 class SamplerResult:
     draws: Floats  # (n, d), equally weighted, in random order
     log_normalizer: float  # log of the density's integral
-    ess: float
-    pareto_k: float
-    converged: bool
+    ess: float  # the effective sample size of the weighted points
+    pareto_k: float  # the shape of the weights' upper tail
+    converged: bool  # whether the target was reached
 
 
 def sample(
@@ -48,12 +52,9 @@ def sample(
     >>> round(float(result.draws.mean())), result.converged
     (3, True)
     """
-    start = Mixture.normal(np.atleast_1d(np.asarray(mean, float)), np.atleast_2d(np.asarray(covariance, float)))
-    d = start.means.shape[1]
-    if start.covariances.shape != (1, d, d) or not np.linalg.eigvalsh(start.covariances).min() > 0:
-        raise InputError(f"covariance should be a positive definite {d} x {d} matrix, to go with the mean.")
-    if target_ess < 10 or max_iterations < 1:
-        raise InputError("target_ess should be 10 or more, and max_iterations 1 or more.")
+    start = _normal_start(mean, covariance)
+    if target_ess < LEAST_TARGET_ESS or max_iterations < 1:
+        raise InputError(f"target_ess should be {LEAST_TARGET_ESS} or more, and max_iterations 1 or more.")
 
     def target(points: Floats) -> tuple[Floats, Floats]:
         values = np.asarray(log_density(points.copy()), float)
@@ -63,7 +64,8 @@ def sample(
             )
         return values, np.empty((len(points), 0))
 
-    seed = int(np.random.default_rng().integers(2**31)) if seed is None else seed
+    if seed is None:
+        seed = int(np.random.default_rng().integers(N_SEEDS))
     schedule = Schedule(target_ess, max_iterations, as_published=True)
     with local_threads(None) as threads:
         _, pool, converged = sample_target(target, start, schedule, seed, threads.apply)
@@ -77,5 +79,14 @@ def sample(
             stacklevel=2,
         )
     rng = stream(seed, Purpose.DRAWS)
-    draws = pool.points[rng.permutation(resample(pool.weights, max(1000, target_ess), rng))]
+    chosen = resample(pool.weights, max(FEWEST_DRAWS, target_ess), rng)
+    draws = pool.points[rng.permutation(chosen)]
     return SamplerResult(draws, pool.log_normaliser, pool.ess, pool.pareto_k, converged)
+
+
+def _normal_start(mean: Any, covariance: Any) -> Mixture:
+    start = Mixture.normal(np.atleast_1d(np.asarray(mean, float)), np.atleast_2d(np.asarray(covariance, float)))
+    d = start.means.shape[1]
+    if start.covariances.shape != (1, d, d) or not np.linalg.eigvalsh(start.covariances).min() > 0:
+        raise InputError(f"covariance should be a positive definite {d} x {d} matrix, to go with the mean.")
+    return start

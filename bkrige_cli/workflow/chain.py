@@ -1,5 +1,7 @@
 """The run step: fit, predict, simulate and diagnose."""
 
+from collections.abc import Callable
+
 from bkrige_cli.inputs.requests import has_targets
 from bkrige_cli.workflow.diagnose import diagnose
 from bkrige_cli.workflow.fit import fit
@@ -10,12 +12,17 @@ from bkrige_cli.workflow.simulate import simulate
 
 def run(job: Job, force: bool) -> bool:
     """Returns whether the sampler reached its target."""
-    wanted = {"predict": predict} if "predict" in job.config.keys.model_fields_set else {}
-    steps = {name: step for name, step in (wanted | {"simulate": simulate}).items() if has_targets(job.study, name)}
+    steps: dict[str, Callable[[Job], None]] = {}
+    if "predict" in job.config.keys.model_fields_set and has_targets(job.study, "predict"):
+        steps["predict"] = predict
+    if has_targets(job.study, "simulate"):
+        steps["simulate"] = simulate
     for name in steps:  # bad targets should not wait for the fit
         job.request(name)
     reached = fit(job, force)
-    for step in steps.values() if job.required_record().fit_id else ():
-        step(job)  # type: ignore[operator]
+    has_draws = bool(job.required_record().fit_id)
+    if has_draws:
+        for step in steps.values():
+            step(job)
     diagnose(job)
     return reached

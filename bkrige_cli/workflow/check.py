@@ -7,82 +7,125 @@ import numpy as np
 from bkrige_cli.geometry.crs import parsed
 from bkrige_cli.inputs.candidates import has_auto
 from bkrige_cli.inputs.degrees import degrees_hint
-from bkrige_cli.inputs.requests import has_targets
+from bkrige_cli.inputs.requests import Request, has_targets
 from bkrige_cli.inputs.vocabulary import degree_axis
+from bkrige_cli.model.observations import Observations
 from bkrige_cli.report.words import describe_data, describe_model
 from bkrige_cli.workflow.costs import Costs
 from bkrige_cli.workflow.job import Job
 
+MEGABYTES_PER_VALUE = 8e-6
+MOST_SECONDS_SHOWN = 100  # longer times are in minutes
+MOST_MINUTES_SHOWN = 100  # and longer ones in hours
+
 
 def check(job: Job) -> None:
-    say, began = job.listener.say, time.perf_counter()
+    """Read all that the other steps would, and describe the data, the model and the costs. Nothing is written."""
+    began = time.perf_counter()
     record = job.matching_record()
-    study, keys, model = job.study, job.study.config.keys, job.study.model
-    study.groups()
-    reading_seconds, requests, target_seconds = time.perf_counter() - began, {}, {}
-    for step in (step for step in ("simulate", "predict") if has_targets(study, step)):
-        began = time.perf_counter()
-        requests[step] = job.request(step)[0]
-        target_seconds[step] = time.perf_counter() - began
+    study = job.study
+    study.groups()  # for its errors
+    reading_seconds = time.perf_counter() - began
+    requests, target_seconds = _read_requests(job)
     job.folder.check_free_of(job.config.input_paths)
 
-    observations = model.observations
-    names, coordinates = keys.data.coordinates, observations.locations.coordinates
-    is_settled = keys.data.lonlat or keys.data.crs or keys.data.coordinate_units
-    if not is_settled and degree_axis(names[0]) is None and (hint := degrees_hint(names, coordinates[:, : len(names)])):
-        job.listener.warn(hint)
-    say(describe_data(model))
-    columns = dict(zip(observations.coordinate_names, observations.locations.coordinates.T))
-    columns |= {
-        name: observations.values[observations.support.variable_of == k]
-        for k, name in enumerate(observations.value_names)
-    }
-    columns |= {name: values for name, values in observations.locations.covariates.items() if values.dtype.kind == "f"}
-    lowest, middle, highest = zip(*(np.quantile(values, [0, 0.5, 1]) for values in columns.values()))
-    extents = {"min": lowest, "median": middle, "max": highest}
-    job.listener.table({"column": list(columns)} | {k: [f"{v:.10g}" for v in row] for k, row in extents.items()})
-    say("\n".join(describe_model(model, study.solver_choice)))
-
-    if has_auto(keys) and not (record and record.choice):
+    say = job.listener.say
+    _warn_of_degrees(job)
+    say(describe_data(study.model))
+    job.listener.table(_extents(study.model.observations))
+    say("\n".join(describe_model(study.model, study.solver_choice)))
+    if has_auto(study.config.keys) and not (record and record.choice):
         say("That is the simplest model. `fit` will try each `auto` setting against it.")
+    _tell_time_and_place(job, requests)
+    _tell_costs(job, requests, reading_seconds, target_seconds)
+    if record:
+        say(f"Output: {job.folder.path}, which holds this fit ({record.status.replace('_', ' ')}).")
+    else:
+        say(f"Output: {job.folder.path}.")
+
+
+def _read_requests(job: Job) -> tuple[dict[str, Request], float]:
+    """Each step's request, and the longest that one took to read: the second may reuse the first's work."""
+    requests = {}
+    longest = 0.0
+    for step in ("simulate", "predict"):
+        if has_targets(job.study, step):
+            began = time.perf_counter()
+            requests[step], _ = job.request(step)
+            longest = max(longest, time.perf_counter() - began)
+    return requests, longest
+
+
+def _warn_of_degrees(job: Job) -> None:
+    data = job.study.config.keys.data
+    names = data.coordinates
+    is_settled = data.lonlat or data.crs or data.coordinate_units
+    if is_settled or degree_axis(names[0]) is not None:
+        return
+    coordinates = job.study.model.observations.locations.coordinates
+    if hint := degrees_hint(names, coordinates[:, : len(names)]):
+        job.listener.warn(hint)
+
+
+def _extents(observations: Observations) -> dict[str, list[str]]:
+    """The least, median and greatest of each numeric column, as a table."""
+    columns = dict(zip(observations.coordinate_names, observations.locations.coordinates.T))
+    for k, name in enumerate(observations.value_names):
+        columns[name] = observations.values[observations.support.variable_of == k]
+    for name, values in observations.locations.covariates.items():
+        if values.dtype.kind == "f":
+            columns[name] = values
+    quantiles = [np.quantile(values, [0, 0.5, 1]) for values in columns.values()]
+    table = {"column": list(columns)}
+    for k, heading in enumerate(("min", "median", "max")):
+        table[heading] = [f"{row[k]:.10g}" for row in quantiles]
+    return table
+
+
+def _tell_time_and_place(job: Job, requests: dict[str, Request]) -> None:
+    say = job.listener.say
+    study = job.study
+    observations = study.model.observations
     if observations.time:
         times = observations.locations.coordinates[:, -1]
-        say(
-            f"{observations.time.name} runs from "
-            f"{' to '.join(observations.time.labels(np.array([times.min(), times.max()])))}."
-        )
-    if keys.data.crs:
-        say(f"The working CRS is {parsed(keys.data.crs, 'data.crs').name}.")
+        first, last = observations.time.labels(np.array([times.min(), times.max()]))
+        say(f"{observations.time.name} runs from {first} to {last}.")
+    if crs := study.config.keys.data.crs:
+        say(f"The working CRS is {parsed(crs, 'data.crs').name}.")
     if any(request.targets.grid for request in requests.values()):
         grid = study.domain.grid
-        say(
-            f"The grid has {' x '.join(map(str, grid.counts))} cells of "
-            f"{' x '.join(f'{step:.6g}' for step in grid.steps)}; {len(study.domain.cells.numbers):,} are unmasked."
-        )
+        counts = " x ".join(map(str, grid.counts))
+        steps = " x ".join(f"{step:.6g}" for step in grid.steps)
+        say(f"The grid has {counts} cells of {steps}; {len(study.domain.cells.numbers):,} are unmasked.")
+
+
+def _tell_costs(job: Job, requests: dict[str, Request], reading_seconds: float, target_seconds: float) -> None:
+    say = job.listener.say
     costs = Costs(job, reading_seconds)
     n_likelihoods, seconds = costs.fit()
     say(
         f"\nExpected cost of fit: about {n_likelihoods:,} likelihoods, {_duration(seconds)} on "
         f"{job.threads.n_workers} core(s)."
     )
-    for step, request in requests.items():
-        n_targets, reading = len(request.targets), max(target_seconds.values())  # the second may reuse the first's
-        if step == "simulate":
-            size, seconds = 8e-6 * keys.simulate.realizations * n_targets, costs.simulate(request.targets)
-            say(
-                f"simulate: {keys.simulate.realizations:,} realisation(s) at {n_targets:,} location(s), {size:,.1f} "
-                f"MB, about {_duration(reading + seconds)}."
-            )
-        else:
-            n_draws, seconds = costs.predict(request.targets)
-            say(f"predict: {n_targets:,} target(s), mixing {n_draws} draws, about {_duration(reading + seconds)}.")
-    say(
-        f"Output: {job.folder.path}"
-        + (f", which holds this fit ({record.status.replace('_', ' ')})." if record else ".")
-    )
+    if "simulate" in requests:
+        targets = requests["simulate"].targets
+        n_realizations = job.study.config.keys.simulate.realizations
+        megabytes = MEGABYTES_PER_VALUE * n_realizations * len(targets)
+        duration = _duration(target_seconds + costs.simulate(targets))
+        say(
+            f"simulate: {n_realizations:,} realisation(s) at {len(targets):,} location(s), "
+            f"{megabytes:,.1f} MB, about {duration}."
+        )
+    if "predict" in requests:
+        targets = requests["predict"].targets
+        n_draws, seconds = costs.predict(targets)
+        duration = _duration(target_seconds + seconds)
+        say(f"predict: {len(targets):,} target(s), mixing {n_draws} draws, about {duration}.")
 
 
 def _duration(seconds: float) -> str:
-    if seconds < 100:
+    if seconds < MOST_SECONDS_SHOWN:
         return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.0f} h"
+    if seconds < 60 * MOST_MINUTES_SHOWN:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:.0f} h"

@@ -4,6 +4,7 @@ import time
 
 import numpy as np
 
+from bkrige_cli.arrays import Ints
 from bkrige_cli.covariance.covariance import Covariance
 from bkrige_cli.fields.prediction import is_worth_anchors
 from bkrige_cli.fields.reach import OVERLAP
@@ -21,100 +22,191 @@ from bkrige_cli.solvers.metrics import Guide, neighbour_metric
 from bkrige_cli.solvers.protocol import Solver
 from bkrige_cli.workflow.job import Job
 
-START_UP = 1.2  # seconds: imports, and loading compiled code
-CORRELATION = 2.5e-9  # seconds for one, on one core
-TIMED_SECONDS = 0.2
-BOUNDS_THAT_HALVE = 400  # the sampler's efficiency, since their likelihood is estimated with noise
+# Seconds, on one core.
+START_UP = 1.2  # imports, and loading compiled code
+SET_UP_PER_DATUM = 5e-6
+CORRELATION = 2.5e-9  # one, of one structure
+SAMPLER_PER_POINT_AS_PUBLISHED = 4e-4
+SAMPLER_PER_COORDINATE = 1e-5  # of each sampled point
+SEARCH_PER_DATUM = 3e-7  # in one likelihood of the search for a start, for each structure
+TRIAL_OVERHEAD = 0.2  # of each model that `auto` tries
+NEIGHBOURHOOD_OVERHEAD = 2e-4
+ZONES_OVERHEAD = 2e-3  # of each neighbourhood, if there are zones
+SUPPORT_PER_SITE = 1e-6  # for data that are not points
+SOLVING_PER_ENTRY = 5e-11  # of a neighbourhood's factor, for each node
+MIXING = 6e-8  # one draw at one target
+MIXING_TRANSFORMED = 4e-7
+PREDICT_PER_TARGET = 2.5e-6  # the part that workers do not share
+SIMULATE_PER_TARGET = 3e-6  # likewise
+SIMULATE_PER_VALUE = 1e-7  # one realisation at one target
+
+# The sampler's efficiency: its effective sample size for each likelihood.
+EFFICIENCY_AS_PUBLISHED = 0.125
+EFFICIENCY_PER_PARAMETER = 0.88  # a factor for each
+EFFICIENCY_PER_PARAMETER_IF_NORMAL = 0.95
+LEAST_EFFICIENCY = 0.1
+BOUNDS_THAT_HALVE = 400  # the efficiency, since their likelihood is estimated with noise
+NEARLY_NORMAL_DATA = 1000  # with more, the posterior of one structure and one variable is nearly normal
+
+MANY_DATA = 1000  # more usually earn the most elaborate model that `auto` tries
+SEARCH_LIKELIHOODS = 150  # for each parameter, in the search for a start
+MOST_SEARCHED_DATA = 5000
+TRIAL_LIKELIHOODS = 250  # for each parameter of a model that `auto` tries
+
+# Timing a likelihood.
+TIMED_SECONDS = 0.2  # in all
+TIMED_ROUNDS = 3  # after a first one, which may compile
+MOST_TIMED_PER_WORKER = 50  # points in a round
+TIMED_SPREAD = 0.1  # the sd of those points about the diffuse mean
 
 
 class Costs:
+    """The expected seconds of each step of a job."""
+
     def __init__(self, job: Job, reading_seconds: float) -> None:
         """`reading_seconds` is how long the data took to read, which every step does again."""
-        self._job, self._keys, self._n_workers = job, job.config.keys, job.threads.n_workers
-        study, option = job.study, job.study.choice
-        self._tried = [study.model]
-        if has_auto(self._keys) and not ((record := job.folder.record()) and record.choice):
-            candidates = StudyCandidates(study)
-            for step in candidates.steps:
-                if step(option) != option and (model := candidates.model(step(option))):
-                    option = step(option)
-                    self._tried.append(model)
-        # Many data usually earn the most elaborate model.
-        self._model = self._tried[-1 if len(study.model) > 1000 else len(self._tried) // 2]
-        self._solver = study.solver_choice.build(
-            self._model.layout, Guide(neighbour_metric(self._guess)), job.threads.apply
-        )
-        self._start = START_UP + reading_seconds + 5e-6 * len(self._model)
+        study = job.study
+        self._job = job
+        self._keys = job.config.keys
+        self._n_workers = job.threads.n_workers
+        self._tried = _models_to_try(job)
+        likeliest = -1 if len(study.model) > MANY_DATA else len(self._tried) // 2
+        self._model = self._tried[likeliest]
+        guide = Guide(neighbour_metric(self._guessed_covariance))
+        self._solver = study.solver_choice.build(self._model.layout, guide, job.threads.apply)
+        self._start_seconds = START_UP + reading_seconds + SET_UP_PER_DATUM * len(self._model)
 
     def fit(self) -> tuple[int, float]:
         """The number of likelihoods, and the seconds."""
-        keys, model, d = self._keys.sampler, self._model, len(self._model.space.names)
-        is_nearly_normal = len(model) > 1000 * (len(model.space.structures) * len(model.space.variables)) ** 2
-        efficiency = 0.125 if model.method.as_published else (0.95 if is_nearly_normal else 0.88) ** d
-        efficiency /= 1 + model.n_bounds / BOUNDS_THAT_HALVE
-        n_sampled = sum(keys.sample_sizes or [int(keys.target_ess / max(efficiency, 0.1)) + 3 * d * d + 50])
-        seconds = self._start + n_sampled * (
-            self._likelihood_seconds(model, self._solver) + (4e-4 if model.method.as_published else 1e-5 * d)
-        )
-        seconds += 150 * d * min(len(model), 5000) * 3e-7 * len(model.space.structures) / self._n_workers
-        for tried in self._tried if len(self._tried) > 1 else ():
-            trial = tried.collapsed()
-            trial = trial.restricted(trial_rows(trial, 0))
-            seconds += 0.2 + 250 * len(trial.space.names) * self._likelihood_seconds(
-                trial, trial_solver(trial).build(trial.layout)
-            )
+        model = self._model
+        d = len(model.space.names)
+        n_sampled = self._n_sampled()
+        sampler_each = SAMPLER_PER_POINT_AS_PUBLISHED if model.method.as_published else SAMPLER_PER_COORDINATE * d
+        each = self._likelihood_seconds(model, self._solver) + sampler_each
+        seconds = self._start_seconds + n_sampled * each
+
+        n_searched = min(len(model), MOST_SEARCHED_DATA)
+        search = SEARCH_LIKELIHOODS * d * n_searched * SEARCH_PER_DATUM * len(model.space.structures)
+        seconds += search / self._n_workers
+        if len(self._tried) > 1:
+            for tried in self._tried:
+                seconds += self._trial_seconds(tried)
         return n_sampled, seconds
 
     def predict(self, targets: Targets) -> tuple[int, float]:
         """The number of draws, and the seconds."""
-        model, (sizes, counts) = self._model, self._neighbourhoods(targets)
+        model = self._model
+        n_data, n_nodes = self._neighbourhoods(targets)
         n_draws = self._keys.predict.draws or default_count(model)
-        is_large = is_worth_anchors(len(targets), len(sizes))
-        n_solved = (
-            min(n_draws, 2 + 4 * len(model.space.collapsed().names)) if is_large and not model.n_bounds else n_draws
-        )
-        each = self._factorising(sizes) + (sizes * counts * (self._correlation + 5e-11 * sizes)).sum()
-        mixing = len(targets) * n_draws * (6e-8 if model.transform.is_identity else 4e-7)
-        return n_draws, self._start + (n_solved * each + mixing) / self._n_workers + 2.5e-6 * len(targets)
+        n_solved = n_draws
+        if is_worth_anchors(len(targets), len(n_data)) and not model.n_bounds:
+            n_anchors = 2 + 4 * len(model.space.collapsed().names)
+            n_solved = min(n_draws, n_anchors)
+        solving = (n_data * n_nodes * (self._correlation_seconds + SOLVING_PER_ENTRY * n_data)).sum()
+        each = self._factorising_seconds(n_data) + solving
+        mixing = len(targets) * n_draws * (MIXING if model.transform.is_identity else MIXING_TRANSFORMED)
+        shared = (n_solved * each + mixing) / self._n_workers
+        return n_draws, self._start_seconds + shared + PREDICT_PER_TARGET * len(targets)
 
     def simulate(self, targets: Targets) -> float:
-        model, keys, (sizes, counts) = self._model, self._keys.simulate, self._neighbourhoods(targets)
+        """The seconds for all the realisations."""
+        model = self._model
+        keys = self._keys.simulate
+        n_data, n_nodes = self._neighbourhoods(targets)
         field = UnconditionalField(model.observations, targets, keys.waves).seconds_each
-        kriging = self._factorising(sizes) + (sizes * counts).sum() * self._correlation
-        kriging /= min(LONGEST_BATCH, keys.realizations) if len(sizes) > 1 else 1
-        each = field * len(model.space.structures) * len(model.space.variables) + kriging + 1e-7 * len(targets)
-        return self._start + keys.realizations * each / self._n_workers + 3e-6 * len(targets)
+        fields = field * len(model.space.structures) * len(model.space.variables)
+        kriging = self._factorising_seconds(n_data) + (n_data * n_nodes).sum() * self._correlation_seconds
+        if len(n_data) > 1:
+            kriging /= min(LONGEST_BATCH, keys.realizations)
+        each = fields + kriging + SIMULATE_PER_VALUE * len(targets)
+        shared = keys.realizations * each / self._n_workers
+        return self._start_seconds + shared + SIMULATE_PER_TARGET * len(targets)
 
     @property
-    def _guess(self) -> Covariance:
-        return self._model.space.covariances(self._model.space.diffuse().mean[None])[0]
+    def _guessed_covariance(self) -> Covariance:
+        space = self._model.space
+        return space.covariances(space.diffuse().mean[None])[0]
 
     @property
-    def _correlation(self) -> float:
+    def _correlation_seconds(self) -> float:
         return CORRELATION * len(self._model.space.structures)
 
-    def _factorising(self, sizes: np.ndarray) -> float:
-        if len(sizes) == 1 and not self._model.layout.support.is_points:
-            return self._solver.seconds_each + 1e-6 * len(self._model.layout.support.sites)
-        others = (self._correlation - CORRELATION) * sizes**2 / 2 + 2e-3 * bool(self._model.layout.zones)
-        return float(sum(exact_seconds(size) + 2e-4 for size in sizes.tolist()) + others.sum())
+    def _n_sampled(self) -> int:
+        keys = self._keys.sampler
+        if keys.sample_sizes:
+            return sum(keys.sample_sizes)
+        d = len(self._model.space.names)
+        n_to_adapt = 3 * d * d + 50
+        return int(keys.target_ess / max(_efficiency(self._model), LEAST_EFFICIENCY)) + n_to_adapt
 
-    def _neighbourhoods(self, targets: Targets) -> tuple[np.ndarray, np.ndarray]:
+    def _trial_seconds(self, model: Model) -> float:
+        collapsed = model.collapsed()
+        trial = collapsed.restricted(trial_rows(collapsed, seed=0))
+        each = self._likelihood_seconds(trial, trial_solver(trial).build(trial.layout))
+        return TRIAL_OVERHEAD + TRIAL_LIKELIHOODS * len(trial.space.names) * each
+
+    def _factorising_seconds(self, n_data: Ints) -> float:
+        """For one draw, in all the neighbourhoods."""
+        layout = self._model.layout
+        if len(n_data) == 1 and not layout.support.is_points:
+            return self._solver.seconds_each + SUPPORT_PER_SITE * len(layout.support.sites)
+        first_structure = sum(exact_seconds(n) + NEIGHBOURHOOD_OVERHEAD for n in n_data.tolist())
+        other_structures = (self._correlation_seconds - CORRELATION) * n_data**2 / 2
+        zones = ZONES_OVERHEAD if layout.zones else 0.0
+        return float(first_structure + (other_structures + zones).sum())
+
+    def _neighbourhoods(self, targets: Targets) -> tuple[Ints, Ints]:
         """The number of data in each, and of targets' nodes."""
-        groups, nodes = self._solver.neighbourhoods(targets.support, 1, OVERLAP), np.diff(targets.support.starts)
-        sizes = [len(self._model) if rows is None else len(rows) for rows, _, _ in groups]
-        return np.array(sizes), np.array([nodes[items].sum() for _, items, _ in groups])
+        groups = self._solver.neighbourhoods(targets.support, 1, OVERLAP)
+        nodes_per_target = np.diff(targets.support.starts)
+        n_data = [len(self._model) if rows is None else len(rows) for rows, _, _ in groups]
+        n_nodes = [nodes_per_target[items].sum() for _, items, _ in groups]
+        return np.array(n_data), np.array(n_nodes)
 
     def _likelihood_seconds(self, model: Model, solver: Solver) -> float:
         """With every local worker busy."""
-        posterior, count = Posterior(model, solver, self._job.threads), self._n_workers
-        diffuse = model.space.diffuse()
-        for attempt in range(4):  # the first may compile
-            points = diffuse.mean + 0.1 * np.random.default_rng(0).standard_normal((count, len(diffuse.mean)))
+        posterior = Posterior(model, solver, self._job.threads)
+        mean = model.space.diffuse().mean
+        n_points = self._n_workers
+        for attempt in range(1 + TIMED_ROUNDS):
+            points = mean + TIMED_SPREAD * np.random.default_rng(0).standard_normal((n_points, len(mean)))
             began = time.perf_counter()
             posterior(points)
-            each = (time.perf_counter() - began) / count
-            count = self._n_workers * int(np.clip(TIMED_SECONDS / 3 / each / self._n_workers, 1, 50))
-            if attempt and each * self._n_workers > TIMED_SECONDS:
+            each = (time.perf_counter() - began) / n_points
+            if attempt > 0 and each * self._n_workers > TIMED_SECONDS:
                 break
+            per_worker = TIMED_SECONDS / TIMED_ROUNDS / each / self._n_workers
+            n_points = self._n_workers * int(np.clip(per_worker, 1, MOST_TIMED_PER_WORKER))
         return each
+
+
+def _models_to_try(job: Job) -> list[Model]:
+    """The study's model, then those that `auto` would try if it took every step."""
+    study = job.study
+    models = [study.model]
+    if not has_auto(job.config.keys):
+        return models
+    record = job.folder.record()
+    if record and record.choice:
+        return models
+    candidates = StudyCandidates(study)
+    option = study.choice
+    for step in candidates.steps:
+        stepped = step(option)
+        if stepped == option:
+            continue
+        if model := candidates.model(stepped):
+            option = stepped
+            models.append(model)
+    return models
+
+
+def _efficiency(model: Model) -> float:
+    space = model.space
+    if model.method.as_published:
+        efficiency = EFFICIENCY_AS_PUBLISHED
+    elif len(model) > NEARLY_NORMAL_DATA * (len(space.structures) * len(space.variables)) ** 2:
+        efficiency = EFFICIENCY_PER_PARAMETER_IF_NORMAL ** len(space.names)
+    else:
+        efficiency = EFFICIENCY_PER_PARAMETER ** len(space.names)
+    return efficiency / (1 + model.n_bounds / BOUNDS_THAT_HALVE)

@@ -15,6 +15,7 @@ from bkrige_cli.fields.scores import compare, heavy_tail_warning, overall_scores
 from bkrige_cli.fields.summaries import Columns, assemble
 from bkrige_cli.inference.cross_validation import assign_folds
 from bkrige_cli.model.design import describe_strings
+from bkrige_cli.model.observations import Observations
 from bkrige_cli.sampler.weights import RELIABLE_PARETO_K
 from bkrige_cli.store.atomic import write_json
 from bkrige_cli.store.outputs import beside
@@ -24,33 +25,27 @@ from bkrige_cli.workflow.folds import fold_predictions
 from bkrige_cli.workflow.job import Job
 from bkrige_cli.workflow.maps import save_figure
 
+EVEN_EFFICIENCY = 0.8  # weights as efficient as this count as even
+
 
 def crossval(job: Job, rival: Config | None = None) -> None:
-    keys, path, observations = job.config.keys.crossval, job.folder.path, job.study.model.observations
-    other = replace(job, config=rival) if rival else None
-    if other:
-        other.required_record()
-        theirs = other.study.model.observations
-        if not np.array_equal(theirs.values[: theirs.n_primary], observations.values[: observations.n_primary]):
-            raise InputError(
-                f"{other.config.name} has other data than {job.config.name}. Compare configs that use the same rows."
-            )
+    """`rival` is another fitted config of the same data, to score on the same folds."""
+    keys = job.config.keys.crossval
+    observations = job.study.model.observations
+    other = _rival_job(job, rival) if rival else None
     with open_fit(job, "crossval") as fitted, job.lock("crossval", "crossval"):
-        method, groups = keys.method or ("kfold" if keys.folds or keys.group else "loo"), job.study.groups()
+        method = keys.method or ("kfold" if keys.folds or keys.group else "loo")
+        groups = job.study.groups()
         folds = None if method == "loo" and groups is None else assign_folds(fitted.model, keys.folds, method, groups)
         columns = _cross_validate(fitted, keys, folds)
+
         scores: dict[str, Any] = {"method": method} | overall_scores(columns)
         if warning := heavy_tail_warning(columns):
             job.listener.warn(warning)
         if folds is None:
             scores |= _reliability(job, columns)
-        if method != "spatial" and groups is None and (strings := describe_strings(observations)):
-            job.listener.warn(strings)
-        if method != "spatial" and groups is None and observations.is_replicate.any():
-            job.listener.warn(
-                "A replicate is predicted with its twins still in, so these scores flatter the map. "
-                "crossval.method: spatial leaves out whole regions."
-            )
+        if method != "spatial" and groups is None:
+            _warn_of_flattery(job, observations)
         job.listener.table({name: [value] for name, value in scores.items()})
         if other:
             with open_fit(other, "crossval") as other_fitted:
@@ -58,46 +53,83 @@ def crossval(job: Job, rival: Config | None = None) -> None:
             scores["comparison"] = {"first": job.config.name, "second": other.config.name} | comparison
             _show_comparison(job, other, comparison)
 
-        files = [path / "crossval.csv", path / "crossval_scores.json"]
-        n, bounds = observations.n_primary, columns.pop("bound")
-        columns = {"observed": observations.values[:n]} | {
-            name: values for name, values in columns.items() if name not in ("observed", "best_guess")
-        }
-        columns["line"] = np.concatenate([source.numbers for source in observations.sources])[:n]
-        columns |= {} if observations.sides is None else {"bound": bounds}
-        write_csv(files[0], beside(observations.position_columns(observations.centroids[:n]), columns))
-        write_json(files[1], scores)
+        table_path = job.folder.path / "crossval.csv"
+        scores_path = job.folder.path / "crossval_scores.json"
+        files = [table_path, scores_path]
+        table = _result_columns(observations, columns)
+        positions = observations.position_columns(observations.centroids[: observations.n_primary])
+        write_csv(table_path, beside(positions, table))
+        write_json(scores_path, scores)
         if job.plots:
             from bkrige_cli.report.checks import crossval_figure
 
-            files.append(save_figure(job, "crossval", crossval_figure(observations.value_label, columns)))
+            files.append(save_figure(job, "crossval", crossval_figure(observations.value_label, table)))
         job.folder.write_stamp("crossval", fitted.fit_id, files)
-    job.listener.say(f"Cross-validation is in {files[0]} and {files[1]}.")
+    job.listener.say(f"Cross-validation is in {table_path} and {scores_path}.")
+
+
+def _rival_job(job: Job, rival: Config) -> Job:
+    other = replace(job, config=rival)
+    other.required_record()
+    ours = job.study.model.observations
+    theirs = other.study.model.observations
+    if not np.array_equal(theirs.values[: theirs.n_primary], ours.values[: ours.n_primary]):
+        raise InputError(
+            f"{other.config.name} has other data than {job.config.name}. Compare configs that use the same rows."
+        )
+    return other
 
 
 def _cross_validate(fitted: Fitted, keys: CrossvalKeys, folds: Ints | None) -> Columns:
+    """Without `folds`, each datum is left out in turn, by reweighting the fit's draws."""
     if folds is not None:
         return fold_predictions(fitted, folds, refits=keys.method != "loo")
-    job, model = fitted.job, fitted.model
-    ensemble = Ensemble.of(fitted.posterior(), fitted.draws.points[: keys.draws or default_draws(len(model))])
-    columns = assemble(model.observations.n_primary, job.threads.apply(all_scores, left_out(ensemble, job.executor)))
-    if len(alone := np.flatnonzero(np.isnan(columns["mean"]))):
-        job.listener.warn(
-            f"{model.observations.place(alone)}: not scored, as the trend cannot be estimated without it."
-        )
+    job = fitted.job
+    observations = fitted.model.observations
+    n_draws = keys.draws or default_draws(len(fitted.model))
+    ensemble = Ensemble.of(fitted.posterior(), fitted.draws.points[:n_draws])
+    parts = job.threads.apply(all_scores, left_out(ensemble, job.executor))
+    columns = assemble(observations.n_primary, parts)
+    unscored = np.flatnonzero(np.isnan(columns["mean"]))
+    if len(unscored):
+        job.listener.warn(f"{observations.place(unscored)}: not scored, as the trend cannot be estimated without it.")
     return columns
 
 
 def _reliability(job: Job, columns: Columns) -> dict[str, Any]:
     # As in the fit, the tail's shape matters only if the weights are uneven.
-    doubtful = np.flatnonzero((columns["pareto_k"] > RELIABLE_PARETO_K) & (columns["efficiency"] < 0.8))
+    has_heavy_tail = columns["pareto_k"] > RELIABLE_PARETO_K
+    is_uneven = columns["efficiency"] < EVEN_EFFICIENCY
+    doubtful = np.flatnonzero(has_heavy_tail & is_uneven)
     if len(doubtful):
         job.listener.warn(
             f"{job.study.model.observations.place(doubtful)}: Pareto k is above {RELIABLE_PARETO_K}, so "
-            "leaving it out moves "
-            "the posterior too far for reweighting. Check the value, or refit with --set crossval.method=kfold."
+            "leaving it out moves the posterior too far for reweighting. "
+            "Check the value, or refit with --set crossval.method=kfold."
         )
     return {"max_pareto_k": float(np.nanmax(columns["pareto_k"])), "n_unreliable": len(doubtful)}
+
+
+def _warn_of_flattery(job: Job, observations: Observations) -> None:
+    """Data that are left out singly may keep close company that the map's targets lack."""
+    if strings := describe_strings(observations):
+        job.listener.warn(strings)
+    if observations.is_replicate.any():
+        job.listener.warn(
+            "A replicate is predicted with its twins still in, so these scores flatter the map. "
+            "crossval.method: spatial leaves out whole regions."
+        )
+
+
+def _result_columns(observations: Observations, columns: Columns) -> Columns:
+    """Those of crossval.csv, after the positions."""
+    n = observations.n_primary
+    table = {"observed": observations.values[:n]}
+    table |= {name: values for name, values in columns.items() if name not in ("observed", "best_guess", "bound")}
+    table["line"] = np.concatenate([source.numbers for source in observations.sources])[:n]
+    if observations.sides is not None:
+        table["bound"] = columns["bound"]
+    return table
 
 
 def _show_comparison(job: Job, other: Job, comparison: dict[str, dict[str, float]]) -> None:
@@ -110,6 +142,5 @@ def _show_comparison(job: Job, other: Job, comparison: dict[str, dict[str, float
     elif abs(crps["difference"]) <= 2 * crps["standard_error"]:
         job.listener.say("By CRPS the two are within two standard errors: these data do not tell them apart.")
     else:
-        job.listener.say(
-            f"By CRPS {(job if crps['difference'] < 0 else other).config.name} is better, by over two standard errors."
-        )
+        better = job if crps["difference"] < 0 else other
+        job.listener.say(f"By CRPS {better.config.name} is better, by over two standard errors.")

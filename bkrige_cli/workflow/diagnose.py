@@ -1,7 +1,6 @@
 """The diagnose step. It takes no lock on the fit, so it can read one that is still running."""
 
 from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from bkrige_cli.model.draws import draws_by_iteration, user_parameters
 from bkrige_cli.report import page
 from bkrige_cli.report.export import exports
 from bkrige_cli.report.words import describe_axes
+from bkrige_cli.sampler.history import History
 from bkrige_cli.store import checkpoints
 from bkrige_cli.store.atomic import Damaged, write_text
 from bkrige_cli.store.record import RUNNING
@@ -28,28 +28,36 @@ CONVERGENCE_COLUMNS = ("n_samples", "entropy", "l1", "ess", "localization", "ban
 
 
 def diagnose(job: Job) -> verdict.Verdict:
-    record, path = job.required_record(), job.folder.path
+    """Judge the fit as far as it has gone, and write its tables and the report."""
+    record = job.required_record()
+    study = job.study
+    convergence_path = job.folder.path / "convergence.csv"
+    summary_path = job.folder.path / "summary.csv"
+    report_path = job.folder.path / "report.html"
     with job.lock("diagnose", "diagnose"):
-        loaded = checkpoints.load(job.folder.checkpoints, job.study.model.space.names, job.listener.warn)
-        facts = (
-            gather(job, record, loaded.history, loaded.neighbouring.guide(job.study.model))
-            if loaded and loaded.history.iterations
-            else None
-        )
+        progress = checkpoints.load(job.folder.checkpoints, study.model.space.names, job.listener.warn)
+        if progress and progress.history.iterations:
+            facts = gather(job, record, progress.history, progress.neighbouring.guide(study.model))
+        else:
+            facts = None
         found = verdict.judge(facts) if facts else verdict.unstarted(is_running=record.status == RUNNING)
-        records = [iteration.record() for iteration in loaded.history.iterations] if loaded else []
-        convergence = {"iteration": np.arange(1, len(records) + 1)}
-        convergence |= {name: np.array([row[name] for row in records]) for name in CONVERGENCE_COLUMNS}
-        parameters = facts.parameters | facts.model.space.derived(facts.draws.points) if facts else {}
-        summary, texts = summary_table(parameters), exports(facts.model, parameters) if facts else {}
-        files = [path / "convergence.csv", path / "summary.csv", path / "report.html"]
-        write_csv(files[0], convergence, digits=8)
-        write_csv(files[1], summary, digits=10)
+        convergence = _convergence_table(progress.history if progress else None)
+        parameters = (facts.parameters | facts.model.space.derived(facts.draws.points)) if facts else {}
+        summary = summary_table(parameters)
+        exported = exports(facts.model, parameters) if facts else {}
+        write_csv(convergence_path, convergence, digits=8)
+        write_csv(summary_path, summary, digits=10)
 
-        fit_id = record.fit_id
-        figures = _draw(job, facts, convergence, fit_id, files) if job.plots and facts else {}
-        _export(job, texts)
-        study, left_out = job.study, facts.left_out if facts else None
+        files = [convergence_path, summary_path, report_path]
+        figures = {}
+        if job.plots and facts:
+            figures = _fit_figures(facts, convergence)
+            files += [save_figure(job, name, png) for name, png in figures.items()]
+            figures |= _validation_figure(job, facts, record.fit_id)
+            figures |= stored_maps(job, "simulate", record.fit_id)
+            figures |= stored_maps(job, "predict", record.fit_id)
+        _export(job, exported)
+
         description = page.Description(
             study.model,
             study.solver_choice,
@@ -58,23 +66,30 @@ def diagnose(job: Job) -> verdict.Verdict:
             record.n_scored,
             study.sources.notes,
             parameters,
-            left_out,
-            _regions(job, fit_id),
-            texts,
+            facts.left_out if facts else None,
+            _regions(job, record.fit_id),
+            exported,
             predicts_points=job.config.keys.predict.points is not None,
         )
-        write_text(
-            files[2],
-            page.render(description, found, convergence, summary, figures, facts.scores if facts else {}),
-        )
-        job.folder.write_stamp("diagnose", fit_id, files, verdict=found.level, text=found.text)
+        scores = facts.scores if facts else {}
+        write_text(report_path, page.render(description, found, convergence, summary, figures, scores))
+        job.folder.write_stamp("diagnose", record.fit_id, files, verdict=found.level, text=found.text)
     job.listener.table(convergence)
     job.listener.table(summary)
-    job.listener.say("\n".join([*describe_axes(parameters), ""]) + f"{found.text}\nReport: {files[2]}")
+    job.listener.say("\n".join([*describe_axes(parameters), found.text, f"Report: {report_path}"]))
     return found
 
 
+def _convergence_table(history: History | None) -> Columns:
+    rows = [] if history is None else [iteration.record() for iteration in history.iterations]
+    table: Columns = {"iteration": np.arange(1, len(rows) + 1)}
+    for name in CONVERGENCE_COLUMNS:
+        table[name] = np.array([row[name] for row in rows])
+    return table
+
+
 def _export(job: Job, texts: dict[str, str]) -> None:
+    """Write the variogram for other programs. `texts` are by file name."""
     try:
         with job.lock("export", "diagnose"):
             for name, text in texts.items():
@@ -85,13 +100,14 @@ def _export(job: Job, texts: dict[str, str]) -> None:
 
 
 def _regions(job: Job, fit_id: str | None) -> Columns | None:
-    if "region_summary.csv" in (job.folder.stamp("simulate", fit_id) or {}).get("files", ()):
+    stamp = job.folder.stamp("simulate", fit_id) or {}
+    if "region_summary.csv" in stamp.get("files", ()):
         with suppress(Damaged):
             return read_csv(job.folder.path / "region_summary.csv", n_text_columns=1)
     return None
 
 
-def _draw(job: Job, facts: FitFacts, convergence: Columns, fit_id: str | None, files: list[Path]) -> dict[str, bytes]:
+def _fit_figures(facts: FitFacts, convergence: Columns) -> dict[str, bytes]:
     from bkrige_cli.report import checks, maps, sampling, variogram
 
     by_iteration = draws_by_iteration(facts.model, facts.history, FEWEST_DRAWS, stream(0, Purpose.DIAGNOSIS))
@@ -105,14 +121,19 @@ def _draw(job: Job, facts: FitFacts, convergence: Columns, fit_id: str | None, f
     }
     if facts.two_modes:
         figures["modes"] = checks.modes_figure(facts)
-    files += [save_figure(job, name, png) for name, png in figures.items()]
+    return figures
+
+
+def _validation_figure(job: Job, facts: FitFacts, fit_id: str | None) -> dict[str, bytes]:
+    """By name: that of the crossval step, or else of the data that diagnose itself left out."""
+    from bkrige_cli.report.checks import crossval_figure
+
+    label = facts.model.observations.value_label
     if job.folder.stamp("crossval", fit_id):
         try:
             columns = read_csv(job.folder.path / "crossval.csv")
         except Damaged as damage:
             job.listener.warn(f"{damage} is missing or damaged, so the report lacks its figure. Run crossval again.")
         else:
-            figures["crossval"] = checks.crossval_figure(facts.model.observations.value_label, columns)
-    if "crossval" not in figures:
-        figures["left_out"] = checks.crossval_figure(facts.model.observations.value_label, facts.left_out)
-    return figures | stored_maps(job, "simulate", fit_id) | stored_maps(job, "predict", fit_id)
+            return {"crossval": crossval_figure(label, columns)}
+    return {"left_out": crossval_figure(label, facts.left_out)}

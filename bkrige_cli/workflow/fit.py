@@ -20,7 +20,9 @@ def fit(job: Job, force: bool = False) -> bool:
     else:
         _ = job.executor  # an unreachable cluster should fail before anything is cleared
         with job.lock("fit", "fit"):
-            record = sample_into_folder(job, usable_record(job, force) or start_over(job))
+            # Asked again, since another fit may have changed the folder before the lock was taken.
+            record = usable_record(job, force) or start_over(job)
+            record = sample_into_folder(job, record)
     if record.trials:
         _tell_choice(job, record.trials, record.n_scored)
     if record.n_failed:
@@ -38,11 +40,13 @@ def fit(job: Job, force: bool = False) -> bool:
 
 
 def _tell_choice(job: Job, trials: dict[str, list], n_scored: int | None) -> None:
+    """Show the models that `auto` tried, and write them if that is still to do."""
     path = job.folder.path / "choice.csv"
     if not (job.folder.has_begun("choice") and path.exists()):
-        table = {
-            name: np.array(values, str if name in ("model", "chosen") else float) for name, values in trials.items()
-        }
+        table = {}
+        for name, values in trials.items():
+            is_text = name in ("model", "chosen")
+            table[name] = np.array(values, str if is_text else float)
         with job.lock("choice", "fit"):
             write_csv(path, table, digits=6)
             job.folder.write_stamp("choice", None, [path])

@@ -9,8 +9,11 @@ from bkrige_cli.store.record import CLEARING, CONVERGED, NOT_CONVERGED, RunRecor
 from bkrige_cli.store.run_folder import OUTPUTS, DamagedRecord
 from bkrige_cli.workflow.job import Job
 
+N_SEEDS = 2**31  # a config without a seed gets one below this
+
 
 def usable_record(job: Job, force: bool) -> RunRecord | None:
+    """The record to go on from, or None to start over. An error if the folder holds what must not be lost."""
     _ = job.study  # bad input is refused before the folder is looked at
     has_record = (job.folder.path / "run.json").exists()
     if not has_record:
@@ -18,50 +21,72 @@ def usable_record(job: Job, force: bool) -> RunRecord | None:
     elif force:
         job.folder.check_free_of(job.config.input_paths, filter(job.folder.has_begun, OUTPUTS))
     if force:
-        try:
-            job.folder.record()  # even --force leaves a newer format alone
-        except DamagedRecord:
-            if not job.folder.lock("fit").exists():
-                raise InputError(
-                    f"{job.folder.path}/run.json is not bkrige's. Move it, or choose another --output."
-                ) from None
+        _check_may_clear(job)
         return None
     if not has_record and (job.folder.path / "draws.csv").exists():
         raise InputError(f"{job.folder.path} holds results, but no run.json. Restore it, or start over with --force.")
     record = job.matching_record()
-    if record and (sizes := job.config.keys.sampler.sample_sizes):
-        earlier = record.config["sampler"]["sample_sizes"]
-        if earlier is None or sizes[: len(earlier)] != earlier:
-            raise InputError(
-                f"{job.folder.path} holds a fit that no longer matches: sampler.sample_sizes was {earlier}, "
-                f"now {sizes}. "
-                f"The list may only grow. Run `bkrige fit {job.config.name} --force` to start over."
-            )
+    if record:
+        _check_sample_sizes(job, record)
     return record
 
 
+def _check_may_clear(job: Job) -> None:
+    try:
+        job.folder.record()  # even --force leaves a newer format alone
+    except DamagedRecord:
+        if not job.folder.lock("fit").exists():
+            raise InputError(
+                f"{job.folder.path}/run.json is not bkrige's. Move it, or choose another --output."
+            ) from None
+
+
+def _check_sample_sizes(job: Job, record: RunRecord) -> None:
+    sizes = job.config.keys.sampler.sample_sizes
+    if not sizes:
+        return
+    earlier = record.config["sampler"]["sample_sizes"]
+    if earlier is None or sizes[: len(earlier)] != earlier:
+        raise InputError(
+            f"{job.folder.path} holds a fit that no longer matches: sampler.sample_sizes was {earlier}, now {sizes}. "
+            f"The list may only grow. Run `bkrige fit {job.config.name} --force` to start over."
+        )
+
+
 def is_finished(job: Job, record: RunRecord) -> bool:
-    keys, stored = job.config.keys.sampler, record.config["sampler"]
-    is_same = keys.model_dump() == stored
-    asks_no_more = keys.target_ess <= stored["target_ess"] and all(
-        getattr(keys, name) == stored[name] for name in ("sample_sizes", "draws")
-    )
-    if not ((record.status == CONVERGED and asks_no_more) or (record.status == NOT_CONVERGED and is_same)):
-        return False
-    loaded = checkpoints.load(job.folder.checkpoints, job.study.model.space.names, lambda _: None)
-    is_whole = loaded is not None and len(loaded.history.iterations) == record.n_iterations
+    """Whether fitting again would change nothing."""
+    return _has_nothing_to_sample(job, record) and _is_intact(job, record)
+
+
+def _has_nothing_to_sample(job: Job, record: RunRecord) -> bool:
+    keys = job.config.keys.sampler
+    stored = record.config["sampler"]
+    if record.status == CONVERGED:
+        return (
+            keys.target_ess <= stored["target_ess"]
+            and keys.sample_sizes == stored["sample_sizes"]
+            and keys.draws == stored["draws"]
+        )
+    return record.status == NOT_CONVERGED and keys.model_dump() == stored
+
+
+def _is_intact(job: Job, record: RunRecord) -> bool:
+    progress = checkpoints.load(job.folder.checkpoints, job.study.model.space.names, warn=lambda _: None)
+    has_checkpoints = progress is not None and len(progress.history.iterations) == record.n_iterations
     digests = job.folder.fit_file_digests()
     has_files = digests == record.file_digests and digests.keys() == set(OUTPUTS["fit"])
-    return is_whole and has_files and job.folder.draws(record) is not None
+    return has_checkpoints and has_files and job.folder.draws(record) is not None
 
 
 def start_over(job: Job) -> RunRecord:
-    study, seed = job.study, job.config.keys.seed
+    """Clear the folder for a new fit, and return its record."""
+    study = job.study
+    seed = job.config.keys.seed
     if has_auto(job.config.keys):
         job.folder.check_free_of(job.config.input_paths, ["choice"])
     record = RunRecord(
         status=CLEARING,
-        seed=secrets.randbelow(2**31) if seed is None else seed,
+        seed=secrets.randbelow(N_SEEDS) if seed is None else seed,
         posterior_keys=study.posterior_keys,
         data_digests=study.data_digests,
         solver=study.solver_choice.name,

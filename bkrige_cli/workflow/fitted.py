@@ -33,9 +33,8 @@ class Fitted:
     def solver(self, model: Model | None = None) -> Solver:
         """`model` may be the fitted one with fewer rows."""
         model = model or self.model
-        return self.job.study.solver_choice.build(
-            model.layout, self.record.neighbouring.guide(model), self.job.threads.apply
-        )
+        guide = self.record.neighbouring.guide(model)
+        return self.job.study.solver_choice.build(model.layout, guide, self.job.threads.apply)
 
     def posterior(self, model: Model | None = None) -> Posterior:
         return Posterior(model or self.model, self.solver(model), self.job.executor)
@@ -49,7 +48,8 @@ def open_fit(job: Job, step: str) -> Iterator[Fitted]:
         record = job.required_record()
         if record.status == NOT_CONVERGED and record.ess == 0:
             raise InputError(f"The fit in {job.folder.path} has no draws. See `bkrige diagnose {job.config.name}`.")
-        if (draws := job.folder.draws(record)) is None:
+        draws = job.folder.draws(record)
+        if draws is None:
             raise InputError(
                 f"The fit in {job.folder.path} is unfinished. Run `bkrige fit {job.config.name}` to finish it."
             )

@@ -14,11 +14,13 @@ from bkrige_cli.sampler.schedule import Schedule
 from bkrige_cli.workflow.fitted import Fitted, warn_of_jitter
 
 FOLD_ESS = 500  # a fold's predictions mix only some dozens of draws
+FOLD_ITERATIONS = 30  # allowed even where the config allows the whole fit fewer
 
 
 def fold_predictions(fitted: Fitted, folds: Ints, refits: bool) -> Columns:
     """Without `refits`, every fold keeps the whole fit's covariance parameters."""
-    job, n_folds = fitted.job, int(folds.max()) + 1
+    job = fitted.job
+    n_folds = int(folds.max()) + 1
 
     def ensemble_of(kept: Ints, fold: int) -> Ensemble:
         ensemble = _refitted(fitted, kept, fold) if refits else _reused(fitted, kept)
@@ -31,20 +33,20 @@ def fold_predictions(fitted: Fitted, folds: Ints, refits: bool) -> Columns:
 
 
 def _reused(fitted: Fitted, kept: Ints) -> Ensemble:
-    job, model = fitted.job, fitted.model.restricted(kept)
-    return Ensemble.of(
-        fitted.posterior(model), fitted.draws.points[: job.config.keys.crossval.draws or default_count(model)]
-    )
+    model = fitted.model.restricted(kept)
+    n_draws = fitted.job.config.keys.crossval.draws or default_count(model)
+    return Ensemble.of(fitted.posterior(model), fitted.draws.points[:n_draws])
 
 
 def _refitted(fitted: Fitted, kept: Ints, fold: int) -> Ensemble:
-    job, keys, seed = fitted.job, fitted.job.config.keys, fitted.record.seed
-    study = (
-        job.study.with_choice(choose(StudyCandidates(job.study), seed, job.workers, kept).best.option)
-        if has_auto(keys)
-        else job.study
-    )
-    schedule = Schedule(min(FOLD_ESS, keys.sampler.target_ess), max(30, keys.sampler.max_iterations))
+    job = fitted.job
+    keys = job.config.keys
+    seed = fitted.record.seed
+    study = job.study
+    if has_auto(keys):  # the fold's own data must have no say in the choice
+        decision = choose(StudyCandidates(study), seed, job.workers, kept)
+        study = study.with_choice(decision.best.option)
+    schedule = Schedule(min(FOLD_ESS, keys.sampler.target_ess), max(FOLD_ITERATIONS, keys.sampler.max_iterations))
     found = refit(study.model.restricted(kept), study.solver_choice, schedule, seed, job.workers)
     if found.draws is None:
         raise InputError(f"crossval: the covariance is singular without fold {fold}. Set model.nugget to estimate.")

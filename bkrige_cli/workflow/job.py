@@ -39,12 +39,14 @@ class Listener:
 
 @dataclass
 class Job:
+    """One command's work. The data are read, and a cluster is reached, only when first asked for."""
+
     config: Config
     listener: Listener
     plots: bool
     threads: ThreadExecutor  # on this machine, for work that is too fine-grained to send away
-    scheduler: str | None
-    exits: ExitStack
+    scheduler: str | None  # the address or file of a Dask scheduler
+    exits: ExitStack  # closed when the job ends
 
     @property
     def folder(self) -> RunFolder:
@@ -74,15 +76,13 @@ class Job:
         return study
 
     def request(self, step: str) -> tuple[Request, Placement]:
+        """What "predict" or "simulate" is asked for, and where its results belong. Bad formats are refused here."""
         request = read_request(self.study, step)
         self._pass_on_notes(self.study)
         n_fields = self.config.keys.simulate.realizations if step == "simulate" else 0
-        check_formats(
-            step,
-            request.formats,
-            request.arrangement,
-            max(n_fields, 2 + sum(map(len, vars(request.statistics).values()))),
-        )
+        statistics = request.statistics
+        n_statistics = 2 + len(statistics.quantiles) + len(statistics.thresholds)  # with the mean and the sd
+        check_formats(step, request.formats, request.arrangement, max(n_fields, n_statistics))
         if "geopackage" in request.formats:
             geopackage.check_format(step, request.arrangement)
         if "geotiff" in request.formats and not geotiff_holds(self.georeference.wkt):
@@ -93,8 +93,12 @@ class Job:
         return request, Placement(**vars(request.arrangement), georeference=self.georeference)
 
     def matching_record(self) -> RunRecord | None:
-        """run.json, if it holds a fit; an error if that fit is to other data or another model."""
-        _, record = self.study, self.folder.record()  # bad input is refused before the folder is looked at
+        """run.json, if it holds a fit; an error if that fit is to other data or another model.
+
+        The job's study takes on that fit's solver, and its choice for each `auto`.
+        """
+        _ = self.study  # bad input is refused before the folder is looked at
+        record = self.folder.record()
         if record is None or record.status == CLEARING:
             return None
         # What a stored fit settled stands, even where this version of bkrige would settle it otherwise.
@@ -110,15 +114,18 @@ class Job:
         return record
 
     def required_record(self) -> RunRecord:
-        if (record := self.matching_record()) is None:
+        record = self.matching_record()
+        if record is None:
             raise InputError(f"{self.folder.path} holds no fit. Run `bkrige fit {self.config.name}` first.")
         return record
 
     def lock(self, name: str, step: str, shared: bool = False) -> Any:
+        """A context in which `step` holds the outputs called `name`. They must not overwrite an input."""
         self.folder.check_free_of(self.config.input_paths, [name])
         return locks.hold(self.folder.lock(name), step, self.listener.warn, shared)
 
     def _pass_on_notes(self, study: Study) -> None:
+        """Warn of each, but only once."""
         notes = study.sources.notes
         for note in dict.fromkeys(notes):
             if note not in self._told:
@@ -132,9 +139,9 @@ class Job:
 
 def _georeference(study: Study) -> Georeference:
     data = study.config.keys.data
-    others = tuple(other.units for other in data.secondary or ())
+    secondary_units = tuple(other.units for other in data.secondary or ())
     return Georeference(
-        tuple(data.coordinates), data.value, data.lonlat, data.crs, data.units, data.coordinate_units, others
+        tuple(data.coordinates), data.value, data.lonlat, data.crs, data.units, data.coordinate_units, secondary_units
     )
 
 

@@ -20,8 +20,11 @@ from bkrige_cli.store.tables import read_csv
 from bkrige_cli.workflow.fitted import Fitted
 from bkrige_cli.workflow.job import Job
 
-STEMS = {"simulate": "simulation_summary", "predict": "predictions"}
-_OUTLINES = ("outlines", "boundary")
+STEMS = {"simulate": "simulation_summary", "predict": "predictions"}  # of each step's table and its figure
+MOST_REMOVED_LISTED = 4
+MOST_WRITTEN_LISTED = 6
+STORED_TOLERANCE = 0.1  # in grid steps: centres that are read back from a CSV file have been rounded
+_OUTLINES = ("outlines", "boundary")  # the fields of an Arrangement that are Outlines
 
 
 def save_figure(job: Job, name: str, png: bytes) -> Path:
@@ -40,33 +43,57 @@ def finish_maps(
     examples: Columns,
     details: dict[str, Any],
 ) -> None:
-    """Draw the figures, and record the step's files."""
+    """Draw the figures, and record the step's files.
+
+    `examples` are realisations to map, by title. `details` go into the step's stamp.
+    """
     job = fitted.job
-    if caveat := fitted.model.transform.caveat(fitted.model.degrees_of_freedom):
+    model = fitted.model
+    if caveat := model.transform.caveat(model.degrees_of_freedom):
         job.listener.say(caveat)
     if job.plots:
         from bkrige_cli.report import maps
 
-        files = [*files, save_figure(job, STEMS[step], maps.summary_maps(fitted.model, placement, columns))]
+        files = [*files, save_figure(job, STEMS[step], maps.summary_maps(model, placement, columns))]
         if examples:
-            files.append(save_figure(job, "realizations", maps.realization_maps(fitted.model, placement, examples)))
-    else:  # so that diagnose can draw them
-        outlines = {f"{name}_{k}": part for name in _OUTLINES for k, part in enumerate(getattr(placement, name) or ())}
-        if outlines:
-            write_arrays(job.folder.state / f"{step}_outlines.npz", outlines)
-    facts = {"extrapolated_share": extrapolated_share(fitted.model.observations, placement.centres)}
-    facts |= {"mean": float(columns["mean"].mean()), "negative_share": float(np.mean(columns.get("q05", 0) < 0))}
-    facts |= _data_at_mapped_times(fitted.model.observations, placement)
-    facts["peak"] = float(columns.get("q50", columns["mean"]).max())
-    details = details | {"facts": facts | details.get("facts", {})}
-    details["outlines"] = [name for name in _OUTLINES if getattr(placement, name) is not None]
+            files.append(save_figure(job, "realizations", maps.realization_maps(model, placement, examples)))
+    else:
+        _store_outlines(job, step, placement)
+
+    facts = _map_facts(model.observations, placement, columns) | details.get("facts", {})
+    outlines = [name for name in _OUTLINES if getattr(placement, name) is not None]
+    details = details | {"facts": facts, "outlines": outlines}
     grid = asdict(placement.grid) if placement.grid else None
     removed = job.folder.write_stamp(
         step, fitted.fit_id, files, grid=grid, target=placement.target, columns=list(columns), **details
     )
     if stale := [path.name for path in removed if path.suffix != ".png"]:
-        job.listener.say(f"Removed from the earlier {step}, as they no longer match: {listed(stale, 4)}.")
-    job.listener.say(f"Wrote in {job.folder.path}: {listed((p.relative_to(job.folder.path) for p in files), 6)}.")
+        job.listener.say(
+            f"Removed from the earlier {step}, as they no longer match: {listed(stale, MOST_REMOVED_LISTED)}."
+        )
+    written = [path.relative_to(job.folder.path) for path in files]
+    job.listener.say(f"Wrote in {job.folder.path}: {listed(written, MOST_WRITTEN_LISTED)}.")
+
+
+def _store_outlines(job: Job, step: str, placement: Placement) -> None:
+    """So that diagnose can draw them."""
+    arrays = {}
+    for name in _OUTLINES:
+        for k, array in enumerate(getattr(placement, name) or ()):
+            arrays[f"{name}_{k}"] = array
+    if arrays:
+        write_arrays(job.folder.state / f"{step}_outlines.npz", arrays)
+
+
+def _map_facts(observations: Observations, placement: Placement, columns: Columns) -> dict[str, float]:
+    """What diagnose judges a map by."""
+    return {
+        "extrapolated_share": extrapolated_share(observations, placement.centres),
+        "mean": float(columns["mean"].mean()),
+        "negative_share": float(np.mean(columns.get("q05", 0) < 0)),
+        **_data_at_mapped_times(observations, placement),
+        "peak": float(columns.get("q50", columns["mean"]).max()),
+    }
 
 
 def _data_at_mapped_times(observations: Observations, placement: Placement) -> dict[str, float]:
@@ -77,7 +104,8 @@ def _data_at_mapped_times(observations: Observations, placement: Placement) -> d
     mapped = np.unique(placement.centres[:, -1])
     half_step = np.median(np.diff(np.unique(times))) / 2
     after = np.minimum(np.searchsorted(mapped, times - half_step), len(mapped) - 1)
-    values = observations.values[: len(times)][np.abs(mapped[after] - times) <= half_step]
+    is_mapped = np.abs(mapped[after] - times) <= half_step
+    values = observations.values[: len(times)][is_mapped]
     if len(values) < 2:
         return {"data_mean": np.nan, "data_error": np.nan}
     return {"data_mean": float(values.mean()), "data_error": float(values.std() / np.sqrt(len(values)))}
@@ -87,7 +115,8 @@ def stored_maps(job: Job, step: str, fit_id: str | None) -> dict[str, bytes]:
     """The step's figures for this fit, by name."""
     from bkrige_cli.report import maps
 
-    if (stamp := job.folder.stamp(step, fit_id)) is None:
+    stamp = job.folder.stamp(step, fit_id)
+    if stamp is None:
         return {}
     try:
         if pictures := [job.folder.path / name for name in stamp["files"] if name.endswith(".png")]:
@@ -97,36 +126,47 @@ def stored_maps(job: Job, step: str, fit_id: str | None) -> dict[str, bytes]:
     except Damaged as damage:
         job.listener.warn(f"{damage} is missing or damaged, so the report lacks its maps. Run {step} again.")
         return {}
-    return {
-        STEMS[step]: maps.summary_maps(job.study.model, arrangement, {name: table[name] for name in stamp["columns"]})
-    }
+    columns = {name: table[name] for name in stamp["columns"]}
+    return {STEMS[step]: maps.summary_maps(job.study.model, arrangement, columns)}
+
+
+def _stored_outlines(job: Job, step: str, names: list[str]) -> dict[str, Outlines]:
+    if not names:
+        return {}
+    arrays = read_arrays(job.folder.state / f"{step}_outlines.npz")
+    return {name: Outlines(arrays[f"{name}_0"], arrays[f"{name}_1"], arrays[f"{name}_2"]) for name in names}
 
 
 def _stored_arrangement(job: Job, step: str, stamp: dict[str, Any], table: Columns) -> Arrangement:
     """The columns before `mean` are one for each axis of points, two for rectangles, or the ids of polygons."""
-    time, n_axes, names = (
-        job.study.sources.time,
-        len(job.study.model.observations.frame.centre),
-        stamp.get("outlines", ()),
-    )
-    stored = read_arrays(job.folder.state / f"{step}_outlines.npz") if names else {}
-    outlines, boundary = (
-        Outlines(*(stored[f"{name}_{k}"] for k in range(3))) if name in names else None for name in _OUTLINES
-    )
-    if outlines is not None:
+    stored = _stored_outlines(job, step, stamp.get("outlines", []))
+    if "outlines" in stored:
         return Arrangement(
-            np.zeros((len(table["mean"]), 2)), None, None, None, stamp["target"], None, outlines, boundary
+            centres=np.zeros((len(table["mean"]), 2)),
+            grid=None,
+            cells=None,
+            bounds=None,
+            target=stamp["target"],
+            time=None,
+            outlines=stored["outlines"],
+            boundary=stored.get("boundary"),
         )
-    leading = list(table.values())[: list(table).index("mean")]
+    time = job.study.sources.time
+    n_axes = len(job.study.model.observations.frame.centre)
+    n_leading = list(table).index("mean")
+    leading = list(table.values())[:n_leading]
     if time and time.is_dated:
         leading[-1] = leading[-1].astype("datetime64[s]").astype(float) / SECONDS_PER_DAY
-    positions, grid = np.column_stack(leading), None
-    centres, bounds = (
-        positions.reshape(len(positions), n_axes, -1).mean(axis=2),
-        positions if len(leading) > n_axes else None,
-    )
-    if axes := stamp["grid"]:
-        grid = grid_from_stored(axes)
+    positions = np.column_stack(leading)
+    centres = positions.reshape(len(positions), n_axes, -1).mean(axis=2)
+    grid = grid_from_stored(stamp["grid"]) if stamp["grid"] else None
     return Arrangement(
-        centres, grid, grid.locate(centres, 0.1) if grid else None, bounds, stamp["target"], time, None, boundary
+        centres=centres,
+        grid=grid,
+        cells=grid.locate(centres, STORED_TOLERANCE) if grid else None,
+        bounds=positions if n_leading > n_axes else None,
+        target=stamp["target"],
+        time=time,
+        outlines=None,
+        boundary=stored.get("boundary"),
     )

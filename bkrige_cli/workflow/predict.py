@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -22,35 +23,35 @@ from bkrige_cli.workflow.job import Job
 from bkrige_cli.workflow.maps import finish_maps
 
 # Drawing a block's cells jointly costs their number cubed. Polygons tend to be many, so they turn to fields sooner.
-MOST_CELLS_OF_A_BOX, MOST_CELLS_OF_A_POLYGON = 2500, 1000
+MOST_CELLS_OF_A_BOX = 2500
+MOST_CELLS_OF_A_POLYGON = 1000
+
+Parts = Iterator[tuple[Ints, Columns]]  # some of the targets at a time, with their results
 
 
 def predict(job: Job) -> None:
+    """Summarise the posterior predictive at the targets, and score it against any values that they hold."""
     job.matching_record()  # which settles the model that the request is for
     request, placement = job.request("predict")
-    path, n_targets = job.folder.path, len(request.targets)
+    path = job.folder.path
+    n_targets = len(request.targets)
     with open_fit(job, "predict") as fitted, job.lock("predict", "predict"):
         n_draws = job.config.keys.predict.draws
         ensemble = Ensemble.representing(fitted.posterior(), fitted.draws, n_draws)
         kind = kind_of_prediction(fitted.model, request.targets)
         prediction = kind(ensemble, request.targets, request.statistics, request.observed, fitted.record.seed)
-
-        def parts() -> Iterator[tuple[Ints, Columns]]:
-            n_done = 0
-            for items, part in _predict_all(fitted, request, prediction):
-                n_done += len(items)
-                job.listener.progress("predict", n_done, n_targets)
-                yield items, part
-
         warn_of_reach(job, prediction.reach)
-        columns = assemble(n_targets, parts())
+        parts = _predict_all(fitted, request, prediction)
+        columns = assemble(n_targets, _with_progress(job, parts, n_targets))
         warn_of_jitter(job, columns.pop("jitter").max())
+
         scores = overall_scores(columns) if "observed" in columns else None
-        if scores and request.places.table:
-            _explain_unscored(job, request.places.table, columns, request.targets.support.is_points)
-        if scores and (warning := heavy_tail_warning(columns)):
-            job.listener.warn(warning)
-        details = {"facts": {"held_out_sd": float(np.nanstd(columns["observed"]))}} if scores else {}
+        details: dict[str, Any] = {}
+        if scores:
+            _warn_of_scores(job, request, columns)
+            details["facts"] = {"held_out_sd": float(np.nanstd(columns["observed"]))}
+        details["text_columns"] = request.text_columns
+
         columns = {name: values for name, values in columns.items() if name not in SCORE_COLUMNS}
         files = outputs.write_summary(
             path / "predictions",
@@ -67,54 +68,77 @@ def predict(job: Job) -> None:
         job.listener.say(
             f"Predicted the {placement.target} at {n_targets:,} target(s), mixing {len(ensemble)} draw(s)."
         )
-        finish_maps(fitted, "predict", placement, columns, files, {}, details | {"text_columns": request.text_columns})
+        finish_maps(fitted, "predict", placement, columns, files, examples={}, details=details)
     if scores:
         job.listener.table({name: [value] for name, value in scores.items()})
 
 
-def _predict_all(fitted: Fitted, request: Request, prediction: Prediction) -> Iterator[tuple[Ints, Columns]]:
+def _with_progress(job: Job, parts: Parts, n_targets: int) -> Parts:
+    n_done = 0
+    for items, columns in parts:
+        n_done += len(items)
+        job.listener.progress("predict", n_done, n_targets)
+        yield items, columns
+
+
+def _predict_all(fitted: Fitted, request: Request, prediction: Prediction) -> Parts:
     """Under a transform, a block with too many cells to draw jointly is averaged over simulated fields."""
-    targets, executor = request.targets, fitted.job.executor
+    executor = fitted.job.executor
     most_cells = MOST_CELLS_OF_A_BOX if request.shapes is None else MOST_CELLS_OF_A_POLYGON
-    is_large = np.diff(targets.support.starts) > most_cells
+    is_large = np.diff(request.targets.support.starts) > most_cells
     if not (isinstance(prediction, SampledPrediction) and is_large.any()):
         yield from prediction.run(executor)
         return
-    if len(small := np.flatnonzero(~is_large)):
+    small = np.flatnonzero(~is_large)
+    if len(small):
         observed = request.observed.take(small) if request.observed else None
-        own = replace(prediction, targets=targets.take(small), observed=observed)
-        yield from ((small[items], columns) for items, columns in own.run(executor))
-    blocks, grid = targets.take(large := np.flatnonzero(is_large)), fitted.job.study.domain.grid
-    centres = request.places.locations.coordinates[targets.support.nodes_of(large)]
+        of_small = replace(prediction, targets=request.targets.take(small), observed=observed)
+        for items, columns in of_small.run(executor):
+            yield small[items], columns
+    large = np.flatnonzero(is_large)
+    yield large, _predict_by_simulation(fitted, request, prediction, large)
+
+
+def _predict_by_simulation(fitted: Fitted, request: Request, prediction: SampledPrediction, large: Ints) -> Columns:
+    """The means of the blocks numbered `large`. A cell that several of them share is simulated once."""
+    job = fitted.job
+    blocks = request.targets.take(large)
+    grid = job.study.domain.grid
+    centres = request.places.locations.coordinates[request.targets.support.nodes_of(large)]
     cells, firsts, members = np.unique(grid.locate(centres), return_index=True, return_inverse=True)
     at_cells = blocks.nodes(firsts, grid, cells)
-    simulation = Simulation(
-        fitted.model,
-        prediction.ensemble.solver,
-        fitted.draws,
-        at_cells,
-        prediction.seed,
-        fitted.job.config.keys.simulate.waves,
-    )
-    sample = simulated_means(simulation, Areas(members, blocks.support.starts, blocks.support.weights), executor)
-    yield large, prediction.summarised(sample, large) | {"jitter": np.zeros(len(large))}
+    waves = job.config.keys.simulate.waves
+    simulation = Simulation(fitted.model, prediction.ensemble.solver, fitted.draws, at_cells, prediction.seed, waves)
+    areas = Areas(members, blocks.support.starts, blocks.support.weights)
+    sample = simulated_means(simulation, areas, job.executor)
+    return prediction.summarised(sample, large) | {"jitter": np.zeros(len(large))}
+
+
+def _warn_of_scores(job: Job, request: Request, columns: Columns) -> None:
+    if request.places.table:
+        _explain_unscored(job, request.places.table, columns, request.targets.support.is_points)
+    if warning := heavy_tail_warning(columns):
+        job.listener.warn(warning)
 
 
 def _explain_unscored(job: Job, table: Table, columns: Columns, is_points: bool) -> None:
-    known, has_law = np.isfinite(columns["observed"]), np.isfinite(columns["pit"])
+    def explain(is_affected: np.ndarray, reason: str) -> None:
+        rows = np.flatnonzero(is_affected)
+        if len(rows):
+            job.listener.warn(str(table.error(rows, f"{len(rows):,} target(s) {reason}.")))
+
+    is_known = np.isfinite(columns["observed"])
+    has_law = np.isfinite(columns["pit"])
+    has_density = np.isfinite(columns["log_score"])
     no_density = (
         "the transform gives this value no density (under log, zero has none)"
         if is_points
         else "a block's mean under a transform is sampled, and has no density"
     )
-    for rows, reason in (
-        (~known, "have no value, and are predicted but not scored"),
-        (
-            known & ~has_law,
-            "lie on a datum's site, where the prediction is that datum. They flatter the errors, and are left out of "
-            "the log score and the coverage",
-        ),
-        (known & has_law & ~np.isfinite(columns["log_score"]), f"are left out of the log score: {no_density}"),
-    ):
-        if rows.any():
-            job.listener.warn(str(table.error(np.flatnonzero(rows), f"{rows.sum():,} target(s) {reason}.")))
+    explain(~is_known, "have no value, and are predicted but not scored")
+    explain(
+        is_known & ~has_law,
+        "lie on a datum's site, where the prediction is that datum. They flatter the errors, and are left out of "
+        "the log score and the coverage",
+    )
+    explain(is_known & has_law & ~has_density, f"are left out of the log score: {no_density}")

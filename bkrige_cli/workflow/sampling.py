@@ -28,7 +28,7 @@ from bkrige_cli.store.tables import write_csv
 from bkrige_cli.version import __version__
 from bkrige_cli.workflow.job import Job
 
-FEWEST_DRAWS = 1000
+FEWEST_DRAWS = 1000  # resampled, however low the target
 TELL_SECONDS = 2.0  # between two words of progress in the search for a start
 
 
@@ -39,7 +39,8 @@ def schedule_of(keys: SamplerKeys) -> Schedule:
 
 def sample_into_folder(job: Job, record: RunRecord) -> RunRecord:
     """Start, or go on from the folder's checkpoints. Returns run.json as it is left."""
-    folder, seed = job.folder, record.seed
+    folder = job.folder
+    seed = record.seed
     config = job.config.keys.model_dump(mode="json") | {"seed": seed}
     record = replace(record, status=RUNNING, bkrige_version=__version__, config=config)
     folder.write_record(record)
@@ -54,7 +55,7 @@ def sample_into_folder(job: Job, record: RunRecord) -> RunRecord:
     posterior, begun, neighbouring, n_to_start = _beginning(job, seed, journal)
 
     def save(history: History, pool: Pool | None) -> None:
-        if pool is None:
+        if pool is None:  # before the first iteration
             checkpoints.save_start(folder.checkpoints, history, names, neighbouring, n_to_start)
             folder.journal.unlink(missing_ok=True)
             return
@@ -80,16 +81,20 @@ def sample_into_folder(job: Job, record: RunRecord) -> RunRecord:
 
 def _beginning(job: Job, seed: int, journal: Journal) -> tuple[Posterior, History | Mixture, Neighbouring, int]:
     """The target, what the sampler goes on from, Vecchia's neighbours, and the likelihoods spent on finding a start."""
-    model, solver = job.study.model, job.study.solver_choice
+    model = job.study.model
+    solver = job.study.solver_choice
     job.listener.say(f"Fitting {len(model):,} data. Solver: {solver.describe()}.")
     if progress := checkpoints.load(job.folder.checkpoints, model.space.names, job.listener.warn):
-        return posterior_of(model, solver, progress.neighbouring.guide(model), job.workers), *progress
+        posterior = posterior_of(model, solver, progress.neighbouring.guide(model), job.workers)
+        return posterior, progress.history, progress.neighbouring, progress.n_to_start
     job.listener.progress("fit", 0, 1, "finding a start")
-    start, posterior = find_start(model, solver, seed, job.workers, _telling(job, journal))
+    start, posterior = find_start(model, solver, seed, job.workers, _recall_with_progress(job, journal))
     return posterior, start.mixture, start.neighbouring, start.n_evaluations
 
 
 def _with_choice(job: Job, record: RunRecord, journal: Journal) -> RunRecord:
+    """Settle each `auto`, in the job's study and in the record."""
+
     def tell(choice: Choice) -> None:
         job.listener.progress("fit", 0, 1, f"trying {choice.describe()}")
 
@@ -99,12 +104,15 @@ def _with_choice(job: Job, record: RunRecord, journal: Journal) -> RunRecord:
     return replace(record, choice=decision.best.option.stored(), trials=trials, n_scored=len(decision.best.scores))
 
 
-def _telling(job: Job, journal: Journal) -> Recall:
-    n_tried, told_at = 0, time.monotonic()
+def _recall_with_progress(job: Job, journal: Journal) -> Recall:
+    """The journal's recall, with word of progress now and then."""
+    n_tried = 0
+    told_at = time.monotonic()
 
     def recall(key: str, compute: Callable[[], Floats]) -> Floats:
         nonlocal n_tried, told_at
-        n_tried += len(heights := journal.recall(key, compute))
+        heights = journal.recall(key, compute)
+        n_tried += len(heights)
         if time.monotonic() > told_at + TELL_SECONDS:
             job.listener.progress("fit", 0, 1, f"finding a start: {n_tried:,} likelihoods so far")
             told_at = time.monotonic()
@@ -114,8 +122,10 @@ def _telling(job: Job, journal: Journal) -> Recall:
 
 
 def _show_progress(job: Job, history: History, pool: Pool, schedule: Schedule) -> None:
-    n_done, last = len(history.iterations), history.iterations[-1].record()
-    done, total = (n_done, len(schedule.sample_sizes)) if schedule.sample_sizes else (pool.ess, schedule.target_ess)
+    n_done = len(history.iterations)
+    last = history.iterations[-1].record()
+    done = n_done if schedule.sample_sizes else pool.ess
+    total = len(schedule.sample_sizes) if schedule.sample_sizes else schedule.target_ess
     detail = f"{last['n_samples']} samples, entropy {last['entropy']:.3f}, ESS so far {pool.ess:,.0f}"
     job.listener.progress("fit", min(done, total), total, f"iteration {n_done}: {detail}")
 
@@ -132,13 +142,17 @@ def _with_measures(record: RunRecord, history: History, pool: Pool, n_to_start: 
 
 
 def _write_draws(job: Job, posterior: Posterior, history: History, pool: Pool, seed: int) -> str:
-    keys, model = job.config.keys.sampler, posterior.model
-    n_draws, rng = max(FEWEST_DRAWS, keys.target_ess), stream(seed, Purpose.DRAWS)
+    """Returns the fit's id."""
+    keys = job.config.keys.sampler
+    model = posterior.model
+    n_draws = max(FEWEST_DRAWS, keys.target_ess)
+    rng = stream(seed, Purpose.DRAWS)
     if keys.draws == "mixture":
         draws = draw_from_mixture(posterior, history.proposals[-1].mixture, n_draws, rng)
     else:
         draws = draw_from_pool(model, pool, n_draws, rng)
-    fit_id, columns = job.folder.save_draws(draws), draw_columns(model, draws)
+    fit_id = job.folder.save_draws(draws)
+    columns = draw_columns(model, draws)
     write_csv(job.folder.path / "draws.csv", columns, digits=17)
     try:
         netcdf.write_posterior(job.folder.path / "posterior.nc", columns)

@@ -10,6 +10,9 @@ from bkrige_cli.starter.draft import Draft
 from bkrige_cli.starter.wishes import Wishes
 from bkrige_cli.store.atomic import write_text
 
+EXAMPLE_FOLDERS = ("configs", "sample_data", "slurm")
+LEFTOVER_FOLDERS = {"runs", "__pycache__"}  # from running the examples in place
+
 
 def write_starter(wishes: Wishes, force: bool = False) -> Draft:
     draft = starter_config(wishes)
@@ -19,20 +22,23 @@ def write_starter(wishes: Wishes, force: bool = False) -> Draft:
     return draft
 
 
-def copy_examples(folder: Path) -> None:
+def _example_files() -> dict[Path, Path]:
+    """Each file, by its path among the examples."""
     root = PACKAGE / "examples" if (PACKAGE / "examples").is_dir() else PACKAGE.parent  # a wheel, or a checkout
-    sources = [
-        path
-        for name in ("configs", "sample_data", "slurm")
-        for path in sorted((root / name).rglob("*"))
-        if path.is_file()
-    ]
-    copies = {
-        folder / path.relative_to(root): path
-        for path in sources
-        if not {"runs", "__pycache__"} & set(path.relative_to(root).parts)
-    }
-    if edited := [copy for copy, path in copies.items() if copy.exists() and copy.read_bytes() != path.read_bytes()]:
+    files = {}
+    for name in EXAMPLE_FOLDERS:
+        for path in sorted((root / name).rglob("*")):
+            relative = path.relative_to(root)
+            if path.is_file() and LEFTOVER_FOLDERS.isdisjoint(relative.parts):
+                files[relative] = path
+    return files
+
+
+def copy_examples(folder: Path) -> None:
+    """Copy nothing if any file there would be changed."""
+    copies = {folder / relative: path for relative, path in _example_files().items()}
+    edited = [copy for copy, path in copies.items() if copy.exists() and copy.read_bytes() != path.read_bytes()]
+    if edited:
         raise InputError(f"{listed(edited)} would be overwritten. Name another folder.")
     for copy, path in copies.items():
         if not copy.exists():

@@ -19,7 +19,7 @@ class Run:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
-        self._record()
+        self._record()  # refuses what is not a run folder
 
     def __repr__(self) -> str:
         return f"Run({str(self.path)!r}, status={self.status!r})"
@@ -98,18 +98,20 @@ class Run:
         return read_json(self._file("crossval", "crossval_scores.json"))
 
     def _record(self) -> RunRecord:
-        if (record := RunFolder(self.path).record()) is None:
+        record = RunFolder(self.path).record()
+        if record is None:
             raise InputError(f"{self.path} holds no run.json. Give a run folder, or run fit first.")
         return record
 
     def _stamp(self, step: str) -> dict[str, Any]:
-        if (stamp := RunFolder(self.path).stamp(step, self._record().fit_id)) is None:
+        stamp = RunFolder(self.path).stamp(step, self._record().fit_id)
+        if stamp is None:
             raise InputError(f"{self.path} holds no results of {step} for its present fit. Run {step} first.")
         return stamp
 
     def _file(self, step: str, name: str) -> Path:
         if step != "fit":
-            self._stamp(step)
+            self._stamp(step)  # refuses the results of an earlier fit
         if not (self.path / name).exists():
             raise InputError(f"{self.path} holds no {name}. Run {step} first.")
         return self.path / name
@@ -118,5 +120,5 @@ class Run:
         import pandas as pd
 
         path = self._file(step, name)
-        names = self._stamp(step).get("text_columns", ()) if step in ("simulate", "predict") else ()
-        return pd.read_csv(path, converters=dict.fromkeys(names, str))
+        text_columns = self._stamp(step).get("text_columns", ()) if step in ("simulate", "predict") else ()
+        return pd.read_csv(path, converters=dict.fromkeys(text_columns, str))
