@@ -11,32 +11,50 @@ from bkrige_cli.parameters.blocks import Kind, Parameter
 LEAST_SHARE = 0.08  # of the draws, on each side of the valley
 DEPTH = 0.65  # the valley's density over the lower peak's; sampling noise does not reach it
 BANDWIDTH = 0.2  # sds
+MOST_DRAWS = 4000
+SEARCHED = (0.002, 0.998)  # the quantiles between which the density is estimated
+N_PLACES = 80
 
 
 class Modes(NamedTuple):
     peaks: tuple[float, float]
     valley: float
-    lower_share: float
+    lower_share: float  # of the draws, below the valley
 
 
 def on_line(parameter: Parameter) -> Floats:
     """On the scale on which its modes are sought and drawn."""
     kind, values = parameter
-    return np.log10(values) if kind.is_logarithmic else around_mean_axis(values) if kind == Kind.ANGLE else values
+    if kind.is_logarithmic:
+        return np.log10(values)
+    if kind == Kind.ANGLE:
+        return around_mean_axis(values)
+    return values
 
 
 def two_modes(parameter: Parameter) -> Modes | None:
-    if parameter.kind in (Kind.COEFFICIENT, Kind.DIRECTION, Kind.BEARING) or not np.ptp(
-        values := on_line(parameter)[:4000]
-    ):
+    """The deepest valley of a Gaussian kernel density of the draws, and the peak on each side; None if too shallow."""
+    if parameter.kind in (Kind.COEFFICIENT, Kind.DIRECTION, Kind.BEARING):
         return None
-    places = np.linspace(np.quantile(values, 0.002), np.quantile(values, 0.998), 80)
-    density = np.exp(-(((places[:, None] - values) / (BANDWIDTH * values.std())) ** 2) / 2).sum(axis=1)
-    peaks = np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])
+    values = on_line(parameter)[:MOST_DRAWS]
+    if not np.ptp(values):
+        return None
+    places = np.linspace(np.quantile(values, SEARCHED[0]), np.quantile(values, SEARCHED[1]), N_PLACES)
+    distances = (places[:, None] - values) / (BANDWIDTH * values.std())
+    density = np.exp(-(distances**2) / 2).sum(axis=1)
+
+    peak_to_left = np.maximum.accumulate(density)
+    peak_to_right = np.maximum.accumulate(density[::-1])[::-1]
+    lower_peak = np.minimum(peak_to_left, peak_to_right)
     shares = np.searchsorted(np.sort(values), places) / len(values)
-    depths = np.where(np.minimum(shares, 1 - shares) >= LEAST_SHARE, density / peaks, 1)
-    if depths[k := int(depths.argmin())] > DEPTH:
+    splits_draws = np.minimum(shares, 1 - shares) >= LEAST_SHARE
+    depths = np.where(splits_draws, density / lower_peak, 1)
+    deepest = int(depths.argmin())
+    if depths[deepest] > DEPTH:
         return None
-    found = places[[density[:k].argmax(), k + density[k:].argmax(), k]]
+
+    left = density[:deepest].argmax()
+    right = deepest + density[deepest:].argmax()
+    found = places[[left, right, deepest]]
     low, high, valley = 10**found if parameter.kind.is_logarithmic else found
-    return Modes((low, high), valley, float(shares[k]))
+    return Modes((low, high), valley, float(shares[deepest]))

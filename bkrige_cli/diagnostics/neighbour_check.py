@@ -12,6 +12,10 @@ from bkrige_cli.sampler.weights import effective_size, normalise
 from bkrige_cli.solvers.protocol import Solver
 
 DATA_EVALUATED = 600_000  # data times draws: more data make each draw dearer, and the posterior more nearly normal
+DRAWS_PER_COEFFICIENT = 6  # at least, of the regression on the coordinates
+MOST_DRAWS = 500
+SPARE_DRAWS = 3  # usable ones beyond the number of coordinates; with fewer, nothing is reported
+EVEN_WEIGHTS = 0.5  # the effective share of the draws above which reweighting is trusted
 
 
 def posterior_shift(model: Model, draws: Draws, solver: Solver, finer: Solver, executor: Executor) -> dict[str, float]:
@@ -21,27 +25,43 @@ def posterior_shift(model: Model, draws: Draws, solver: Solver, finer: Solver, e
     Cov(coordinate, log ratio), which is exact for a normal posterior and a linear ratio.
     """
     collapsed = model.collapsed()
-    points, names = model.space.covariance_coordinates(draws.points), collapsed.space.names
-    count = int(np.clip(DATA_EVALUATED // len(model), 6 * (len(names) + 1), 500))
-    (coarse, coarse_factors), (fine, fine_factors) = (
-        Posterior(collapsed, s, executor)(points[:count], is_smooth=True) for s in (solver, finer)
-    )
+    names = collapsed.space.names
+    points = model.space.covariance_coordinates(draws.points)
+    count = int(np.clip(DATA_EVALUATED // len(model), DRAWS_PER_COEFFICIENT * (len(names) + 1), MOST_DRAWS))
+    coarse, coarse_factors = Posterior(collapsed, solver, executor)(points[:count], is_smooth=True)
+    fine, fine_factors = Posterior(collapsed, finer, executor)(points[:count], is_smooth=True)
     usable = np.isfinite(coarse + fine)
-    if usable.sum() < len(names) + 3:
+    if usable.sum() < len(names) + SPARE_DRAWS:
         return {}
-    values, spreads, log_ratios = points[:count][usable], points.std(axis=0), (fine - coarse)[usable]
-    change: Floats = np.zeros(values.shape)
+
+    log_ratios = (fine - coarse)[usable]
+    values = points[:count][usable]
+    spreads = points.std(axis=0)
+    change: Floats = np.zeros(values.shape)  # in each draw's own values, under the finer solver
     if not collapsed.space.samples_variance:
-        before, after = (
-            np.log(Regression(factors[usable]).residual_squares) for factors in (coarse_factors, fine_factors)
-        )
-        values, change = np.column_stack([values, before]), np.column_stack([change, after - before])
-        names, spreads = [*names, "log_variance"], np.append(spreads, np.log(draws.variance).std())
+        # Given a point, the variance is proportional to the residual sum of squares.
+        before = np.log(Regression(coarse_factors[usable]).residual_squares)
+        after = np.log(Regression(fine_factors[usable]).residual_squares)
+        names = [*names, "log_variance"]
+        values = np.column_stack([values, before])
+        spreads = np.append(spreads, np.log(draws.variance).std())
+        change = np.column_stack([change, after - before])
+
     weights = normalise(log_ratios)
-    if effective_size(weights) > 0.5 * len(weights) or not points.shape[1]:
+    if effective_size(weights) > EVEN_WEIGHTS * len(weights) or not points.shape[1]:
         shifts = weights @ (values + change) - values.mean(axis=0)
     else:
-        design = np.column_stack([np.ones(len(values)), values[:, : points.shape[1]]])
-        slopes = np.linalg.lstsq(design, np.column_stack([log_ratios, values]), rcond=None)[0][1:]
-        shifts = (np.atleast_2d(np.cov(points.T)) @ slopes[:, 0]) @ slopes[:, 1:] + change.mean(axis=0)
+        shifts = _covariances_with(log_ratios, values, points) + change.mean(axis=0)
     return dict(zip(names, (shifts / spreads).tolist()))
+
+
+def _covariances_with(log_ratios: Floats, values: Floats, points: Floats) -> Floats:
+    """Cov(value, log ratio) = b' Cov(points) B, where b and B are their least-squares slopes on the coordinates.
+
+    The coordinates are the first columns of `values`. `points` are all the draws, not only those evaluated.
+    """
+    design = np.column_stack([np.ones(len(values)), values[:, : points.shape[1]]])
+    slopes = np.linalg.lstsq(design, np.column_stack([log_ratios, values]), rcond=None)[0][1:]
+    ratio_slopes = slopes[:, 0]
+    value_slopes = slopes[:, 1:]
+    return (np.atleast_2d(np.cov(points.T)) @ ratio_slopes) @ value_slopes

@@ -11,11 +11,13 @@ from bkrige_cli.parameters.blocks import Kind, Parameters
 def around_mean_axis(degrees: Floats) -> Floats:
     """Axis angles, each turned by 180 degrees if that brings it nearer to their mean: 179 beside 1 becomes -1."""
     radians = np.radians(degrees)
-    centre = angle_degrees(mean_axis(np.column_stack([np.cos(radians), np.sin(radians)]))[None])[0]
+    axis = mean_axis(np.column_stack([np.cos(radians), np.sin(radians)]))
+    centre = angle_degrees(axis[None])[0]
     return centre + (degrees - centre + 90) % 180 - 90
 
 
 def summary_table(parameters: Parameters) -> Columns:
+    """The columns of summary.csv: a row of statistics for each parameter."""
     rows = {
         name: around_mean_axis(values) if kind == Kind.ANGLE else values for name, (kind, values) in parameters.items()
     }

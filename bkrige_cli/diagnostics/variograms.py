@@ -14,15 +14,30 @@ from bkrige_cli.geometry.anisotropy import azimuths_and_dips
 from bkrige_cli.model.design import string_direction
 from bkrige_cli.model.model import Model
 
-MOST_BINS, PAIRS_PER_BIN = 14, (8, 1500)
+FEWEST_BINS = 3
+MOST_BINS = 14
+FEWEST_PAIRS = 8  # in a bin, unless pairs are scarce
+MOST_PAIRS = 1500  # of a bin's pairs, drawn at random, make its mean
+SCARCE_SHARES = 6  # where pairs are scarce, a bin needs only one in this many
+BIN_POWER = 2 / 3  # bins are even in this power of the lag: narrower at short lags, which decide the map
+
+ANY_ANGLE = 90.0  # the half angle that admits every pair
 HALF_ANGLES = {1: 90.0, 2: 22.5, 3: 30.0}  # degrees, by the number of axes
+HOLE_HALF_ANGLE = 12.0
+COSINE_ROUNDING = 1e-12
+COINCIDENT_SHARE = 0.01  # of the pairs, the nearest, count as at one time, or at one place
+
 RANGES_SHOWN = 3
+SHARE_OF_SILL = 0.95  # where the range ends
+SHARE_OF_EXTENT = 0.6
+PAIRS_IN_REACH = 300  # at least, and at least a tenth of them
+DRAWS_FOR_RANGE = 20
 
 
 class Direction(NamedTuple):
     title: str
     vector: Floats  # (D,), of length one
-    half_angle: float = 90.0
+    half_angle: float = ANY_ANGLE  # degrees: how far a pair's lag may turn from the vector
     is_time: bool = False
 
 
@@ -32,7 +47,7 @@ class Variogram:
 
     direction: Direction
     variables: tuple[int, int]
-    reach: float
+    reach: float  # pairs this far apart or more are left out
     lags: Floats  # (bins,)
     counts: Ints  # (bins,)
     observed: Floats  # (bins,)
@@ -43,31 +58,49 @@ def variograms(
     model: Model, covariances: Covariances, found: SimulatedData, rng: np.random.Generator
 ) -> list[Variogram]:
     """The first variable in each direction; then each other variable, and its cross-variogram with the first."""
-    directions, n_variables = list(_directions(model, covariances)), len(model.space.variables)
+    directions = list(_directions(model, covariances))
     results = [_variogram(model, covariances, found, direction, (0, 0), rng) for direction in directions]
     anywhere = Direction("all directions", directions[0].vector)
-    for variables in (pair for v in range(1, n_variables) for pair in ((v, v), (0, v))):
-        results.append(_variogram(model, covariances, found, anywhere, variables, rng))
+    for other in range(1, len(model.space.variables)):
+        for variables in ((other, other), (0, other)):
+            results.append(_variogram(model, covariances, found, anywhere, variables, rng))
     return results
 
 
 def _directions(model: Model, covariances: Covariances) -> Iterator[Direction]:
-    frame, structures = model.observations.frame, model.space.structures
-    d, unit = frame.n_axes, np.eye(frame.n_site_columns)
-    if any(own.is_anisotropic or 0 < len(own.columns) < d for own in structures):
-        metrics = covariances.metrics[..., :d]
-        squares = np.einsum("ks,ksia,ksib->kab", covariances.sills[:, :, 0, 0], metrics, metrics)
-        axes = np.linalg.eigh((squares / np.einsum("kaa->k", squares)[:, None, None]).mean(axis=0))[1].T
-        for name, axis in zip(("major", "middle", "minor")[:: 4 - d], axes):
-            azimuth, dip = (angle[0] for angle in azimuths_and_dips(np.pad(axis, (0, 3 - d))[None]))
-            bearing = f"azimuth {azimuth % 180:.0f}°" if d == 2 else f"azimuth {azimuth:.0f}°, dip {dip:.0f}°"
-            yield Direction(f"{name} axis: {bearing}", axis @ unit[:d], HALF_ANGLES[d])
+    frame = model.observations.frame
+    n_axes = frame.n_axes
+    unit = np.eye(frame.n_site_columns)
+    if any(own.is_anisotropic or 0 < len(own.columns) < n_axes for own in model.space.structures):
+        names = ("major", "minor") if n_axes == 2 else ("major", "middle", "minor")
+        for name, axis in zip(names, _principal_axes(covariances, n_axes)):
+            yield Direction(f"{name} axis: {_bearing(axis)}", axis @ unit[:n_axes], HALF_ANGLES[n_axes])
     else:
         yield Direction("in space, at one time" if frame.has_time else "all directions", unit[0])
-    if d == 3 and (along := string_direction(model.observations)) is not None:
-        yield Direction("down the holes", along @ unit[:3], 12.0)
+    along_holes = string_direction(model.observations) if n_axes == 3 else None
+    if along_holes is not None:
+        yield Direction("down the holes", along_holes @ unit[:3], HOLE_HALF_ANGLE)
     if frame.has_time:
         yield Direction("in time, at one place", unit[frame.n_space_columns], is_time=True)
+
+
+def _principal_axes(covariances: Covariances, n_axes: int) -> Floats:
+    """As rows, the major first: the eigenvectors of sum_s sill_s M_s' M_s over its trace, averaged over the draws.
+
+    M_s is the metric of structure s.
+    """
+    metrics = covariances.metrics[..., :n_axes]
+    squares = np.einsum("ks,ksia,ksib->kab", covariances.sills[:, :, 0, 0], metrics, metrics)
+    traces = np.einsum("kaa->k", squares)
+    _, vectors = np.linalg.eigh((squares / traces[:, None, None]).mean(axis=0))
+    return vectors.T
+
+
+def _bearing(axis: Floats) -> str:
+    azimuths, dips = azimuths_and_dips(np.pad(axis, (0, 3 - len(axis)))[None])
+    if len(axis) == 2:
+        return f"azimuth {azimuths[0] % 180:.0f}°"
+    return f"azimuth {azimuths[0]:.0f}°, dip {dips[0]:.0f}°"
 
 
 def _variogram(
@@ -79,51 +112,78 @@ def _variogram(
     rng: np.random.Generator,
 ) -> Variogram:
     support = model.layout.support.take(found.rows)
-    a, b = (np.flatnonzero(support.variable_of == variable) for variable in variables)
-    if variables[0] != variables[1]:
+    a = np.flatnonzero(support.variable_of == variables[0])
+    b = np.flatnonzero(support.variable_of == variables[1])
+    if variables[0] != variables[1]:  # only the sites that have both
         _, in_a, in_b = np.intersect1d(support.nugget_ids[a], support.nugget_ids[b], return_indices=True)
-        a, b = a[in_a], b[in_b]
+        a = a[in_a]
+        b = b[in_b]
+
     first, second = np.triu_indices(len(a), 1)
     lags = support.sites[a[first]] - support.sites[a[second]]
     lengths, is_used = _lengths(model, lags, direction)
     reach = _reach(model, covariances, direction, variables[1], np.sort(lengths[is_used]))
-    used = np.flatnonzero(is_used & (lengths < reach))
-    # Bins are narrower at short lags, which decide the map.
-    bins = ((lengths[used] / reach) ** (2 / 3) * np.clip(len(used) // PAIRS_PER_BIN[0], 3, MOST_BINS)).astype(int)
-    members = [own for k in np.unique(bins) if len(own := used[bins == k]) >= min(PAIRS_PER_BIN[0], len(used) // 6)]
-    values, halves = np.hstack([found.observed, found.simulated]).astype(np.float32), []
-    for pairs in (rng.permutation(own)[: PAIRS_PER_BIN[1]] for own in members):
-        steps = [values[rows[first[pairs]]] - values[rows[second[pairs]]] for rows in (a, b)]
-        halves.append(np.einsum("pk,pk->k", *steps) / (2 * len(pairs)))
-    observed, simulated = np.split(np.reshape(halves, (-1, values.shape[1])).T.astype(float), [found.observed.shape[1]])
-    centres, counts = np.array([lengths[own].mean() for own in members]), np.array([len(own) for own in members])
+    bins = _bins(lengths, is_used, reach)
+
+    values = np.hstack([found.observed, found.simulated]).astype(np.float32)
+    semivariances = []
+    for members in bins:
+        pairs = rng.permutation(members)[:MOST_PAIRS]
+        steps_in_a = values[a[first[pairs]]] - values[a[second[pairs]]]
+        steps_in_b = values[b[first[pairs]]] - values[b[second[pairs]]]
+        semivariances.append(np.einsum("pk,pk->k", steps_in_a, steps_in_b) / (2 * len(pairs)))
+    by_data_set = np.reshape(semivariances, (-1, values.shape[1])).T.astype(float)
+    observed, simulated = np.split(by_data_set, [found.observed.shape[1]])
+
+    centres = np.array([lengths[members].mean() for members in bins])
+    counts = np.array([len(members) for members in bins])
     return Variogram(direction, variables, reach, centres, counts, observed.mean(axis=0), simulated)
+
+
+def _bins(lengths: Floats, is_used: Bools, reach: float) -> list[Ints]:
+    """The pairs in each bin that has enough of them."""
+    used = np.flatnonzero(is_used & (lengths < reach))
+    n_bins = np.clip(len(used) // FEWEST_PAIRS, FEWEST_BINS, MOST_BINS)
+    bin_of = ((lengths[used] / reach) ** BIN_POWER * n_bins).astype(int)
+    bins = [used[bin_of == k] for k in np.unique(bin_of)]
+    enough = min(FEWEST_PAIRS, len(used) // SCARCE_SHARES)
+    return [members for members in bins if len(members) >= enough]
 
 
 def _lengths(model: Model, lags: Floats, direction: Direction) -> tuple[Floats, Bools]:
     """Each lag's length, and whether it lies in the direction."""
     frame = model.observations.frame
     lengths = np.linalg.norm(lags[:, : frame.n_space_columns], axis=1)
-    is_used = np.abs(lags @ direction.vector) >= lengths * np.cos(np.radians(direction.half_angle)) - 1e-12 * lengths
+    least_projections = lengths * np.cos(np.radians(direction.half_angle)) - COSINE_ROUNDING * lengths
+    is_aligned = np.abs(lags @ direction.vector) >= least_projections
     if not frame.has_time or not len(lags):
-        return lengths, is_used
+        return lengths, is_aligned
     times = np.abs(lags[:, frame.n_space_columns])
-    own, other = (times, lengths) if direction.is_time else (lengths, times)
-    return own, (is_used | direction.is_time) & (other <= np.quantile(other, 0.01))
+    if direction.is_time:
+        return times, lengths <= np.quantile(lengths, COINCIDENT_SHARE)
+    return lengths, is_aligned & (times <= np.quantile(times, COINCIDENT_SHARE))
 
 
 def _reach(model: Model, covariances: Covariances, direction: Direction, variable: int, lengths: Floats) -> float:
-    """A few ranges, but no less than holds enough pairs, and no more than 60% of the data's extent."""
+    """A few ranges, but no less than holds enough pairs, and no more than a share of the data's extent.
+
+    `lengths` are those of the pairs in this direction, sorted.
+    """
     sites = model.layout.support.sites
-    sides = np.ptp(sites[:, : model.observations.frame.n_space_columns], axis=0)
-    extent = 0.6 * float(
-        sides.max() if direction.half_angle == 90 and not direction.is_time else np.ptp(sites @ direction.vector)
-    )
-    distances = np.geomspace(1e-3, 1, 60) * (extent or float(sides.max()))
+    longest_side = float(np.ptp(sites[:, : model.observations.frame.n_space_columns], axis=0).max())
+    if direction.half_angle == ANY_ANGLE and not direction.is_time:
+        extent = longest_side
+    else:
+        extent = float(np.ptp(sites @ direction.vector))
+    farthest = SHARE_OF_EXTENT * extent or longest_side
+
+    distances = np.geomspace(1e-3, 1, 60) * farthest
     lags = np.outer(distances, direction.vector)
-    curve = np.mean(
-        [variogram(lags, covariances[k], variable, variable) for k in range(min(20, len(covariances)))], axis=0
-    )
-    levelled = distances[np.argmax(curve >= curve[0] + 0.95 * (curve[-1] - curve[0]))]
-    enough = lengths[min(len(lengths) - 1, max(300, len(lengths) // 10))] if len(lengths) else 0
-    return float(min(distances[-1], max(RANGES_SHOWN * levelled, enough)))
+    n_draws = min(DRAWS_FOR_RANGE, len(covariances))
+    curve = np.mean([variogram(lags, covariances[k], variable, variable) for k in range(n_draws)], axis=0)
+    is_level = curve >= curve[0] + SHARE_OF_SILL * (curve[-1] - curve[0])
+    practical_range = distances[np.argmax(is_level)]
+
+    n_wanted = max(PAIRS_IN_REACH, len(lengths) // 10)
+    holds_enough = lengths[min(len(lengths) - 1, n_wanted)] if len(lengths) else 0
+    return float(min(distances[-1], max(RANGES_SHOWN * practical_range, holds_enough)))

@@ -27,7 +27,21 @@ from matplotlib.figure import Figure  # noqa: E402
 
 BLUE, ORANGE, GREEN, GREY = "#0072b2", "#e69f00", "#009e73", "#8a9199"  # from Okabe and Ito's colour-blind-safe set
 LINES = (BLUE, ORANGE, GREEN, "#cc79a7", "#d55e00")
-VALUES, SPREADS = "viridis", "magma"
+VALUES, SPREADS = "viridis", "magma"  # colour maps
+DOTS_PER_INCH = 110
+CHARACTERS_PER_INCH = 11
+MARGIN_CHARACTERS = 5
+Y_LABEL_CHARACTERS = 36
+
+# How a logarithmic axis is ticked, by the number of decades that it spans.
+MANY_DECADES = 2.5  # above this, at powers of ten alone
+SOME_DECADES = 1.5  # above this, at 1 and 3; otherwise at 1, 2 and 5
+PART_OF_A_DECADE = 0.8  # below this, at evenly spaced values
+# Labels are long beyond this power of ten, and are thinned sooner.
+LONG_LABEL_POWER = 3.5
+MANY_DECADES_IF_LONG = 2
+SOME_DECADES_IF_LONG = 1.2
+
 _STYLE: Any = {
     "text.parse_math": False,  # a column named $x^ is text
     "text.usetex": False,
@@ -44,7 +58,7 @@ Arguments = ParamSpec("Arguments")
 
 
 def as_png(draw: Callable[Arguments, Any]) -> Callable[Arguments, bytes]:
-    """Decorate a function that returns a figure."""
+    """Make a function that returns a figure draw it in our style, and return it as a PNG."""
 
     @wraps(draw)
     def rendered(*args: Arguments.args, **kwargs: Arguments.kwargs) -> bytes:
@@ -52,7 +66,7 @@ def as_png(draw: Callable[Arguments, Any]) -> Callable[Arguments, bytes]:
         with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):  # such as of missing glyphs
             figure = draw(*args, **kwargs)
             _wrap_labels(figure)
-            figure.savefig(buffer, format="png", dpi=110, bbox_inches="tight")
+            figure.savefig(buffer, format="png", dpi=DOTS_PER_INCH, bbox_inches="tight")
         return buffer.getvalue()
 
     return rendered
@@ -61,9 +75,19 @@ def as_png(draw: Callable[Arguments, Any]) -> Callable[Arguments, bytes]:
 def _wrap_labels(figure: Any) -> None:
     """Users' column names can be longer than a panel is wide."""
     for axes in figure.axes:
-        width = int(11 * figure.get_figwidth() / max(1, figure.axes[0].get_gridspec().ncols)) - 5
-        for label, room in ((axes.title, width), (axes.xaxis.label, width), (axes.yaxis.label, 36)):
+        n_columns = max(1, figure.axes[0].get_gridspec().ncols)
+        width = int(CHARACTERS_PER_INCH * figure.get_figwidth() / n_columns) - MARGIN_CHARACTERS
+        for label, room in ((axes.title, width), (axes.xaxis.label, width), (axes.yaxis.label, Y_LABEL_CHARACTERS)):
             label.set_text("\n".join(textwrap.fill(line, room) for line in label.get_text().splitlines()))
+
+
+def shared_legend(figure: Any, all_axes: list[Any]) -> None:
+    """Above the panels, with each label once."""
+    entries = {}
+    for axes in all_axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries.update(dict(zip(labels, handles)))
+    figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=3)
 
 
 def panels(
@@ -71,7 +95,7 @@ def panels(
 ) -> tuple[Any, list[Any]]:
     """A figure with `count` axes, each of about the given size in inches."""
     n_columns = min(count, n_columns)
-    n_rows = -(-count // n_columns)
+    n_rows = math.ceil(count / n_columns)
     figure = Figure(figsize=(width * n_columns, height * n_rows), layout=layout)  # type: ignore[arg-type]
     return figure, [figure.add_subplot(n_rows, n_columns, k + 1) for k in range(count)]
 
@@ -79,14 +103,23 @@ def panels(
 def label_logarithms(axis: Any) -> None:
     """Ticks in natural units on an axis that holds base-10 logarithms."""
     low, high = axis.get_view_interval()
-    if high - low > 2.5:
+    if high - low > MANY_DECADES:
         axis.set_major_locator(ticker.MaxNLocator(4, integer=True))
     else:
-        steps: tuple[int, ...] = (1, 3) if high - low > 1.5 else (1, 2, 5)
-        if max(high, -low) > 3.5 and high - low > 1.2:  # long labels need room
-            steps = (1,) if high - low > 2 else (1, 3)
-        values = [step * 10.0**power for power in range(int(low) - 1, int(high) + 2) for step in steps]
-        if high - low < 0.8:
-            values = list(ticker.MaxNLocator(4).tick_values(10**low, 10**high))
-        axis.set_ticks([math.log10(value) for value in values if 10**low <= value <= 10**high])
+        axis.set_ticks([math.log10(value) for value in _round_values(low, high) if 10**low <= value <= 10**high])
     axis.set_major_formatter(ticker.FuncFormatter(lambda position, _: f"{10**position:.7g}"))
+
+
+def _round_values(low: float, high: float) -> list[float]:
+    """Round numbers that cover 10^low to 10^high."""
+    decades = high - low
+    if decades < PART_OF_A_DECADE:
+        return list(ticker.MaxNLocator(4).tick_values(10**low, 10**high))
+    has_long_labels = max(high, -low) > LONG_LABEL_POWER
+    if has_long_labels and decades > MANY_DECADES_IF_LONG:
+        steps = [1]
+    elif decades > (SOME_DECADES_IF_LONG if has_long_labels else SOME_DECADES):
+        steps = [1, 3]
+    else:
+        steps = [1, 2, 5]
+    return [step * 10.0**power for power in range(int(low) - 1, int(high) + 2) for step in steps]

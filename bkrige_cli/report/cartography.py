@@ -1,5 +1,6 @@
 """What every map has: a colour scale that suits its values, a scale bar, outlines and the data."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,10 +15,27 @@ from bkrige_cli.report.canvas import VALUES
 MOST_DOTS = 30_000
 CLIPPED = 0.005  # of the values, at each end, may lie beyond the colours
 LOW_MEDIAN = 0.3  # of the way up the colours: any lower, and most of the map would look alike
+LOW_MEDIAN_FOR_ROOT = 1.5 * LOW_MEDIAN**2  # a root scale puts the median at the root of its share
+MOST_LOG_RATIO = 1000  # of the ends of a log scale
+TICK_GAP = 0.12  # of the colour bar, for each digit of a tick's label
+
+# The areas of dots, in square points.
+SHARED_AREA = 12_000
+LEAST_DOT = 2
+LARGEST_DOT = 45
+LARGEST_OVERLAID_DOT = 22
+OVERLAID_AREA = 10_000  # dots that share no more than this are laid over a map
+EDGED_DOT = 5  # an edge would hide a smaller one
+
+MOST_EDGED_POLYGONS = 2000
+LEAST_SHRINK = 0.1  # of a degree of longitude, near a pole
+LONG_COORDINATE = 1e3  # beyond this, fewer labels fit
 
 
 @dataclass(frozen=True)
 class Colours:
+    """A colour scale."""
+
     low: float
     high: float
     kind: str = "linear"  # or root, or log
@@ -25,61 +43,72 @@ class Colours:
 
     @classmethod
     def suiting(cls, values: Floats, colour_map: str = VALUES) -> "Colours":
+        """Linear, unless that would crowd most of the values into the lowest colours."""
         finite = values[np.isfinite(values)]
         low, middle, high = np.quantile(finite, [CLIPPED, 0.5, 1 - CLIPPED]) if len(finite) else (0, 0.5, 1)
         share = (middle - low) / (high - low) if high > low else 1
-        # A root scale puts the median at the root of its share.
-        kind = (
-            "linear"
-            if low < 0 or share > LOW_MEDIAN
-            else "root"
-            if share > 1.5 * LOW_MEDIAN**2 or 1000 * low < high
-            else "log"
-        )
+        if low < 0 or share > LOW_MEDIAN:
+            kind = "linear"
+        elif share > LOW_MEDIAN_FOR_ROOT or MOST_LOG_RATIO * low < high:
+            kind = "root"
+        else:
+            kind = "log"
         return cls(float(low), float(high if high > low else low + 1), kind, colour_map)
 
     @property
     def style(self) -> dict[str, Any]:
+        """As Matplotlib's keyword arguments."""
         from matplotlib import colors
 
         norms = {"linear": colors.Normalize, "log": colors.LogNorm, "root": lambda *ends: colors.PowerNorm(0.5, *ends)}
         return {"norm": norms[self.kind](self.low, self.high), "cmap": self.colour_map}  # type: ignore[operator]
 
     def held(self, values: Floats) -> Floats:
-        """A log scale would leave a zero blank."""
+        """Clipped to the scale, as a log scale would leave a zero blank."""
         return np.clip(values, self.low, self.high)
 
     def bar(self, axes: Any, shown: Floats, label: str) -> None:
-        """An arrow at an end marks values beyond it."""
+        """Add a colour bar. An arrow at an end marks values beyond it."""
         from matplotlib import cm, ticker
 
-        extend = ("neither", "min", "max", "both")[int((shown < self.low).any()) + 2 * int((shown > self.high).any())]
+        has_lower = (shown < self.low).any()
+        if (shown > self.high).any():
+            extend = "both" if has_lower else "max"
+        else:
+            extend = "min" if has_lower else "neither"
         figure = np.ravel(axes)[0].figure
         bar = figure.colorbar(
             cm.ScalarMappable(**self.style), ax=axes, extend=extend, label=label, shrink=0.9, aspect=24
         )
         if self.kind != "linear":
-            norm, ticks = self.style["norm"], [0.0] * (self.low == 0)
-            rough = norm.inverse(np.linspace(0.02, 1, 60))
-            for digits in (1, 2, 6):  # the roundest first, wherever there is room
-                for tick in sorted(
-                    {float(f"{value:.{digits}g}") for value in rough}, key=lambda v: f"{v:e}"[0] not in "125"
-                ):
-                    if self.low <= tick <= self.high and all(
-                        abs(norm(tick) - norm(other)) > 0.12 * digits for other in ticks
-                    ):
-                        ticks.append(tick)
-            bar.set_ticks(sorted(ticks))
+            bar.set_ticks(self._ticks())
             bar.ax.yaxis.set_major_formatter(ticker.FormatStrFormatter("%g"))
             bar.minorticks_off()
 
+    def _ticks(self) -> list[float]:
+        """The roundest numbers first, wherever there is room."""
+        norm = self.style["norm"]
+        ticks = [0.0] if self.low == 0 else []
+        evenly_spaced = norm.inverse(np.linspace(0.02, 1, 60))
+        for digits in (1, 2, 6):
+            rounded = {float(f"{value:.{digits}g}") for value in evenly_spaced}
+            for tick in sorted(rounded, key=lambda value: f"{value:e}"[0] not in "125"):
+                is_on_bar = self.low <= tick <= self.high
+                if is_on_bar and all(abs(norm(tick) - norm(other)) > TICK_GAP * digits for other in ticks):
+                    ticks.append(tick)
+        return sorted(ticks)
 
-def dots(axes: Any, positions: Floats, values: Floats, colours: Colours, area: float = 12_000, **style: Any) -> None:
-    """`area` is shared among them."""
-    every = np.argsort(values)[:: max(1, -(-len(values) // MOST_DOTS))]  # where dots overlap, the highest shows
-    size = float(np.clip(area / max(1, len(every)), 2, 45 if area > 10_000 else 22))
-    edges = {"edgecolors": "black", "linewidths": 0.4 * (size > 5)} | style
-    axes.scatter(*positions[every].T, c=colours.held(values[every]), s=size, **colours.style, **edges)
+
+def dots(
+    axes: Any, positions: Floats, values: Floats, colours: Colours, area: float = SHARED_AREA, **style: Any
+) -> None:
+    """Dots coloured by their values. `area` is shared among them."""
+    stride = max(1, math.ceil(len(values) / MOST_DOTS))
+    shown = np.argsort(values)[::stride]  # where dots overlap, the highest shows
+    largest = LARGEST_DOT if area > OVERLAID_AREA else LARGEST_OVERLAID_DOT
+    size = float(np.clip(area / max(1, len(shown)), LEAST_DOT, largest))
+    edges = {"edgecolors": "black", "linewidths": 0.4 if size > EDGED_DOT else 0.0} | style
+    axes.scatter(*positions[shown].T, c=colours.held(values[shown]), s=size, **colours.style, **edges)
 
 
 def polygons(axes: Any, outlines: Outlines, values: Floats | None = None, colours: Colours | None = None) -> None:
@@ -88,53 +117,51 @@ def polygons(axes: Any, outlines: Outlines, values: Floats | None = None, colour
     from matplotlib.path import Path
 
     codes = np.where(np.diff(outlines.ring_of, prepend=-1), Path.MOVETO, Path.LINETO)
-    edges = np.flatnonzero(np.diff(outlines.polygon_of)) + 1
-    paths = [Path(*own) for own in zip(np.split(outlines.vertices, edges), np.split(codes, edges))]
+    starts = np.flatnonzero(np.diff(outlines.polygon_of)) + 1
+    paths = [Path(*own) for own in zip(np.split(outlines.vertices, starts), np.split(codes, starts))]
     if values is None or colours is None:
         axes.add_collection(PathCollection(paths, facecolors="none", edgecolors="black", linewidths=0.8), autolim=False)
         return
-    filled = colours.held(values)[np.unique(outlines.polygon_of)]
-    axes.add_collection(
-        PathCollection(paths, array=filled, edgecolors="white", linewidths=0.5 * (len(paths) < 2000), **colours.style),
-        autolim=False,
-    )
+    fills = colours.held(values)[np.unique(outlines.polygon_of)]
+    line_width = 0.5 if len(paths) < MOST_EDGED_POLYGONS else 0.0
+    filled = PathCollection(paths, array=fills, edgecolors="white", linewidths=line_width, **colours.style)
+    axes.add_collection(filled, autolim=False)
     axes.update_datalim(outlines.vertices)
     axes.autoscale_view()
 
 
 def frame_plan(axes: Any, observations: Observations) -> None:
     """Label the axes, make a unit of distance as long on both, and add a scale bar."""
+    shrink = 1.0  # a unit of x over a unit of y, as distances
+    x_unit = 1.0
+    if observations.lonlat:
+        latitude = np.mean(axes.get_ylim())
+        shrink = max(LEAST_SHRINK, np.cos(np.radians(latitude)))
+        x_unit = np.radians(EARTH_RADIUS_KM) * shrink
+    axes.set(xlabel=observations.axis_labels[0], ylabel=observations.axis_labels[1], aspect=1 / shrink)
+    axes.locator_params(axis="x", nbins=3 if np.abs(axes.get_xlim()).max() > LONG_COORDINATE else 5)
+    _scale_bar(axes, x_unit, observations.distance_units)
+
+
+def _scale_bar(axes: Any, x_unit: float, units: str | None) -> None:
+    """Of a round length, up to a quarter of the map's width. `x_unit` is the distance that one unit of x spans."""
     from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
-    shrink = max(0.1, np.cos(np.radians(np.mean(axes.get_ylim())))) if observations.lonlat else 1
-    axes.set(xlabel=observations.axis_labels[0], ylabel=observations.axis_labels[1], aspect=1 / shrink)
-    axes.locator_params(axis="x", nbins=3 if np.abs(axes.get_xlim()).max() > 1e3 else 5)
-    unit = np.radians(EARTH_RADIUS_KM) * shrink if observations.lonlat else 1
-    room = unit * np.ptp(axes.get_xlim()) / 4
-    length = max(
-        step * 10 ** np.floor(np.log10(room))
-        for step in (1, 2, 5)
-        if step * 10 ** np.floor(np.log10(room)) <= 1.001 * room
-    )
-    label = (
-        f"{length / 1000:g} km"
-        if observations.distance_units == "m" and length >= 1000
-        else f"{length:g} {observations.distance_units or ''}"
-    )
+    room = x_unit * np.ptp(axes.get_xlim()) / 4
+    decade = 10 ** np.floor(np.log10(room))
+    length = max(step * decade for step in (1, 2, 5) if step * decade <= 1.001 * room)  # allowing for rounding
+    is_kilometres = units == "m" and length >= 1000
+    label = f"{length / 1000:g} km" if is_kilometres else f"{length:g} {units or ''}"
+    thickness = np.ptp(axes.get_ylim()) / 200
     bar = AnchoredSizeBar(
-        axes.transData,
-        length / unit,
-        label.strip(),
-        "lower right",
-        pad=0.3,
-        sep=2,
-        size_vertical=np.ptp(axes.get_ylim()) / 200,
+        axes.transData, length / x_unit, label.strip(), "lower right", pad=0.3, sep=2, size_vertical=thickness
     )
     bar.patch.set(alpha=0.7, linewidth=0)
     axes.add_artist(bar)
 
 
 def frame_section(axes: Any, observations: Observations, across: int) -> None:
+    """Label a vertical section along the coordinate `across`. Depth runs downwards."""
     axes.set(xlabel=observations.axis_labels[across], ylabel=observations.axis_labels[2])
     axes.locator_params(axis="x", nbins=3)
     if "depth" in observations.coordinate_names[2].lower():

@@ -1,57 +1,77 @@
 """Figures that test the model: prior against posterior, two modes, and cross-validation."""
 
+import math
 from typing import Any
 
 import numpy as np
 
+from bkrige_cli.arrays import Floats
 from bkrige_cli.diagnostics.facts import FitFacts
 from bkrige_cli.diagnostics.modes import on_line
 from bkrige_cli.fields.summaries import Columns
 from bkrige_cli.parameters.blocks import Kind
-from bkrige_cli.report.canvas import BLUE, GREY, ORANGE, as_png, label_logarithms, panels
+from bkrige_cli.report.canvas import BLUE, GREY, ORANGE, as_png, label_logarithms, panels, shared_legend
+
+SHOWN_QUANTILES = (0.005, 0.995)
+POSTERIOR_BINS = 30
+PRIOR_BINS = 20
+MOST_WIDENING = 3  # of the view towards the prior, in widths of the posterior, which must stay visible
+MOST_DRAWS_PER_MODE = 2000
+MOST_INTERVALS = 3000
+MOST_LARGE_DOTS = 500
+PIT_BINS = 10
+PIT_BIN_VARIANCE = 0.09  # p (1 - p), for a bin's probability p
 
 
 @as_png
 def prior_posterior_figure(facts: FitFacts) -> Any:
+    """Each parameter's posterior as a histogram, and its prior as a line."""
     names = facts.shown_parameters
     figure, all_axes = panels(len(names), 4, 2.4, 1.9)
     for axes, name in zip(all_axes, names):
-        kind, values = facts.parameters[name]
-        rescale = np.log10 if kind.is_logarithmic else np.asarray
-        posterior, prior = rescale(values), facts.priors[name].values if name in facts.priors else None
-        if kind == Kind.DIRECTION:  # a component of a uniform direction is uniform
-            posterior, prior, name = np.abs(posterior), np.linspace(0, 1, 4000), f"|{name}|"
-        low, high = np.quantile(posterior, [0.005, 0.995])
-        bins = np.linspace(low, high, 31)
-        axes.hist(
-            posterior,
-            bins,
-            weights=np.full(len(posterior), 1 / len(posterior) / np.diff(bins)[0]),
-            color=BLUE,
-            alpha=0.75,
-            label="posterior",
-        )
-        if prior is None:
-            axes.axhline(0.1 * axes.get_ylim()[1], color=ORANGE, linestyle="--", label="flat prior")
-        else:
-            # The view widens towards the prior only so far that the posterior stays visible.
-            ends = np.clip(np.quantile(rescale(prior), [0.005, 0.995]), low - 3 * (high - low), high + 3 * (high - low))
-            bins = np.linspace(min(low, ends[0]), max(high, ends[1]), 21)
-            density = np.histogram(rescale(prior), bins)[0] / len(prior) / np.diff(bins)
-            axes.plot((bins[1:] + bins[:-1]) / 2, density, color=ORANGE, label="prior")
-        axes.set(
-            title=name
-            + " (hardly informed)" * (name in facts.hardly_informed)
-            + " (two modes)" * (name in facts.two_modes),
-            yticks=[],
-        )
-        axes.spines["left"].set_visible(False)
-        axes.locator_params(axis="x", nbins=3)
-        if kind.is_logarithmic:
-            label_logarithms(axes.xaxis)
-    entries = {label: handle for axes in all_axes for handle, label in zip(*axes.get_legend_handles_labels())}
-    figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=3)
+        _prior_posterior_panel(axes, facts, name)
+    shared_legend(figure, all_axes)
     return figure
+
+
+def _prior_posterior_panel(axes: Any, facts: FitFacts, name: str) -> None:
+    kind, values = facts.parameters[name]
+    rescale = np.log10 if kind.is_logarithmic else np.asarray
+    posterior = rescale(values)
+    prior = facts.priors[name].values if name in facts.priors else None
+    if kind == Kind.DIRECTION:
+        name = f"|{name}|"
+        posterior = np.abs(posterior)
+        prior = np.linspace(0, 1, 4000)  # a component of a uniform direction is uniform
+
+    low, high = np.quantile(posterior, SHOWN_QUANTILES)
+    bins = np.linspace(low, high, POSTERIOR_BINS + 1)
+    weights = np.full(len(posterior), 1 / len(posterior) / np.diff(bins)[0])
+    axes.hist(posterior, bins, weights=weights, color=BLUE, alpha=0.75, label="posterior")
+    if prior is None:
+        axes.axhline(0.1 * axes.get_ylim()[1], color=ORANGE, linestyle="--", label="flat prior")
+    else:
+        _draw_prior(axes, rescale(prior), low, high)
+
+    title = name
+    if name in facts.hardly_informed:
+        title += " (hardly informed)"
+    if name in facts.two_modes:
+        title += " (two modes)"
+    axes.set(title=title, yticks=[])
+    axes.spines["left"].set_visible(False)
+    axes.locator_params(axis="x", nbins=3)
+    if kind.is_logarithmic:
+        label_logarithms(axes.xaxis)
+
+
+def _draw_prior(axes: Any, prior: Floats, low: float, high: float) -> None:
+    """The density of these draws, around a posterior that runs from `low` to `high`."""
+    margin = MOST_WIDENING * (high - low)
+    ends = np.clip(np.quantile(prior, SHOWN_QUANTILES), low - margin, high + margin)
+    bins = np.linspace(min(low, ends[0]), max(high, ends[1]), PRIOR_BINS + 1)
+    density = np.histogram(prior, bins)[0] / len(prior) / np.diff(bins)
+    axes.plot((bins[1:] + bins[:-1]) / 2, density, color=ORANGE, label="prior")
 
 
 @as_png
@@ -59,21 +79,21 @@ def modes_figure(facts: FitFacts) -> Any:
     """The first parameter with two modes, against those that differ most between them."""
     name, modes = next(iter(facts.two_modes.items()))
     own = facts.parameters[name]
-    is_low = (own.values if own.kind.is_logarithmic else on_line(own)) < modes.valley
+    line = on_line(own)
+    is_low = (own.values if own.kind.is_logarithmic else line) < modes.valley
     lines = {other: on_line(facts.parameters[other]) for other in facts.shown_parameters if other != name}
-    others = sorted(lines, key=lambda k: -abs(lines[k][is_low].mean() - lines[k][~is_low].mean()) / lines[k].std())[:2]
+
+    def separation(other: str) -> float:
+        values = lines[other]
+        return abs(values[is_low].mean() - values[~is_low].mean()) / values.std()
+
+    others = sorted(lines, key=lambda other: -separation(other))[:2]
     figure, all_axes = panels(len(others), 2, 4.4, 3.3)
     for axes, other in zip(all_axes, others):
         for rows, colour in ((is_low, BLUE), (~is_low, ORANGE)):
-            axes.plot(
-                on_line(own)[rows][:2000],
-                lines[other][rows][:2000],
-                ".",
-                color=colour,
-                markersize=3,
-                alpha=0.5,
-                label=f"{rows.mean():.0%} of the draws",
-            )
+            x = line[rows][:MOST_DRAWS_PER_MODE]
+            y = lines[other][rows][:MOST_DRAWS_PER_MODE]
+            axes.plot(x, y, ".", color=colour, markersize=3, alpha=0.5, label=f"{rows.mean():.0%} of the draws")
         axes.set(xlabel=name, ylabel=other)
         for axis, label in ((axes.xaxis, name), (axes.yaxis, other)):
             if facts.parameters[label].kind.is_logarithmic:
@@ -84,20 +104,32 @@ def modes_figure(facts: FitFacts) -> Any:
 
 @as_png
 def crossval_figure(value_name: str, columns: Columns) -> Any:
-    figure, (axes, histogram) = panels(2, 2, 4.4, 3.7)
-    every = slice(None, None, -(-len(columns["observed"]) // 3000))
-    observed, low, middle, high = (columns[name][every] for name in ("observed", "q05", "q50", "q95"))
-    axes.hlines(observed, low, high, color=BLUE, alpha=0.25, linewidth=0.8)
-    axes.plot(middle, observed, "o", color=BLUE, markersize=3 if len(observed) < 500 else 1)
+    """Each datum against its prediction from the others, and the histogram of the PIT values."""
+    figure, (left, right) = panels(2, 2, 4.4, 3.7)
+    _draw_intervals(left, value_name, columns)
+    _draw_pit(right, columns["pit"])
+    return figure
+
+
+def _draw_intervals(axes: Any, value_name: str, columns: Columns) -> None:
+    stride = math.ceil(len(columns["observed"]) / MOST_INTERVALS)
+    observed = columns["observed"][::stride]
+    axes.hlines(observed, columns["q05"][::stride], columns["q95"][::stride], color=BLUE, alpha=0.25, linewidth=0.8)
+    size = 3 if len(observed) < MOST_LARGE_DOTS else 1
+    axes.plot(columns["q50"][::stride], observed, "o", color=BLUE, markersize=size)
     axes.axline((observed[0], observed[0]), slope=1, color="black", linewidth=0.8)
     axes.set(xlabel=f"predicted {value_name}: median and 90% interval", ylabel=f"observed {value_name}")
     axes.set_aspect(1, adjustable="datalim")
-    pit = columns["pit"][np.isfinite(columns["pit"])]
-    expected, error = len(pit) / 10, 2 * np.sqrt(0.09 * len(pit))
-    histogram.axhspan(
+
+
+def _draw_pit(axes: Any, pit: Floats) -> None:
+    """The band is two binomial sds on each side of the count that uniform values would give."""
+    pit = pit[np.isfinite(pit)]
+    expected = len(pit) / PIT_BINS
+    error = 2 * np.sqrt(PIT_BIN_VARIANCE * len(pit))
+    axes.axhspan(
         max(0, expected - error), expected + error, color=GREY, alpha=0.25, linewidth=0, label="expected range"
     )
-    histogram.hist(pit, np.linspace(0, 1, 11), color=BLUE, alpha=0.8, rwidth=0.9)
-    histogram.set(xlabel="PIT value", ylabel="count", xlim=(0, 1))
-    histogram.legend(loc="lower left", bbox_to_anchor=(0, 1))
-    return figure
+    axes.hist(pit, np.linspace(0, 1, PIT_BINS + 1), color=BLUE, alpha=0.8, rwidth=0.9)
+    axes.set(xlabel="PIT value", ylabel="count", xlim=(0, 1))
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1))

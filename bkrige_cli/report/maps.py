@@ -1,5 +1,6 @@
 """Maps of the data and of results."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from bkrige_cli.arrays import Floats
 from bkrige_cli.fields.arrangement import Arrangement
 from bkrige_cli.fields.summaries import Columns
 from bkrige_cli.geometry import longitude
+from bkrige_cli.geometry.grid import Grid
 from bkrige_cli.geometry.matching import distinct_rows
 from bkrige_cli.geometry.outlines import Outlines
 from bkrige_cli.model.model import Model
@@ -20,11 +22,20 @@ from bkrige_cli.report.slices import Slice, slices
 MOST_OVERLAID = 1500  # more data than this would hide the map
 MOST_PIXELS = 800
 PAGE_WIDTH = 9.6  # inches
+HISTOGRAM_BINS = (5, 40)  # the fewest and the most
+FEWEST_DATA_QUANTILES = 50
+MOST_THRESHOLDS = 2
+OVERLAID_DOTS_AREA = 2500  # square points, among them all
+MOST_BLACK_EDGES = 500  # more dots than this are edged in white
+PANEL_SHAPES = (0.35, 1.3)  # the least and greatest height over width
+TALL_SHAPE = 1.15  # from here, maps are narrowed to save height
 
 
 class Layer(NamedTuple):
+    """One quantity to map."""
+
     title: str
-    values: Floats
+    values: Floats  # (targets,)
     colours: Colours
     units: str
     shows_data: bool = False  # in its own colours; otherwise they are small black dots
@@ -32,25 +43,29 @@ class Layer(NamedTuple):
 
 @as_png
 def data_map(model: Model) -> Any:
-    observations, n = model.observations, model.observations.n_primary
-    n_axes, positions, values = observations.frame.n_axes, observations.centroids[:n], observations.values[:n]
-    figure, (axes, *sides, histogram) = panels(2 + 2 * (n_axes == 3), 2, 4.6, 3.7)
-    histogram.hist(values, bins=int(np.clip(np.sqrt(len(values)), 5, 40)), color=BLUE, rwidth=0.92)
+    """The first variable's data in plan, from two sides in 3-D, and as a histogram."""
+    observations = model.observations
+    n_axes = observations.frame.n_axes
+    positions = observations.centroids[: observations.n_primary]
+    values = observations.values[: observations.n_primary]
+    figure, (axes, *sides, histogram) = panels(4 if n_axes == 3 else 2, 2, 4.6, 3.7)
+
+    histogram.hist(values, bins=int(np.clip(np.sqrt(len(values)), *HISTOGRAM_BINS)), color=BLUE, rwidth=0.92)
     histogram.set(xlabel=observations.value_label, ylabel="count")
     histogram.locator_params(axis="y", integer=True)
     if n_axes == 1:
         axes.plot(positions[:, 0], values, "o", color="black", markersize=3)
         axes.set(xlabel=observations.axis_labels[0], ylabel=observations.value_label)
         return figure
+
     if observations.time:
         positions, place_of = distinct_rows(positions[:, :-1])
         values = np.bincount(place_of, values) / np.bincount(place_of)
         axes.set_title("the mean over time")
     colours = Colours.suiting(values)
-    for rows, marker, label in (
-        (slice(observations.n_points, None), "s", "block or sum"),
-        (slice(observations.n_points), "o", "point"),
-    ):
+    sums = slice(observations.n_points, None)
+    points = slice(observations.n_points)
+    for rows, marker, label in ((sums, "s", "block or sum"), (points, "o", "point")):
         if len(values[rows]):
             dots(axes, positions[rows, :2], values[rows], colours, marker=marker, label=label)
     if observations.has_sums:
@@ -66,113 +81,139 @@ def data_map(model: Model) -> Any:
 
 @as_png
 def summary_maps(model: Model, arrangement: Arrangement, columns: Columns) -> Any:
-    """Under a transform the law is skewed, and an sd would mislead."""
-    observations, has_sd = model.observations, model.transform.is_identity
+    """The centre, the spread, the outer quantiles and the probabilities above thresholds."""
+    observations = model.observations
+    has_sd = model.transform.is_identity  # under a transform the law is skewed, and an sd would mislead
     if arrangement.centres.shape[1] == 1:
         return series.summary_curves(observations, arrangement, columns, has_sd)
-    (centre, name), outer, label = (
-        series.centre_name(columns),
-        series.outer_quantiles(columns),
-        observations.value_label,
-    )
-    data = np.quantile(observations.values[: observations.n_primary], np.linspace(0, 1, max(50, len(columns[centre]))))
-    colours = Colours.suiting(np.concatenate([data, columns[centre]]))
-    subject = observations.value_name + " (signal)" * (arrangement.target == "signal")
-    layers = [Layer(f"{name} of {subject}", columns[centre], colours, label, True)]
-    spread = None
-    if has_sd or len(outer) < 2:
-        spread = ("standard deviation", columns["sd"]) if has_sd else None
-    elif arrangement.centres.shape[1] == 2:
-        spread = "width of the interval", columns[outer[1]] - columns[outer[0]]
-    layers += [Layer(*spread, Colours.suiting(spread[1], SPREADS), label)] if spread else []
-    layers += [Layer(series.quantile_words(own), columns[own], colours, label, True) for own in outer]
-    for own in [own for own in columns if own.startswith("p_above_")][:2]:
-        title = f"probability above {own.removeprefix('p_above_')} {observations.units or ''}"
-        layers.append(Layer(title, columns[own], Colours(0, 1, colour_map="YlOrRd"), "probability"))
+    layers = _summary_layers(observations, arrangement, columns, has_sd)
     return _draw_layers(observations, arrangement, layers, columns)
+
+
+def _summary_layers(
+    observations: Observations, arrangement: Arrangement, columns: Columns, has_sd: bool
+) -> list[Layer]:
+    label = observations.value_label
+    centre, centre_word = series.centre_name(columns)
+    # The data weigh as much as the targets in the choice of colours.
+    levels = np.linspace(0, 1, max(FEWEST_DATA_QUANTILES, len(columns[centre])))
+    data = np.quantile(observations.values[: observations.n_primary], levels)
+    colours = Colours.suiting(np.concatenate([data, columns[centre]]))
+    title = f"{centre_word} of {observations.value_name}"
+    if arrangement.target == "signal":
+        title += " (signal)"
+    layers = [Layer(title, columns[centre], colours, label, shows_data=True)]
+
+    outer = series.outer_quantiles(columns)
+    if has_sd:
+        layers.append(Layer("standard deviation", columns["sd"], Colours.suiting(columns["sd"], SPREADS), label))
+    elif len(outer) == 2 and arrangement.centres.shape[1] == 2:
+        width = columns[outer[1]] - columns[outer[0]]
+        layers.append(Layer("width of the interval", width, Colours.suiting(width, SPREADS), label))
+    for name in outer:
+        layers.append(Layer(series.quantile_words(name), columns[name], colours, label, shows_data=True))
+
+    probabilities = [name for name in columns if name.startswith("p_above_")]
+    for name in probabilities[:MOST_THRESHOLDS]:
+        title = f"probability above {name.removeprefix('p_above_')} {observations.units or ''}"
+        layers.append(Layer(title, columns[name], Colours(0, 1, colour_map="YlOrRd"), "probability"))
+    return layers
 
 
 @as_png
 def realization_maps(model: Model, arrangement: Arrangement, fields: Columns) -> Any:
+    """The first few realisations, on one colour scale."""
     observations = model.observations
     if arrangement.centres.shape[1] == 1:
         return series.realization_curves(observations, arrangement, fields)
     colours = Colours.suiting(np.concatenate(list(fields.values())))
-    layers = [Layer(name, field, colours, observations.value_label, True) for name, field in fields.items()]
-    return _draw_layers(observations, arrangement, layers[: 4 if arrangement.centres.shape[1] == 2 else 2], None)
+    layers = [Layer(name, field, colours, observations.value_label, shows_data=True) for name, field in fields.items()]
+    n_shown = 4 if arrangement.centres.shape[1] == 2 else 2  # with more axes, each takes a row of slices
+    return _draw_layers(observations, arrangement, layers[:n_shown], None)
 
 
 def _draw_layers(
     observations: Observations, arrangement: Arrangement, layers: list[Layer], columns: Columns | None
 ) -> Any:
     """A row for each layer if there are several slices, and with time a last row of series."""
-    data = observations.centroids[: min(observations.n_points, observations.n_primary)].copy()
+    n_data = min(observations.n_points, observations.n_primary)
+    positions = observations.centroids[:n_data].copy()
+    values = observations.values[:n_data]
     if arrangement.grid and observations.lonlat:
-        data = longitude.near(data, arrangement.grid.axis(0).mean())
-    views = slices(observations, arrangement, data)
+        positions = longitude.near(positions, arrangement.grid.axis(0).mean())
+    views = slices(observations, arrangement, positions)
     n_columns = len(views) if len(views) > 1 else 2
-    n_series = n_columns * bool(arrangement.time and columns)
-    sides = (
-        np.ptp(arrangement.centres[:, :2] if arrangement.outlines is None else arrangement.outlines.vertices, axis=0)
-        + 1e-30
-    )
-    shape = float(np.clip(sides[1] / sides[0], 0.35, 1.3)) if arrangement.n_axes > 1 else 0.8
-    width = PAGE_WIDTH * (1 if shape < 1.15 or n_columns > 2 else 0.88) / n_columns
-    height = (width - (1.0 if n_columns > 2 else 1.5)) * shape + 0.9
+    n_series = n_columns if arrangement.time and columns else 0
+    width, height = _panel_size(arrangement, n_columns)
     figure, all_axes = panels(len(layers) * len(views) + n_series, n_columns, width, height)
+
     for k, layer in enumerate(layers):
         row = all_axes[k * len(views) : (k + 1) * len(views)]
         for axes, view in zip(row, views):
             _draw_values(axes, observations, arrangement, layer, view)
-            shown = view.has_data & (view.has_data.sum() <= MOST_OVERLAID)
-            places, values = data[shown][:, view.axes], observations.values[: len(data)][shown]
-            if layer.shows_data:
-                dots(
-                    axes,
-                    places,
-                    values,
-                    layer.colours,
-                    2500,
-                    edgecolors="white" if len(places) > 500 else "black",
-                    linewidths=0.3,
-                )
-            else:
-                axes.scatter(
-                    *places.T, s=np.clip(500 / max(1, len(places)), 1, 8), c="black", edgecolors="white", linewidths=0.2
-                )
+            _overlay_data(axes, positions, values, layer, view)
             axes.set_title("\n".join(filter(None, [layer.title, view.title])))
             _frame(axes, observations, arrangement, view)
-        layer.colours.bar(
-            row, np.append(layer.values, observations.values[: len(data) * layer.shows_data]), layer.units
-        )
+        coloured = np.append(layer.values, values) if layer.shows_data else layer.values
+        layer.colours.bar(row, coloured, layer.units)
     if n_series and columns:
         series.station_series(all_axes[-n_series:], observations, arrangement, columns)
     return figure
 
 
+def _panel_size(arrangement: Arrangement, n_columns: int) -> tuple[float, float]:
+    """Width and height in inches, to suit the shape of the targets' plan."""
+    plan = arrangement.centres[:, :2] if arrangement.outlines is None else arrangement.outlines.vertices
+    sides = np.ptp(plan, axis=0) + 1e-30  # never zero
+    shape = float(np.clip(sides[1] / sides[0], *PANEL_SHAPES)) if arrangement.n_axes > 1 else 0.8
+    share_of_page = 1 if shape < TALL_SHAPE or n_columns > 2 else 0.88
+    width = PAGE_WIDTH * share_of_page / n_columns
+    side_margins = 1.0 if n_columns > 2 else 1.5
+    title_and_labels = 0.9
+    return width, (width - side_margins) * shape + title_and_labels
+
+
+def _overlay_data(axes: Any, positions: Floats, values: Floats, layer: Layer, view: Slice) -> None:
+    shown = view.has_data
+    if shown.sum() > MOST_OVERLAID:
+        shown = np.zeros_like(shown)
+    places = positions[shown][:, view.axes]
+    if layer.shows_data:
+        edge = "white" if len(places) > MOST_BLACK_EDGES else "black"
+        dots(axes, places, values[shown], layer.colours, OVERLAID_DOTS_AREA, edgecolors=edge, linewidths=0.3)
+    else:
+        size = np.clip(500 / max(1, len(places)), 1, 8)
+        axes.scatter(*places.T, s=size, c="black", edgecolors="white", linewidths=0.2)
+
+
 def _draw_values(axes: Any, observations: Observations, arrangement: Arrangement, layer: Layer, view: Slice) -> None:
-    grid, colours = arrangement.grid, layer.colours
     if arrangement.bounds is not None:
         ends = [2 * axis + end for axis in view.axes for end in (0, 1)]
-        polygons(axes, Outlines.of_rectangles(arrangement.bounds[:, ends]), layer.values, colours)
+        polygons(axes, Outlines.of_rectangles(arrangement.bounds[:, ends]), layer.values, layer.colours)
     elif arrangement.outlines is not None:
-        polygons(axes, arrangement.outlines, layer.values, colours)
-    elif grid is None:
-        centres, shown = observations.frame.unwrap(arrangement.centres), np.ones(len(layer.values), bool)
+        polygons(axes, arrangement.outlines, layer.values, layer.colours)
+    elif arrangement.grid is not None:
+        _draw_raster(axes, arrangement.grid, arrangement.arrange(layer.values), layer.colours, view)
+    else:
+        centres = observations.frame.unwrap(arrangement.centres)
+        shown = np.ones(len(layer.values), bool)
         for axis, place in view.fixed.items():
             shown &= centres[:, axis] == place
-        dots(axes, centres[shown][:, view.axes], layer.values[shown], colours, marker="s")
-    else:
-        index = [
-            int(np.abs(grid.axis(k) - view.fixed[k]).argmin())
-            if k in view.fixed
-            else slice(None, None, -(-count // MOST_PIXELS))
-            for k, count in enumerate(grid.counts)
-        ]
-        edges = [grid.starts[k] + grid.steps[k] * end for k in view.axes for end in (-0.5, grid.counts[k] - 0.5)]
-        raster = colours.held(arrangement.arrange(layer.values)[tuple(index[::-1])])
-        axes.imshow(raster, origin="lower", extent=edges, interpolation="nearest", aspect="auto", **colours.style)
-        axes.autoscale(False)
+        dots(axes, centres[shown][:, view.axes], layer.values[shown], layer.colours, marker="s")
+
+
+def _draw_raster(axes: Any, grid: Grid, values: Floats, colours: Colours, view: Slice) -> None:
+    """`values` have the grid's axes in reverse, so x is the last."""
+    index: list[int | slice] = []
+    for k, count in enumerate(grid.counts):
+        if k in view.fixed:
+            index.append(int(np.abs(grid.axis(k) - view.fixed[k]).argmin()))
+        else:
+            index.append(slice(None, None, math.ceil(count / MOST_PIXELS)))
+    raster = colours.held(values[tuple(index[::-1])])
+    edges = [grid.starts[k] + grid.steps[k] * end for k in view.axes for end in (-0.5, grid.counts[k] - 0.5)]
+    axes.imshow(raster, origin="lower", extent=edges, interpolation="nearest", aspect="auto", **colours.style)
+    axes.autoscale(False)
 
 
 def _frame(axes: Any, observations: Observations, arrangement: Arrangement, view: Slice) -> None:
