@@ -13,12 +13,10 @@ from typing import Any, ParamSpec
 from bkrige_cli.compute.cache_folder import cache_folder
 
 # Without a writable home, Matplotlib would warn and rebuild its font list on every run.
-if (
-    "MPLCONFIGDIR" not in os.environ
-    and not os.access(os.path.expanduser("~"), os.W_OK)
-    and (_folder := cache_folder("matplotlib"))
-):
-    os.environ["MPLCONFIGDIR"] = str(_folder)
+if "MPLCONFIGDIR" not in os.environ and not os.access(os.path.expanduser("~"), os.W_OK):
+    _folder = cache_folder("matplotlib")
+    if _folder:
+        os.environ["MPLCONFIGDIR"] = str(_folder)
 logging.getLogger("matplotlib").setLevel(logging.ERROR)
 
 import matplotlib  # noqa: E402

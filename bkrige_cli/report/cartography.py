@@ -72,10 +72,15 @@ class Colours:
         from matplotlib import cm, ticker
 
         has_lower = (shown < self.low).any()
-        if (shown > self.high).any():
-            extend = "both" if has_lower else "max"
+        has_higher = (shown > self.high).any()
+        if has_lower and has_higher:
+            extend = "both"
+        elif has_lower:
+            extend = "min"
+        elif has_higher:
+            extend = "max"
         else:
-            extend = "min" if has_lower else "neither"
+            extend = "neither"
         figure = np.ravel(axes)[0].figure
         bar = figure.colorbar(
             cm.ScalarMappable(**self.style), ax=axes, extend=extend, label=label, shrink=0.9, aspect=24

@@ -16,10 +16,13 @@ from bkrige_cli.report import words
 from bkrige_cli.version import __version__
 
 MOST_REGION_ROWS = 60
+COVERAGE = 0.9
 
 
 @dataclass(frozen=True)
 class Description:
+    """What the page says of a run, besides its checks and figures."""
+
     model: Model
     solver: SolverChoice
     seed: int
@@ -34,11 +37,13 @@ class Description:
 
 
 def _skill(columns: Columns) -> dict[str, float]:
-    errors, pit = columns["observed"] - columns["mean"], columns["pit"][np.isfinite(columns["pit"])]
+    """The left-out predictions' error, the data's own sd, and the coverage of 90% intervals, to three digits."""
+    errors = columns["observed"] - columns["mean"]
+    pit = columns["pit"][np.isfinite(columns["pit"])]
     found = {
         "rmse": np.nanmean(errors**2) ** 0.5,
         "sd": np.nanstd(columns["observed"]),
-        "coverage": np.mean(np.abs(pit - 0.5) <= 0.45),
+        "coverage": np.mean(np.abs(pit - 0.5) <= COVERAGE / 2),
     }
     return {name: float(f"{value:.3g}") for name, value in found.items()}
 
@@ -51,6 +56,7 @@ def render(
     figures: dict[str, bytes],
     scores: dict[str, Any],
 ) -> str:
+    """The page's text, from page.html. `figures` are PNGs. Takes the comparison out of `scores["crossval"]`."""
     import jinja2
 
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)

@@ -10,6 +10,8 @@ from bkrige_cli.model.observations import Observations
 from bkrige_cli.report.canvas import BLUE, GREY, LINES, as_png, panels
 
 MOST_REGIONS = 30
+MOST_THRESHOLDS = 5
+LABEL_CHARACTERS = 28
 _LEVELS = (0.05, 0.5, 0.95)
 
 
@@ -23,32 +25,56 @@ def regions_figure(
     cut_offs: Floats,
     curves: Floats,
 ) -> Any:
-    """`curves` are (realisations, 2, regions shown, cut-offs): the size above each cut-off, and the mean there."""
-    labels, n_axes = [" ".join(map(str, row))[:28] for row in zip(*names.values())], observations.frame.n_axes
-    size, units = ("length", "area", "volume")[n_axes - 1], observations.distance_units
-    size += f" ({units}{('', '²', '³')[n_axes - 1]})" if units else ""
-    figure, all_axes = panels(2 if len(labels) == 1 else 4, 2, 4.6, 3.4 + 0.06 * min(len(labels), MOST_REGIONS))
-    for axes, values, label in zip(all_axes, curves.transpose(1, 2, 0, 3), (size, f"mean {observations.value_label}")):
-        for region, own, colour in zip(shown, values, LINES):
-            low, middle, high = np.nanquantile(own, _LEVELS, axis=0)
-            axes.fill_between(cut_offs, low, high, color=colour, alpha=0.2, linewidth=0)
-            axes.plot(cut_offs, middle, color=colour, label=labels[region])
-        for threshold in thresholds[:5]:
+    """Two panels of curves, and below them two of intervals if there are several regions.
+
+    `quantities` are each (regions, realisations).
+    `curves` are (realisations, 2, regions shown, cut-offs): the size above each cut-off, and the mean there.
+    """
+    labels = [" ".join(map(str, row))[:LABEL_CHARACTERS] for row in zip(*names.values())]
+    size_label = _size_label(observations)
+    mean_label = f"mean {observations.value_label}"
+    height = 3.4 + 0.06 * min(len(labels), MOST_REGIONS)
+    figure, all_axes = panels(2 if len(labels) == 1 else 4, 2, 4.6, height)
+
+    shown_labels = [labels[region] for region in shown]
+    for axes, by_region, label in zip(all_axes, curves.transpose(1, 2, 0, 3), (size_label, mean_label)):
+        _draw_curves(axes, cut_offs, by_region, shown_labels)
+        for threshold in thresholds[:MOST_THRESHOLDS]:
             axes.axvline(threshold, color=GREY, linewidth=0.8, linestyle="--")
         axes.set(xlabel=f"limit on {observations.value_label}", ylabel=f"{label} above it")
     all_axes[0].set_ylim(bottom=0)
-    all_axes[0].legend(
-        all_axes[0].lines[: len(shown)],
-        [labels[k] for k in shown],
-        title="the largest regions" * (len(labels) > len(shown)),
-    )
-    second = (f"area_above_{thresholds[0]:.12g}", f"{size} above {thresholds[0]:g}") if thresholds else ("area", size)
-    rows = np.arange(min(len(labels), MOST_REGIONS))
-    for axes, (name, label) in zip(all_axes[2:], (second, ("mean", f"mean {observations.value_label}"))):
-        low, middle, high = np.quantile(quantities[name][rows], _LEVELS, axis=1)
-        axes.hlines(rows, low, high, color=BLUE)
-        axes.plot(middle, rows, "o", color=BLUE, markersize=4)
-        axes.set(yticks=rows, yticklabels=labels[: len(rows)], xlabel=label, ylim=(len(rows) - 0.5, -0.5))
-        axes.set_title(f"the first {len(rows)} regions" * (len(rows) < len(labels)))
-        axes.locator_params(axis="x", nbins=4)
+    title = "the largest regions" if len(labels) > len(shown) else ""
+    all_axes[0].legend(all_axes[0].lines[: len(shown)], shown_labels, title=title)
+
+    if len(labels) > 1:
+        size_name = "area"
+        if thresholds:
+            size_name = f"area_above_{thresholds[0]:.12g}"
+            size_label += f" above {thresholds[0]:g}"
+        _draw_intervals(all_axes[2], quantities[size_name], labels, size_label)
+        _draw_intervals(all_axes[3], quantities["mean"], labels, mean_label)
     return figure
+
+
+def _size_label(observations: Observations) -> str:
+    size, power = {1: ("length", ""), 2: ("area", "²"), 3: ("volume", "³")}[observations.frame.n_axes]
+    units = observations.distance_units
+    return f"{size} ({units}{power})" if units else size
+
+
+def _draw_curves(axes: Any, cut_offs: Floats, by_region: Floats, labels: list[str]) -> None:
+    """`by_region` is (regions, realisations, cut-offs)."""
+    for label, curves, colour in zip(labels, by_region, LINES):
+        low, middle, high = np.nanquantile(curves, _LEVELS, axis=0)
+        axes.fill_between(cut_offs, low, high, color=colour, alpha=0.2, linewidth=0)
+        axes.plot(cut_offs, middle, color=colour, label=label)
+
+
+def _draw_intervals(axes: Any, values: Floats, labels: list[str], x_label: str) -> None:
+    rows = np.arange(min(len(labels), MOST_REGIONS))
+    low, middle, high = np.quantile(values[rows], _LEVELS, axis=1)
+    axes.hlines(rows, low, high, color=BLUE)
+    axes.plot(middle, rows, "o", color=BLUE, markersize=4)
+    axes.set(yticks=rows, yticklabels=labels[: len(rows)], xlabel=x_label, ylim=(len(rows) - 0.5, -0.5))
+    axes.set_title(f"the first {len(rows)} regions" if len(rows) < len(labels) else "")
+    axes.locator_params(axis="x", nbins=4)

@@ -13,87 +13,112 @@ from bkrige_cli.report.canvas import BLUE, LINES, ORANGE, panels
 from bkrige_cli.report.cartography import MOST_DOTS
 
 MOST_DATA = 1000
+MOST_MARKED = 30  # a curve of fewer points than this marks each
+ROUNDING = 1e-9
 
 
 def centre_name(columns: Columns) -> tuple[str, str]:
+    """The column that stands for the centre of the law, and the word for it."""
     return ("q50", "median") if "q50" in columns else ("mean", "mean")
 
 
 def outer_quantiles(columns: Columns) -> list[str]:
-    names = sorted(
-        (name for name in columns if name.startswith("q")), key=lambda name: float(name[1:].replace("_", "."))
-    )
+    """The names of the lowest and the highest quantile, but never the median's."""
+    names = sorted((name for name in columns if name.startswith("q")), key=_percent)
     return [name for name in dict.fromkeys(names[:1] + names[-1:]) if name != "q50"]
 
 
 def quantile_words(name: str) -> str:
-    return f"{float(name[1:].replace('_', '.')):g}% quantile"
+    return f"{_percent(name):g}% quantile"
+
+
+def _percent(name: str) -> float:
+    """q02_5 is 2.5."""
+    return float(name[1:].replace("_", "."))
 
 
 def summary_curves(observations: Observations, arrangement: Arrangement, columns: Columns, has_sd: bool) -> Any:
-    figure, (axes, *below) = panels(1 + has_sd, 1, 8.5, 2.8 if has_sd else 3.6)
+    """The centre and its band along a line, with any standard deviation below."""
+    figure, all_axes = panels(2, 1, 8.5, 2.8) if has_sd else panels(1, 1, 8.5, 3.6)
+    axes = all_axes[0]
     along = {name: _along_line(arrangement, values) for name, values in columns.items()}
     positions = _along_line(arrangement, None)
     _band(axes, positions, along)
     _data_on_line(axes, observations)
-    for own in below:
-        own.plot(positions, along["sd"], color=ORANGE, marker="." * (len(positions) < 30))
-        own.set(xlabel=axes.get_xlabel(), ylabel="standard deviation", xlim=axes.get_xlim())
+    if has_sd:
+        below = all_axes[1]
+        below.plot(positions, along["sd"], color=ORANGE, marker=_marker(positions))
+        below.set(xlabel=axes.get_xlabel(), ylabel="standard deviation", xlim=axes.get_xlim())
     return figure
 
 
 def realization_curves(observations: Observations, arrangement: Arrangement, fields: Columns) -> Any:
     figure, (axes,) = panels(1, 1, 8.5, 3.6)
+    positions = _along_line(arrangement, None)
     for (name, field), colour in zip(fields.items(), LINES):
-        axes.plot(
-            _along_line(arrangement, None), _along_line(arrangement, field), color=colour, linewidth=0.9, label=name
-        )
+        axes.plot(positions, _along_line(arrangement, field), color=colour, linewidth=0.9, label=name)
     _data_on_line(axes, observations)
     return figure
 
 
 def station_series(all_axes: list[Any], observations: Observations, arrangement: Arrangement, columns: Columns) -> None:
     """On a grid, at the cells of stations with long records; at points, at the places with the most targets."""
-    data, values, targets = observations.centroids[: observations.n_primary], observations.values, arrangement.centres
-    (places, place_of), (stations, station_of) = distinct_rows(targets[:, :-1]), distinct_rows(data[:, :-1])
-    is_during = (data[:, -1] >= targets[:, -1].min() - 1e-9) & (data[:, -1] <= targets[:, -1].max() + 1e-9)
-    tolerance = np.array(arrangement.grid.steps[:-1]) if arrangement.grid else 1e-9 * np.ptp(data[:, :-1], axis=0).max()
+    data_places = observations.centroids[: observations.n_primary, :-1]
+    data_times = observations.centroids[: observations.n_primary, -1]
+    target_times = arrangement.centres[:, -1]
+    places, place_of = distinct_rows(arrangement.centres[:, :-1])
+    is_during = (data_times >= target_times.min() - ROUNDING) & (data_times <= target_times.max() + ROUNDING)
     if arrangement.grid:
+        stations, station_of = distinct_rows(data_places)
         wanted = stations[np.argsort(-np.bincount(station_of, is_during), kind="stable")]
+        tolerance = np.array(arrangement.grid.steps[:-1])
     else:
         wanted = places[np.argsort(-np.bincount(place_of), kind="stable")]
+        tolerance = ROUNDING * np.ptp(data_places, axis=0).max()
+
     for axes, station in zip(all_axes, np.resize(wanted, (len(all_axes), wanted.shape[1]))):
         nearest = np.abs(places - station).sum(axis=1).argmin()
         rows = np.flatnonzero(place_of == nearest)
-        rows = rows[np.argsort(targets[rows, -1])]
-        _band(axes, _times(arrangement, targets[rows, -1]), {name: own[rows] for name, own in columns.items()})
-        own = np.flatnonzero(
-            is_during & (data[:, :-1] == station).all(axis=1) & (np.abs(places[nearest] - station) <= tolerance).all()
-        )
-        axes.plot(_times(arrangement, data[own, -1]), values[own], "o", color="black", markersize=2.5, label="data")
+        rows = rows[np.argsort(target_times[rows])]
+        _band(axes, _times(arrangement, target_times[rows]), {name: own[rows] for name, own in columns.items()})
+
+        is_near = (np.abs(places[nearest] - station) <= tolerance).all()
+        is_at_station = (data_places == station).all(axis=1)
+        shown = np.flatnonzero(is_during & is_at_station & is_near)
+        times = _times(arrangement, data_times[shown])
+        axes.plot(times, observations.values[shown], "o", color="black", markersize=2.5, label="data")
         axes.set(title="at " + ", ".join(f"{value:.6g}" for value in places[nearest]), ylabel=observations.value_label)
         if arrangement.time and arrangement.time.is_dated:
-            from matplotlib import dates
-
-            axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=2, maxticks=5))
-            axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+            _label_dates(axes.xaxis)
     all_axes[0].legend(fontsize=7)
 
 
+def _label_dates(axis: Any) -> None:
+    from matplotlib import dates
+
+    locator = dates.AutoDateLocator(minticks=2, maxticks=5)
+    axis.set_major_locator(locator)
+    axis.set_major_formatter(dates.ConciseDateFormatter(locator))
+
+
 def _times(arrangement: Arrangement, times: Floats) -> Floats:
-    return (
-        arrangement.time.written(times).astype("datetime64[s]")
-        if arrangement.time and arrangement.time.is_dated
-        else times
-    )
+    if arrangement.time and arrangement.time.is_dated:
+        return arrangement.time.written(times).astype("datetime64[s]")
+    return times
 
 
 def _band(axes: Any, positions: Floats, columns: Columns) -> None:
-    centre, name = centre_name(columns)
-    if len(outer := outer_quantiles(columns)) > 1:
-        label = " to ".join(map(quantile_words, outer)).replace(" quantile", "")
-        axes.fill_between(positions, *(columns[own] for own in outer), color=BLUE, alpha=0.2, linewidth=0, label=label)
-    axes.plot(positions, columns[centre], color=BLUE, linewidth=1.2, marker="." * (len(positions) < 30), label=name)
+    centre, centre_word = centre_name(columns)
+    outer = outer_quantiles(columns)
+    if len(outer) > 1:
+        low, high = outer
+        label = f"{_percent(low):g}% to {_percent(high):g}%"
+        axes.fill_between(positions, columns[low], columns[high], color=BLUE, alpha=0.2, linewidth=0, label=label)
+    axes.plot(positions, columns[centre], color=BLUE, linewidth=1.2, marker=_marker(positions), label=centre_word)
+
+
+def _marker(positions: Floats) -> str:
+    return "." if len(positions) < MOST_MARKED else ""
 
 
 def _along_line(arrangement: Arrangement, values: Floats | None) -> Floats:

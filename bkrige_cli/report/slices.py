@@ -6,55 +6,81 @@ import numpy as np
 
 from bkrige_cli.arrays import Bools, Floats
 from bkrige_cli.fields.arrangement import Arrangement
+from bkrige_cli.geometry.time_axis import TimeAxis
 from bkrige_cli.model.observations import Observations
 
 N_DATES = 3
 SLAB = 0.04  # of the extent: data this near to a section are drawn on it
+WELL_COVERED = 0.7  # a date may be shown if it has this share of the targets that the fullest has
+MOST_PLACES_TRIED = 200
+ROUNDING = 1e-9
 
 
 class Slice(NamedTuple):
     title: str
     axes: tuple[int, int]  # the coordinates that run across and up
     fixed: dict[int, float]  # where the others are held; scattered targets in 3-D are seen through
-    has_data: Bools
+    has_data: Bools  # (data,): which are drawn on it
 
 
 def slices(observations: Observations, arrangement: Arrangement, data: Floats) -> list[Slice]:
     """`data` are the positions of the data that may be drawn."""
-    grid, time, names = arrangement.grid, arrangement.time, observations.coordinate_names
-
-    def near(axis: int, place: float, slab: float) -> Bools:
-        return np.abs(data[:, axis] - place) <= max(
-            grid.steps[axis] / 2 if grid else 1e-9, slab * np.ptp(data[:, axis]) if len(data) else 0
-        )
-
-    def busiest(axis: int, slab: float) -> float:
-        """Among the middle half of the places that have targets."""
-        places = np.unique(arrangement.centres[:, axis])
-        places = places[len(places) // 4 : len(places) - len(places) // 4][:: 1 + len(places) // 200]
-        return float(max(places, key=lambda place: (near(axis, place, slab).sum(), -abs(place - places.mean()))))
-
     if arrangement.centres.shape[1] == 2 or arrangement.outlines is not None:
         return [Slice("", (0, 1), {}, np.ones(len(data), bool))]
-    if time:
-        last, (times, counts) = arrangement.n_axes, np.unique(arrangement.centres[:, -1], return_counts=True)
-        full = times[counts >= 0.7 * counts.max()]
-        dates = full[np.unique(np.linspace(0, len(full) - 1, N_DATES).astype(int))]
-        level = {2: busiest(2, 0)} if grid and last == 3 else {}
-        labels = (
-            f"{time.name} {label}" + "".join(f", {names[2]} = {z:g}" for z in level.values())
-            for label in time.labels(dates)
-        )
-        is_level = near(2, level[2], 0) if level else True
-        return [
-            Slice(label, (0, 1), level | {last: date}, near(last, date, 0) & is_level)
-            for label, date in zip(labels, dates)
-        ]
+    if arrangement.time:
+        return _dates(observations, arrangement, arrangement.time, data)
+    return _plan_and_sections(observations, arrangement, data)
+
+
+def _dates(observations: Observations, arrangement: Arrangement, time: TimeAxis, data: Floats) -> list[Slice]:
+    """The plan at a few dates; on a 3-D grid, at one level."""
+    times, counts = np.unique(arrangement.centres[:, -1], return_counts=True)
+    covered = times[counts >= WELL_COVERED * counts.max()]
+    dates = covered[np.unique(np.linspace(0, len(covered) - 1, N_DATES).astype(int))]
+    time_axis = arrangement.n_axes
+    level = _busiest(arrangement, data, 2, 0) if arrangement.grid and arrangement.n_axes == 3 else None
     found = []
-    for axes, held, slab, kind in (((0, 1), 2, 0, "plan"), ((0, 2), 1, SLAB, "section"), ((1, 2), 0, SLAB, "section")):
-        if grid is None:
-            found.append(Slice("from above" if held == 2 else "from the side", axes, {}, np.zeros(len(data), bool)))
-        else:
-            place = busiest(held, slab)
-            found.append(Slice(f"{kind} at {names[held]} = {place:.7g}", axes, {held: place}, near(held, place, slab)))
+    for label, date in zip(time.labels(dates), dates):
+        title = f"{time.name} {label}"
+        fixed = {time_axis: date}
+        has_data = _near(arrangement, data, time_axis, date, 0)
+        if level is not None:
+            title += f", {observations.coordinate_names[2]} = {level:g}"
+            fixed[2] = level
+            has_data &= _near(arrangement, data, 2, level, 0)
+        found.append(Slice(title, (0, 1), fixed, has_data))
     return found
+
+
+def _plan_and_sections(observations: Observations, arrangement: Arrangement, data: Floats) -> list[Slice]:
+    found = []
+    for axes, held in (((0, 1), 2), ((0, 2), 1), ((1, 2), 0)):
+        is_plan = held == 2
+        if arrangement.grid is None:
+            found.append(Slice("from above" if is_plan else "from the side", axes, {}, np.zeros(len(data), bool)))
+            continue
+        kind = "plan" if is_plan else "section"
+        slab = 0 if is_plan else SLAB
+        place = _busiest(arrangement, data, held, slab)
+        title = f"{kind} at {observations.coordinate_names[held]} = {place:.7g}"
+        found.append(Slice(title, axes, {held: place}, _near(arrangement, data, held, place, slab)))
+    return found
+
+
+def _near(arrangement: Arrangement, data: Floats, axis: int, place: float, slab: float) -> Bools:
+    """Which data are within half a cell of this place on the axis, or within the share `slab` of their extent."""
+    half_cell = arrangement.grid.steps[axis] / 2 if arrangement.grid else ROUNDING
+    half_slab = slab * np.ptp(data[:, axis]) if len(data) else 0
+    return np.abs(data[:, axis] - place) <= max(half_cell, half_slab)
+
+
+def _busiest(arrangement: Arrangement, data: Floats, axis: int, slab: float) -> float:
+    """The place with the most data near it, among the middle half of those with targets. Ties go to the centre."""
+    places = np.unique(arrangement.centres[:, axis])
+    quarter = len(places) // 4
+    stride = 1 + len(places) // MOST_PLACES_TRIED
+    tried = places[quarter : len(places) - quarter : stride]
+    centre = tried.mean()
+    return float(
+        max(tried, key=lambda place: (_near(arrangement, data, axis, place, slab).sum(), -abs(place - centre)))
+    )

@@ -10,63 +10,80 @@ from bkrige_cli.model.structures import StructureBlocks
 from bkrige_cli.parameters.blocks import Kind, Parameters
 from bkrige_cli.parameters.priors import Prior
 
+MOST_COVARIATES_NAMED = 30
+
 
 def describe_data(model: Model) -> str:
+    """One sentence: how many data, of what, over which coordinates."""
     observations = model.observations
+    n_points = min(observations.n_points, observations.n_primary)
     n_sums = len(observations) - observations.n_points
-    kinds = [
-        f"{n:,} {kind}"
-        for n, kind in (
-            (min(observations.n_points, observations.n_primary), "points"),
-            (n_sums, "blocks or weighted sums"),
-        )
-        if n
-    ]
+    kinds = []
+    if n_points:
+        kinds.append(f"{n_points:,} points")
+    if n_sums:
+        kinds.append(f"{n_sums:,} blocks or weighted sums")
     counts = np.bincount(observations.support.variable_of)
     others = "".join(f", {n:,} of {name}" for n, name in zip(counts[1:], observations.secondary_names))
-    axes = [*observations.coordinate_names, *([observations.time.name] if observations.time else [])]
-    return f"{' and '.join(kinds)} of {observations.value_name}{others}, over {listed(axes)}."
+    return f"{' and '.join(kinds)} of {observations.value_name}{others}, over {listed(_axis_names(model))}."
+
+
+def _axis_names(model: Model) -> list[str]:
+    names = list(model.observations.coordinate_names)
+    if model.observations.time:
+        names.append(model.observations.time.name)
+    return names
 
 
 def describe_model(model: Model, solver: SolverChoice) -> list[str]:
-    observations, space, settings = model.observations, model.space, model.settings
+    """Sentences on the model's form, how the data enter it, its priors, and how it was fitted."""
+    return [
+        *_form(model),
+        *_conventions(model),
+        *_priors(model),
+        f"Method: {model.method.name}. Solver: {solver.describe()}.",
+    ]
+
+
+def _form(model: Model) -> list[str]:
+    space = model.space
     covariates = [
-        name + (f" (levels {listed(levels)})" if levels else "") for name, levels in model.trend.levels.items()
+        f"{name} (levels {listed(levels)})" if levels else name for name, levels in model.trend.levels.items()
     ]
-    subjects = [_subject(model, variable) for variable in range(len(space.variables))]
+    trend = f"a {model.settings.trend} trend"
+    if covariates:
+        trend += f" with {listed(covariates, MOST_COVARIATES_NAMED)}"
     fields = [_structure(structure, model) for structure in space.structures]
-    sentences = [
-        f"{subjects[0]} is modelled as a {settings.trend} "
-        f"trend{' with ' + listed(covariates, 30) if covariates else ''}, "
-        f"plus {listed(fields)} and a nugget."
-    ]
-    sentences += [f"{subject} is modelled likewise, and correlated with it." for subject in subjects[1:]]
-    if len(sharing := [str(k) for k, structure in enumerate(space.structures, 1) if structure.shape]) > 1:
+    sentences = [f"{_subject(model, 0)} is modelled as {trend}, plus {listed(fields)} and a nugget."]
+    for variable in range(1, len(space.variables)):
+        sentences.append(f"{_subject(model, variable)} is modelled likewise, and correlated with it.")
+    sharing = [str(k) for k, structure in enumerate(space.structures, 1) if structure.shape]
+    if len(sharing) > 1:
         sentences.append(
             f"Structures {' and '.join(sharing)} have the same axes, and the same ratios between their scales."
         )
+    return sentences
+
+
+def _conventions(model: Model) -> list[str]:
+    observations = model.observations
+    sentences = []
     if observations.lonlat:
         sentences.append("Distances are chords between longitudes and latitudes, in km.")
     if observations.time and observations.time.is_dated:
         sentences.append("Time is in days.")
     if model.n_bounds:
         sentences.append(f"{model.n_bounds:,} zeros or non-detects enter as bounds.")
-    described: dict[str, Prior | float] = {"The nugget": space.variables[0].nugget.setting}
-    for k, structure in enumerate(space.structures, 1):
-        of = f" of structure {k}" * (len(fields) > 1)
-        which = (
-            "The geometric mean scale" if structure.shape else "Each scale" if structure.is_anisotropic else "The scale"
-        )
-        described |= {which + of: structure.ellipsoid.setting} if structure.columns else {}
-        described |= {} if structure.time_column is None else {f"The time scale{of}": structure.time_scale.setting}
-        described |= {} if structure.family.smoothness else {f"The smoothness{of}": structure.smoothness.setting}
-    powers = zip(observations.value_names, (own.power for own in settings.variables))
-    described |= {f"The power of {name}": prior for name, prior in powers if prior}
-    for name, setting in described.items():
-        status = (
-            f"estimated, with the prior {setting.describe()}" if isinstance(setting, Prior) else f"fixed at {setting:g}"
-        )
-        sentences.append(f"{name} is {status}.")
+    return sentences
+
+
+def _priors(model: Model) -> list[str]:
+    sentences = []
+    for name, setting in _parameter_settings(model).items():
+        if isinstance(setting, Prior):
+            sentences.append(f"{name} is estimated, with the prior {setting.describe()}.")
+        else:
+            sentences.append(f"{name} is fixed at {setting:g}.")
     if model.has_errors:
         sentences.append(
             "The data carry known measurement errors. The trend's prior is flat, and the variance's nearly "
@@ -74,10 +91,35 @@ def describe_model(model: Model, solver: SolverChoice) -> list[str]:
         )
     else:
         sentences.append("The trend's prior is flat, and the variance's is 1 / variance.")
-    return [*sentences, f"Method: {model.method.name}. Solver: {solver.describe()}."]
+    return sentences
+
+
+def _parameter_settings(model: Model) -> dict[str, Prior | float]:
+    """Each parameter's prior or fixed value, by the words that name it."""
+    structures = model.space.structures
+    found: dict[str, Prior | float] = {"The nugget": model.space.variables[0].nugget.setting}
+    for k, structure in enumerate(structures, 1):
+        of = f" of structure {k}" if len(structures) > 1 else ""
+        if structure.columns:
+            found[_scale_words(structure) + of] = structure.ellipsoid.setting
+        if structure.time_column is not None:
+            found[f"The time scale{of}"] = structure.time_scale.setting
+        if not structure.family.smoothness:
+            found[f"The smoothness{of}"] = structure.smoothness.setting
+    for name, variable in zip(model.observations.value_names, model.settings.variables):
+        if variable.power:
+            found[f"The power of {name}"] = variable.power
+    return found
+
+
+def _scale_words(structure: StructureBlocks) -> str:
+    if structure.shape:
+        return "The geometric mean scale"
+    return "Each scale" if structure.is_anisotropic else "The scale"
 
 
 def describe_choice(trials: dict[str, list], n_scored: int | None) -> str:
+    """What `auto` chose, and by what rule. `trials` are the columns of choice.csv."""
     chosen = trials["model"][trials["chosen"].index("True")]
     return (
         f"Chosen from the data: {chosen}. Each model predicted {n_scored:,} data, each from the others; a higher log "
@@ -88,25 +130,31 @@ def describe_choice(trials: dict[str, list], n_scored: int | None) -> str:
 def describe_axes(parameters: Parameters) -> list[str]:
     """Each anisotropic structure's directions, as a geologist gives them. `parameters` include the derived ones."""
     medians = {
-        name: np.median(around_mean_axis(v) if kind == Kind.ANGLE else v) for name, (kind, v) in parameters.items()
+        name: float(np.median(around_mean_axis(values) if kind == Kind.ANGLE else values))
+        for name, (kind, values) in parameters.items()
     }
-    sentences = []
-    for suffix in (
-        name.removeprefix("practical_range_major") for name in medians if name.startswith("practical_range_major")
-    ):
-        bearings = [f"along the azimuth {_azimuth((90 - medians.get(f'angle_deg{suffix}', 0)) % 180)}", "across it"]
-        if f"major_dip_deg{suffix}" in medians:
-            bearings = [
-                _bearing(*(medians[f"{axis}_{angle}_deg{suffix}"] for angle in ("azimuth", "dip")))
-                for axis in ("major", "minor")
-            ]
-        ranges = [number(float(f"{medians[f'practical_range_{axis}{suffix}']:.3g}")) for axis in ("major", "minor")]
-        subject = f"In structure {suffix[1:]}, correlation" if suffix else "Correlation"
-        sentences.append(
-            f"{subject} reaches farthest, about {ranges[0]}, {bearings[0]}; and least far, about {ranges[1]}, "
-            f"{bearings[1]}."
-        )
-    return sentences
+    prefix = "practical_range_major"
+    return [_axes_sentence(medians, name.removeprefix(prefix)) for name in medians if name.startswith(prefix)]
+
+
+def _axes_sentence(medians: dict[str, float], suffix: str) -> str:
+    """`suffix` ends the names of one structure's parameters, as in _2."""
+
+    def reach(axis: str) -> str:
+        median = medians[f"practical_range_{axis}{suffix}"]
+        return number(float(f"{median:.3g}"))
+
+    if f"major_dip_deg{suffix}" in medians:
+        major = _bearing(medians[f"major_azimuth_deg{suffix}"], medians[f"major_dip_deg{suffix}"])
+        minor = _bearing(medians[f"minor_azimuth_deg{suffix}"], medians[f"minor_dip_deg{suffix}"])
+    else:
+        azimuth = (90 - medians.get(f"angle_deg{suffix}", 0)) % 180
+        major = f"along the azimuth {_azimuth(azimuth)}"
+        minor = "across it"
+    subject = f"In structure {suffix[1:]}, correlation" if suffix else "Correlation"
+    return (
+        f"{subject} reaches farthest, about {reach('major')}, {major}; and least far, about {reach('minor')}, {minor}."
+    )
 
 
 def _azimuth(degrees: float) -> str:
@@ -115,25 +163,36 @@ def _azimuth(degrees: float) -> str:
 
 
 def _bearing(azimuth: float, dip: float) -> str:
-    azimuth, dip = (azimuth + 180, -dip) if dip < 0 else (azimuth, dip)
+    if dip < 0:  # name the end that points down
+        azimuth += 180
+        dip = -dip
     return f"towards the azimuth {_azimuth(azimuth)} with a dip of {dip:.0f}° below the horizontal"
 
 
 def _subject(model: Model, variable: int) -> str:
-    name, transform = model.observations.value_names[variable], model.measurements.transforms[variable]
+    name = model.observations.value_names[variable]
+    transform = model.measurements.transforms[variable]
     if model.settings.variables[variable].power:
         return f"{name}, divided by {transform.reference:.6g} and transformed (Box-Cox with an estimated power),"
     if transform.power == 1:
         return f"{name}, held at or above zero (Box-Cox with power 1),"
-    return name + ("" if transform.is_identity else f", transformed ({transform.describe()}),")
+    return name if transform.is_identity else f"{name}, transformed ({transform.describe()}),"
 
 
 def _structure(structure: StructureBlocks, model: Model) -> str:
-    observations, axes = model.observations, structure.settings.axes
-    names = [*observations.coordinate_names, *([observations.time.name] if observations.time else [])]
-    seen = " and ".join(names[axis] for axis in axes or range(len(names)))
-    kind = "an anisotropic" if structure.is_anisotropic else "an isotropic" if structure.columns else "a"
-    return f"{kind} {structure.family.name} field" + f" in {seen}" * bool(axes or observations.time)
+    if structure.is_anisotropic:
+        kind = "an anisotropic"
+    elif structure.columns:
+        kind = "an isotropic"
+    else:
+        kind = "a"
+    field = f"{kind} {structure.family.name} field"
+    axes = structure.settings.axes
+    if not axes and not model.observations.time:
+        return field
+    names = _axis_names(model)
+    seen = [names[axis] for axis in axes] if axes else names
+    return f"{field} in {' and '.join(seen)}"
 
 
 def number(value: object) -> str:

@@ -23,6 +23,7 @@ class Damaged(Exception):
 
 
 def read_stored(path: Path) -> bytes:
+    """Raises Damaged if the file is absent, and a user's error if it cannot be read."""
     try:
         return path.read_bytes()
     except (FileNotFoundError, NotADirectoryError):
@@ -82,7 +83,8 @@ def write_json(path: Path, content: Mapping[str, Any]) -> None:
 def read_json(path: Path) -> dict[str, Any] | None:
     """None if the file is absent or damaged."""
     with suppress(Damaged, ValueError):
-        if isinstance(content := json.loads(read_stored(path)), dict):
+        content = json.loads(read_stored(path))
+        if isinstance(content, dict):
             return content
     return None
 

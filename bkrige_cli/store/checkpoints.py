@@ -13,12 +13,16 @@ from bkrige_cli.sampler.mixture import Mixture, Proposal
 from bkrige_cli.store.atomic import Damaged, read_arrays, write_arrays
 
 PATTERN = "iteration_[0-9][0-9][0-9].npz"
+MOST_CHECKPOINTS = 1000  # their names have three digits
+# The arrays that a file must hold: every file, the first alone, and each later one.
 _PROPOSAL = ("weights", "means", "covariances", "tail_share", "parents", "parameter_names")
 _START = ("metric", "n_evaluations")
 _ITERATION = (*Batch.__dataclass_fields__, "localization", "bandwidth", "retuned")
 
 
 class Progress(NamedTuple):
+    """What a fit needs to resume."""
+
     history: History
     neighbouring: Neighbouring
     n_to_start: int  # evaluations spent on finding the start
@@ -29,9 +33,10 @@ def _path(folder: Path, index: int) -> Path:
 
 
 def _proposal_arrays(proposal: Proposal, names: list[str]) -> dict[str, object]:
-    mixture = proposal.mixture
-    arrays = {"weights": mixture.weights, "means": mixture.means, "covariances": mixture.covariances}
-    return arrays | {
+    return {
+        "weights": proposal.mixture.weights,
+        "means": proposal.mixture.means,
+        "covariances": proposal.mixture.covariances,
         "parameter_names": np.array(names, str),
         "tail_share": proposal.tail_share,
         "parents": proposal.parents,
@@ -41,40 +46,41 @@ def _proposal_arrays(proposal: Proposal, names: list[str]) -> dict[str, object]:
 def save_start(
     folder: Path, history: History, names: list[str], neighbouring: Neighbouring, n_evaluations: int
 ) -> None:
+    """Write checkpoint 0, in place of any earlier fit's checkpoints."""
     for stale in sorted(folder.glob(PATTERN), reverse=True):
         stale.unlink()
-    write_arrays(
-        _path(folder, 0),
-        _proposal_arrays(history.start, names) | neighbouring._asdict() | {"n_evaluations": n_evaluations},
-    )
+    arrays = _proposal_arrays(history.start, names) | neighbouring._asdict() | {"n_evaluations": n_evaluations}
+    write_arrays(_path(folder, 0), arrays)
 
 
 def save_last(folder: Path, history: History, names: list[str]) -> None:
-    index, iteration = len(history.iterations), history.iterations[-1]
+    """Write the checkpoint of the latest iteration."""
+    path = _path(folder, len(history.iterations))
     for stale in sorted(folder.glob(PATTERN), reverse=True):
-        if stale > _path(folder, index):  # it followed a damaged one
+        if stale > path:  # it followed a damaged one
             stale.unlink()
+    iteration = history.iterations[-1]
     sample = {name: getattr(iteration.batch, name) for name in Batch.__dataclass_fields__}
-    tuning = {"localization": iteration.localization, "bandwidth": iteration.bandwidth}
-    retuned = iteration.proposal is not history.proposals[-2]
-    write_arrays(
-        _path(folder, index), _proposal_arrays(iteration.proposal, names) | sample | tuning | {"retuned": retuned}
-    )
+    tuning = {
+        "localization": iteration.localization,
+        "bandwidth": iteration.bandwidth,
+        "retuned": iteration.proposal is not history.proposals[-2],
+    }
+    write_arrays(path, _proposal_arrays(iteration.proposal, names) | sample | tuning)
 
 
 def load(folder: Path, names: list[str], warn: Callable[[str], None]) -> Progress | None:
     """The history up to the first absent or damaged checkpoint. `names` are those of the sampled vector."""
     progress = None
-    for index in range(1000):
-        if not (path := _path(folder, index)).exists():
+    for index in range(MOST_CHECKPOINTS):
+        path = _path(folder, index)
+        if not path.exists():
             break
         try:
             arrays = read_arrays(path, _PROPOSAL + (_ITERATION if index else _START))
         except Damaged:
-            warn(
-                f"{path} is damaged; "
-                f"{f'using {_path(folder, index - 1).name}' if index else 'the fit must start again'}."
-            )
+            remedy = f"using {_path(folder, index - 1).name}" if index else "the fit must start again"
+            warn(f"{path} is damaged; {remedy}.")
             break
         if arrays["parameter_names"].tolist() != names:
             raise InputError(
@@ -84,18 +90,21 @@ def load(folder: Path, names: list[str], warn: Callable[[str], None]) -> Progres
         mixture = Mixture(arrays["weights"], arrays["means"], arrays["covariances"])
         proposal = Proposal(mixture, float(arrays["tail_share"]), arrays["parents"])
         if progress is None:
-            progress = Progress(
-                History(proposal),
-                Neighbouring(arrays["metric"], arrays.get("point", np.empty(0)), bool(arrays.get("has_levels"))),
-                int(arrays["n_evaluations"]),
-            )
+            progress = _start(arrays, proposal)
         else:
             kept = progress.history.proposals[-1]
             progress.history.iterations.append(_iteration(arrays, proposal if arrays["retuned"] else kept))
     return progress
 
 
+def _start(arrays: dict[str, Any], proposal: Proposal) -> Progress:
+    """Older checkpoints have no `point` or `has_levels`."""
+    neighbouring = Neighbouring(arrays["metric"], arrays.get("point", np.empty(0)), bool(arrays.get("has_levels")))
+    return Progress(History(proposal), neighbouring, int(arrays["n_evaluations"]))
+
+
 def _iteration(arrays: dict[str, Any], proposal: Proposal) -> Iteration:
-    sample = (arrays[name] for name in ("points", "log_target", "log_proposal", "extras"))
-    batch = Batch(*sample, n_failed=int(arrays["n_failed"]))  # type: ignore[misc]
+    batch = Batch(
+        arrays["points"], arrays["log_target"], arrays["log_proposal"], arrays["extras"], int(arrays["n_failed"])
+    )
     return Iteration(batch, proposal, float(arrays["localization"]), float(arrays["bandwidth"]))

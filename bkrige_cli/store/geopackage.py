@@ -28,20 +28,34 @@ def write_geopackage(path: Path, placement: Placement, shapes: Any, columns: Col
 
     if placement.bounds is not None:
         shapes = shapely.box(*placement.bounds[:, [0, 2, 1, 3]].T)
-    kind = "MultiPolygon" if shapes is not None else "Point" + " Z" * (placement.n_axes == 3)
-    shapes = shapely.points(placement.centres[:, : placement.n_axes]) if shapes is None else shapes
-    names: list[str] = []
-    for name in [*columns, "fid", "geom"]:  # SQLite ignores case
-        while name.casefold() in map(str.casefold, names):
-            name += "_"
-        names.append(name)
+    if shapes is None:
+        kind = "Point Z" if placement.n_axes == 3 else "Point"
+        shapes = shapely.points(placement.centres[:, : placement.n_axes])
+    else:
+        kind = "MultiPolygon"
+    *names, id_name, geometry_name = _distinct_names([*columns, "fid", "geom"])
     fields = [
         values.astype(object) if values.dtype.kind == "U" else np.ascontiguousarray(values)
         for values in columns.values()
     ]
-    options = {"layer": path.stem, "driver": "GPKG", "geometry_type": kind, "crs": placement.georeference.wkt}
-    options |= {"layer_options": {"FID": names[-2], "GEOMETRY_NAME": names[-1]}, "dataset_options": {"VERSION": "1.2"}}  # type: ignore[dict-item]
+    options = {
+        "layer": path.stem,
+        "driver": "GPKG",
+        "geometry_type": kind,
+        "promote_to_multi": kind == "MultiPolygon",
+        "crs": placement.georeference.wkt,
+        "layer_options": {"FID": id_name, "GEOMETRY_NAME": geometry_name},
+        "dataset_options": {"VERSION": "1.2"},
+    }
     with replacing(path) as partial, warnings.catch_warnings(action="ignore"):  # of the partial file's name
-        pyogrio.raw.write(
-            str(partial), shapely.to_wkb(shapes), fields, names[:-2], promote_to_multi=kind[0] == "M", **options
-        )
+        pyogrio.raw.write(str(partial), shapely.to_wkb(shapes), fields, names, **options)
+
+
+def _distinct_names(wanted: list[str]) -> list[str]:
+    """SQLite ignores case, so a name that differs from an earlier one in no other way gains an underscore."""
+    names: list[str] = []
+    for name in wanted:
+        while name.casefold() in map(str.casefold, names):
+            name += "_"
+        names.append(name)
+    return names

@@ -25,6 +25,8 @@ _WGS84 = {
 
 @dataclass(frozen=True)
 class Georeference:
+    """What the config says of the coordinates and the values, in the forms that file formats take."""
+
     coordinate_names: tuple[str, ...]
     value_name: str
     lonlat: bool
@@ -88,28 +90,36 @@ class Georeference:
         """In the first of these versions that can hold the CRS, or else in the latest."""
         for version in versions:
             with suppress(RuntimeError):  # as pyproj's CRSError is
-                if text := self._parsed.to_wkt(version):
+                text = self._parsed.to_wkt(version)
+                if text:
                     return text
         return self._parsed.to_wkt()
 
     def axis_attributes(self, dimension: int) -> dict[str, str]:
+        """The CF attributes of a coordinate of space."""
         attributes = {"long_name": self.coordinate_names[dimension], "axis": "XYZ"[dimension]}
-        attributes |= {"units": self.coordinate_units} if self.coordinate_units else {}
+        if self.coordinate_units:
+            attributes["units"] = self.coordinate_units
+        is_vertical = dimension == 2
         is_geographic = self.lonlat or (self._parsed and self._parsed.is_geographic)
-        if is_geographic and dimension < 2:
-            name, units = (("longitude", "degrees_east"), ("latitude", "degrees_north"))[dimension]
-            return attributes | {"standard_name": name, "units": units}
-        if metres := (dimension == 2 and vertical_metres(self.crs)) or horizontal_metres(self.crs):
+        if is_geographic and dimension == 0:
+            return attributes | {"standard_name": "longitude", "units": "degrees_east"}
+        if is_geographic and dimension == 1:
+            return attributes | {"standard_name": "latitude", "units": "degrees_north"}
+
+        metres = vertical_metres(self.crs) if is_vertical else None
+        metres = metres or horizontal_metres(self.crs)
+        if metres:
             attributes["units"] = "m" if metres == 1 else f"{metres:.15g} m"
-        if dimension == 2:
-            is_depth = "depth" in self.coordinate_names[2].lower()
-            return attributes | {
-                "standard_name": "depth" if is_depth else "height",
-                "positive": "down" if is_depth else "up",
-            }
-        return attributes | {"standard_name": f"projection_{'xy'[dimension]}_coordinate"}
+        if not is_vertical:
+            return attributes | {"standard_name": f"projection_{'xy'[dimension]}_coordinate"}
+        if "depth" in self.coordinate_names[2].lower():
+            return attributes | {"standard_name": "depth", "positive": "down"}
+        return attributes | {"standard_name": "height", "positive": "up"}
 
 
 @dataclass(frozen=True)
 class Placement(Arrangement):
+    """An arrangement of targets, with all that a file needs to put them on a map."""
+
     georeference: Georeference

@@ -15,7 +15,8 @@ SAVE_SECONDS = 1.0  # a kill loses no more finished work than this
 
 class Journal:
     def __init__(self, path: Path) -> None:
-        self._path, self._saved_at = path, time.monotonic()
+        self._path = path
+        self._saved_at = time.monotonic()
         self._entries: dict[str, Floats] = {}
         with suppress(Damaged):
             stored = read_arrays(path, ("keys", "ends", "values"))
@@ -25,11 +26,15 @@ class Journal:
         return len(self._entries)
 
     def recall(self, key: str, compute: Callable[[], Floats]) -> Floats:
+        """The entry under `key`, computed only if there is none."""
         if key not in self._entries:
             self._entries[key] = compute()
             if time.monotonic() > self._saved_at + SAVE_SECONDS:
-                values = list(self._entries.values())
-                ends = np.cumsum([len(own) for own in values])
-                write_arrays(self._path, {"keys": list(self._entries), "ends": ends, "values": np.concatenate(values)})
-                self._saved_at = time.monotonic()
+                self._save()
         return self._entries[key]
+
+    def _save(self) -> None:
+        values = list(self._entries.values())
+        ends = np.cumsum([len(own) for own in values])
+        write_arrays(self._path, {"keys": list(self._entries), "ends": ends, "values": np.concatenate(values)})
+        self._saved_at = time.monotonic()

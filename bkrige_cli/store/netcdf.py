@@ -14,7 +14,7 @@ from bkrige_cli.fields.summaries import Columns
 from bkrige_cli.geometry.time_axis import TimeAxis
 from bkrige_cli.netcdf_library import netcdf_library
 from bkrige_cli.store.atomic import replacing
-from bkrige_cli.store.georeference import Placement
+from bkrige_cli.store.georeference import Georeference, Placement
 from bkrige_cli.store.shards import StoredFields
 from bkrige_cli.version import __version__
 
@@ -31,8 +31,10 @@ def _creating(path: Path) -> Iterator[Any]:
 
 def variable_name(name: str, taken: Container[str]) -> str:
     """A name that NetCDF accepts, whatever text the user gave."""
-    safe = re.sub(r"[/\x00-\x1f\x7f]", "_", unicodedata.normalize("NFC", name)).strip()[:MAX_NAME_CHARACTERS].strip()
-    safe = safe if re.match(r"\w", safe) else f"_{safe}"
+    safe = re.sub(r"[/\x00-\x1f\x7f]", "_", unicodedata.normalize("NFC", name))
+    safe = safe.strip()[:MAX_NAME_CHARACTERS].strip()
+    if not re.match(r"\w", safe):
+        safe = f"_{safe}"
     while safe in taken:
         safe += "_"
     return safe
@@ -54,37 +56,60 @@ def _add(group: Any, name: str, dimensions: tuple[str, ...], values: Floats, **a
 
 
 def _add_space(dataset: Any, placement: Placement) -> tuple[tuple[str, ...], dict[str, str]]:
-    """Write the coordinates; return the dimensions and attributes of a variable over them."""
-    reference, grid = placement.georeference, placement.grid
-    title, history = f"Bayesian kriging of {reference.value_name}", f"Written by bkrige {__version__}"
-    dataset.setncatts({"Conventions": "CF-1.8", "title": title, "history": history, "target": placement.target})
-    names = [*"xyz"[: placement.n_axes], *["time"] * bool(placement.time)]
-    attributes = {"target": placement.target} | ({} if grid else {"coordinates": " ".join(names)})
+    """Write the coordinates and the CRS; return the dimensions and attributes of a variable over them."""
+    dataset.setncatts(
+        {
+            "Conventions": "CF-1.8",
+            "title": f"Bayesian kriging of {placement.georeference.value_name}",
+            "history": f"Written by bkrige {__version__}",
+            "target": placement.target,
+        }
+    )
+    names = list("xyz"[: placement.n_axes])
+    if placement.time:
+        names.append("time")
+    _add_coordinates(dataset, placement, names)
+    attributes = {"target": placement.target}
+    if placement.grid:
+        dimensions = tuple(names[::-1])
+    else:
+        dimensions = ("point",)
+        attributes["coordinates"] = " ".join(names)
+    return dimensions, attributes | _add_crs(dataset, placement.georeference)
+
+
+def _add_coordinates(dataset: Any, placement: Placement, names: list[str]) -> None:
+    grid = placement.grid
     if grid is None:
         dataset.createDimension("point", len(placement.centres))
     for k, name in enumerate(names):
+        if placement.time and k == placement.n_axes:
+            attributes = _time_attributes(placement.time)
+        else:
+            attributes = placement.georeference.axis_attributes(k)
+        if placement.bounds is not None:
+            attributes["bounds"] = f"{name}_bounds"
         if grid:
             dataset.createDimension(name, grid.counts[k])
-        values = grid.axis(k) if grid else placement.centres[:, k]
-        own = (
-            reference.axis_attributes(k)
-            if k < placement.n_axes or not placement.time
-            else _time_attributes(placement.time)
-        )
-        if placement.bounds is not None:
-            own["bounds"] = f"{name}_bounds"
-        _add(dataset, name, (name if grid else "point",), values, **own)
+            _add(dataset, name, (name,), grid.axis(k), **attributes)
+        else:
+            _add(dataset, name, ("point",), placement.centres[:, k], **attributes)
     if placement.bounds is not None:
         dataset.createDimension("end", 2)
         for k, name in enumerate(names):
-            dataset.createVariable(f"{name}_bounds", "f8", ("point", "end"))[:] = placement.bounds[:, 2 * k : 2 * k + 2]
+            variable = dataset.createVariable(f"{name}_bounds", "f8", ("point", "end"))
+            variable[:] = placement.bounds[:, 2 * k : 2 * k + 2]
+
+
+def _add_crs(dataset: Any, reference: Georeference) -> dict[str, str]:
+    """Returns the attributes by which a variable names the CRS."""
     mapping = reference.grid_mapping
-    if mapping and "grid_mapping_name" not in mapping and reference.follows_cf_strictly:
-        attributes["crs"] = reference.short_wkt  # CF has no name for this projection, but GDAL also looks here
-    elif mapping:
-        _add(dataset, "crs", (), np.array(0, np.int32), **mapping)
-        attributes["grid_mapping"] = "crs"
-    return tuple(names[::-1]) if grid else ("point",), attributes
+    if not mapping:
+        return {}
+    if "grid_mapping_name" not in mapping and reference.follows_cf_strictly:
+        return {"crs": reference.short_wkt}  # CF has no name for this projection, but GDAL also looks here
+    _add(dataset, "crs", (), np.array(0, np.int32), **mapping)
+    return {"grid_mapping": "crs"}
 
 
 def _time_attributes(time: TimeAxis) -> dict[str, str]:
@@ -100,17 +125,13 @@ def _time_attributes(time: TimeAxis) -> dict[str, str]:
 def write_realizations(
     path: Path, placement: Placement, by_variable: dict[str, StoredFields], parameters: Columns
 ) -> None:
+    """The first variable is `value`, and each other `value_NAME`. `parameters` have a row for each realisation."""
+    count = len(next(iter(by_variable.values())))
     with _creating(path) as dataset:
         dimensions, attributes = _add_space(dataset, placement)
-        dataset.createDimension("realization", len(fields := next(iter(by_variable.values()))))
-        _add(
-            dataset,
-            "realization",
-            ("realization",),
-            np.arange(len(fields), dtype=np.int32),
-            standard_name="realization",
-            units="1",
-        )
+        dataset.createDimension("realization", count)
+        indices = np.arange(count, dtype=np.int32)
+        _add(dataset, "realization", ("realization",), indices, standard_name="realization", units="1")
         for name, values in parameters.items():
             _add(dataset, _cf_name(name, placement, ()), ("realization",), values, long_name=name)
         for k, (name, fields) in enumerate(by_variable.items()):
@@ -123,11 +144,11 @@ def write_realizations(
 
 def _fill(variable: Any, placement: Placement, fields: StoredFields) -> None:
     variable.set_auto_maskandscale(False)
-    for indices, block in fields.by_file():
-        if block[0].size == np.prod(variable.shape[1:]):
-            variable[indices.start : indices.stop] = block.reshape(-1, *variable.shape[1:])
+    for indices, values in fields.by_file():
+        if values[0].size == np.prod(variable.shape[1:]):  # no cell is masked, so a file goes in one write
+            variable[indices.start : indices.stop] = values.reshape(-1, *variable.shape[1:])
         else:
-            for index, field in zip(indices, block):
+            for index, field in zip(indices, values):
                 variable[index] = placement.arrange(field)
 
 
@@ -136,19 +157,20 @@ def write_summary(path: Path, placement: Placement, columns: Columns, labels: Co
     with _creating(path) as dataset:
         dimensions, attributes = _add_space(dataset, placement)
         for name, values in columns.items():
-            variable = dataset.createVariable(
-                _cf_name(name, placement, dataset.variables), "f8", dimensions, fill_value=np.nan
-            )
+            safe = _cf_name(name, placement, dataset.variables)
+            variable = dataset.createVariable(safe, "f8", dimensions, fill_value=np.nan)
             units = {"units": "1"} if name.startswith("p_above_") else placement.georeference.value_attributes
             variable.setncatts(attributes | {"long_name": f"{name} of {placement.georeference.value_name}"} | units)
             variable[:] = placement.arrange(values)
-        for name, values in labels.items() if placement.grid is None else ():
-            variable = dataset.createVariable(_cf_name(name, placement, dataset.variables), str, dimensions)
-            variable.long_name = name
-            variable[:] = values.astype(object)
+        if placement.grid is None:
+            for name, values in labels.items():
+                variable = dataset.createVariable(_cf_name(name, placement, dataset.variables), str, dimensions)
+                variable.long_name = name
+                variable[:] = values.astype(object)
 
 
 def write_posterior(path: Path, draws: Columns) -> None:
+    """As one chain in ArviZ's `posterior` group."""
     with _creating(path) as dataset:
         group = dataset.createGroup("posterior")
         group.setncatts({"inference_library": "bkrige", "inference_library_version": __version__})

@@ -21,13 +21,15 @@ def write_summary(
     formats: list[str],
     shapes: Any = None,
 ) -> list[Path]:
-    """`kept` is the user's text, and `shapes` are any polygons."""
-    files, table = [stem.with_suffix(".csv")], beside(positions, columns)
-    table |= {name + "_kept" * (name in table): values for name, values in kept.items()}
+    """Returns the files written. `kept` is the user's text, and `shapes` are any polygons."""
+    files = [stem.with_suffix(".csv")]
+    table = beside(positions, columns)
+    table |= _giving_way(kept, table, "_kept")
     write_csv(files[0], table)
     if "netcdf" in formats:
         files.append(stem.with_suffix(".nc"))
-        netcdf.write_summary(files[-1], placement, columns, (positions if shapes is not None else {}) | kept)
+        labels = kept if shapes is None else positions | kept
+        netcdf.write_summary(files[-1], placement, columns, labels)
     if "geopackage" in formats:
         files.append(stem.with_suffix(".gpkg"))
         write_geopackage(files[-1], placement, shapes, table)
@@ -45,7 +47,8 @@ def write_realizations(
 ) -> list[Path]:
     """`fields` are by variable. Rasters hold the first."""
     first = next(iter(fields.values()))
-    files, names = [folder / "simulations.nc"], [f"realization_{index:04d}" for index in range(len(first))]
+    names = [f"realization_{index:04d}" for index in range(len(first))]
+    files = [folder / "simulations.nc"]
     netcdf.write_realizations(files[0], placement, fields, parameters)
     if "geotiff" in formats:
         files.append(folder / "simulations.tif")
@@ -58,11 +61,18 @@ def write_realizations(
 
 def _write_ascii(folder: Path, name: str, placement: Placement, values: Any) -> list[Path]:
     """One file for each step in time."""
-    names = (re.sub("[ :]", "_", own) for own in rasters.band_names(placement, [name]))
-    layers = zip(names, rasters.layers(placement, values))
-    return [path for own, layer in layers for path in rasters.write_ascii(folder / f"{own}.asc", placement, layer)]
+    files = []
+    for band, layer in zip(rasters.band_names(placement, [name]), rasters.layers(placement, values)):
+        stem = re.sub("[ :]", "_", band)
+        files += rasters.write_ascii(folder / f"{stem}.asc", placement, layer)
+    return files
 
 
 def beside(positions: Columns, columns: Columns) -> Columns:
     """Positions, then results. A coordinate that bears a result's name gives way."""
-    return {name + "_coordinate" * (name in columns): values for name, values in positions.items()} | columns
+    return _giving_way(positions, columns, "_coordinate") | columns
+
+
+def _giving_way(columns: Columns, others: Columns, suffix: str) -> Columns:
+    """`columns`, with the suffix on each name that `others` have too."""
+    return {(name + suffix if name in others else name): values for name, values in columns.items()}

@@ -8,7 +8,12 @@ import numpy as np
 
 from bkrige_cli.model.solver_choice import Neighbouring
 
-RUNNING, CONVERGED, NOT_CONVERGED, CLEARING = "running", "converged", "not_converged", "clearing"
+# A run's status.
+RUNNING = "running"
+CONVERGED = "converged"
+NOT_CONVERGED = "not_converged"
+CLEARING = "clearing"
+
 REQUIRED = {"status", "seed", "posterior_keys", "data_digests"}
 
 
@@ -53,7 +58,8 @@ class RunRecord:
 
     @property
     def neighbouring(self) -> Neighbouring:
-        metric, point = np.array(self.neighbour_metric or ()), np.array(self.neighbour_point or ())
+        metric = np.array(self.neighbour_metric or ())
+        point = np.array(self.neighbour_point or ())
         return Neighbouring(metric, point, self.neighbour_has_levels)
 
 
@@ -61,7 +67,8 @@ def changes(
     record: RunRecord, posterior_keys: dict[str, Any], data_digests: dict[str, str], seed: int | None
 ) -> list[str]:
     """What differs between a stored fit and a study."""
-    stored, digests = record.posterior_keys, record.data_digests
+    stored = record.posterior_keys
+    digests = record.data_digests
     found = [
         f"{name} was {json.dumps(stored.get(name))}, now {json.dumps(posterior_keys.get(name))}"
         for name in stored | posterior_keys
@@ -79,8 +86,6 @@ def _given(setting: Any) -> Any:
     """Without the keys that are null, as any key is that came after a fit was stored."""
     if isinstance(setting, list):
         return list(map(_given, setting))
-    return (
-        {name: _given(value) for name, value in setting.items() if value is not None}
-        if isinstance(setting, dict)
-        else setting
-    )
+    if isinstance(setting, dict):
+        return {name: _given(value) for name, value in setting.items() if value is not None}
+    return setting

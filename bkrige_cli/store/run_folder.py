@@ -22,9 +22,11 @@ from bkrige_cli.store.atomic import (
 from bkrige_cli.store.record import REQUIRED, RunRecord
 
 FORMAT_VERSION = 1
+DIGEST_CHARACTERS = 16
 _STORED_DRAWS = ("points", "coefficients", "variance")  # a fit's id is their hash, so they must never change
 _SUMMARY = ("{}.csv", "{}.nc", "{}.tif", "{}.gpkg", "{}_*.asc", "{}_*.prj", "figures/{}.png")
 _FIGURES = ("data", "convergence", "marginals", "prior_posterior", "variogram", "modes")
+# What each step may write, as glob patterns within the folder.
 OUTPUTS = {
     "fit": ("draws.csv", "posterior.nc"),
     "diagnose": ("convergence.csv", "summary.csv", "report.html", *(f"figures/{name}.png" for name in _FIGURES)),
@@ -89,8 +91,9 @@ class RunFolder:
 
     def save_draws(self, draws: Draws) -> str:
         """Returns the fit's id, which stamps everything made from these draws."""
-        write_arrays(self.state / f"draws_{_fit_id(draws)}.npz", {name: getattr(draws, name) for name in _STORED_DRAWS})
-        return _fit_id(draws)
+        fit_id = _fit_id(draws)
+        write_arrays(self.state / f"draws_{fit_id}.npz", {name: getattr(draws, name) for name in _STORED_DRAWS})
+        return fit_id
 
     def drop_draws(self, but: str | None = None) -> None:
         """Earlier draws stay until run.json names the new ones, so an extension that fails loses nothing."""
@@ -106,15 +109,15 @@ class RunFolder:
 
     def stamp(self, step: str, fit_id: str | None) -> dict[str, Any] | None:
         """What a step last wrote, if it was for this fit."""
-        stamp = read_json(self.state / f"{step}.json")
+        stamp = read_json(self._stamp_path(step))
         return stamp if stamp and stamp.get("fit_id") == fit_id else None
 
     def write_stamp(self, step: str, fit_id: str | None, files: list[Path], **details: Any) -> list[Path]:
-        """RunRecord a step's files. Those of its last run that this one did not replace are removed, and returned."""
+        """Record a step's files. Those of its last run that this one did not replace are removed, and returned."""
         stale = sorted(set(self._stamped_files(step)) - set(files))
         self._remove(stale)
         names = [path.relative_to(self.path).as_posix() for path in files]
-        write_json(self.state / f"{step}.json", {"fit_id": fit_id, "files": names} | details)
+        write_json(self._stamp_path(step), {"fit_id": fit_id, "files": names} | details)
         return stale
 
     def check_free_of(self, inputs: list[Path], steps: Iterable[str] = OUTPUTS) -> None:
@@ -137,15 +140,16 @@ class RunFolder:
     def clear(self) -> None:
         """Remove what bkrige wrote, but for run.json and the locks."""
         for step in filter(self.has_begun, OUTPUTS):
-            stamp = self.state / f"{step}.json"
-            self._remove([*(self._stamped_files(step) if stamp.exists() else self._outputs(step)), stamp])
+            stamp = self._stamp_path(step)
+            written = self._stamped_files(step) if stamp.exists() else self._outputs(step)
+            self._remove([*written, stamp])
         self.drop_draws()
         self._remove([self.journal])
         self._remove(sorted(self.checkpoints.glob(checkpoints.PATTERN), reverse=True))
         self.clear_shards()
 
     def fit_file_digests(self) -> dict[str, str]:
-        return {path.name: hashlib.sha256(path.read_bytes()).hexdigest()[:16] for path in self._outputs("fit")}
+        return {path.name: _digest(path.read_bytes()) for path in self._outputs("fit")}
 
     def clear_shards(self, pattern: str = "shard_*_of_*") -> None:
         for shard in self.shards.glob(pattern):
@@ -155,14 +159,21 @@ class RunFolder:
         return [path for pattern in OUTPUTS.get(step, ()) for path in self.path.glob(pattern)]
 
     def has_begun(self, step: str) -> bool:
-        record = self.path / "run.json" if step == "fit" else self.state / f"{step}.json"
+        """Whether this step ever started here, so that files with its names are bkrige's."""
+        record = self.path / "run.json" if step == "fit" else self._stamp_path(step)
         return record.exists() or self.lock(step).exists()
 
+    def _stamp_path(self, step: str) -> Path:
+        return self.state / f"{step}.json"
+
     def _stamped_files(self, step: str) -> list[Path]:
-        names = (read_json(self.state / f"{step}.json") or {}).get("files", [])
+        """Only those within the folder, whatever the stamp says."""
+        stamp = read_json(self._stamp_path(step)) or {}
+        names = stamp.get("files", [])
         return [self.path / name for name in names if ".." not in name and not Path(name).is_absolute()]
 
     def _remove(self, paths: Iterable[Path]) -> None:
+        """With their sidecars, and any subfolder that this leaves empty."""
         for path in list(paths):
             remove_sidecars(path)
             path.unlink(missing_ok=True)
@@ -172,8 +183,12 @@ class RunFolder:
 
 
 class DamagedRecord(InputError):
-    pass
+    """run.json is there, but is not a record of a run."""
 
 
 def _fit_id(draws: Draws) -> str:
-    return hashlib.sha256(b"".join(getattr(draws, name).tobytes() for name in _STORED_DRAWS)).hexdigest()[:16]
+    return _digest(b"".join(getattr(draws, name).tobytes() for name in _STORED_DRAWS))
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:DIGEST_CHARACTERS]

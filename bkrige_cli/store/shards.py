@@ -20,17 +20,20 @@ from bkrige_cli.store.atomic import Damaged, read_json, read_stored, replacing, 
 from bkrige_cli.store.run_folder import RunFolder
 
 UNRECORDED_ALGORITHM = 1  # of 0.2.0 and before, whose manifests do not say
+VALUE_BYTES = 8
 
 
 @dataclass(frozen=True)
 class FieldFile:
     path: Path
-    indices: range
+    indices: range  # of the realisations
     offset: int  # of the values in the file
 
 
 @dataclass(frozen=True)
 class Shard:
+    """One of `count` shares of the realisations. An `identity` is the fit and the settings that they come from."""
+
     folder: RunFolder
     index: int
     count: int
@@ -73,10 +76,9 @@ class Shard:
         write_json(self.path / "manifest.json", self.manifest | {"algorithms": sorted({*earlier, algorithm})})
 
     def save(self, first: int, fields: Floats) -> None:
-        with (
-            replacing(self.path / f"fields_{first}_{first + len(fields)}_{zlib.crc32(fields.data)}.npy") as partial,
-            open(partial, "wb") as stream,
-        ):
+        """`fields` are the realisations from `first` on, one to a row."""
+        path = self.path / f"fields_{first}_{first + len(fields)}_{zlib.crc32(fields.data)}.npy"
+        with replacing(path) as partial, open(partial, "wb") as stream:
             np.lib.format.write_array_header_1_0(stream, np.lib.format.header_data_from_array_1_0(fields))
             stream.write(fields.data)  # np.save would hide why a write fell short
 
@@ -93,14 +95,17 @@ class Shard:
         by_first = {}
         for path in self.path.glob("fields_*.npy"):
             first, end = map(int, path.stem.split("_")[1:3])
-            offset = path.stat().st_size - 8 * (end - first) * n_targets
+            offset = path.stat().st_size - VALUE_BYTES * (end - first) * n_targets
             by_first[first] = FieldFile(path, range(first, end), offset)
-        wanted, batches = self.indices(n_realizations), []
+        wanted = self.indices(n_realizations)
+        files = []
         position = wanted.start
-        while position < wanted.stop and (batch := by_first.get(position)):
-            batches.append(FieldFile(batch.path, range(position, min(batch.indices.stop, wanted.stop)), batch.offset))
-            position = batches[-1].indices.stop
-        return batches
+        while position < wanted.stop and position in by_first:
+            file = by_first[position]
+            end = min(file.indices.stop, wanted.stop)
+            files.append(FieldFile(file.path, range(position, end), file.offset))
+            position = end
+        return files
 
 
 def _checksum(content: bytes) -> int | None:
@@ -127,24 +132,23 @@ class StoredFields:
         return sum(len(batch.indices) for batch in self.batches)
 
     def by_file(self) -> Iterator[tuple[range, Floats]]:
+        """Each file's realisations: their indices, and their values as (realisations, targets)."""
         for batch in self.batches:
-            values = np.fromfile(
-                batch.path, count=len(batch.indices) * self.n_variables * self.n_targets, offset=batch.offset
-            )
+            count = len(batch.indices) * self.n_variables * self.n_targets
+            values = np.fromfile(batch.path, count=count, offset=batch.offset)
             yield batch.indices, values.reshape(-1, self.n_variables, self.n_targets)[:, self.variable]
 
     def __iter__(self) -> Iterator[Floats]:
-        return (field for _, block in self.by_file() for field in block)
+        return (field for _, fields in self.by_file() for field in fields)
 
     def at(self, targets: slice) -> Floats:
-        """(targets, realisations)."""
+        """Every realisation at these targets, as (targets, realisations)."""
         values = np.empty((len(self), targets.stop - targets.start))
         for batch in self.batches:
             with open(batch.path, "rb") as stream:
                 for row, index in enumerate(batch.indices):
-                    stream.seek(
-                        batch.offset + 8 * ((row * self.n_variables + self.variable) * self.n_targets + targets.start)
-                    )
+                    field_start = (row * self.n_variables + self.variable) * self.n_targets
+                    stream.seek(batch.offset + VALUE_BYTES * (field_start + targets.start))
                     stream.readinto(values[index].data)
         return np.ascontiguousarray(values.T)
 
@@ -157,11 +161,13 @@ def find_shards(folder: RunFolder, identity: dict[str, Any], n_realizations: int
         shards = [Shard(folder, index, count) for index in range(count)]
         faults: dict[str, list[Shard]] = {}
         for shard in shards:
-            if fault := _fault(shard, identity, n_realizations, n_targets):
+            fault = _fault(shard, identity, n_realizations, n_targets)
+            if fault:
                 faults.setdefault(fault, []).append(shard)
         if not faults:
             return shards
-        attempts.append((sum(map(len, faults.values())) / count, faults))
+        share_wanting = sum(map(len, faults.values())) / count
+        attempts.append((share_wanting, faults))
     if not attempts:
         raise InputError(
             f"{folder.path} has no shards to merge. Run `bkrige simulate --shard I/N` for each I from 0 to N - 1."
@@ -181,4 +187,6 @@ def _fault(shard: Shard, identity: dict[str, Any], n_realizations: int, n_target
         return "From another fit"
     if not shard.belongs_to(identity):
         return "Made with other targets or settings"
-    return "Unfinished" if shard.n_finished(n_realizations, n_targets) < len(shard.indices(n_realizations)) else None
+    if shard.n_finished(n_realizations, n_targets) < len(shard.indices(n_realizations)):
+        return "Unfinished"
+    return None

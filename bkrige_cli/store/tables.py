@@ -15,8 +15,10 @@ from bkrige_cli.arrays import Floats
 from bkrige_cli.compute.executor import spans
 from bkrige_cli.store.atomic import Damaged, read_stored, replacing
 
+ROWS_AT_ONCE = 4096
+SURE_DIGITS = 15  # any decimal of this many significant digits survives as a double
 _NEEDS_QUOTES = re.compile('[",\r\n]')
-_EXACT_POWERS = np.array([float(10**k) for k in range(23)])
+_EXACT_POWERS = np.array([float(10**k) for k in range(23)])  # a double holds no higher power of ten exactly
 
 
 def as_text(cell: str) -> str:
@@ -24,20 +26,27 @@ def as_text(cell: str) -> str:
     return "'" + cell if cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
 
 
-def write_csv(path: Path, columns: Mapping[str, Any], digits: int = 15) -> None:
+def write_csv(path: Path, columns: Mapping[str, Any], digits: int = SURE_DIGITS) -> None:
+    """Numbers are rounded to `digits` significant digits."""
     arrays = [np.asarray(values) for values in columns.values()]
     with replacing(path) as partial, open(partial, "w", encoding="utf-8", newline="") as stream:
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow(map(as_text, columns))
-        for rows in spans(len(arrays[0]), 4096):
-            pieces = []
-            for is_text, run in itertools.groupby(arrays, lambda array: array.dtype.kind == "U"):
-                if is_text:
-                    pieces += [list(map(_quoted, array[rows].tolist())) for array in run]
-                else:
-                    block = np.column_stack([array[rows] for array in run]).astype(float, order="C")
-                    pieces.append(_lines(_rounded(block, digits)).splitlines())
-            stream.write("\n".join(pieces[0] if len(pieces) == 1 else map(",".join, zip(*pieces))) + "\n")
+        for rows in spans(len(arrays[0]), ROWS_AT_ONCE):
+            stream.write(_csv_text([array[rows] for array in arrays], digits))
+
+
+def _csv_text(arrays: list[Any], digits: int) -> str:
+    """Neighbouring columns of numbers are formatted together."""
+    pieces = []  # each has a part of every line
+    for is_text, run in itertools.groupby(arrays, lambda array: array.dtype.kind == "U"):
+        if is_text:
+            pieces += [list(map(_quoted, array.tolist())) for array in run]
+        else:
+            numbers = np.column_stack(list(run)).astype(float, order="C")
+            pieces.append(_lines(_rounded(numbers, digits)).splitlines())
+    lines = pieces[0] if len(pieces) == 1 else map(",".join, zip(*pieces))
+    return "\n".join(lines) + "\n"
 
 
 def _quoted(cell: str) -> str:
@@ -47,7 +56,7 @@ def _quoted(cell: str) -> str:
 
 def _rounded(values: Floats, digits: int) -> Floats:
     """To significant digits, so that 0.1 + 0.2 prints as 0.3. Extreme values, and any at 17 digits, stay whole."""
-    if digits > 15:
+    if digits > SURE_DIGITS:
         return values
     with np.errstate(divide="ignore", invalid="ignore"):
         decimals = digits - 1 - np.floor(np.log10(np.abs(values)))
@@ -56,11 +65,16 @@ def _rounded(values: Floats, digits: int) -> Floats:
         return np.where(in_reach, np.rint(values * scale) / scale, values)
 
 
-def _lines(block: Floats) -> str:
-    """Python's own formatting holds the GIL for several times as long, while every other worker waits."""
-    text = orjson.dumps(block, option=orjson.OPT_SERIALIZE_NUMPY).decode()[2:-2].replace("],[", "\n") + "\n"
-    if not (finite := np.isfinite(block)).all():  # JSON has one word for nan, inf and -inf
-        text = text.replace("null", "%g") % tuple(block[~finite].tolist())
+def _lines(numbers: Floats) -> str:
+    """A matrix as lines of CSV, by way of JSON.
+
+    Python's own formatting holds the GIL for several times as long, while every other worker waits.
+    """
+    text = orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY).decode()  # [[1.0,2.5],[3.0,null]]
+    text = text[2:-2].replace("],[", "\n") + "\n"
+    finite = np.isfinite(numbers)
+    if not finite.all():  # JSON has one word for nan, inf and -inf
+        text = text.replace("null", "%g") % tuple(numbers[~finite].tolist())
     return text.replace(".0,", ",").replace(".0\n", "\n")
 
 
