@@ -53,8 +53,8 @@ class Posterior:
             if len(usable):
                 # With nothing to sample, every point is the same one.
                 distinct = usable if points.shape[1] else usable[:1]
-                log_likelihood, regression = self._log_likelihood(points[distinct], sets.take(distinct))
-                log_density[usable] = log_prior[usable] + log_likelihood
+                log_factors, log_fit, regression = self._log_likelihood(points[distinct], sets.take(distinct))
+                log_density[usable] = log_prior[usable] + log_factors + log_fit
                 factors[usable] = regression.factors
         return log_density, factors
 
@@ -67,7 +67,8 @@ class Posterior:
         """With each set's stand-ins."""
         return self._on_all_workers(_evaluate, sets)
 
-    def _log_likelihood(self, points: Floats, sets: ParameterSets) -> tuple[Floats, Regression]:
+    def _log_likelihood(self, points: Floats, sets: ParameterSets) -> tuple[Floats, Floats, Regression]:
+        """In two terms: what the solver and the measurements give, and what the regression does."""
         model = self.model
         space = model.space
         found = self._on_all_workers(_evaluate_lean, sets)
@@ -76,7 +77,7 @@ class Posterior:
         log_fit = model.method.log_fit(regression, trend, space.log_variance(points), len(model), model.n_flat)
         # What the normal priors of penalised coefficients have beside their exponents.
         log_prior_height = np.log(sets.penalties[:, ~space.is_flat]).sum(axis=1) / 2
-        return found.log_factors + log_fit + log_prior_height, regression
+        return found.log_factors, log_fit + log_prior_height, regression
 
     def _on_all_workers(
         self, function: Callable[[_Shared, ParameterSets], Evaluation], sets: ParameterSets
