@@ -10,6 +10,8 @@ MAX_COLUMNS = 2000
 MAX_LINE_CHARACTERS = 100_000
 
 MAX_TREND_TERMS = 100
+MAX_EFFECTS = 200
+MAX_EFFECT_LEVELS = 1000  # of all the categories among them
 MAX_BOUNDS = 2000  # zeros and non-detects in the likelihood
 MAX_PARAMETERS = 30  # that are sampled
 MAX_GRID_CELLS = 25_000_000

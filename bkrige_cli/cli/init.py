@@ -16,6 +16,23 @@ DECIMAL_MARKS = {"point": ".", "comma": ","}
 )
 @click.option("--coordinates", metavar="X,Y", default="", help="The coordinate columns, if the guess is wrong.")
 @click.option("--value", metavar="NAME", help="The measured column, if the guess is wrong.")
+@click.option(
+    "--targets",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="The places to map. The columns that they share with DATA become effects.",
+)
+@click.option(
+    "--raster",
+    "rasters",
+    type=click.Path(path_type=Path),
+    multiple=True,
+    metavar="FILE",
+    help="Each of its bands becomes an effect, and its cells the grid; repeatable.",
+)
+@click.option(
+    "--boundary", type=click.Path(path_type=Path), metavar="FILE", help="Polygons outside which nothing is mapped."
+)
 @click.option("--decimal", type=click.Choice(list(DECIMAL_MARKS)), help="Sets data.decimal.")
 @click.option("--censored", type=click.Choice(["drop", "limit", "half", "model"]), help="Sets data.censored.")
 @click.option("--missing", multiple=True, metavar="CODE", help="Adds to data.missing; repeatable.")
@@ -30,6 +47,9 @@ def command(
     output: Path | None,
     coordinates: str,
     value: str | None,
+    targets: Path | None,
+    rasters: tuple[Path, ...],
+    boundary: Path | None,
     decimal: str | None,
     censored: str | None,
     missing: tuple[str, ...],
@@ -56,7 +76,7 @@ def command(
         has_header=not no_header,
     )
     names = [name.strip() for name in coordinates.split(",") if name.strip()]
-    starter = write_starter(Wishes(data, config, names, value, dialect, date_format), force)
+    starter = write_starter(Wishes(data, config, names, value, dialect, date_format, targets, rasters, boundary), force)
     click.echo(f"Wrote {config}, with {starter.chosen}. If that is wrong, edit it or use --coordinates and --value.")
     for doubt in starter.doubts:
         click.echo(doubt)

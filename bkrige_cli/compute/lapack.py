@@ -32,10 +32,12 @@ def _routine(library: str, name: str, n_arguments: int) -> Any:
 _dpotrf = _routine("lapack", "dpotrf", 5)
 _dpstrf = _routine("lapack", "dpstrf", 9)
 _dtrtri = _routine("lapack", "dtrtri", 6)
+_dsyrk = _routine("blas", "dsyrk", 10)
 _dtrsm = _routine("blas", "dtrsm", 11)
 # Fortran takes every argument by its address, so letters and numbers are passed as the starts of arrays.
 _LETTERS = np.frombuffer(b"URNT", dtype=np.uint8).copy()
 _UPPER, _RIGHT, _NO, _TRANSPOSE = range(4)
+WIDE = 16  # columns; with fewer, plain loops beat a call of BLAS
 _LEAST_PIVOT = 1e-15  # a variance at which the pivoted factorisation stops
 
 
@@ -48,6 +50,42 @@ def cholesky(matrix: Floats) -> bool:
     status = numbers[1:].ctypes
     _dpotrf(_LETTERS[_UPPER:].ctypes, size, matrix.ctypes, size, status)
     return numbers[1] == 0
+
+
+@kernel
+def cholesky_of_each(matrices: Floats) -> Floats:
+    """The factors of matrices (k, n, n), with zeros above their diagonals; NaN for one that has none."""
+    factors = matrices.copy()
+    for factor in factors:
+        is_whole = cholesky(factor)
+        for i in range(len(factor)):
+            factor[i, i + 1 :] = 0.0
+        if not is_whole:
+            factor[:] = np.nan
+    return factors
+
+
+@kernel
+def add_cross_products(columns: Floats, gram: Floats) -> None:
+    """Add columns' columns to the symmetric matrix `gram`."""
+    n, width = columns.shape
+    if width <= WIDE:
+        for i in range(n):
+            for a in range(width):
+                for b in range(width):
+                    gram[a, b] += columns[i, a] * columns[i, b]
+        return
+    sizes = np.array([width, n], np.int64)
+    one = np.ones(1)
+    order = sizes.ctypes
+    triangle = _LETTERS[_UPPER:].ctypes
+    operation = _LETTERS[_NO:].ctypes
+    _dsyrk(
+        triangle, operation, order, sizes[1:].ctypes, one.ctypes, columns.ctypes, order, one.ctypes, gram.ctypes, order
+    )
+    for a in range(width):
+        for b in range(a):
+            gram[b, a] = gram[a, b]
 
 
 @kernel

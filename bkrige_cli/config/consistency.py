@@ -30,6 +30,7 @@ def inconsistencies(keys: Keys) -> Iterator[Problem]:
     yield from _data(keys)
     yield from _secondary(keys)
     yield from _model(keys)
+    yield from _effects(keys)
     yield from _structures(keys)
     yield from _grid(keys)
     if keys.predict.points and keys.predict.blocks:
@@ -81,7 +82,7 @@ def _secondary(keys: Keys) -> Iterator[Problem]:
     for k, other in enumerate(others):
         path = ("data", "secondary", k)
         yield from _value(path, other)
-        if names.count(other.value) > 1 or other.value in (*keys.model.covariates, *keys.data.coordinates):
+        if names.count(other.value) > 1 or other.value in (*keys.model.all_covariates, *keys.data.coordinates):
             yield (
                 (*path, "value"),
                 "should be no other variable, coordinate or covariate. Rename the column, or keep one use.",
@@ -182,17 +183,34 @@ def _model(keys: Keys) -> Iterator[Problem]:
         yield ("model", "scale"), "is one number, but anisotropy estimates several. Use estimate, with priors.scale."
     if keys.data.value in model.covariates or len(set(model.covariates)) < len(model.covariates):
         yield ("model", "covariates"), "should name each column once, and not the value column."
-    covariates = {"".join(own.split()) if "(" in own else own for own in model.covariates}  # log( a ) is log(a)
+    covariates = {"".join(own.split()) if "(" in own else own for own in model.all_covariates}  # log( a ) is log(a)
     for name in keys.data.rasters:
         if covariates.isdisjoint([name, f"log({name})", f"sqrt({name})"]):
-            yield ("data", "rasters", name), f"is not used. Add {name} to model.covariates, or remove it."
+            yield (
+                ("data", "rasters", name),
+                f"is not used. Add {name} to model.covariates or model.effects, or remove it.",
+            )
         elif len(keys.data.coordinates) < 2:
             yield ("data", "rasters", name), "needs two coordinates to be read at."
-    if set(model.categorical) - set(model.covariates):
-        yield ("model", "categorical"), "should name only columns that are also in model.covariates."
+    if set(model.categorical) - set(model.all_covariates):
+        yield ("model", "categorical"), "should name only columns that are also in model.covariates or model.effects."
     for name in ("scale", "nugget", "smoothness"):
         if prior := getattr(keys.priors, name):
             yield from _prior(("priors", name), prior, getattr(model, name) != "estimate")
+
+
+def _effects(keys: Keys) -> Iterator[Problem]:
+    if not (effects := keys.model.effects):
+        return
+    path = ("model", "effects")
+    if keys.data.value in effects or len(set(effects)) < len(effects):
+        yield path, "should name each column once, and not the value column."
+    if both := [name for name in effects if name in keys.model.covariates]:
+        yield path, f"has {both[0]}, which model.covariates has too. Keep it in one of them."
+    if len(effects) > limits.MAX_EFFECTS:
+        yield path, f"has {len(effects):,} names, past the limit of {limits.MAX_EFFECTS}. Drop some."
+    if keys.sampler.method == "joint":
+        yield path, "cannot go with sampler.method: joint, which would sample every coefficient. Use collapsed."
 
 
 def too_many_cells(n_cells: int) -> str:

@@ -342,7 +342,10 @@ Structures = Annotated[list[StructureKeys] | Literal["auto"], WrapValidator(_aut
 class ModelKeys(Section):
     trend: Literal["constant", "linear", "quadratic"] = key("constant", "A polynomial in the original coordinates.")
     covariates: Names = key([], "Numeric or categorical columns or rasters; or `log(NAME)`, `sqrt(NAME)`.")
-    categorical: Names = key([], "The covariates that are categories although written as numbers.")
+    effects: Names | None = key(
+        None, "Columns or rasters whose effects are shrunk, and free to bend. It is safe to list all that you have."
+    )
+    categorical: Names = key([], "The covariates and effects that are categories although written as numbers.")
     smoothness: Smoothness = key("estimate", "The Matérn's smoothness: `estimate` or a number. 0.5 is exponential.")
     nugget: Nugget = key("estimate", "`estimate`, or a fixed fraction of the total variance, 0 included.")
     scale: Scale = key("estimate", "The Matérn's scale: `estimate` or a distance.")
@@ -356,6 +359,11 @@ class ModelKeys(Section):
         ge=1,
         le=500,
     )
+
+    @property
+    def all_covariates(self) -> list[str]:
+        """Those of the trend, and then those that have effects."""
+        return [*self.covariates, *(self.effects or ())]
 
 
 class PriorsKeys(Section):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bkrige_cli.arrays import Floats
+from bkrige_cli.diagnostics.effects import EffectSummary
 from bkrige_cli.diagnostics.modes import Modes, two_modes
 from bkrige_cli.diagnostics.simulated_data import SimulatedData
 from bkrige_cli.diagnostics.variograms import Variogram
@@ -43,6 +44,7 @@ class FitFacts:
     neighbour_shift: dict[str, Any] | None
     richer: dict[str, Any]  # what anisotropy or a second structure would gain, where the model lacks them
     map_facts: dict[str, Any]  # of the main map, or of where it would be
+    effects: EffectSummary | None
     mask: str | None  # what limits the map: points, hull or polygons
     scores: dict[str, Any]  # of crossval and of held-out data, if they are stored
 

@@ -7,7 +7,7 @@ from bkrige_cli.compute.executor import Executor
 from bkrige_cli.model.draws import Draws
 from bkrige_cli.model.model import Model
 from bkrige_cli.model.posterior import Posterior
-from bkrige_cli.model.regression import Regression
+from bkrige_cli.model.regression import regression_from
 from bkrige_cli.sampler.weights import effective_size, normalise
 from bkrige_cli.solvers.protocol import Solver
 
@@ -40,8 +40,8 @@ def posterior_shift(model: Model, draws: Draws, solver: Solver, finer: Solver, e
     change: Floats = np.zeros(values.shape)  # in each draw's own values, under the finer solver
     if not collapsed.space.samples_variance:
         # Given a point, the variance is proportional to the residual sum of squares.
-        before = np.log(Regression(coarse_factors[usable]).residual_squares)
-        after = np.log(Regression(fine_factors[usable]).residual_squares)
+        before = np.log(regression_from(coarse_factors[usable]).residual_squares)
+        after = np.log(regression_from(fine_factors[usable]).residual_squares)
         names = [*names, "log_variance"]
         values = np.column_stack([values, before])
         spreads = np.append(spreads, np.log(draws.variance).std())

@@ -58,19 +58,20 @@ class SampledPrediction(Prediction):
         rng = stream(self.seed, Purpose.BLOCK_MEANS)
         samples = []
         jitter = 0.0
+        basis = model.node_basis(block.locations)
         for k in range(len(ensemble)):
             covariance = ensemble.covariances[k]
             kriging = Kriging(local, covariance)
             cross = kriging.white_cross(between)
             jitter = max(jitter, kriging.jitter)
             kriged_columns = cross.T @ kriging.whiten(ensemble.columns(k, local))
-            mean, leverage = ensemble.mean_and_leverage(k, block.node_basis, kriged_columns)
+            mean, leverage = ensemble.mean_and_leverage(k, basis, kriged_columns)
             matrix = among_points(cells, covariance, block.with_nugget) + leverage @ leverage.T - cross.T @ cross
 
             noise = correlated_noise(matrix, rng.standard_normal((len(cells), n_each))) * np.sqrt(ensemble.variances[k])
             if np.isfinite(model.degrees_of_freedom):  # from normal to Student t
                 noise /= np.sqrt(rng.chisquare(model.degrees_of_freedom, n_each) / model.degrees_of_freedom)
-            on_model_scale = model.to_model_scale(block.node_basis, mean[:, None] + noise)
+            on_model_scale = model.to_model_scale(basis, mean[:, None] + noise)
             values = ensemble.transform.of_draw(k).finite_inverse(on_model_scale)
             samples.append(block.support.weights @ values)
         return Sample(np.sort(np.concatenate(samples))[None]), jitter

@@ -13,11 +13,11 @@ from bkrige_cli.compute.streams import Purpose, stream
 from bkrige_cli.covariance.matrices import Variances
 from bkrige_cli.fields.anchors import LEAST_VARIANCE, Anchors
 from bkrige_cli.fields.ensemble import Ensemble
-from bkrige_cli.fields.folds import spatial_folds
 from bkrige_cli.fields.reach import OVERLAP, Reach
 from bkrige_cli.fields.scores import pointwise_scores
 from bkrige_cli.fields.summaries import Columns, Sample, Statistics
 from bkrige_cli.fields.targets import Targets
+from bkrige_cli.geometry.folds import spatial_folds
 from bkrige_cli.likelihoods.laws import Distribution, LatentMixture, Observed
 from bkrige_cli.solvers.kriging import Kriging, cache_sized_parts
 
@@ -118,7 +118,7 @@ class Prediction:
         ensemble = self.ensemble
         local = ensemble.solver.dense(rows)
         parts = cache_sized_parts(local.support, targets.support, targets.with_nugget)
-        basis = targets.basis
+        basis = targets.basis(ensemble.model)
         prior_variances = Variances(targets.support, targets.with_nugget)
         means, variances = np.empty((2, len(draws), len(targets)))
         jitter = 0.0
@@ -152,7 +152,7 @@ class Prediction:
         means, variances, jitter = self.faded_moments(targets, draws, OVERLAP)
         if anchors:
             means, variances = anchors.spread(means, variances)
-        means = np.ascontiguousarray(model.to_model_scale(targets.basis, means))
+        means = np.ascontiguousarray(model.to_model_scale(targets.basis(model), means))
         scales = model.spread * np.sqrt(np.maximum(variances * self.ensemble.variances, LEAST_VARIANCE))
         weights = np.full(means.shape, 1 / means.shape[1])
         return LatentMixture(means, scales, weights, model.degrees_of_freedom), jitter

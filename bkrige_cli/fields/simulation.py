@@ -25,6 +25,7 @@ ALGORITHM = 2  # shards record it; raise it whenever a seed would give other fie
 
 LONGEST_BATCH = 25  # realisations that share their kriging weights
 BATCH_VALUES = 8_000_000  # the room for a batch's fields
+MOST_BASIS_VALUES = 50_000_000  # of the trend's columns at the targets; more are made afresh for each batch
 TASK_VALUES = 1_000_000  # the most that a task should return
 TARGETS_AT_ONCE = 512
 N_DRAWS_TESTED = 8  # for whether shared weights suit them
@@ -109,6 +110,8 @@ class Simulation:
             self.seconds_each += kriging_seconds / self.batch_size
 
         self._sharing = np.flatnonzero(targets.support.nugget_ids < len(support.sites))  # a datum's nugget term
+        is_small = len(targets) * model.n_coefficients <= MOST_BASIS_VALUES
+        self._bases = list(targets.basis_in_parts(model)) if is_small else None
         self._exact = np.flatnonzero(targets.exact_datum >= 0)
 
     def tasks(self, indices: range, executor: Executor) -> Iterator[list[int]]:
@@ -133,8 +136,7 @@ class Simulation:
                 draws.append(draw)
             covariance = self._shared or draws[0].covariance
             jitter = max(jitter, self._condition(fields, residuals, columns, covariance))
-            for own, draw in zip(fields, draws):
-                self._finish(own, draw)
+            self._finish(fields, draws)
         return results.reshape(len(indices), -1), jitter
 
     def _batches(self, indices: list[int]) -> Iterator[list[int]]:
@@ -179,15 +181,17 @@ class Simulation:
                     fields[:, variable, items] += shares * (duals.T @ between.matrix(covariance, variable))[columns]
         return jitter
 
-    def _finish(self, fields: Floats, draw: Draw) -> None:
-        """Add the trend to fields (variables, targets), and take them to the data's scale, in place."""
+    def _finish(self, fields: Floats, draws: list[Draw]) -> None:
+        """Add the trend to fields (k, variables, targets), and take them to the data's scale, in place."""
         model = self._model
-        targets = self._targets
-        for variable, field in enumerate(fields):
-            basis = model.basis_of_variable(targets.node_basis, variable)
-            on_model_scale = model.to_model_scale(basis, field + basis @ draw.coefficients, variable)
-            field[:] = draw.transforms[variable].finite_inverse(on_model_scale)
-        fields[0, self._exact] = model.observations.values[targets.exact_datum[self._exact]]  # equal but for rounding
+        for span, first_basis in self._bases or self._targets.basis_in_parts(model):
+            for variable in range(self._n_variables):
+                basis = model.basis_of_variable(first_basis, variable)
+                for field, draw in zip(fields[:, variable, span], draws):
+                    on_model_scale = model.to_model_scale(basis, field + basis @ draw.coefficients, variable)
+                    field[:] = draw.transforms[variable].finite_inverse(on_model_scale)
+        # These are equal but for rounding.
+        fields[:, 0, self._exact] = model.observations.values[self._targets.exact_datum[self._exact]]
 
 
 def realise_all(simulation: Simulation, indices: list[int]) -> tuple[list[int], Floats, float]:

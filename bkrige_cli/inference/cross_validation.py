@@ -9,9 +9,9 @@ from bkrige_cli.compute.executor import Executor
 from bkrige_cli.errors import InputError
 from bkrige_cli.fields.block_means import kind_of_prediction
 from bkrige_cli.fields.ensemble import Ensemble
-from bkrige_cli.fields.folds import random_folds, spatial_folds
 from bkrige_cli.fields.summaries import Columns, Statistics, assemble
 from bkrige_cli.fields.targets import Targets
+from bkrige_cli.geometry.folds import random_folds, spatial_folds
 from bkrige_cli.model.identifiability import SPARE_ROWS
 from bkrige_cli.model.model import Model
 

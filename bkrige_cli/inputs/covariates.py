@@ -9,9 +9,7 @@ import numpy as np
 from bkrige_cli import limits
 from bkrige_cli.arrays import Bools, Floats, Ints
 from bkrige_cli.errors import InputError, listed
-from bkrige_cli.geometry import longitude
-from bkrige_cli.geometry.crs import is_in_degrees
-from bkrige_cli.inputs.projection import extent, reprojected
+from bkrige_cli.inputs.projection import on_raster
 from bkrige_cli.inputs.raster_files import raster_named
 from bkrige_cli.inputs.sources import COLUMNS_LISTED, Sources
 from bkrige_cli.model.identifiability import SPARE_ROWS
@@ -48,7 +46,7 @@ class CovariateReader:
         """By covariate."""
         config = self.sources.config
         found = {}
-        for name in config.keys.model.covariates:
+        for name in config.keys.model.all_covariates:
             _, column = function_and_column(name)
             if file := config.keys.data.rasters.get(column):
                 raster = raster_named(config, file, f"data.rasters.{column}")
@@ -59,7 +57,26 @@ class CovariateReader:
     @property
     def tabled(self) -> list[str]:
         """The covariates that come from tables."""
-        return [name for name in self.sources.config.keys.model.covariates if name not in self.rasters]
+        return [name for name in self.sources.config.keys.model.all_covariates if name not in self.rasters]
+
+    def is_effect(self, name: str) -> bool:
+        """If so, a gap, a new level or a far value costs no row or cell."""
+        return name in (self.sources.config.keys.model.effects or ())
+
+    def of_trend(self, covariates: Covariates) -> Covariates:
+        return {name: values for name, values in covariates.items() if not self.is_effect(name)}
+
+    def note_unfamiliar(self, file: str, name: str, values: Floats) -> None:
+        """Of an effect, at some data or targets."""
+        if n_gaps := int(is_absent(values).sum()):
+            self.sources.notes.append(
+                f"{file}: '{name}' is missing at {n_gaps:,} place(s), which get its average effect."
+            )
+        if (is_new := self.is_new_level(name, values)).any():
+            self.sources.notes.append(
+                f"{file}: no datum has the level(s) {listed(np.unique(values[is_new]))} of '{name}', so they get the "
+                "prior's effect, with wider intervals."
+            )
 
     @property
     def required_columns(self) -> list[str]:
@@ -77,7 +94,7 @@ class CovariateReader:
     def of_rows(self, table: Table, places: Floats, are_data: bool = False) -> Covariates:
         """Every row's, at its place."""
         found = self.of_table(table) | self.of_rasters(places, are_data)
-        return {name: found[name] for name in self.sources.config.keys.model.covariates}
+        return {name: found[name] for name in self.sources.config.keys.model.all_covariates}
 
     def of_table(self, table: Table) -> Covariates:
         if absent := self.absent_from(table):
@@ -98,12 +115,7 @@ class CovariateReader:
     def _of_raster(self, name: str, raster: Raster, places: Floats, are_data: bool) -> Floats:
         keys = self.sources.config.keys
         notes = self.sources.notes
-        points = self._on_raster(raster, places)
-        if are_data and not raster.holds(points).any():
-            raise InputError(
-                f"{raster.name} misses the data: it covers {extent(raster.corners)}, and they {extent(points)}. Check "
-                "the CRS of each, and the order of data.coordinates."
-            )
+        points = on_raster(raster, places[:, :2], self.sources.crs, keys.data.lonlat, are_data)
         steps = self._steps(raster, places, are_data)
         values = raster.values(points, steps, numeric_codes(keys.data.missing))
         if name in keys.model.categorical:
@@ -117,15 +129,6 @@ class CovariateReader:
         if n_outside:
             notes.append(f"{raster.path}: {name} needs values {_NEEDS[function]}, so {n_outside:,} place(s) have none.")
         return results
-
-    def _on_raster(self, raster: Raster, places: Floats) -> Floats:
-        """(n, 2), in its CRS, and with longitudes counted as it counts them."""
-        points = reprojected(places[:, :2], self.sources.crs, raster.crs, str(raster.path))
-        is_lonlat = is_in_degrees(raster.crs) if raster.crs else self.sources.config.keys.data.lonlat
-        if not is_lonlat:
-            return points
-        west = raster.corners[:, 0].min()
-        return np.column_stack([longitude.east_of(points[:, 0], west), points[:, 1]])
 
     def _steps(self, raster: Raster, places: Floats, are_data: bool) -> Ints | None:
         """The band for each place, if both have times of one kind."""
@@ -155,6 +158,9 @@ class CovariateReader:
         """Those of some rows, which must all have them, and at targets only levels that the data have."""
         found = {name: values[rows] for name, values in covariates.items()}
         for name, values in found.items():
+            if self.is_effect(name):
+                self.note_unfamiliar(table.name, name, values)
+                continue
             self._refuse_absent(table, rows, name, values)
             self._refuse_new_levels(table, rows, name, values)
             if problem := self.extrapolation(name, values):
@@ -232,7 +238,7 @@ class CovariateReader:
                 self.sources.notes.append(
                     str(table.error(censored, f"the covariate '{name}' is censored; its limit is used."))
                 )
-        elif is_first and not is_listed and table.holds_dates(name):
+        elif is_first and not (is_listed or self.is_effect(name)) and table.holds_dates(name):
             self._doubt_dates(table, name, len(np.unique(values)))
         return values
 

@@ -47,6 +47,8 @@ class Cells(NamedTuple):
     from_rasters: Covariates  # each (n,)
 
     def take(self, kept: Bools) -> "Cells":
+        if kept.all():  # a copy of many rasters' values would be large
+            return self
         covariates = {name: values[kept] for name, values in self.from_rasters.items()}
         return Cells(self.numbers[kept], None if self.rows is None else self.rows[kept], covariates)
 
@@ -142,13 +144,13 @@ class Domain:
             )
         return cells
 
-    def covariates_at(self, places: Ints) -> Covariates:
+    def covariates_at(self, places: Ints | slice) -> Covariates:
         """`places` index the unmasked cells."""
         found = {name: values[places] for name, values in self.cells.from_rasters.items()}
         if self.table is not None and self.cells.rows is not None:
             tabled = self.covariates.of_table(self.table)
             found |= self.covariates.complete(self.table, self.cells.rows[places], tabled)
-        return {name: found[name] for name in self.sources.config.keys.model.covariates}
+        return {name: found[name] for name in self.sources.config.keys.model.all_covariates}
 
     def places_of(self, cells: Ints) -> Ints:
         """Those that are unmasked, as their places among all that are."""
@@ -192,7 +194,7 @@ class Domain:
             centres = self.sources.positions(self.table, np.arange(len(self.table)))
             if self._lonlat:
                 centres = longitude.together(centres)
-            return _through(centres[:, k], step)
+            return axis_through(centres[:, k], step)
         assert step is not None
         return self._covering_axis(k, step)
 
@@ -285,12 +287,12 @@ class Domain:
         return inside
 
     def _with_rasters(self, cells: Cells) -> Cells:
-        """With the rasters' covariates, and without the cells that lack one or have a level that no datum has."""
+        """With the rasters' covariates, and without the cells at which the trend has no value."""
         reader = self.covariates
         notes = self.sources.notes
         found = reader.of_rasters(self.grid.centres(cells.numbers))
         kept = np.ones(len(cells.numbers), bool)
-        for name, values in found.items():
+        for name, values in reader.of_trend(found).items():
             is_new = reader.is_new_level(name, values)
             if is_new.any():
                 notes.append(
@@ -298,14 +300,16 @@ class Domain:
                     f"of '{name}' ({listed(np.unique(values[is_new]))})."
                 )
             kept &= ~(is_absent(values) | is_new)
-        for name, values in found.items():
+        for name, values in reader.of_trend(found).items():
             if problem := reader.extrapolation(name, values[kept]):
                 _, message = problem
                 notes.append(f"{reader.rasters[name].path}: {message}")
+        for name in filter(reader.is_effect, found):
+            reader.note_unfamiliar(str(reader.rasters[name].path), name, found[name][kept])
         return cells._replace(from_rasters=found).take(kept)
 
 
-def _through(centres: Floats, step: float | None) -> Axis:
+def axis_through(centres: Floats, step: float | None) -> Axis:
     """The axis that has these centres, which may be rounded and have gaps."""
     distinct = np.unique(centres)
     span = float(np.ptp(distinct))

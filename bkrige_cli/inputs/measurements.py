@@ -149,7 +149,9 @@ def _points(domain: Domain, role: str, file: TableName, keys: ValueKeys, variabl
         required += error_column(keys)
     table = sources.table(file, role, required, [*error_column(keys), *reader.possible_columns], keys)
     covariates = reader.of_rows(table, sources.rough_places(table, axes), are_data=True)
-    measured = _measured(sources, table, keys, covariates)
+    measured = _measured(sources, table, keys, reader.of_trend(covariates))
+    for name in filter(reader.is_effect, covariates):
+        reader.note_unfamiliar(table.name, name, covariates[name][measured.rows])
     _check_transform(transform, table, keys.value, measured)
 
     coordinates = sources.places(table, measured.rows, axes)

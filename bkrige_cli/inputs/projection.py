@@ -12,6 +12,7 @@ from bkrige_cli.errors import InputError
 from bkrige_cli.geometry.crs import WGS84, is_distorted, is_in_degrees, local_systems, parsed, stretches
 from bkrige_cli.inputs.raster_files import raster_named
 from bkrige_cli.tables.features import gis_format, read_features
+from bkrige_cli.tables.rasters import Raster
 from bkrige_cli.tables.reading import layer_key
 from bkrige_cli.tables.table import Dialect
 
@@ -54,6 +55,19 @@ def extent(points: Floats) -> str:
         points = points[is_finite]
     ranges = zip("xy", points.min(axis=0), points.max(axis=0))
     return ", ".join(f"{name} {low:.7g} to {high:.7g}" for name, low, high in ranges)
+
+
+def on_raster(raster: Raster, points: Floats, crs: str | None, lonlat: bool, are_data: bool) -> Floats:
+    """Points (n, 2) in the raster's own CRS. Data that it misses altogether are an error."""
+    points = reprojected(points, crs, raster.crs, str(raster.path))
+    if is_in_degrees(raster.crs) if raster.crs else lonlat:
+        points = raster.in_own_turn(points)
+    if are_data and not raster.holds(points).any():
+        raise InputError(
+            f"{raster.name} misses the data: it covers {extent(raster.corners)}, and they {extent(points)}. Check "
+            "the CRS of each, and the order of the coordinates."
+        )
+    return points
 
 
 def distortion_note(points: Floats, crs: str | None) -> str | None:

@@ -183,7 +183,7 @@ def _cells(study: Study, step: str) -> Places:
     _check_output_size(study.config.keys, step, domain.grid.n_cells)
     cells = domain.cells.numbers
     centres = domain.grid.centres(cells)
-    locations = Locations.points(centres, domain.covariates_at(np.arange(len(cells))))
+    locations = Locations.points(centres, domain.covariates_at(slice(None)))
     positions = study.model.observations.position_columns(centres)
     return Places(locations, positions, centres, domain.table, domain.cells.rows, cells)
 

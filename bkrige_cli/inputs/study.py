@@ -12,7 +12,7 @@ from bkrige_cli.config.loading import Config
 from bkrige_cli.config.schema import Keys, posterior_settings
 from bkrige_cli.errors import InputError
 from bkrige_cli.inputs.candidates import Step, simplest, steps
-from bkrige_cli.inputs.covariates import CovariateReader
+from bkrige_cli.inputs.covariates import CovariateReader, Covariates
 from bkrige_cli.inputs.domain import Domain
 from bkrige_cli.inputs.measurements import Part, join_parts, read_parts
 from bkrige_cli.inputs.projection import with_working_crs
@@ -20,6 +20,7 @@ from bkrige_cli.inputs.settings import Choice, listed_structures, settings_of
 from bkrige_cli.inputs.sources import Sources
 from bkrige_cli.likelihoods.bounded import bounds_seconds
 from bkrige_cli.model.building import build_model
+from bkrige_cli.model.effects.basis import Effects
 from bkrige_cli.model.model import Model
 from bkrige_cli.model.observations import Observations
 from bkrige_cli.model.solver_choice import SolverChoice, choose_solver
@@ -55,7 +56,15 @@ class Study:
     def with_choice(self, choice: Choice) -> "Study":
         if choice == self.choice:
             return self
-        return replace(self, model=_model(self.config.keys, self.model.observations, choice), choice=choice)
+        model = _model(self.config.keys, self.model.observations, choice, self.model.trend.effects)
+        return replace(self, model=model, choice=choice)
+
+    def screened_on(self, rows: Ints) -> "Study":
+        """With the effects' weights judged from these data alone."""
+        keys, observations = self.config.keys, self.model.observations
+        if not keys.model.effects:
+            return self
+        return replace(self, model=_model(keys, observations, self.choice, _effects(keys, observations, rows)))
 
     def groups(self) -> Ints | None:
         """For each datum of the first variable, the number of its group under crossval.group."""
@@ -94,13 +103,13 @@ def read_study(config: Config) -> Study:
     parts = read_parts(domain)
     observations = join_parts(domain, parts)
     domain.covariates.fitted = observations.locations.covariates
-    _check_trend_size(observations)
+    _check_trend_size(domain.covariates.of_trend(observations.locations.covariates))
     _check_likelihood_size(observations)
     sources.note_distortion()
 
     solver = _solver(keys, observations)
     choice = simplest(keys, observations)
-    model = _model(keys, observations, choice)
+    model = _model(keys, observations, choice, _effects(keys, observations))
 
     n_replicates = int(observations.is_replicate.sum())
     if n_replicates:
@@ -123,8 +132,8 @@ def _solver(keys: Keys, observations: Observations) -> SolverChoice:
     )
 
 
-def _model(keys: Keys, observations: Observations, choice: Choice) -> Model:
-    model = build_model(observations, settings_of(keys, choice))
+def _model(keys: Keys, observations: Observations, choice: Choice, effects: Effects | None) -> Model:
+    model = build_model(observations, replace(settings_of(keys, choice), effects=effects))
     if model.n_bounds > limits.MAX_BOUNDS:
         raise InputError(
             f"data: {model.n_bounds:,} zeros and non-detects are past the limit of {limits.MAX_BOUNDS:,} bounds; each "
@@ -145,9 +154,23 @@ def _model(keys: Keys, observations: Observations, choice: Choice) -> Model:
     return model
 
 
-def _check_trend_size(observations: Observations) -> None:
+def _effects(keys: Keys, observations: Observations, rows: Ints | None = None) -> Effects | None:
+    if not keys.model.effects:
+        return None
+    covariates = {name: observations.locations.covariates[name] for name in keys.model.effects}
+    n_levels = {name: len(np.unique(values)) for name, values in covariates.items() if values.dtype.kind == "U"}
+    if sum(n_levels.values()) > limits.MAX_EFFECT_LEVELS:
+        widest = max(n_levels, key=n_levels.__getitem__)
+        raise InputError(
+            f"model.effects: {sum(n_levels.values()):,} levels ({n_levels[widest]:,} of '{widest}'), past the limit of "
+            f"{limits.MAX_EFFECT_LEVELS:,}. Merge levels, or drop it if it only names the rows."
+        )
+    return Effects.of(observations, keys.model.effects, rows)
+
+
+def _check_trend_size(covariates: Covariates) -> None:
     widths = {}
-    for name, values in observations.locations.covariates.items():
+    for name, values in covariates.items():
         is_categorical = values.dtype.kind == "U"
         widths[name] = len(np.unique(values)) - 1 if is_categorical else 1
     n_terms = sum(widths.values())

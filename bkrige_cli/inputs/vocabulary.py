@@ -31,6 +31,11 @@ LABELS = _words(
     "jaar maand rok from to von bis epsg srid zone unnamed flag qc"
 )
 TIMES = _words("date time datetime timestamp year day datum zeit jahr tag annee jour fecha data ano anno dia jaar rok")
+# Whole numbers under these names are classes.
+CLASSES = _words(
+    "class classes type category cat soil soils landuse landcover lulc lc use cover geology lithology rock unit zone "
+    "stratum facies formation region habitat crop treatment klasse typ classe tipo clase"
+)
 LABEL_PREFIXES = _words("id num numero nr cod code codigo codice kod")
 MEASUREMENTS = _words(
     "value values val v result results grade conc concentration wert messwert ergebnis gehalt valeur resultat teneur "

@@ -12,7 +12,7 @@ from bkrige_cli.likelihoods.measurements import Measurements
 from bkrige_cli.likelihoods.protocol import Likelihood
 from bkrige_cli.likelihoods.transform import Transform
 from bkrige_cli.model import identifiability
-from bkrige_cli.model.columns import FlatColumns
+from bkrige_cli.model.columns import ColumnGroup, FlatColumns, ShrunkColumns
 from bkrige_cli.model.model import Model
 from bkrige_cli.model.observations import Observations
 from bkrige_cli.model.settings import MIDDLING_POWER, Settings, VariableSettings
@@ -20,7 +20,7 @@ from bkrige_cli.model.space import ParameterSpace, VariableBlocks
 from bkrige_cli.model.structures import structure_blocks
 from bkrige_cli.model.trend import Trend
 from bkrige_cli.parameters.blocks import Correlations, Scalar, Shares, StartingRange, Unbounded
-from bkrige_cli.parameters.priors import DEFAULT_NUGGET_PRIOR, VARIANCE_PRIOR_WITH_ERRORS
+from bkrige_cli.parameters.priors import DEFAULT_NUGGET_PRIOR, EFFECT_VARIANCE_PRIOR, VARIANCE_PRIOR_WITH_ERRORS
 from bkrige_cli.solvers.protocol import DataLayout
 
 # In standard units least squares gives zero and one. Correlation leaves the trend less certain, and hides variance.
@@ -48,7 +48,7 @@ def build_model(observations: Observations, settings: Settings) -> Model:
     identifiability.check_geometry(observations, settings.trend, is_anisotropic)
     identifiability.check_redundancy(observations, has_nugget=settings.nugget != 0)
 
-    trend = Trend.of(observations, settings.trend)
+    trend = Trend.of(observations, settings.trend, settings.effects)
     design = support.apply(trend.design(observations.locations))
     variables = [
         _standardised(observations, design, trend, own, variable) for variable, own in enumerate(settings.variables)
@@ -76,11 +76,12 @@ def build_model(observations: Observations, settings: Settings) -> Model:
 def _standardised(
     observations: Observations, design: Floats, trend: Trend, settings: VariableSettings, variable: int
 ) -> _Standardised:
+    n_shrunk = design.shape[1] - len(trend.names)
     support = observations.support
     name = observations.value_names[variable]
     rows = np.flatnonzero(support.variable_of == variable)
     values = observations.values[rows]
-    design = design[rows]
+    design = design[rows, : len(trend.names)]
     sizes = np.add.reduceat(np.abs(support.weights), support.starts[:-1])[rows]  # a sum counts as much as a mean
     sides = np.zeros(len(rows), np.int64) if observations.sides is None else observations.sides[rows]
     sides[(values == 0) & settings.transform.has_bounded_zeros] = -1
@@ -102,7 +103,10 @@ def _standardised(
             f"{observations.sources[variable].file}: '{name}' {cause}, so there "
             "is no variation to model. Check data.value, model.trend and model.covariates."
         )
-    return _Standardised(transform, sides, to_basis, least_squares, spread)
+    # The effects' columns stay as they are, since their prior is set for them.
+    whole_to_basis = np.eye(len(to_basis) + n_shrunk)
+    whole_to_basis[: len(to_basis), : len(to_basis)] = to_basis
+    return _Standardised(transform, sides, whole_to_basis, np.pad(least_squares, (0, n_shrunk)), spread)
 
 
 def _fitted_transform(settings: VariableSettings, exact_values: Floats) -> Transform:
@@ -146,9 +150,18 @@ def _space(
         variables=tuple(_variable_blocks(observations, settings, likelihood, k) for k in range(n_variables)),
         correlations=tuple(Correlations(f"correlation_in_{label}", n_variables) for label in labels),
         is_numbered=settings.numbers_structures,
-        groups=(FlatColumns(n_terms),) * n_variables,
+        groups=tuple(group for k in range(n_variables) for group in _column_groups(observations, trend, k)),
         likelihood=likelihood,
     )
+
+
+def _column_groups(observations: Observations, trend: Trend, variable: int) -> list[ColumnGroup]:
+    groups: list[ColumnGroup] = [FlatColumns(len(trend.names))]
+    if trend.effects and trend.effects.covariates:
+        for kind, n_columns in (("linear", trend.effects.n_linear), ("smooth", trend.effects.n_smooth)):
+            variance = Scalar(f"log_{kind}_effects{_tag(variable)}", EFFECT_VARIANCE_PRIOR)
+            groups.append(ShrunkColumns(n_columns, variance, f"{kind}_effects{_suffixes(observations)[variable]}"))
+    return groups
 
 
 def _variable_blocks(

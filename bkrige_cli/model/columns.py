@@ -7,7 +7,7 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.model.structures import Coordinates
-from bkrige_cli.parameters.blocks import ParameterBlock, Parameters
+from bkrige_cli.parameters.blocks import Kind, Parameter, ParameterBlock, Parameters, Scalar
 
 
 class ColumnGroup(Protocol):
@@ -41,3 +41,23 @@ class FlatColumns:
 
     def parameters(self, own: Coordinates) -> Parameters:
         return {}
+
+
+@dataclass(frozen=True, eq=False)
+class ShrunkColumns:
+    """Coefficients that share one normal prior. Its variance, relative to the field's, is sampled."""
+
+    n_columns: int
+    variance: Scalar
+    label: str  # of that variance, in draws.csv
+    is_flat = False
+
+    @property
+    def blocks(self) -> tuple[ParameterBlock, ...]:
+        return (self.variance,)
+
+    def penalties(self, own: Coordinates, inverse_variance: Floats) -> Floats:
+        return 1 / self.variance.values(own(self.variance))
+
+    def parameters(self, own: Coordinates) -> Parameters:
+        return {self.label: Parameter(Kind.VARIANCE, self.variance.values(own(self.variance)))}

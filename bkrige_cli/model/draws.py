@@ -9,7 +9,7 @@ from bkrige_cli.covariance.covariance import Covariance
 from bkrige_cli.likelihoods.transform import Transform
 from bkrige_cli.model.model import Model
 from bkrige_cli.model.posterior import Posterior
-from bkrige_cli.model.regression import Regression
+from bkrige_cli.model.regression import AnyRegression, Regression, regression_from
 from bkrige_cli.parameters.blocks import Kind, Parameter, Parameters
 from bkrige_cli.sampler.history import History, Pool
 from bkrige_cli.sampler.mixture import Mixture
@@ -48,7 +48,7 @@ class Draw:
         return cls(covariance, draws.coefficients[row], draws.variance[row], values[0], transforms)
 
 
-def complete_draws(model: Model, points: Floats, regression: Regression, rng: np.random.Generator) -> Draws:
+def complete_draws(model: Model, points: Floats, regression: AnyRegression, rng: np.random.Generator) -> Draws:
     """Add to each point the trend and variance, from their conjugate conditionals unless they were sampled:
 
     variance ~ S / chi^2(n - p), and beta ~ normal(its least-squares estimate, variance (X' C^-1 X)^-1).
@@ -65,7 +65,7 @@ def complete_draws(model: Model, points: Floats, regression: Regression, rng: np
 def draw_from_pool(model: Model, pool: Pool, n_draws: int, rng: np.random.Generator) -> Draws:
     """By resampling the weighted points."""
     chosen = rng.permutation(resample(pool.weights, n_draws, rng))
-    return complete_draws(model, pool.points[chosen], Regression(pool.extras[chosen]), rng)
+    return complete_draws(model, pool.points[chosen], regression_from(pool.extras[chosen]), rng)
 
 
 def draw_from_mixture(posterior: Posterior, mixture: Mixture, n_draws: int, rng: np.random.Generator) -> Draws:
@@ -73,7 +73,7 @@ def draw_from_mixture(posterior: Posterior, mixture: Mixture, n_draws: int, rng:
     points = mixture.sample(n_draws, rng)
     log_density, factors = posterior(points)
     chosen = np.resize(np.flatnonzero(np.isfinite(log_density)), n_draws)
-    return complete_draws(posterior.model, points[chosen], Regression(factors[chosen]), rng)
+    return complete_draws(posterior.model, points[chosen], regression_from(factors[chosen]), rng)
 
 
 def draws_by_iteration(model: Model, history: History, n_draws: int, rng: np.random.Generator) -> dict[int, Draws]:
@@ -87,7 +87,7 @@ def draws_by_iteration(model: Model, history: History, n_draws: int, rng: np.ran
     batches = {k: batch for k, batch in enumerate(history.batches, 1) if batch.ess}
     chosen = {k: resample(batch.weights, n_draws, rng) for k, batch in batches.items()}
     return {
-        k: complete_draws(model, batch.points[chosen[k]], Regression(batch.extras[chosen[k]]), rng)
+        k: complete_draws(model, batch.points[chosen[k]], regression_from(batch.extras[chosen[k]]), rng)
         for k, batch in batches.items()
     }
 
@@ -95,12 +95,12 @@ def draws_by_iteration(model: Model, history: History, n_draws: int, rng: np.ran
 def user_parameters(model: Model, draws: Draws) -> Parameters:
     """Every parameter in the user's units, in the order of draws.csv."""
     found = {}
-    n_terms = len(model.trend.names)
+    width = model.to_basis.shape[1]
     relative = _relative_variances(model, draws)
     for v, (variable, spread) in enumerate(zip(model.space.variables, model.measurements.spreads)):
-        own = slice(v * n_terms, (v + 1) * n_terms)
+        own = slice(v * width, (v + 1) * width)
         of_design = (model.least_squares[own] + spread * draws.coefficients[:, own]) @ model.to_basis[v].T
-        for name, values in zip(model.trend.names, model.trend.in_user_units(of_design).T):
+        for name, values in zip(model.trend.names, model.trend.in_user_units(of_design[:, : len(model.trend.names)]).T):
             found[name + variable.suffix] = Parameter(Kind.COEFFICIENT, values)
         found[f"variance{variable.suffix}"] = Parameter(Kind.VARIANCE, draws.variance * relative[:, v] * spread**2)
     return found | model.space.parameters(draws.points)

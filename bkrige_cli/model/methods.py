@@ -6,7 +6,7 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.geometry import anisotropy
-from bkrige_cli.model.regression import Regression
+from bkrige_cli.model.regression import AnyRegression, Regression
 
 
 class Method(Protocol):
@@ -15,13 +15,15 @@ class Method(Protocol):
     ellipse: anisotropy.Chart  # the coordinates of an anisotropy in the plane
     takes_bounds: bool
 
-    def log_fit(self, regression: Regression, trend: Floats, log_variance: Floats | None, n: int, p: int) -> Floats:
+    def log_fit(self, regression: AnyRegression, trend: Floats, log_variance: Floats | None, n: int, p: int) -> Floats:
         """The log likelihood less -log det C / 2, up to a constant, for n data and p columns with a flat prior.
 
         `trend` (k, any) and `log_variance` (k,) are whatever was sampled of them.
         """
 
-    def coefficients(self, regression: Regression, trend: Floats, variance: Floats, rng: np.random.Generator) -> Floats:
+    def coefficients(
+        self, regression: AnyRegression, trend: Floats, variance: Floats, rng: np.random.Generator
+    ) -> Floats:
         """(k, columns): one draw for each sampled point."""
 
 
@@ -33,7 +35,7 @@ class Collapsed:
     ellipse = anisotropy.SEAMLESS_2D
     takes_bounds = True
 
-    def log_fit(self, regression: Regression, trend: Floats, log_variance: Floats | None, n: int, p: int) -> Floats:
+    def log_fit(self, regression: AnyRegression, trend: Floats, log_variance: Floats | None, n: int, p: int) -> Floats:
         """Integrating the joint likelihood over beta leaves, with S the residual squares,
 
             -(log det X' C^-1 X + (n - p) log variance + S / variance) / 2
@@ -47,7 +49,9 @@ class Collapsed:
             return regression.log_trend_volume - (n - p) / 2 * np.log(squares)
         return regression.log_trend_volume - ((n - p) * log_variance + squares / np.exp(log_variance)) / 2
 
-    def coefficients(self, regression: Regression, trend: Floats, variance: Floats, rng: np.random.Generator) -> Floats:
+    def coefficients(
+        self, regression: AnyRegression, trend: Floats, variance: Floats, rng: np.random.Generator
+    ) -> Floats:
         return regression.drawn_coefficients(variance, rng)
 
 
@@ -59,15 +63,17 @@ class Joint:
     ellipse = anisotropy.PUBLISHED_2D
     takes_bounds = False
 
-    def log_fit(self, regression: Regression, trend: Floats, log_variance: Floats | None, n: int, p: int) -> Floats:
+    def log_fit(self, regression: AnyRegression, trend: Floats, log_variance: Floats | None, n: int, p: int) -> Floats:
         """Zhang (2011), equations 5 and 11:
 
         -(n log variance + (y - X beta)' C^-1 (y - X beta) / variance) / 2
         """
-        assert log_variance is not None
+        assert log_variance is not None and isinstance(regression, Regression)
         return -(n * log_variance + regression.squares_at(trend) / np.exp(log_variance)) / 2
 
-    def coefficients(self, regression: Regression, trend: Floats, variance: Floats, rng: np.random.Generator) -> Floats:
+    def coefficients(
+        self, regression: AnyRegression, trend: Floats, variance: Floats, rng: np.random.Generator
+    ) -> Floats:
         return trend
 
 

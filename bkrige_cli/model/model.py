@@ -72,6 +72,12 @@ class Model:
         return self.measurements.basis[:, self.space.is_flat]
 
     @property
+    def term_basis(self) -> Floats:
+        """The columns of every variable's terms, without those of the effects."""
+        is_term = np.arange(self.to_basis.shape[1]) < len(self.trend.names)
+        return self.measurements.basis[:, np.tile(is_term, len(self.to_basis))]
+
+    @property
     def method(self) -> Method:
         return self.settings.method
 

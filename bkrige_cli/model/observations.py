@@ -48,6 +48,12 @@ class Locations:
     def __len__(self) -> int:
         return len(self.starts) - 1
 
+    def nodes(self, nodes: Ints | slice) -> "Locations":
+        """Some of the nodes, each as a point."""
+        return Locations.points(
+            self.coordinates[nodes], {name: values[nodes] for name, values in self.covariates.items()}
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Observations:
@@ -89,6 +95,11 @@ class Observations:
     def observed(self) -> Observed:
         sides = np.zeros(len(self), np.int64) if self.sides is None else self.sides
         return Observed(self.values, sides, self.error_sd)
+
+    @property
+    def levels(self) -> Floats:
+        """(n,): what rises and falls with the field."""
+        return self.values
 
     @property
     def value_label(self) -> str:

@@ -1,7 +1,7 @@
 """The log posterior: the sampler's target."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,10 +9,10 @@ from bkrige_cli.arrays import Floats
 from bkrige_cli.compute.executor import Executor, balanced_spans
 from bkrige_cli.likelihoods.protocol import Evaluation, Likelihood, ParameterSets, StandIns
 from bkrige_cli.model.model import Model
-from bkrige_cli.model.regression import Regression
+from bkrige_cli.model.regression import DrawnRegression, Regression, regression_from
 from bkrige_cli.solvers.protocol import Solver
 
-_NO_STAND_INS = StandIns(np.empty((0, 0)), np.empty((0, 0)))
+SECONDS_PER_PRODUCT = 2e-10  # of two columns, at one datum
 
 
 class _Shared(NamedTuple):
@@ -20,6 +20,7 @@ class _Shared(NamedTuple):
 
     likelihood: Likelihood
     solver: Solver
+    has_penalties: bool
 
 
 def _evaluate(shared: _Shared, sets: ParameterSets) -> Evaluation:
@@ -27,9 +28,13 @@ def _evaluate(shared: _Shared, sets: ParameterSets) -> Evaluation:
         return shared.likelihood.evaluate(shared.solver, sets)
 
 
-def _evaluate_lean(shared: _Shared, sets: ParameterSets) -> Evaluation:
-    """Without the stand-ins, which are as large as the data."""
-    return _evaluate(shared, sets)._replace(stand_ins=_NO_STAND_INS)
+def _regress(shared: _Shared, sets: ParameterSets) -> tuple[Floats, Floats]:
+    """The log factors, and the by-products that the trend and the variance are later drawn from."""
+    found = _evaluate(shared, sets)
+    with np.errstate(all="ignore"):
+        regression = Regression.from_grams(found.grams)
+        by_products = DrawnRegression.of(regression, sets.seeds).rows if shared.has_penalties else regression.factors
+    return found.log_factors, by_products
 
 
 class Posterior:
@@ -39,13 +44,13 @@ class Posterior:
         self.model = model
         self.solver = solver
         self.executor = executor
-        self._shared = _Shared(model.likelihood, solver)
+        self._shared = _Shared(model.likelihood, solver, has_penalties=model.n_flat < model.n_coefficients)
 
     def __call__(self, points: Floats, is_smooth: bool = False) -> tuple[Floats, Floats]:
-        """The log prior plus the log likelihood (k,), and the Regression factors (k, p + 1, p + 1)."""
+        """The log prior plus the log likelihood (k,), and the by-products that `regression_from` takes."""
         size = self.model.n_coefficients + 1
         log_density = np.full(len(points), -np.inf)
-        factors = np.zeros((len(points), size, size))
+        by_products = np.zeros((len(points), 2 * size) if self._shared.has_penalties else (len(points), size, size))
         with np.errstate(all="ignore"):
             log_prior = self.model.space.log_prior(points)
             sets = self.model.parameter_sets(points, is_smooth)
@@ -53,10 +58,11 @@ class Posterior:
             if len(usable):
                 # With nothing to sample, every point is the same one.
                 distinct = usable if points.shape[1] else usable[:1]
-                log_factors, log_fit, regression = self._log_likelihood(points[distinct], sets.take(distinct))
+                log_factors, found = map(np.concatenate, zip(*self._on_all_workers(_regress, sets.take(distinct))))
+                log_fit = self._log_fit(points[distinct], sets.penalties[distinct], found)
                 log_density[usable] = log_prior[usable] + log_factors + log_fit
-                factors[usable] = regression.factors
-        return log_density, factors
+                by_products[usable] = found
+        return log_density, by_products
 
     def log_density(self, points: Floats) -> Floats:
         """For finding modes: smooth, even where the likelihood is estimated at random."""
@@ -65,30 +71,25 @@ class Posterior:
 
     def evaluate(self, sets: ParameterSets) -> Evaluation:
         """With each set's stand-ins."""
-        return self._on_all_workers(_evaluate, sets)
+        log_factors, grams, stand_ins = zip(*self._on_all_workers(_evaluate, sets))
+        values, error_variances = map(_joined, zip(*stand_ins))
+        return Evaluation(np.concatenate(log_factors), np.concatenate(grams), StandIns(values, error_variances))
 
-    def _log_likelihood(self, points: Floats, sets: ParameterSets) -> tuple[Floats, Floats, Regression]:
-        """In two terms: what the solver and the measurements give, and what the regression does."""
+    def _log_fit(self, points: Floats, penalties: Floats, by_products: Floats) -> Floats:
+        """What the regression adds to the log likelihood."""
         model = self.model
-        space = model.space
-        found = self._on_all_workers(_evaluate_lean, sets)
-        regression = Regression.from_grams(found.grams)
-        trend = space.slices(points)(space.trend)
-        log_fit = model.method.log_fit(regression, trend, space.log_variance(points), len(model), model.n_flat)
+        coordinates_of = model.space.slices(points)
+        trend = coordinates_of(model.space.trend)
+        log_variance = model.space.log_variance(points)
+        log_fit = model.method.log_fit(regression_from(by_products), trend, log_variance, len(model), model.n_flat)
         # What the normal priors of penalised coefficients have beside their exponents.
-        log_prior_height = np.log(sets.penalties[:, ~space.is_flat]).sum(axis=1) / 2
-        return found.log_factors, log_fit + log_prior_height, regression
+        return log_fit + np.log(penalties[:, ~model.space.is_flat]).sum(axis=1) / 2
 
-    def _on_all_workers(
-        self, function: Callable[[_Shared, ParameterSets], Evaluation], sets: ParameterSets
-    ) -> Evaluation:
-        seconds_each = self.solver.seconds_each + self.model.likelihood.seconds_each
+    def _on_all_workers(self, function: Callable[[_Shared, ParameterSets], Any], sets: ParameterSets) -> Iterator[Any]:
+        n_products = len(self.model) * self.model.n_coefficients**2
+        seconds_each = self.solver.seconds_each + self.model.likelihood.seconds_each + SECONDS_PER_PRODUCT * n_products
         tasks = map(sets.take, balanced_spans(len(sets), seconds_each, self.executor))
-        log_factors, grams, stand_ins = zip(*self.executor.map(function, self._shared, tasks))
-        values, error_variances = zip(*stand_ins)
-        return Evaluation(
-            np.concatenate(log_factors), np.concatenate(grams), StandIns(_joined(values), _joined(error_variances))
-        )
+        return self.executor.map(function, self._shared, tasks)
 
 
 def _joined(parts: tuple[Floats, ...]) -> Floats:

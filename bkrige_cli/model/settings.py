@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from bkrige_cli.likelihoods.transform import Transform
+from bkrige_cli.model.effects.basis import Effects
 from bkrige_cli.model.methods import COLLAPSED, Method
 from bkrige_cli.model.structures import StructureSettings
 from bkrige_cli.parameters.priors import Prior
@@ -22,6 +23,7 @@ class Settings:
     variables: tuple[VariableSettings, ...] = (VariableSettings(),)
     nugget: Prior | float | None = None  # fixed if a number, and estimated under the paper's prior if None
     structures: tuple[StructureSettings, ...] = (StructureSettings(),)
+    effects: Effects | None = None
     domain_size: float | None = None  # None for the longest side of the data's bounding box
     method: Method = COLLAPSED
     numbers_structures: bool = False  # in the names of their parameters

@@ -7,6 +7,7 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.geometry.frame import Frame
+from bkrige_cli.model.effects.basis import Effects
 from bkrige_cli.model.observations import Locations, Observations
 
 DEGREES = {"constant": 0, "linear": 1, "quadratic": 2}
@@ -23,15 +24,17 @@ class Trend:
     names: list[str]  # by term
     centres: Floats  # (variables,)
     spreads: Floats  # (variables,)
+    effects: Effects | None  # whose columns follow those of the terms
 
     @classmethod
-    def of(cls, observations: Observations, kind: str) -> "Trend":
+    def of(cls, observations: Observations, kind: str, effects: Effects | None = None) -> "Trend":
         """`kind` is a key of DEGREES. A categorical covariate has a term for each level but its first."""
         locations = observations.locations
         n_axes = len(observations.coordinate_names)
         levels = {
             name: np.unique(values).tolist() if values.dtype.kind == "U" else None
             for name, values in locations.covariates.items()
+            if effects is None or name not in effects.names
         }
         labels = list(observations.coordinate_names)
         for name, found in levels.items():
@@ -49,12 +52,13 @@ class Trend:
         # A constant then stays near zero, rather than having its rounding magnified.
         is_constant = spreads <= ROUNDING * np.abs(centres)
         spreads = np.where(is_constant, 1 + np.abs(centres), spreads)
-        return cls(observations.frame, levels, terms, names, centres, spreads)
+        return cls(observations.frame, levels, terms, names, centres, spreads, effects)
 
     def design(self, locations: Locations) -> Floats:
-        """(n_nodes, p), in the centred and scaled variables."""
+        """(n_nodes, p): the terms, in the centred and scaled variables, and then any effects' columns."""
         variables = (_variables(locations, self.frame, self.levels) - self.centres) / self.spreads
-        return np.column_stack([variables[:, list(term)].prod(axis=1) for term in self.terms])
+        terms = np.column_stack([variables[:, list(term)].prod(axis=1) for term in self.terms])
+        return terms if self.effects is None else np.hstack([terms, self.effects.columns(locations.covariates)])
 
     def in_user_units(self, coefficients: Floats) -> Floats:
         """Coefficients (k, p) of `design` as those of the same terms in the raw variables."""

@@ -120,3 +120,4 @@ DEFAULT_NUGGET_PRIOR = Prior("beta", 1.0, 5.0)
 DEFAULT_SMOOTHNESS_PRIOR = _gamma_with(mode=1.5, variance=4.0)
 # With known errors 1 / variance is improper at zero. This follows it above a thousandth of the data's variance.
 VARIANCE_PRIOR_WITH_ERRORS = Prior("inverse_gamma", 0.01, 1e-4)
+EFFECT_VARIANCE_PRIOR = Prior("lognormal", 0.0, 3.0)  # relative to the field's; from next to nothing to nearly all

@@ -117,6 +117,9 @@ def _summary_layers(
     for name in probabilities[:MOST_THRESHOLDS]:
         title = f"probability above {name.removeprefix('p_above_')} {observations.units or ''}"
         layers.append(Layer(title, columns[name], Colours(0, 1, colour_map="YlOrRd"), "probability"))
+    if "beyond_data" in columns and columns["beyond_data"].any():
+        title = "where covariates lie beyond the data's"
+        layers.append(Layer(title, columns["beyond_data"], Colours(0, 1, colour_map="Purples"), "share of the effects"))
     return layers
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bkrige_cli.diagnostics.effects import EffectSummary
 from bkrige_cli.diagnostics.verdict import Verdict
 from bkrige_cli.fields.summaries import Columns
 from bkrige_cli.model.model import Model
@@ -33,6 +34,7 @@ class Description:
     left_out: Columns | None  # each datum, predicted from the others
     regions: Columns | None  # their summary
     exports: dict[str, str]
+    effects: EffectSummary | None
     predicts_points: bool  # then the realisations make the better map
 
 
@@ -73,6 +75,7 @@ def render(
         choice=trials and words.describe_choice(trials, run.n_scored),
         axes=words.describe_axes(run.parameters),
         exports=run.exports,
+        shares=run.effects and run.effects.shares,
         predicts_points=run.predicts_points,
         distance_units=run.model.observations.distance_units,
         is_transformed=not run.model.transform.is_identity,

@@ -28,6 +28,11 @@ def describe_data(model: Model) -> str:
     return f"{' and '.join(kinds)} of {observations.value_name}{others}, over {listed(_axis_names(model))}."
 
 
+def model_scale_name(model: Model) -> str:
+    name = model.observations.value_name
+    return name if model.transform.is_identity or model.transform.power == 1 else f"transformed {name}"
+
+
 def _axis_names(model: Model) -> list[str]:
     names = list(model.observations.coordinate_names)
     if model.observations.time:
@@ -55,6 +60,7 @@ def _form(model: Model) -> list[str]:
         trend += f" with {listed(covariates, MOST_COVARIATES_NAMED)}"
     fields = [_structure(structure, model) for structure in space.structures]
     sentences = [f"{_subject(model, 0)} is modelled as {trend}, plus {listed(fields)} and a nugget."]
+    sentences += _effects(model)
     for variable in range(1, len(space.variables)):
         sentences.append(f"{_subject(model, variable)} is modelled likewise, and correlated with it.")
     sharing = [str(k) for k, structure in enumerate(space.structures, 1) if structure.shape]
@@ -62,6 +68,17 @@ def _form(model: Model) -> list[str]:
         sentences.append(
             f"Structures {' and '.join(sharing)} have the same axes, and the same ratios between their scales."
         )
+    return sentences
+
+
+def _effects(model: Model) -> list[str]:
+    if (effects := model.trend.effects) is None:
+        return []
+    used = [effects.covariates[k].name for k in np.argsort(-effects.weights, kind="stable")]
+    unused = [name for name in effects.names if name not in used]
+    sentences = [f"It has shrunk linear and smooth effects of {listed(used, MOST_COVARIATES_NAMED)}."] if used else []
+    if unused:
+        sentences.append(f"No weight goes to {listed(unused)}: a constant, a copy, or no sign of an effect.")
     return sentences
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.compute.jit import kernel
-from bkrige_cli.compute.lapack import cholesky, invert_lower, solve_lower
+from bkrige_cli.compute.lapack import add_cross_products, cholesky, invert_lower, solve_lower
 from bkrige_cli.covariance.correlation import fill_lower, scale_sites
 from bkrige_cli.covariance.covariance import Covariance, Covariances
 from bkrige_cli.covariance.families import correlation_table
@@ -172,7 +172,7 @@ def _add_noise(nugget: Floats, variables: Ints, collocated: Ints, errors: Floats
 def _reduce_in_place(matrix: Floats, white: Floats, gram: Floats) -> float:
     """Overwrite C with L and the columns with L^-1 columns, add columns' C^-1 columns to `gram`, and return log det
     C."""
-    n, n_columns = white.shape
+    n = len(white)
     floors = np.empty(n)
     for i in range(n):
         floors[i] = SMALLEST_PIVOT * matrix[i, i]
@@ -183,9 +183,7 @@ def _reduce_in_place(matrix: Floats, white: Floats, gram: Floats) -> float:
     for i in range(n):
         pivot = matrix[i, i] ** 2
         log_det += math.log(pivot) if pivot > floors[i] else np.nan
-        for a in range(n_columns):
-            for b in range(n_columns):
-                gram[a, b] += white[i, a] * white[i, b]
+    add_cross_products(white, gram)
     return log_det
 
 

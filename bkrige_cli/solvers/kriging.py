@@ -6,7 +6,7 @@ from bkrige_cli.arrays import Floats
 from bkrige_cli.compute.elementary import fused
 from bkrige_cli.compute.executor import spans
 from bkrige_cli.compute.jit import kernel
-from bkrige_cli.compute.lapack import solve_lower
+from bkrige_cli.compute.lapack import WIDE, solve_lower
 from bkrige_cli.covariance.covariance import Covariance
 from bkrige_cli.covariance.matrices import Between
 from bkrige_cli.geometry.support import Support
@@ -41,7 +41,10 @@ class Kriging:
 
     def moments(self, between: Between, white_columns: Floats) -> Floats:
         """(c + 1, targets): the kriging of each column, then c' C^-1 c, the variance that the data explain."""
-        return _project(self.white_cross(between), white_columns)
+        cross = self.white_cross(between)
+        if white_columns.shape[1] <= WIDE:
+            return _project(cross, white_columns)
+        return np.vstack([white_columns.T @ cross, np.einsum("it,it->t", cross, cross)])
 
     def dual_weights(self, values: Floats) -> Floats:
         """C^-1 values, (n,) or (n, k), whose product with c is their kriging."""

@@ -101,7 +101,7 @@ def _guess_value(table: Table, numbers: Numbers, coordinates: list[str], doubts:
     if not ranked:
         raise _cannot_tell(table, "the value", numbers)
     value, *others = ranked
-    if others or _is_bookkeeping(value, numbers[value]):
+    if others or is_bookkeeping(value, numbers[value]):
         alternatives = f" The alternatives: {listed(others)}." if others else ""
         doubts.append(f"The value {value} is a guess.{alternatives} Name another with --value.")
     return value
@@ -228,7 +228,7 @@ def _likeliest_positions(numbers: Numbers, needs_value: bool) -> list[str]:
     """Up to two columns, leaving one for the value if it is still needed."""
     n_wanted = min(2, len(numbers) - int(needs_value))
     possible = [name for name in numbers if not (is_label(name) or has_word(name, vocabulary.MEASUREMENTS))]
-    usable = [name for name in possible if not _is_bookkeeping(name, numbers[name])]
+    usable = [name for name in possible if not is_bookkeeping(name, numbers[name])]
     must_spare_value = needs_value and len(possible) == len(numbers)
     if len(usable) < n_wanted + int(must_spare_value):
         usable = possible  # in a regular survey, positions rise as row numbers do
@@ -247,7 +247,7 @@ def _third_axis(numbers: Numbers, plane: list[str], rest: Numbers, needs_value: 
     if degree_axis(plane[0]) is not None:
         return None
     for name, heights in rest.items():
-        others = [other for other, found in rest.items() if other != name and not _is_bookkeeping(other, found)]
+        others = [other for other, found in rest.items() if other != name and not is_bookkeeping(other, found)]
         if _is_constant(heights) or (needs_value and not others):  # in x, y, z alone, z is the value
             continue
         if has_word(name, vocabulary.THIRD_AXES):
@@ -280,7 +280,7 @@ def _runs_down_holes(xs: Floats, ys: Floats, heights: Floats) -> bool:
 def _ranked_values(numbers: Numbers) -> list[str]:
     """The likeliest first; among equals, the file's order."""
     varying = [name for name, found in numbers.items() if not _is_constant(found)]
-    likely = [name for name in varying if not _is_bookkeeping(name, numbers[name])]
+    likely = [name for name in varying if not is_bookkeeping(name, numbers[name])]
     if not likely:
         likely = [name for name in varying if not is_label(name)]
     return sorted(likely, key=lambda name: _unlikeliness(name, numbers[name]))
@@ -315,7 +315,7 @@ def _is_constant(values: Floats) -> bool:
     return len(found) > 1 and not np.ptp(found)
 
 
-def _is_bookkeeping(name: str, values: Floats) -> bool:
+def is_bookkeeping(name: str, values: Floats) -> bool:
     """Constants, row numbers, station codes and dates."""
     if is_label(name) or _is_constant(values):
         return True

@@ -3,16 +3,10 @@
 import numpy as np
 
 from bkrige_cli.errors import listed
-from bkrige_cli.geometry import longitude
-from bkrige_cli.geometry.crs import is_in_degrees
-from bkrige_cli.geometry.frame import Frame
-from bkrige_cli.inputs.degrees import degrees_hint
-from bkrige_cli.inputs.projection import reprojected
-from bkrige_cli.model.suspects import far_sites
 from bkrige_cli.starter.columns import guess_columns
 from bkrige_cli.starter.draft import Draft, scalar
 from bkrige_cli.starter.geometries import geometry_axes
-from bkrige_cli.starter.grids import better_crs, grid_axes
+from bkrige_cli.starter.mapping import set_mapping
 from bkrige_cli.starter.reading_keys import set_censoring, set_dialect, set_missing
 from bkrige_cli.starter.repeats import Repeats, group_column, repeats_over_time
 from bkrige_cli.starter.roles import Role
@@ -36,16 +30,16 @@ def for_points(whole: Table, wishes: Wishes) -> Draft:
         draft.set("model.structures", "auto", "one scale or two, chosen from the data")
     if len(survey.rows) >= MANY_DATA:
         draft.set("sampler.target_ess", 500, "enough for so many data")
-    lonlat = _set_grid(draft, survey, has_time=repeats is not None)
     if repeats:
         _set_time(draft, repeats, wishes)
-    if len(survey.coordinates) > 1:
-        draft.set("grid.boundary", "hull", "or a file of polygons; cells outside are masked")
-    draft.set_usual_outputs()
     if repeats or len(survey.coordinates) == 3:
         _set_group(draft, survey)
+    ground = set_mapping(draft, survey, wishes, repeats.time.name if repeats else None)
+    if repeats and not wishes.targets:
+        draft.set(f"grid.{repeats.time.name}", repeats.grid_axis)
+    draft.set_usual_outputs()
 
-    unit = " (degrees)" if lonlat else ""
+    unit = " (degrees)" if ground.lonlat else ""
     draft.chosen = f"coordinates {listed(survey.coordinates)}{unit} and value {survey.value}"
     if survey.codes:
         draft.chosen += f", with {listed(map(code_text, survey.codes))} as no data"
@@ -65,35 +59,10 @@ def _set_data(draft: Draft, survey: Survey, wishes: Wishes) -> None:
     set_censoring(draft, wishes.dialect.censored, n_bounds)
 
 
-def _set_grid(draft: Draft, survey: Survey, has_time: bool) -> bool:
-    """And the CRS that it is in. Returns whether that is in degrees."""
-    table = survey.table
-    lonlat = survey.lonlat
-    sites = Frame.around(survey.positions, lonlat).sites(survey.positions)
-    far = far_sites(sites, survey.positions)
-    if len(far):
-        doubt = "far from all other sites, so the grid leaves it out. Check it."
-        draft.doubts.append(str(table.error(survey.rows[far], doubt)))
-    positions = np.delete(survey.positions, far, axis=0)
-    if not (lonlat or table.crs) and (hint := degrees_hint(survey.coordinates, positions)):
-        draft.doubts.append(hint)
-    if crs := better_crs(table.crs, positions[:, :2], draft):
-        positions[:, :2] = reprojected(positions[:, :2], table.crs, crs, table.name)
-        lonlat = is_in_degrees(crs)
-    if lonlat:
-        positions = longitude.together(positions)
-    draft.set("data.lonlat", lonlat, "true for longitude and latitude in degrees; scales are then in km")
-    draft.set("data.crs", crs)
-    for name, axis in zip(survey.coordinates, grid_axes(positions, has_time, lonlat)):
-        draft.set(f"grid.{name}", axis)
-    return lonlat
-
-
 def _set_time(draft: Draft, repeats: Repeats, wishes: Wishes) -> None:
     name = repeats.time.name
     draft.set("data.time", name)
     draft.set("data.date_format", repeats.date_format)
-    draft.set(f"grid.{name}", repeats.grid_axis)
     draft.roles.append(Role(name, "time", "stations repeat over it"))
     draft.doubts.append(f"Stations repeat over '{name}', so it is data.time. The grid maps its last few steps.")
     if repeats.date_format != wishes.date_format:

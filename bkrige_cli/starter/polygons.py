@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bkrige_cli.errors import InputError
 from bkrige_cli.geometry.crs import is_in_degrees
 from bkrige_cli.inputs import polygons
 from bkrige_cli.starter.columns import guess_columns
@@ -19,6 +20,11 @@ CELLS_ON_A_SIDE_IN_DEGREES = 40
 
 
 def for_polygons(whole: Table, wishes: Wishes) -> Draft:
+    if wishes.targets or wishes.rasters or wishes.boundary:
+        raise InputError(
+            f"{whole.name} holds polygons, for which init takes no --targets, --raster or --boundary. Run it without "
+            "them, and add data.rasters, model.effects or grid.boundary to the config."
+        )
     dialect = whole.dialect
     guess = guess_columns(whole, wishes.coordinates or plan_axes(wishes.value), wishes.value)
     table = read_table(wishes.data, "the data", [guess.value], dialect=dialect)

@@ -15,6 +15,9 @@ class Wishes:
     value: str | None = None
     dialect: Dialect = Dialect()
     date_format: str | None = None
+    targets: Path | None = None
+    rasters: tuple[Path, ...] = ()
+    boundary: Path | None = None
 
     def relative(self, path: Path) -> str:
         """As the config should name it."""

@@ -159,7 +159,11 @@ def write_summary(path: Path, placement: Placement, columns: Columns, labels: Co
         for name, values in columns.items():
             safe = _cf_name(name, placement, dataset.variables)
             variable = dataset.createVariable(safe, "f8", dimensions, fill_value=np.nan)
-            units = {"units": "1"} if name.startswith("p_above_") else placement.georeference.value_attributes
+            units = (
+                {"units": "1"}
+                if name.startswith(("p_above_", "beyond_data"))
+                else placement.georeference.value_attributes
+            )
             variable.setncatts(attributes | {"long_name": f"{name} of {placement.georeference.value_name}"} | units)
             variable[:] = placement.arrange(values)
         if placement.grid is None:

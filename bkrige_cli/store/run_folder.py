@@ -38,6 +38,7 @@ OUTPUTS = {
     "crossval": ("crossval.csv", "crossval_scores.json", "figures/crossval.png"),
     "choice": ("choice.csv",),
     "regions": ("region_realizations.csv", "region_summary.csv"),
+    "effects": ("effects.csv", "importance.csv", "figures/effects.png"),
     "export": ("variogram.R", "variogram.gslib"),
     "neighbours": (),
     "richer": (),

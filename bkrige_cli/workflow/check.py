@@ -73,9 +73,9 @@ def _extents(observations: Observations) -> dict[str, list[str]]:
     for k, name in enumerate(observations.value_names):
         columns[name] = observations.values[observations.support.variable_of == k]
     for name, values in observations.locations.covariates.items():
-        if values.dtype.kind == "f":
+        if values.dtype.kind == "f" and np.isfinite(values).any():
             columns[name] = values
-    quantiles = [np.quantile(values, [0, 0.5, 1]) for values in columns.values()]
+    quantiles = [np.nanquantile(values, [0, 0.5, 1]) for values in columns.values()]
     table = {"column": list(columns)}
     for k, heading in enumerate(("min", "median", "max")):
         table[heading] = [f"{row[k]:.10g}" for row in quantiles]

@@ -6,6 +6,7 @@ import numpy as np
 
 from bkrige_cli.compute.streams import Purpose, stream
 from bkrige_cli.diagnostics import verdict
+from bkrige_cli.diagnostics.effects import EffectSummary
 from bkrige_cli.diagnostics.facts import FitFacts
 from bkrige_cli.diagnostics.summary import summary_table
 from bkrige_cli.errors import InputError
@@ -13,7 +14,7 @@ from bkrige_cli.fields.summaries import Columns
 from bkrige_cli.model.draws import draws_by_iteration, user_parameters
 from bkrige_cli.report import page
 from bkrige_cli.report.export import exports
-from bkrige_cli.report.words import describe_axes
+from bkrige_cli.report.words import describe_axes, model_scale_name
 from bkrige_cli.sampler.history import History
 from bkrige_cli.store import checkpoints
 from bkrige_cli.store.atomic import Damaged, write_text
@@ -57,6 +58,8 @@ def diagnose(job: Job) -> verdict.Verdict:
             figures |= stored_maps(job, "simulate", record.fit_id)
             figures |= stored_maps(job, "predict", record.fit_id)
         _export(job, exported)
+        if facts and facts.effects:
+            figures |= _write_effects(job, facts, facts.effects, record.fit_id)
 
         description = page.Description(
             study.model,
@@ -69,6 +72,7 @@ def diagnose(job: Job) -> verdict.Verdict:
             facts.left_out if facts else None,
             _regions(job, record.fit_id),
             exported,
+            effects=facts.effects if facts else None,
             predicts_points=job.config.keys.predict.points is not None,
         )
         scores = facts.scores if facts else {}
@@ -97,6 +101,23 @@ def _export(job: Job, texts: dict[str, str]) -> None:
             job.folder.write_stamp("export", None, [job.folder.path / name for name in texts])
     except InputError as error:  # the user's own files have these names
         job.listener.warn(f"The variogram for gstat and GSLIB is only in the report. {error}")
+
+
+def _write_effects(job: Job, facts: FitFacts, summary: EffectSummary, fit_id: str | None) -> dict[str, bytes]:
+    """Returns their figure, if it is drawn."""
+    files = [job.folder.path / "effects.csv", job.folder.path / "importance.csv"]
+    figures = {}
+    with job.lock("effects", "diagnose"):
+        write_csv(files[0], summary.table, digits=8)
+        write_csv(files[1], summary.importance_table, digits=6)
+        if job.plots:
+            from bkrige_cli.report.effects import effects_figure, shown_curves
+
+            if shown_curves(summary):
+                figures["effects"] = effects_figure(summary, model_scale_name(facts.model))
+                files.append(save_figure(job, "effects", figures["effects"]))
+        job.folder.write_stamp("effects", fit_id, files)
+    return figures
 
 
 def _regions(job: Job, fit_id: str | None) -> Columns | None:

@@ -8,6 +8,7 @@ from typing import Any
 from bkrige_cli.compute.streams import Purpose, stream
 from bkrige_cli.config.schema import SamplerKeys
 from bkrige_cli.diagnostics import richer
+from bkrige_cli.diagnostics.effects import summarise_effects
 from bkrige_cli.diagnostics.facts import FitFacts, trend_errors
 from bkrige_cli.diagnostics.neighbour_check import posterior_shift
 from bkrige_cli.diagnostics.simulated_data import simulated_data
@@ -43,7 +44,7 @@ def gather(job: Job, record: RunRecord, history: History, guide: Guide) -> FitFa
     solver = job.study.solver_choice.build(model.layout, guide, job.threads.apply)
     ensemble = Ensemble.of(Posterior(model, solver, job.executor), draws.points[: draws_for_checks(len(model))])
     columns = assemble(model.observations.n_primary, job.threads.apply(quick_scores, left_out(ensemble, job.executor)))
-    replicated, fit_id = simulated_data(ensemble, draws.variance, rng), record.fit_id if is_finished else None
+    replicated, fit_id = simulated_data(ensemble, draws, rng), record.fit_id if is_finished else None
     return FitFacts(
         model=model,
         suspects=job.study.suspects,
@@ -61,6 +62,7 @@ def gather(job: Job, record: RunRecord, history: History, guide: Guide) -> FitFa
         neighbour_shift=_stored(job, "neighbours", fit_id, lambda: _neighbour_shift(job, draws, solver, guide)),
         richer=_stored(job, "richer", fit_id, lambda: _richer(job, record.seed)),
         map_facts=_map_facts(job, record.fit_id),
+        effects=summarise_effects(ensemble, draws, job.threads.apply),
         mask=_mask(job),
         scores=_stored_scores(job, record.fit_id),
     )

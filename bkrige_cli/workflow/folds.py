@@ -42,7 +42,7 @@ def _refitted(fitted: Fitted, kept: Ints, fold: int) -> Ensemble:
     job = fitted.job
     keys = job.config.keys
     seed = fitted.record.seed
-    study = job.study
+    study = job.study.screened_on(kept)
     if has_auto(keys):  # the fold's own data must have no say in the choice
         decision = choose(StudyCandidates(study), seed, job.workers, kept)
         study = study.with_choice(decision.best.option)

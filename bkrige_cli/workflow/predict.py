@@ -53,6 +53,7 @@ def predict(job: Job) -> None:
         details["text_columns"] = request.text_columns
 
         columns = {name: values for name, values in columns.items() if name not in SCORE_COLUMNS}
+        columns |= request.targets.beyond_data(fitted.model)
         files = outputs.write_summary(
             path / "predictions",
             placement,

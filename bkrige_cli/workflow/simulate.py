@@ -109,7 +109,8 @@ def _identity(fitted: Fitted, request: Request) -> dict[str, Any]:
     digest.update(np.ascontiguousarray(request.places.centres).data)
     if keys.secondary:
         digest.update(b"secondary")
-    digest.update(np.round(targets.node_basis, BASIS_DECIMALS).astype(np.float32, order="C").data)
+    for _, basis in targets.basis_in_parts(fitted.model):
+        digest.update(np.round(basis, BASIS_DECIMALS).astype(np.float32, order="C").data)
     return {"fit_id": fitted.fit_id, "targets": digest.hexdigest()}
 
 
@@ -189,6 +190,7 @@ def _join(fitted: Fitted, request: Request, placement: Placement, shards: list[S
         lambda: outputs.write_realizations(path, placement, by_variable, parameters, request.formats),
         lambda: assemble(n_targets, job.threads.apply(summarise, parts)),
     )
+    columns |= request.targets.beyond_data(fitted.model)
     files += outputs.write_summary(
         path / "simulation_summary", placement, request.places.positions, columns, request.kept, request.formats
     )

@@ -62,6 +62,14 @@ class Run:
         return self._table("diagnose", "summary.csv")
 
     @property
+    def effects(self) -> Any:
+        return self._table("diagnose", "effects.csv")
+
+    @property
+    def importance(self) -> Any:
+        return self._table("diagnose", "importance.csv")
+
+    @property
     def verdict(self) -> str:
         """good, caution or bad."""
         return self._stamp("diagnose")["verdict"]

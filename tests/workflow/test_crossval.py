@@ -4,7 +4,7 @@ from projects import Project, synthetic
 from scipy.spatial import ConvexHull
 
 import bkrige_cli
-from bkrige_cli.fields.folds import spatial_folds
+from bkrige_cli.geometry.folds import spatial_folds
 
 
 @pytest.mark.parametrize("data", [{}, {"error_sd": 0.1, "transform": "log"}])

@@ -12,9 +12,11 @@ import numpy as np
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.compute.jit import inlined, kernel
 from bkrige_cli.compute.lanes import N_LANES, inverse_root, load, load_from, minus, plus_product, splat, store, times
+from bkrige_cli.compute.lapack import add_cross_products
 from bkrige_cli.covariance.families import correlate_in_place
 from bkrige_cli.solvers.protocol import SMALLEST_PIVOT
 
+_ROWS_AT_ONCE = 32 * N_LANES  # whose cross-products are added together
 _FAR = 1e30  # a missing neighbour stands so far off that it correlates with nothing
 _BYTES_PER_FLOAT = 8
 
@@ -196,7 +198,7 @@ def whiten(
     weights = _aligned(size)
     matrix = _aligned(_row(size))
     weighed = _aligned(n_columns + N_LANES)
-    white = np.empty(n_columns)
+    whitened = np.empty((_ROWS_AT_ONCE, n_columns))
     values = np.zeros(columns.size + N_LANES)
     flat = columns.ravel()
     for i in range(len(flat)):
@@ -232,11 +234,9 @@ def whiten(
         for lane in range(min(N_LANES, n - first)):
             own = weights[(size - 1) * N_LANES + lane]
             product *= own if own * own * SMALLEST_PIVOT < 1 else np.nan  # own is the reciprocal of the pivot's root
+            white = whitened[(first + lane) % _ROWS_AT_ONCE]
             for a in range(n_columns):
                 white[a] = weighed[np.uint64((a - a % N_LANES + lane) * N_LANES + a % N_LANES)]
-            for a in range(n_columns):
-                for b in range(n_columns):
-                    gram[a, b] += white[a] * white[b]
             for j in range(size if len(precision) else 0):
                 member = max(members[first + lane, j], 0)
                 weight = weights[j * N_LANES + lane]
@@ -246,4 +246,7 @@ def whiten(
             if len(among):
                 _add_among(members[first + lane], weights[lane:], places_among, distinct, totals, among)
         log_det -= 2 * math.log(product)
+        n_done = min(first + N_LANES, n)
+        if n_done == n or n_done % _ROWS_AT_ONCE == 0:
+            add_cross_products(whitened[: (n_done - 1) % _ROWS_AT_ONCE + 1], gram)
     return log_det

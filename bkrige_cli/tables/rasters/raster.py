@@ -10,6 +10,7 @@ import numpy as np
 
 from bkrige_cli.arrays import Bools, Floats, Ints
 from bkrige_cli.errors import InputError, listed
+from bkrige_cli.geometry import longitude
 from bkrige_cli.tables.codes import is_code
 from bkrige_cli.tables.rasters.band_times import BandTimes
 
@@ -51,6 +52,10 @@ class Raster:
     def holds(self, points: Floats) -> Bools:
         pixels = self._pixels(points)
         return np.asarray(((pixels >= 0) & (pixels < self.size)).all(axis=1))
+
+    def in_own_turn(self, points: Floats) -> Floats:
+        """Longitudes and latitudes (n, 2), with the longitudes counted as the raster counts them."""
+        return np.column_stack([longitude.east_of(points[:, 0], self.corners[:, 0].min()), points[:, 1]])
 
     def values(self, points: Floats, steps: Ints | None = None, codes: Sequence[float] = ()) -> Floats:
         """Of the cells that hold points (n, 2), scaled and offset; NaN outside, with no data, or equal to a code.
