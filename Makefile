@@ -3,7 +3,7 @@ PYTHON ?= python3
 DATA ?= ../shared/data
 BIN := .venv/bin
 
-.PHONY: demo test lint docs calibrate accuracy targets panel faults bench test-install test-oldest test-slurm system-packages
+.PHONY: demo test lint docs calibrate accuracy targets panel faults bench bench-covariates test-install test-oldest test-slurm system-packages
 
 demo: .venv/.product
 	$(BIN)/bkrige run configs/demo.yaml --output runs/demo --force
@@ -33,6 +33,10 @@ panel: .venv/.tools
 
 bench: .venv-bench/.peers system-packages
 	PYTHONPATH=checks .venv-bench/bin/python benchmarks/run.py --data $(DATA) $(ARGS)
+
+bench-covariates: .venv/.tools system-packages
+	$(BIN)/python benchmarks/covariates.py --studies $(DATA)/../studies/covariates $(ARGS)
+	$(BIN)/python benchmarks/covariates.py
 
 test-install:
 	PYTHON=$(PYTHON) sh checks/install.sh

@@ -93,3 +93,14 @@ def draw(covariance: Array, rng: np.random.Generator) -> Array:
         variances, axes = np.linalg.eigh(covariance)
         root = axes * np.sqrt(np.maximum(variances, 0))
     return root @ rng.standard_normal(len(covariance))
+
+
+def effect_covariances(first: Array, second: Array, data: Array) -> tuple[Array, Array]:
+    """Of the linear and the smooth effect of one numeric covariate, whose values at the data are all distinct."""
+    ordered = np.sort(data)
+    ranks = (np.arange(len(data)) - (len(data) - 1) / 2) / np.arange(len(data)).std()
+    standard = [(np.clip(values, ordered[0], ordered[-1]) - data.mean()) / data.std() for values in (first, second)]
+    lags = (
+        np.sqrt(3) / 1.2 * np.abs(np.subtract.outer(*(np.interp(values, ordered, ranks) for values in (first, second))))
+    )
+    return np.outer(*standard), (1 + lags) * np.exp(-lags)

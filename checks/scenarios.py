@@ -293,6 +293,21 @@ def shared_anisotropy(rng: np.random.Generator) -> DataSet:
     return _on_grid(config, truth | {"nugget": nugget, "variance": 1.0}, field[60:], rng)
 
 
+def effects(rng: np.random.Generator) -> DataSet:
+    """One covariate, whose weight is then one whatever the data say."""
+    table, field, truth, sections = _exponential(rng)
+    covariate, variances = rng.gamma(2, size=len(field)), rng.lognormal(0, 3, 2)
+    terms = dense.effect_covariances(covariate, covariate, covariate[:40])
+    field = field + dense.draw(variances[0] * terms[0] + variances[1] * terms[1], rng)
+    sections["model"]["effects"] = ["c"]
+    config = {
+        "data": {"file": table.assign(v=field[:40], c=covariate[:40]), "value": "v"},
+        "grid": _GRID | {"cells": pd.DataFrame(_CELLS, columns=["x", "y"]).assign(c=covariate[40:])},
+    }
+    truth |= {"variance": 1.0, "linear_effects": variances[0], "smooth_effects": variances[1]}
+    return _on_grid(config | sections, truth, field[40:], rng)
+
+
 SCENARIOS: dict[str, Callable[[np.random.Generator], DataSet]] = {
     **{name: partial(one_matern, scenario) for name, scenario in ONE_MATERN.items()},
     "estimated power, zeros": power_with_zeros,
@@ -302,4 +317,5 @@ SCENARIOS: dict[str, Callable[[np.random.Generator], DataSet]] = {
     "space and time": space_time,
     "time with Vecchia": partial(space_time, n_days=50, neighbours=12),
     "shared anisotropy": shared_anisotropy,
+    "effects": effects,
 }

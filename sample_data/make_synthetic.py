@@ -116,6 +116,30 @@ def write_site(folder: Path, rng: np.random.Generator) -> None:
         )
 
 
+def write_hillside(folder: Path, rng: np.random.Generator) -> None:
+    """Soil carbon that bends with height and wetness and differs by land use. The imagery's bands say nothing."""
+    import rasterio
+
+    centres = np.indices((40, 50)).reshape(2, -1)[::-1].T * 25 + 12.5
+    height, wetness, use, red, infrared = (field(centres / scale, 1.5, 0.01, rng) for scale in (220, 70, 110, 40, 90))
+    land_use = np.digitize(use, [-0.5, 0.5])
+    carbon = 0.5 * np.tanh(2 * wetness) - 0.35 * np.abs(height) + np.array([-0.3, 0.0, 0.35])[land_use]
+    carbon = 30 * np.exp(carbon + 0.2 * field(centres / 150, 0.5, 0.3, rng))
+    rows = rng.choice(len(centres), 150, replace=False)
+    table = np.column_stack([centres[rows] + [500_000, 5_200_000] + rng.uniform(-12, 12, (150, 2)), carbon[rows]])
+    np.savetxt(folder / "synthetic_carbon.csv", table, "%.1f", ",", header="x,y,carbon", comments="")
+    files = {
+        "terrain": {"height": (400 + 60 * height).round(), "wetness": (8 + 2 * wetness).round(1)},
+        "land": {"land_use": land_use, "red": (900 + 150 * red).round(), "infrared": (2500 + 400 * infrared).round()},
+    }
+    place = {"crs": "EPSG:32632", "transform": rasterio.Affine(25, 0, 500_000, 0, -25, 5_201_000)}
+    for name, bands in files.items():
+        size = {"width": 50, "height": 40, "count": len(bands), "dtype": "float32", "compress": "deflate"}
+        with rasterio.open(folder / f"synthetic_{name}.tif", "w", **size, **place) as raster:
+            raster.write(np.reshape(list(bands.values()), (-1, 40, 50))[:, ::-1])
+            raster.descriptions = list(bands)
+
+
 def main(folder: Path) -> None:
     headers = {
         soil_moisture: "x,y,moisture",
@@ -131,6 +155,7 @@ def main(folder: Path) -> None:
         form = "%s" if table.dtype.kind == "U" else "%.10g"
         np.savetxt(folder / f"synthetic_{make.__name__}.csv", table, form, ",", header=header, comments="")
     write_site(folder, np.random.default_rng(0))
+    write_hillside(folder, np.random.default_rng(8))
 
 
 if __name__ == "__main__":

@@ -72,6 +72,8 @@ def _data(keys: Keys) -> Iterator[Problem]:
 def _value(path: KeyPath, keys: DataKeys | SecondaryKeys) -> Iterator[Problem]:
     if isinstance(keys.error_sd, float) and not 0 <= keys.error_sd < HUGE:
         yield (*path, "error_sd"), "should be zero or above."
+    if keys.error_sd and keys.transform.type == "scores":
+        yield (*path, "error_sd"), "is on the transformed scale, which normal scores take from the data. Use a power."
     if keys.error_sd and keys.transform.power == "estimate":
         yield (*path, "error_sd"), "is on the transformed scale, which an estimated power leaves open. Fix the power."
 

@@ -116,7 +116,7 @@ _TRANSFORM_NUMBERS = {"logit": ("lower", "upper"), "boxcox": ("power",)}
 
 
 class TransformKeys(Section):
-    type: Literal["none", "log", "logit", "boxcox", "auto"] = key(..., "The kind of transform.")
+    type: Literal["none", "log", "logit", "boxcox", "scores", "auto"] = key(..., "The kind of transform.")
     lower: float | None = key(None, "For logit: the lower bound.")
     upper: float | None = key(None, "For logit: the upper bound.")
     power: Power | None = key(None, "For boxcox: (value^power - 1) / power. A number, or `estimate`.")
@@ -229,7 +229,7 @@ class LinearKeys(Section):
     weights: TableSetting = key(..., "A table of `id`, the coordinates and `weight`.")
 
 
-TransformSetting: Any = _shorthand(TransformKeys, "type", Literal["none", "log", "auto"])
+TransformSetting: Any = _shorthand(TransformKeys, "type", Literal["none", "log", "scores", "auto"])
 BlockSetting: Any = _shorthand(BlockKeys, "file", str)
 
 
@@ -267,7 +267,7 @@ class DataKeys(Section):
     value: str = key(..., "The measured column.", min_length=1)
     transform: TransformSetting = key(
         {"type": "none"},
-        "`none`, `log`, a mapping for logit and boxcox, or `auto` to choose from the data.",
+        "`none`, `log`, `scores` for normal scores, a mapping for logit and boxcox, or `auto` to choose from the data.",
         validate_default=True,
     )
     error_sd: ErrorSetting | None = key(None, "Known measurement error on the model's scale: a number or a column.")

@@ -44,10 +44,10 @@ class EffectSummary:
     @property
     def table(self) -> Columns:
         names = [curve.name for curve in self.curves for _ in curve.values]
-        values = [own if isinstance(own, str) else f"{own:.10g}" for curve in self.curves for own in curve.values]
+        values = [value for curve in self.curves for value in curve.values.tolist()]
         summaries = [_summary(np.zeros((0, 1))), *(curve.summary for curve in self.curves)]
         columns = {name: np.concatenate([own[name] for own in summaries]) for name in summaries[0]}
-        return {"covariate": np.array(names, str), "value": np.array(values, str)} | columns
+        return {"covariate": np.array(names, str), "value": np.array(values, object)} | columns
 
     @property
     def importance_table(self) -> Columns:

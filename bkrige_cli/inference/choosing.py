@@ -145,7 +145,8 @@ def _scores(model: Model, seed: int, workers: Workers) -> Floats:
         return np.full(n_scored, np.nan)
     n_draws = np.clip(DATA_TIMES_DRAWS // len(model), FEWEST_DRAWS, MOST_DRAWS)
     ensemble = Ensemble.of(found.posterior, found.draws.points[:n_draws])
-    return assemble(n_scored, map(log_scores, left_out(ensemble, workers.executor)))["log_score"]
+    scores = assemble(n_scored, map(log_scores, left_out(ensemble, workers.executor)))["log_score"]
+    return scores - model.transform.optimism(model.measurements.values[:n_scored])
 
 
 def _mean_and_error(values: Floats) -> tuple[float, float]:

@@ -37,6 +37,8 @@ def simplest(keys: Keys, observations: Observations) -> Choice:
 def steps(keys: Keys, observations: Observations) -> list[Step]:
     """The elaborations to try, in order."""
     found: list[Step] = [partial(Choice.with_transform, keys=own) for own in _transforms(keys, observations, 0)[1:]]
+    if _may_take_scores(keys, observations):
+        found.append(partial(Choice.with_transform, keys=TransformKeys(type="scores")))
     may_stretch = keys.model.anisotropy == "auto" and len(keys.data.coordinates) > 1 and keys.model.scale == "estimate"
     if may_stretch:
         found.append(lambda best: replace(best, anisotropy=True))
@@ -45,6 +47,17 @@ def steps(keys: Keys, observations: Observations) -> list[Step]:
     if keys.model.structures == "auto" and may_stretch:  # one structure that fits two scales badly can hide it
         found.append(lambda best: with_two_structures(replace(best, anisotropy=True)) if best.structures else best)
     return found
+
+
+def _may_take_scores(keys: Keys, observations: Observations) -> bool:
+    """With effects, which set a field's level apart from place to place and so give its histogram several peaks.
+
+    Zeros, bounds and errors have their meaning on another scale.
+    """
+    n = observations.n_primary
+    values = observations.values[:n]
+    is_plain = not (observations.has_sums or keys.data.error_sd or observations.observed.sides[:n].any())
+    return bool(keys.data.transform.type == "auto" and keys.model.effects and is_plain and values.min() != 0)
 
 
 def with_two_structures(choice: Choice) -> Choice:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from bkrige_cli.config.schema import PRIOR_NUMBERS, Keys, PriorKeys, StructureKeys, TransformKeys
 from bkrige_cli.covariance.families import FAMILIES
+from bkrige_cli.likelihoods.normal_scores import NormalScores
 from bkrige_cli.likelihoods.transform import Transform
 from bkrige_cli.model.methods import METHODS
 from bkrige_cli.model.settings import MIDDLING_POWER, Settings, VariableSettings
@@ -46,6 +47,8 @@ class Choice:
 
 
 def _transform_in_words(keys: TransformKeys) -> str:
+    if keys.type == "scores":
+        return "normal scores"
     if keys.type == "none":
         return "no transform"
     if keys.type != "boxcox":
@@ -90,6 +93,8 @@ def settings_of(keys: Keys, choice: Choice) -> Settings:
 
 def transform_of(keys: TransformKeys) -> Transform:
     """An estimated power stands at a middling value, and `auto` as none."""
+    if keys.type == "scores":
+        return NormalScores()
     numbers = keys.model_dump(include={"lower", "upper", "power"}, exclude_none=True)
     if keys.power == "estimate":
         numbers["power"] = MIDDLING_POWER

@@ -121,3 +121,7 @@ class Transform:
             if self.kind == "logit":
                 return np.log((self.upper - self.lower) / ((values - self.lower) * (self.upper - values)))
             return (self.power - 1) * np.log(values / self.reference) - np.log(self.reference)
+
+    def optimism(self, values: Floats) -> Floats:
+        """How much the log slope at each of the data owes to the transform's having been fitted to that datum."""
+        return np.zeros(len(values))

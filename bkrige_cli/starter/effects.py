@@ -1,5 +1,7 @@
 """Which of a table's spare columns may become effects."""
 
+import re
+
 import numpy as np
 
 from bkrige_cli import limits
@@ -27,7 +29,9 @@ def role_as_covariate(survey: Survey, name: str) -> Role:
         return Role(name, UNUSED, "it does not vary")
     if degree_axis(name) is not None or (planar_axis(name) is not None and len(vocabulary.words_of(name)) < 3):
         return Role(name, UNUSED, "it is named as a coordinate")
-    if is_label(name) and not (is_coded_class or has_word(name, vocabulary.TIMES)):
+    has_fractions = any(re.search("[0-9][.,]0*[1-9]", cell) for cell in labels)
+    is_quantity = table.is_numeric(name) and has_fractions  # such as a wetness index
+    if is_label(name) and not (is_quantity or is_coded_class or has_word(name, vocabulary.TIMES)):
         return Role(name, UNUSED, "it is named as an identifier")
     if has_word(name, ERROR_WORDS) and has_word(name, frozenset(vocabulary.words_of(survey.value))):
         return Role(name, UNUSED, "it describes the measurement")

@@ -27,7 +27,7 @@ def as_text(cell: str) -> str:
 
 
 def write_csv(path: Path, columns: Mapping[str, Any], digits: int = SURE_DIGITS) -> None:
-    """Numbers are rounded to `digits` significant digits."""
+    """Numbers are rounded to `digits` significant digits. A column of objects may mix numbers and text."""
     arrays = [np.asarray(values) for values in columns.values()]
     with replacing(path) as partial, open(partial, "w", encoding="utf-8", newline="") as stream:
         writer = csv.writer(stream, lineterminator="\n")
@@ -39,7 +39,7 @@ def write_csv(path: Path, columns: Mapping[str, Any], digits: int = SURE_DIGITS)
 def _csv_text(arrays: list[Any], digits: int) -> str:
     """Neighbouring columns of numbers are formatted together."""
     pieces = []  # each has a part of every line
-    for is_text, run in itertools.groupby(arrays, lambda array: array.dtype.kind == "U"):
+    for is_text, run in itertools.groupby(arrays, lambda array: array.dtype.kind in "UO"):
         if is_text:
             pieces += [list(map(_quoted, array.tolist())) for array in run]
         else:
@@ -49,7 +49,9 @@ def _csv_text(arrays: list[Any], digits: int) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _quoted(cell: str) -> str:
+def _quoted(cell: str | float) -> str:
+    if not isinstance(cell, str):
+        return f"{cell:.{SURE_DIGITS}g}"
     text = as_text(cell)
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 

@@ -50,6 +50,10 @@ PAGES = {
         "runs/lead",
         lambda run: list(run.predictions["name"]) == ["west", "east"] and len(run.region_summary) == 8,
     ),
+    "docs/covariates.md": (
+        "runs/carbon",
+        lambda run: set(run.importance.covariate[:3]) == {"wetness", "height", "land_use"},
+    ),
     "docs/drill-holes.md": (
         "drill_holes",
         lambda run: abs(run.summary.set_index("parameter")["q50"]["minor_dip_deg"] - 60) < 10,
