@@ -1,4 +1,4 @@
-"""The first map with covariates: its score beside a quantile forest's, and what effects cost in error, time and memory."""
+"""The first map with covariates: its score beside a quantile forest, and the error, time and memory of effects."""
 
 import argparse
 import json
