@@ -65,6 +65,8 @@ def _data(keys: Keys) -> Iterator[Problem]:
             yield ("data", name), "needs point data, so it cannot stand beside blocks or linear data. Remove one."
     if data.time and keys.predict.blocks:
         yield ("predict", "blocks"), "have no time. Average the fields of `bkrige simulate`, with simulate.regions."
+    if keys.model.spread == "local" and has_sums:
+        yield ("model", "spread"), "cannot be local with blocks or linear data, which have no one place. Use auto."
     if keys.crossval.group and has_sums:
         yield ("crossval", "group"), "names a column of point data, and blocks have none. Use method: spatial."
 

@@ -123,10 +123,14 @@ class TransformKeys(Section):
     zeros: Literal["bound"] | None = key(
         None, "For a fixed power above 0: `bound` takes a zero as anything at or below -1 / power, as `estimate` does."
     )
+    cap: Positive | None = key(
+        None, "For log, boxcox and scores: the most that a value can be, such as 100 for a percentage."
+    )
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        self._needs_exactly(self.type, _TRANSFORM_NUMBERS.get(self.type, ()))
+        takes_cap = self.cap and self.type in ("log", "boxcox", "scores")
+        self._needs_exactly(self.type, (*_TRANSFORM_NUMBERS.get(self.type, ()), *(["cap"] if takes_cap else [])))
         if self.zeros and not (self.power == "estimate" or (self.power or 0) > 0):
             raise ValueError("zeros: bound needs type: boxcox, with a power above 0")
         return self
@@ -351,6 +355,11 @@ class ModelKeys(Section):
     scale: Scale = key("estimate", "The Matérn's scale: `estimate` or a distance.")
     anisotropy: Anisotropy = key(False, "Estimate a scale for each axis, and the axes' orientation; or `auto`.")
     structures: Structures | None = key(None, "A sum of up to four correlations; or `auto`, to try one against two.")
+    spread: Literal["constant", "local", "auto"] | None = key(
+        None,
+        "`local` fits the intervals to the errors nearby, and `auto` does if that predicts better. Both temper gross "
+        "outliers. Default: `constant`.",
+    )
     solver: Literal["auto", "exact", "vecchia"] = key("auto", "`auto` is exact up to about 1,000 data.")
     neighbours: Count | None = key(
         None,

@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 
 from bkrige_cli.arrays import Floats
+from bkrige_cli.diagnostics.coverage import Fifths, roughness
 from bkrige_cli.diagnostics.effects import EffectSummary
+from bkrige_cli.diagnostics.findings import Remedy
 from bkrige_cli.diagnostics.modes import Modes, two_modes
 from bkrige_cli.diagnostics.simulated_data import SimulatedData
 from bkrige_cli.diagnostics.variograms import Variogram
 from bkrige_cli.fields.ensemble import Ensemble
+from bkrige_cli.fields.spread.law import Spread
 from bkrige_cli.fields.summaries import Columns
 from bkrige_cli.model.draws import Draws
 from bkrige_cli.model.model import Model
@@ -36,16 +39,15 @@ class FitFacts:
     parameters: Parameters  # of the draws, in the user's units
     priors: Parameters  # draws from the prior, of those that have a proper one
     left_out: Columns  # each datum of the first variable, predicted from the others
-    trend_errors: (
-        Floats  # likewise, the errors of the least-squares trend alone, and of the model, (2, n), in standard units
-    )
+    trend_errors: Floats  # (2, n), in standard units: likewise, of the least-squares trend alone, and of the model
     replicates: SimulatedData
     variograms: list[Variogram]
     neighbour_shift: dict[str, Any] | None
     richer: dict[str, Any]  # what anisotropy or a second structure would gain, where the model lacks them
     map_facts: dict[str, Any]  # of the main map, or of where it would be
     effects: EffectSummary | None
-    mask: str | None  # what limits the map: points, hull or polygons
+    spread: Spread
+    open_remedies: frozenset[Remedy]
     scores: dict[str, Any]  # of crossval and of held-out data, if they are stored
 
     def of_kind(self, kind: Kind) -> dict[str, Floats]:
@@ -55,6 +57,10 @@ class FitFacts:
     def shown_parameters(self) -> list[str]:
         """Those that vary; of very many, the last, which are the covariance's."""
         return [name for name, found in self.parameters.items() if np.ptp(found.values) > 0][-MOST_PANELS:]
+
+    @cached_property
+    def calm_to_rough(self) -> Fifths | None:
+        return Fifths.along(roughness(self.model.observations), self.left_out["pit"])
 
     @cached_property
     def two_modes(self) -> dict[str, Modes]:
@@ -73,8 +79,10 @@ class FitFacts:
 
 def trend_errors(ensemble: Ensemble, centres: Floats) -> Floats:
     """Leaving a datum out of least squares divides its residual by one less its leverage."""
-    model, n = ensemble.model, len(centres)
-    values, basis = ensemble.values[:, :n].mean(axis=0), model.measurements.basis[:n, : len(model.trend.names)]
+    model = ensemble.model
+    n = len(centres)
+    values = ensemble.values[:, :n].mean(axis=0)
+    basis = model.measurements.basis[:n, : len(model.trend.names)]
     orthonormal = np.linalg.qr(basis)[0]
     with np.errstate(divide="ignore", invalid="ignore"):
         alone = (values - orthonormal @ (orthonormal.T @ values)) / (1 - (orthonormal**2).sum(axis=1))

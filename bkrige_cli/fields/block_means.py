@@ -11,12 +11,13 @@ from bkrige_cli.compute.streams import Purpose, stream
 from bkrige_cli.covariance.matrices import Between, among_points
 from bkrige_cli.fields.anchors import Anchors
 from bkrige_cli.fields.areas import Areas
+from bkrige_cli.fields.ensemble import Ensemble
 from bkrige_cli.fields.prediction import PointPrediction, Prediction
 from bkrige_cli.fields.simulation import Simulation
+from bkrige_cli.fields.spread.law import ConstantSpread
 from bkrige_cli.fields.summaries import Columns, Sample
 from bkrige_cli.fields.targets import Targets
 from bkrige_cli.geometry.support import Support
-from bkrige_cli.model.model import Model
 from bkrige_cli.solvers.kriging import Kriging
 
 CELLS_SIMULATED = 50_000_000  # in all the fields together, which is some tens of seconds
@@ -25,10 +26,11 @@ MOST_FIELDS = 4000
 N_BLOCK_SAMPLES = 8000  # joint draws of a block's cells, over all parameter draws together
 
 
-def kind_of_prediction(model: Model, targets: Targets) -> type[Prediction]:
+def kind_of_prediction(ensemble: Ensemble, targets: Targets) -> type[Prediction]:
     if targets.support.is_points:
         return PointPrediction
-    return Prediction if model.transform.is_identity else SampledPrediction
+    is_linear = ensemble.transform.is_identity and isinstance(ensemble.spread, ConstantSpread)
+    return Prediction if is_linear else SampledPrediction
 
 
 class SampledPrediction(Prediction):

@@ -1,12 +1,13 @@
 """Some posterior draws, each with the trend and variance integrated out: what prediction mixes over."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.covariance.covariance import Covariances
 from bkrige_cli.fields.representatives import default_count, representatives
+from bkrige_cli.fields.spread.law import ConstantSpread, Spread
 from bkrige_cli.likelihoods.transform import Transform
 from bkrige_cli.model.draws import Draws
 from bkrige_cli.model.model import Model
@@ -27,6 +28,7 @@ class Ensemble:
     coefficients: Floats  # (k, p): generalised least squares
     roots: Floats  # (k, p, p): root @ root' = (X' C^-1 X)^-1
     residual_squares: Floats  # (k,)
+    spread: Spread = ConstantSpread()
 
     @classmethod
     def of(cls, posterior: Posterior, points: Floats) -> "Ensemble":
@@ -51,6 +53,9 @@ class Ensemble:
         model = posterior.model
         chosen = representatives(model.space.covariance_coordinates(draws.points), count or default_count(model))
         return cls.of(posterior, draws.points[chosen])
+
+    def with_spread(self, spread: Spread) -> "Ensemble":
+        return replace(self, spread=spread)
 
     def __len__(self) -> int:
         return len(self.covariances)

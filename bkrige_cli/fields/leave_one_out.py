@@ -42,10 +42,10 @@ def draws_for_checks(n_data: int) -> int:
 
 
 def _centres_and_scales(ensemble: Ensemble, span: slice) -> Floats:
-    """(2, n_data, draws), on the model's scale: each datum's prediction from the others, and that prediction's scale.
+    """(3, n_data, draws), on the model's scale: each datum's prediction from the others, its scale, and its error.
 
     With P = C^-1 less the part that the trend explains, the residual is (P y)_i / P_ii and its variance 1 / P_ii.
-    Both are NaN for a datum without which the trend cannot be estimated, such as the only one of its level.
+    All are NaN for a datum without which the trend cannot be estimated, such as the only one of its level.
     """
     model = ensemble.model
     results = []
@@ -60,8 +60,20 @@ def _centres_and_scales(ensemble: Ensemble, span: slice) -> Floats:
             variance = rest / (model.degrees_of_freedom - 1)
         values = ensemble.values[k % len(ensemble.values)]
         centres = model.to_model_scale(model.measurements.basis, values - residuals)
-        results.append([centres, model.spread * np.sqrt(variance / precision)])
+        results.append([centres, model.spread * np.sqrt(variance / precision), model.spread * residuals])
     return np.array(results).transpose(1, 2, 0)
+
+
+def _for_every_draw(ensemble: Ensemble, executor: Executor) -> Floats:
+    seconds_each = LIKELIHOODS_PER_DRAW * ensemble.solver.seconds_each + OVERHEAD_SECONDS
+    tasks = balanced_spans(len(ensemble), seconds_each, executor)
+    return np.concatenate(list(executor.map(_centres_and_scales, ensemble, tasks)), axis=2)
+
+
+def standard_errors(ensemble: Ensemble, executor: Executor) -> Floats:
+    """(n_data, draws): each datum less its prediction from the others, in that prediction's scale."""
+    _, scales, errors = _for_every_draw(ensemble, executor)
+    return errors / scales
 
 
 class LeftOut(NamedTuple):
@@ -78,9 +90,7 @@ class LeftOut(NamedTuple):
 def left_out(ensemble: Ensemble, executor: Executor) -> Iterator[LeftOut]:
     """A datum that is a bound is weighted by its probability, given the completed values of the other bounds."""
     model = ensemble.model
-    seconds_each = LIKELIHOODS_PER_DRAW * ensemble.solver.seconds_each + OVERHEAD_SECONDS
-    tasks = balanced_spans(len(ensemble), seconds_each, executor)
-    centres, scales = np.concatenate(list(executor.map(_centres_and_scales, ensemble, tasks)), axis=2)
+    centres, scales, _ = _for_every_draw(ensemble, executor)
 
     n_primary = int((model.measurements.variables == 0).sum())
     rows_at_once = max(FEWEST_ROWS_AT_ONCE, COMPONENTS_AT_ONCE // len(ensemble))
@@ -97,8 +107,11 @@ def left_out(ensemble: Ensemble, executor: Executor) -> Iterator[LeftOut]:
         ratios = np.exp(log_ratios - log_ratios.max(axis=1, keepdims=True))
         weights = _truncated(ratios)
 
-        is_zero = (observed.values == 0) & model.transform.has_bounded_zeros  # which on the data's scale is exact
-        observed = replace(observed, sides=np.where(is_zero, 0, observed.sides))
+        field = ensemble.spread.at_data(field, rows)
+        law, _ = model.likelihood.left_out(field, errors, ensemble.own, rows)
+        is_exact = model.transform.bounded_sides(observed.values) != 0  # on the data's scale
+        reported = model.measurements.reported[rows]
+        observed = replace(observed, values=reported, sides=np.where(is_exact, 0, observed.sides))
         yield LeftOut(
             rows=rows,
             predictive=law.reweighted(weights),

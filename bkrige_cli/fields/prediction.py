@@ -77,6 +77,7 @@ class Prediction:
         targets = self.targets.take(items)
         ensemble = self.ensemble
         field, jitter = self._field(targets, anchors)
+        field = ensemble.spread.at_sites(field, targets.support.sites)
         columns = self._summary(ensemble.model.likelihood.predictive(field, ensemble.own), targets)
         if self.observed:
             measured = ensemble.model.likelihood.measured(field, ensemble.own, self.observed.take(items))

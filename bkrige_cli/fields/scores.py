@@ -17,10 +17,9 @@ _COVERAGE_PERCENTS = (50, 90, 95)
 
 def transformed_probabilities(distribution: Distribution, observed: Observed, items: Ints) -> Floats:
     """The PIT. A bound's is spread evenly over its own probability, by a sequence that follows the targets' numbers."""
-    below = distribution.cdf(observed.values)
+    lowest, highest = distribution.probability_span(observed.values, observed.sides)
     places = (items * _GOLDEN + 0.5) % 1
-    sides = distribution.sides_of(observed.values, observed.sides)
-    return np.select([sides < 0, sides > 0], [places * below, below + places * (1 - below)], below)
+    return lowest + places * (highest - lowest)
 
 
 def pointwise_scores(

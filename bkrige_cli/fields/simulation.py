@@ -12,6 +12,7 @@ from bkrige_cli.compute.streams import Purpose, stream
 from bkrige_cli.covariance.covariance import Covariance
 from bkrige_cli.covariance.matrices import Between
 from bkrige_cli.fields.reach import Reach, suits_every_draw
+from bkrige_cli.fields.spread.recasting import Recasting
 from bkrige_cli.fields.targets import Targets
 from bkrige_cli.fields.unconditional import UnconditionalField, matrix_root, mix
 from bkrige_cli.geometry.support import Support
@@ -81,8 +82,10 @@ class Simulation:
         seed: int,
         n_waves: int,
         n_variables: int = 1,
+        recasting: Recasting | None = None,
     ) -> None:
-        """The first `n_variables` are wanted at the targets."""
+        """The first `n_variables` are wanted at the targets. `recasting` gives the first of them a local spread."""
+        self._recasting = recasting
         self._n_variables = n_variables
         self._model = model
         self._solver = solver
@@ -189,6 +192,8 @@ class Simulation:
                 basis = model.basis_of_variable(first_basis, variable)
                 for field, draw in zip(fields[:, variable, span], draws):
                     on_model_scale = model.to_model_scale(basis, field + basis @ draw.coefficients, variable)
+                    if self._recasting and variable == 0:
+                        on_model_scale = self._recasting(on_model_scale, span, draw.transforms[0].power)
                     field[:] = draw.transforms[variable].finite_inverse(on_model_scale)
         # These are equal but for rounding.
         fields[:, 0, self._exact] = model.observations.values[self._targets.exact_datum[self._exact]]

@@ -33,6 +33,10 @@ class Sample:
     def cdf(self, values: Floats) -> Floats:
         return (self.values <= values[:, None]).mean(axis=1)
 
+    def probability_span(self, values: Floats, sides: Ints) -> tuple[Floats, Floats]:
+        below = self.cdf(values)
+        return np.where(sides < 0, 0.0, below), np.where(sides > 0, 1.0, below)
+
     def sides_of(self, values: Floats, sides: Ints) -> Ints:
         return sides
 

@@ -10,6 +10,7 @@ from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.compute.streams import Purpose, stream
 from bkrige_cli.fields.ensemble import Ensemble
 from bkrige_cli.fields.leave_one_out import left_out, log_scores
+from bkrige_cli.fields.spread.fitting import fitted_spread
 from bkrige_cli.fields.summaries import Columns, assemble
 from bkrige_cli.inference.fitting import refit
 from bkrige_cli.inference.start import Recall, compute_afresh
@@ -120,7 +121,7 @@ def choose(
             continue
         trial = Trial.against(best, option, scores_of(option, model))
         trials.append(trial)
-        if trial.earns_its_place():
+        if trial.earns_its_place() or (np.isnan(best.scores).all() and np.isfinite(trial.scores).any()):
             best = trial
     return Decision(best, trials)
 
@@ -145,8 +146,11 @@ def _scores(model: Model, seed: int, workers: Workers) -> Floats:
         return np.full(n_scored, np.nan)
     n_draws = np.clip(DATA_TIMES_DRAWS // len(model), FEWEST_DRAWS, MOST_DRAWS)
     ensemble = Ensemble.of(found.posterior, found.draws.points[:n_draws])
+    ensemble = ensemble.with_spread(fitted_spread(found.posterior, found.draws))
     scores = assemble(n_scored, map(log_scores, left_out(ensemble, workers.executor)))["log_score"]
-    return scores - model.transform.optimism(model.measurements.values[:n_scored])
+    values = model.measurements.values[:n_scored]
+    scores[values != model.measurements.reported[:n_scored]] = np.nan  # a gross outlier has no say
+    return scores - model.transform.optimism(values)
 
 
 def _mean_and_error(values: Floats) -> tuple[float, float]:

@@ -57,7 +57,7 @@ def predict_folds(model: Model, folds: Ints, ensemble_of: EnsembleOf, executor: 
             ensemble = ensemble_of(kept, fold)
             targets = Targets.of_data(model, held)
             observed = model.observations.observed.take(held)
-            kind = kind_of_prediction(ensemble.model, targets)
+            kind = kind_of_prediction(ensemble, targets)
             prediction = kind(ensemble, targets, Statistics(), observed, adds_errors=True)
             for items, columns in prediction.run(executor):
                 yield held[items], columns

@@ -1,5 +1,6 @@
 """The models that `auto` may choose among, from the simplest up."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -16,6 +17,14 @@ MOST_BOUNDED_ZEROS = 500  # beyond, a fit would take many minutes, and fixed pow
 FEWEST_NONZERO = 10  # values, for zeros to be taken as bounds
 FIXED_POWERS = (0.5, 0.25)
 TINY = 1e-6  # values this small would lose their digits in value - 1
+
+FRACTION = 1.0
+PERCENTAGE = 100.0
+CROWDING = 0.9  # of the cap: values above this are near it
+FEWEST_CROWDING = 3
+LEAST_CROWDING_SHARE = 0.01
+_PERCENT_WORDS = re.compile(r"%|percent|(?<![a-z])(pct|perc)(?![a-z])", re.IGNORECASE)
+_SHARE_WORDS = re.compile(r"(?<![a-z])(frac|fraction|proportion|share|cover)(?![a-z])", re.IGNORECASE)
 
 Step = Callable[[Choice], Choice]  # from the best model so far to one that is more elaborate
 
@@ -38,7 +47,7 @@ def steps(keys: Keys, observations: Observations) -> list[Step]:
     """The elaborations to try, in order."""
     found: list[Step] = [partial(Choice.with_transform, keys=own) for own in _transforms(keys, observations, 0)[1:]]
     if _may_take_scores(keys, observations):
-        found.append(partial(Choice.with_transform, keys=TransformKeys(type="scores")))
+        found.append(partial(Choice.with_transform, keys=TransformKeys(type="scores", cap=_cap(keys, observations, 0))))
     may_stretch = keys.model.anisotropy == "auto" and len(keys.data.coordinates) > 1 and keys.model.scale == "estimate"
     if may_stretch:
         found.append(lambda best: replace(best, anisotropy=True))
@@ -57,7 +66,8 @@ def _may_take_scores(keys: Keys, observations: Observations) -> bool:
     n = observations.n_primary
     values = observations.values[:n]
     is_plain = not (observations.has_sums or keys.data.error_sd or observations.observed.sides[:n].any())
-    return bool(keys.data.transform.type == "auto" and keys.model.effects and is_plain and values.min() != 0)
+    is_inside = values.min() != 0 and values.max() != _cap(keys, observations, 0)
+    return bool(keys.data.transform.type == "auto" and keys.model.effects and is_plain and is_inside)
 
 
 def with_two_structures(choice: Choice) -> Choice:
@@ -79,22 +89,41 @@ def _transforms(keys: Keys, observations: Observations, variable: int) -> list[T
     if values.min() < 0 or observations.has_sums:
         return [TransformKeys(type="none")]
 
-    n_zeros = int((values == 0).sum())
-    most_zeros = min(MOST_BOUNDED_ZEROS, len(values) - FEWEST_NONZERO)
-    can_bound = METHODS[keys.sampler.method].takes_bounds and n_zeros <= most_zeros
-    zeros = "bound" if n_zeros and can_bound else None
-    is_far = values.min() > FAR_FROM_ZERO * values.std()
-    # A power of one is no transform, but for holding predictions at zero.
-    plain = TransformKeys(type="none") if is_far else _box_cox(1.0, zeros)
+    cap = _cap(keys, observations, variable)
+    n_at_ends = int(((values == 0) | (values == cap)).sum())
+    most_at_ends = min(MOST_BOUNDED_ZEROS, len(values) - FEWEST_NONZERO)
+    can_bound = METHODS[keys.sampler.method].takes_bounds and n_at_ends <= most_at_ends
+    zeros = "bound" if n_at_ends and can_bound else None
+    is_far = values.min() > FAR_FROM_ZERO * values.std() and not cap
+    box_cox = partial(_box_cox, cap=cap)
+    # A power of one is no transform, but for holding predictions at zero and at the cap.
+    plain = TransformKeys(type="none") if is_far else box_cox(1.0, zeros)
 
     if own.error_sd:  # which is on the model's scale
         return [plain]
-    if n_zeros and not can_bound:
-        return [plain, *map(_box_cox, FIXED_POWERS)]
+    if n_at_ends and not can_bound:
+        return [plain, *map(box_cox, FIXED_POWERS)]
     if np.max(values) < TINY and not is_far:
-        return [_box_cox("estimate")]
-    return [plain, _box_cox("estimate")]
+        return [box_cox("estimate")]
+    if cap and not n_at_ends:
+        return [plain, box_cox("estimate"), TransformKeys(type="logit", lower=0.0, upper=cap)]
+    return [plain, box_cox("estimate")]
 
 
-def _box_cox(power: float | str, zeros: str | None = None) -> TransformKeys:
-    return TransformKeys(type="boxcox", power=power, zeros=zeros)  # type: ignore[arg-type]
+def _box_cox(power: float | str, zeros: str | None = None, cap: float | None = None) -> TransformKeys:
+    return TransformKeys(type="boxcox", power=power, zeros=zeros, cap=cap)  # type: ignore[arg-type]
+
+
+def _cap(keys: Keys, observations: Observations, variable: int) -> float | None:
+    """1 for a fraction and 100 for a percentage: by its name or units, or as values crowd up to that and stop."""
+    own = _variables(keys)[variable]
+    values = observations.values[observations.support.variable_of == variable]
+    cap = next((cap for cap in (FRACTION, PERCENTAGE) if values.max() <= cap), None)
+    if cap is None or values.min() < 0:
+        return None
+    words = f"{own.value} {own.units or ''}"
+    if _PERCENT_WORDS.search(words):
+        return PERCENTAGE
+    n_crowding = int((values > CROWDING * cap).sum())
+    is_crowded = n_crowding >= max(FEWEST_CROWDING, LEAST_CROWDING_SHARE * len(values))
+    return cap if _SHARE_WORDS.search(words) or values.max() == cap or is_crowded else None

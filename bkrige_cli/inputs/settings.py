@@ -1,5 +1,6 @@
 """From a config's keys, and what `auto` has settled, to a model's settings."""
 
+import math
 from dataclasses import dataclass, replace
 
 from bkrige_cli.config.schema import PRIOR_NUMBERS, Keys, PriorKeys, StructureKeys, TransformKeys
@@ -36,6 +37,8 @@ class Choice:
 
     def describe(self) -> str:
         transform = _transform_in_words(self.transforms[0])
+        if cap := self.transforms[0].cap:
+            transform += f", at most {cap:g}"
         shape = "anisotropic" if self.anisotropy else "isotropic"
         n_structures = len(self.structures) if self.structures else 1
         noun = "structures" if n_structures > 1 else "structure"
@@ -85,6 +88,7 @@ def settings_of(keys: Keys, choice: Choice) -> Settings:
         ),
         nugget=_parameter(keys.model.nugget, keys.priors.nugget),
         structures=tuple(_structure(own, keys, choice.anisotropy) for own in structures),
+        spread=keys.model.spread or "constant",
         domain_size=keys.priors.domain_size,
         method=METHODS[keys.sampler.method],
         numbers_structures=choice.structures is not None,
@@ -94,8 +98,8 @@ def settings_of(keys: Keys, choice: Choice) -> Settings:
 def transform_of(keys: TransformKeys) -> Transform:
     """An estimated power stands at a middling value, and `auto` as none."""
     if keys.type == "scores":
-        return NormalScores()
-    numbers = keys.model_dump(include={"lower", "upper", "power"}, exclude_none=True)
+        return NormalScores(cap=keys.cap or math.inf)
+    numbers = keys.model_dump(include={"lower", "upper", "power", "cap"}, exclude_none=True)
     if keys.power == "estimate":
         numbers["power"] = MIDDLING_POWER
     kind = "none" if keys.type == "auto" else keys.type

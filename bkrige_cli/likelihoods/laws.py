@@ -39,6 +39,9 @@ class Distribution(Protocol):
     def cdf(self, values: Floats) -> Floats:
         """(n,): the probability that each target is at or below its own one of `values`."""
 
+    def probability_span(self, values: Floats, sides: Ints) -> tuple[Floats, Floats]:
+        """The levels between which each value lies. They differ for a bound, and for a value with a point mass."""
+
     def sides_of(self, values: Floats, sides: Ints) -> Ints:
         """Which values are only bounds: -1 from above, 1 from below."""
 

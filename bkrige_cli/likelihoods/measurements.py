@@ -14,6 +14,7 @@ class Measurements:
     """A value's transform is its offset, plus its variable's spread times its value in standard units."""
 
     values: Floats  # (n,), on the data's own scale
+    reported: Floats  # (n,): the same, but with gross outliers as they were written
     sides: Ints  # (n,): -1 where the truth is at or below the value, 1 at or above it, and 0 where it is exact
     variables: Ints  # (n,)
     error_variance: Floats  # (n,), in standard units
@@ -29,6 +30,7 @@ class Measurements:
         return replace(
             self,
             values=self.values[rows],
+            reported=self.reported[rows],
             sides=self.sides[rows],
             variables=self.variables[rows],
             error_variance=self.error_variance[rows],

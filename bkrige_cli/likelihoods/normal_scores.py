@@ -50,13 +50,13 @@ class NormalScores(Transform):
         return "normal scores"
 
     def accepts(self, values: Floats) -> Bools:
-        return np.ones(len(values), bool)
+        return values <= self.cap
 
     def forward(self, values: Floats) -> Floats:
         """Beyond the knots, which hold all but a billionth of the probability, a score is infinite."""
         return np.interp(values, self.knots, SCORES, left=-np.inf, right=np.inf)
 
-    def inverse(self, values: Floats) -> Floats:
+    def _uncapped_inverse(self, values: Floats) -> Floats:
         places = np.clip(np.nan_to_num((values - SCORES[0]) / (SCORES[1] - SCORES[0])), 0, len(SCORES) - 1)
         pieces = np.minimum(places.astype(np.intp), len(SCORES) - 2)
         return self.knots[pieces] + (places - pieces) * np.diff(self.knots)[pieces]

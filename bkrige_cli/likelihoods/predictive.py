@@ -45,7 +45,7 @@ def _standard_log_cdf(x: Floats, degrees: float) -> Floats:
     return special.log_ndtr(x) if np.isinf(degrees) else np.log(special.stdtr(degrees, x))
 
 
-def _standard_quantile(levels: Floats, degrees: float) -> Floats:
+def standard_quantile(levels: Floats, degrees: float) -> Floats:
     return special.ndtri(levels) if np.isinf(degrees) else special.stdtrit(degrees, levels)
 
 
@@ -218,7 +218,7 @@ class Predictive:
     transform: Transform
 
     def quantiles(self, levels: Floats) -> Floats:
-        standard = _standard_quantile(levels, self.degrees)
+        standard = standard_quantile(levels, self.degrees)
         table = _cdf_table(self.degrees)
         mixture = (levels, standard, self.means, self.scales, self.weights, table)
         if self.transform.varies:
@@ -227,6 +227,14 @@ class Predictive:
         return self.transform.inverse(_quantiles(*mixture))
 
     def cdf(self, values: Floats) -> Floats:
+        return np.where(values >= self.transform.cap, 1.0, self._uncapped_cdf(values))
+
+    def probability_span(self, values: Floats, sides: Ints) -> tuple[Floats, Floats]:
+        below = self._uncapped_cdf(values)
+        sides = self.sides_of(values, sides)
+        return np.where(sides < 0, 0.0, below), np.where(sides > 0, 1.0, below)
+
+    def _uncapped_cdf(self, values: Floats) -> Floats:
         transformed = self.transform.forward(values[:, None])
         y = np.ascontiguousarray(np.clip(transformed, -_LARGEST_VALUE, _LARGEST_VALUE))
         return np.clip(_cdf(y, self.means, self.scales, self.weights, _cdf_table(self.degrees)), 0, 1)
@@ -235,8 +243,9 @@ class Predictive:
         return replace(self, weights=weights)
 
     def sides_of(self, values: Floats, sides: Ints) -> Ints:
-        """A zero that has a point mass is a bound too."""
-        return np.where((values == 0) & self.transform.reaches_zero, -1, sides)
+        """A zero that has a point mass is a bound too, and so is the cap."""
+        is_at_zero = (values == 0) & self.transform.reaches_zero
+        return np.select([is_at_zero, values == self.transform.cap], [-1, 1], sides)
 
     def log_likelihoods(self, values: Floats, sides: Ints) -> Floats:
         """(n_targets, n_components): the log density of each value, or the log probability of each bound."""
@@ -271,7 +280,7 @@ class Predictive:
     def _mean_and_sd_by_quadrature(self, centre: Floats) -> tuple[Floats, Floats]:
         """The trapezoid rule in normal scores. Moments are taken about `centre`, so that they do not cancel."""
         scores = np.linspace(-_WIDEST_SCORE, _WIDEST_SCORE, _N_SCORES)
-        nodes = np.clip(_standard_quantile(special.ndtr(scores), self.degrees), -MOMENT_LIMIT, MOMENT_LIMIT)
+        nodes = np.clip(standard_quantile(special.ndtr(scores), self.degrees), -MOMENT_LIMIT, MOMENT_LIMIT)
         masses = special.softmax(-(scores**2) / 2)
         first = second = 0.0
         with np.errstate(invalid="ignore", over="ignore"):

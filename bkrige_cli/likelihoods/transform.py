@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bkrige_cli.arrays import Bools, Floats
+from bkrige_cli.arrays import Bools, Floats, Ints
 
 CEILING = 10  # times the largest datum
 
@@ -19,7 +19,8 @@ class Transform:
     upper: float = 1.0
     power: Any = 0.0  # log is Box-Cox with power 0. An array (k,) of positive powers broadcasts along the last axis
     reference: float = 1.0  # Box-Cox applies to values divided by this
-    has_bounded_zeros: bool = False  # a zero stands for anything at or below -1 / power
+    has_bounded_zeros: bool = False  # in the fit, a zero is anything at or below -1 / power, and likewise the cap
+    cap: float = np.inf  # such as 100 for a percentage: it stands for anything at or above it, as a zero does below
     ceiling: float = np.inf  # a negative power leaves some probability at infinity, which is held here
 
     @property
@@ -35,6 +36,10 @@ class Transform:
     def reaches_zero(self) -> bool:
         """Whether predictions have a point mass at zero."""
         return self.varies or self.power > 0
+
+    def bounded_sides(self, values: Floats) -> Ints:
+        """The data that the fit takes as bounds, although they are exact: -1 for a zero, and 1 for one at the cap."""
+        return self.has_bounded_zeros * ((values == self.cap).astype(np.int64) - (values == 0))
 
     def fitted_to(self, values: Floats) -> "Transform":
         """With the ceiling that a negative power needs."""
@@ -52,6 +57,8 @@ class Transform:
 
         A value grows as its transform to the 1 / power, so its k-th moment exists if degrees > k / power.
         """
+        if np.isfinite(self.cap):
+            return None
         if self.power < 0:
             return (
                 "Under a negative Box-Cox power some probability lies at infinity, so there is no true mean or sd. For "
@@ -70,7 +77,8 @@ class Transform:
         """The values that it accepts, in words for a message."""
         if self.kind == "logit":
             return f"strictly between {self.lower:g} and {self.upper:g}"
-        return "zero or above" if self.reaches_zero else "above zero"
+        lower_end = "zero or above" if self.reaches_zero else "above zero"
+        return f"{lower_end}, and at most {self.cap:g}" if np.isfinite(self.cap) else lower_end
 
     def describe(self) -> str:
         details = {"logit": f" on {self.lower:g} to {self.upper:g}", "boxcox": f" with power {self.power:g}"}
@@ -79,7 +87,7 @@ class Transform:
     def accepts(self, values: Floats) -> Bools:
         if self.kind == "logit":
             return (values > self.lower) & (values < self.upper)
-        return self.is_identity | (values > 0) | ((values == 0) & self.reaches_zero)
+        return (self.is_identity | (values > 0) | ((values == 0) & self.reaches_zero)) & (values <= self.cap)
 
     def forward(self, values: Floats) -> Floats:
         """Box-Cox is ((value / reference)^power - 1) / power. Values outside the domain map to the infinity on their
@@ -95,6 +103,10 @@ class Transform:
         return np.where(values < 0, -np.inf, np.expm1(self.power * logs) / self.power)
 
     def inverse(self, values: Floats) -> Floats:
+        inverse = self._uncapped_inverse(values)
+        return np.minimum(inverse, self.cap) if np.isfinite(self.cap) else inverse
+
+    def _uncapped_inverse(self, values: Floats) -> Floats:
         """Box-Cox values beyond the transform's range map to its end: zero, or infinity for a negative power."""
         if self.is_identity:
             return values

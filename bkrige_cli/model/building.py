@@ -15,6 +15,7 @@ from bkrige_cli.model import identifiability
 from bkrige_cli.model.columns import ColumnGroup, FlatColumns, ShrunkColumns
 from bkrige_cli.model.model import Model
 from bkrige_cli.model.observations import Observations
+from bkrige_cli.model.outliers import tempered_values
 from bkrige_cli.model.settings import MIDDLING_POWER, Settings, VariableSettings
 from bkrige_cli.model.space import ParameterSpace, VariableBlocks
 from bkrige_cli.model.structures import structure_blocks
@@ -50,10 +51,13 @@ def build_model(observations: Observations, settings: Settings) -> Model:
 
     trend = Trend.of(observations, settings.trend, settings.effects)
     design = support.apply(trend.design(observations.locations))
+    tempered = observations
+    if settings.spread != "constant":
+        tempered = replace(observations, values=tempered_values(observations))
     variables = [
-        _standardised(observations, design, trend, own, variable) for variable, own in enumerate(settings.variables)
+        _standardised(tempered, design, trend, own, variable) for variable, own in enumerate(settings.variables)
     ]
-    measurements = _measurements(observations, design, variables)
+    measurements = _measurements(tempered, observations.values, design, variables)
     powers = tuple(Scalar(f"log_power{_tag(k)}", own.power or np.nan) for k, own in enumerate(settings.variables))
     likelihood = of_values(measurements, powers, _suffixes(observations))
 
@@ -84,7 +88,8 @@ def _standardised(
     design = design[rows, : len(trend.names)]
     sizes = np.add.reduceat(np.abs(support.weights), support.starts[:-1])[rows]  # a sum counts as much as a mean
     sides = np.zeros(len(rows), np.int64) if observations.sides is None else observations.sides[rows]
-    sides[(values == 0) & settings.transform.has_bounded_zeros] = -1
+    at_ends = settings.transform.bounded_sides(values)
+    sides = np.where(at_ends != 0, at_ends, sides)
     weighted_design = design / sizes[:, None]
     identifiability.check_trend(weighted_design, trend.names, name if variable else None)
     identifiability.check_exact_rows(design, sides, name)
@@ -116,7 +121,9 @@ def _fitted_transform(settings: VariableSettings, exact_values: Floats) -> Trans
     return replace(settings.transform, power=MIDDLING_POWER, reference=geometric_mean)
 
 
-def _measurements(observations: Observations, design: Floats, variables: list[_Standardised]) -> Measurements:
+def _measurements(
+    observations: Observations, reported: Floats, design: Floats, variables: list[_Standardised]
+) -> Measurements:
     """Each variable has its own copy of the trend's columns, which is zero at the others' data."""
     variable_of = observations.support.variable_of
     width = design.shape[1]
@@ -127,6 +134,7 @@ def _measurements(observations: Observations, design: Floats, variables: list[_S
     spreads = np.array([own.spread for own in variables])
     return Measurements(
         values=observations.values,
+        reported=reported,
         sides=np.concatenate([own.sides for own in variables]),
         variables=variable_of,
         error_variance=(observations.error_sd / spreads[variable_of]) ** 2,

@@ -110,6 +110,11 @@ class Model:
         """The data that are known only to lie above or below a value."""
         return int(np.count_nonzero(self.measurements.sides))
 
+    @property
+    def tempered_rows(self) -> Ints:
+        """The gross outliers."""
+        return np.flatnonzero(self.measurements.values != self.measurements.reported)
+
     def node_basis(self, locations: Locations) -> Floats:
         """(n_nodes, p), for the first variable."""
         return self._widened(self.trend.design(locations) @ self.to_basis[0], 0)

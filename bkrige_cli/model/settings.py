@@ -24,6 +24,7 @@ class Settings:
     nugget: Prior | float | None = None  # fixed if a number, and estimated under the paper's prior if None
     structures: tuple[StructureSettings, ...] = (StructureSettings(),)
     effects: Effects | None = None
+    spread: str = "constant"  # or local, or auto
     domain_size: float | None = None  # None for the longest side of the data's bounding box
     method: Method = COLLAPSED
     numbers_structures: bool = False  # in the names of their parameters

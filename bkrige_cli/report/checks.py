@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bkrige_cli.arrays import Floats
+from bkrige_cli.diagnostics.coverage import NOMINAL, Fifths, chance_error
 from bkrige_cli.diagnostics.facts import FitFacts
 from bkrige_cli.diagnostics.modes import on_line
 from bkrige_cli.fields.summaries import Columns
@@ -19,6 +20,7 @@ MOST_WIDENING = 3  # of the view towards the prior, in widths of the posterior, 
 MOST_DRAWS_PER_MODE = 2000
 MOST_INTERVALS = 3000
 MOST_LARGE_DOTS = 500
+LOWEST_COVERAGE_SHOWN = 70  # percent
 PIT_BINS = 10
 PIT_BIN_VARIANCE = 0.09  # p (1 - p), for a bin's probability p
 
@@ -108,6 +110,20 @@ def crossval_figure(value_name: str, columns: Columns) -> Any:
     figure, (left, right) = panels(2, 2, 4.4, 3.7)
     _draw_intervals(left, value_name, columns)
     _draw_pit(right, columns["pit"])
+    return figure
+
+
+@as_png
+def coverage_figure(fifths: Fifths) -> Any:
+    """From calm to rough. The band is two binomial sds on each side of 90%."""
+    figure, (axes,) = panels(1, 1, 4.4, 3.0)
+    error = 2 * chance_error(fifths.n_each)
+    axes.axhspan(100 * (NOMINAL - error), 100 * min(1, NOMINAL + error), color=GREY, alpha=0.25, linewidth=0)
+    axes.axhline(100 * NOMINAL, color="black", linewidth=0.8)
+    axes.plot(100 * fifths.coverages, "o-", color=BLUE, clip_on=False)
+    axes.set_xticks(range(len(fifths.coverages)), ["calmest", "", "middle", "", "roughest"])
+    lowest = min(LOWEST_COVERAGE_SHOWN, 100 * fifths.coverages.min() - 2)
+    axes.set(xlabel="fifths of the data", ylabel="within their 90% intervals (%)", ylim=(lowest, 100))
     return figure
 
 

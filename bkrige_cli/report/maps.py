@@ -24,6 +24,7 @@ MOST_PIXELS = 800
 PAGE_WIDTH = 9.6  # inches
 HISTOGRAM_BINS = (5, 40)  # the fewest and the most
 FEWEST_DATA_QUANTILES = 50
+LEAST_SPREAD_SHOWN = 2.0  # times the usual, so that a nearly even spread looks so
 MOST_THRESHOLDS = 2
 OVERLAID_DOTS_AREA = 2500  # square points, among them all
 MOST_BLACK_EDGES = 500  # more dots than this are edged in white
@@ -120,6 +121,10 @@ def _summary_layers(
     if "beyond_data" in columns and columns["beyond_data"].any():
         title = "where covariates lie beyond the data's"
         layers.append(Layer(title, columns["beyond_data"], Colours(0, 1, colour_map="Purples"), "share of the effects"))
+    if "local_spread" in columns:
+        widest = max(LEAST_SPREAD_SHOWN, float(np.exp(np.abs(np.log(columns["local_spread"])).max())))
+        about_one = Colours(1 / widest, widest, "log", "PuOr_r")
+        layers.append(Layer("local spread", columns["local_spread"], about_one, "times the usual"))
     return layers
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bkrige_cli.diagnostics.coverage import is_inside
 from bkrige_cli.diagnostics.effects import EffectSummary
 from bkrige_cli.diagnostics.verdict import Verdict
 from bkrige_cli.fields.summaries import Columns
@@ -17,7 +18,6 @@ from bkrige_cli.report import words
 from bkrige_cli.version import __version__
 
 MOST_REGION_ROWS = 60
-COVERAGE = 0.9
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def _skill(columns: Columns) -> dict[str, float]:
     found = {
         "rmse": np.nanmean(errors**2) ** 0.5,
         "sd": np.nanstd(columns["observed"]),
-        "coverage": np.mean(np.abs(pit - 0.5) <= COVERAGE / 2),
+        "coverage": is_inside(pit).mean(),
     }
     return {name: float(f"{value:.3g}") for name, value in found.items()}
 
@@ -58,13 +58,18 @@ def render(
     figures: dict[str, bytes],
     scores: dict[str, Any],
 ) -> str:
-    """The page's text, from page.html. `figures` are PNGs. Takes the comparison out of `scores["crossval"]`."""
+    """The page's text, from page.html. `figures` are PNGs."""
     import jinja2
 
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["number"] = words.number
     template = environment.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8"))
-    comparison = (scores.get("crossval") or {}).pop("comparison", None)
+    comparison = (scores.get("crossval") or {}).get("comparison")
+    score_tables = {
+        kind: {name: [value] for name, value in found.items() if name != "comparison"}
+        for kind, found in scores.items()
+        if found
+    }
     trials = run.trials
     return template.render(
         label=run.model.observations.value_label,
@@ -88,7 +93,7 @@ def render(
         verdict=verdict,
         convergence={name: values.tolist() for name, values in convergence.items()},
         summary={name: values.tolist() for name, values in summary.items()},
-        scores={kind: {name: [value] for name, value in found.items()} for kind, found in scores.items() if found},
+        scores=score_tables,
         comparison=comparison,
         figures={name: base64.b64encode(png).decode() for name, png in figures.items()},
         version=__version__,

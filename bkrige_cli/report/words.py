@@ -1,5 +1,7 @@
 """The data and the model in words."""
 
+import math
+
 import numpy as np
 
 from bkrige_cli.diagnostics.summary import around_mean_axis
@@ -91,6 +93,8 @@ def _conventions(model: Model) -> list[str]:
         sentences.append("Time is in days.")
     if model.n_bounds:
         sentences.append(f"{model.n_bounds:,} zeros or non-detects enter as bounds.")
+    if math.isfinite(model.transform.cap):
+        sentences.append(f"No value can exceed {model.transform.cap:g}.")
     return sentences
 
 

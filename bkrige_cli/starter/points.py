@@ -28,6 +28,7 @@ def for_points(whole: Table, wishes: Wishes) -> Draft:
     draft.set_usual_model()
     if not repeats:
         draft.set("model.structures", "auto", "one scale or two, chosen from the data")
+    draft.set("model.spread", "auto", "wider intervals where the field is rough, if the data ask for it")
     if len(survey.rows) >= MANY_DATA:
         draft.set("sampler.target_ess", 500, "enough for so many data")
     if repeats:

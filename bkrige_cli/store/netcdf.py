@@ -161,7 +161,7 @@ def write_summary(path: Path, placement: Placement, columns: Columns, labels: Co
             variable = dataset.createVariable(safe, "f8", dimensions, fill_value=np.nan)
             units = (
                 {"units": "1"}
-                if name.startswith(("p_above_", "beyond_data"))
+                if name.startswith(("p_above_", "beyond_data", "local_spread"))
                 else placement.georeference.value_attributes
             )
             variable.setncatts(attributes | {"long_name": f"{name} of {placement.georeference.value_name}"} | units)

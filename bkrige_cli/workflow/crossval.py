@@ -87,7 +87,7 @@ def _cross_validate(fitted: Fitted, keys: CrossvalKeys, folds: Ints | None) -> C
     job = fitted.job
     observations = fitted.model.observations
     n_draws = keys.draws or default_draws(len(fitted.model))
-    ensemble = Ensemble.of(fitted.posterior(), fitted.draws.points[:n_draws])
+    ensemble = Ensemble.of(fitted.posterior(), fitted.draws.points[:n_draws]).with_spread(fitted.spread)
     parts = job.threads.apply(all_scores, left_out(ensemble, job.executor))
     columns = assemble(observations.n_primary, parts)
     unscored = np.flatnonzero(np.isnan(columns["mean"]))

@@ -140,6 +140,8 @@ def _fit_figures(facts: FitFacts, convergence: Columns) -> dict[str, bytes]:
         "prior_posterior": checks.prior_posterior_figure(facts),
         "variogram": variogram.variogram_figure(facts),
     }
+    if facts.calm_to_rough:
+        figures["coverage"] = checks.coverage_figure(facts.calm_to_rough)
     if facts.two_modes:
         figures["modes"] = checks.modes_figure(facts)
     return figures

@@ -16,6 +16,7 @@ from bkrige_cli.diagnostics.variograms import variograms
 from bkrige_cli.errors import InputError
 from bkrige_cli.fields.ensemble import Ensemble
 from bkrige_cli.fields.leave_one_out import draws_for_checks, left_out, quick_scores
+from bkrige_cli.fields.spread.fitting import fitted_spread
 from bkrige_cli.fields.summaries import assemble
 from bkrige_cli.inputs.candidates import with_two_structures
 from bkrige_cli.inputs.requests import has_targets, read_request
@@ -30,21 +31,29 @@ from bkrige_cli.solvers.protocol import Solver
 from bkrige_cli.store.atomic import read_json
 from bkrige_cli.store.record import RUNNING, RunRecord
 from bkrige_cli.workflow.job import Job
+from bkrige_cli.workflow.remedies import open_remedies
 from bkrige_cli.workflow.sampling import FEWEST_DRAWS, schedule_of
 
 N_PRIOR_DRAWS = 4000
+N_VARIOGRAM_DRAWS = 400
 
 
 def gather(job: Job, record: RunRecord, history: History, guide: Guide) -> FitFacts | None:
-    model, pool, rng = job.study.model, history.pool(job.threads.apply), stream(record.seed, Purpose.DIAGNOSIS)
+    """None if no proposal has any weight."""
+    model = job.study.model
+    pool = history.pool(job.threads.apply)
+    rng = stream(record.seed, Purpose.DIAGNOSIS)
     if not pool.has_weight:
         return None
     is_finished = record.status != RUNNING and len(history.iterations) == record.n_iterations
     draws = (job.folder.draws(record) if is_finished else None) or draw_from_pool(model, pool, FEWEST_DRAWS, rng)
     solver = job.study.solver_choice.build(model.layout, guide, job.threads.apply)
-    ensemble = Ensemble.of(Posterior(model, solver, job.executor), draws.points[: draws_for_checks(len(model))])
+    posterior = Posterior(model, solver, job.executor)
+    ensemble = Ensemble.of(posterior, draws.points[: draws_for_checks(len(model))])
+    ensemble = ensemble.with_spread(fitted_spread(posterior, draws))
     columns = assemble(model.observations.n_primary, job.threads.apply(quick_scores, left_out(ensemble, job.executor)))
-    replicated, fit_id = simulated_data(ensemble, draws, rng), record.fit_id if is_finished else None
+    replicated = simulated_data(ensemble, draws, rng)
+    fit_id = record.fit_id if is_finished else None
     return FitFacts(
         model=model,
         suspects=job.study.suspects,
@@ -58,23 +67,15 @@ def gather(job: Job, record: RunRecord, history: History, guide: Guide) -> FitFa
         left_out=columns,
         trend_errors=trend_errors(ensemble, columns["centre"]),
         replicates=replicated,
-        variograms=variograms(model, model.space.covariances(draws.points[:400]), replicated, rng),
+        variograms=variograms(model, model.space.covariances(draws.points[:N_VARIOGRAM_DRAWS]), replicated, rng),
         neighbour_shift=_stored(job, "neighbours", fit_id, lambda: _neighbour_shift(job, draws, solver, guide)),
         richer=_stored(job, "richer", fit_id, lambda: _richer(job, record.seed)),
         map_facts=_map_facts(job, record.fit_id),
         effects=summarise_effects(ensemble, draws, job.threads.apply),
-        mask=_mask(job),
+        spread=ensemble.spread,
+        open_remedies=open_remedies(job.config.keys, model),
         scores=_stored_scores(job, record.fit_id),
     )
-
-
-def _mask(job: Job) -> str | None:
-    keys = job.config.keys
-    if keys.predict.points or keys.grid is None:
-        return "points"
-    if keys.grid.boundary == "hull":
-        return "hull"
-    return "polygons" if keys.grid.boundary else None
 
 
 def _stored_scores(job: Job, fit_id: str | None) -> dict[str, Any]:
@@ -95,7 +96,8 @@ def _stored(job: Job, name: str, fit_id: str | None, compute: Callable[[], dict[
 
 
 def _neighbour_shift(job: Job, draws: Draws, solver: Solver, guide: Guide) -> dict[str, Any]:
-    model, n_neighbours = job.study.model, job.study.solver_choice.n_neighbours
+    model = job.study.model
+    n_neighbours = job.study.solver_choice.n_neighbours
     if n_neighbours is None:
         return {}
     job.listener.progress("diagnose", 0, 1, "trying more neighbours")
@@ -106,7 +108,9 @@ def _neighbour_shift(job: Job, draws: Draws, solver: Solver, guide: Guide) -> di
 
 def _richer(job: Job, seed: int) -> dict[str, Any]:
     """The gain in log likelihood, at the mode, from each thing that the model lacks and `auto` has not weighed."""
-    study, keys, own = job.study, job.config.keys.model, job.study.choice
+    study = job.study
+    keys = job.config.keys.model
+    own = study.choice
     candidates = {}
     if keys.anisotropy is False and not any(structure.is_anisotropic for structure in study.model.space.structures):
         candidates["anisotropy"] = replace(own, anisotropy=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bkrige_cli.diagnostics.verdict import remedy_for_shortfall
+from bkrige_cli.diagnostics.fit_checks import remedy_for_shortfall
 from bkrige_cli.report.words import describe_choice
 from bkrige_cli.store.record import CONVERGED
 from bkrige_cli.store.tables import write_csv

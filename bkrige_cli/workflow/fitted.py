@@ -3,10 +3,16 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 
-from bkrige_cli.diagnostics.verdict import FEWEST_USEFUL_DRAWS
+from bkrige_cli.diagnostics.fit_checks import FEWEST_USEFUL_DRAWS
 from bkrige_cli.errors import InputError
 from bkrige_cli.fields.reach import Reach
+from bkrige_cli.fields.simulation import Simulation
+from bkrige_cli.fields.spread.fitting import fitted_spread
+from bkrige_cli.fields.spread.law import Spread
+from bkrige_cli.fields.spread.recasting import Recasting
+from bkrige_cli.fields.targets import Targets
 from bkrige_cli.model.draws import Draws
 from bkrige_cli.model.model import Model
 from bkrige_cli.model.posterior import Posterior
@@ -38,6 +44,19 @@ class Fitted:
 
     def posterior(self, model: Model | None = None) -> Posterior:
         return Posterior(model or self.model, self.solver(model), self.job.executor)
+
+    @cached_property
+    def spread(self) -> Spread:
+        spread = fitted_spread(self.posterior(), self.draws)
+        if sentence := spread.describe():
+            self.job.listener.say(sentence)
+        return spread
+
+    def simulation(self, targets: Targets, seed: int, n_variables: int = 1) -> Simulation:
+        posterior = self.posterior()
+        recasting = Recasting.of(posterior, self.draws, self.spread, targets)
+        waves = self.job.config.keys.simulate.waves
+        return Simulation(self.model, posterior.solver, self.draws, targets, seed, waves, n_variables, recasting)
 
 
 @contextmanager

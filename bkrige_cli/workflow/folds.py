@@ -4,6 +4,7 @@ from bkrige_cli.arrays import Ints
 from bkrige_cli.errors import InputError
 from bkrige_cli.fields.ensemble import Ensemble
 from bkrige_cli.fields.representatives import default_count
+from bkrige_cli.fields.spread.fitting import fitted_spread
 from bkrige_cli.fields.summaries import Columns
 from bkrige_cli.inference.choosing import choose
 from bkrige_cli.inference.cross_validation import predict_folds
@@ -35,7 +36,8 @@ def fold_predictions(fitted: Fitted, folds: Ints, refits: bool) -> Columns:
 def _reused(fitted: Fitted, kept: Ints) -> Ensemble:
     model = fitted.model.restricted(kept)
     n_draws = fitted.job.config.keys.crossval.draws or default_count(model)
-    return Ensemble.of(fitted.posterior(model), fitted.draws.points[:n_draws])
+    posterior = fitted.posterior(model)
+    return Ensemble.of(posterior, fitted.draws.points[:n_draws]).with_spread(fitted_spread(posterior, fitted.draws))
 
 
 def _refitted(fitted: Fitted, kept: Ints, fold: int) -> Ensemble:
@@ -54,4 +56,5 @@ def _refitted(fitted: Fitted, kept: Ints, fold: int) -> Ensemble:
         job.listener.warn(
             f"The fit without fold {fold} reached an effective sample size of only {found.sampled.pool.ess:.0f}."
         )
-    return Ensemble.representing(found.posterior, found.draws, keys.predict.draws)
+    ensemble = Ensemble.representing(found.posterior, found.draws, keys.predict.draws)
+    return ensemble.with_spread(fitted_spread(found.posterior, found.draws))

@@ -12,7 +12,7 @@ from bkrige_cli.fields.block_means import SampledPrediction, kind_of_prediction,
 from bkrige_cli.fields.ensemble import Ensemble
 from bkrige_cli.fields.prediction import Prediction
 from bkrige_cli.fields.scores import SCORE_COLUMNS, heavy_tail_warning, overall_scores
-from bkrige_cli.fields.simulation import Simulation
+from bkrige_cli.fields.spread.law import LocalSpread
 from bkrige_cli.fields.summaries import Columns, assemble
 from bkrige_cli.inputs.requests import Request
 from bkrige_cli.store import outputs
@@ -37,8 +37,8 @@ def predict(job: Job) -> None:
     n_targets = len(request.targets)
     with open_fit(job, "predict") as fitted, job.lock("predict", "predict"):
         n_draws = job.config.keys.predict.draws
-        ensemble = Ensemble.representing(fitted.posterior(), fitted.draws, n_draws)
-        kind = kind_of_prediction(fitted.model, request.targets)
+        ensemble = Ensemble.representing(fitted.posterior(), fitted.draws, n_draws).with_spread(fitted.spread)
+        kind = kind_of_prediction(ensemble, request.targets)
         prediction = kind(ensemble, request.targets, request.statistics, request.observed, fitted.record.seed)
         warn_of_reach(job, prediction.reach)
         parts = _predict_all(fitted, request, prediction)
@@ -53,7 +53,7 @@ def predict(job: Job) -> None:
         details["text_columns"] = request.text_columns
 
         columns = {name: values for name, values in columns.items() if name not in SCORE_COLUMNS}
-        columns |= request.targets.beyond_data(fitted.model)
+        columns |= request.targets.beyond_data(fitted.model) | fitted.spread.columns(request.targets.support)
         files = outputs.write_summary(
             path / "predictions",
             placement,
@@ -83,9 +83,14 @@ def _with_progress(job: Job, parts: Parts, n_targets: int) -> Parts:
 
 
 def _predict_all(fitted: Fitted, request: Request, prediction: Prediction) -> Parts:
-    """Under a transform, a block with too many cells to draw jointly is averaged over simulated fields."""
+    """Under a transform, a block with too many cells to draw jointly is averaged over simulated fields.
+
+    So is every block under a local spread, which only those fields have.
+    """
     executor = fitted.job.executor
     most_cells = MOST_CELLS_OF_A_BOX if request.shapes is None else MOST_CELLS_OF_A_POLYGON
+    if isinstance(fitted.spread, LocalSpread):
+        most_cells = 0
     is_large = np.diff(request.targets.support.starts) > most_cells
     if not (isinstance(prediction, SampledPrediction) and is_large.any()):
         yield from prediction.run(executor)
@@ -108,8 +113,7 @@ def _predict_by_simulation(fitted: Fitted, request: Request, prediction: Sampled
     centres = request.places.locations.coordinates[request.targets.support.nodes_of(large)]
     cells, firsts, members = np.unique(grid.locate(centres), return_index=True, return_inverse=True)
     at_cells = blocks.nodes(firsts, grid, cells)
-    waves = job.config.keys.simulate.waves
-    simulation = Simulation(fitted.model, prediction.ensemble.solver, fitted.draws, at_cells, prediction.seed, waves)
+    simulation = fitted.simulation(at_cells, prediction.seed)
     areas = Areas(members, blocks.support.starts, blocks.support.weights)
     sample = simulated_means(simulation, areas, job.executor)
     return prediction.summarised(sample, large) | {"jitter": np.zeros(len(large))}

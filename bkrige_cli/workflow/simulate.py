@@ -10,7 +10,7 @@ import numpy as np
 
 from bkrige_cli.compute.executor import spans
 from bkrige_cli.errors import InputError, listed
-from bkrige_cli.fields.simulation import ALGORITHM, Simulation, realise_all
+from bkrige_cli.fields.simulation import ALGORITHM, realise_all
 from bkrige_cli.fields.summaries import Columns, Sample, assemble
 from bkrige_cli.inputs.requests import Request
 from bkrige_cli.model.draws import draw_columns
@@ -140,9 +140,7 @@ def _realise(fitted: Fitted, request: Request, shard: Shard) -> None:
         return
 
     shard.record_algorithm(ALGORITHM)
-    simulation = Simulation(
-        fitted.model, fitted.solver(), fitted.draws, request.targets, _seed(fitted), keys.waves, len(_variables(job))
-    )
+    simulation = fitted.simulation(request.targets, _seed(fitted), len(_variables(job)))
     warn_of_reach(job, simulation.reach)
     tasks = simulation.tasks(remaining, job.executor)
     unsaved = []
@@ -190,7 +188,7 @@ def _join(fitted: Fitted, request: Request, placement: Placement, shards: list[S
         lambda: outputs.write_realizations(path, placement, by_variable, parameters, request.formats),
         lambda: assemble(n_targets, job.threads.apply(summarise, parts)),
     )
-    columns |= request.targets.beyond_data(fitted.model)
+    columns |= request.targets.beyond_data(fitted.model) | fitted.spread.columns(request.targets.support)
     files += outputs.write_summary(
         path / "simulation_summary", placement, request.places.positions, columns, request.kept, request.formats
     )

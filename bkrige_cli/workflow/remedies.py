@@ -1,0 +1,26 @@
+"""Which remedies a config leaves open: those that it neither holds nor has left to `auto`."""
+
+from bkrige_cli.config.schema import Keys
+from bkrige_cli.diagnostics.findings import Remedy
+from bkrige_cli.model.model import Model
+
+
+def open_remedies(keys: Keys, model: Model) -> frozenset[Remedy]:
+    observations = model.observations
+    takes_power = not observations.has_sums and observations.values[: observations.n_primary].min() >= 0
+    has_free_power = keys.data.transform.type == "auto" or model.estimates_power
+    is_isotropic = not any(structure.is_anisotropic for structure in model.space.structures)
+    may_stretch = len(keys.data.coordinates) > 1 and keys.model.scale == "estimate"
+    is_open = {
+        Remedy.TRANSFORM: takes_power and not has_free_power and not model.has_errors,
+        Remedy.SPREAD: model.settings.spread == "constant" and not observations.has_sums,
+        Remedy.NUGGET: keys.model.nugget != "estimate",
+        Remedy.SCALE: keys.model.scale != "estimate",
+        Remedy.SMOOTHNESS: keys.model.smoothness != "estimate",
+        Remedy.ANISOTROPY: keys.model.anisotropy is False and is_isotropic and may_stretch,
+        Remedy.STRUCTURES: keys.model.structures is None and not keys.data.time and keys.model.scale == "estimate",
+        Remedy.BOUNDARY: keys.grid is not None and not keys.grid.boundary and not keys.predict.points,
+        Remedy.NEIGHBOURS: keys.model.neighbours is not None,
+        Remedy.COVARIATE: not (keys.model.all_covariates or keys.data.secondary),
+    }
+    return frozenset(remedy for remedy in is_open if is_open[remedy])
