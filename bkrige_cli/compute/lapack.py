@@ -32,6 +32,7 @@ def _routine(library: str, name: str, n_arguments: int) -> Any:
 _dpotrf = _routine("lapack", "dpotrf", 5)
 _dpstrf = _routine("lapack", "dpstrf", 9)
 _dtrtri = _routine("lapack", "dtrtri", 6)
+_dlauum = _routine("lapack", "dlauum", 5)
 _dsyrk = _routine("blas", "dsyrk", 10)
 _dtrsm = _routine("blas", "dtrsm", 11)
 # Fortran takes every argument by its address, so letters and numbers are passed as the starts of arrays.
@@ -96,6 +97,16 @@ def invert_lower(factor: Floats) -> None:
     size = numbers.ctypes
     status = numbers[1:].ctypes
     _dtrtri(_LETTERS[_UPPER:].ctypes, _LETTERS[_NO:].ctypes, size, factor.ctypes, size, status)
+
+
+@kernel
+def lower_gram(factor: Floats) -> None:
+    """Overwrite the lower triangle L with that of L' L."""
+    numbers = np.zeros(2, np.int64)
+    numbers[0] = len(factor)
+    size = numbers.ctypes
+    status = numbers[1:].ctypes
+    _dlauum(_LETTERS[_UPPER:].ctypes, size, factor.ctypes, size, status)
 
 
 @kernel

@@ -28,6 +28,7 @@ _TURN = 360
 
 def inconsistencies(keys: Keys) -> Iterator[Problem]:
     yield from _data(keys)
+    yield from _counts(keys)
     yield from _secondary(keys)
     yield from _model(keys)
     yield from _effects(keys)
@@ -37,6 +38,8 @@ def inconsistencies(keys: Keys) -> Iterator[Problem]:
         yield ("predict", "blocks"), "cannot stand beside predict.points. Keep one."
     if keys.simulate.regions and (keys.simulate.points or not keys.grid):
         yield ("simulate", "regions"), "are sets of grid cells, so they need a grid, and no simulate.points."
+    if keys.simulate.population and not (keys.simulate.regions and len(keys.data.coordinates) == 2):
+        yield ("simulate", "population"), "is summed over regions, in two coordinates. Set simulate.regions, or to all."
     if keys.crossval.method == "loo" and keys.crossval.folds:
         yield ("crossval", "folds"), "has no meaning with method: loo. Remove it, or use kfold or spatial."
 
@@ -69,6 +72,37 @@ def _data(keys: Keys) -> Iterator[Problem]:
         yield ("model", "spread"), "cannot be local with blocks or linear data, which have no one place. Use auto."
     if keys.crossval.group and has_sums:
         yield ("crossval", "group"), "names a column of point data, and blocks have none. Use method: spatial."
+
+
+def _counts(keys: Keys) -> Iterator[Problem]:
+    data = keys.data
+    for name, likelihood in (("exposure", "poisson"), ("link", "poisson"), ("trials", "binomial")):
+        if getattr(data, name) and data.likelihood != likelihood:
+            yield ("data", name), f"needs data.likelihood: {likelihood}. Set that, or remove it."
+    if not data.are_counts:
+        if keys.priors.sd:
+            yield ("priors", "sd"), "is for counts and proportions. Set data.likelihood, or remove it."
+        return
+    if {data.value, *data.coordinates} & set(data.effort_columns):
+        yield (
+            ("data", "exposure" if data.exposure else "trials"),
+            "should be another column than the value and the coordinates.",
+        )
+    refusals = [
+        (("data", "transform"), data.transform.type not in ("none", "auto"), "the link takes its place"),
+        (("data", "error_sd"), data.error_sd, "a count's error follows from its effort"),
+        (("data", "blocks"), data.blocks, "a count over an area is not linear in the field"),
+        (("data", "linear"), data.linear, "a sum of rates is not linear in the field"),
+        (("data", "secondary"), data.secondary, "counts cannot be cokriged, but the other variable may be an effect"),
+        (("model", "spread"), keys.model.spread == "local", "a count's spread follows from its rate"),
+        (("sampler", "method"), keys.sampler.method == "joint", "the paper's method is for Gaussian data"),
+        (("priors", "power"), keys.priors.power, "no power is estimated"),
+    ]
+    for path, is_set, reason in refusals:
+        if is_set:
+            yield path, f"cannot go with data.likelihood: {data.likelihood}, as {reason}. Remove it."
+    if keys.priors.sd:
+        yield from _prior(("priors", "sd"), keys.priors.sd, is_fixed=False)
 
 
 def _value(path: KeyPath, keys: DataKeys | SecondaryKeys) -> Iterator[Problem]:

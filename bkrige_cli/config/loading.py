@@ -67,6 +67,8 @@ class Config:
             names.append(data.linear.weights)
         names += [other.file for other in data.secondary or ()]
         names += [raster_keys(name).file for name in data.rasters.values()]
+        if keys.simulate.population:
+            names.append(raster_keys(keys.simulate.population).file)
         if keys.grid:
             names += [keys.grid.like, keys.grid.boundary]
         names.append(getattr(keys.simulate.regions, "file", None))

@@ -303,6 +303,16 @@ class DataKeys(Section):
     units: str | None = reading_key(None, "Of the value, such as mg/kg; for figures and NetCDF.")
     coordinate_units: str | None = reading_key(None, "Such as m or km, when no CRS says them; for figures and NetCDF.")
 
+    likelihood: Literal["gaussian", "poisson", "binomial"] | None = key(
+        None,
+        "`poisson` for counts; `binomial` for positives among a number examined, or presence. Default: `gaussian`.",
+    )
+    exposure: str | None = key(None, "For poisson: the column of the effort behind each count. Default: 1 each.")
+    trials: str | None = key(None, "For binomial: the column of the number examined. Default: 1 each.")
+    link: Literal["log", "sqrt", "identity", "auto"] | None = key(
+        None, "For poisson: how the field sets the rate, or `auto` to choose from the data. Default: `log`."
+    )
+
     time: str | None = key(None, "A column of dates, counted in days, or of numbers.")
     date_format: str | None = reading_key(
         None,
@@ -310,6 +320,15 @@ class DataKeys(Section):
         "dates, and `number` for times that are no dates.",
     )
     secondary: list[SecondaryKeys] | None = key(None, "Up to three other variables, to cokrige with.", max_length=3)
+
+    @property
+    def are_counts(self) -> bool:
+        return self.likelihood in ("poisson", "binomial")
+
+    @property
+    def effort_columns(self) -> list[str]:
+        """The one of exposures or trials, if there is any."""
+        return [name for name in (self.exposure, self.trials) if name]
 
 
 class StructurePriorKeys(Section):
@@ -381,6 +400,7 @@ class PriorsKeys(Section):
     nugget: PriorKeys | None = key(None, "Beta or uniform. Default: beta(1, 5).")
     smoothness: PriorKeys | None = key(None, "Any prior but beta. Default: gamma with mode 1.5 and variance 4.")
     power: PriorKeys | None = key(None, "For every power that is estimated. Default: gamma with shape 1 and scale 0.7.")
+    sd: PriorKeys | None = key(None, "For counts: of the field, on the link's scale. Default: exponential with mean 1.")
 
 
 class SamplerKeys(Section):
@@ -483,6 +503,10 @@ class OutputKeys(Section):
 class SimulateKeys(OutputKeys):
     regions: RegionSetting | None = key(
         None, "Polygons or rectangles, or `all`: the mean of each, and its area above each threshold."
+    )
+    population: RasterSetting | None = key(
+        None,
+        "A raster of people, or of area, in each of its cells. Regions then also get the total of it times the field.",
     )
     realizations: Count = key(100, "The number of fields.", ge=1, le=1_000_000)
     seed: int | None = key(None, "For other fields from the same fit. Default: the run's seed.", ge=0)

@@ -98,7 +98,8 @@ class Simulation:
         mean = model.covariances(draws.points.mean(axis=0, keepdims=True))[0]
         tested = model.covariances(draws.points[:N_DRAWS_TESTED])
         room = BATCH_VALUES // (n_variables * len(targets))
-        shares_weights = room > 1 and suits_every_draw(solver, mean, tested, self.reach.widening, targets.with_nugget)
+        may_share = room > 1 and model.likelihood.has_fixed_errors
+        shares_weights = may_share and suits_every_draw(solver, mean, tested, self.reach.widening, targets.with_nugget)
         self._shared = mean if shares_weights else None
         self.batch_size = min(LONGEST_BATCH, room) if shares_weights else 1
 

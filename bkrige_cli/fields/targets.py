@@ -45,10 +45,7 @@ class Targets:
                 rtol=SAME_TREND_RELATIVE,
                 atol=SAME_TREND_ABSOLUTE,
             ).all(axis=1)
-            is_exact = observations.error_sd[data] == 0
-            if observations.sides is not None:
-                is_exact &= observations.sides[data] == 0
-            exact_datum[on_point] = np.where(same_trend & is_exact, data, -1)
+            exact_datum[on_point] = np.where(same_trend & observations.is_exact[data], data, -1)
         return cls(support, locations, with_nugget, exact_datum, grid if cells is not None else None, cells)
 
     @classmethod

@@ -83,6 +83,11 @@ class Support:
         moments = np.add.reduceat(node_coordinates * sizes, self.starts[:-1])
         return moments / np.add.reduceat(sizes, self.starts[:-1])
 
+    @cached_property
+    def shares_nuggets(self) -> bool:
+        """Whether some nodes of one variable have the same nugget term, as counts at one site do."""
+        return self.variables is None and len(np.unique(self.nugget_ids)) < len(self.nugget_ids)
+
     def nugget_overlap(self, other: "Support") -> tuple[Ints, Ints, Floats]:
         """Covariance of unit nugget terms between these data and other items, as rows, columns and values."""
         from scipy.sparse import csr_array
@@ -124,7 +129,7 @@ class Points(Support):
         return node_values
 
     def nugget_overlap(self, other: Support) -> tuple[Ints, Ints, Floats]:
-        if not other.is_points or self.variables is not None:
+        if not other.is_points or self.variables is not None or self.shares_nuggets:
             return super().nugget_overlap(other)
         order = np.argsort(self.nugget_ids)  # no two of these data share a term
         places = np.searchsorted(self.nugget_ids[order], other.nugget_ids)

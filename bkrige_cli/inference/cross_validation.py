@@ -68,7 +68,8 @@ def predict_folds(model: Model, folds: Ints, ensemble_of: EnsembleOf, executor: 
 def _check_trend_without(model: Model, folds: Ints, fold: int) -> None:
     basis = np.delete(model.flat_basis, np.flatnonzero(folds == fold), axis=0)
     n_rows, n_columns = basis.shape
-    if n_rows < n_columns + SPARE_ROWS or np.linalg.matrix_rank(basis, tol=RANK_TOLERANCE) < n_columns:
+    is_dependent = n_columns and np.linalg.matrix_rank(basis, tol=RANK_TOLERANCE) < n_columns
+    if n_rows < n_columns + SPARE_ROWS or is_dependent:
         raise InputError(
             f"crossval: without fold {fold} the trend cannot be estimated, as too few data are left or a "
             "covariate's level lies wholly in that fold. Use more crossval.folds, or method: loo."

@@ -1,7 +1,7 @@
 """The models that `auto` may choose among, from the simplest up."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from bkrige_cli.config.schema import DataKeys, Keys, SecondaryKeys, StructureKeys, TransformKeys
 from bkrige_cli.inputs.settings import Choice, listed_structures
+from bkrige_cli.likelihoods.counts.families import COUNT_FAMILIES
 from bkrige_cli.model.methods import METHODS
 from bkrige_cli.model.observations import Observations
 
@@ -16,6 +17,7 @@ FAR_FROM_ZERO = 5  # standard deviations, from zero to the least value
 MOST_BOUNDED_ZEROS = 500  # beyond, a fit would take many minutes, and fixed powers stand in
 FEWEST_NONZERO = 10  # values, for zeros to be taken as bounds
 FIXED_POWERS = (0.5, 0.25)
+AUTO_LINKS = ("sqrt", "log", "identity")  # the middle way first, since a wrong log inflates the upper tail
 TINY = 1e-6  # values this small would lose their digits in value - 1
 
 FRACTION = 1.0
@@ -31,7 +33,7 @@ Step = Callable[[Choice], Choice]  # from the best model so far to one that is m
 
 def has_auto(keys: Keys) -> bool:
     transforms = [own.transform.type for own in _variables(keys)]
-    return "auto" in (keys.model.anisotropy, keys.model.structures, *transforms)
+    return "auto" in (keys.model.anisotropy, keys.model.structures, keys.data.link, *transforms)
 
 
 def simplest(keys: Keys, observations: Observations) -> Choice:
@@ -40,12 +42,13 @@ def simplest(keys: Keys, observations: Observations) -> Choice:
     for variable in range(1, len(_variables(keys))):
         plainest, *flexible = _transforms(keys, observations, variable)
         transforms.append(flexible[0] if flexible else plainest)
-    return Choice(tuple(transforms), keys.model.anisotropy is True, listed_structures(keys))
+    return Choice(tuple(transforms), keys.model.anisotropy is True, listed_structures(keys), _links(keys)[0])
 
 
 def steps(keys: Keys, observations: Observations) -> list[Step]:
     """The elaborations to try, in order."""
     found: list[Step] = [partial(Choice.with_transform, keys=own) for own in _transforms(keys, observations, 0)[1:]]
+    found += [partial(replace, link=link) for link in _links(keys)[1:]]
     if _may_take_scores(keys, observations):
         found.append(partial(Choice.with_transform, keys=TransformKeys(type="scores", cap=_cap(keys, observations, 0))))
     may_stretch = keys.model.anisotropy == "auto" and len(keys.data.coordinates) > 1 and keys.model.scale == "estimate"
@@ -65,7 +68,7 @@ def _may_take_scores(keys: Keys, observations: Observations) -> bool:
     """
     n = observations.n_primary
     values = observations.values[:n]
-    is_plain = not (observations.has_sums or keys.data.error_sd or observations.observed.sides[:n].any())
+    is_plain = observations.is_exact[:n].all() and not observations.has_sums
     is_inside = values.min() != 0 and values.max() != _cap(keys, observations, 0)
     return bool(keys.data.transform.type == "auto" and keys.model.effects and is_plain and is_inside)
 
@@ -80,13 +83,21 @@ def _variables(keys: Keys) -> list[DataKeys | SecondaryKeys]:
     return [keys.data, *(keys.data.secondary or ())]
 
 
+def _links(keys: Keys) -> Sequence[str | None]:
+    """Those that may be chosen, the first of them by default."""
+    data = keys.data
+    if not (data.likelihood and data.are_counts):
+        return [None]
+    return AUTO_LINKS if data.link == "auto" else [data.link or COUNT_FAMILIES[data.likelihood].default_link]
+
+
 def _transforms(keys: Keys, observations: Observations, variable: int) -> list[TransformKeys]:
     """Those that suit a variable, the plainest first."""
     own = _variables(keys)[variable]
     if own.transform.type != "auto":
         return [own.transform]
     values = observations.values[observations.support.variable_of == variable]
-    if values.min() < 0 or observations.has_sums:
+    if values.min() < 0 or observations.has_sums or keys.data.are_counts:
         return [TransformKeys(type="none")]
 
     cap = _cap(keys, observations, variable)

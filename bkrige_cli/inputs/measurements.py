@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
-from bkrige_cli.config.schema import BlockKeys, TableName
+from bkrige_cli.config.schema import BlockKeys, DataKeys, TableName
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.geometry.crs import linear_units
 from bkrige_cli.inputs.blocks import MeanAreas
+from bkrige_cli.inputs.counts import check_variation, checked_efforts, count_column
 from bkrige_cli.inputs.covariates import Covariates, is_absent
 from bkrige_cli.inputs.degrees import are_degrees
 from bkrige_cli.inputs.domain import CELL_TOLERANCE, Domain
@@ -33,6 +34,7 @@ class Part:
     error_sd: Floats  # (n,)
     sides: Ints  # (n,): zero, unless the value is only a bound
     variable: int = 0  # secondary ones count from 1
+    efforts: Floats | None = None  # (n,), as in Observations
 
 
 class Measured(NamedTuple):
@@ -42,10 +44,12 @@ class Measured(NamedTuple):
     values: Floats
     error_sd: Floats
     sides: Ints
+    efforts: Floats | None = None
 
 
 def _part(key: str, table: Table, measured: Measured, locations: Locations, variable: int = 0) -> Part:
-    return Part(key, table, measured.rows, locations, measured.values, measured.error_sd, measured.sides, variable)
+    rows, values, error_sd, sides, efforts = measured
+    return Part(key, table, rows, locations, values, error_sd, sides, variable, efforts)
 
 
 def read_parts(domain: Domain) -> list[Part]:
@@ -88,11 +92,18 @@ def join_parts(domain: Domain, parts: list[Part]) -> Observations:
         values=np.concatenate([part.values for part in parts]),
         error_sd=np.concatenate([part.error_sd for part in parts]),
         sources=tuple(Source(part.table.name, part.table.row_word, part.table.lines[part.rows]) for part in parts),
+        efforts=parts[0].efforts,
         lonlat=keys.data.lonlat,
-        units=keys.data.units,
+        units=keys.data.units or _units_of_rate(keys.data),
         coordinate_units=keys.data.coordinate_units or linear_units(keys.data.crs),
         grid=domain.grid if keys.grid and (keys.data.blocks or keys.data.linear) else None,
     )
+
+
+def _units_of_rate(data: DataKeys) -> str | None:
+    if data.likelihood == "binomial":
+        return "proportion"
+    return f"per unit of {data.exposure}" if data.exposure else None
 
 
 def error_column(keys: ValueKeys) -> list[str]:
@@ -116,8 +127,9 @@ def read_error_sd(sources: Sources, table: Table, rows: Ints, keys: ValueKeys) -
 
 def _measured(sources: Sources, table: Table, keys: ValueKeys, covariates: Covariates) -> Measured:
     name = keys.value
-    has_others = bool(sources.config.keys.data.secondary)
-    values = table.numbers(name)
+    data = sources.config.keys.data
+    has_others = bool(data.secondary)
+    values = count_column(table, name) if data.are_counts else table.numbers(name)
     sources.note_likely_codes(table, name, values)
     kept = np.ones(len(table), bool)
     for column, found in {name: values, **covariates}.items():
@@ -134,7 +146,12 @@ def _measured(sources: Sources, table: Table, keys: ValueKeys, covariates: Covar
             f"{table.name}: too few rows: none has '{name}' and every covariate. Check them and data.missing."
         )
     rows = np.flatnonzero(kept)
-    return Measured(rows, values[rows], read_error_sd(sources, table, rows, keys), table.sides(name)[rows])
+    measured = Measured(rows, values[rows], read_error_sd(sources, table, rows, keys), table.sides(name)[rows])
+    if not data.are_counts:
+        return measured
+    efforts = checked_efforts(table, rows, measured.values, data)
+    check_variation(table, measured.values, efforts, data)
+    return measured._replace(values=measured.values / efforts, efforts=efforts)
 
 
 def _points(domain: Domain, role: str, file: TableName, keys: ValueKeys, variable: int) -> Part:
@@ -144,7 +161,13 @@ def _points(domain: Domain, role: str, file: TableName, keys: ValueKeys, variabl
     axes = keys.coordinates or sources.coordinate_names
     is_secondary = variable > 0
 
-    required = [*axes, *sources.time_names, keys.value, *reader.required_columns]
+    required = [
+        *axes,
+        *sources.time_names,
+        keys.value,
+        *sources.config.keys.data.effort_columns,
+        *reader.required_columns,
+    ]
     if is_secondary:  # the first variable's errors may be in another of its tables
         required += error_column(keys)
     table = sources.table(file, role, required, [*error_column(keys), *reader.possible_columns], keys)

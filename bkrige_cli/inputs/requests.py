@@ -17,6 +17,7 @@ from bkrige_cli.geometry.grid import Grid
 from bkrige_cli.geometry.time_axis import TimeAxis
 from bkrige_cli.inputs import polygons
 from bkrige_cli.inputs.blocks import NUMBERED, MeanAreas
+from bkrige_cli.inputs.counts import checked_efforts, count_column
 from bkrige_cli.inputs.measurements import error_column, read_error_sd
 from bkrige_cli.inputs.sources import COLUMNS_LISTED
 from bkrige_cli.inputs.study import Study
@@ -103,7 +104,7 @@ def read_request(study: Study, step: str) -> Request:
 def _places(study: Study, step: str) -> Places:
     keys = study.config.keys
     wanted: OutputKeys = getattr(keys, step)
-    scored = [keys.data.value, *error_column(keys.data)] if step == "predict" else []
+    scored = [keys.data.value, *error_column(keys.data), *keys.data.effort_columns] if step == "predict" else []
     optional = [*scored, *wanted.keep]
     if step == "predict" and keys.predict.blocks:
         return _blocks(study, optional)
@@ -118,6 +119,8 @@ def _observed(study: Study, places: Places) -> Observed | None:
     table = places.table
     if places.cells is not None or not table or data.value not in table.cells:
         return None
+    if data.are_counts:
+        return None if places.blocks else _observed_counts(study, table)
     values = table.numbers(data.value)
     known = np.flatnonzero(np.isfinite(values))
     if not len(known):
@@ -128,6 +131,20 @@ def _observed(study: Study, places: Places) -> Observed | None:
         error_sd = np.zeros(len(table))
         error_sd[known] = read_error_sd(study.sources, table, known, data)
     return Observed(values, table.sides(data.value), error_sd)
+
+
+def _observed_counts(study: Study, table: Table) -> Observed | None:
+    data = study.config.keys.data
+    if absent := [name for name in data.effort_columns if name not in table.cells]:
+        study.sources.notes.append(f"{table.name} has no column '{absent[0]}', so its counts are not scored.")
+        return None
+    counts = count_column(table, data.value)
+    known = np.flatnonzero(np.isfinite(counts))
+    if not len(known):
+        return None
+    efforts = np.ones(len(table))
+    efforts[known] = checked_efforts(table, known, counts[known], data)
+    return Observed(counts / efforts, np.zeros(len(table), np.int64), efforts=efforts)
 
 
 def _arrangement(study: Study, places: Places, targets: Targets, wanted: OutputKeys, boundary: Any) -> Arrangement:

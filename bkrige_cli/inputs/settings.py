@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 from bkrige_cli.config.schema import PRIOR_NUMBERS, Keys, PriorKeys, StructureKeys, TransformKeys
 from bkrige_cli.covariance.families import FAMILIES
+from bkrige_cli.likelihoods.counts.families import COUNT_FAMILIES
 from bkrige_cli.likelihoods.normal_scores import NormalScores
 from bkrige_cli.likelihoods.transform import Transform
 from bkrige_cli.model.methods import METHODS
-from bkrige_cli.model.settings import MIDDLING_POWER, Settings, VariableSettings
+from bkrige_cli.model.settings import MIDDLING_POWER, CountSettings, Settings, VariableSettings
 from bkrige_cli.model.structures import StructureSettings
-from bkrige_cli.parameters.priors import DEFAULT_POWER_PRIOR, Prior
+from bkrige_cli.parameters.priors import DEFAULT_POWER_PRIOR, DEFAULT_SD_PRIOR, Prior
 
 EXPONENTIAL_SMOOTHNESS = 0.5  # of the Matérn
 
@@ -22,21 +23,23 @@ class Choice:
     transforms: tuple[TransformKeys, ...]  # by variable
     anisotropy: bool
     structures: tuple[StructureKeys, ...] | None  # None for the one Matérn of the keys under `model`
+    link: str | None = None  # for counts
 
     def stored(self) -> dict[str, object]:
         return {
             "transforms": [keys.model_dump(exclude_none=True) for keys in self.transforms],
             "anisotropy": self.anisotropy,
             "structures": self.structures and [keys.model_dump(exclude_none=True) for keys in self.structures],
-        }
+        } | ({"link": self.link} if self.link else {})
 
     @classmethod
     def from_stored(cls, stored: dict) -> "Choice":
         structures = stored["structures"] and tuple(StructureKeys(**keys) for keys in stored["structures"])
-        return cls(tuple(TransformKeys(**keys) for keys in stored["transforms"]), stored["anisotropy"], structures)
+        transforms = tuple(TransformKeys(**keys) for keys in stored["transforms"])
+        return cls(transforms, stored["anisotropy"], structures, stored.get("link"))
 
     def describe(self) -> str:
-        transform = _transform_in_words(self.transforms[0])
+        transform = f"{self.link} link" if self.link else _transform_in_words(self.transforms[0])
         if cap := self.transforms[0].cap:
             transform += f", at most {cap:g}"
         shape = "anisotropic" if self.anisotropy else "isotropic"
@@ -88,11 +91,18 @@ def settings_of(keys: Keys, choice: Choice) -> Settings:
         ),
         nugget=_parameter(keys.model.nugget, keys.priors.nugget),
         structures=tuple(_structure(own, keys, choice.anisotropy) for own in structures),
-        spread=keys.model.spread or "constant",
+        spread="constant" if choice.link else keys.model.spread or "constant",
+        counts=_counts(keys, choice),
         domain_size=keys.priors.domain_size,
         method=METHODS[keys.sampler.method],
         numbers_structures=choice.structures is not None,
     )
+
+
+def _counts(keys: Keys, choice: Choice) -> CountSettings | None:
+    if not (choice.link and keys.data.likelihood):
+        return None
+    return CountSettings(COUNT_FAMILIES[keys.data.likelihood], choice.link, _prior(keys.priors.sd) or DEFAULT_SD_PRIOR)
 
 
 def transform_of(keys: TransformKeys) -> Transform:

@@ -23,7 +23,7 @@ from bkrige_cli.model.building import build_model
 from bkrige_cli.model.effects.basis import Effects
 from bkrige_cli.model.model import Model
 from bkrige_cli.model.observations import Observations
-from bkrige_cli.model.solver_choice import SolverChoice, choose_solver
+from bkrige_cli.model.solver_choice import MOST_COUNTS_FOR_AUTO_EXACT, SolverChoice, choose_solver
 from bkrige_cli.model.suspects import Suspects
 
 
@@ -127,8 +127,11 @@ def _solver(keys: Keys, observations: Observations) -> SolverChoice:
     n_variables = len(observations.value_names)
     structures = listed_structures(keys)
     n_structures = len(structures) if structures else 1
+    requested = keys.model.solver
+    if requested == "auto" and keys.data.are_counts and len(observations) > MOST_COUNTS_FOR_AUTO_EXACT:
+        requested = "vecchia"
     return choose_solver(
-        len(observations), observations.has_sums, keys.model.solver, keys.model.neighbours, n_variables, n_structures
+        len(observations), observations.has_sums, requested, keys.model.neighbours, n_variables, n_structures
     )
 
 
@@ -204,6 +207,8 @@ def _digest(part: Part) -> str:
         digest.update("\0".join(values).encode() if values.dtype.kind == "U" else values.astype("<f8").tobytes())
     if part.sides.any():
         digest.update(part.sides.astype("<i8").tobytes())
+    if part.efforts is not None:
+        digest.update(part.efforts.astype("<f8").tobytes())
     return digest.hexdigest()
 
 

@@ -49,6 +49,18 @@ ASIDES = _words(
     "error err sd std stdev sigma uncertainty accuracy precision hdop pdop speed heading azimuth dip length interval "
     "weight limit lod area distance dist class type category day tag jour dia"
 )
+TRIALS = _words(
+    "examined tested trials screened sampled inspected surveyed checked denominator samplesize ntot ntested"
+)
+LOOSE_TRIALS = _words("n total size")  # which say so only beside a column of positives
+POSITIVES = _words("positive positives pos infected diseased cases successes npos affected germinated dead")
+EXPOSURES = _words(
+    "exposure effort hours minutes duration nights trapnights trapdays swept population pop personyears route transect"
+)
+COUNTS = _words("count counts catch caught abundance individuals cases deaths events eggs birds")
+PRESENCES = _words("present presence occurrence occupied occupancy detected pa found positive infected")
+_YES = _words("yes y true t present presence positive pos detected ja oui si sim tak")
+_NO = _words("no n false f absent absence negative neg undetected nein non nee nao nie")
 LENGTHS = _words("lange laenge breite lengte breedte dlugosc szerokosc")  # which may be angles, or the size of a thing
 POSITIONS = _words("wkt geom geometry location position coordinates coords gridref ngr mgrs koordinaten")
 
@@ -96,3 +108,11 @@ def has_word(name: str, vocabulary: frozenset[str]) -> bool:
     """Whether one of the name's words, or all of them run together, is in the vocabulary."""
     words = words_of(name)
     return bool(vocabulary & {*words, "".join(words)})
+
+
+def yes_or_no(text: str) -> float | None:
+    """1 or 0; None if it says neither."""
+    word = "".join(words_of(text))
+    if word in _YES or word == "1":
+        return 1.0
+    return 0.0 if word in _NO or word == "0" else None

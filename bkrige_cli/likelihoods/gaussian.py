@@ -24,6 +24,7 @@ class Gaussian:
     measurements: Measurements
     blocks: tuple[Scalar, ...]  # each variable's Box-Cox power, fixed at NaN unless it is estimated
     suffixes: tuple[str, ...]  # of each variable's columns in draws.csv
+    has_fixed_errors = True
 
     @property
     def seconds_each(self) -> float:

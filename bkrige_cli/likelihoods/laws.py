@@ -22,10 +22,12 @@ class Observed:
     values: Floats  # (n,); NaN where there is none
     sides: Ints  # (n,): -1 for <L, 1 for >L, else 0
     error_sd: Floats | None = None  # (n,): of each measurement's own error
+    efforts: Floats | None = None  # (n,): for counts, whose values are the count over this
 
     def take(self, items: Ints) -> "Observed":
         error_sd = None if self.error_sd is None else self.error_sd[items]
-        return Observed(self.values[items], self.sides[items], error_sd)
+        efforts = None if self.efforts is None else self.efforts[items]
+        return Observed(self.values[items], self.sides[items], error_sd, efforts)
 
 
 class Distribution(Protocol):

@@ -73,6 +73,10 @@ class Likelihood(Protocol):
     def seconds_each(self) -> float:
         """Rough cost beyond the solver's."""
 
+    @property
+    def has_fixed_errors(self) -> bool:
+        """Whether the stand-ins' error variances are the same under all parameters."""
+
     def take(self, rows: Ints) -> "Likelihood": ...
 
     def parameters(self, own: Floats) -> Parameters:

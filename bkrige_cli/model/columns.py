@@ -43,6 +43,22 @@ class FlatColumns:
         return {}
 
 
+@dataclass(frozen=True)
+class NormalColumns:
+    """Coefficients whose normal prior has a given sd, whatever the field's."""
+
+    n_columns: int
+    sd: float
+    is_flat = False
+    blocks = ()
+
+    def penalties(self, own: Coordinates, inverse_variance: Floats) -> Floats:
+        return 1 / (inverse_variance * self.sd**2)
+
+    def parameters(self, own: Coordinates) -> Parameters:
+        return {}
+
+
 @dataclass(frozen=True, eq=False)
 class ShrunkColumns:
     """Coefficients that share one normal prior. Its variance, relative to the field's, is sampled."""

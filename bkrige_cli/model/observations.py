@@ -74,6 +74,7 @@ class Observations:
     variables: Ints | None = None  # (n,), increasing; None if there is one variable
     secondary_names: tuple[str, ...] = ()
     time: TimeAxis | None = None  # if so, it is the last column of the locations' coordinates
+    efforts: Floats | None = None  # (n,): for counts, the exposures or trials; `values` are then count over effort
 
     def __len__(self) -> int:
         return len(self.values)
@@ -94,12 +95,12 @@ class Observations:
     @property
     def observed(self) -> Observed:
         sides = np.zeros(len(self), np.int64) if self.sides is None else self.sides
-        return Observed(self.values, sides, self.error_sd)
+        return Observed(self.values, sides, self.error_sd, self.efforts)
 
     @property
-    def levels(self) -> Floats:
-        """(n,): what rises and falls with the field."""
-        return self.values
+    def is_exact(self) -> Bools:
+        """(n,): the data that are the field's own value, with no error, bound or sampling noise."""
+        return (self.error_sd == 0) & (self.observed.sides == 0) & (self.efforts is None)
 
     @property
     def value_label(self) -> str:
@@ -157,18 +158,23 @@ class Observations:
         counts = np.bincount(keys[: self.n_points], minlength=keys.max() + 1)
         return (counts[keys] > 1) & (np.arange(len(self.site_of)) < self.n_points)
 
+    @property
+    def _has_own_nugget(self) -> Bools:
+        """By node. Replicate measurements differ by the nugget; replicate counts have their sampling noise for that."""
+        return self.is_replicate & (self.efforts is None)
+
     @cached_property
     def _shared_ids(self) -> Ints:
         """By standing node: the nugget term of Y at that site, or -1 where there are only replicates."""
         ids = np.full(len(self.site_of), -1)
-        sharing = np.flatnonzero(~self.is_replicate)[::-1]
+        sharing = np.flatnonzero(~self._has_own_nugget)[::-1]
         ids[self.site_of[sharing]] = sharing  # the first node at a site is written last
         return ids
 
     @cached_property
     def support(self) -> Support:
-        """Each replicate has a nugget term of its own; other nodes at one site share theirs."""
-        ids = np.where(self.is_replicate, np.arange(len(self.site_of)), self._shared_ids[self.site_of])
+        """Nodes at one site share their nugget term, but for those that have their own."""
+        ids = np.where(self._has_own_nugget, np.arange(len(self.site_of)), self._shared_ids[self.site_of])
         support = Support.of(
             self._sites[self.site_of], ids, self.locations.starts, self.locations.weights, self.has_sums
         )

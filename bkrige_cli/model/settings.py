@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from bkrige_cli.likelihoods.counts.families import Family
 from bkrige_cli.likelihoods.transform import Transform
 from bkrige_cli.model.effects.basis import Effects
 from bkrige_cli.model.methods import COLLAPSED, Method
@@ -18,11 +19,19 @@ class VariableSettings:
 
 
 @dataclass(frozen=True)
+class CountSettings:
+    family: Family
+    link: str
+    sd: Prior  # of the field, on the link's scale
+
+
+@dataclass(frozen=True)
 class Settings:
     trend: str = "constant"
     variables: tuple[VariableSettings, ...] = (VariableSettings(),)
     nugget: Prior | float | None = None  # fixed if a number, and estimated under the paper's prior if None
     structures: tuple[StructureSettings, ...] = (StructureSettings(),)
+    counts: CountSettings | None = None  # None for measurements
     effects: Effects | None = None
     spread: str = "constant"  # or local, or auto
     domain_size: float | None = None  # None for the longest side of the data's bounding box

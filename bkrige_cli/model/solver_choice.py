@@ -18,6 +18,7 @@ FEWEST_DEFAULT_NEIGHBOURS = 20
 MOST_DEFAULT_NEIGHBOURS = 40
 MORE_FOR_A_VARIABLE = 4  # neighbours, since those of one site now fill several places
 MOST_FOR_AUTO_EXACT = 1013  # data; beyond, an exact likelihood takes over a hundredth of a second
+MOST_COUNTS_FOR_AUTO_EXACT = 800  # each likelihood of counts takes several factorisations
 GIGABYTES_PER_NUMBER = 8e-9
 
 

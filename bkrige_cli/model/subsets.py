@@ -19,7 +19,7 @@ def subset_rows(model: Model, size: int, rng: np.random.Generator, most_bounds: 
     """
     support = model.layout.support
     measurements = model.measurements
-    may_be_bound = (measurements.sides != 0) | (measurements.values == 0)
+    may_be_bound = (measurements.sides != 0) | ((measurements.values == 0) & (model.settings.counts is None))
     if most_bounds and may_be_bound.any():
         size = min(size, int(most_bounds / may_be_bound.mean()))
     if size >= len(model) or not support.is_points:
@@ -56,6 +56,8 @@ def _spanning(basis: Floats) -> Ints:
     """A few rows for each column, such as those of a rare category."""
     from scipy.linalg import qr
 
+    if not basis.shape[1]:
+        return np.empty(0, np.int64)
     rest = np.arange(len(basis))
     found = []
     for _ in range(ROWS_FOR_A_TERM):

@@ -33,9 +33,7 @@ class Suspects:
         """The nugget and smoothness are None unless they are fixed."""
         n = min(observations.n_points, observations.n_primary)
         sites = observations.support.sites[:n]
-        exact = np.flatnonzero(observations.error_sd[:n] == 0)
-        if observations.sides is not None:
-            exact = exact[observations.sides[exact] == 0]
+        exact = np.flatnonzero(observations.is_exact[:n])
         values = observations.values[exact]
 
         far = far_sites(sites[:, : observations.frame.n_space_columns], observations.locations.coordinates[:n])

@@ -130,6 +130,25 @@ class Unbounded:
 
 
 @dataclass(frozen=True, eq=False)
+class LogVarianceBySd(Unbounded):
+    """The log of a variance, whose `prior` is that of the standard deviation."""
+
+    def log_prior(self, coordinates: Floats) -> Floats:
+        assert self.prior is not None
+        log_sds = coordinates[:, 0] / 2
+        with np.errstate(invalid="ignore"):
+            levels = self.prior.level(np.exp(log_sds))
+            log_densities = self.prior.log_density(levels) - self.prior.log_jacobian(levels) + log_sds
+        return np.where(np.isfinite(levels), log_densities, -np.inf)
+
+    @classmethod
+    def under(cls, prior: Prior) -> "LogVarianceBySd":
+        mode, spread = prior.level_mode_and_spread()
+        guess = StartingRange(2 * float(np.log(prior.natural(np.array(mode)))), min(2 * spread, _MOST_PRIOR_SPREAD))
+        return cls(("log_variance",), guess, prior)
+
+
+@dataclass(frozen=True, eq=False)
 class Ellipsoid:
     """One scale; or a scale along each of some rotated axes, with independent priors and a uniform orientation."""
 

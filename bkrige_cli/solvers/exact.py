@@ -45,8 +45,8 @@ class ExactSolver:
         self.support = layout.support
         self._rows = np.arange(len(layout)) if rows is None else rows
         self._reordered: dict[bytes, tuple[Ints, ExactSolver]] = {}
-        self._collocated = np.empty((0, 2), np.int64)  # pairs of data of two variables that share a nugget term
-        if self.support.variables is not None:
+        self._collocated = np.empty((0, 2), np.int64)  # pairs of data that share a nugget term
+        if self.support.variables is not None or (self.support.is_points and self.support.shares_nuggets):
             firsts, seconds, _ = self.support.nugget_overlap(self.support)
             self._collocated = np.column_stack([firsts, seconds]).astype(np.int64)[firsts > seconds]
 

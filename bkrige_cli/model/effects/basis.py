@@ -106,7 +106,7 @@ def _weights(observations: Observations, covariates: list[Covariate], rows: Ints
         data, nodes = support.take(own), support.nodes_of(own)
         values = observations.locations.covariates
         bases = [data.apply(covariate.alone(values[covariate.name][nodes])) for covariate in covariates]
-        by_variable.append(weights_of(bases, observations.levels[own], data.centroids(data.sites)))
+        by_variable.append(weights_of(bases, observations.values[own], data.centroids(data.sites)))
     return np.mean(by_variable, axis=0)
 
 

@@ -50,6 +50,7 @@ class Ordering:
         self.shared_sites = SharedSites(np.bincount(site_of))
         self.layout = layout.take(self.rows[self.shared_sites.firsts])  # with one item for each site
         self._row_variables = layout.support.variable_of[self.rows]
+        self._shares_nuggets = layout.support.shares_nuggets
 
     @property
     def sites(self) -> Support:
@@ -63,7 +64,8 @@ class Ordering:
         # With one variable, a scalar index saves a gather over all the data.
         row_variables = self._row_variables if has_several else 0
         site_variables = self.sites.variable_of if has_several else 0
-        noise = np.diag(covariance.nugget)[row_variables] + covariance.errors(self.rows)
+        site_nuggets = np.diag(covariance.nugget) if self._shares_nuggets else np.zeros(len(signals))
+        noise = (np.diag(covariance.nugget) - site_nuggets)[row_variables] + covariance.errors(self.rows)
         means = self.shared_sites.means(columns, noise / unit)
 
         structures = covariance.structures
@@ -82,7 +84,7 @@ class Ordering:
             tables=np.concatenate(tables),
             table_starts=np.cumsum([0, *map(len, tables)]),
             sills=np.array(sills) / unit,
-            variances=(signals / unit)[site_variables] + means.noise,
+            variances=((signals + site_nuggets) / unit)[site_variables] + means.noise,
             means=means,
             unit=unit,
         )

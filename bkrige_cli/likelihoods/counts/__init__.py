@@ -1,0 +1,1 @@
+"""Counts and proportions: a Poisson or binomial draw about a rate that the field sets."""
