@@ -10,7 +10,6 @@ from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.compute.streams import Purpose, stream
 from bkrige_cli.fields.ensemble import Ensemble
 from bkrige_cli.fields.leave_one_out import left_out, log_scores
-from bkrige_cli.fields.spread.fitting import fitted_spread
 from bkrige_cli.fields.summaries import Columns, assemble
 from bkrige_cli.inference.fitting import refit
 from bkrige_cli.inference.start import Recall, compute_afresh
@@ -139,14 +138,16 @@ def trial_solver(model: Model) -> SolverChoice:
 
 
 def _scores(model: Model, seed: int, workers: Workers) -> Floats:
-    """The leave-one-out log score of each datum of the first variable, after a quick fit; NaN if that fails."""
+    """The leave-one-out log score of each datum of the first variable, after a quick fit; NaN if that fails.
+
+    The spread is constant here: a local one would patch up a poor model's intervals, and hide its worse map.
+    """
     n_scored = int((model.measurements.variables == 0).sum())
     found = refit(model, trial_solver(model), SCHEDULE, seed, workers)
     if found.draws is None:
         return np.full(n_scored, np.nan)
     n_draws = np.clip(DATA_TIMES_DRAWS // len(model), FEWEST_DRAWS, MOST_DRAWS)
     ensemble = Ensemble.of(found.posterior, found.draws.points[:n_draws])
-    ensemble = ensemble.with_spread(fitted_spread(found.posterior, found.draws))
     scores = assemble(n_scored, map(log_scores, left_out(ensemble, workers.executor)))["log_score"]
     values = model.measurements.values[:n_scored]
     scores[values != model.measurements.reported[:n_scored]] = np.nan  # a gross outlier has no say
