@@ -33,6 +33,13 @@ DECIMAL_MARKS = {"point": ".", "comma": ","}
 @click.option(
     "--boundary", type=click.Path(path_type=Path), metavar="FILE", help="Polygons outside which nothing is mapped."
 )
+@click.option(
+    "--likelihood",
+    type=click.Choice(["gaussian", "poisson", "binomial"]),
+    help="The kind of data, if the guess is wrong.",
+)
+@click.option("--exposure", metavar="COLUMN", help="The effort behind each count.")
+@click.option("--trials", metavar="COLUMN", help="The number examined, of which the value is the positives.")
 @click.option("--decimal", type=click.Choice(list(DECIMAL_MARKS)), help="Sets data.decimal.")
 @click.option("--censored", type=click.Choice(["drop", "limit", "half", "model"]), help="Sets data.censored.")
 @click.option("--missing", multiple=True, metavar="CODE", help="Adds to data.missing; repeatable.")
@@ -50,6 +57,9 @@ def command(
     targets: Path | None,
     rasters: tuple[Path, ...],
     boundary: Path | None,
+    likelihood: str | None,
+    exposure: str | None,
+    trials: str | None,
     decimal: str | None,
     censored: str | None,
     missing: tuple[str, ...],
@@ -76,7 +86,21 @@ def command(
         has_header=not no_header,
     )
     names = [name.strip() for name in coordinates.split(",") if name.strip()]
-    starter = write_starter(Wishes(data, config, names, value, dialect, date_format, targets, rasters, boundary), force)
+    wishes = Wishes(
+        data=data,
+        config=config,
+        coordinates=names,
+        value=value,
+        dialect=dialect,
+        date_format=date_format,
+        targets=targets,
+        rasters=rasters,
+        boundary=boundary,
+        likelihood=likelihood,
+        exposure=exposure,
+        trials=trials,
+    )
+    starter = write_starter(wishes, force)
     click.echo(f"Wrote {config}, with {starter.chosen}. If that is wrong, edit it or use --coordinates and --value.")
     for doubt in starter.doubts:
         click.echo(doubt)

@@ -137,12 +137,17 @@ def _columns_at(model: Model, effects: Effects, rows: Ints) -> Floats:
 
 def _shares(ensemble: Ensemble, draws: Draws) -> dict[str, float]:
     """The variance over the data of the trend with its effects, of the nugget and errors, and of what is left."""
-    model, n = ensemble.model, ensemble.model.observations.n_primary
+    model = ensemble.model
+    n = model.observations.n_primary
     basis = model.measurements.basis[:n]
     trends = basis @ draws.coefficients[: len(ensemble)].T
     explained = (trends + (basis @ model.least_squares)[:, None] / model.spread).var(axis=0).mean()
     nugget = np.mean(draws.variance[: len(ensemble)] * ensemble.covariances.nuggets[:, 0, 0])
-    noise = nugget + np.median(ensemble.covariances.error_variances[:, :n])
-    spatial = max(0.0, (ensemble.values[:, :n].T - trends).var(axis=0).mean() - noise)
+    if model.settings.counts:  # of the field behind them, since their stand-ins vary wildly
+        noise = nugget
+        spatial = draws.variance[: len(ensemble)].mean() - nugget
+    else:
+        noise = nugget + np.median(ensemble.covariances.error_variances[:, :n])
+        spatial = max(0.0, (ensemble.values[:, :n].T - trends).var(axis=0).mean() - noise)
     parts = {"covariates": explained, "spatial part": spatial, "noise": noise}
     return {name: float(part / sum(parts.values())) for name, part in parts.items()}

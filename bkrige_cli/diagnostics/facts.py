@@ -47,6 +47,7 @@ class FitFacts:
     map_facts: dict[str, Any]  # of the main map, or of where it would be
     effects: EffectSummary | None
     spread: Spread
+    approximation: str | None  # as in the run's record
     open_remedies: frozenset[Remedy]
     scores: dict[str, Any]  # of crossval and of held-out data, if they are stored
 

@@ -23,6 +23,7 @@ class Remedy(Enum):
     """A change to the config, in words."""
 
     TRANSFORM = "Set data.transform: auto."
+    LINK = "Set data.link: auto."
     SPREAD = "Set model.spread: auto."
     NUGGET = "Set model.nugget: estimate."
     SCALE = "Set model.scale: estimate."

@@ -105,7 +105,9 @@ def shape(facts: FitFacts) -> Iterator[Finding]:
         f"to {miss:.2f}."
     )
     suitable = [Remedy.TRANSFORM, Remedy.SPREAD] if is_skewed else [Remedy.SPREAD, Remedy.TRANSFORM]
-    yield weighed(fault, suitable, facts.open_remedies, _TWO_POPULATIONS if miss > GRAVE_PROBABILITY_MISS else "")
+    yield weighed(
+        fault, [*suitable, Remedy.LINK], facts.open_remedies, _TWO_POPULATIONS if miss > GRAVE_PROBABILITY_MISS else ""
+    )
 
 
 def growth(facts: FitFacts) -> Iterator[Finding]:
@@ -119,7 +121,7 @@ def growth(facts: FitFacts) -> Iterator[Finding]:
             f"The errors {'grow' if correlation > 0 else 'shrink'} with the prediction: 90% intervals cover {low:.0%} "
             f"where it is lowest, and {high:.0%} where it is highest."
         )
-        yield weighed(fault, [Remedy.TRANSFORM, Remedy.SPREAD], facts.open_remedies)
+        yield weighed(fault, [Remedy.TRANSFORM, Remedy.LINK, Remedy.SPREAD], facts.open_remedies)
 
 
 def held_out(facts: FitFacts) -> Iterator[Finding]:

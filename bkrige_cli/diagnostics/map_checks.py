@@ -51,7 +51,9 @@ def inflated_mean(facts: FitFacts) -> Iterator[Finding]:
                 f"The back-transformed mean, {predicted:.3g}, is far above the data's {mean:.3g}: the transform "
                 "stretches the upper tail too much."
             )
-            yield weighed(fault, [Remedy.TRANSFORM], facts.open_remedies, "Use the median, not the mean or totals.")
+            yield weighed(
+                fault, [Remedy.TRANSFORM, Remedy.LINK], facts.open_remedies, "Use the median, not the mean or totals."
+            )
             return
 
 

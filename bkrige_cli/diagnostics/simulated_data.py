@@ -33,7 +33,8 @@ def simulated_data(ensemble: Ensemble, draws: Draws, rng: np.random.Generator) -
     rows = subset_rows(model, MOST_SITES, rng)
     points = rows[rows < model.observations.n_points]
     rows = np.sort(rng.permutation(points)[: 2 * MOST_SITES])
-    if len(rows) < model.n_flat + SPARE_ROWS:
+    # The stand-ins of counts are no data to take a variogram of.
+    if len(rows) < model.n_flat + SPARE_ROWS or model.settings.counts:
         return SimulatedData(rows[:0], np.empty((0, 1)), np.empty((0, N_REPLICATES)))
     solver = ExactSolver(model.layout.take(rows))
     n_draws = min(len(ensemble), N_DRAWS_FOR_FEW if len(rows) < FEW_SITES else N_DRAWS_FOR_MANY)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from bkrige_cli.diagnostics import fit_checks, intervals, map_checks, structure
+from bkrige_cli.diagnostics import counts, fit_checks, intervals, map_checks, structure
 from bkrige_cli.diagnostics.facts import FitFacts
 from bkrige_cli.diagnostics.findings import BAD, CAUTION, GOOD, NOTE, Finding
 
@@ -12,7 +12,7 @@ HEADLINES = {
     BAD: "Do not use these results yet.",
 }
 
-CHECKS = (
+CHECKS = (  # of every fit
     fit_checks.suspect_rows,
     fit_checks.sampling,
     fit_checks.precision,
@@ -21,13 +21,9 @@ CHECKS = (
     intervals.outliers,
     intervals.overall_coverage,
     intervals.calm_and_rough,
-    structure.pure_noise,
-    map_checks.negatives,
     intervals.shape,
     intervals.growth,
     map_checks.inflated_mean,
-    structure.variogram,
-    structure.preferential_sampling,
     structure.richer_covariance,
     intervals.held_out,
     map_checks.extrapolation,
@@ -36,6 +32,13 @@ CHECKS = (
     fit_checks.modes,
     fit_checks.information,
 )
+CHECKS_OF_MEASUREMENTS = (
+    structure.pure_noise,
+    map_checks.negatives,
+    structure.variogram,
+    structure.preferential_sampling,
+)
+CHECKS_OF_COUNTS = (counts.pure_noise, counts.zeros, counts.approximation)
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,8 @@ class Verdict:
 
 
 def judge(facts: FitFacts) -> Verdict:
-    findings = [finding for check in CHECKS for finding in check(facts)]
+    own_checks = CHECKS_OF_COUNTS if facts.model.settings.counts else CHECKS_OF_MEASUREMENTS
+    findings = [finding for check in (*CHECKS, *own_checks) for finding in check(facts)]
     return Verdict(sorted(findings, key=lambda finding: (BAD, CAUTION, NOTE).index(finding.level)))
 
 

@@ -16,6 +16,7 @@ class Areas:
     members: Ints  # (n_members,): targets
     starts: Ints  # (areas + 1,)
     sizes: Floats  # by member: its area or volume
+    populations: Floats | None = None  # by member
 
     def __len__(self) -> int:
         return len(self.starts) - 1
@@ -23,11 +24,15 @@ class Areas:
     @property
     def totals(self) -> Floats:
         """(areas,): the size of each."""
-        return np.add.reduceat(self.sizes, self.starts[:-1])
+        return self.sums(self.sizes)
 
     def means(self, field: Floats) -> Floats:
         """(areas,): of a field (targets,), weighted by size."""
-        return np.add.reduceat(self.sizes * field[self.members], self.starts[:-1]) / self.totals
+        return self.sums(self.sizes * field[self.members]) / self.totals
+
+    def sums(self, by_member: Floats) -> Floats:
+        """(areas,)"""
+        return np.add.reduceat(by_member, self.starts[:-1])
 
     def above(self, field: Floats, thresholds: Floats) -> Floats:
         """(2, areas, thresholds): the size of what exceeds each, and its mean, which is NaN if nothing does."""
@@ -53,14 +58,20 @@ def by_realization(areas: Areas, fields: Iterable[Floats], thresholds: tuple[flo
     """Each quantity as (areas, realisations)."""
     means = []
     above = []
+    totals = []
     for field in fields:
         means.append(areas.means(field))
         above.append(areas.above(field, np.array(thresholds)))
+        if areas.populations is not None:
+            totals.append(areas.sums(areas.populations * field[areas.members]))
     columns = {"area": np.tile(areas.totals[:, None], len(means)), "mean": np.array(means).T}
     stacked = np.array(above)  # (realisations, 2, areas, thresholds)
     for k, threshold in enumerate(thresholds):
         columns[f"area_above_{threshold:.12g}"] = stacked[:, 0, :, k].T
         columns[f"mean_above_{threshold:.12g}"] = stacked[:, 1, :, k].T
+    if areas.populations is not None:
+        columns["population"] = np.tile(areas.sums(areas.populations)[:, None], len(means))
+        columns["total"] = np.array(totals).T
     return columns
 
 

@@ -148,7 +148,10 @@ def quick_scores(part: LeftOut) -> tuple[Ints, Columns]:
     """What the verdict needs. `centre` is the mean on the model's scale."""
     predictive = part.predictive
     observed = part.observed
-    return part.rows, Statistics().of(predictive) | {
+    of_counts = {}
+    if observed.efforts is not None:
+        of_counts = {"effort": observed.efforts, "p_zero": predictive.cdf(np.zeros(len(part.rows)))}
+    return part.rows, Statistics().of(predictive) | of_counts | {
         "observed": observed.values,
         "pit": transformed_probabilities(predictive, observed, part.rows),
         "centre": (part.field.weights * part.field.means).sum(axis=1),

@@ -1,5 +1,7 @@
 """Scoring predictive distributions against observed values, on the data's own scale."""
 
+from typing import Literal
+
 import numpy as np
 from scipy import special
 
@@ -10,8 +12,9 @@ from bkrige_cli.likelihoods.laws import Distribution, Observed
 _NORMAL_SCORES = np.linspace(-4, 4, 65)  # of the levels over which CRPS is integrated
 _MIDDLE_LEVEL, _TAIL_LEVEL = np.searchsorted(_NORMAL_SCORES, [0, 1.5])  # the 50% and 93% quantiles
 _GOLDEN = (5**0.5 - 1) / 2
-SCORE_COLUMNS = ("observed", "pit", "crps", "log_score", "bound", "best_guess")
+SCORE_COLUMNS = ("observed", "pit", "crps", "log_score", "bound", "best_guess", "effort")
 _COMPARED = ("rmse", "mae", "crps", "log_score")
+_SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")  # ties count half
 _COVERAGE_PERCENTS = (50, 90, 95)
 
 
@@ -34,7 +37,7 @@ def pointwise_scores(
     errors = _beyond_bounds(observed.values[:, None] - quantiles, observed.sides[:, None])
     twice_pinball = 2 * (errors * (levels - (errors < 0)))
     level_weights = special.softmax(-(_NORMAL_SCORES**2) / 2)
-    return {
+    columns = {
         "observed": observed.values,
         "pit": transformed_probabilities(distribution, observed, items),
         "crps": twice_pinball @ level_weights,
@@ -42,6 +45,10 @@ def pointwise_scores(
         "bound": observed.sides,
         "best_guess": _best_guesses(means, quantiles),
     }
+    if observed.efforts is None:
+        return columns
+    # A rare count has every quantile at zero, yet its mean is the best guess.
+    return columns | {"best_guess": means, "effort": observed.efforts}
 
 
 def _best_guesses(means: Floats, quantiles: Floats) -> Floats:
@@ -71,7 +78,29 @@ def overall_scores(columns: Columns) -> dict[str, float]:
         **{f"coverage_{percent}": _mean(np.abs(pit - 0.5) <= percent / 200) for percent in _COVERAGE_PERCENTS},
         "n_unscored": int((~scored).sum()),
         "n_log_score": int(np.isfinite(found["log_score"]).sum()),
+        **_presence_scores(columns),
     }
+
+
+def are_presences(columns: Columns) -> bool:
+    """Whether each scored row is one trial, with a probability for its mean."""
+    scored = np.isfinite(columns["observed"])
+    if "effort" not in columns or not (columns["effort"][scored] == 1).all():
+        return False
+    return bool(columns["observed"][scored].max() <= 1 and columns["mean"][scored].max() <= 1)
+
+
+def _presence_scores(columns: Columns) -> dict[str, float]:
+    """The Brier score, and the AUC: the chance that a presence was given a higher probability than an absence."""
+    if not are_presences(columns):
+        return {}
+    scored = np.isfinite(columns["observed"])
+    is_present = columns["observed"][scored] == 1
+    probabilities = columns["mean"][scored]
+    of_absences = np.sort(probabilities[~is_present])
+    below = sum(np.searchsorted(of_absences, probabilities[is_present], side) for side in _SIDES) / len(_SIDES)
+    auc = _mean(np.asarray(below)) / len(of_absences) if len(of_absences) else np.nan
+    return {"brier": _mean((probabilities - is_present) ** 2), "auc": auc}
 
 
 def _mean(values: Floats) -> float:

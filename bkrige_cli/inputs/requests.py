@@ -19,6 +19,7 @@ from bkrige_cli.inputs import polygons
 from bkrige_cli.inputs.blocks import NUMBERED, MeanAreas
 from bkrige_cli.inputs.counts import checked_efforts, count_column
 from bkrige_cli.inputs.measurements import error_column, read_error_sd
+from bkrige_cli.inputs.population import populations
 from bkrige_cli.inputs.sources import COLUMNS_LISTED
 from bkrige_cli.inputs.study import Study
 from bkrige_cli.likelihoods.laws import Observed
@@ -243,7 +244,9 @@ def _regions(study: Study) -> Regions:
     if sources.time:
         names, starts = _split_by_time(names, starts, cells[members], grid, sources.time)
     sizes = grid.sizes(cells[members], len(sources.coordinate_names))
-    return Regions(names, Areas(members, starts, sizes))
+    raster = study.config.keys.simulate.population
+    by_member = populations(domain, raster, cells[members]) if raster else None
+    return Regions(names, Areas(members, starts, sizes, by_member))
 
 
 def _split_by_time(names: Columns, starts: Ints, cells: Ints, grid: Grid, time: TimeAxis) -> tuple[Columns, Ints]:

@@ -53,6 +53,12 @@ class Study:
             found |= {f"grid.{name}": axes.get(name) for name in keys.data.coordinates}
         return found
 
+    @property
+    def approximation(self) -> str | None:
+        if self.model.settings.counts and self.solver_choice.n_neighbours:
+            return "expectation propagation on Vecchia's likelihood stands in for that of the counts"
+        return None
+
     def with_choice(self, choice: Choice) -> "Study":
         if choice == self.choice:
             return self

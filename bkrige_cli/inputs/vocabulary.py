@@ -59,8 +59,8 @@ EXPOSURES = _words(
 )
 COUNTS = _words("count counts catch caught abundance individuals cases deaths events eggs birds")
 PRESENCES = _words("present presence occurrence occupied occupancy detected pa found positive infected")
-_YES = _words("yes y true t present presence positive pos detected ja oui si sim tak")
-_NO = _words("no n false f absent absence negative neg undetected nein non nee nao nie")
+_YES = _words("1 yes y true t present presence positive pos detected ja oui si sim tak")
+_NO = _words("0 no n false f absent absence negative neg undetected nein non nee nao nie")
 LENGTHS = _words("lange laenge breite lengte breedte dlugosc szerokosc")  # which may be angles, or the size of a thing
 POSITIONS = _words("wkt geom geometry location position coordinates coords gridref ngr mgrs koordinaten")
 
@@ -112,7 +112,7 @@ def has_word(name: str, vocabulary: frozenset[str]) -> bool:
 
 def yes_or_no(text: str) -> float | None:
     """1 or 0; None if it says neither."""
-    word = "".join(words_of(text))
-    if word in _YES or word == "1":
+    word = "".join(words_of(text)) if text.isalpha() else text
+    if word in _YES:
         return 1.0
-    return 0.0 if word in _NO or word == "0" else None
+    return 0.0 if word in _NO else None

@@ -9,6 +9,7 @@ from bkrige_cli.arrays import Floats
 from bkrige_cli.diagnostics.coverage import NOMINAL, Fifths, chance_error
 from bkrige_cli.diagnostics.facts import FitFacts
 from bkrige_cli.diagnostics.modes import on_line
+from bkrige_cli.fields.scores import are_presences
 from bkrige_cli.fields.summaries import Columns
 from bkrige_cli.parameters.blocks import Kind
 from bkrige_cli.report.canvas import BLUE, GREY, ORANGE, as_png, label_logarithms, panels, shared_legend
@@ -21,6 +22,8 @@ MOST_DRAWS_PER_MODE = 2000
 MOST_INTERVALS = 3000
 MOST_LARGE_DOTS = 500
 LOWEST_COVERAGE_SHOWN = 70  # percent
+FEWEST_IN_A_GROUP = 15
+MOST_RELIABILITY_GROUPS = 10
 PIT_BINS = 10
 PIT_BIN_VARIANCE = 0.09  # p (1 - p), for a bin's probability p
 
@@ -108,7 +111,10 @@ def modes_figure(facts: FitFacts) -> Any:
 def crossval_figure(value_name: str, columns: Columns) -> Any:
     """Each datum against its prediction from the others, and the histogram of the PIT values."""
     figure, (left, right) = panels(2, 2, 4.4, 3.7)
-    _draw_intervals(left, value_name, columns)
+    if are_presences(columns):
+        _draw_reliability(left, columns)
+    else:
+        _draw_intervals(left, value_name, columns)
     _draw_pit(right, columns["pit"])
     return figure
 
@@ -136,6 +142,19 @@ def _draw_intervals(axes: Any, value_name: str, columns: Columns) -> None:
     axes.axline((observed[0], observed[0]), slope=1, color="black", linewidth=0.8)
     axes.set(xlabel=f"predicted {value_name}: median and 90% interval", ylabel=f"observed {value_name}")
     axes.set_aspect(1, adjustable="datalim")
+
+
+def _draw_reliability(axes: Any, columns: Columns) -> None:
+    """The share of presences in equal groups by predicted probability, with two binomial sds on each side."""
+    order = np.argsort(columns["mean"], kind="stable")
+    groups = np.array_split(order, np.clip(len(order) // FEWEST_IN_A_GROUP, 1, MOST_RELIABILITY_GROUPS))
+    predicted = np.array([columns["mean"][group].mean() for group in groups])
+    observed = [columns["observed"][group].mean() for group in groups]
+    errors = 2 * np.sqrt(predicted * (1 - predicted) / [len(group) for group in groups])
+    axes.fill_between(predicted, predicted - errors, predicted + errors, color=GREY, alpha=0.25, linewidth=0)
+    axes.plot([0, 1], [0, 1], color="black", linewidth=0.8)
+    axes.plot(predicted, observed, "o", color=BLUE, clip_on=False)
+    axes.set(xlabel="predicted probability", ylabel="share present", xlim=(0, 1), ylim=(0, 1), aspect=1)
 
 
 def _draw_pit(axes: Any, pit: Floats) -> None:

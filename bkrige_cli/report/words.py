@@ -10,7 +10,7 @@ from bkrige_cli.model.model import Model
 from bkrige_cli.model.solver_choice import SolverChoice
 from bkrige_cli.model.structures import StructureBlocks
 from bkrige_cli.parameters.blocks import Kind, Parameters
-from bkrige_cli.parameters.priors import Prior
+from bkrige_cli.parameters.priors import LINK_COEFFICIENT_SD, Prior
 
 MOST_COVARIATES_NAMED = 30
 
@@ -32,6 +32,8 @@ def describe_data(model: Model) -> str:
 
 def model_scale_name(model: Model) -> str:
     name = model.observations.value_name
+    if counts := model.settings.counts:
+        return f"{counts.family.mapped} of {name}, on the {counts.link} scale"
     return name if model.transform.is_identity or model.transform.power == 1 else f"transformed {name}"
 
 
@@ -105,7 +107,12 @@ def _priors(model: Model) -> list[str]:
             sentences.append(f"{name} is estimated, with the prior {setting.describe()}.")
         else:
             sentences.append(f"{name} is fixed at {setting:g}.")
-    if model.has_errors:
+    if counts := model.settings.counts:
+        sentences.append(
+            f"The field's sd has the prior {counts.sd.describe()}, and each standardised term of the trend a normal "
+            f"one with sd {LINK_COEFFICIENT_SD:g}."
+        )
+    elif model.has_errors:
         sentences.append(
             "The data carry known measurement errors. The trend's prior is flat, and the variance's nearly "
             "1 / variance."
@@ -193,6 +200,9 @@ def _bearing(azimuth: float, dip: float) -> str:
 def _subject(model: Model, variable: int) -> str:
     name = model.observations.value_names[variable]
     transform = model.measurements.transforms[variable]
+    if counts := model.settings.counts:
+        family = counts.family
+        return f"{name} is {family.name}, and its {family.mapped} is mapped. Through the {counts.link} link, that"
     if model.settings.variables[variable].power:
         return f"{name}, divided by {transform.reference:.6g} and transformed (Box-Cox with an estimated power),"
     if transform.power == 1:

@@ -60,9 +60,13 @@ def is_usual_name(name: str) -> bool:
     return is_axis or has_word(name, vocabulary.POSITIONS | vocabulary.THIRD_AXES)
 
 
+def numeric_columns(table: Table) -> Numbers:
+    return {name: _rough_numbers(table, name) for name in table.cells if _holds_numbers(table, name)}
+
+
 def guess_columns(table: Table, coordinates: list[str], value: str | None) -> Guess:
     """Whatever the user has given stands."""
-    numbers = {name: _rough_numbers(table, name) for name in table.cells if _holds_numbers(table, name)}
+    numbers = numeric_columns(table)
     doubts: list[str] = []
 
     if coordinates:

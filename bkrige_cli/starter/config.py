@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from bkrige_cli.errors import InputError
 from bkrige_cli.inputs.polygons import are_polygons
 from bkrige_cli.starter.columns import is_usual_name
 from bkrige_cli.starter.draft import Draft
@@ -15,7 +16,11 @@ from bkrige_cli.tables.table import Table
 
 def starter_config(wishes: Wishes) -> Draft:
     whole = _whole_table(wishes)
-    return for_polygons(whole, wishes) if are_polygons(whole) else for_points(whole, wishes)
+    if not are_polygons(whole):
+        return for_points(whole, wishes)
+    if wishes.exposure or wishes.trials or wishes.likelihood not in (None, "gaussian"):
+        raise InputError(f"{whole.name} holds polygons, but counts need points. Give each polygon's centre in a table.")
+    return for_polygons(whole, wishes)
 
 
 def _whole_table(wishes: Wishes) -> Table:

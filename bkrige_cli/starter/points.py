@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from bkrige_cli.errors import listed
-from bkrige_cli.starter.columns import guess_columns
+from bkrige_cli.errors import InputError, listed
+from bkrige_cli.starter.columns import Guess, guess_columns
+from bkrige_cli.starter.counts import Counting, guess_counting
 from bkrige_cli.starter.draft import Draft, scalar
 from bkrige_cli.starter.geometries import geometry_axes
 from bkrige_cli.starter.mapping import set_mapping
@@ -19,8 +20,8 @@ MANY_DATA = 10_000  # from which fewer draws suffice, as the parameters are well
 
 
 def for_points(whole: Table, wishes: Wishes) -> Draft:
-    guess = guess_columns(whole, wishes.coordinates or geometry_axes(whole, wishes.value), wishes.value)
-    survey = Survey.read(whole, wishes, guess.coordinates, guess.value)
+    guess, counting = _guess(whole, wishes)
+    survey = Survey.read(whole, wishes, guess.coordinates, guess.value, counting)
     draft = Draft(roles=guess.roles, doubts=guess.doubts)
     repeats = repeats_over_time(whole, survey.spare_columns, survey.rows, survey.positions, wishes.date_format)
 
@@ -29,6 +30,8 @@ def for_points(whole: Table, wishes: Wishes) -> Draft:
     if not repeats:
         draft.set("model.structures", "auto", "one scale or two, chosen from the data")
     draft.set("model.spread", "auto", "wider intervals where the field is rough, if the data ask for it")
+    if counting:
+        counting.write(draft)
     if len(survey.rows) >= MANY_DATA:
         draft.set("sampler.target_ess", 500, "enough for so many data")
     if repeats:
@@ -45,6 +48,19 @@ def for_points(whole: Table, wishes: Wishes) -> Draft:
     if survey.codes:
         draft.chosen += f", with {listed(map(code_text, survey.codes))} as no data"
     return draft
+
+
+def _guess(whole: Table, wishes: Wishes) -> tuple[Guess, Counting | None]:
+    coordinates = wishes.coordinates or geometry_axes(whole, wishes.value)
+    try:
+        guess = guess_columns(whole, coordinates, wishes.value)
+    except InputError:  # there may be no numbers to map, but a column of yes and no
+        if not (counting := guess_counting(whole, wishes, None)):
+            raise
+    else:
+        if not (counting := guess_counting(whole, wishes, guess.value)):
+            return guess, None
+    return guess_columns(whole, coordinates, counting.value), counting
 
 
 def _set_data(draft: Draft, survey: Survey, wishes: Wishes) -> None:

@@ -7,7 +7,9 @@ import numpy as np
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.errors import InputError
 from bkrige_cli.geometry.crs import parsed
+from bkrige_cli.inputs.counts import count_column
 from bkrige_cli.inputs.degrees import are_degrees
+from bkrige_cli.starter.counts import Counting
 from bkrige_cli.starter.reading_keys import no_data_codes
 from bkrige_cli.starter.wishes import Wishes
 from bkrige_cli.tables.headers import canonical
@@ -25,11 +27,14 @@ class Survey:
     rows: Ints  # (n,): those that have a position and a value
     positions: Floats  # (n, d)
     values: Floats  # (n,)
+    effort: str | None  # the column of exposures or trials
 
     @classmethod
-    def read(cls, whole: Table, wishes: Wishes, coordinates: list[str], value: str) -> "Survey":
+    def read(
+        cls, whole: Table, wishes: Wishes, coordinates: list[str], value: str, counting: Counting | None
+    ) -> "Survey":
         table = read_table(wishes.data, "the data", [*coordinates, value], dialect=whole.dialect, axes=coordinates)
-        values = table.numbers(value)
+        values = count_column(table, value) if counting else table.numbers(value)
         positions = np.column_stack([table.numbers(name, is_position=True) for name in coordinates])
         uncensored = np.where(table.sides(value), np.nan, values)
         codes = no_data_codes(whole, uncensored, positions, coordinates)
@@ -38,7 +43,8 @@ class Survey:
         rows = np.flatnonzero(has_value & has_position)
         if not len(rows):
             raise InputError(f"{table.name}: no row has both coordinates and a value. Check --coordinates and --value.")
-        return cls(whole, table, coordinates, value, codes, rows, positions[rows], values[rows])
+        effort = counting.effort if counting else None
+        return cls(whole, table, coordinates, value, codes, rows, positions[rows], values[rows], effort)
 
     @property
     def lonlat(self) -> bool:
@@ -48,6 +54,6 @@ class Survey:
 
     @property
     def spare_columns(self) -> list[str]:
-        """Those that are neither a coordinate nor the value."""
-        taken = {canonical(name) for name in (*self.coordinates, self.value)}
+        """Those that are no coordinate, and neither the value nor its effort."""
+        taken = {canonical(name) for name in (*self.coordinates, self.value, self.effort) if name}
         return [name for name in self.whole.cells if canonical(name) not in taken]

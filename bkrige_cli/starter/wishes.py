@@ -18,6 +18,9 @@ class Wishes:
     targets: Path | None = None
     rasters: tuple[Path, ...] = ()
     boundary: Path | None = None
+    likelihood: str | None = None
+    exposure: str | None = None
+    trials: str | None = None
 
     def relative(self, path: Path) -> str:
         """As the config should name it."""

@@ -26,6 +26,7 @@ class RunRecord:
     posterior_keys: dict[str, Any]  # by dotted name
     data_digests: dict[str, str]  # by the key that names the file
     solver: str = "exact"
+    approximation: str | None = None  # of the likelihood of counts, if it is not estimated without bias
     domain_size: float | None = None
     bkrige_version: str | None = None
     config: dict[str, Any] = field(default_factory=dict)  # every key, as it was when the sampler last ran

@@ -72,6 +72,7 @@ def gather(job: Job, record: RunRecord, history: History, guide: Guide) -> FitFa
         richer=_stored(job, "richer", fit_id, lambda: _richer(job, record.seed)),
         map_facts=_map_facts(job, record.fit_id),
         effects=summarise_effects(ensemble, draws, job.threads.apply),
+        approximation=record.approximation,
         spread=ensemble.spread,
         open_remedies=open_remedies(job.config.keys, model),
         scores=_stored_scores(job, record.fit_id),

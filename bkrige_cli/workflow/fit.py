@@ -33,6 +33,8 @@ def fit(job: Job, force: bool = False) -> bool:
         f"Fit: effective sample size {record.ess:,.0f} from {record.n_evaluations:,} evaluations in "
         f"{record.n_iterations} iteration(s); Pareto k {record.pareto_k:.2f}. Results are in {job.folder.path}."
     )
+    if record.approximation:
+        job.listener.say(f"The posterior is approximate: {record.approximation}.")
     warn_of_few_draws(job, record)
     if record.status != CONVERGED:
         job.listener.warn(remedy_for_shortfall(record.ess, record.pareto_k, schedule_of(job.config.keys.sampler)))

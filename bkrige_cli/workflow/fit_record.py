@@ -90,6 +90,7 @@ def start_over(job: Job) -> RunRecord:
         posterior_keys=study.posterior_keys,
         data_digests=study.data_digests,
         solver=study.solver_choice.name,
+        approximation=study.approximation,
         domain_size=study.model.domain_size,
     )
     # Recorded first, so that a kill cannot leave old checkpoints under a new fit's name.

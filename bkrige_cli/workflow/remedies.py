@@ -7,13 +7,15 @@ from bkrige_cli.model.model import Model
 
 def open_remedies(keys: Keys, model: Model) -> frozenset[Remedy]:
     observations = model.observations
-    takes_power = not observations.has_sums and observations.values[: observations.n_primary].min() >= 0
+    is_plain = not (observations.has_sums or keys.data.are_counts)
+    takes_power = is_plain and observations.values[: observations.n_primary].min() >= 0
     has_free_power = keys.data.transform.type == "auto" or model.estimates_power
     is_isotropic = not any(structure.is_anisotropic for structure in model.space.structures)
     may_stretch = len(keys.data.coordinates) > 1 and keys.model.scale == "estimate"
     is_open = {
         Remedy.TRANSFORM: takes_power and not has_free_power and not model.has_errors,
-        Remedy.SPREAD: model.settings.spread == "constant" and not observations.has_sums,
+        Remedy.SPREAD: model.settings.spread == "constant" and is_plain,
+        Remedy.LINK: keys.data.likelihood == "poisson" and keys.data.link != "auto",
         Remedy.NUGGET: keys.model.nugget != "estimate",
         Remedy.SCALE: keys.model.scale != "estimate",
         Remedy.SMOOTHNESS: keys.model.smoothness != "estimate",
