@@ -3,7 +3,7 @@ PYTHON ?= python3
 DATA ?= ../shared/data
 BIN := .venv/bin
 
-.PHONY: demo test lint docs calibrate accuracy targets panel faults bench bench-covariates test-install test-oldest test-slurm system-packages
+.PHONY: demo test lint docs calibrate accuracy approximations targets panel faults bench bench-covariates bench-counts test-install test-oldest test-slurm system-packages
 
 demo: .venv/.product
 	$(BIN)/bkrige run configs/demo.yaml --output runs/demo --force
@@ -22,7 +22,7 @@ docs: .venv/.product
 	$(BIN)/python scripts/config_reference.py
 	$(BIN)/bkrige schema > docs/config.schema.json
 
-calibrate accuracy faults: .venv/.product
+calibrate accuracy approximations faults: .venv/.product
 	$(BIN)/python checks/$@.py $(ARGS)
 
 targets: .venv/.product
@@ -37,6 +37,9 @@ bench: .venv-bench/.peers system-packages
 bench-covariates: .venv/.tools system-packages
 	$(BIN)/python benchmarks/covariates.py --studies $(DATA)/../studies/covariates $(ARGS)
 	$(BIN)/python benchmarks/covariates.py
+
+bench-counts: .venv-bench/.peers
+	.venv-bench/bin/python benchmarks/counts.py $(ARGS)
 
 test-install:
 	PYTHON=$(PYTHON) sh checks/install.sh
@@ -64,5 +67,5 @@ system-packages:
 
 .venv-bench/.peers: pyproject.toml
 	$(PYTHON) -m venv .venv-bench
-	.venv-bench/bin/pip install -q -e ".[geo,cluster]" emcee gstools gpboost
+	.venv-bench/bin/pip install -q -e ".[geo,cluster]" emcee gstools gpboost numpyro
 	@touch $@

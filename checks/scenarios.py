@@ -308,6 +308,32 @@ def effects(rng: np.random.Generator) -> DataSet:
     return _on_grid(config | sections, truth, field[40:], rng)
 
 
+def counts(likelihood: str, most_effort: int, rng: np.random.Generator) -> DataSet:
+    """The intercept's prior is centred by the data, so the truth's is fixed. That prior is nearly flat."""
+    scale, scale_prior = _lognormal(2, rng)
+    sd = rng.lognormal(-0.2, 0.3)
+    nugget = rng.beta(1, 5)
+    n = 120 if most_effort == 1 else 50
+    sites = np.vstack([rng.uniform(0, SIDE, (n, 2)), _CELLS])
+    correlation = (1 - nugget) * dense.correlation(sites, sites, scale, 0.5) + nugget * np.eye(len(sites))
+    field = sd * dense.draw(correlation, rng)
+    efforts = rng.integers(1, most_effort + 1, n)
+    if likelihood == "poisson":
+        rates = np.exp(field)
+        seen = rng.poisson(efforts * rates[:n])
+    else:
+        rates = special.expit(field)
+        seen = rng.binomial(efforts, rates[:n])
+    table = pd.DataFrame(sites[:n], columns=["x", "y"]).assign(v=seen, effort=efforts)
+    effort_key = "exposure" if likelihood == "poisson" else "trials"
+    config = {
+        "data": {"file": table, "value": "v", "likelihood": likelihood, effort_key: "effort"},
+        "model": {"smoothness": 0.5},
+        "priors": {"scale": scale_prior, "sd": {"distribution": "lognormal", "mu": -0.2, "sigma": 0.3}},
+    }
+    return _on_grid(config, {"scale": scale, "nugget": nugget, "variance": sd**2}, rates[n:], rng)
+
+
 SCENARIOS: dict[str, Callable[[np.random.Generator], DataSet]] = {
     **{name: partial(one_matern, scenario) for name, scenario in ONE_MATERN.items()},
     "estimated power, zeros": power_with_zeros,
@@ -318,4 +344,7 @@ SCENARIOS: dict[str, Callable[[np.random.Generator], DataSet]] = {
     "time with Vecchia": partial(space_time, n_days=50, neighbours=12),
     "shared anisotropy": shared_anisotropy,
     "effects": effects,
+    "poisson": partial(counts, "poisson", 4),
+    "binomial": partial(counts, "binomial", 20),
+    "presence": partial(counts, "binomial", 1),
 }

@@ -71,6 +71,14 @@ def drill_holes(rng: np.random.Generator) -> np.ndarray:
     return np.column_stack([[f"DH{k // 12 + 1:02}" for k in range(240)], sites.astype(int), grades])
 
 
+def survey(rng: np.random.Generator) -> np.ndarray:
+    """Children examined for a parasite in 120 villages, over 200 by 150 km."""
+    sites = np.round(rng.random((120, 2)) * [200, 150], 1)
+    prevalence = 1 / (1 + np.exp(1.8 - 1.1 * field(sites / 20, 1.5, 0.1, rng)))
+    examined = rng.integers(8, 90, len(sites))
+    return np.column_stack([sites, examined, rng.binomial(examined, prevalence)])
+
+
 def write_site(folder: Path, rng: np.random.Generator) -> None:
     """The terrain as a raster of 100 m cells at a made-up place, with lead that is higher in its valleys."""
     import pyogrio.raw
@@ -149,6 +157,7 @@ def main(folder: Path) -> None:
         metals: "x,y,cadmium,zinc",
         stations: "station,x,y,date,pm10",
         drill_holes: "hole,x,y,z,copper",
+        survey: "x,y,examined,positive",
     }
     for seed, (make, header) in enumerate(headers.items(), 1):
         table = make(np.random.default_rng(seed))

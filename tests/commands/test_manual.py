@@ -54,6 +54,7 @@ PAGES = {
         "runs/carbon",
         lambda run: set(run.importance.covariate[:3]) == {"wetness", "height", "land_use"},
     ),
+    "docs/counts.md": ("runs/survey", lambda run: run.predictions["p_above_0.2"].between(0.05, 0.95).any()),
     "docs/drill-holes.md": (
         "drill_holes",
         lambda run: abs(run.summary.set_index("parameter")["q50"]["minor_dip_deg"] - 60) < 10,

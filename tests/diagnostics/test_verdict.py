@@ -1,12 +1,14 @@
 """Each finding of misfit, on synthetic data that have that fault. `make calibrate` measures the false alarms."""
 
+import re
+
 import dense
 import numpy as np
 import pandas as pd
 import pytest
 import shapely
 from gis_files import write_geojson
-from projects import SMALL_GRID, axis, sites_of, synthetic
+from projects import SMALL_GRID, Project, axis, sites_of, synthetic
 
 from bkrige_cli.diagnostics.modes import two_modes
 from bkrige_cli.parameters.blocks import Kind, Parameter
@@ -103,3 +105,36 @@ def test_a_map_of_polluted_days_is_compared_with_those_days(project):
     project.write(pd.concat(days), data={"time": "t", "transform": "log"}, grid=grid, sampler={"target_ess": 100})
     run = project.do("fit", "predict", "diagnose")
     assert run.predictions["mean"].mean() > 2 * pd.concat(days).v.mean() and "back-transformed" not in run.verdict_text
+
+
+def rough_in_the_east():
+    return synthetic(300, metric=15.0).assign(v=lambda t: (t.v - 10) * np.exp((t.x - 60) / 30))
+
+
+def with_an_outlier():
+    return synthetic(80).assign(v=lambda t: t.v + 30 * (t.index == 5))
+
+
+@pytest.mark.parametrize(
+    ("table", "model", "fault"),
+    [
+        (lambda: synthetic(150).assign(v=lambda t: np.exp(t.v / 2)), {}, "5% quantile below zero"),
+        (lambda: synthetic(150).assign(v=lambda t: np.exp(t.v / 2)), {}, "errors grow with the prediction"),
+        (rough_in_the_east, {}, "intervals are uneven"),
+        (rough_in_the_east, {}, "wrong shape"),
+        (with_an_outlier, {}, "possible outlier"),
+        (
+            lambda: synthetic(200, nugget=1.0).assign(v=lambda t: 0.1 * t.v + np.sin(t.x / 3)),
+            {"scale": 200},
+            "variogram",
+        ),
+        (lambda: synthetic(120, metric=dense.plane_metric(50, 8, 60), smoothness=1.5, nugget=0.02), {}, "strong aniso"),
+    ],
+)
+def test_following_a_remedy_clears_its_caution(project, table, model, fault):
+    sections = {"data": {}, "model": {"smoothness": 0.5} | model}
+    (line,) = (line for line in cautions(project, table(), **sections).splitlines() if fault in line)
+    section, key, value = re.search(r"Set (\w+)\.(\w+): (\w+)\.$", line).groups()
+    sections[section][key] = value
+    after = cautions(Project(project.folder / "after"), table(), **sections)
+    assert fault not in after and f"{section}.{key}" not in after
