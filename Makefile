@@ -3,14 +3,17 @@ PYTHON ?= python3
 DATA ?= ../shared/data
 BIN := .venv/bin
 
-.PHONY: demo test lint docs calibrate accuracy approximations targets panel faults bench bench-covariates bench-counts test-install test-oldest test-slurm system-packages
+.PHONY: demo test test-long lint docs calibrate accuracy approximations targets panel faults bench bench-covariates bench-counts test-install test-oldest test-slurm system-packages
 
 demo: .venv/.product
 	$(BIN)/bkrige run configs/demo.yaml --output runs/demo --force
 
 test: .venv/.tools system-packages
 	@$(BIN)/python -m compileall -q bkrige_cli  # the tests start some hundreds of processes
-	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+	$(BIN)/pytest -n 2 --dist worksteal -m "not long" $(ARGS)
+
+test-long: .venv/.tools system-packages
+	$(BIN)/pytest -n 2 --dist worksteal -m long $(ARGS)
 
 lint: .venv/.tools
 	$(BIN)/ruff check .

@@ -42,7 +42,7 @@ def outliers(facts: FitFacts) -> Iterator[Finding]:
     if len(model.tempered_rows):
         yield Finding(
             NOTE,
-            f"{len(model.tempered_rows):,} gross outlier(s), held at the nearest data's extreme so as not to spoil the "
+            f"{len(model.tempered_rows):,} gross outlier(s), put at the nearest data's median so as not to spoil the "
             f"map: {model.observations.place(model.tempered_rows)}. Check them. model.spread: constant takes them as "
             "they are.",
         )

@@ -15,7 +15,7 @@ USUAL_SCORE = 1.645  # of a normal deviation's size, at that level
 
 
 def tempered_values(observations: Observations) -> Floats:
-    """The values, with each gross outlier of the first variable held at its most extreme neighbour's.
+    """The values, with each gross outlier of the first variable put at its neighbours' median.
 
     It must stand out on the data's scale, and also on one that takes skew away: a rich sample of ore is no mistake.
     """
@@ -28,9 +28,8 @@ def tempered_values(observations: Observations) -> Floats:
     is_gross &= observations.observed.sides[:n] == 0
     if is_gross.sum() > max(1, MOST_SHARE * n):
         return observations.values
-    around = values[nearest[is_gross]]
     tempered = observations.values.copy()
-    tempered[:n][is_gross] = np.clip(values[is_gross], around.min(axis=1), around.max(axis=1))
+    tempered[:n][is_gross] = np.median(values[nearest[is_gross]], axis=1)
     return tempered
 
 

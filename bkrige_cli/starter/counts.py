@@ -6,7 +6,7 @@ import numpy as np
 
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.inputs import vocabulary
-from bkrige_cli.inputs.vocabulary import has_word, yes_or_no
+from bkrige_cli.inputs.vocabulary import has_word, is_label, yes_or_no
 from bkrige_cli.starter.columns import Numbers, is_usual_name, numeric_columns
 from bkrige_cli.starter.draft import Draft
 from bkrige_cli.starter.roles import Role
@@ -60,10 +60,11 @@ def guess_counting(table: Table, wishes: Wishes, guessed_value: str | None) -> C
     else:
         words = vocabulary.POSITIVES | vocabulary.COUNTS | vocabulary.PRESENCES
         values = [name for name in table.cells if has_word(name, words)]
-        values += [guessed_value] if guessed_value else list(table.cells)
+        is_sure = guessed_value and not has_word(guessed_value, vocabulary.EXPOSURES | vocabulary.TRIALS)
+        values += [guessed_value] if guessed_value and is_sure else list(table.cells)
         if likelihood:
             values += list(numbers)
-        values = [name for name in values if name not in efforts and not is_usual_name(name)]
+        values = [name for name in values if name not in efforts and not (is_usual_name(name) or is_label(name))]
 
     for value in values:
         if efforts and likelihood and (wishes.value or _are_counts(numbers, value)):

@@ -30,6 +30,7 @@ echo "$(wc -l < submitted);cluster"
 SRUN = '#!/bin/bash\nshift\nexec "$@"\n'
 
 
+@pytest.mark.long
 def test_dask_gives_identical_results_though_a_worker_is_killed(project):
     project.write(
         grid={"x": axis(0, 1, 100), "y": axis(0, 1, 100)}, simulate={"realizations": 500}, predict={"draws": 40}
@@ -47,6 +48,7 @@ def test_dask_gives_identical_results_though_a_worker_is_killed(project):
     np.testing.assert_array_equal(run.simulations, local.simulations)
 
 
+@pytest.mark.long
 def test_dask_gives_identical_results_with_auto_bounds_time_and_two_variables(project):
     table = synthetic(36).assign(t=np.arange(36) % 4, w=lambda t: t.v + t.x / 50)
     table["v"] = np.where(table.v < 9, "<9", table.v.astype(str))
@@ -94,6 +96,7 @@ def test_an_unreachable_scheduler(project, monkeypatch):
     ("script", "arguments"),
     [("one_node.sbatch", []), ("submit_array.sh", ["2"]), ("dask.sbatch", ["--host=127.0.0.1"])],
 )
+@pytest.mark.long
 def test_slurm_scripts(project, script, arguments):
     project.write(grid=SMALL_GRID, simulate={"realizations": 4}, sampler={"target_ess": 400})
     stand_ins = {

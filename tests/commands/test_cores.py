@@ -1,5 +1,6 @@
 import os
 
+import pytest
 from projects import finish, wait_until
 
 
@@ -14,6 +15,7 @@ def test_one_core_asked_for_is_one_thread(project):
         process.communicate()
 
 
+@pytest.mark.long
 def test_tasks_start_at_once_on_a_cold_cache_and_agree_with_a_warm_one(project):
     expected = project.write().do("fit").path / "draws.csv"
     variables = {"BKRIGE_CACHE_DIR": str(project.folder / "cold"), "HOME": str(project.config)}

@@ -10,6 +10,7 @@ import yaml
 from projects import SMALL_GRID, axis, bkrige, synthetic
 from scipy import special, stats
 
+from bkrige_cli import open_run
 from bkrige_cli.errors import InputError
 
 BINOMIAL = {"likelihood": "binomial", "trials": "n"}
@@ -60,7 +61,9 @@ def test_counts_go_with(project, sections):
     table = survey(40).assign(x=lambda t: t.x / 10, y=lambda t: t.y / 10, c=lambda t: t.p, t=np.arange(40) % 3)
     points = {"points": table.drop(columns=["v", "n"])}
     keys = {"data": POISSON | sections.get("data", {}), "model": ROUGH | sections.get("model", {})}
-    run = project.write(table, sampler=QUICK, predict=points, simulate=points, **keys).do("run")
+    run = project.write(table, sampler=QUICK, predict=points, simulate=points, **keys).do(
+        "fit", "predict", "simulate", "diagnose"
+    )
     assert np.corrcoef(run.predictions.q50, table.p)[0, 1] > 0.7
     assert np.abs((run.simulation_summary.q50 - run.predictions.q50) / run.predictions.sd).max() < 0.6
 
@@ -71,7 +74,8 @@ def test_folds_agree_with_leave_one_out_and_shards_with_the_whole(project):
     whole, crps = np.array(run.simulations), run.crossval_scores["crps"]
     for shard in ("0/2", "1/2"):
         project.command("simulate", "--shard", shard)
-    assert np.array_equal(project.do("merge").simulations, whole)
+    project.command("merge")
+    assert np.array_equal(open_run(project.output).simulations, whole)
     assert project.do("crossval", overrides={"crossval.folds": 5}).crossval_scores["crps"] == pytest.approx(
         crps, rel=0.2
     )
@@ -93,7 +97,7 @@ def test_a_regions_total_is_the_same_at_any_resolution_of_people(project, side):
 
 def test_too_many_zeros_are_found(project):
     rng = np.random.default_rng(0)
-    table = synthetic(120).assign(v=rng.poisson(30, 120) * (rng.random(120) < 0.6), n=1)
+    table = synthetic(120).assign(v=rng.poisson(8, 120) * (rng.random(120) < 0.75), n=1)
     run = project.write(table, data=POISSON, model=ROUGH, sampler=QUICK).do("fit", "diagnose")
     assert "Caution: There are more zeros" in run.verdict_text
 

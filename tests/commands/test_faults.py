@@ -15,6 +15,7 @@ import bkrige_cli
 ENDLESS = ("--set", "sampler.target_ess=1000000", "--set", "sampler.max_iterations=999")
 
 
+@pytest.mark.long
 def test_kills_at_random_moments_lose_nothing(tmp_path):
     assert faults.kill_and_continue(tmp_path, n_kills=6, seed=0) >= 1
 

@@ -72,7 +72,9 @@ def is_part_of(part, whole):
     )
 
 
-@pytest.mark.parametrize("page", PAGES)
+@pytest.mark.parametrize(
+    "page", [page if page == "README.md" else pytest.param(page, marks=pytest.mark.long) for page in PAGES]
+)
 def test_a_pages_commands_run_and_its_config_is_the_examples(tmp_path, page):
     name, is_right = PAGES[page]
     # Figures are most of a short run's time, so only the pages with kinds of their own draw them.

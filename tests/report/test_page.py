@@ -65,7 +65,7 @@ def test_page_in_chromium(drawn, tmp_path, width):
     dom = chromium(tmp_path, tmp_path / "probe.html", "dump-dom")
     seen = json.loads(html.unescape(re.search(r"<body>(.*)</body>", dom.stdout, re.DOTALL)[1]))
     assert (seen["overflow"], seen["scripts"], seen["loaded"], seen["first"]) == (0, 0, 0, "verdict")
-    assert seen["images"] == [True] * 9
+    assert seen["images"] == [True] * 10
     assert SCRIPT in seen["text"] and f"beta_{FORMULA}" in seen["text"] and "Cross-validation" in seen["text"]
 
 

@@ -17,9 +17,9 @@ from bkrige_cli.likelihoods.predictive import standard_log_density
 from bkrige_cli.model.draws import Draws
 from bkrige_cli.model.posterior import Posterior
 
-NEAREST_COUNTS = (6, 16, 50)
+NEAREST_COUNTS = (4, 8, 16, 50)
 DEGREES = (3.0, 5.0, 10.0, 30.0)
-SHRINKAGES = (1.0, 3.0)
+SHRINKAGES = (0.2, 1.0, 3.0)  # the least lets a very calm part escape the overall scale
 MOST_SCORED = 3000  # data; beyond, a sample stands for them
 FEWEST_DATA = 10
 DATA_TIMES_DRAWS = 100_000  # that the errors are averaged over
