@@ -33,8 +33,7 @@ def negatives(facts: FitFacts) -> Iterator[Finding]:
 
 def inflated_mean(facts: FitFacts) -> Iterator[Finding]:
     model = facts.model
-    is_stretched = model.transform.kind in ("log", "boxcox") and model.transform.power != 1
-    if not is_stretched or (model.measurements.sides > 0).any():
+    if not model.transform.is_stretching or (model.measurements.sides > 0).any():
         return
     values = facts.left_out["observed"]
     mean = np.nanmean(values)

@@ -28,6 +28,11 @@ class Transform:
         return self.kind == "none"
 
     @property
+    def is_stretching(self) -> bool:
+        """Whether the way back stretches the upper tail."""
+        return self.kind in ("log", "boxcox") and self.power != 1
+
+    @property
     def varies(self) -> bool:
         """Whether each of several draws has its own power."""
         return np.ndim(self.power) > 0

@@ -49,7 +49,7 @@ def finish_maps(
     """
     job = fitted.job
     model = fitted.model
-    if caveat := model.transform.caveat(model.degrees_of_freedom):
+    if caveat := model.transform.caveat(fitted.spread.degrees(model.degrees_of_freedom)):
         job.listener.say(caveat)
     if job.plots:
         from bkrige_cli.report import maps

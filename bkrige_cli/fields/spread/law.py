@@ -25,6 +25,9 @@ class Spread(Protocol):
     def columns(self, targets: Support) -> dict[str, Floats]:
         """What it adds to a table of results."""
 
+    def degrees(self, of_posterior: float) -> float:
+        """Of freedom, of the calibrated law."""
+
     def describe(self) -> str: ...
 
 
@@ -42,6 +45,9 @@ class ConstantSpread:
 
     def columns(self, targets: Support) -> dict[str, Floats]:
         return {}
+
+    def degrees(self, of_posterior: float) -> float:
+        return of_posterior
 
     def describe(self) -> str:
         return f"The spread is constant: {self.reason}." if self.reason else ""
@@ -71,6 +77,9 @@ class LocalSpread:
     def columns(self, targets: Support) -> dict[str, Floats]:
         """The local scale over the overall one."""
         return {"local_spread": targets.centroids(self.scales(targets.sites)[:, None])[:, 0] / self.overall}
+
+    def degrees(self, of_posterior: float) -> float:
+        return self.smoothing.degrees
 
     def describe(self) -> str:
         return (

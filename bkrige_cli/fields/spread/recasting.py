@@ -13,7 +13,7 @@ from bkrige_cli.fields.prediction import PointPrediction
 from bkrige_cli.fields.spread.law import LocalSpread, Spread
 from bkrige_cli.fields.summaries import Columns, Statistics, assemble
 from bkrige_cli.fields.targets import Targets
-from bkrige_cli.likelihoods.predictive import standard_quantile
+from bkrige_cli.likelihoods.predictive import MOMENT_LIMIT, standard_quantile
 from bkrige_cli.model.draws import Draws
 from bkrige_cli.model.posterior import Posterior
 
@@ -40,13 +40,15 @@ class Recasting:
             return None
         ensemble = Ensemble.representing(posterior, draws, N_DRAWS)
         found = _Moments(ensemble, targets, Statistics()).of_all(posterior.executor)
+        # Under a log, one value from a t's far tail would make a whole region's mean. Predicted means stop there too.
+        limit = MOMENT_LIMIT if posterior.model.transform.is_stretching else np.inf
         return cls(
             centres=np.array([found["centre"], found["centre_slope"]]),
             log_scales=np.array([found["log_scale"], found["log_scale_slope"]]),
             doubts=found["doubt"],
             factors=spread.scales(targets.support.sites),
             own_quantiles=standard_quantile(LEVELS, posterior.model.degrees_of_freedom),
-            local_quantiles=standard_quantile(LEVELS, spread.smoothing.degrees),
+            local_quantiles=np.clip(standard_quantile(LEVELS, spread.smoothing.degrees), -limit, limit),
         )
 
     def __call__(self, values: Floats, span: slice, power: float) -> Floats:
