@@ -148,6 +148,27 @@ def write_hillside(folder: Path, rng: np.random.Generator) -> None:
             raster.descriptions = list(bands)
 
 
+def write_laboratory(folder: Path, rng: np.random.Generator) -> None:
+    """Three analytes in 45 wells, one row for each result, with the wells' positions in a table of their own."""
+    sites = rng.uniform(0, [3000, 2000], (45, 2)).round()
+    wells = [f"W{k:02}" for k in range(1, len(sites) + 1)]
+    rows = [f"{well},{x + 412_000:.0f},{y + 5_630_000:.0f}" for well, (x, y) in zip(wells, sites)]
+    (folder / "synthetic_wells.csv").write_text("\n".join(["well,easting,northing", *rows, ""]))
+    rows = []
+    for analyte, median, limit, unit in (
+        ("Arsenic", 3, 1, "ug/L"),
+        ("Nitrate", 20, 2, "mg/L"),
+        ("Chloride", 90, 5, "mg/L"),
+    ):
+        values = median * np.exp(0.8 * field(sites / 500, 1.5, 0.05, rng))
+        for k, (well, value) in enumerate(zip(wells, values)):
+            factor, own_unit = (1e-3, "mg/L") if unit == "ug/L" and k % 9 == 0 else (1, unit)
+            result, flag = ("", "U") if value < limit else (f"{value * factor:.3g}", "J" if value < 2 * limit else "")
+            rows.append(f"{well},{analyte},{result},{flag},{limit * factor:g},{own_unit}")
+    header = "well,analyte,result,qualifier,reporting_limit,unit"
+    (folder / "synthetic_laboratory.csv").write_text("\n".join([header, *sorted(rows), ""]))
+
+
 def main(folder: Path) -> None:
     headers = {
         soil_moisture: "x,y,moisture",
@@ -165,6 +186,7 @@ def main(folder: Path) -> None:
         np.savetxt(folder / f"synthetic_{make.__name__}.csv", table, form, ",", header=header, comments="")
     write_site(folder, np.random.default_rng(0))
     write_hillside(folder, np.random.default_rng(8))
+    write_laboratory(folder, np.random.default_rng(9))
 
 
 if __name__ == "__main__":

@@ -7,7 +7,8 @@ from typing import Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from bkrige_cli.config.schema import AxisKeys, GridKeys, Keys, PriorKeys, Section, TableKeys, section_in
+from bkrige_cli.config.keys import Section, TableKeys
+from bkrige_cli.config.schema import AxisKeys, GridKeys, Keys, PriorKeys, section_in
 
 PAGE = Path(__file__).parent.parent / "docs" / "config.md"
 INTRODUCTION = """# Config reference

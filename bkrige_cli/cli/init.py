@@ -6,6 +6,16 @@ import click
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 
+def _parse_where(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> dict[str, list[str]]:
+    where: dict[str, list[str]] = {}
+    for text in texts:
+        column, equals, label = text.partition("=")
+        if not (equals and column.strip()):
+            raise click.BadParameter("write COLUMN=VALUE, such as analyte=arsenic.")
+        where.setdefault(column.strip(), []).append(label.strip())
+    return where
+
+
 @click.command("init")
 @click.argument("data", type=click.Path(path_type=Path))
 @click.option(
@@ -40,6 +50,14 @@ DECIMAL_MARKS = {"point": ".", "comma": ","}
 )
 @click.option("--exposure", metavar="COLUMN", help="The effort behind each count.")
 @click.option("--trials", metavar="COLUMN", help="The number examined, of which the value is the positives.")
+@click.option(
+    "--where",
+    multiple=True,
+    metavar="COLUMN=VALUE",
+    callback=_parse_where,
+    help="Keep only the rows that match; repeatable.",
+)
+@click.option("--join", type=click.Path(path_type=Path), metavar="FILE", help="A table of the sites that DATA names.")
 @click.option("--decimal", type=click.Choice(list(DECIMAL_MARKS)), help="Sets data.decimal.")
 @click.option("--censored", type=click.Choice(["drop", "limit", "half", "model"]), help="Sets data.censored.")
 @click.option("--missing", multiple=True, metavar="CODE", help="Adds to data.missing; repeatable.")
@@ -60,6 +78,8 @@ def command(
     likelihood: str | None,
     exposure: str | None,
     trials: str | None,
+    where: dict[str, list[str]],
+    join: Path | None,
     decimal: str | None,
     censored: str | None,
     missing: tuple[str, ...],
@@ -71,6 +91,7 @@ def command(
     force: bool,
 ) -> None:
     """Write a commented starter config for a table or a GIS file."""
+    from bkrige_cli.starter.roles import in_words
     from bkrige_cli.starter.wishes import Wishes
     from bkrige_cli.tables.table import Dialect
     from bkrige_cli.workflow.starting import write_starter
@@ -99,9 +120,11 @@ def command(
         likelihood=likelihood,
         exposure=exposure,
         trials=trials,
+        where=where,
+        join=join,
     )
     starter = write_starter(wishes, force)
     click.echo(f"Wrote {config}, with {starter.chosen}. If that is wrong, edit it or use --coordinates and --value.")
-    for doubt in starter.doubts:
-        click.echo(doubt)
+    for line in (*in_words(starter.roles), *starter.doubts):
+        click.echo(line)
     click.echo(f"Next: bkrige run {shlex.quote(str(config))}")

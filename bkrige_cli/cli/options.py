@@ -1,5 +1,6 @@
 """The argument and options that every command with a config shares."""
 
+import re
 from collections.abc import Callable
 from contextlib import closing
 from functools import wraps
@@ -8,6 +9,7 @@ from typing import Any
 import click
 
 NOT_CONVERGED = 3  # the exit code
+MAX_SHARDS = 100_000
 MOST_WORKERS = 4096
 
 force_option = click.option("--force", is_flag=True, help="Start over, removing only what bkrige wrote.")
@@ -52,3 +54,14 @@ def with_job(function: Callable[..., None]) -> Callable[..., None]:
             function(job, **own)
 
     return command
+
+
+def parse_shard(context: click.Context, parameter: click.Parameter, text: str | None) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    found = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", text.strip())
+    if found:
+        index, n_shards = map(int, found.groups())
+        if index < n_shards <= MAX_SHARDS:
+            return index, n_shards
+    raise click.BadParameter(f"write I/N, with I from 0 to N - 1 and N at most {MAX_SHARDS:,}, such as 0/8.")

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 
 from bkrige_cli import limits
+from bkrige_cli.config.keys import HUGE
 from bkrige_cli.config.schema import (
-    HUGE,
     MAX_SMOOTHNESS,
     AxisKeys,
     DataKeys,
@@ -28,6 +28,7 @@ _TURN = 360
 
 def inconsistencies(keys: Keys) -> Iterator[Problem]:
     yield from _data(keys)
+    yield from _tidying(keys.data)
     yield from _counts(keys)
     yield from _secondary(keys)
     yield from _model(keys)
@@ -61,7 +62,7 @@ def _data(keys: Keys) -> Iterator[Problem]:
     if data.lonlat and len(data.coordinates) != 2:
         yield ("data", "lonlat"), "needs two coordinates, longitude then latitude. For 3-D, project them first."
     yield from _value(("data",), data)
-    if data.time and data.time.casefold() in columns:
+    if data.time_name and data.time_name.casefold() in columns:
         yield ("data", "time"), "should be another column than the coordinates and the value."
     for name in ("time", "secondary"):
         if has_sums and getattr(data, name):
@@ -72,6 +73,20 @@ def _data(keys: Keys) -> Iterator[Problem]:
         yield ("model", "spread"), "cannot be local with blocks or linear data, which have no one place. Use auto."
     if keys.crossval.group and has_sums:
         yield ("crossval", "group"), "names a column of point data, and blocks have none. Use method: spatial."
+
+
+def _tidying(data: DataKeys) -> Iterator[Problem]:
+    for name in ("where", "join", "stack", "utm_zone", "flag", "limit", "negative_limits", "unit_column"):
+        if getattr(data, name) and not data.file:
+            yield ("data", name), "is for the rows of data.file, which is not given. Remove it."
+    if data.flags and not data.flag:
+        yield ("data", "flags"), "explains the column data.flag. Name that column."
+    if data.utm_zone and (not data.crs or data.source_crs or len(data.coordinates) < 2):
+        yield ("data", "utm_zone"), "needs two coordinates, no data.source_crs, and a data.crs such as EPSG:32633."
+    if data.stack and data.stack.names.casefold() in {name.casefold() for name in [*data.coordinates, data.value]}:
+        yield ("data", "stack", "names"), "should be another name than the coordinates and the value."
+    if data.unit_column and data.error_sd and isinstance(data.error_sd, str):
+        yield ("data", "unit_column"), "converts the values, but not the column data.error_sd. Give one number."
 
 
 def _counts(keys: Keys) -> Iterator[Problem]:
@@ -90,6 +105,9 @@ def _counts(keys: Keys) -> Iterator[Problem]:
         )
     refusals = [
         (("data", "transform"), data.transform.type not in ("none", "auto"), "the link takes its place"),
+        (("data", "limit"), data.limit, "a count has no detection limit"),
+        (("data", "negative_limits"), data.negative_limits, "a count has no detection limit"),
+        (("data", "unit_column"), data.unit_column, "a count has no unit"),
         (("data", "error_sd"), data.error_sd, "a count's error follows from its effort"),
         (("data", "blocks"), data.blocks, "a count over an area is not linear in the field"),
         (("data", "linear"), data.linear, "a sum of rates is not linear in the field"),
@@ -140,7 +158,7 @@ def _secondary(keys: Keys) -> Iterator[Problem]:
 
 
 def _axis_names(data: DataKeys) -> list[str]:
-    return [*data.coordinates, data.time] if data.time else list(data.coordinates)
+    return [*data.coordinates, data.time_name] if data.time_name else list(data.coordinates)
 
 
 def _structures(keys: Keys) -> Iterator[Problem]:
@@ -189,7 +207,7 @@ def _structure_axes(
 def _structure_parameters(
     path: KeyPath, own: StructureKeys, axes: list[str], n_space: int, data: DataKeys
 ) -> Iterator[Problem]:
-    applies = {"scale": n_space > 0, "time_scale": data.time in axes, "smoothness": own.family == "matern"}
+    applies = {"scale": n_space > 0, "time_scale": data.time_name in axes, "smoothness": own.family == "matern"}
     for name, has_meaning in applies.items():
         prior = getattr(own.priors, name)
         is_fixed = getattr(own, name) not in (None, "estimate")
@@ -267,7 +285,7 @@ def _grid(keys: Keys) -> Iterator[Problem]:
         return
     axes = keys.grid.axes
     for name, axis in axes.items():
-        if isinstance(axis.start, str) and name != data.time:
+        if isinstance(axis.start, str) and name != data.time_name:
             yield ("grid", name, "start"), f"should be a number, not {axis.start!r}."
             return
         if axis.months and not isinstance(axis.start, str):

@@ -12,7 +12,8 @@ from pydantic import ValidationError
 
 from bkrige_cli import limits
 from bkrige_cli.config.consistency import Problem, inconsistencies
-from bkrige_cli.config.schema import AxisKeys, GridKeys, Keys, Section, raster_keys, section_in, table_keys
+from bkrige_cli.config.keys import Section, table_keys
+from bkrige_cli.config.schema import AxisKeys, GridKeys, Keys, raster_keys, section_in
 from bkrige_cli.config.yaml_text import Document, KeyPath, parse_yaml
 from bkrige_cli.decoding import decode, read_bytes
 from bkrige_cli.errors import InputError
@@ -59,7 +60,7 @@ class Config:
         """Every file that the config names as an input."""
         keys = self.keys
         data = keys.data
-        names = [data.file, keys.simulate.points, keys.predict.points]
+        names = [data.file, data.join, keys.simulate.points, keys.predict.points]
         if keys.grid:
             names.append(keys.grid.cells)
         names += [section.file for section in (data.blocks, data.linear, keys.predict.blocks) if section]

@@ -6,7 +6,6 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
     ConfigDict,
     Field,
@@ -15,55 +14,30 @@ from pydantic import (
     model_validator,
 )
 
-HUGE = 1e100  # a bound on every magnitude, so that squares and their sums stay finite
+from bkrige_cli.config.keys import (
+    HUGE,
+    Names,
+    Numbers,
+    OnlyReads,
+    Positive,
+    Section,
+    TableKeys,
+    TableSetting,
+    key,
+    list_of,
+    one_message,
+    reading_key,
+    table_keys,
+)
+from bkrige_cli.config.tidying import TidyingKeys
+
 MAX_SMOOTHNESS = 50
 _MOST_STRUCTURES = 4
 
 
-def _one_message(wanted: str, takes_booleans: bool = False) -> WrapValidator:
-    """Replace a union's error for each branch with one."""
-
-    def validate(value: Any, handler: Any) -> Any:
-        try:
-            if takes_booleans or not isinstance(value, bool):
-                return handler(value)
-        except ValueError:
-            pass
-        raise ValueError(f"should be {wanted}, not {value!r}")
-
-    return WrapValidator(validate)
-
-
-def _list_of(item: Any) -> Any:
-    """A list, for which one bare item may stand."""
-    wrap = BeforeValidator(
-        lambda v: v if isinstance(v, list | tuple) else [v], json_schema_input_type=list[item] | item
-    )
-    return Annotated[list[item], wrap]
-
-
 def _estimated(wanted: str, **bounds: Any) -> Any:
     """The word `estimate`, or a number within pydantic's `bounds`, which `wanted` puts in words."""
-    return Annotated[Literal["estimate"] | Annotated[float, Field(**bounds)], _one_message(f"estimate, or {wanted}")]
-
-
-def key(default: Any, description: str, **constraints: Any) -> Any:
-    """Declare a config key. A `default` of ... makes it required."""
-    return Field(default, description=description, **constraints)
-
-
-def reading_key(default: Any, description: str, **constraints: Any) -> Any:
-    """A key of `data` that bears on the posterior only through the numbers that are read, whose digest shows it.
-
-    Any other key of `data`, `model` or `priors` is part of what a stored fit must match.
-    """
-    field = key(default, description, **constraints)
-    field.metadata.append(_OnlyReads())
-    return field
-
-
-class _OnlyReads:
-    """The mark of a `reading_key`."""
+    return Annotated[Literal["estimate"] | Annotated[float, Field(**bounds)], one_message(f"estimate, or {wanted}")]
 
 
 def _exponent_as_float(value: Any) -> Any:
@@ -71,45 +45,17 @@ def _exponent_as_float(value: Any) -> Any:
     return float(value) if isinstance(value, str) and "e" in value.lower() else value
 
 
-Positive = Annotated[float, Field(gt=0, lt=HUGE)]
-Names: Any = _list_of(Annotated[str, Field(min_length=1)])
-Numbers: Any = _list_of(float)
-Codes: Any = _list_of(float | str)
-Levels: Any = _list_of(Annotated[float, Field(gt=0, lt=1)])
-Formats: Any = _list_of(Literal["netcdf", "csv", "geotiff", "ascii", "geopackage"])
+Codes: Any = list_of(float | str)
+Levels: Any = list_of(Annotated[float, Field(gt=0, lt=1)])
+Formats: Any = list_of(Literal["netcdf", "csv", "geotiff", "ascii", "geopackage"])
 Smoothness: Any = _estimated(f"a number from 0.01 to {MAX_SMOOTHNESS}", ge=0.01, le=MAX_SMOOTHNESS)
 Nugget: Any = _estimated("a fraction of the total variance, from 0 to below 1", ge=0, lt=1)
 Scale: Any = _estimated("a distance above 0", gt=1e-100, lt=HUGE)
 Power: Any = _estimated("a number from -5 to 5", ge=-5, le=5)
-Anisotropy = Annotated[bool | Literal["auto"], _one_message("true, false or auto", takes_booleans=True)]
-OwnOrShared = Annotated[bool | Literal["shared"], _one_message("true, false or shared", takes_booleans=True)]
+Anisotropy = Annotated[bool | Literal["auto"], one_message("true, false or auto", takes_booleans=True)]
+OwnOrShared = Annotated[bool | Literal["shared"], one_message("true, false or shared", takes_booleans=True)]
 Censored = Literal["drop", "limit", "half", "model"]
 Count = Annotated[int, BeforeValidator(_exponent_as_float)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True, defer_build=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _empty_means_default(cls, values: Any) -> Any:
-        if not isinstance(values, dict):
-            return values
-        return {name: value for name, value in values.items() if value is not None or name not in cls.model_fields}
-
-    def _needs_exactly(self, kind: str, wanted: tuple[str, ...]) -> None:
-        """Refuse a section whose numeric keys are not just those that its `kind` takes."""
-        given = [
-            name
-            for name in type(self).model_fields
-            if isinstance(getattr(self, name), float) or getattr(self, name) == "estimate"
-        ]
-        if set(given) != set(wanted):
-            raise ValueError(
-                f"{kind} takes {' and '.join(wanted) or 'no numbers'}; given: {', '.join(given) or 'none'}"
-            )
-        if "lower" in wanted and not self.lower < self.upper:  # type: ignore[attr-defined]
-            raise ValueError("lower should be below upper")
 
 
 _TRANSFORM_NUMBERS = {"logit": ("lower", "upper"), "boxcox": ("power",)}
@@ -170,29 +116,6 @@ def _shorthand(section: type[Section], name: str, short_form: Any) -> Any:
     return Annotated[section, expand]
 
 
-class TableKeys(Section):
-    file: str = key(..., "The file's path.")
-    layer: str | None = key(None, "Its layer, if it is a GIS file with several.")
-    sheet: str | None = key(None, "Its sheet, if it is a workbook.")
-
-
-TableName = str | TableKeys
-
-
-def _path_or_mapping(value: Any, _: Any) -> Any:
-    """A path stays a path in the stored config."""
-    if not isinstance(value, TableName | dict):
-        raise ValueError(f"should be a path, or {{file: ..., sheet: ...}}, not {value!r}")
-    return TableKeys.model_validate(value) if isinstance(value, dict) else value
-
-
-TableSetting = Annotated[TableName, WrapValidator(_path_or_mapping)]
-
-
-def table_keys(name: TableName) -> TableKeys:
-    return TableKeys(file=name) if isinstance(name, str) else name
-
-
 class RasterKeys(Section):
     file: str = key(..., "The raster's path.")
     band: Annotated[Annotated[int, Field(ge=1)] | str, Field(union_mode="left_to_right")] | None = key(
@@ -242,7 +165,7 @@ def _all_or_blocks(value: Any, _: Any) -> Any:
 
 
 RegionSetting: Any = Annotated[BlockKeys | str, WrapValidator(_all_or_blocks)]
-ErrorSetting = Annotated[float | str, Field(union_mode="left_to_right"), _one_message("a number or a column's name")]
+ErrorSetting = Annotated[float | str, Field(union_mode="left_to_right"), one_message("a number or a column's name")]
 
 
 class SecondaryKeys(Section):
@@ -258,7 +181,7 @@ class SecondaryKeys(Section):
     units: str | None = reading_key(None, "As `data.units`.")
 
 
-class DataKeys(Section):
+class DataKeys(TidyingKeys):
     file: TableSetting | None = reading_key(
         None, "The table or GIS file of point data. May be omitted when blocks or linear data are given."
     )
@@ -293,14 +216,13 @@ class DataKeys(Section):
     censored: Censored | None = reading_key(
         None,
         "For a value such as `<0.5`: `model` takes it as a bound. Or `drop` the row, use the `limit`, or use `half` "
-        "of it.",
+        "of it. With `flag`, `limit` or `negative_limits` the default is `model`.",
     )
     encoding: str | None = reading_key(None, "For text that is neither Unicode nor Windows-1252, such as cp1251.")
     sheet: str | None = reading_key(None, "The sheet of `data.file`, when several in a workbook have the columns.")
     header: bool = reading_key(
         True, "If false, the first row holds data, and the columns are column_1, column_2 and so on."
     )
-    units: str | None = reading_key(None, "Of the value, such as mg/kg; for figures and NetCDF.")
     coordinate_units: str | None = reading_key(None, "Such as m or km, when no CRS says them; for figures and NetCDF.")
 
     likelihood: Literal["gaussian", "poisson", "binomial"] | None = key(
@@ -313,7 +235,6 @@ class DataKeys(Section):
         None, "For poisson: how the field sets the rate, or `auto` to choose from the data. Default: `log`."
     )
 
-    time: str | None = key(None, "A column of dates, counted in days, or of numbers.")
     date_format: str | None = reading_key(
         None,
         "For dates such as 03/04/2005: `%d/%m/%Y`, `%m/%d/%Y` or any form of strptime. `spreadsheet` for serial "
@@ -421,7 +342,7 @@ def _iso_date(text: str) -> str:
 Start = Annotated[
     Annotated[float, Field(gt=-HUGE, lt=HUGE)] | Annotated[str, AfterValidator(_iso_date)],
     Field(union_mode="left_to_right"),
-    _one_message("a number or, for time, a date such as 2005-02-01"),
+    one_message("a number or, for time, a date such as 2005-02-01"),
 ]
 
 
@@ -429,7 +350,7 @@ _CALENDAR_STEP = r"^([1-9][0-9]{0,2})? ?(month|year)s?$"
 AxisStep = Annotated[
     Positive | Annotated[str, Field(pattern=_CALENDAR_STEP)],
     Field(union_mode="left_to_right"),
-    _one_message("greater than 0 or, for dates, such as 1 month or 5 years"),
+    one_message("greater than 0 or, for dates, such as 1 month or 5 years"),
 ]
 
 
@@ -571,7 +492,7 @@ def posterior_settings(keys: Keys) -> dict[str, Any]:
 
 def _bearing_on_posterior(section: Section) -> dict[str, Any]:
     fields = type(section).model_fields
-    marked = {name for name, field in fields.items() if any(isinstance(mark, _OnlyReads) for mark in field.metadata)}
+    marked = {name for name, field in fields.items() if any(isinstance(mark, OnlyReads) for mark in field.metadata)}
     return section.model_dump(mode="json", exclude=marked)
 
 

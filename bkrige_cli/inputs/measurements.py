@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
-from bkrige_cli.config.schema import BlockKeys, DataKeys, TableName
+from bkrige_cli.config.keys import TableName
+from bkrige_cli.config.schema import BlockKeys, DataKeys
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.geometry.crs import linear_units
 from bkrige_cli.inputs.blocks import MeanAreas

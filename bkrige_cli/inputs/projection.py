@@ -6,8 +6,9 @@ from functools import cache
 import numpy as np
 
 from bkrige_cli.arrays import Floats
+from bkrige_cli.config.keys import TableName, table_keys
 from bkrige_cli.config.loading import Config
-from bkrige_cli.config.schema import RasterName, TableName, table_keys
+from bkrige_cli.config.schema import RasterName
 from bkrige_cli.errors import InputError
 from bkrige_cli.geometry.crs import WGS84, is_distorted, is_in_degrees, local_systems, parsed, stretches
 from bkrige_cli.inputs.raster_files import raster_named
@@ -143,6 +144,7 @@ def _working_crs(config: Config, own: str | None) -> str | None:
 def _crs_of_data(config: Config) -> str | None:
     data = config.keys.data
     crs = _crs_of_layer(config, data.file, "data.file", data.layer)
+    crs = crs or _crs_of_layer(config, data.join, "data.join")
     if not crs and data.blocks:
         crs = _crs_of_layer(config, data.blocks.table, "data.blocks")
     if crs:

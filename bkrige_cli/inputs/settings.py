@@ -70,13 +70,13 @@ def listed_structures(keys: Keys) -> tuple[StructureKeys, ...] | None:
     """With time and no list: one in space, one in time and one in both, exponential unless a smoothness is set."""
     if isinstance(keys.model.structures, list):
         return tuple(keys.model.structures)
-    if not keys.data.time:
+    if not keys.data.time_name:
         return None
     is_unset = keys.model.smoothness == "estimate" and not keys.priors.smoothness
     smoothness = EXPONENTIAL_SMOOTHNESS if is_unset else None
     return (
         StructureKeys(axes=keys.data.coordinates, smoothness=smoothness),
-        StructureKeys(axes=[keys.data.time], smoothness=smoothness),
+        StructureKeys(axes=[keys.data.time_name], smoothness=smoothness),
         StructureKeys(axes=None, smoothness=smoothness),
     )
 
@@ -126,7 +126,7 @@ def _variable(own: TransformKeys, keys: Keys, models_bounds: bool) -> VariableSe
 
 
 def _structure(own: StructureKeys, keys: Keys, anisotropy: bool) -> StructureSettings:
-    names = [*keys.data.coordinates, keys.data.time]
+    names = [*keys.data.coordinates, keys.data.time_name]
     axes = None if own.axes is None else tuple(sorted(map(names.index, own.axes)))
     n_axes = sum(1 for name in names if name)
     if axes and len(axes) == n_axes:

@@ -1,23 +1,27 @@
 """Reading a config's tables, and their positions and times, in the working CRS."""
 
 import math
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.config.keys import TableName, table_keys
 from bkrige_cli.config.loading import Config
-from bkrige_cli.config.schema import DataKeys, SecondaryKeys, TableName, table_keys
+from bkrige_cli.config.schema import DataKeys, SecondaryKeys
 from bkrige_cli.geometry.crs import horizontal_metres, parsed, vertical_metres
 from bkrige_cli.geometry.time_axis import TimeAxis
 from bkrige_cli.inputs import polygons
 from bkrige_cli.inputs.degrees import GREATEST_DEGREES
 from bkrige_cli.inputs.projection import distortion_note, reprojected
+from bkrige_cli.inputs.tidying.recipe import Recipe
 from bkrige_cli.tables.codes import code_warning, likely_codes
-from bkrige_cli.tables.reading import read_table
+from bkrige_cli.tables.headers import Search, canonical
+from bkrige_cli.tables.reading import narrowed, read_table, read_whole_table
 from bkrige_cli.tables.table import Dialect, Table
 from bkrige_cli.tables.times import TimeReader
 
@@ -51,7 +55,7 @@ class Sources:
     @property
     def time_names(self) -> list[str]:
         """The time column, if there is one."""
-        return [name] if (name := self.config.keys.data.time) else []
+        return [name] if (name := self.config.keys.data.time_name) else []
 
     @property
     def crs(self) -> str | None:
@@ -72,12 +76,16 @@ class Sources:
     ) -> Table:
         """`role` is its config key. `own` are the keys of the variable that is read, where it has its own."""
         data = self.config.keys.data
-        file = table_keys(name).file
         dialect = self._dialect(name, role, own)
-        source = self.config.frames[file] if file in self.config.frames else self.config.path(file)
         coordinate_names = own.coordinates if own and own.coordinates else self.coordinate_names
         axes = [axis for axis in coordinate_names if axis in required]
-        table = read_table(source, role, required, optional, dialect, axes)
+        if role == "data.file" and self.recipe.changes_data:
+            table = narrowed(replace(self.whole_data, dialect=dialect), role, required, optional, axes)
+        elif self.recipe.makes_columns:
+            whole = self._whole(name, role, self.recipe.parts + list(required), dialect)
+            table = narrowed(self.recipe.of_targets(whole), role, required, optional, axes)
+        else:
+            table = read_table(self._source(name), role, required, optional, dialect, axes)
         self.notes += table.notes
         table.notes = self.notes
         is_on_grid = role == "grid.cells" and table.shapes is None
@@ -90,6 +98,41 @@ class Sources:
             self._convert_heights(table, axes[2])
         return table
 
+    @cached_property
+    def recipe(self) -> Recipe:
+        keys = self.config.keys
+        data = keys.data
+        others = [*data.effort_columns, *(other.value for other in data.secondary or ()), keys.crossval.group]
+        others += [re.sub(r"^\w+\s*\((.+)\)$", r"\1", name) for name in keys.model.all_covariates]
+        names = [name for name in (*others, *keys.model.all_covariates, data.error_sd) if isinstance(name, str)]
+        return Recipe(data, data.value, data.coordinates, data.crs, data.date_format, names)
+
+    @cached_property
+    def whole_data(self) -> Table:
+        """Every column of data.file, tidied."""
+        data = self.config.keys.data
+        assert data.file is not None
+        recipe = self.recipe
+        dialect = self._dialect(data.file, "data.file", data)
+        whole = self._whole(data.file, "data.file", recipe.in_use, dialect, recipe.in_header)
+        if not data.join:
+            return recipe.tidied(whole, None)
+        dialect = self._dialect(data.join, "data.join", data)
+        sites = self._whole(data.join, "data.join", recipe.in_use, dialect, list(data.join.pairs.values()))
+        return recipe.tidied(whole, sites)
+
+    def _whole(
+        self, name: TableName, role: str, likely: list[str], dialect: Dialect, sure: Sequence[str] = ()
+    ) -> Table:
+        """Its header has all the columns `sure`, and as many as can be of those that are `likely`."""
+        known = set(map(canonical, likely))
+        search = Search(sure, is_known=lambda label: canonical(label) in known)
+        return read_whole_table(self._source(name), role, search, dialect)
+
+    def _source(self, name: TableName) -> Any:
+        file = table_keys(name).file
+        return self.config.frames[file] if file in self.config.frames else self.config.path(file)
+
     def _dialect(self, name: TableName, role: str, own: ValueKeys | None) -> Dialect:
         data = self.config.keys.data
         keys = table_keys(name)
@@ -99,6 +142,7 @@ class Sources:
             sheet = data.sheet or data.layer
         missing = own.missing if own and own.missing is not None else data.missing
         censored = own.censored if own and own.censored else data.censored
+        censored = censored or ("model" if data.marks_bounds else None)
         return Dialect(decimal, tuple(missing), censored, data.encoding, sheet, data.lonlat, data.header)
 
     def polygons(self, table: Table) -> Any:
@@ -178,13 +222,13 @@ class Sources:
         positions = self.rough_positions(table, names)[rows]
         for name, column in zip(names, positions.T):
             if np.isnan(column).any():
-                raise table.error(
+                raise table.of(name).error(
                     rows[np.isnan(column)], f"the coordinate '{name}' is missing. Fill it in or remove the row."
                 )
         if self.config.keys.data.lonlat and len(names) == 2:
             outside = (np.abs(positions) > GREATEST_DEGREES).any(axis=1)
             if outside.any():
-                raise table.error(
+                raise table.of(names[0]).error(
                     rows[outside], "not a longitude and latitude in degrees. With data.lonlat, list longitude first "
                     "in data.coordinates; for projected coordinates, set it to false.",
                 )  # fmt: skip

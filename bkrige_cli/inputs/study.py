@@ -18,6 +18,7 @@ from bkrige_cli.inputs.measurements import Part, join_parts, read_parts
 from bkrige_cli.inputs.projection import with_working_crs
 from bkrige_cli.inputs.settings import Choice, listed_structures, settings_of
 from bkrige_cli.inputs.sources import Sources
+from bkrige_cli.inputs.unused_columns import direction_warning, dividers
 from bkrige_cli.likelihoods.bounded import bounds_seconds
 from bkrige_cli.model.building import build_model
 from bkrige_cli.model.effects.basis import Effects
@@ -25,6 +26,7 @@ from bkrige_cli.model.model import Model
 from bkrige_cli.model.observations import Observations
 from bkrige_cli.model.solver_choice import MOST_COUNTS_FOR_AUTO_EXACT, SolverChoice, choose_solver
 from bkrige_cli.model.suspects import Suspects
+from bkrige_cli.tables.reading import own_name
 
 
 @dataclass(frozen=True)
@@ -88,6 +90,23 @@ class Study:
             raise InputError(f"crossval.group: every row has the same '{name}'. Name a column of holes or stations.")
         return groups
 
+    def doubts(self) -> list[str]:
+        """Signs that unlike things are pooled. They take a reading of every column."""
+        data = self.config.keys.data
+        if not data.file:
+            return []
+        part = self.parts[0]
+        try:
+            whole = self.sources.whole_data
+        except InputError:  # in a column that nothing needs
+            return []
+        taken = {own_name(whole, name) for name in self.sources.recipe.in_use}
+        unused = [name for name in whole.cells if name not in taken]
+        is_same_table = np.array_equal(whole.lines, part.table.lines)
+        found = dividers(whole, unused, part.rows, part.locations.coordinates, part.values) if is_same_table else []
+        warnings = [f"{whole.name}: {divider.warning}" for divider in found]
+        return [*warnings, *filter(None, [direction_warning(data.value, part.values)])]
+
     def with_solver_of(self, config: dict[str, Any], digests: dict[str, str], n_neighbours: int | None) -> "Study":
         """With the solver of a stored fit, if it had these data and its config left as much to bkrige."""
         keys = self.config.keys.model
@@ -107,6 +126,9 @@ def read_study(config: Config) -> Study:
     domain = Domain(sources, CovariateReader(sources))
 
     parts = read_parts(domain)
+    if units := parts[0].table.units:
+        keys = keys.model_copy(update={"data": keys.data.model_copy(update={"units": units})})
+        config = sources.config = replace(config, keys=keys)
     observations = join_parts(domain, parts)
     domain.covariates.fitted = observations.locations.covariates
     _check_trend_size(domain.covariates.of_trend(observations.locations.covariates))

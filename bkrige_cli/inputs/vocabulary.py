@@ -47,7 +47,7 @@ MEASUREMENTS = _words(
 # Numbers that describe a measurement, and are seldom the one to map.
 ASIDES = _words(
     "error err sd std stdev sigma uncertainty accuracy precision hdop pdop speed heading azimuth dip length interval "
-    "weight limit lod area distance dist class type category day tag jour dia"
+    "n count size weight limit lod area distance dist class type category day tag jour dia"
 )
 TRIALS = _words(
     "examined tested trials screened sampled inspected surveyed checked denominator samplesize ntot ntested"
@@ -63,6 +63,34 @@ _YES = _words("1 yes y true t present presence positive pos detected ja oui si s
 _NO = _words("0 no n false f absent absence negative neg undetected nein non nee nao nie")
 LENGTHS = _words("lange laenge breite lengte breedte dlugosc szerokosc")  # which may be angles, or the size of a thing
 POSITIONS = _words("wkt geom geometry location position coordinates coords gridref ngr mgrs koordinaten")
+_OXIDE_OF_NITROGEN = re.compile(r"(?<![a-z])no[23x](?![0-9])", re.IGNORECASE)
+DEPTHS = _words("depth tiefe teufe profondeur profundidad profundidade profondita diepte layer horizon interval")
+YEARS = _words("year yr yyyy jahr annee ano anno jaar rok")
+STATIONS = _words("station stn gauge gage well site village city town plot monitor")
+MONTHS = _words("month mon mo mm monat mois mes mese maand")
+CLOCKS = _words("clock time hour hr hh uhrzeit heure hora ora")
+INTERVAL_ENDS = _words("from to top bottom base upper lower von bis")
+FLAGS = _words(
+    "flag flags qualifier qualifiers qual qualif remark rmk sign operator prefix censor censored cens vorzeichen"
+)
+LIMITS = _words("limit lod loq lor mdl mrl pql dl rl nachweisgrenze bestimmungsgrenze")
+UNITS = _words("unit units uom einheit unite unites unidad unidades unidade eenheid")
+REPLICATES = _words("rep replicate replicates replication dup duplicate repeat wiederholung")
+DIRECTIONS = _words("direction dir wd wdir azimuth aspect bearing heading strike richtung windrichtung direccion")
+_MONTHS = (
+    "jan january januar janvier janv enero ene gennaio janeiro januari",
+    "feb february februar fevrier fevr fev febrero febbraio fevereiro februari",
+    "mar march marz mrz mars marzo marco maart",
+    "apr april avril avr abril abr aprile",
+    "may mai mayo maggio maio mei",
+    "jun june juni juin junio giugno junho",
+    "jul july juli juillet juil julio luglio julho",
+    "aug august aout agosto ago augustus",
+    "sep sept september septembre septiembre settembre setembro set",
+    "oct october oktober okt octobre octubre ottobre outubro out",
+    "nov november novembre noviembre novembro",
+    "dec december dezember dez decembre diciembre dic dicembre dezembro",
+)
 
 
 def words_of(name: str) -> list[str]:
@@ -99,7 +127,7 @@ def letter_axis(name: str) -> int | None:
 def is_label(name: str) -> bool:
     """`Well no` and `NUM_POSTE` are labels; `Depth to water`, `Well yield` and `NO3` are not."""
     words = [word for word in words_of(name) if not word.isdigit()]
-    if not words or re.match(r"no[0-9x]", name.lower()):
+    if not words or _OXIDE_OF_NITROGEN.search(name):
         return False
     return words[-1] in LABELS or words[0] in LABEL_PREFIXES or bool(re.search(r"..(nummer|code|nr)$", words[-1]))
 
@@ -116,3 +144,9 @@ def yes_or_no(text: str) -> float | None:
     if word in _YES:
         return 1.0
     return 0.0 if word in _NO else None
+
+
+def month_number(text: str) -> int | None:
+    """From 1, if the text is a month's name."""
+    word = "".join(words_of(text))
+    return next((number for number, names in enumerate(_MONTHS, 1) if word in names.split()), None)

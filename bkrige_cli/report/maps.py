@@ -21,6 +21,7 @@ from bkrige_cli.report.slices import Slice, slices
 
 MOST_OVERLAID = 1500  # more data than this would hide the map
 MOST_PIXELS = 800
+THUMBNAIL_INCHES = (3.0, 2.4)
 PAGE_WIDTH = 9.6  # inches
 HISTOGRAM_BINS = (5, 40)  # the fewest and the most
 FEWEST_DATA_QUANTILES = 50
@@ -126,6 +127,22 @@ def _summary_layers(
         about_one = Colours(1 / widest, widest, "log", "PuOr_r")
         layers.append(Layer("local spread", columns["local_spread"], about_one, "times the usual"))
     return layers
+
+
+@as_png
+def thumbnail(model: Model, arrangement: Arrangement, columns: Columns) -> Any:
+    """The centre alone, small and bare. With time or depth, it is the last slice."""
+    observations = model.observations
+    if arrangement.centres.shape[1] == 1:
+        return series.summary_curves(observations, arrangement, columns, has_sd=False)
+    layer = _summary_layers(observations, arrangement, columns, has_sd=False)[0]
+    view = [own for own in slices(observations, arrangement, observations.centroids) if own.axes == (0, 1)][-1]
+    figure, (axes,) = panels(1, 1, *THUMBNAIL_INCHES)
+    _draw_values(axes, observations, arrangement, layer, view)
+    _frame(axes, observations, arrangement, view)
+    axes.set_axis_off()
+    layer.colours.bar(axes, layer.values, observations.units or "")
+    return figure
 
 
 @as_png

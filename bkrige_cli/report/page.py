@@ -2,7 +2,6 @@
 
 import base64
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from bkrige_cli.model.model import Model
 from bkrige_cli.model.solver_choice import SolverChoice
 from bkrige_cli.parameters.blocks import Parameters
 from bkrige_cli.report import words
+from bkrige_cli.report.templates import template
 from bkrige_cli.version import __version__
 
 MOST_REGION_ROWS = 60
@@ -58,12 +58,7 @@ def render(
     figures: dict[str, bytes],
     scores: dict[str, Any],
 ) -> str:
-    """The page's text, from page.html. `figures` are PNGs."""
-    import jinja2
-
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.filters["number"] = words.number
-    template = environment.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8"))
+    """The page's text, from pages/report.html. `figures` are PNGs."""
     comparison = (scores.get("crossval") or {}).get("comparison")
     score_tables = {
         kind: {name: [value] for name, value in found.items() if name != "comparison"}
@@ -71,7 +66,7 @@ def render(
         if found
     }
     trials = run.trials
-    return template.render(
+    return template("report.html").render(
         label=run.model.observations.value_label,
         left_out=run.left_out and _skill(run.left_out),
         regions=run.regions and {name: values[:MOST_REGION_ROWS].tolist() for name, values in run.regions.items()},

@@ -9,17 +9,23 @@ from bkrige_cli.arrays import Floats
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.inputs import vocabulary
 from bkrige_cli.inputs.vocabulary import degree_axis, has_word, is_label, letter_axis, planar_axis
+from bkrige_cli.starter.contents import (
+    CELLS_SAMPLED,
+    FEWEST_TO_JUDGE,
+    Numbers,
+    hemisphere,
+    holds_numbers,
+    is_bookkeeping,
+    is_constant,
+    is_usual_name,
+    numeric_columns,
+)
 from bkrige_cli.starter.roles import GIVEN, Role
-from bkrige_cli.tables.numbers import bound, readings
-from bkrige_cli.tables.positions import degrees, hemisphere_axis, is_geometry, point_axes
+from bkrige_cli.starter.values import ranked_values
+from bkrige_cli.tables.headers import YEAR
+from bkrige_cli.tables.positions import is_geometry, point_axes
 from bkrige_cli.tables.table import Table
 
-ROWS_JUDGED = 2500  # at each end of the table
-CELLS_SAMPLED = 200  # from the top of a column, to tell what kind of text it holds
-CELLS_FOR_HEMISPHERE = 20
-FEWEST_TO_JUDGE = 5  # in fewer rows, any column may happen to rise
-
-# Coordinates
 MOST_DIGITS_IN_A_LABEL = 3  # text with more, under the name of a position, is a position that cannot be read
 CHARACTERS_QUOTED = 40
 ALTERNATIVES_LISTED = 12
@@ -27,22 +33,11 @@ LEAST_PROJECTED = 1e4
 PROJECTED_DEVIATIONS = 3  # standard deviations from zero
 UNNAMED_THIRD = "column_3"  # in a table with no header
 STEEP_SHARE = 0.6  # of the steps from row to row, which go further up or down than across
+SURFACE_ROUGHNESS = 0.3  # the most that neighbours' heights may differ, as a share of any two's, in squares
+FEWEST_ON_A_SURFACE = 20
 HOLE_NARROWNESS = 5  # the spread of x is over this many steps across, from row to row in a hole
 
-# Values
-FEWEST_FOR_CATEGORIES = 21  # rows
-MOST_CATEGORIES = 5
-SPARSE_ONE_IN = 5  # a column is sparse if fewer than one row in this many has a number
-MEASURED_DEPTHS = frozenset({"water", "snow", "table"})  # a height or depth of these is a measurement
 
-# Bookkeeping
-MOST_FALLS = 0.05  # of the steps down a column that counts up, and now and then starts again
-RISES_PER_FALL = 5
-PACKED_DATES = (19000000, 21000000)  # as YYYYMMDD
-LAST_DAY = 31
-LAST_MONTH_AND_DAY = 1231
-
-Numbers = dict[str, Floats]  # by column: (rows judged,), NaN where a cell has none
 AxisOfName = Callable[[str], int | None]  # 0 for east, 1 for north, None for neither
 
 
@@ -52,16 +47,6 @@ class Guess:
     value: str
     doubts: list[str]  # each a sentence with its alternatives
     roles: list[Role]
-
-
-def is_usual_name(name: str) -> bool:
-    """Whether it is one that a coordinate or a position often has."""
-    is_axis = any(kind(name) is not None for kind in (degree_axis, planar_axis, letter_axis))
-    return is_axis or has_word(name, vocabulary.POSITIONS | vocabulary.THIRD_AXES)
-
-
-def numeric_columns(table: Table) -> Numbers:
-    return {name: _rough_numbers(table, name) for name in table.cells if _holds_numbers(table, name)}
 
 
 def guess_columns(table: Table, coordinates: list[str], value: str | None) -> Guess:
@@ -95,13 +80,22 @@ def _guess_coordinates(table: Table, numbers: Numbers, value: str | None, doubts
         return coordinates
     rest = {name: found for name, found in others.items() if name not in coordinates}
     third = _third_axis(numbers, coordinates, rest, needs_value)
+    if third and _is_altitude(table, numbers, coordinates, third):
+        doubts.append(
+            f"{third} is taken as each site's altitude, so the map is flat. For 3-D, add it to --coordinates."
+        )
+        return coordinates
+    if third:
+        doubts.append(f"{third} is taken as a third coordinate. For a flat map, leave it out of --coordinates.")
     return [*coordinates, third] if third else coordinates
 
 
 def _guess_value(table: Table, numbers: Numbers, coordinates: list[str], doubts: list[str]) -> str:
     taken = {name.casefold() for name in coordinates}
-    free = {name: found for name, found in numbers.items() if name.casefold() not in taken and table.is_numeric(name)}
-    ranked = _ranked_values(free)
+    free = {
+        name: found for name, found in numbers.items() if name.casefold() not in taken and table.holds_amounts(name)
+    }
+    ranked = ranked_values(free, of_sites=table.origins)
     if not ranked:
         raise _cannot_tell(table, "the value", numbers)
     value, *others = ranked
@@ -111,52 +105,11 @@ def _guess_value(table: Table, numbers: Numbers, coordinates: list[str], doubts:
     return value
 
 
-def _holds_numbers(table: Table, name: str) -> bool:
-    """Plain numbers, or mostly angles."""
-    present = table.present(name)[:CELLS_SAMPLED]
-    if table.uncalculated.get(name):  # if it is chosen, the reason for its empty cells will be told
-        return True
-    if present and table.is_numeric(name):
-        return True
-    is_marked = is_usual_name(name) or all("°" in cell for cell in present) or _hemisphere(table, name) is not None
-    if not is_marked:
-        return False
-    n_angles = sum(degrees(cell) is not None for cell in present)
-    return 2 * n_angles > len(present)
-
-
-def _hemisphere(table: Table, name: str) -> int | None:
-    """0 if the cells are marked E or W, 1 if N or S. Station names such as S1 are no latitudes."""
-    cells = table.present(name)[:CELLS_FOR_HEMISPHERE]
-    axes = {None if cell[1:].isdigit() else hemisphere_axis(cell) for cell in cells}
-    return axes.pop() if len(axes) == 1 else None
-
-
-def _rough_numbers(table: Table, name: str) -> Floats:
-    """Good enough to judge a column by, and never an error."""
-    cells = table.cells[name]
-    head = cells[:ROWS_JUDGED]
-    tail = cells[ROWS_JUDGED:][-ROWS_JUDGED:]
-    return np.array([_rough_number(cell) for cell in head + tail])
-
-
-def _rough_number(cell: str) -> float:
-    """As a number, the limit of a non-detect, or an angle."""
-    found = readings(cell)
-    if not found:
-        censored = bound(cell)
-        found = readings(censored.limit if censored else "")
-    if found:
-        return next(iter(found.values()))
-    angle = degrees(cell)
-    return np.nan if angle is None else angle
-
-
 def _named_pair(table: Table, numbers: Numbers) -> list[str]:
     """The first pair of one kind; longitude never goes with northing."""
     tiers: list[list[AxisOfName]] = [
         [degree_axis, planar_axis],
-        [lambda name: _hemisphere(table, name)],
+        [lambda name: hemisphere(table, name)],
         [letter_axis],
     ]
     order = list(numbers)
@@ -174,7 +127,7 @@ def _named_pair(table: Table, numbers: Numbers) -> list[str]:
 
 def _best_named(numbers: Numbers, kind: AxisOfName, axis: int) -> str | None:
     names = [name for name in numbers if kind(name) == axis]
-    return min(names, key=lambda name: (has_word(name, vocabulary.ASIDES), _is_constant(numbers[name])), default=None)
+    return min(names, key=lambda name: (has_word(name, vocabulary.ASIDES), is_constant(numbers[name])), default=None)
 
 
 def _wkt_axes(table: Table) -> list[str]:
@@ -211,7 +164,7 @@ def _refuse_unreadable_positions(table: Table) -> None:
     for name in table.cells:
         cell = "".join(table.present(name)[:1])
         n_digits = sum(map(str.isdigit, cell))
-        if is_usual_name(name) and not _holds_numbers(table, name) and n_digits > MOST_DIGITS_IN_A_LABEL:
+        if is_usual_name(name) and not holds_numbers(table, name) and n_digits > MOST_DIGITS_IN_A_LABEL:
             raise InputError(
                 f"{table.name}: '{name}' seems to hold positions, but '{cell[:CHARACTERS_QUOTED]}' is not a number, an "
                 "angle or a WKT point. Give each coordinate a column of decimal numbers, or name other columns with "
@@ -232,6 +185,7 @@ def _likeliest_positions(numbers: Numbers, needs_value: bool) -> list[str]:
     """Up to two columns, leaving one for the value if it is still needed."""
     n_wanted = min(2, len(numbers) - int(needs_value))
     possible = [name for name in numbers if not (is_label(name) or has_word(name, vocabulary.MEASUREMENTS))]
+    possible = [name for name in possible if not YEAR.fullmatch(name)]
     usable = [name for name in possible if not is_bookkeeping(name, numbers[name])]
     must_spare_value = needs_value and len(possible) == len(numbers)
     if len(usable) < n_wanted + int(must_spare_value):
@@ -252,7 +206,7 @@ def _third_axis(numbers: Numbers, plane: list[str], rest: Numbers, needs_value: 
         return None
     for name, heights in rest.items():
         others = [other for other, found in rest.items() if other != name and not is_bookkeeping(other, found)]
-        if _is_constant(heights) or (needs_value and not others):  # in x, y, z alone, z is the value
+        if is_constant(heights) or (needs_value and not others):  # in x, y, z alone, z is the value
             continue
         if has_word(name, vocabulary.THIRD_AXES):
             return name
@@ -264,6 +218,28 @@ def _third_axis(numbers: Numbers, plane: list[str], rest: Numbers, needs_value: 
             if is_stacked or _runs_down_holes(xs, ys, heights):
                 return name
     return None
+
+
+def _is_altitude(table: Table, numbers: Numbers, plane: list[str], name: str) -> bool:
+    """One height to a place, at named stations or on a surface, is no axis."""
+    if plane[0] not in numbers:
+        return False
+    points = np.column_stack([numbers[own] for own in (*plane, name)])
+    points = points[np.isfinite(points).all(axis=1)]
+    places = np.unique(points, axis=0)
+    if len(places) < FEWEST_TO_JUDGE or _is_stacked(*points.T) or _runs_down_holes(*points.T):
+        return False
+    has_stations = any(has_word(own, vocabulary.STATIONS) for own in table.cells)
+    return has_stations or _lie_on_a_surface(places)
+
+
+def _lie_on_a_surface(points: Floats) -> bool:
+    """Whether points (n, 3) that are nearest in plan have like heights."""
+    from scipy.spatial import KDTree
+
+    _, nearest = KDTree(points[:, :2]).query(points[:, :2], k=2)
+    steps = points[:, 2] - points[nearest[:, 1], 2]
+    return len(points) >= FEWEST_ON_A_SURFACE and bool(np.mean(steps**2) < SURFACE_ROUGHNESS * 2 * points[:, 2].var())
 
 
 def _is_stacked(xs: Floats, ys: Floats, heights: Floats) -> bool:
@@ -281,72 +257,8 @@ def _runs_down_holes(xs: Floats, ys: Floats, heights: Floats) -> bool:
     return bool(is_steep and np.nanmedian(across) < np.nanstd(xs) / HOLE_NARROWNESS)
 
 
-def _ranked_values(numbers: Numbers) -> list[str]:
-    """The likeliest first; among equals, the file's order."""
-    varying = [name for name, found in numbers.items() if not _is_constant(found)]
-    likely = [name for name in varying if not is_bookkeeping(name, numbers[name])]
-    if not likely:
-        likely = [name for name in varying if not is_label(name)]
-    return sorted(likely, key=lambda name: _unlikeliness(name, numbers[name]))
-
-
-def _unlikeliness(name: str, values: Floats) -> int:
-    """Points against a column's being the value."""
-    found = values[np.isfinite(values)]
-    is_position = degree_axis(name) is not None or planar_axis(name) is not None
-    is_category = len(found) >= FEWEST_FOR_CATEGORIES and len(np.unique(found)) <= MOST_CATEGORIES and _are_whole(found)
-    is_aside = has_word(name, vocabulary.ASIDES | vocabulary.THIRD_AXES)
-    is_sparse = 0 < SPARSE_ONE_IN * len(found) < len(values)
-    is_height = has_word(name, vocabulary.HEIGHTS) and not has_word(name, MEASURED_DEPTHS)
-    is_named = has_word(name, vocabulary.MEASUREMENTS)
-    points_by_sign = [
-        (4, is_position),
-        (2, is_category),
-        (2, is_aside),
-        (2, is_sparse),
-        (1, is_height),
-        (-1, is_named),
-    ]
-    return sum(points for points, applies in points_by_sign if applies)
-
-
-def _are_whole(values: Floats) -> bool:
-    return not (values % 1).any()
-
-
-def _is_constant(values: Floats) -> bool:
-    found = values[np.isfinite(values)]
-    return len(found) > 1 and not np.ptp(found)
-
-
-def is_bookkeeping(name: str, values: Floats) -> bool:
-    """Constants, row numbers, station codes and dates."""
-    if is_label(name) or _is_constant(values):
-        return True
-    found = values[np.isfinite(values)]
-    if len(found) < FEWEST_TO_JUDGE or not _are_whole(found) or has_word(name, vocabulary.MEASUREMENTS):
-        return False
-    is_shuffled_count = len(np.unique(found)) == len(found) == np.ptp(found) + 1
-    return bool(_counts_up(found) or is_shuffled_count or _are_packed_dates(found))
-
-
-def _counts_up(values: Floats) -> bool:
-    steps = np.diff(values)
-    falls = steps < 0
-    rises = steps > 0
-    return bool(falls.mean() < MOST_FALLS and RISES_PER_FALL * falls.sum() < rises.sum())
-
-
-def _are_packed_dates(values: Floats) -> bool:
-    earliest, latest = PACKED_DATES
-    has_year = (values > earliest) & (values < latest)
-    has_month = values % 10000 <= LAST_MONTH_AND_DAY
-    has_day = values % 100 <= LAST_DAY
-    return bool((has_year & has_month & has_day).all())
-
-
 def _cannot_tell(table: Table, what: str, numbers: Numbers) -> InputError:
     return InputError(
         f"{table.name}: cannot tell {what} among the numeric columns ({listed(numbers) or 'none'}). "
-        "Name them: --coordinates x,y --value NAME."
+        "Name them: --coordinates x,y --value NAME. If the coordinates are in a table of sites, give it with --join."
     )

@@ -7,7 +7,7 @@ import numpy as np
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.inputs import vocabulary
 from bkrige_cli.inputs.vocabulary import has_word, is_label, yes_or_no
-from bkrige_cli.starter.columns import Numbers, is_usual_name, numeric_columns
+from bkrige_cli.starter.contents import Numbers, is_usual_name, numeric_columns
 from bkrige_cli.starter.draft import Draft
 from bkrige_cli.starter.roles import Role
 from bkrige_cli.starter.wishes import Wishes

@@ -5,6 +5,7 @@ import numpy as np
 from bkrige_cli.arrays import Floats
 from bkrige_cli.geometry.crs import parsed
 from bkrige_cli.starter.columns import STEEP_SHARE
+from bkrige_cli.tables.feature_table import HEIGHT
 from bkrige_cli.tables.table import Table
 
 POINTS_PER_PLACE = 1.5  # with more to a place in plan, on average, it is heights that tell them apart
@@ -24,7 +25,7 @@ def geometry_axes(whole: Table, value: str | None) -> list[str]:
     points = shapely.get_coordinates(whole.shapes, include_z=True)
     has_depth = _is_stacked(points) or _is_steep(points)
     is_geographic = whole.crs and parsed(whole.crs, whole.name).is_geographic
-    return plan_axes(value, "xyz" if has_depth and not is_geographic else "xy")
+    return plan_axes(value, "xyz" if has_depth and not is_geographic and value != HEIGHT else "xy")
 
 
 def _is_stacked(points: Floats) -> bool:

@@ -16,6 +16,7 @@ from bkrige_cli.inputs import polygons
 from bkrige_cli.inputs.degrees import degrees_hint
 from bkrige_cli.inputs.domain import CELL_TOLERANCE, axis_through
 from bkrige_cli.inputs.projection import are_alike, reprojected, short_name
+from bkrige_cli.inputs.tidying.recipe import Recipe
 from bkrige_cli.model.suspects import far_sites
 from bkrige_cli.starter.draft import Draft
 from bkrige_cli.starter.effects import CATEGORY, UNUSED, role_as_covariate
@@ -25,8 +26,9 @@ from bkrige_cli.starter.reading_keys import set_missing
 from bkrige_cli.starter.roles import Role
 from bkrige_cli.starter.survey import Survey
 from bkrige_cli.starter.wishes import Wishes
+from bkrige_cli.tables.headers import Search
 from bkrige_cli.tables.rasters import Raster
-from bkrige_cli.tables.reading import read_table
+from bkrige_cli.tables.reading import narrowed, read_table, read_whole_table
 from bkrige_cli.tables.table import Table
 
 MOST_RASTER_CELLS = 4_000_000  # over the data, for a first map on the raster's own cells
@@ -43,13 +45,16 @@ class Ground:
     lonlat: bool
 
 
-def set_mapping(draft: Draft, survey: Survey, wishes: Wishes, time: str | None) -> Ground:
+def set_mapping(draft: Draft, survey: Survey, wishes: Wishes, recipe: Recipe) -> Ground:
+    time = recipe.keys.time_name
     if len(survey.coordinates) < 2 and (wishes.rasters or wishes.boundary):
         raise InputError("--raster and --boundary need two coordinates. Name them with --coordinates.")
-    own_crs = survey.table.crs or (WGS84 if survey.lonlat and (wishes.rasters or wishes.boundary) else None)
+    own_crs = (
+        survey.table.crs or recipe.crs or (WGS84 if survey.lonlat and (wishes.rasters or wishes.boundary) else None)
+    )
     taken = [*survey.whole.cells, *survey.coordinates]
     bands = bands_of(wishes, survey.positions[:, :2], own_crs, time is not None, taken)
-    targets = _targets(survey, wishes.targets, time) if wishes.targets else None
+    targets = _targets(survey, wishes.targets, recipe) if wishes.targets else None
     boundary = read_table(wishes.boundary, "--boundary", ()) if wishes.boundary else None
     ground = _set_ground(draft, survey, own_crs, bands, boundary)
     _set_effects(draft, survey, targets, bands)
@@ -84,7 +89,7 @@ def _set_ground(draft: Draft, survey: Survey, own: str | None, bands: list[Band]
     draft.set("data.lonlat", lonlat, "true for longitude and latitude in degrees; scales are then in km")
     if crs and (crs != table.crs or bands or boundary):
         draft.set("data.crs", short_name(crs, table.name))
-    if own and crs and not table.crs and not are_alike(own, crs, table.name):
+    if own and crs and not table.crs and "data.utm_zone" not in draft.settings and not are_alike(own, crs, table.name):
         draft.set("data.source_crs", own)
     return Ground(longitude.together(positions) if lonlat else positions, crs, lonlat)
 
@@ -106,10 +111,13 @@ def _cells_over(raster: Raster, positions: Floats, crs: str | None) -> float:
     return float(sides.prod() / abs(np.linalg.det(raster.affine[:, :2])))
 
 
-def _targets(survey: Survey, path: Path, time: str | None) -> Table:
-    required = [*survey.coordinates, *([time] if time else [])]
+def _targets(survey: Survey, path: Path, recipe: Recipe) -> Table:
+    required = [*survey.coordinates, *filter(None, [recipe.keys.time_name])]
     dialect = replace(survey.table.dialect, sheet=None)
-    return read_table(path, "--targets", required, survey.spare_columns, dialect, survey.coordinates)
+    if not recipe.makes_columns:
+        return read_table(path, "--targets", required, survey.spare_columns, dialect, survey.coordinates)
+    whole = read_whole_table(path, "--targets", Search(is_known=[*required, *recipe.parts].__contains__), dialect)
+    return narrowed(recipe.of_targets(whole), "--targets", required, survey.spare_columns, survey.coordinates)
 
 
 def _set_effects(draft: Draft, survey: Survey, targets: Table | None, bands: list[Band]) -> None:
@@ -120,7 +128,10 @@ def _set_effects(draft: Draft, survey: Survey, targets: Table | None, bands: lis
     known = [role for role in helpful if targets and role.column in targets.cells and targets.present(role.column)]
     unknown = [role.column for role in helpful if role not in known]
     draft.roles += [
-        Role(role.column, UNUSED, "the targets lack it") if role.column in unknown else role for role in roles
+        Role(role.column, UNUSED, "the targets lack it" if targets else "no --targets give it")
+        if role.column in unknown
+        else role
+        for role in roles
     ]
     effects = [*(role.column for role in known), *(band.name for band in bands)]
     if len(effects) > limits.MAX_EFFECTS:
@@ -178,6 +189,10 @@ def _set_grid(
         axes = {name: axes[name] for name in survey.coordinates[2:]}
     elif bands:
         draft.doubts.append("The rasters' cells are too many, rotated or in another CRS, so the grid has its own.")
+    if "data.where" in draft.settings and len(axes) == len(survey.coordinates) == 2:
+        step = min(axis["step"] for axis in axes.values())
+        draft.set("grid.step", step, "the grid covers whichever rows are kept")
+        axes = {}
     for name, axis in axes.items():
         draft.set(f"grid.{name}", axis)
     if len(survey.coordinates) > 1:

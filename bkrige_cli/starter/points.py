@@ -1,31 +1,55 @@
 """A starter config for a table of points."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bkrige_cli.errors import InputError, listed
+from bkrige_cli.inputs.degrees import are_degrees
 from bkrige_cli.starter.columns import Guess, guess_columns
+from bkrige_cli.starter.contents import rough_numbers
 from bkrige_cli.starter.counts import Counting, guess_counting
 from bkrige_cli.starter.draft import Draft, scalar
+from bkrige_cli.starter.export import Export
 from bkrige_cli.starter.geometries import geometry_axes
+from bkrige_cli.starter.joins import set_join
+from bkrige_cli.starter.laboratory import is_qualified, limit_columns, set_qualifiers
+from bkrige_cli.starter.made_columns import set_angles, set_depth, set_stack, set_zone
 from bkrige_cli.starter.mapping import set_mapping
+from bkrige_cli.starter.pooling import keep_one_kind, set_time, warn_of_pooling
 from bkrige_cli.starter.reading_keys import set_censoring, set_dialect, set_missing
-from bkrige_cli.starter.repeats import Repeats, group_column, repeats_over_time
-from bkrige_cli.starter.roles import Role
+from bkrige_cli.starter.repeats import group_column
+from bkrige_cli.starter.roles import GIVEN, Role
 from bkrige_cli.starter.survey import Survey
 from bkrige_cli.starter.wishes import Wishes
-from bkrige_cli.tables.codes import code_text
+from bkrige_cli.tables.codes import code_text, is_customary, likely_codes
+from bkrige_cli.tables.numbers import bound
+from bkrige_cli.tables.reading import narrowed, own_name, required_name
 from bkrige_cli.tables.table import Table
 
 MANY_DATA = 10_000  # from which fewer draws suffice, as the parameters are well known and each draw is dear
 
 
-def for_points(whole: Table, wishes: Wishes) -> Draft:
-    guess, counting = _guess(whole, wishes)
-    survey = Survey.read(whole, wishes, guess.coordinates, guess.value, counting)
-    draft = Draft(roles=guess.roles, doubts=guess.doubts)
-    repeats = repeats_over_time(whole, survey.spare_columns, survey.rows, survey.positions, wishes.date_format)
+def for_points(whole: Table, sites: Table | None, wishes: Wishes) -> Draft:
+    draft = Draft()
+    for key in ("file", "coordinates", "value"):  # these lead the config
+        draft.set(f"data.{key}", "")
+    export = Export(whole, draft, wishes.date_format, value=wishes.value)
+    _reshape(export, sites, wishes)
+    limits = [name for name in limit_columns(export.table) if name not in (wishes.value, *wishes.coordinates)]
+    export.spend(limits, "limit", "it is named as a detection limit")
+    counting = _choose_columns(export, wishes)
+    all_kinds = export.table
+    _choose_rows(export)
+    if not counting:
+        set_qualifiers(export, all_kinds, limits)
+    repeats = set_time(export, _survey(export, counting))
+    survey = _survey(export, counting)
+    if "where" in export.settings and survey.value in all_kinds.cells:  # other kinds may have other codes
+        codes = filter(is_customary, likely_codes(rough_numbers(all_kinds.cells[survey.value])))
+        survey = replace(survey, codes=sorted({*survey.codes, *(code for code in codes if code < 0)}))
 
-    _set_data(draft, survey, wishes)
+    _set_data(draft, survey, wishes, all_kinds)
     draft.set_usual_model()
     if not repeats:
         draft.set("model.structures", "auto", "one scale or two, chosen from the data")
@@ -34,20 +58,66 @@ def for_points(whole: Table, wishes: Wishes) -> Draft:
         counting.write(draft)
     if len(survey.rows) >= MANY_DATA:
         draft.set("sampler.target_ess", 500, "enough for so many data")
-    if repeats:
-        _set_time(draft, repeats, wishes)
     if repeats or len(survey.coordinates) == 3:
         _set_group(draft, survey)
-    ground = set_mapping(draft, survey, wishes, repeats.time.name if repeats else None)
+    ground = set_mapping(draft, survey, wishes, export.recipe)
     if repeats and not wishes.targets:
         draft.set(f"grid.{repeats.time.name}", repeats.grid_axis)
     draft.set_usual_outputs()
+    warn_of_pooling(export, survey)
+    draft.doubts += dict.fromkeys(survey.whole.notes)
 
     unit = " (degrees)" if ground.lonlat else ""
     draft.chosen = f"coordinates {listed(survey.coordinates)}{unit} and value {survey.value}"
     if survey.codes:
         draft.chosen += f", with {listed(map(code_text, survey.codes))} as no data"
     return draft
+
+
+def _reshape(export: Export, sites: Table | None, wishes: Wishes) -> None:
+    """All that comes before the columns can be chosen."""
+    if sites and wishes.join:
+        set_join(export, sites, wishes.relative(wishes.join))
+    if not wishes.value:
+        set_stack(export)
+    if wishes.where:
+        export.set("where", {name: labels if labels[1:] else labels[0] for name, labels in wishes.where.items()})
+        single = [own_name(export.table, name) for name, labels in wishes.where.items() if not labels[1:]]
+        export.spend([name for name in single if name], "selection", GIVEN)
+    set_angles(export)
+    export.spent -= {wishes.value, *wishes.coordinates}
+
+
+def _choose_columns(export: Export, wishes: Wishes) -> Counting | None:
+    guess, counting = _guess(export.table, replace(wishes, value=export.value))
+    export.value = guess.value
+    export.coordinates = guess.coordinates
+    roles = guess.roles
+    if roles[-1].evidence == GIVEN and not wishes.value:
+        roles[-1] = roles[-1]._replace(evidence="it holds the counts" if counting else "the stacked columns make it")
+    export.draft.roles[:0] = roles
+    export.draft.doubts += guess.doubts
+    set_zone(export)
+    table = narrowed(export.table, "the data", guess.coordinates, axes=guess.coordinates)
+    positions = np.column_stack([table.numbers(name, is_position=True) for name in guess.coordinates])
+    is_planar = len(guess.coordinates) == 2 and not (table.crs or are_degrees(table, guess.coordinates, positions))
+    if is_planar and not wishes.coordinates:
+        set_depth(export, positions)
+    return counting
+
+
+def _choose_rows(export: Export) -> None:
+    """Until no column of labels tells a site's rows apart. The values are read roughly, as no flag is yet known."""
+    is_chosen = True
+    while is_chosen:
+        table = export.table
+        value = required_name(table, str(export.value), "--value")
+        rough = table.with_numbers(value, np.nan_to_num(rough_numbers(table.cells[value])))
+        is_chosen = keep_one_kind(export, Survey.read(rough, export.coordinates, value, None))
+
+
+def _survey(export: Export, counting: Counting | None) -> Survey:
+    return Survey.read(export.table, export.coordinates, str(export.value), counting)
 
 
 def _guess(whole: Table, wishes: Wishes) -> tuple[Guess, Counting | None]:
@@ -58,12 +128,13 @@ def _guess(whole: Table, wishes: Wishes) -> tuple[Guess, Counting | None]:
         if not (counting := guess_counting(whole, wishes, None)):
             raise
     else:
-        if not (counting := guess_counting(whole, wishes, guess.value)):
+        is_laboratory = guess.value in whole.cells and not wishes.likelihood and is_qualified(whole, guess.value)
+        if is_laboratory or not (counting := guess_counting(whole, wishes, guess.value)):
             return guess, None
     return guess_columns(whole, coordinates, counting.value), counting
 
 
-def _set_data(draft: Draft, survey: Survey, wishes: Wishes) -> None:
+def _set_data(draft: Draft, survey: Survey, wishes: Wishes, all_kinds: Table) -> None:
     table = survey.table
     others = [name for name in table.header if name and name not in (*survey.coordinates, survey.value)]
     draft.set("data.file", wishes.relative(wishes.data))
@@ -74,16 +145,8 @@ def _set_data(draft: Draft, survey: Survey, wishes: Wishes) -> None:
     set_dialect(draft, table.dialect, is_gis=table.shapes is not None)
     n_bounds = int(np.count_nonzero(table.sides(survey.value)))
     set_censoring(draft, wishes.dialect.censored, n_bounds)
-
-
-def _set_time(draft: Draft, repeats: Repeats, wishes: Wishes) -> None:
-    name = repeats.time.name
-    draft.set("data.time", name)
-    draft.set("data.date_format", repeats.date_format)
-    draft.roles.append(Role(name, "time", "stations repeat over it"))
-    draft.doubts.append(f"Stations repeat over '{name}', so it is data.time. The grid maps its last few steps.")
-    if repeats.date_format != wishes.date_format:
-        draft.doubts.append(f"'{name}' is taken to hold a spreadsheet's serial dates (data.date_format).")
+    if "data.censored" not in draft.settings and any(map(bound, all_kinds.cells.get(survey.value, ()))):
+        draft.set("data.censored", "model", "for rows that data.where now leaves out")
 
 
 def _set_group(draft: Draft, survey: Survey) -> None:

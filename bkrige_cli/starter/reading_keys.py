@@ -4,7 +4,9 @@ from contextlib import suppress
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.errors import InputError
+from bkrige_cli.inputs.vocabulary import is_label
 from bkrige_cli.limits import MAX_BOUNDS
+from bkrige_cli.starter.contents import are_packed_dates
 from bkrige_cli.starter.draft import Draft, Plain
 from bkrige_cli.tables.codes import code_text, likely_codes
 from bkrige_cli.tables.table import Dialect, Table
@@ -15,7 +17,8 @@ def no_data_codes(whole: Table, values: Floats, positions: Floats, coordinates: 
     codes = set(likely_codes(values))
     for name in whole.cells.keys() - set(coordinates):
         with suppress(InputError):
-            found = likely_codes(whole.numbers(name)) if whole.is_numeric(name) else []
+            is_quantity = whole.is_numeric(name) and not is_label(name) and not are_packed_dates(whole.numbers(name))
+            found = likely_codes(whole.numbers(name)) if is_quantity else []
             codes |= {code for code in found if code not in values and code not in positions}
     return sorted(codes)
 

@@ -88,16 +88,23 @@ def repeats_over_time(
         visits, _ = distinct_rows(np.column_stack([place_of, label_of]))
         if len(visits) < fewest_visits:
             continue
-        try:
-            own_format = date_format or (SPREADSHEET if looks_like_serials(table, name) else None)
-            reader = TimeReader(own_format, key="--date-format")
-            times = reader.read(table, name)[rows]
-        except DateInDoubt:
-            raise
-        except InputError:  # it holds no times after all
-            continue
-        if reader.axis and np.isfinite(times).all() and np.ptp(times):
-            return Repeats(reader.axis, np.unique(times), own_format)
+        if found := times_in(table, name, rows, date_format):
+            return found
+    return None
+
+
+def times_in(table: Table, name: str, rows: Ints, date_format: str | None) -> Repeats | None:
+    """None if the column holds no times after all, or only one."""
+    try:
+        own_format = date_format or (SPREADSHEET if looks_like_serials(table, name) else None)
+        reader = TimeReader(own_format, key="--date-format")
+        times = reader.read(table, name)[rows]
+    except DateInDoubt:
+        raise
+    except InputError:
+        return None
+    if reader.axis and np.isfinite(times).all() and np.ptp(times):
+        return Repeats(reader.axis, np.unique(times), own_format)
     return None
 
 

@@ -11,9 +11,8 @@ from bkrige_cli.inputs.counts import count_column
 from bkrige_cli.inputs.degrees import are_degrees
 from bkrige_cli.starter.counts import Counting
 from bkrige_cli.starter.reading_keys import no_data_codes
-from bkrige_cli.starter.wishes import Wishes
 from bkrige_cli.tables.headers import canonical
-from bkrige_cli.tables.reading import read_table
+from bkrige_cli.tables.reading import narrowed
 from bkrige_cli.tables.table import Table
 
 
@@ -30,10 +29,8 @@ class Survey:
     effort: str | None  # the column of exposures or trials
 
     @classmethod
-    def read(
-        cls, whole: Table, wishes: Wishes, coordinates: list[str], value: str, counting: Counting | None
-    ) -> "Survey":
-        table = read_table(wishes.data, "the data", [*coordinates, value], dialect=whole.dialect, axes=coordinates)
+    def read(cls, whole: Table, coordinates: list[str], value: str, counting: Counting | None) -> "Survey":
+        table = narrowed(whole, "the data", [*coordinates, value], axes=coordinates)
         values = count_column(table, value) if counting else table.numbers(value)
         positions = np.column_stack([table.numbers(name, is_position=True) for name in coordinates])
         uncensored = np.where(table.sides(value), np.nan, values)

@@ -21,6 +21,8 @@ class Wishes:
     likelihood: str | None = None
     exposure: str | None = None
     trials: str | None = None
+    where: dict[str, list[str]] = field(default_factory=dict)
+    join: Path | None = None
 
     def relative(self, path: Path) -> str:
         """As the config should name it."""

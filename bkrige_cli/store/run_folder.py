@@ -42,6 +42,7 @@ OUTPUTS = {
     "export": ("variogram.R", "variogram.gslib"),
     "neighbours": (),
     "richer": (),
+    "thumbnail": (),
 }
 
 

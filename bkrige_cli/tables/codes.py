@@ -18,6 +18,7 @@ _FILL_VALUE_RATIO = 1e3  # its gap, over the largest of the other values
 _GAP_CUSTOMARY = 0.25  # -99 or 9999
 _GAP_NEGATIVE = 3  # any other negative value that is repeated
 _GAP_POSITIVE = 10  # values pile up at an upper limit too, but near the rest
+_BESIDE = 0.02  # of a code's gap: a value this near it is a code too
 _SELDOM_REAL_FROM = 9999  # 99 and 999 are often real
 
 _FEWEST_OTHERS = 5  # distinct values, against which to judge one that is not customary
@@ -69,14 +70,21 @@ def likely_codes(values: Floats) -> list[float]:
             continue
         rest = distinct[n_low:end]
         rest_counts = counts[n_low:end]
-        low = (distinct[k] < 0 and _behaves_as_code(distinct[k], counts[k], rest, rest_counts) for k in range(n_low))
-        high = (
-            distinct[k] > 0 and _behaves_as_code(distinct[k], counts[k], rest[::-1], rest_counts[::-1])
-            for k in range(end, len(distinct))
-        )
-        if all(low) and all(high):
-            return [*distinct[:n_low].tolist(), *distinct[end:].tolist()]
+        low = distinct[:n_low]
+        high = distinct[end:]
+        if (low >= 0).any() or (high <= 0).any():
+            continue
+        if _are_codes(low, counts[:n_low], rest, rest_counts) and _are_codes(
+            high, counts[end:], rest[::-1], rest_counts[::-1]
+        ):
+            return [*low.tolist(), *high.tolist()]
     return []
+
+
+def _are_codes(values: Floats, counts: Ints, rest: Floats, rest_counts: Ints) -> bool:
+    """Each behaves as one, or lies right beside one that does, as -998 does beside -999."""
+    sure = [value for value, count in zip(values, counts) if _behaves_as_code(value, count, rest, rest_counts)]
+    return all(any(abs(value - code) <= _BESIDE * abs(code - rest[0]) for code in sure) for value in values)
 
 
 def _behaves_as_code(value: float, count: int, rest: Floats, rest_counts: Ints) -> bool:
@@ -87,7 +95,7 @@ def _behaves_as_code(value: float, count: int, rest: Floats, rest_counts: Ints) 
     if abs(value) >= _FILL_VALUES_FROM:
         return bool(gap > _FILL_VALUE_RATIO * np.abs(rest).max())
 
-    if _is_customary(value):
+    if is_customary(value):
         if value < 0 or value >= _SELDOM_REAL_FROM:
             return (has_other_sign and value < 0) or gap > _GAP_CUSTOMARY * width
         least_gap = width if count > 1 else _GAP_POSITIVE * width
@@ -104,6 +112,6 @@ def _behaves_as_code(value: float, count: int, rest: Floats, rest_counts: Ints) 
     return bool(has_other_sign and (stands_off or outnumbers))
 
 
-def _is_customary(value: float) -> bool:
+def is_customary(value: float) -> bool:
     """To the digits of a 32-bit float, or to those of a 32-bit integer."""
     return bool(_CUSTOMARY.fullmatch(f"{abs(value):.7g}") or _CUSTOMARY.fullmatch(f"{abs(value):.10g}"))

@@ -11,6 +11,8 @@ from bkrige_cli.errors import InputError
 from bkrige_cli.tables.features import Features
 from bkrige_cli.tables.table import Dialect, Table
 
+HEIGHT = "z"
+
 
 def table_of(features: Features, names: dict[str, str], file: str, dialect: Dialect) -> Table:
     """`names` maps each name that was asked for to the file's own."""
@@ -28,6 +30,7 @@ def table_of(features: Features, names: dict[str, str], file: str, dialect: Dial
         notes=[],
         shapes=features.shapes,
         crs=features.crs,
+        row_word="line" if features.shapes is None else "feature",
     )
     for name, own in names.items():
         values = features.columns[own]
@@ -65,3 +68,15 @@ def add_axes(table: Table, axes: Sequence[str]) -> None:
         if k < 2 or (axis not in table.cells and np.isfinite(coordinates[:, 2]).any()):
             table.typed[axis] = coordinates[:, k]
             table.cells[axis] = list(map(_text, coordinates[:, k].tolist()))
+
+
+def with_heights(features: Features) -> Features:
+    """Points whose heights vary, such as soundings, get those as a column."""
+    if features.shapes is None or HEIGHT in map(str.casefold, features.columns):
+        return features
+    import shapely
+
+    heights = shapely.get_z(features.shapes)
+    if len(np.unique(heights[np.isfinite(heights)])) < 2:
+        return features
+    return features._replace(columns=features.columns | {HEIGHT: heights})

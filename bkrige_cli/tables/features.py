@@ -17,11 +17,14 @@ from bkrige_cli import limits
 from bkrige_cli.decoding import decode, read_bytes
 from bkrige_cli.errors import InputError, listed, missing_extra
 from bkrige_cli.geometry.crs import WGS84
+from bkrige_cli.tables.archives import members, unpacked
+from bkrige_cli.tables.kml import placemarks
 
 _MARKS = {b"SQLite format 3": "GeoPackage", b"\x00\x00\x27\x0a": "shapefile", b"PAR1": "Parquet"}
 _GEOJSON = re.compile(
     rb'(\xef\xbb\xbf)?[\s\x1e]*\{.*?"(features|Feature|FeatureCollection|(Multi)?Polygon)"', re.DOTALL
 )
+_KML = re.compile(rb"(\xef\xbb\xbf)?\s*(<[?!].*?>\s*)?<(\w+:)?kml\b", re.DOTALL)
 _NATIVE_ENCODINGS = ("point", "linestring", "polygon", "multipoint", "multilinestring", "multipolygon")
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 _BYTES_JUDGED = 4096  # for a file's format
@@ -43,12 +46,16 @@ def gis_format(path: Path) -> str | None:
             head = stream.read(_BYTES_JUDGED)
         if head.startswith(b"PK"):
             with zipfile.ZipFile(path) as archive:
-                return "zipped shapefile" if _shapefiles(archive) else None
+                if members(archive, ".shp"):
+                    return "zipped shapefile"
+                return "KMZ" if members(archive, ".kml") else None
     except (OSError, ValueError, zipfile.BadZipFile):
         return None
     for mark, name in _MARKS.items():
         if head.startswith(mark):
             return name
+    if _KML.match(head):
+        return "KML"
     return "GeoJSON" if _GEOJSON.match(head) else None
 
 
@@ -59,6 +66,8 @@ def read_features(path: Path, layer: str | None, layer_key: str, encoding: str |
         if kind == "GeoJSON":
             text, _ = decode(read_bytes(path, kind, limits.MAX_TABLE_BYTES), str(path), encoding)
             return _geojson(_json_document(text), path)
+        if kind in ("KML", "KMZ"):
+            return _kml(path)
         if kind == "Parquet":
             return _parquet(path)
         if kind == "GeoPackage":
@@ -92,10 +101,6 @@ def _one_layer(names: list[str], layer: str | None, path: Path, layer_key: str) 
     return found[0]
 
 
-def _shapefiles(archive: zipfile.ZipFile) -> list[str]:
-    return [name for name in archive.namelist() if name.lower().endswith(".shp") and "__MACOSX" not in name]
-
-
 def _shapefile(path: Path, layer: str | None, layer_key: str) -> bytes:
     """A fresh archive of just the shapefile's own parts."""
     parts = _loose_parts(path) if gis_format(path) == "shapefile" else _zipped_parts(path, layer, layer_key)
@@ -122,16 +127,16 @@ def _zipped_parts(path: Path, layer: str | None, layer_key: str) -> dict[str, by
     """By suffix."""
     n = len(".shp")  # as long as every other part's suffix
     with zipfile.ZipFile(path) as archive:
-        stems = {PurePosixPath(name).stem: name[:-n] for name in _shapefiles(archive)}
+        stems = {PurePosixPath(name).stem: name[:-n] for name in members(archive, ".shp")}
         stem = stems[_one_layer(list(stems), layer, path, layer_key)]
-        members = [
+        parts = [
             member
             for member in archive.infolist()
             if member.filename[:-n] == stem and member.filename[-n:].lower() in _SHAPEFILE_PARTS
         ]
-        if sum(member.file_size for member in members) > limits.MAX_TABLE_BYTES:
+        if sum(member.file_size for member in parts) > limits.MAX_TABLE_BYTES:
             raise InputError(f"{path} unpacks to over {limits.MAX_TABLE_BYTES // 10**6} MB. Thin it.")
-        return {member.filename[-n:].lower(): archive.read(member) for member in members}
+        return {member.filename[-n:].lower(): archive.read(member) for member in parts}
 
 
 def _with_gdal(source: str | bytes, path: Path, layer: str | None, layer_key: str, encoding: str | None) -> Features:
@@ -156,6 +161,24 @@ def _with_gdal(source: str | bytes, path: Path, layer: str | None, layer_key: st
     return Features(columns, shapes, None if is_undefined else meta["crs"])
 
 
+def _kml(path: Path) -> Features:
+    if zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            content = unpacked(archive, members(archive, ".kml")[0], str(path))
+    else:
+        content = read_bytes(path, "KML", limits.MAX_TABLE_BYTES)
+    rows, found = placemarks(content)
+    _check_size(path, len(rows))
+    shapes = np.empty(len(rows), object)
+    shapes[:] = found
+    return Features(_by_column(rows), shapes, WGS84)
+
+
+def _by_column(rows: list[dict[str, Any]]) -> dict[str, Any]:
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {name: [row.get(name) for row in rows] for name in names}
+
+
 def _geojson(document: dict[str, Any], path: Path) -> Features:
     """Read here, as GDAL would fetch a CRS that the file links to."""
     import shapely
@@ -163,7 +186,6 @@ def _geojson(document: dict[str, Any], path: Path) -> Features:
     features = document.get("features", [document if "geometry" in document else {"geometry": document}])
     _check_size(path, len(features))
     rows = [_geojson_row(feature) for feature in features]
-    names = dict.fromkeys(name for row in rows for name in row)
     shapes = np.empty(len(rows), object)
     shapes[:] = [own.get("geometry") and shapely.geometry.shape(own["geometry"]) for own in features]
     holders = [document, *features[:1], *(own.get("geometry") or {} for own in features[:1])]
@@ -172,7 +194,7 @@ def _geojson(document: dict[str, Any], path: Path) -> Features:
     is_degrees = np.abs(shapely.get_coordinates(shapes)).max(initial=0) <= _LARGEST_DEGREES
     assumed = WGS84 if is_degrees else None
     crs = _geojson_crs(stated[0]) if stated else assumed
-    return Features({name: [row.get(name) for row in rows] for name in names}, shapes, crs)
+    return Features(_by_column(rows), shapes, crs)
 
 
 def _geojson_row(feature: dict[str, Any]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Telling a table's header from its title, its units and its data."""
 
+import itertools
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
@@ -14,6 +15,8 @@ from bkrige_cli.tables.positions import degrees
 HEADER_SEARCH_LINES = 300
 ROWS_COMPARED = 8  # below a candidate header
 MOST_ROWS_OF_UNITS = 4  # between a header and its data
+FEWEST_PERIODS = 3  # columns that are named by a year or a month, to be taken for a series
+YEAR = re.compile(r"(1[89]|20)[0-9]{2}")
 _LONGEST_FIELD_WIDTH = 4  # characters: a USGS RDB file states widths such as 16s, which could pass for angles
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[-=_]+|[0-9]+[sdn]|.*[/%°].*|[kcdm]?m[23²³]?|ft|feet|met(re|er)s?|deg\w*|dd|pp[mbt]|pct|"
@@ -36,7 +39,7 @@ class Search:
     """What a header is known by."""
 
     wanted: Sequence[str] = ()  # it holds all of these
-    is_known: Callable[[str], bool] | None = None  # or, with no config yet, some names that are usual in one
+    is_known: Callable[[str], bool] | None = None  # and some names that are likely in it
 
 
 @dataclass
@@ -102,13 +105,13 @@ def looks_like_angle(cell: str) -> bool:
 def header_merit(header: list[str], following: list[list[str]], search: Search, is_comment: bool = False) -> Merit:
     """Judge a row as the header, by its names and by the rows `following` it."""
     width = len(header)
+    names = {canonical(name) for name in header}
+    n_found = sum(canonical(name) in names for name in search.wanted)
+    has_all = bool(search.wanted) and n_found == len(search.wanted)
     if search.is_known:
-        n_found = 0 if _is_like_next(header, following) else sum(map(search.is_known, header))
+        n_found += 0 if _is_like_next(header, following) else sum(map(search.is_known, header))
         if width < 2 or (not n_found and (is_comment or looks_like_units(header))):
             return Merit(Match.NONE)
-    else:
-        names = {canonical(name) for name in header}
-        n_found = sum(canonical(name) in names for name in search.wanted)
     if not n_found and (not header or _holds_numbers(header)):
         return Merit(Match.NONE)
 
@@ -120,10 +123,10 @@ def header_merit(header: list[str], following: list[list[str]], search: Search, 
     n_looked_at = MOST_ROWS_OF_UNITS if n_found else 1
     over_data = [any(map(looks_numeric, row)) for row in following[:n_looked_at]]
 
-    if search.wanted and n_found == len(search.wanted):
+    if has_all:
         is_next_data = any(over_data[:1])
         is_certain = fits and is_next_data and not is_comment
-        return Merit(Match.ALL_NAMES, (fits, is_next_data, is_exact, -width), is_certain)
+        return Merit(Match.ALL_NAMES, (n_found, fits, is_next_data, is_exact, -width), is_certain)
     match = Match.TEXT_OVER_DATA if fits and any(over_data) else Match.TEXT
     return Merit(match, (n_found, min(width, 2), is_exact))
 
@@ -134,17 +137,44 @@ def _mostly(answers: list[bool]) -> bool:
 
 def _holds_numbers(fields: list[str]) -> bool:
     """Also when the wrong separator has left the row in one piece."""
-    if any(map(looks_numeric, fields)):
+    if any(map(looks_numeric, _without_years(fields))):
         return True
     return len(fields) == 1 and sum(map(looks_numeric, re.split(r"[,;|\s]+", fields[0].strip()))) > 1
 
 
 def _is_like_next(fields: list[str], following: list[list[str]]) -> bool:
     """A row of data may hold a word such as East, but it has numbers nearly wherever the next row has them."""
-    own = _numeric_positions(fields)
+    own = _numeric_positions(_without_years(fields))
     below = _numeric_positions(following[0] if following else [])
     return len(own) > 1 and len(below - own) < 2
 
 
 def _numeric_positions(fields: list[str]) -> set[int]:
     return {k for k, cell in enumerate(fields) if looks_numeric(cell) or looks_like_angle(cell)}
+
+
+def _without_years(fields: list[str]) -> list[str]:
+    """A wide table names its columns by years, one after another."""
+    years = [int(cell) for cell in fields if YEAR.fullmatch(cell.strip())]
+    steps = {later - earlier for earlier, later in itertools.pairwise(years)}
+    is_series = len(years) >= FEWEST_PERIODS and len(steps) == 1 and 0 not in steps
+    return ["" if is_series and YEAR.fullmatch(cell.strip()) else cell for cell in fields]
+
+
+def under(upper: list[str], lower: list[str]) -> list[list[str]]:
+    """The one header that two rows make, if they do, as a list of one.
+
+    A merged cell leaves its text in its first cell alone. So an empty name is the one above it, and a name that
+    repeats gets that of its group before it.
+    """
+    pairs = [(above.strip(), own.strip()) for above, own in itertools.zip_longest(upper, lower, fillvalue="")]
+    names = [own for _, own in pairs if own]
+    n_above = sum(bool(above) for above, _ in pairs)
+    if min(n_above, len(names)) < 2 or _holds_numbers(upper) or _holds_numbers(lower) or looks_like_units(lower):
+        return []
+    header = []
+    group = ""
+    for above, own in pairs:
+        group = above or group
+        header.append(f"{group} {own}".strip() if names.count(own) > 1 else own or above)
+    return [header] if trimmed(header) != trimmed([own for _, own in pairs]) else []

@@ -4,10 +4,11 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from functools import cache
 from typing import Any, NamedTuple
 
 from bkrige_cli import limits
-from bkrige_cli.errors import InputError
+from bkrige_cli.errors import InputError, listed
 from bkrige_cli.tables.geoeas import geoeas_layout
 from bkrige_cli.tables.headers import (
     HEADER_SEARCH_LINES,
@@ -22,6 +23,7 @@ from bkrige_cli.tables.headers import (
     no_header,
     numbered,
     trimmed,
+    under,
 )
 from bkrige_cli.tables.numbers import is_missing, looks_numeric
 
@@ -32,6 +34,7 @@ _BLANK_LINE_ALLOWANCE = 10  # lines of the file looked at, for each that may be 
 _LINES_BELOW_SEARCH = 5  # so that the last candidates have rows to be compared with
 _LINES_PAST_CERTAIN = 20  # how far below a certain header the other separators are tried
 _LINES_JUDGED_FOR_ROW_NAMES = 50
+_FEWEST_SHORT_ROWS = 2  # one alone is likelier a file that was cut off
 
 
 class _Header(NamedTuple):
@@ -95,7 +98,9 @@ def _best_header(head: Lines, separators: tuple[str, ...], search: Search) -> _H
             next_rows = split[position + 1 :][:ROWS_COMPARED]
             below = [(text, row) for _, text, row in next_rows if not _is_comment(text)]
             is_comment = _is_comment(line)
-            for header in map(trimmed, [*_commented_headers(line, separator), fields]):
+            _, line_above, above = split[position - 1] if position else (0, "#", [])
+            two_rows = [] if _is_comment(line_above) else under(above, fields)
+            for header in map(trimmed, [*_commented_headers(line, separator), *two_rows, fields]):
                 following = [_joined_text(row, text, len(header), separator) for text, row in below]
                 merit = header_merit(header, following, search, line[0] == "%" or is_comment)
                 merit = merit._replace(evidence=(*merit.evidence, not is_comment))
@@ -170,14 +175,16 @@ def _body(lines: list[str], start: int, separator: str, layout: TableLayout, nam
         layout.notes.append(
             f"{name}: the rows have one field more than the header; the first is taken as R's row names."
         )
-    n_comments = _blank_out_comments(lines, start)
-    if n_comments:
-        layout.notes.append(f"{name}: skipped {n_comments} line(s) below the header that begin with #.")
+    if comments := _blank_out_comments(lines, start):
+        layout.notes.append(
+            f"{name}: skipped {len(comments)} line(s) below the header that begin with # ({listed(comments)})."
+        )
 
     n_labels = int(has_row_names)
     n_fields = width + n_labels
     reader = _reader(lines[start:], separator)
     line = start + 1
+    fewest_fields = cache(lambda: _fewest_fields(lines[start:], separator, n_fields))
     try:
         for fields in reader:
             # A field may run over lines, but one that swallows whole rows has a stray quotation mark.
@@ -188,6 +195,8 @@ def _body(lines: list[str], start: int, separator: str, layout: TableLayout, nam
                 fields = _joined_text(fields, lines[line - 1], n_fields, separator)
                 if line == start + 1 and looks_like_units(fields):  # columns with no unit leave it short
                     fields = (fields + [""] * width)[:n_fields]
+                if len(fields) < n_fields and len(fields) >= fewest_fields():
+                    fields = fields + [""] * (n_fields - len(fields))
                 if len(fields) < n_fields or len(trimmed(fields)) > n_fields:
                     raise InputError(
                         f"{name}, line {line}: {len(fields) - n_labels} field(s), where the table has {width}. Mend or "
@@ -200,16 +209,23 @@ def _body(lines: list[str], start: int, separator: str, layout: TableLayout, nam
         raise InputError(f"{name}, line {line}: a quotation mark is never closed. Close or remove it.") from None
 
 
-def _blank_out_comments(lines: list[str], start: int) -> int:
-    """In place, so that the other lines keep their numbers. Returns how many there were."""
+def _blank_out_comments(lines: list[str], start: int) -> list[int]:
+    """In place, so that the other lines keep their numbers. Returns theirs."""
     if all(map(_is_comment, filter(str.strip, lines[start:]))):  # then # is part of each row's label
-        return 0
-    n_comments = 0
-    for k in range(start, len(lines)):
-        if "#" in lines[k] and _is_comment(lines[k]):
-            lines[k] = ""
-            n_comments += 1
-    return n_comments
+        return []
+    comments = [k for k in range(start, len(lines)) if "#" in lines[k] and _is_comment(lines[k])]
+    for k in comments:
+        lines[k] = ""
+    return [k + 1 for k in comments]
+
+
+def _fewest_fields(lines: list[str], separator: str, n_fields: int) -> int:
+    """Some programs end a row at its last full cell. That is safe where the columns left off hold only remarks."""
+    rows = [_split(line, separator) for line in lines if line.strip()]
+    full = [row for row in rows if len(row) >= n_fields]
+    if not full or len(rows) - len(full) < _FEWEST_SHORT_ROWS:
+        return n_fields
+    return max((k + 1 for k in range(n_fields) if any(looks_numeric(row[k]) for row in full)), default=n_fields)
 
 
 def _is_whole_row(line: str, separator: str, width: int) -> bool:

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 _MISSING = {"", "na", "n/a", "#n/a", "#na", "<na>", "nan", "-nan", "null", "#nv", "#n/d", "#n/b"}
+_MISSING |= {"#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "#wert!", "#valeur!"}  # a spreadsheet's errors
+_MARK = re.compile(r"(?<=[0-9])\s*(%|J|\sE)\s*$")  # a percentage, or a laboratory's estimate
 _SPELLINGS = str.maketrans({"\u2212": "-", "\u2013": "-", "D": "e", "d": "e", "E": "e"})
 _SPACED = re.compile(r"[-+]?[0-9]{1,3}([ '\u2019\xa0\u202f\u2009][0-9]{3})+([.,][0-9]*)?")
 # By decimal mark: a number, in which the other mark may set off thousands.
@@ -37,7 +39,7 @@ def bound(cell: str) -> Bound | None:
     found = _BOUND.fullmatch(cell.strip())
     if not found:
         return None
-    limit = found["limit"] or found["bracketed"] or found["qualified"] or ""
+    limit = unmarked(found["limit"] or found["bracketed"] or found["qualified"] or "")
     sign = found["sign"] or "<"
     return Bound(limit, is_below=sign[0] in "<≤") if looks_numeric(limit) else None
 
@@ -45,6 +47,11 @@ def bound(cell: str) -> Bound | None:
 def is_bare_non_detect(cell: str) -> bool:
     """Such as ND or <LOD, with no limit."""
     return bool(_BARE_NON_DETECT.fullmatch(cell.strip()))
+
+
+def unmarked(cell: str) -> str:
+    """31.2% is 31.2, and 1.04 J is 1.04."""
+    return _MARK.sub("", cell)
 
 
 def looks_like_date(cell: str) -> bool:

@@ -3,7 +3,8 @@
 import difflib
 import itertools
 import re
-from collections.abc import Callable, Container, Iterator, Sequence
+from collections import deque
+from collections.abc import Container, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +13,15 @@ import numpy as np
 from bkrige_cli import limits
 from bkrige_cli.decoding import decode, read_bytes
 from bkrige_cli.errors import InputError, listed
-from bkrige_cli.tables.feature_table import add_axes, table_of
+from bkrige_cli.tables.archives import zipped_table
+from bkrige_cli.tables.feature_table import add_axes, table_of, with_heights
 from bkrige_cli.tables.features import gis_format, read_features
 from bkrige_cli.tables.headers import MOST_ROWS_OF_UNITS, Row, Search, TableLayout, canonical, looks_like_angle
 from bkrige_cli.tables.layout import text_layout
 from bkrige_cli.tables.numbers import is_missing, looks_numeric
 from bkrige_cli.tables.positions import is_geometry, point_axes
 from bkrige_cli.tables.spreadsheets import XLS_MARK, ZIP_MARK, frame_layout, workbook_layout
+from bkrige_cli.tables.summary_rows import MOST_SUMMARY_ROWS, without_summary_rows
 from bkrige_cli.tables.table import Dialect, Table
 
 N_SAMPLE_ROWS = 200
@@ -42,7 +45,7 @@ def read_table(
 
     If the table has none of the columns `axes`, a column of WKT points stands for them.
     """
-    name = str(source) if isinstance(source, Path) else f"the DataFrame for {role}"
+    name = _name_of(source, role)
     if isinstance(source, Path) and gis_format(source):
         return _feature_table(source, role, required, optional, dialect, axes)
     layout = _layout(source, name, role, Search(required), dialect)
@@ -75,7 +78,7 @@ def _feature_table(
     axes: Sequence[str],
 ) -> Table:
     """With `optional` None, every column."""
-    features = read_features(path, dialect.sheet, layer_key(role, dialect), dialect.encoding)
+    features = with_heights(read_features(path, dialect.sheet, layer_key(role, dialect), dialect.encoding))
     layout = TableLayout(list(features.columns), ())
     wanted = [*required, *(features.columns if optional is None else optional)]
     names = {column: layout.header[k] for column, k in _positions(layout, wanted, str(path)).items()}
@@ -122,13 +125,55 @@ def _require(required: Sequence[str], present: Container[str], layout: TableLayo
         )
 
 
-def read_whole_table(path: Path, is_known: Callable[[str], bool], dialect: Dialect) -> Table:
-    """Every column of a file about which nothing is known, but for names that are usual in a header."""
-    if gis_format(path):
-        return _feature_table(path, "the data", (), None, dialect, ())
-    layout = _layout(path, str(path), "the data", Search(is_known=is_known), dialect)
+def read_whole_table(source: Path | Any, role: str, search: Search, dialect: Dialect) -> Table:
+    """Every column, under its own name."""
+    if isinstance(source, Path) and gis_format(source):
+        return _feature_table(source, role, (), None, dialect, ())
+    name = _name_of(source, role)
+    layout = _layout(source, name, role, search, dialect)
     positions = {label: k for k, label in reversed(list(enumerate(layout.header))) if label}
-    return _collect(layout, positions, str(path), "the data", dialect)
+    return _collect(layout, positions, name, role, dialect)
+
+
+def narrowed(
+    whole: Table, role: str, required: Sequence[str], optional: Sequence[str] = (), axes: Sequence[str] = ()
+) -> Table:
+    """What `read_table` would give, from a table that has been read whole."""
+    names = {column: own for column in (*required, *optional) if (own := own_name(whole, column))}
+    wkt = next((own for own in whole.cells if any(map(is_geometry, whole.cells[own][:MOST_ROWS_OF_UNITS]))), None)
+    wkt = wkt if axes and whole.shapes is None and not names.keys() & set(axes) else None
+    table = whole.renamed(names | dict.fromkeys(axes, wkt) if wkt else names)
+    if wkt:
+        table.origins = {column: other for column, other in table.origins.items() if column not in axes}
+        _split_points(table, wkt, axes)
+    if axes and table.shapes is not None:
+        add_axes(table, axes)
+    _require(required, table.cells, TableLayout(whole.header, ()), whole.name, role)
+    return table
+
+
+def own_name(whole: Table, column: str) -> str | None:
+    """The table's spelling of a column's name; None if it has no such column."""
+    position = _position(TableLayout(whole.header, (), aliases=whole.aliases), column, whole.name)
+    if position is None:
+        return None
+    label = whole.header[position]
+    return (
+        label
+        if label in whole.cells
+        else next((own for own in whole.cells if canonical(own) == canonical(label)), None)
+    )
+
+
+def required_name(whole: Table, column: str, role: str) -> str:
+    """As `own_name`, of a column that the key `role` needs."""
+    found = own_name(whole, column)
+    _require([column], [column] if found else [], TableLayout(whole.header, ()), whole.name, role)
+    return str(found)
+
+
+def _name_of(source: Path | Any, role: str) -> str:
+    return str(source) if isinstance(source, Path) else f"the DataFrame for {role}"
 
 
 def _layout(source: Path | Any, name: str, role: str, search: Search, dialect: Dialect) -> TableLayout:
@@ -150,9 +195,12 @@ def _layout(source: Path | Any, name: str, role: str, search: Search, dialect: D
 def _file_layout(path: Path, role: str, search: Search, dialect: Dialect) -> TableLayout:
     name = str(path)
     content = read_bytes(path, role, limits.MAX_TABLE_BYTES, limits.MAX_ROWS + _MOST_OTHER_LINES)
+    sheet = dialect.sheet
+    sheet_key = _part_key("sheet", role, dialect)
+    if content.startswith(ZIP_MARK):
+        content, sheet = zipped_table(content, name, sheet, sheet_key) or (content, sheet)
     if content.startswith((ZIP_MARK, XLS_MARK)):
-        sheet_key = _part_key("sheet", role, dialect)
-        return workbook_layout(content, name, search, dialect.has_header, dialect.sheet, sheet_key)
+        return workbook_layout(content, name, search, dialect.has_header, sheet, sheet_key)
     text, note = decode(content, name, dialect.encoding, f"{dialect.prefix}encoding")
     layout = text_layout(text, name, search, dialect.has_header)
     if note:
@@ -183,8 +231,10 @@ def _collect(layout: TableLayout, positions: dict[str, int], name: str, role: st
     collectors = [(cells[column].append, k) for column, k in positions.items()]
     lines = []
     sample = []
+    last_rows: deque[list[str]] = deque(maxlen=MOST_SUMMARY_ROWS)
     for line, fields in _without_units(layout, name):
         lines.append(line)
+        last_rows.append(fields)
         for collect, k in collectors:
             collect(fields[k])
         if len(lines) <= N_SAMPLE_ROWS:
@@ -193,7 +243,9 @@ def _collect(layout: TableLayout, positions: dict[str, int], name: str, role: st
         raise InputError(f"{name} ({role}) has a header but no rows. Add the data below the header.")
     merged = _rows_of_gaps(layout.merged, positions, lines)
     uncalculated = _rows_of_gaps(layout.uncalculated, positions, lines)
-    return Table(name, layout.header, cells, np.array(lines), sample, dialect, layout.notes, merged, uncalculated)
+    table = Table(name, layout.header, cells, np.array(lines), sample, dialect, layout.notes, merged, uncalculated)
+    table.aliases = layout.aliases
+    return without_summary_rows(table, last_rows)
 
 
 def _rows_of_gaps(gaps: set[tuple[int, int]], positions: dict[str, int], lines: list[int]) -> dict[str, list[int]]:

@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import operator
 import re
 import warnings
 import zipfile
@@ -23,12 +24,18 @@ from bkrige_cli.tables.headers import (
     no_header,
     numbered,
     trimmed,
+    under,
 )
 from bkrige_cli.tables.numbers import looks_numeric
 
 ZIP_MARK = b"PK\x03\x04"  # the first bytes of .xlsx and .ods
 XLS_MARK = b"\xd0\xcf\x11\xe0"
 _EXACT_INTEGERS_BELOW = 1e15  # spreadsheets keep 15 digits
+_STYLES = "xl/styles.xml"
+_SIGN_IN_STYLES = re.compile(rb'formatCode="[^"]*(&lt;|&gt;|>|U)')
+_CONDITION = re.compile(r"\[(<=?|>=?|=)([-0-9.]+)\]")
+_COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "=": operator.eq}
+_SHOWN_SIGN = re.compile(rb'office:value-type="float"[^>]*>\s*<text:p>\s*&[lg]t;')  # in an .ods file
 _FORMULA = re.compile(rb'<c r="([A-Z]+[0-9]+)"[^>]*(?<!/)>\s*<f\b(?:[^>]*/>|[^<]*</f>)\s*(?:<v>([^<]*)</v>)?')
 
 
@@ -126,7 +133,10 @@ class _XlsxSheet:
         page.reset_dimensions()  # some writers state them wrongly
 
     def cells(self) -> Iterable[Iterable[Any]]:
-        return self._page.iter_rows(values_only=True)
+        has_styles = _STYLES in self._archive.namelist()
+        if not (has_styles and _SIGN_IN_STYLES.search(self._archive.read(_STYLES))):
+            return self._page.iter_rows(values_only=True)
+        return ([_as_shown(cell.value, cell.number_format) for cell in row] for row in self._page.iter_rows())
 
     def describe_gaps(self, layout: TableLayout, name: str) -> None:
         from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
@@ -141,6 +151,19 @@ class _XlsxSheet:
         if all(value in unknown for _, value in formulas):  # among calculated ones, an empty one is the text ""
             places = (coordinate_to_tuple(cell.decode()) for cell, _ in formulas)
             layout.uncalculated = {(line, column - 1) for line, column in places}
+
+
+def _as_shown(value: Any, number_format: str | None) -> Any:
+    """Laboratories store a non-detect as its limit, with a number format that puts < before it or U after it."""
+    if type(value) not in (int, float) or not number_format:
+        return value
+    for section in number_format.split(";"):
+        condition = _CONDITION.search(section)
+        if condition is None or _COMPARISONS[condition[1]](value, float(condition[2])):
+            shown = re.sub(r'\[.*?\]|["\\ ]', "", section)
+            sign = "<" if shown.endswith("U") else shown[:1]
+            return sign + _text(value) if sign in ("<", ">") else value
+    return value
 
 
 class _CalamineSheet:
@@ -163,6 +186,11 @@ class _CalamineSheet:
             layout.notes.append(
                 f"{name} has merged cells, of which only the first holds the value. Unmerge and fill them."
             )
+        if _SHOWN_SIGN.search(self._open_document):  # nor does it give number formats
+            layout.notes.append(
+                f"{name} shows < or > by a number format, but such non-detects are read as plain numbers. Save it as "
+                ".xlsx or CSV."
+            )
 
 
 def _mark_merged(layout: TableLayout, areas: Iterable[Any]) -> None:
@@ -177,10 +205,12 @@ def _mark_merged(layout: TableLayout, areas: Iterable[Any]) -> None:
 
 def _best_header(page: Sheet, search: Search) -> tuple[Merit, Row]:
     head = list(itertools.islice(_rows(page), HEADER_SEARCH_LINES))
+    width = max((len(row.fields) for row in head), default=0)
     candidates = []
     for k, row in enumerate(head):
-        padded = [below + [""] * len(row.fields) for _, below in head[k + 1 :][:ROWS_COMPARED]]
-        candidates.append((header_merit(row.fields, padded, search), row))
+        padded = [below + [""] * width for _, below in head[k + 1 :][:ROWS_COMPARED]]
+        for names in [*under(head[k - 1].fields if k else [], row.fields), row.fields]:
+            candidates.append((header_merit(names, padded, search), Row(row.line, names)))
     return max(candidates, key=lambda candidate: candidate[0], default=(Merit(Match.NONE), Row(0, [])))
 
 

@@ -1,10 +1,11 @@
 """A table's cells, and their meaning as numbers or labels."""
 
 import itertools
+import math
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +14,7 @@ import numpy as np
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.tables.codes import is_code, numeric_codes
+from bkrige_cli.tables.headers import canonical
 from bkrige_cli.tables.numbers import (
     bound,
     is_bare_non_detect,
@@ -21,6 +23,7 @@ from bkrige_cli.tables.numbers import (
     looks_numeric,
     marks_shown,
     readings,
+    unmarked,
 )
 from bkrige_cli.tables.positions import degrees
 
@@ -64,26 +67,85 @@ class Table:
     typed: dict[str, Floats] = field(default_factory=dict)  # columns that are numbers already, and need no parsing
     shapes: Any = None  # shapely's geometries, if it is a GIS file
     crs: str | None = None
+    row_word: str = "line"  # or feature
+    aliases: dict[str, int] = field(default_factory=dict)  # as in TableLayout
+    origins: dict[str, "Table"] = field(default_factory=dict)  # for a joined column: the other file, row for row
+    units: str | None = None  # that the value was converted to
 
     def __len__(self) -> int:
         return len(self.lines)
 
-    @property
-    def row_word(self) -> str:
-        return "line" if self.shapes is None else "feature"
+    def take(self, rows: Ints) -> "Table":
+        """These rows, which may repeat. Each keeps its line."""
+        picked = rows.tolist()
+
+        def moved(gaps: dict[str, list[int]]) -> dict[str, list[int]]:
+            return {column: np.flatnonzero(np.isin(rows, own)).tolist() for column, own in gaps.items()}
+
+        taken = {id(other): other.take(rows) for other in {id(own): own for own in self.origins.values()}.values()}
+        return replace(
+            self,
+            cells={column: [cells[row] for row in picked] for column, cells in self.cells.items()},
+            lines=self.lines[rows],
+            merged=moved(self.merged),
+            uncalculated=moved(self.uncalculated),
+            typed={column: values[rows] for column, values in self.typed.items()},
+            shapes=None if self.shapes is None else self.shapes[rows],
+            origins={column: taken[id(other)] for column, other in self.origins.items()},
+        )
+
+    def renamed(self, names: dict[str, str]) -> "Table":
+        """Only the columns that `names` maps to, each under its key."""
+
+        def picked(by_column: dict[str, Any]) -> dict[str, Any]:
+            return {new: by_column[old] for new, old in names.items() if old in by_column}
+
+        return replace(
+            self,
+            cells=picked(self.cells),
+            merged=picked(self.merged),
+            uncalculated=picked(self.uncalculated),
+            typed=picked(self.typed),
+            origins={new: other.renamed({new: names[new]}) for new, other in picked(self.origins).items()},
+        )
+
+    def with_column(self, name: str, cells: list[str], numbers: Floats | None = None) -> "Table":
+        """In place of any that has the name. `numbers` are the cells' values, if those need no parsing."""
+        is_known = canonical(name) in map(canonical, self.header)
+        others = self.renamed({own: own for own in self.cells if canonical(own) != canonical(name)})
+        return replace(
+            others,
+            header=self.header if is_known else [*self.header, name],
+            cells=self.cells | {name: cells} if name in self.cells else others.cells | {name: cells},
+            typed=others.typed if numbers is None else others.typed | {name: numbers},
+        )
+
+    def with_numbers(self, name: str, numbers: Floats) -> "Table":
+        return self.with_column(
+            name, ["" if math.isnan(number) else repr(number) for number in numbers.tolist()], numbers
+        )
+
+    def of(self, column: str) -> "Table":
+        """The table whose file holds the column."""
+        return self.origins.get(column, self)
 
     def error(self, rows: Sequence[int] | Ints, problem: str) -> InputError:
         """An error that names the file, and the lines of these rows."""
-        word = f"{self.row_word}s" if len(rows) > 1 else self.row_word
-        return InputError(f"{self.name}, {word} {listed(self.lines[np.asarray(rows)])}: {problem}")
+        lines = list(dict.fromkeys(self.lines[np.asarray(rows)].tolist()))
+        word = f"{self.row_word}s" if len(lines) > 1 else self.row_word
+        return InputError(f"{self.name}, {word} {listed(lines)}: {problem}")
 
     def note(self, rows: Sequence[int] | Ints, doubt: str) -> None:
         self.notes.append(str(self.error(rows, doubt)))
 
     def numbers(self, column: str, is_position: bool = False) -> Floats:
         """NaN where missing. In a position, a small no-data code such as 0 or -1 is an ordinary number."""
+        if column in self.origins and column not in self.typed:
+            found = self.of(column).numbers(column, is_position)
+            self.in_degrees |= self.of(column).in_degrees
+            return found
         cells = self.cells[column]
-        self._explain_gaps(column, is_position)
+        self.explain_gaps(column, is_position)
         values = self.typed[column].copy() if column in self.typed else self._plain_numbers(cells)
         if values is None:
             values = self._written_numbers(column, is_position)
@@ -114,12 +176,12 @@ class Table:
 
     def texts(self, column: str) -> list[str]:
         """Of a column that places its rows; empty where missing."""
-        self._explain_gaps(column, is_position=True)
+        self.explain_gaps(column, is_position=True)
         return ["" if self._is_blank(cell) else cell for cell in self.cells[column]]
 
     def labels(self, column: str) -> Floats:
         """Strings, empty where missing. Whole numbers lose their decimals, so that 1 and 1.0 are one level."""
-        self._explain_gaps(column, is_position=False)
+        self.explain_gaps(column, is_position=False)
         found = {cell: self._label(cell) for cell in set(self.cells[column])}
         return np.array([found[cell] for cell in self.cells[column]], dtype=str)
 
@@ -127,6 +189,13 @@ class Table:
         """Whether most of what the column holds is numbers."""
         present = self.present(column)
         return 2 * sum(looks_numeric(cell) or bound(cell) is not None for cell in present) >= len(present)
+
+    def holds_amounts(self, column: str) -> bool:
+        """As `is_numeric`, but 31%, 1.04 J and a bare ND count as numbers too."""
+        present = [unmarked(cell) for cell in self.present(column)]
+        n_numbers = sum(looks_numeric(cell) or bound(cell) is not None for cell in present)
+        n_bare = sum(map(is_bare_non_detect, present)) if n_numbers else 0
+        return 2 * (n_numbers + n_bare) >= len(present)
 
     def holds_dates(self, column: str) -> bool:
         present = self.present(column)
@@ -139,7 +208,7 @@ class Table:
     def _key(self, name: str) -> str:
         return self.dialect.prefix + name
 
-    def _explain_gaps(self, column: str, is_position: bool) -> None:
+    def explain_gaps(self, column: str, is_position: bool) -> None:
         """Refuse, or note, cells of a workbook that look full but are stored empty."""
         if rows := self.uncalculated.get(column):
             raise self.error(
@@ -191,7 +260,7 @@ class Table:
         for row, cell in enumerate(cells):
             if self._is_blank(cell):
                 continue
-            found = readings(cell)
+            found = readings(cell if is_position else unmarked(cell))
             censored = None if found else bound(cell)
             if censored:
                 found = readings(censored.limit)
@@ -209,11 +278,19 @@ class Table:
             if censored:
                 values[row] *= self._censored_share(row, column, censored.is_below)
                 n_censored += 1
+        self._note_mixed_percentages(column, values)
         if n_censored and self.dialect.censored != "model":
             self.notes.append(
                 f"{self.name}: {n_censored} censored value(s) in '{column}' (data.censored: {self.dialect.censored})."
             )
         return values
+
+    def _note_mixed_percentages(self, column: str, values: Floats) -> None:
+        has_sign = np.array([cell.rstrip().endswith("%") for cell in self.cells[column]])
+        may_be_fraction = ~has_sign & (values > 0) & (values <= 1)
+        if has_sign.any() and may_be_fraction.any():
+            doubt = f"'{column}' has no % sign, as other rows do, and is taken as a percentage too. Check it."
+            self.note(np.flatnonzero(may_be_fraction), doubt)
 
     def _angle(self, row: int, column: str, is_position: bool) -> float:
         """The degrees in a cell that is no number. Only a position may be written so."""
@@ -231,7 +308,8 @@ class Table:
             return "is not a number, nor degrees with N, S, E or W. Correct it or remove the row"
         if is_bare_non_detect(cell):
             return (
-                "is not a number. If it is a non-detect, write its limit, such as <0.5; if it means no data, "
+                "is not a number. If it is a non-detect, write its limit, such as <0.5, or set data.limit; if it "
+                "means no data, "
                 f"list it in {self._key('missing')}"
             )
         return f"is not a number. Correct it or list it in {self._key('missing')}, if it means no data"

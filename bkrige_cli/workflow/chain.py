@@ -19,6 +19,7 @@ def run(job: Job, force: bool) -> bool:
         steps["simulate"] = simulate
     for name in steps:  # bad targets should not wait for the fit
         job.request(name)
+    job.warn_of_pooling()
     reached = fit(job, force)
     has_draws = bool(job.required_record().fit_id)
     if has_draws:

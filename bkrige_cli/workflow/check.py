@@ -31,6 +31,7 @@ def check(job: Job) -> None:
 
     say = job.listener.say
     _warn_of_degrees(job)
+    job.warn_of_pooling()
     say(describe_data(study.model))
     job.listener.table(_extents(study.model.observations))
     say("\n".join(describe_model(study.model, study.solver_choice)))

@@ -92,6 +92,10 @@ class Job:
             self._pass_on_notes(self.study)
         return request, Placement(**vars(request.arrangement), georeference=self.georeference)
 
+    def warn_of_pooling(self) -> None:
+        self.study.sources.notes += self.study.doubts()
+        self._pass_on_notes(self.study)
+
     def matching_record(self) -> RunRecord | None:
         """run.json, if it holds a fit; an error if that fit is to other data or another model.
 

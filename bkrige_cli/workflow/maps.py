@@ -57,8 +57,7 @@ def finish_maps(
         files = [*files, save_figure(job, STEMS[step], maps.summary_maps(model, placement, columns))]
         if examples:
             files.append(save_figure(job, "realizations", maps.realization_maps(model, placement, examples)))
-    else:
-        _store_outlines(job, step, placement)
+    _store_outlines(job, step, placement)
 
     facts = _map_facts(model.observations, placement, columns) | details.get("facts", {})
     outlines = [name for name in _OUTLINES if getattr(placement, name) is not None]
@@ -121,13 +120,28 @@ def stored_maps(job: Job, step: str, fit_id: str | None) -> dict[str, bytes]:
     try:
         if pictures := [job.folder.path / name for name in stamp["files"] if name.endswith(".png")]:
             return {path.stem: read_stored(path) for path in pictures}
-        table = read_csv(job.folder.path / f"{STEMS[step]}.csv")
-        arrangement = _stored_arrangement(job, step, stamp, table)
+        arrangement, columns = stored_summary(job, step, stamp)
     except Damaged as damage:
         job.listener.warn(f"{damage} is missing or damaged, so the report lacks its maps. Run {step} again.")
         return {}
-    columns = {name: table[name] for name in stamp["columns"]}
     return {STEMS[step]: maps.summary_maps(job.study.model, arrangement, columns)}
+
+
+def save_thumbnail(job: Job) -> None:
+    """Of the prediction, or else of the realisations' summary."""
+    from bkrige_cli.report import maps
+
+    fit_id = job.required_record().fit_id
+    for step in ("predict", "simulate"):
+        if stamp := job.folder.stamp(step, fit_id):
+            png = maps.thumbnail(job.study.model, *stored_summary(job, step, stamp))
+            job.folder.write_stamp("thumbnail", fit_id, [save_figure(job, "thumbnail", png)])
+            return
+
+
+def stored_summary(job: Job, step: str, stamp: dict[str, Any]) -> tuple[Arrangement, Columns]:
+    table = read_csv(job.folder.path / f"{STEMS[step]}.csv")
+    return _stored_arrangement(job, step, stamp, table), {name: table[name] for name in stamp["columns"]}
 
 
 def _stored_outlines(job: Job, step: str, names: list[str]) -> dict[str, Outlines]:

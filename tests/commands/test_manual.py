@@ -54,6 +54,7 @@ PAGES = {
         "runs/carbon",
         lambda run: set(run.importance.covariate[:3]) == {"wetness", "height", "land_use"},
     ),
+    "docs/laboratory.md": ("runs/lab/Arsenic", lambda run: 1 < run.predictions["q50"].median() < 10),
     "docs/counts.md": ("runs/survey", lambda run: run.predictions["p_above_0.2"].between(0.05, 0.95).any()),
     "docs/drill-holes.md": (
         "drill_holes",

@@ -1,0 +1,101 @@
+"""What the sections of a config are made of."""
+
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WrapValidator, model_validator
+
+HUGE = 1e100  # a bound on every magnitude, so that squares and their sums stay finite
+
+
+def one_message(wanted: str, takes_booleans: bool = False) -> WrapValidator:
+    """Replace a union's error for each branch with one."""
+
+    def validate(value: Any, handler: Any) -> Any:
+        try:
+            if takes_booleans or not isinstance(value, bool):
+                return handler(value)
+        except ValueError:
+            pass
+        raise ValueError(f"should be {wanted}, not {value!r}")
+
+    return WrapValidator(validate)
+
+
+def list_of(item: Any) -> Any:
+    """A list, for which one bare item may stand."""
+    wrap = BeforeValidator(
+        lambda v: v if isinstance(v, list | tuple) else [v], json_schema_input_type=list[item] | item
+    )
+    return Annotated[list[item], wrap]
+
+
+def key(default: Any, description: str, **constraints: Any) -> Any:
+    """Declare a config key. A `default` of ... makes it required."""
+    return Field(default, description=description, **constraints)
+
+
+def reading_key(default: Any, description: str, **constraints: Any) -> Any:
+    """A key of `data` that bears on the posterior only through the numbers that are read, whose digest shows it.
+
+    Any other key of `data`, `model` or `priors` is part of what a stored fit must match.
+    """
+    field = key(default, description, **constraints)
+    field.metadata.append(OnlyReads())
+    return field
+
+
+class OnlyReads:
+    """The mark of a `reading_key`."""
+
+
+Positive = Annotated[float, Field(gt=0, lt=HUGE)]
+Names: Any = list_of(Annotated[str, Field(min_length=1)])
+Numbers: Any = list_of(float)
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_means_default(cls, values: Any) -> Any:
+        if not isinstance(values, dict):
+            return values
+        return {name: value for name, value in values.items() if value is not None or name not in cls.model_fields}
+
+    def _needs_exactly(self, kind: str, wanted: tuple[str, ...]) -> None:
+        """Refuse a section whose numeric keys are not just those that its `kind` takes."""
+        given = [
+            name
+            for name in type(self).model_fields
+            if isinstance(getattr(self, name), float) or getattr(self, name) == "estimate"
+        ]
+        if set(given) != set(wanted):
+            raise ValueError(
+                f"{kind} takes {' and '.join(wanted) or 'no numbers'}; given: {', '.join(given) or 'none'}"
+            )
+        if "lower" in wanted and not self.lower < self.upper:  # type: ignore[attr-defined]
+            raise ValueError("lower should be below upper")
+
+
+class TableKeys(Section):
+    file: str = key(..., "The file's path.")
+    layer: str | None = key(None, "Its layer, if it is a GIS file with several.")
+    sheet: str | None = key(None, "Its sheet, if it is a workbook.")
+
+
+TableName = str | TableKeys
+
+
+def _path_or_mapping(value: Any, _: Any) -> Any:
+    """A path stays a path in the stored config."""
+    if not isinstance(value, TableName | dict):
+        raise ValueError(f"should be a path, or {{file: ..., sheet: ...}}, not {value!r}")
+    return TableKeys.model_validate(value) if isinstance(value, dict) else value
+
+
+TableSetting = Annotated[TableName, WrapValidator(_path_or_mapping)]
+
+
+def table_keys(name: TableName) -> TableKeys:
+    return TableKeys(file=name) if isinstance(name, str) else name

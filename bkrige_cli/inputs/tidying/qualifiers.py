@@ -1,0 +1,92 @@
+"""A laboratory's flags and limits, written into the value's own cells as <0.5 or >90."""
+
+from decimal import Decimal
+
+import numpy as np
+
+from bkrige_cli.config.tidying import Meaning, TidyingKeys
+from bkrige_cli.errors import listed
+from bkrige_cli.tables.codes import is_code, numeric_codes
+from bkrige_cli.tables.numbers import bound, is_bare_non_detect, is_missing, readings, unmarked
+from bkrige_cli.tables.reading import required_name
+from bkrige_cli.tables.table import Table
+
+_MEANINGS: dict[str, Meaning] = {
+    **dict.fromkeys(("<", "<=", "≤", "uj", "not detected", "non-detect"), "below"),
+    **dict.fromkeys((">", ">=", "≥"), "above"),
+    **dict.fromkeys(("=", "j", "e", "j+", "j-"), "measured"),
+    "r": "drop",
+}
+_SIGNS = {"below": "<", "above": ">"}
+
+
+def meaning_of(flag: str, given: dict[str, Meaning] | None = None) -> Meaning | None:
+    """None for a flag whose meaning differs from one laboratory to the next."""
+    text = flag.strip().casefold()
+    own = {code.strip().casefold(): meaning for code, meaning in (given or {}).items()}
+    if text in own:
+        return own[text]
+    if is_missing(text):
+        return "measured"
+    return "below" if is_bare_non_detect(text) else _MEANINGS.get(text)
+
+
+def qualified(table: Table, value: str, keys: TidyingKeys) -> Table:
+    meanings = _meanings(table, keys)
+    limits = _limits(table, keys.limit)
+    cells = list(table.cells[value])
+    codes = numeric_codes(table.dialect.missing)
+    no_limit = []
+    for row, (cell, meaning) in enumerate(zip(cells, meanings)):
+        text = unmarked(cell.strip())
+        number = next(iter(readings(text).values()), None)
+        is_coded = text in table.dialect.missing or (number is not None and is_code(np.array([number]), codes)[0])
+        if meaning == "drop" or bound(cell):
+            continue
+        if keys.negative_limits and number and number < 0 and not is_coded:
+            cells[row] = "<" + text[1:]
+        elif meaning in _SIGNS and number and not is_coded:
+            cells[row] = _SIGNS[meaning] + text
+        elif meaning in _SIGNS or (is_bare_non_detect(cell) and not is_coded):
+            has_no_number = is_missing(text) or is_coded or number == 0 or meaning_of(text) in _SIGNS
+            if has_no_number and readings(limits[row]):
+                cells[row] = _SIGNS.get(meaning, "<") + limits[row]
+            elif has_no_number:
+                no_limit.append(row)
+    if no_limit:
+        remedy = f"Fill in '{keys.limit}'" if keys.limit else "Set data.limit to a column or a number"
+        raise table.error(no_limit, f"'{value}' is a non-detect with no number for its limit. {remedy}.")
+
+    is_dropped = np.array([meaning == "drop" for meaning in meanings])
+    if is_dropped.all():
+        raise table.error(np.arange(len(table)), f"every row is rejected by '{keys.flag}'. Check data.flags.")
+    if is_dropped.any():
+        table.note(np.flatnonzero(is_dropped), f"dropped {is_dropped.sum():,} row(s) that '{keys.flag}' rejects.")
+    if cells != table.cells[value]:
+        table.explain_gaps(value, is_position=False)
+        table = table.with_column(value, cells)
+    return table.take(np.flatnonzero(~is_dropped))
+
+
+def _meanings(table: Table, keys: TidyingKeys) -> list[str]:
+    if not keys.flag:
+        return ["measured"] * len(table)
+    flags = table.cells[required_name(table, keys.flag, "data.flag")]
+    found = {flag: meaning_of(flag, keys.flags) for flag in dict.fromkeys(flags)}
+    if unknown := [flag for flag, meaning in found.items() if meaning is None]:
+        raise table.error(
+            [row for row, flag in enumerate(flags) if flag in unknown],
+            f"what does {listed(map(repr, unknown))} in '{keys.flag}' mean? Say so with data.flags, such as "
+            f"{{{unknown[0].strip()!r}: measured}}. The meanings are measured, below, above and drop.",
+        )
+    return [str(found[flag]) for flag in flags]
+
+
+def _limits(table: Table, limit: float | str | None) -> list[str]:
+    """Each row's, as text."""
+    if isinstance(limit, str):
+        return [cell.strip().lstrip("<> ") for cell in table.cells[required_name(table, limit, "data.limit")]]
+    if limit is None:
+        return [""] * len(table)
+    _, digits, exponent = Decimal(repr(limit)).as_tuple()
+    return [f"{''.join(map(str, digits))}e{exponent}"] * len(table)  # with no decimal mark, it suits any file
