@@ -156,7 +156,7 @@ def write_laboratory(folder: Path, rng: np.random.Generator) -> None:
     (folder / "synthetic_wells.csv").write_text("\n".join(["well,easting,northing", *rows, ""]))
     rows = []
     for analyte, median, limit, unit in (
-        ("Arsenic", 3, 1, "ug/L"),
+        ("Arsenic", 3, 3, "ug/L"),
         ("Nitrate", 20, 2, "mg/L"),
         ("Chloride", 90, 5, "mg/L"),
     ):
