@@ -1,7 +1,7 @@
 """Settling each `auto`. From the simplest model up, a more elaborate one must earn its place by predicting better."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
@@ -11,23 +11,18 @@ from bkrige_cli.compute.streams import Purpose, stream
 from bkrige_cli.fields.ensemble import Ensemble
 from bkrige_cli.fields.leave_one_out import left_out, log_scores
 from bkrige_cli.fields.summaries import Columns, assemble
-from bkrige_cli.inference.fitting import refit
 from bkrige_cli.inference.start import Recall, compute_afresh
+from bkrige_cli.inference.trial_fit import Summit, trial_fit
 from bkrige_cli.inference.workers import Workers
 from bkrige_cli.model.model import Model
 from bkrige_cli.model.solver_choice import MORE_FOR_A_VARIABLE, SolverChoice
 from bkrige_cli.model.subsets import subset_rows
-from bkrige_cli.sampler.schedule import Schedule
 
 # In a trial; beyond, a subset stands for them.
 MOST_DATA = 5000
 MOST_BOUNDS = 150
 MOST_EXACT = 250  # data; beyond, a trial has Vecchia's likelihood
 NEIGHBOURS = 20
-SCHEDULE = Schedule(target_ess=200, max_iterations=4)
-DATA_TIMES_DRAWS = 60_000  # that are scored
-FEWEST_DRAWS = 20
-MOST_DRAWS = 300
 # Nearly equal models differ with a tiny standard error, so a gain must also be worth having: on average, or in all.
 LEAST_GAIN = 0.02
 LEAST_TOTAL_GAIN = 5.0
@@ -60,11 +55,11 @@ class Trial(Generic[Option]):
     scores: Floats  # (n,): each datum's leave-one-out log score, on the data's scale
     difference: float = 0.0  # in their mean, from the best model before it
     standard_error: float = 0.0
+    summit: Summit | None = None
 
-    @classmethod
-    def against(cls, best: "Trial[Option]", option: Option, scores: Floats) -> "Trial[Option]":
-        difference, standard_error = _mean_and_error(scores - best.scores)
-        return cls(option, scores, difference, standard_error)
+    def against(self, best: "Trial[Option]") -> "Trial[Option]":
+        difference, standard_error = _mean_and_error(self.scores - best.scores)
+        return replace(self, difference=difference, standard_error=standard_error)
 
     def earns_its_place(self) -> bool:
         """Whether its gain is both beyond its standard error and worth having."""
@@ -105,11 +100,15 @@ def choose(
     kept = np.arange(len(simplest)) if kept is None else kept
     rows = kept[trial_rows(simplest.restricted(kept), seed)]
 
-    def scores_of(option: Option, model: Model) -> Floats:
+    def tried(option: Option, model: Model, earlier: Summit | None) -> Trial[Option]:
         tell(option)
-        return recall(option.describe(), lambda: _scores(model.collapsed().restricted(rows), seed, workers))
+        model = model.collapsed().restricted(rows)
+        names = model.space.names
+        found = recall(f"trial of {option.describe()}", lambda: _outcome(model, earlier, seed, workers))
+        point, sds, scores = np.split(found, [len(names), 2 * len(names)])
+        return Trial(option, scores, summit=Summit(names, point, sds) if np.isfinite(point).all() else None)
 
-    best = Trial(candidates.simplest, scores_of(candidates.simplest, simplest))
+    best = tried(candidates.simplest, simplest, None)
     trials = [best]
     for step in candidates.steps:
         option = step(best.option)
@@ -118,7 +117,7 @@ def choose(
         model = candidates.model(option)
         if model is None:
             continue
-        trial = Trial.against(best, option, scores_of(option, model))
+        trial = tried(option, model, best.summit).against(best)
         trials.append(trial)
         if trial.earns_its_place() or (np.isnan(best.scores).all() and np.isfinite(trial.scores).any()):
             best = trial
@@ -137,21 +136,20 @@ def trial_solver(model: Model) -> SolverChoice:
     return SolverChoice(NEIGHBOURS + MORE_FOR_A_VARIABLE * (len(model.space.variables) - 1))
 
 
-def _scores(model: Model, seed: int, workers: Workers) -> Floats:
-    """The leave-one-out log score of each datum of the first variable, after a quick fit; NaN if that fails.
+def _outcome(model: Model, earlier: Summit | None, seed: int, workers: Workers) -> Floats:
+    """The mode, its sds, and the leave-one-out log score of each datum of the first variable; NaN if the fit fails.
 
     The spread is constant here: a local one would patch up a poor model's intervals, and hide its worse map.
     """
     n_scored = int((model.measurements.variables == 0).sum())
-    found = refit(model, trial_solver(model), SCHEDULE, seed, workers)
-    if found.draws is None:
-        return np.full(n_scored, np.nan)
-    n_draws = np.clip(DATA_TIMES_DRAWS // len(model), FEWEST_DRAWS, MOST_DRAWS)
-    ensemble = Ensemble.of(found.posterior, found.draws.points[:n_draws])
+    found = trial_fit(model, trial_solver(model), earlier, stream(seed, Purpose.START), workers)
+    if found is None:
+        return np.full(2 * len(model.space.names) + n_scored, np.nan)
+    ensemble = Ensemble.of(found.posterior, found.points)
     scores = assemble(n_scored, map(log_scores, left_out(ensemble, workers.executor)))["log_score"]
     values = model.measurements.values[:n_scored]
     scores[values != model.measurements.reported[:n_scored]] = np.nan  # a gross outlier has no say
-    return scores - model.transform.optimism(values)
+    return np.concatenate([found.summit.point, found.summit.sds, scores - model.transform.optimism(values)])
 
 
 def _mean_and_error(values: Floats) -> tuple[float, float]:

@@ -13,10 +13,12 @@ from bkrige_cli.model.model import Model
 from bkrige_cli.model.posterior import Posterior
 from bkrige_cli.model.solver_choice import Neighbouring, SolverChoice
 from bkrige_cli.model.subsets import subset_rows
+from bkrige_cli.sampler.iteration import sample_target
 from bkrige_cli.sampler.mixture import Mixture
 from bkrige_cli.sampler.profiles import profiled_mixture
-from bkrige_cli.sampler.start import LogDensity, Mode, climb, find_modes, starting_mixture
-from bkrige_cli.solvers.metrics import Guide, neighbour_metric
+from bkrige_cli.sampler.schedule import Schedule
+from bkrige_cli.sampler.start import MOST_SCATTERED_CLIMBS, LogDensity, Mode, climb, find_modes, starting_mixture
+from bkrige_cli.solvers.metrics import neighbour_metric
 
 NEEDS_PILOT = 400  # data, from which a cheaper likelihood finds the modes first
 PILOT_SIZE = 2500  # data: enough to place the mode roughly, in a millisecond a likelihood
@@ -26,6 +28,11 @@ PILOT_BOUNDS = 80  # the most data in a pilot that are only bounds
 PILOT_GROWTH = 8  # a subset's mode lies within a few Newton steps of that of eight times as many data
 MOST_MODES = 3  # that are climbed again on the next likelihood
 PILOT_CAUTION = 2  # a pilot's masses are rough, so a mode must be this much further behind, in logs, to be dropped
+UNDERSTUDY_NEIGHBOURS = 20
+LEAST_UNDERSTUDY_RATIO = 1.6  # of the fit's neighbours to the understudy's
+MOST_UNDERSTUDY_BOUNDS = 150  # more cost as much with either solver
+ADAPTING = Schedule(target_ess=900, max_iterations=6, always_retunes=True)
+MOST_CLIMBS_IF_PILOTED = 3  # from scattered points
 WIDENING = 1.3  # of a mode's sds
 MOST_FOR_FULL_WIDENING = 4  # dimensions
 METRIC_TOLERANCE = 1.15  # neighbours are chosen again if the fitted metric is stretched more than this from theirs
@@ -51,8 +58,9 @@ def compute_afresh(key: str, compute: Callable[[], Floats]) -> Floats:
     return compute()
 
 
-def posterior_of(model: Model, choice: SolverChoice, guide: Guide, workers: Workers) -> Posterior:
-    return Posterior(model, choice.build(model.layout, guide, workers.parallel_map), workers.executor)
+def posterior_of(model: Model, choice: SolverChoice, neighbouring: Neighbouring, workers: Workers) -> Posterior:
+    solver = choice.build(model.layout, neighbouring.guide(model), workers.parallel_map)
+    return Posterior(model.anchored(solver, neighbouring.anchor), solver, workers.executor)
 
 
 def find_start(
@@ -60,15 +68,15 @@ def find_start(
 ) -> tuple[Start, Posterior]:
     """The first mixture, and the posterior that it is for."""
     find = _diffuse_start if model.method.as_published else _start_at_modes
-    return find(_Search(model, workers, recall), choice, seed)
+    return find(Search(model, workers, recall), choice, seed)
 
 
-class _Search:
+class Search:
     """The likelihood that is being climbed, as it goes from cheap stand-ins to the model's own."""
 
     posterior: Posterior  # set by `turn_to`
 
-    def __init__(self, model: Model, workers: Workers, recall: Recall) -> None:
+    def __init__(self, model: Model, workers: Workers, recall: Recall = compute_afresh) -> None:
         self.model = model
         self.workers = workers
         self.recall = recall
@@ -77,7 +85,12 @@ class _Search:
         self.n_evaluations = 0
 
     def turn_to(self, stage: Model, choice: SolverChoice) -> None:
-        self.posterior = posterior_of(stage, choice, self.neighbouring.guide(stage), self.workers)
+        self.posterior = posterior_of(stage, choice, self.neighbouring, self.workers)
+
+    def anchor_at(self, point: Floats) -> None:
+        self.neighbouring = self.neighbouring._replace(anchor=point)
+        solver = self.posterior.solver
+        self.posterior = Posterior(self.model.anchored(solver, point), solver, self.workers.executor)
 
     def log_density(self, points: Floats) -> Floats:
         self.n_evaluations += len(points)
@@ -85,20 +98,20 @@ class _Search:
         key = hashlib.sha256(label + points.tobytes()).hexdigest()[:16]
         return self.recall(key, lambda: self.posterior.log_density(points))
 
-    def renew_neighbours(self, mode: Mode, tolerance: float) -> bool:
-        """Choose them by the mode's metric, unless they were chosen by one that is nearly the same.
+    def renew_neighbours(self, point: Floats, tolerance: float) -> bool:
+        """Choose them by the point's metric, unless they were chosen by one that is nearly the same.
 
         Returns whether they were chosen anew.
         """
-        fitted = neighbour_metric(self.model.space.covariances(mode.point[None])[0])
+        fitted = neighbour_metric(self.model.space.covariances(point[None])[0])
         stretch = np.linalg.cond(fitted @ np.linalg.inv(self.neighbouring.metric))
         if stretch < tolerance and len(self.neighbouring.point):
             return False
-        self.neighbouring = Neighbouring(fitted, mode.point)
+        self.neighbouring = self.neighbouring._replace(metric=fitted, point=point)
         return True
 
 
-def _diffuse_start(search: _Search, choice: SolverChoice, seed: int) -> tuple[Start, Posterior]:
+def _diffuse_start(search: Search, choice: SolverChoice, seed: int) -> tuple[Start, Posterior]:
     """The paper's. Only the choice of Vecchia's neighbours may need a mode."""
     model = search.model
     if choice.n_neighbours and model.space.has_direction:
@@ -109,25 +122,55 @@ def _diffuse_start(search: _Search, choice: SolverChoice, seed: int) -> tuple[St
     return Start(model.space.diffuse(), search.neighbouring, search.n_evaluations, []), search.posterior
 
 
-def _start_at_modes(search: _Search, choice: SolverChoice, seed: int) -> tuple[Start, Posterior]:
+def _start_at_modes(search: Search, choice: SolverChoice, seed: int) -> tuple[Start, Posterior]:
     """Climb each stage's likelihood from the last one's modes, and put normals where that ends."""
     model = search.model
     space = model.space
     rng = stream(seed, Purpose.START)
     diffuse = space.diffuse()
     modes: list[Mode] = []
-    for stage, stage_choice in _stages(model, choice, rng):
+    stages = _stages(model, choice, rng)
+    understudy = _understudy(model, choice) if len(stages) > 1 else None
+    if understudy:
+        stages[-1] = (model, understudy)
+    for stage, stage_choice in stages:
         modes = _climb_stage(search, stage, stage_choice, modes, diffuse, rng)
+    if modes:
+        search.anchor_at(modes[0].point)
+
     # With many data the posterior is nearly normal, the diffuse start has no chance of a hit, and evaluations are dear.
     if len(model) > PILOT_SIZE and modes:
         mixture = profiled_mixture(search.log_density, modes, diffuse, rng)
     else:
-        mixture = starting_mixture(modes, diffuse, _widening(len(space.names)))
+        mixture = starting_mixture(modes, diffuse, widening(len(space.names)))
+    if understudy:
+        mixture = _adapted(mixture, search, seed) if modes else mixture
+        search.turn_to(model, choice)
     return Start(mixture, search.neighbouring, search.n_evaluations, modes), search.posterior
 
 
+def _understudy(model: Model, choice: SolverChoice) -> SolverChoice | None:
+    """A solver that is near enough to the fit's own to adapt the mixture on, if that would cost far less."""
+    n_extras = len(model.space.variables) - 1 + len(model.layout.zones)
+    n_neighbours = UNDERSTUDY_NEIGHBOURS + MORE_PILOT_NEIGHBOURS * n_extras
+    is_cheaper = choice.n_neighbours is None or choice.n_neighbours >= LEAST_UNDERSTUDY_RATIO * n_neighbours
+    is_suited = len(model) <= PILOT_SIZE and model.n_bounds <= MOST_UNDERSTUDY_BOUNDS
+    return SolverChoice(n_neighbours) if is_cheaper and is_suited and model.observations.frame.n_axes < 3 else None
+
+
+def _adapted(mixture: Mixture, search: Search, seed: int) -> Mixture:
+    """After some iterations on the search's likelihood, whose points are then thrown away."""
+
+    def target(points: Floats) -> tuple[Floats, Floats]:
+        return search.log_density(points), np.empty((len(points), 0))
+
+    own_seed = int(stream(seed, Purpose.START, 1).integers(2**62))
+    history, *_ = sample_target(target, mixture, ADAPTING, own_seed, search.workers.parallel_map)
+    return history.proposals[-1].mixture
+
+
 def _climb_stage(
-    search: _Search, stage: Model, choice: SolverChoice, modes: list[Mode], diffuse: Mixture, rng: np.random.Generator
+    search: Search, stage: Model, choice: SolverChoice, modes: list[Mode], diffuse: Mixture, rng: np.random.Generator
 ) -> list[Mode]:
     """One likelihood's modes. Vecchia's neighbours depend on the anisotropy at the mode, so the two take turns."""
     space = search.model.space
@@ -136,17 +179,20 @@ def _climb_stage(
     n_attempts = MOST_DEAR_ATTEMPTS if is_dear else MOST_ATTEMPTS
     for attempts_left in reversed(range(n_attempts)):
         search.turn_to(stage, choice)
+        if is_dear and modes:
+            search.anchor_at(modes[0].point)
         if space.names:
             modes = _refine(search.log_density, modes, diffuse)
             if not modes:
-                modes = find_modes(search.log_density, diffuse, space.rough_guess(), rng)
+                most_climbs = MOST_SCATTERED_CLIMBS if stage is search.model else MOST_CLIMBS_IF_PILOTED
+                modes = find_modes(search.log_density, diffuse, space.rough_guess(), rng, most_climbs)
         may_change = modes and attempts_left and choice.n_neighbours and space.has_direction
-        if not (may_change and search.renew_neighbours(modes[0], tolerance)):
+        if not (may_change and search.renew_neighbours(modes[0].point, tolerance)):
             break
     return modes
 
 
-def _widening(n_dimensions: int) -> float:
+def widening(n_dimensions: int) -> float:
     """Of the normals at the modes. In many dimensions, one that is wider in them all would miss."""
     power = (MOST_FOR_FULL_WIDENING / max(1, n_dimensions)) ** 0.5
     return WIDENING ** min(1, power)
@@ -156,7 +202,7 @@ def _stages(model: Model, choice: SolverChoice, rng: np.random.Generator) -> lis
     """Cheaper likelihoods on growing subsets, so that most steps towards the mode cost little."""
     if len(model) <= NEEDS_PILOT or not model.layout.support.is_points:
         return [(model, choice)]
-    pilot = _pilot_solver(model, choice)
+    pilot = pilot_solver(model, choice)
     most_bounds = PILOT_BOUNDS if model.n_bounds else None
     subsets = [model.restricted(subset_rows(model, size, rng, most_bounds)) for size in _pilot_sizes(len(model))]
     is_cheaper = len(subsets[0]) < len(model) or pilot != choice
@@ -165,7 +211,7 @@ def _stages(model: Model, choice: SolverChoice, rng: np.random.Generator) -> lis
     return [(subset, pilot) for subset in subsets] + [(model, choice)]
 
 
-def _pilot_solver(model: Model, choice: SolverChoice) -> SolverChoice:
+def pilot_solver(model: Model, choice: SolverChoice) -> SolverChoice:
     """Vecchia's, with few neighbours, and never more than the fit itself has."""
     n_extras = len(model.space.variables) - 1 + len(model.layout.zones)
     n_neighbours = PILOT_NEIGHBOURS[model.observations.frame.n_axes] + MORE_PILOT_NEIGHBOURS * n_extras

@@ -5,7 +5,7 @@ keeps importance sampling exact, and each estimate comes with one set of complet
 seeded by the sampled point itself, so a draw's completed values can be made again and need not be stored.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,12 @@ from bkrige_cli.likelihoods.measurements import Measurements
 from bkrige_cli.likelihoods.protocol import Evaluation, Likelihood, ParameterSets, StandIns, penalised
 from bkrige_cli.parameters.blocks import Scalar
 from bkrige_cli.solvers.protocol import Conditional, Solver
+
+# Of expectation propagation. They are fixed, so that the approximation is a smooth function of the parameters.
+N_SWEEPS = 6
+SWEEPS_FROM_ANCHOR = 1
+SMOOTH_SWEEPS_FROM_ANCHOR = 2
+FEWEST_ANCHORED = 60  # bounds; with fewer, sweeps cost little and the parameters range widely
 
 BOUNDS_PER_PARTICLE = 4  # a particle's weight varies more, the more bounds it must satisfy
 FEWEST_PARTICLES = 4
@@ -43,27 +49,42 @@ def bounds_seconds(n_bounds: int) -> float:
 class Bounded(Gaussian):
     """The variance must be among the sampled parameters."""
 
+    anchor: Floats | None = None  # (2, bounds): the sites that propagation starts from
+
     @property
     def seconds_each(self) -> float:
         return bounds_seconds(len(self._rows))
 
     def evaluate(self, solver: Solver, sets: ParameterSets) -> Evaluation:
+        found, _ = self._evaluate(solver, sets)
+        return found
+
+    def anchored(self, solver: Solver, sets: ParameterSets) -> Likelihood:
+        if len(self._rows) < FEWEST_ANCHORED:
+            return self
+        _, sites = replace(self, anchor=None)._evaluate(solver, sets)
+        return replace(self, anchor=sites if np.isfinite(sites).all() else None)
+
+    def _evaluate(self, solver: Solver, sets: ParameterSets) -> tuple[Evaluation, Floats]:
+        """With the last set's sites."""
         measurements = self.measurements
         powers = self._powers(sets.own)
         size = measurements.basis.shape[1] + 1
         log_factors = measurements.log_jacobians(powers)
         grams = np.zeros((len(sets), size, size))
         values = np.array(np.broadcast_to(measurements.standard_at(powers), (len(sets), len(measurements))))
+        sites = np.zeros((2, len(self._rows)))
         for k in range(len(sets)):
             covariance = sets.covariances[k]
             columns = measurements.columns(values[k : k + 1])[0]
             at_limits = solver.conditional(covariance, columns, self._rows)
             penalised(at_limits.gram, sets.penalties[k])
             seed = None if sets.seeds is None else sets.seeds[k]
-            log_factor, grams[k], shifts = self._complete(at_limits, covariance.inverse_variance, seed)
+            sites[:] = 0.0 if self.anchor is None else self.anchor
+            log_factor, grams[k], shifts = self._complete(at_limits, covariance.inverse_variance, seed, sites)
             log_factors[k] += log_factor
             values[k, self._rows] += shifts
-        return Evaluation(log_factors, grams, StandIns(values, sets.covariances.error_variances))
+        return Evaluation(log_factors, grams, StandIns(values, sets.covariances.error_variances)), sites
 
     def stand_ins(self, solver: Solver, sets: ParameterSets) -> StandIns:
         return self.evaluate(solver, sets).stand_ins
@@ -76,7 +97,14 @@ class Bounded(Gaussian):
         """The data that are only bounds."""
         return np.flatnonzero(self.measurements.sides)
 
-    def _complete(self, found: Conditional, inverse_variance: float, seed: Ints | None) -> tuple[float, Floats, Floats]:
+    def _n_sweeps(self, seed: Ints | None) -> int:
+        if self.anchor is None:
+            return N_SWEEPS
+        return SMOOTH_SWEEPS_FROM_ANCHOR if seed is None else SWEEPS_FROM_ANCHOR
+
+    def _complete(
+        self, found: Conditional, inverse_variance: float, seed: Ints | None, sites: Floats
+    ) -> tuple[float, Floats, Floats]:
         """The log factor, the Gram matrix of the completed values, and their shifts d from their limits.
 
         With the trend integrated out, the residual squares are those at the limits plus d' P d + 2 d' h, where P and
@@ -99,7 +127,12 @@ class Bounded(Gaussian):
         # Signs are flipped so that every bound reads: depth >= 0.
         flipped_precision = np.outer(inverse_variance * sides, sides) * precision
         flipped_slope = inverse_variance * sides * slope
-        log_integral, depths = orthant_integral(flipped_precision, flipped_slope, _uniforms(len(sides), seed))
+        uniforms = _uniforms(len(sides), seed)
+        # Sites are kept for depths in each bound's own sd given all other data, in which they vary least.
+        units = np.array([np.diag(flipped_precision), np.sqrt(np.abs(np.diag(flipped_precision)))])
+        sites *= units
+        log_integral, depths = orthant_integral(flipped_precision, flipped_slope, uniforms, sites, self._n_sweeps(seed))
+        sites /= units
         shifts = sides * depths
 
         gram[-1] += shifts @ cross

@@ -33,6 +33,9 @@ class Gaussian:
     def take(self, rows: Ints) -> Likelihood:
         return replace(self, measurements=self.measurements.take(rows))
 
+    def anchored(self, solver: Solver, sets: ParameterSets) -> Likelihood:
+        return self
+
     def parameters(self, own: Floats) -> Parameters:
         return {
             f"power{suffix}": Parameter(Kind.POWER, powers)

@@ -12,10 +12,9 @@ import numpy as np
 from bkrige_cli.arrays import Floats
 from bkrige_cli.compute.elementary import fused
 from bkrige_cli.compute.jit import inlined, kernel
-from bkrige_cli.compute.lapack import cholesky, invert_lower
+from bkrige_cli.compute.lapack import cholesky, invert_lower, solve_lower
 from bkrige_cli.compute.normal import log_ndtr, ndtri_exp
 
-N_SWEEPS = 6  # fixed, so that the approximation is a smooth function of P and h
 DAMPING = 0.7  # all sites move at once, and would overshoot where they are correlated
 FAR_TAIL = -30.0  # sds; beyond, a truncated normal's moments cancel badly, and come from their series
 LEAST_CAVITY = 1e-12  # of a precision, should its site have taken all of it by rounding
@@ -48,63 +47,69 @@ def _truncated_moments(score: float, log_mass: float) -> tuple[float, float]:
 
 
 @kernel
-def _with_sites(
-    precision: Floats, slope: Floats, tau: Floats, nu: Floats, lower: Floats, mean: Floats, variances: Floats
-) -> float:
-    """Fill in the Cholesky factor, mean and variances of the normal that the sites make; returns its log integral."""
+def _with_sites(precision: Floats, slope: Floats, tau: Floats, nu: Floats, lower: Floats, mean: Floats) -> float:
+    """Fill in the Cholesky factor and the mean of the normal that the sites make; returns its log integral."""
     m = len(slope)
     for i in range(m):
         for j in range(i + 1):
             lower[i, j] = precision[i, j]
         lower[i, i] += tau[i]
-        mean[i] = variances[i] = 0.0
+        mean[i] = nu[i] - slope[i]
     if not cholesky(lower):
         return np.nan
-    inverse = lower.copy()
-    invert_lower(inverse)
+    column = mean.reshape(m, 1)
+    solve_lower(lower, column, False)
     log_integral = 0.0
     for i in range(m):
-        row = inverse[i]
-        white = 0.0
-        for j in range(i + 1):
-            white = fused(row[j], nu[j] - slope[j], white)
-        for j in range(i + 1):
-            mean[j] = fused(row[j], white, mean[j])
-            variances[j] = fused(row[j], row[j], variances[j])
-        log_integral += white * white / 2 - math.log(lower[i, i])
+        log_integral += mean[i] * mean[i] / 2 - math.log(lower[i, i])
+    solve_lower(lower, column, True)
     return log_integral
 
 
 @kernel
-def orthant_integral(precision: Floats, slope: Floats, uniforms: Floats) -> tuple[float, Floats]:
+def _marginal_variances(lower: Floats, variances: Floats) -> None:
+    """The diagonal of (L L')^-1. L is overwritten."""
+    invert_lower(lower)
+    for i in range(len(lower)):
+        variances[i] = 0.0
+        row = lower[i]
+        for j in range(i + 1):
+            variances[j] = fused(row[j], row[j], variances[j])
+
+
+@kernel
+def orthant_integral(
+    precision: Floats, slope: Floats, uniforms: Floats, sites: Floats, n_sweeps: int
+) -> tuple[float, Floats]:
     """The log of the integral, less (m / 2) log 2 pi, and one particle chosen by its weight.
 
     `uniforms` is (m + 1, particles), in (0, 1]. With no particles, the result is the smooth approximation, and zeros.
+    `sites` (2, m) holds tau and nu, which the sweeps update in place.
     """
     m = len(slope)
     n_particles = uniforms.shape[1]
-    tau = np.zeros(m)
-    nu = np.zeros(m)
+    tau, nu = sites[0], sites[1]
     mean = np.zeros(m)
     variances = np.zeros(m)
     lower = np.zeros((m, m))
     log_integral = log_changes = 0.0
-    for sweep in range(N_SWEEPS + 1):  # the last only measures the sites as they stand
-        log_integral = _with_sites(precision, slope, tau, nu, lower, mean, variances)
-        log_changes = 0.0
+    for sweep in range(n_sweeps + 1):  # the last only measures the sites as they stand
+        log_integral = _with_sites(precision, slope, tau, nu, lower, mean)
         if math.isnan(log_integral):
             return np.nan, np.zeros(m)
+        if sweep == n_sweeps and n_particles:
+            log_mean_weight, depths = _particles(lower, mean, tau, nu, uniforms)
+            return log_integral + log_mean_weight, depths
+        _marginal_variances(lower, variances)
+        log_changes = 0.0
         for i in range(m):
             log_change, centre, sd, log_mass = _exchange_site(1 / variances[i], mean[i], tau[i], nu[i])
             log_changes += log_change
-            if sweep < N_SWEEPS:
+            if sweep < n_sweeps:
                 shift, shrinkage = _truncated_moments(centre / sd, log_mass)
                 tau[i] += DAMPING * ((1 / shrinkage - 1) / (sd * sd) - tau[i])
                 nu[i] += DAMPING * ((shift / shrinkage - centre / sd) / sd - nu[i])
-    if n_particles == 0:
-        return log_integral + log_changes, np.zeros(m)
-    log_mean_weight, depths = _particles(lower, mean, tau, nu, uniforms)
-    return log_integral + log_mean_weight, depths
+    return log_integral + log_changes, np.zeros(m)
 
 
 @kernel

@@ -84,6 +84,9 @@ class Likelihood(Protocol):
 
     def evaluate(self, solver: Solver, sets: ParameterSets) -> Evaluation: ...
 
+    def anchored(self, solver: Solver, sets: ParameterSets) -> "Likelihood":
+        """The same, but any iteration within it starts from where it ends for this one set, and so is shorter."""
+
     def stand_ins(self, solver: Solver, sets: ParameterSets) -> StandIns:
         """Those of `evaluate`, for no more work than they need."""
 

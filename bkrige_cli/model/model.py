@@ -20,7 +20,7 @@ from bkrige_cli.model.observations import Locations, Observations
 from bkrige_cli.model.settings import Settings
 from bkrige_cli.model.space import ParameterSpace
 from bkrige_cli.model.trend import Trend
-from bkrige_cli.solvers.protocol import DataLayout
+from bkrige_cli.solvers.protocol import DataLayout, Solver
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,6 +142,14 @@ class Model:
     def restricted(self, rows: Ints) -> "Model":
         """The same priors and units with only some of the data in the likelihood."""
         return replace(self, layout=self.layout.take(rows), likelihood=self.likelihood.take(rows))
+
+    def anchored(self, solver: Solver, point: Floats) -> "Model":
+        """With a likelihood that starts from its result at the point (d,), unless that is empty."""
+        if not len(point):
+            return self
+        with np.errstate(all="ignore"):
+            sets = self.parameter_sets(point[None], is_smooth=True)
+            return replace(self, likelihood=self.likelihood.anchored(solver, sets))
 
     def collapsed(self) -> "Model":
         """The same posterior, with the trend and variance integrated out."""

@@ -23,11 +23,14 @@ GIGABYTES_PER_NUMBER = 8e-9
 
 
 class Neighbouring(NamedTuple):
-    """What a fit chose Vecchia's neighbours by. It is frozen and stored, so that the posterior does not move."""
+    """What a fit chose Vecchia's neighbours by, and where its likelihood starts.
+
+    It is frozen and stored, so that the posterior does not move."""
 
     metric: Floats  # (D, D)
     point: Floats  # (d,), of the collapsed space: the mode as far as it was known; or empty
     has_levels: bool = True  # as in Guide
+    anchor: Floats = np.empty(0)  # (d,): the point that the likelihood is anchored at; or empty
 
     def guide(self, model: Model) -> Guide:
         covariance = model.collapsed().covariances(self.point[None])[0] if len(self.point) else None

@@ -12,6 +12,7 @@ from bkrige_cli.compute.streams import Purpose, stream
 from bkrige_cli.sampler.broad import fit_broadly
 from bkrige_cli.sampler.history import Batch, History, Iteration, Pool
 from bkrige_cli.sampler.mixture import Mixture, Proposal
+from bkrige_cli.sampler.rehearsal import rehearsed
 from bkrige_cli.sampler.schedule import Schedule
 from bkrige_cli.sampler.tuning import tune
 from bkrige_cli.sampler.weights import thin
@@ -102,8 +103,13 @@ def _refit(
             return replace(history.iterations[-1], batch=batch)
         return Iteration(batch, proposal, localization=1.0, bandwidth=1.0)
 
-    if not schedule.uses_kernels(batches):
+    mixture = None
+    if schedule.rehearses(batches):
+        log_target = np.concatenate([own.log_target for own in batches])
+        mixture = rehearsed(pool.points, log_target, log_weights, proposal.mixture, rng)
+    if mixture is None and not schedule.uses_kernels(batches):
         mixture = fit_broadly(pool.points, log_weights, proposal.mixture, rng)
+    if mixture is not None:
         return Iteration(batch, Proposal.starting_from(mixture, schedule.tail_share), localization=1.0, bandwidth=1.0)
 
     kept, log_weights = thin(log_weights, schedule.max_kernels, rng)

@@ -12,11 +12,14 @@ TAIL_SHARE = 0.08  # of a Student t: a few dozen of each iteration's points, for
 # An efficiency is an iteration's effective size over its size.
 GOOD_EFFICIENCY = 0.75  # tuning could then save at most a quarter of the evaluations
 USABLE_START = 0.6  # kernels from a small first sample would do no better
+REHEARSED_EFFICIENCY = 0.7  # what a proposal usually reaches after a rehearsal
+MOST_HOPE = 3  # times the efficiency so far
 POOR_EFFICIENCY = 0.3
 WIDE_SHARE = 0.3  # of the next proposal, after a poor iteration
 SETTLED_EFFICIENCY = 0.2  # below this, a proposal that has stopped improving is tuned all the same
 LEAST_GAIN = 1.15  # in efficiency; less is within the noise of its estimate
 LEAST_EFFICIENCY = 0.02  # that sizes are planned for, so that one bad iteration does not ask for millions
+FEWEST_FOR_REHEARSAL = 3  # dimensions
 MOST_FOR_KERNELS = 6  # dimensions
 MOST_FOR_KERNELS_IF_ROUGH = 9  # where the start fitted poorly
 ENOUGH_FOR_KERNELS = 300  # effective points
@@ -24,7 +27,7 @@ HARMLESS_WEIGHT = 5  # effective draws that the heaviest point may be worth, wha
 PATIENCE = 8  # iterations
 POINTS_PER_DIMENSION = 30  # in a neighbourhood
 TOPPING_UP = 100  # the fewest points to add to a good proposal's
-GROWTH = 1.4  # of each iteration over the last, while they still teach
+GROWTH = 1.6  # of each iteration over the last, while they still teach
 MARGIN = 1.05  # beyond what the target seems to need, so that a near miss does not cost one more iteration
 LONGEST = 20_000  # points: a kill loses one iteration
 LONGEST_WHILE_TUNING = 6000
@@ -33,7 +36,8 @@ SHORT_ITERATIONS = 4  # that do not count towards the lengthening while tuning
 # The smallest sample from which to estimate a covariance and an efficiency is a base, and more for each dimension.
 SMALLEST_BASE = 100
 SMALLEST_PER_DIMENSION = 40
-FIRST_EXTRA = 200  # points that the first iteration may have beyond twice the smallest sample
+FIRST_SIZE = 400  # points, unless the target is low or the dimensions many
+FIRST_PER_DIMENSION = 80
 TAIL_RENEWAL = 1 / 8  # of the pool: enough new points to change its largest weights
 HALF_STANDARD_ERROR = 0.25  # of a probability of 1/2, from one draw
 
@@ -44,6 +48,7 @@ class Schedule:
     max_iterations: int
     sample_sizes: tuple[int, ...] | None = None  # by iteration; if given, they replace the two limits above
     as_published: bool = False  # a diffuse start, and kernels fitted to each iteration's own sample
+    always_retunes: bool = False  # the last iteration too, as its mixture is what the run is for
 
     @property
     def tail_share(self) -> float:
@@ -68,6 +73,10 @@ class Schedule:
         """Tuning is quadratic in this."""
         return PUBLISHED_SIZE if self.as_published else PUBLISHED_SIZE // 2
 
+    def rehearses(self, batches: list[Batch]) -> bool:
+        """In few dimensions, kernels do as well for less."""
+        return not self.as_published and batches[0].points.shape[1] >= FEWEST_FOR_REHEARSAL
+
     def uses_kernels(self, batches: list[Batch]) -> bool:
         """Broad normals give more effective draws in many dimensions, but kernels follow a rough target's peaks."""
         is_rough = batches[0].efficiency < POOR_EFFICIENCY
@@ -85,10 +94,12 @@ class Schedule:
         return WIDE_SHARE if batches[-1].efficiency < POOR_EFFICIENCY else 0.0
 
     def should_retune(self, batches: list[Batch], pool: Pool) -> bool:
-        if self.sample_sizes or not self.trusts_tail(batches, pool):
+        if self.sample_sizes or self.always_retunes or not self.trusts_tail(batches, pool):
             return True
         if len(batches) == 1:  # kernels from a small sample do worse than a start that already fits
-            return pool.ess > ENOUGH_FOR_KERNELS or batches[0].efficiency < USABLE_START
+            return (pool.ess > ENOUGH_FOR_KERNELS and not self.rehearses(batches)) or batches[
+                0
+            ].efficiency < USABLE_START
         return not (_has_settled(batches) or self.reached(batches, pool))
 
     def next_size(self, batches: list[Batch], pool: Pool | None, n_dimensions: int) -> int:
@@ -102,7 +113,8 @@ class Schedule:
         if self.reached(batches, pool) or len(batches) >= self.max_iterations:
             return 0
         efficiency = max(batches[-1].efficiency, pool.ess / len(pool.points), LEAST_EFFICIENCY)
-        needed = MARGIN * (self.target_ess - pool.ess) / efficiency
+        hoped_for = REHEARSED_EFFICIENCY if self.rehearses(batches) and len(batches) < PATIENCE else 0.0
+        needed = MARGIN * (self.target_ess - pool.ess) / max(efficiency, min(hoped_for, MOST_HOPE * efficiency))
         if not self.trusts_tail(batches, pool):
             needed = max(needed, first, TAIL_RENEWAL * len(pool.points))
         smallest = _smallest_size(n_dimensions) if efficiency < USABLE_START else TOPPING_UP
@@ -112,7 +124,7 @@ class Schedule:
         if self.as_published:
             return PUBLISHED_SIZE
         smallest = _smallest_size(n_dimensions)
-        return max(smallest, min(self.target_ess // 2, FIRST_EXTRA + 2 * smallest))
+        return max(smallest, min(self.target_ess // 2, max(FIRST_SIZE, FIRST_PER_DIMENSION * n_dimensions)))
 
     def _largest_size(self, batches: list[Batch], first_size: int) -> float:
         n_done = len(batches)

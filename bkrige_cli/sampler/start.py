@@ -55,12 +55,18 @@ class Mode:
         return bool(np.linalg.norm(np.linalg.solve(self.root, point - self.point)) < 1)
 
 
-def find_modes(log_density: LogDensity, diffuse: Mixture, guess: Floats, rng: np.random.Generator) -> list[Mode]:
+def find_modes(
+    log_density: LogDensity,
+    diffuse: Mixture,
+    guess: Floats,
+    rng: np.random.Generator,
+    most_climbs: int = MOST_SCATTERED_CLIMBS,
+) -> list[Mode]:
     """Climb from a guess, and from the best few of a scatter of points. Distinct modes are returned, heaviest first."""
     n_dimensions = len(diffuse.mean)
     scatter = np.vstack([guess, diffuse.mean, diffuse.sample(SCATTER_PER_DIMENSION * n_dimensions, rng)])
     heights = log_density(scatter)
-    n_climbs = min(MOST_SCATTERED_CLIMBS, 2 + n_dimensions // 2)
+    n_climbs = min(most_climbs, 2 + n_dimensions // 2)
     highest_first = 1 + np.argsort(-heights[1:], kind="stable")  # row 0 is the guess
     modes: list[Mode] = []
     for index in [0, *highest_first[:n_climbs]]:
@@ -202,13 +208,19 @@ def mode_shares(modes: list[Mode]) -> tuple[list[Mode], Floats]:
     return modes, normalise(MASS_POWER * np.array([mode.log_mass for mode in modes]))
 
 
-def starting_mixture(modes: list[Mode], diffuse: Mixture, widening: float) -> Mixture:
+def starting_mixture(
+    modes: list[Mode], diffuse: Mixture, widening: float, diffuse_share: float = DIFFUSE_SHARE
+) -> Mixture:
     """Widened normals at the modes, with a share of the diffuse start to find what the climbs missed."""
     if not modes:
         return diffuse
     modes, weights = mode_shares(modes)
+    means = np.array([mode.point for mode in modes])
+    covariances = np.array([widening**2 * mode.root @ mode.root.T for mode in modes])
+    if not diffuse_share:
+        return Mixture(weights, means, covariances)
     return Mixture(
-        np.concatenate([(1 - DIFFUSE_SHARE) * weights, DIFFUSE_SHARE * diffuse.weights]),
-        np.concatenate([[mode.point for mode in modes], diffuse.means]),
-        np.concatenate([[widening**2 * mode.root @ mode.root.T for mode in modes], diffuse.covariances]),
+        np.concatenate([(1 - diffuse_share) * weights, diffuse_share * diffuse.weights]),
+        np.concatenate([means, diffuse.means]),
+        np.concatenate([covariances, diffuse.covariances]),
     )

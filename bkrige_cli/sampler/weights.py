@@ -13,6 +13,7 @@ PRIOR_COUNT = 10  # the weights that this prior is worth
 LEAST_GRID_SIZE = 30
 LEAST_QUARTILE = 1e-100  # ties make it zero, and it divides
 NEARLY_ZERO_RATE = 1e-12  # stands for zero, where the profile likelihood is 0 / 0
+EVENING_POWERS = 0.85 ** np.arange(40)
 
 
 def log_sum(log_values: Floats) -> float:
@@ -108,3 +109,16 @@ def thin(log_weights: Floats, n_most: int, rng: np.random.Generator) -> tuple[In
     threshold = thresholds[np.argmax(descending[:n_most] <= thresholds)]
     kept = np.unique(resample(np.minimum(weights, threshold), n_most, rng))
     return kept, np.log(np.maximum(weights[kept], threshold))
+
+
+def evened(log_weights: Floats, least_size: float) -> Floats:
+    """The largest root-n weights are made equal, and then all are raised to the highest power that leaves enough
+    effective points. One stray weight would otherwise decide the fit."""
+    finite = np.sort(log_weights[np.isfinite(log_weights)])
+    n_clipped = max(1, int(len(finite) ** 0.5))
+    clipped = np.minimum(log_weights, finite[-n_clipped])
+    for power in EVENING_POWERS:
+        weights = normalise(power * clipped)
+        if effective_size(weights) >= least_size:
+            break
+    return weights

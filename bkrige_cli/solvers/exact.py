@@ -6,7 +6,7 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.compute.jit import kernel
-from bkrige_cli.compute.lapack import add_cross_products, cholesky, invert_lower, solve_lower
+from bkrige_cli.compute.lapack import add_cross_products, cholesky, invert_lower, lower_gram, solve_lower
 from bkrige_cli.covariance.correlation import fill_lower, scale_sites
 from bkrige_cli.covariance.covariance import Covariance, Covariances
 from bkrige_cli.covariance.families import correlation_table
@@ -85,7 +85,11 @@ class ExactSolver:
         log_det = _reduce_in_place(lower, white, gram)
         last = slice(-len(rows), None)
         inverse = _inverse(lower[last, last])
-        return Conditional(log_det, gram, inverse.T @ white[last], inverse.T @ inverse)
+        solved = inverse.T @ white[last]
+        lower_gram(inverse)
+        among = inverse + inverse.T
+        among.flat[:: len(among) + 1] /= 2
+        return Conditional(log_det, gram, solved, among)
 
     def _with_last(self, rows: Ints) -> tuple[Ints, "ExactSolver"]:
         """An order of the data that ends with `rows`, and a solver of the data in that order."""

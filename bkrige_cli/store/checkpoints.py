@@ -98,8 +98,9 @@ def load(folder: Path, names: list[str], warn: Callable[[str], None]) -> Progres
 
 
 def _start(arrays: dict[str, Any], proposal: Proposal) -> Progress:
-    """Older checkpoints have no `point` or `has_levels`."""
-    neighbouring = Neighbouring(arrays["metric"], arrays.get("point", np.empty(0)), bool(arrays.get("has_levels")))
+    """Older checkpoints have no `point`, `has_levels` or `anchor`."""
+    point, anchor = (arrays.get(name, np.empty(0)) for name in ("point", "anchor"))
+    neighbouring = Neighbouring(arrays["metric"], point, bool(arrays.get("has_levels")), anchor)
     return Progress(History(proposal), neighbouring, int(arrays["n_evaluations"]))
 
 

@@ -44,9 +44,10 @@ class RunRecord:
     n_iterations: int = 0
 
     # Once it has stopped.
-    neighbour_metric: list[list[float]] | None = None  # these three are the fields of Neighbouring
+    neighbour_metric: list[list[float]] | None = None  # these four are the fields of Neighbouring
     neighbour_point: list[float] | None = None
     neighbour_has_levels: bool = False
+    anchor: list[float] | None = None
     fit_id: str | None = None  # the hash of the draws, which stamps everything made from them
     file_digests: dict[str, str] | None = None
 
@@ -61,7 +62,7 @@ class RunRecord:
     def neighbouring(self) -> Neighbouring:
         metric = np.array(self.neighbour_metric or ())
         point = np.array(self.neighbour_point or ())
-        return Neighbouring(metric, point, self.neighbour_has_levels)
+        return Neighbouring(metric, point, self.neighbour_has_levels, np.array(self.anchor or ()))
 
 
 def changes(

@@ -38,7 +38,7 @@ def diagnose(job: Job) -> verdict.Verdict:
     with job.lock("diagnose", "diagnose"):
         progress = checkpoints.load(job.folder.checkpoints, study.model.space.names, job.listener.warn)
         if progress and progress.history.iterations:
-            facts = gather(job, record, progress.history, progress.neighbouring.guide(study.model))
+            facts = gather(job, record, progress.history, progress.neighbouring)
         else:
             facts = None
         found = verdict.judge(facts) if facts else verdict.unstarted(is_running=record.status == RUNNING)

@@ -18,13 +18,13 @@ from bkrige_cli.fields.ensemble import Ensemble
 from bkrige_cli.fields.leave_one_out import draws_for_checks, left_out, quick_scores
 from bkrige_cli.fields.spread.fitting import fitted_spread
 from bkrige_cli.fields.summaries import assemble
+from bkrige_cli.inference.start import posterior_of
 from bkrige_cli.inputs.candidates import with_two_structures
 from bkrige_cli.inputs.requests import has_targets, read_request
 from bkrige_cli.inputs.study import StudyCandidates
 from bkrige_cli.model.design import extrapolated_share
 from bkrige_cli.model.draws import Draws, draw_from_pool, user_parameters
-from bkrige_cli.model.posterior import Posterior
-from bkrige_cli.model.solver_choice import SolverChoice
+from bkrige_cli.model.solver_choice import Neighbouring, SolverChoice
 from bkrige_cli.sampler.history import History
 from bkrige_cli.solvers.metrics import Guide
 from bkrige_cli.solvers.protocol import Solver
@@ -38,7 +38,7 @@ N_PRIOR_DRAWS = 4000
 N_VARIOGRAM_DRAWS = 400
 
 
-def gather(job: Job, record: RunRecord, history: History, guide: Guide) -> FitFacts | None:
+def gather(job: Job, record: RunRecord, history: History, neighbouring: Neighbouring) -> FitFacts | None:
     """None if no proposal has any weight."""
     model = job.study.model
     pool = history.pool(job.threads.apply)
@@ -47,8 +47,9 @@ def gather(job: Job, record: RunRecord, history: History, guide: Guide) -> FitFa
         return None
     is_finished = record.status != RUNNING and len(history.iterations) == record.n_iterations
     draws = (job.folder.draws(record) if is_finished else None) or draw_from_pool(model, pool, FEWEST_DRAWS, rng)
-    solver = job.study.solver_choice.build(model.layout, guide, job.threads.apply)
-    posterior = Posterior(model, solver, job.executor)
+    posterior = posterior_of(model, job.study.solver_choice, neighbouring, job.workers)
+    solver = posterior.solver
+    guide = neighbouring.guide(model)
     ensemble = Ensemble.of(posterior, draws.points[: draws_for_checks(len(model))])
     ensemble = ensemble.with_spread(fitted_spread(posterior, draws))
     columns = assemble(model.observations.n_primary, job.threads.apply(quick_scores, left_out(ensemble, job.executor)))

@@ -13,10 +13,10 @@ from bkrige_cli.fields.spread.fitting import fitted_spread
 from bkrige_cli.fields.spread.law import Spread
 from bkrige_cli.fields.spread.recasting import Recasting
 from bkrige_cli.fields.targets import Targets
+from bkrige_cli.inference.start import posterior_of
 from bkrige_cli.model.draws import Draws
 from bkrige_cli.model.model import Model
 from bkrige_cli.model.posterior import Posterior
-from bkrige_cli.solvers.protocol import Solver
 from bkrige_cli.store.record import CONVERGED, NOT_CONVERGED, RunRecord
 from bkrige_cli.workflow.job import Job
 
@@ -36,14 +36,15 @@ class Fitted:
         assert self.record.fit_id is not None
         return self.record.fit_id
 
-    def solver(self, model: Model | None = None) -> Solver:
-        """`model` may be the fitted one with fewer rows."""
-        model = model or self.model
-        guide = self.record.neighbouring.guide(model)
-        return self.job.study.solver_choice.build(model.layout, guide, self.job.threads.apply)
-
     def posterior(self, model: Model | None = None) -> Posterior:
-        return Posterior(model or self.model, self.solver(model), self.job.executor)
+        """`model` may be the fitted one with fewer rows."""
+        if model is None:
+            return self._whole_posterior
+        return posterior_of(model, self.job.study.solver_choice, self.record.neighbouring, self.job.workers)
+
+    @cached_property
+    def _whole_posterior(self) -> Posterior:
+        return self.posterior(self.model)
 
     @cached_property
     def spread(self) -> Spread:
@@ -56,7 +57,7 @@ class Fitted:
         posterior = self.posterior()
         recasting = Recasting.of(posterior, self.draws, self.spread, targets)
         waves = self.job.config.keys.simulate.waves
-        return Simulation(self.model, posterior.solver, self.draws, targets, seed, waves, n_variables, recasting)
+        return Simulation(posterior.model, posterior.solver, self.draws, targets, seed, waves, n_variables, recasting)
 
 
 @contextmanager

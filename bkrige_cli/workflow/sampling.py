@@ -70,6 +70,7 @@ def sample_into_folder(job: Job, record: RunRecord) -> RunRecord:
         neighbour_metric=neighbouring.metric.tolist(),
         neighbour_point=neighbouring.point.tolist(),
         neighbour_has_levels=neighbouring.has_levels,
+        anchor=neighbouring.anchor.tolist(),
     )
     if pool.has_weight:
         fit_id = _write_draws(job, posterior, history, pool, seed)
@@ -85,7 +86,7 @@ def _beginning(job: Job, seed: int, journal: Journal) -> tuple[Posterior, Histor
     solver = job.study.solver_choice
     job.listener.say(f"Fitting {len(model):,} data. Solver: {solver.describe()}.")
     if progress := checkpoints.load(job.folder.checkpoints, model.space.names, job.listener.warn):
-        posterior = posterior_of(model, solver, progress.neighbouring.guide(model), job.workers)
+        posterior = posterior_of(model, solver, progress.neighbouring, job.workers)
         return posterior, progress.history, progress.neighbouring, progress.n_to_start
     job.listener.progress("fit", 0, 1, "finding a start")
     start, posterior = find_start(model, solver, seed, job.workers, _recall_with_progress(job, journal))

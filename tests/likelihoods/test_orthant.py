@@ -14,6 +14,7 @@ def test_the_orthant_integral_against_scipy(size, seed):
     covariance = np.linalg.inv(precision := root @ root.T / size + 0.2 * np.eye(size))
     mass = stats.multivariate_normal(covariance @ slope, covariance, seed=0).cdf(np.zeros(size))
     expected = np.log(mass) + (slope @ covariance @ slope + np.linalg.slogdet(covariance)[1]) / 2
-    found, depths = orthant_integral(precision, slope, 1 - rng.random((size + 1, 4000)))
+    found, depths = orthant_integral(precision, slope, 1 - rng.random((size + 1, 4000)), np.zeros((2, size)), 6)
     assert found == pytest.approx(expected, abs=0.03) and (depths >= 0).all()
-    assert orthant_integral(precision, slope, np.empty((size + 1, 0)))[0] == pytest.approx(expected, abs=0.1)
+    smooth, _ = orthant_integral(precision, slope, np.empty((size + 1, 0)), np.zeros((2, size)), 6)
+    assert smooth == pytest.approx(expected, abs=0.1)

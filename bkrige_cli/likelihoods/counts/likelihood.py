@@ -32,6 +32,7 @@ class Counted:
 
     measurements: Measurements  # of the observed rates
     tallies: Tallies
+    anchor: Sites | None = None  # where propagation starts
     blocks = ()
     has_fixed_errors = False
 
@@ -40,7 +41,7 @@ class Counted:
         return SECONDS_PER_CALL + SECONDS_PER_DATUM * len(self.measurements)
 
     def take(self, rows: Ints) -> "Counted":
-        return replace(self, measurements=self.measurements.take(rows), tallies=self.tallies.take(rows))
+        return replace(self, measurements=self.measurements.take(rows), tallies=self.tallies.take(rows), anchor=None)
 
     def parameters(self, own: Floats) -> Parameters:
         return {}
@@ -59,6 +60,14 @@ class Counted:
 
     def stand_ins(self, solver: Solver, sets: ParameterSets) -> StandIns:
         return self.evaluate(solver, sets).stand_ins
+
+    def anchored(self, solver: Solver, sets: ParameterSets) -> "Counted":
+        unanchored = replace(self, anchor=None)
+        try:
+            *_, sites = unanchored._evaluate_one(solver, sets, 0)
+        except np.linalg.LinAlgError:
+            return unanchored
+        return replace(self, anchor=sites if np.isfinite(sites).all() else None)
 
     def transforms(self, own: Floats) -> tuple[Transform, ...]:
         return (self.tallies.link,)
@@ -82,7 +91,7 @@ class Counted:
         prior = (sets.covariances[k], self.measurements.basis, self.measurements.offsets, sets.penalties[k])
         tolerance = SMOOTH_TOLERANCE / np.sqrt(len(self.measurements)) if sets.seeds is None else TOLERANCE
         field = DenseField(solver, *prior) if isinstance(solver, ExactSolver) else Field(solver, *prior)
-        found = propagate(self.tallies, field, tolerance)
+        found = propagate(self.tallies, field, self.anchor or self.tallies.rough_sites, tolerance)
         if isinstance(field, DenseField) and sets.seeds is not None:
             sites = found.solved_for
             log_det, gram = field.reduced(sites)

@@ -111,12 +111,11 @@ class Propagated(NamedTuple):
     log_correction: float  # the log likelihood of the counts, less that of these sites
 
 
-def propagate(tallies: Tallies, field: Field, tolerance: float) -> Propagated:
-    """Until the root mean square change in the marginals is below `tolerance`, in their own sds.
+def propagate(tallies: Tallies, field: Field, sites: Sites, tolerance: float) -> Propagated:
+    """From `sites`, until the root mean square change in the marginals is below `tolerance`, in their own sds.
 
     The approximate likelihood is stationary at the fixed point, so its error is of the order of that squared.
     """
-    sites = tallies.rough_sites
     for number in range(MOST_PASSES):
         solved_for = sites
         means, variances = field.cavities(sites)

@@ -15,6 +15,7 @@ from bkrige_cli.compute.lanes import N_LANES, inverse_root, load, load_from, min
 from bkrige_cli.compute.lapack import add_cross_products
 from bkrige_cli.covariance.families import correlate_in_place
 from bkrige_cli.solvers.protocol import SMALLEST_PIVOT
+from bkrige_cli.solvers.vecchia.pairs import pair_covariances
 
 _ROWS_AT_ONCE = 32 * N_LANES  # whose cross-products are added together
 _FAR = 1e30  # a missing neighbour stands so far off that it correlates with nothing
@@ -176,6 +177,8 @@ def whiten(
     table_starts: Ints,
     sills: Floats,
     variances: Floats,
+    pair_ends: Ints,
+    pair_numbers: Ints,
     columns: Floats,
     gram: Floats,
     precision: Floats,
@@ -186,7 +189,7 @@ def whiten(
 
     members (n, m + 1) holds each datum's neighbours, -1 where there are too few, then itself. Term t has the sites
     scaled[t] (n, D), the table that begins at table_starts[t], and sills[t] (V, V), which must be one if it is the
-    only term. `variances` (n,) is the diagonal of C.
+    only term. `variances` (n,) is the diagonal of C. The next two are the fields of `Pairs`.
     Unless `precision` is empty, its rows (n, c + 1) receive C^-1 columns and then the diagonal of C^-1.
     Unless `among` is empty, it receives Z' C^-1 Z, where Z[i, j] is one if places_among[i] is j.
     """
@@ -207,6 +210,8 @@ def whiten(
     is_of = _aligned((size + 1) * n_variables)
     distinct = np.empty(size, np.int64)
     totals = np.empty(size)
+    of_pairs = pair_covariances(pair_ends, variables, scaled, tables, table_starts, sills)
+    is_shared = len(of_pairs) > 0
 
     log_det = 0.0
     for first in range(0, n, N_LANES):
@@ -215,10 +220,14 @@ def whiten(
             row = members[min(first + lane, n - 1)]
             for j in range(size):
                 diagonal[np.uint64(j * N_LANES + lane)] = variances[np.uint64(max(row[j], 0))]
-            for j in range(size if n_variables > 1 else 0):
+            for j in range(size if n_variables > 1 and not is_shared else 0):
                 for v in range(n_variables):
                     is_of[np.uint64((j * n_variables + v) * N_LANES + lane)] = variables[max(row[j], 0)] == v
-        for t in range(len(sills)):
+        if is_shared:
+            numbers = pair_numbers[first // N_LANES]
+            for entry in range(len(numbers)):
+                matrix[entry] = of_pairs[np.uint64(numbers[entry])]
+        for t in range(0 if is_shared else len(sills)):
             table = tables[table_starts[t] : table_starts[t + 1]]
             _correlate(scaled[t], members, first, table, places, term if t else matrix)
             if len(sills) > 1:

@@ -16,6 +16,7 @@ from bkrige_cli.solvers.vecchia.conditionals import whiten
 from bkrige_cli.solvers.vecchia.conditioning import Ordering, conditioning_sets
 from bkrige_cli.solvers.vecchia.levels import StationLevels, woodbury_terms
 from bkrige_cli.solvers.vecchia.nearby import NearbyData
+from bkrige_cli.solvers.vecchia.pairs import Pairs
 from bkrige_cli.solvers.vecchia.shared_sites import SiteMeans
 
 _NOTHING = np.empty((0, 0))
@@ -54,6 +55,7 @@ class VecchiaSolver:
         self.layout = layout
         self._ordering = Ordering(layout, guide.metric)
         self._members = conditioning_sets(self._ordering, n_neighbours, guide, parallel_map)
+        self._pairs = Pairs.among(self._members, self._ordering.sites)
         self._nearby = NearbyData(layout, self._ordering, guide.metric, n_neighbours)
         has_levels = guide.has_levels and bool(layout.zones)
         self._levels = StationLevels.of(self._ordering.sites, layout.zones[0]) if has_levels else None
@@ -146,6 +148,8 @@ class VecchiaSolver:
         among = np.zeros((n_places, n_places))
         gram = means.gram
         variables = self._ordering.sites.variable_of
-        log_det = whiten(self._members, variables, *between.arrays, means.columns, gram, by_site, places, among)
+        log_det = whiten(
+            self._members, variables, *between.arrays, *self._pairs, means.columns, gram, by_site, places, among
+        )
         log_det = log_det + means.log_det + len(columns) * np.log(unit)
         return _Pass(log_det, gram / unit, unit, means, by_site, among)
