@@ -3,7 +3,7 @@ PYTHON ?= python3
 DATA ?= ../shared/data
 BIN := .venv/bin
 
-.PHONY: demo test test-long lint docs calibrate accuracy approximations targets panel faults bench bench-covariates bench-counts test-install test-oldest test-slurm system-packages
+.PHONY: demo test test-long lint docs calibrate accuracy approximations targets next-sites panel faults bench bench-covariates bench-counts test-install test-oldest test-slurm system-packages
 
 demo: .venv/.product
 	$(BIN)/bkrige run configs/demo.yaml --output runs/demo --force
@@ -30,6 +30,9 @@ calibrate accuracy approximations faults: .venv/.product
 
 targets: .venv/.product
 	$(BIN)/python checks/targets.py --data $(DATA)
+
+next-sites: .venv/.product
+	$(BIN)/python checks/next_sites.py --data $(DATA) $(ARGS)
 
 panel: .venv/.tools
 	$(BIN)/python checks/panel.py --panel $(DATA)/panel $(ARGS)

@@ -5,14 +5,10 @@ import gzip
 import random
 import re
 import sys
-from collections.abc import Iterator
 from pathlib import Path
 
-from measure import BKRIGE, HERE, Cost, Study, grid, measure, synthetic
-from release import EXPONENTIAL, checkout
-
-Rows = Iterator[tuple[object, ...]]  # the first is the header
-ESTIMATED = {"type": "boxcox", "power": "estimate"}
+from measure import HERE, Cost, Study, grid, measure, synthetic
+from release import EXPONENTIAL, Rows
 
 
 def promised(study: Study) -> dict[str, float]:
@@ -98,8 +94,7 @@ def grids(scratch: Path, data: Path) -> Rows:
 
 
 def fits(scratch: Path, data: Path) -> Rows:
-    yield "work", "bkrige", "RMSE", "0.2.0", "ratio", "seconds that `check` promised"
-    earlier, train, test = checkout(scratch), data / "modis_train.csv.gz", data / "modis_test.csv.gz"
+    yield "work", "bkrige", "result", "seconds that `check` promised"
     babbitt = Study(
         scratch,
         data / "babbitt_train.csv",
@@ -109,80 +104,42 @@ def fits(scratch: Path, data: Path) -> Rows:
     )
     modis = Study(
         scratch,
-        train,
+        data / "modis_train.csv.gz",
         "x y temp",
         model=EXPONENTIAL | {"anisotropy": True},
         sampler={"target_ess": 400},
-        predict={"points": test},
+        predict={"points": data / "modis_test.csv.gz"},
     )
-    for name, study, steps in (
-        ("babbitt with anisotropy: `fit`", babbitt, ["fit"]),
-        ("modis with anisotropy: `fit`, `predict`", modis, ["fit", "predict"]),
-    ):
-        then = [study.run(step, "--output", study.output.with_name("earlier"), **earlier) for step in steps]
-        ours, promises = timed(study, *steps)
-        if "predict" not in steps:
-            study.run("predict")
-        old = sum(then[1:], then[0])
+    for name, study in {"babbitt, 3,282 data in 3-D": babbitt, "modis, 105,569 data": modis}.items():
+        ours, promises = timed(study, "fit", "predict")
         yield (
-            name,
+            f"{name}, with anisotropy: `fit`, `predict`",
             ours,
-            f"{study.read('scores.json')['rmse']:.3f}",
-            old,
-            f"{old.seconds / ours.seconds:.1f} x",
+            f"RMSE {study.read('scores.json')['rmse']:.3f}",
             promises,
         )
-    study = Study(scratch, train, "x y temp")
-    measure([*BKRIGE, "init", train, "--output", study.config, "--force"])
-    study.config.write_text(study.config.read_text().replace("predict:\n", f"predict:\n  points: {test}\n"))
-    ours, promises = timed(study, "fit", "predict")
-    yield (
-        "modis from `init`'s config: `fit`, `predict`",
-        ours,
-        f"{study.read('scores.json')['rmse']:.3f}",
-        "",
-        "",
-        promises,
-    )
-
-
-def models(scratch: Path, data: Path) -> Rows:
-    yield "work", "bkrige", "result", "seconds that `check` promised"
-    secondary = {"transform": ESTIMATED, "secondary": [{"value": "v", "transform": ESTIMATED}]}
-    study = Study(scratch, data / "walker_train.csv", "x y u", secondary, predict={"points": data / "walker_test.csv"})
-    ours, promises = timed(study, "fit", "predict")
-    yield (
-        "walker, `u` with `v`: `fit`, `predict`",
-        ours,
-        "CRPS {crps:.1f}, RMSE {rmse:.1f}".format(**study.read("scores.json")),
-        promises,
-    )
-    keys, test = {"time": "date", "transform": {"type": "boxcox", "power": 0.25}}, data / "pm10_test.csv"
-    study = Study(scratch, data / "pm10_train.csv.gz", "x y pm10", keys, predict={"points": test})
-    (ours, promises), results = timed(study, "fit", "predict"), []
-    for kind in ("gap", "station"):
-        part = _written(scratch / f"{kind}.csv", [row for row in _rows_of(test) if row["kind"] == kind])
-        study.run("predict", f"--set=predict.points={part}")
-        results.append(study.read("scores.json")["crps"])
-    yield "pm10: `fit`, `predict`", ours, "CRPS {:.3f} in gaps, {:.3f} at new stations".format(*results), promises
-    blocks = {"blocks": synthetic(scratch, "polygons", 200, "gpkg")}
-    budget = [1000, 1500, 2500, 4000, 5000, 6000]
     others = {"secondary": [{"value": name} for name in "abc"]}
-    for name, study in {
-        "100 bounds among 150 data": Study(
-            scratch, synthetic(scratch, "censored", 150), "x y v", {"censored": "model"}
-        ),
-        "500 bounds among 1,000 data": Study(
-            scratch, synthetic(scratch, "censored", 1000), "x y v", {"censored": "model"}
-        ),
-        # Its weights stay so uneven that it may not reach a target, so it gets a budget.
-        "four variables at 360 sites, 20,000 likelihoods": Study(
-            scratch, synthetic(scratch, "variables", 360), "x y v", others, sampler={"sample_sizes": budget}
-        ),
-        "200 polygons over 40,000 cells": Study(scratch, None, "x y v", blocks, grid={"step": 0.5}),
-    }.items():
-        ours, promises = timed(study, "fit")
-        yield f"synthetic, {name}: `fit`", ours, f"ESS {study.read('run.json')['ess']:,.0f}", promises
+    study = Study(scratch, synthetic(scratch, "variables", 360), "x y v", others)
+    ours, promises = timed(study, "fit")
+    yield "four synthetic variables at 360 sites: `fit`", ours, f"ESS {study.read('run.json')['ess']:,.0f}", promises
+    study = Study(
+        scratch, synthetic(scratch, "points", 150), "x y v", grid=grid(*[(0, 100, 1000)] * 2), design={"sites": 50}
+    )
+    study.run("fit")
+    yield "150 synthetic data, a million cells: `design` of 50 sites", study.run("design"), "", ""
+
+
+def supports(scratch: Path, data: Path) -> Rows:
+    yield "work", "bkrige", "result", "seconds that `check` promised"
+    blocks = {"blocks": synthetic(scratch, "polygons", 200, "gpkg")}
+    study = Study(scratch, None, "x y v", blocks, grid={"step": 0.5})
+    ours, promises = timed(study, "fit")
+    yield (
+        "synthetic, 200 polygons over 40,000 cells: `fit`",
+        ours,
+        f"ESS {study.read('run.json')['ess']:,.0f}",
+        promises,
+    )
     measure([sys.executable, HERE / "synthetic.py", "raster", 20_000, raster := scratch / "raster.tif"])
     sections = {"grid": {"step": 1}, "sampler": {"target_ess": 400}, "predict": {"draws": 10}}
     plain, with_raster = (

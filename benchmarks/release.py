@@ -1,80 +1,94 @@
-"""Jobs run in turn by this checkout and by an earlier commit, so that a drift in the machine reaches both alike."""
+"""Jobs run in turn by this checkout and by the last release, so that a drift in the machine reaches both alike."""
 
 import compileall
+import json
+import statistics
 import subprocess
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
-from measure import HERE, Cost, Study, grid, median, synthetic
+from measure import BKRIGE, HERE, Cost, Study, measure, median, synthetic
 
-RELEASE = "ea17f29"  # 0.2.0
+RELEASE = "cc6b52a"  # 0.3.0
 EXPONENTIAL = {"trend": "linear", "smoothness": 0.5}
+ESTIMATED = {"type": "boxcox", "power": "estimate"}
+AUTO = {"anisotropy": "auto", "structures": "auto"}
+Rows = Iterator[tuple[object, ...]]  # the first is the header
 
 
 def checkout(scratch: Path) -> dict[str, str]:
-    """The variables under which commands run the earlier commit."""
+    """The variables under which commands run the earlier commit. Both have their kernels compiled."""
     (folder := scratch / RELEASE).mkdir(exist_ok=True)
     archive = subprocess.check_output(["git", "archive", RELEASE, "bkrige_cli"], cwd=HERE.parent)
     subprocess.run(["tar", "-x", "--keep-newer-files", "--warning=none"], input=archive, cwd=folder, check=True)
     for package in (folder, HERE.parent / "bkrige_cli"):  # as an install does
         compileall.compile_dir(package, quiet=1)
-    return {"PYTHONPATH": str(folder), "PYTHONSAFEPATH": "1"}
+    earlier = {"PYTHONPATH": str(folder), "PYTHONSAFEPATH": "1"}
+    keys = {"censored": "model", "transform": "auto"}
+    for solver in ("exact", "vecchia"):
+        file = synthetic(scratch, "censored", 60)
+        sections = {"model": {"solver": solver}, "sampler": {"target_ess": 50}, "predict": {"points": file}}
+        in_turn(Study(scratch, file, "x y v", keys, **sections), ["fit", "predict"], earlier)
+    return earlier
 
 
-def in_turn(study: Study, step: str, earlier: dict[str, str], n_rounds: int) -> tuple[Cost, Cost]:
-    """Each has its own run folder. Returns the medians, the earlier commit's first.
-
-    The number of likelihoods that a fit needs can differ twofold between seeds, so each round has its own. The last
-    is the config's, for the steps that follow.
-    """
-    rounds = []
-    for seed in range(n_rounds, 0, -1):
-        arguments = [step, *[f"--set=seed={seed}"] * (step == "fit")]
-        then = study.run(*arguments, "--output", study.output.with_name("earlier"), **earlier)
-        rounds.append((then, study.run(*arguments)))
-    return median([then for then, _ in rounds]), median([now for _, now in rounds])
+def in_turn(study: Study, steps: list[str], earlier: dict[str, str]) -> tuple[Cost, Cost]:
+    """The cost of all the steps, the earlier commit's first. Each has its own run folder."""
+    then = [study.run(step, "--output", study.output.with_name("earlier"), **earlier) for step in steps]
+    now = [study.run(step) for step in steps]
+    return sum(then[1:], then[0]), sum(now[1:], now[0])
 
 
-def release(scratch: Path, data: Path) -> Iterator[tuple[object, ...]]:
+def _row(name: str, then: Cost, now: Cost) -> tuple[object, ...]:
+    return name, then, now, f"{then.seconds / now.seconds:.1f} x"
+
+
+def first_fits(scratch: Path, data: Path) -> Rows:
     earlier = checkout(scratch)
+    yield "`fit` with every `auto`", "0.3.0", "now", "speed-up"
+    folders = [data / "panel", data.parent / "studies" / "covariates", data.parent / "studies" / "uneven"]
+    ratios = []
+    for file in (file for folder in folders for file in sorted(folder.glob("*_train.csv"))):
+        then, now = in_turn(Study(scratch, file, "x y value", {"transform": "auto"}, model=AUTO), ["fit"], earlier)
+        ratios.append(then.seconds / now.seconds)
+        yield _row(file.stem.removesuffix("_train"), then, now)
+    yield "geometric mean", "", "", f"{statistics.geometric_mean(ratios):.1f} x"
 
-    def points(n_data: int, kind: str = "points", **sections: Any) -> Study:
-        return Study(scratch, synthetic(scratch, kind, n_data), "x y v" if kind == "points" else "x y z v", **sections)
 
-    square, few = grid(*[(0, 100, 400)] * 2), {"target_ess": 400}
-    warm_up = points(
-        2100, grid=grid(*[(0, 100, 40)] * 2), sampler=few, simulate={"realizations": 2}, predict={"draws": 2}
-    )
-    blocks = {"blocks": {"file": synthetic(scratch, "blocks", 200)}}
+def first_run(scratch: Path, data: Path) -> Rows:
+    earlier = checkout(scratch)
+    yield "`run` on the 155 points of Meuse, figures included", "0.3.0", "now", "speed-up"
+    train, test = ((data / "panel" / f"meuse_zinc_{part}.csv").read_text() for part in ("train", "test"))
+    (file := scratch / "meuse.csv").write_text(train + test.partition("\n")[2])
+    config = scratch / "meuse.yaml"
+    measure([*BKRIGE, "init", file, "--output", config], **earlier)
+    command = [*BKRIGE, "run", config, "--force", "--quiet", "--output"]
+
+    def both(**variables: str) -> tuple[Cost, Cost]:
+        return measure([*command, scratch / "then"], **earlier, **variables), measure(
+            [*command, scratch / "now"], **variables
+        )
+
+    yield _row("an empty kernel cache", *both(BKRIGE_CACHE_DIR=tempfile.mkdtemp(dir=scratch)))
+    thens, nows = zip(*(both() for _ in range(3)))
+    yield _row("a warm one", median(list(thens)), median(list(nows)))
+
+
+def rich_models(scratch: Path, data: Path) -> Rows:
+    earlier = checkout(scratch)
+    yield "work", "0.3.0", "now", "speed-up", "CRPS then and now"
+    walker = {"transform": ESTIMATED, "secondary": [{"value": "v", "transform": ESTIMATED}]}
+    pm10 = {"time": "date", "transform": {"type": "boxcox", "power": 0.25}}
     jobs = {
-        "": (warm_up, "fit simulate predict", 1),
-        "parana": (
-            Study(scratch, data / "parana.csv", "x y rain", model=EXPONENTIAL, sampler={"target_ess": 10_000}),
-            "fit",
-            5,
-        ),
-        "150 data, 160,000 cells": (points(150, grid=square), "fit simulate predict", 5),
-        "600 data": (points(600, sampler=few), "fit", 9),
-        "220 data in 3-D, `joint`": (
-            points(220, "volume", sampler={"method": "joint", "sample_sizes": [3000] * 3}),
-            "fit",
-            5,
-        ),
-        "200 blocks": (
-            Study(scratch, None, "x y v", blocks, grid=grid((0.5, 199.5, 200), (0.5, 99.5, 100))),
-            "fit simulate",
-            5,
-        ),
-        "20,000 data, 160,000 cells": (
-            points(20_000, model=EXPONENTIAL, grid=square, sampler=few, simulate={"realizations": 6}),
-            "fit simulate predict",
-            1,
-        ),
+        "walker, `u` with `v`": ("walker_train.csv", "x y u", walker, "walker_test.csv"),
+        "pm10": ("pm10_train.csv.gz", "x y pm10", pm10, "pm10_test.csv"),
     }
-    yield "synthetic job, but for parana", "0.2.0", "now", "time, now over then"
-    for name, (study, steps, n_rounds) in jobs.items():
-        for step in steps.split():
-            then, now = in_turn(study, step, earlier, n_rounds)
-            if name:
-                yield f"{name}: `{step}`", then, now, f"{now.seconds / then.seconds:.2f}"
+    for name, (train, columns, keys, test) in jobs.items():
+        study = Study(scratch, data / train, columns, keys, predict={"points": data / test})
+        costs = in_turn(study, ["fit", "predict"], earlier)
+        folders = (study.output.with_name("earlier"), study.output)
+        scores = [json.loads((folder / "scores.json").read_text())["crps"] for folder in folders]
+        yield *_row(f"{name}: `fit`, `predict`", *costs), "{:.4g}, {:.4g}".format(*scores)
+    study = Study(scratch, synthetic(scratch, "censored", 1000), "x y v", {"censored": "model"})
+    yield *_row("500 bounds among 1,000 synthetic data: `fit`", *in_turn(study, ["fit"], earlier)), ""

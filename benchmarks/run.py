@@ -9,10 +9,10 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
-from large_jobs import fits, grids, models
+from large_jobs import fits, grids, supports
 from loopback import Cluster
 from measure import BKRIGE, HERE, Study, grid, measure, median, synthetic
-from release import EXPONENTIAL, release
+from release import EXPONENTIAL, first_fits, first_run, rich_models
 
 PEERS, CONFIGS = HERE / "peers", HERE.parent / "configs"
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
@@ -153,7 +153,21 @@ def workers(scratch: Path, data: Path) -> Rows:
 
 TABLES = {
     table.__name__: table
-    for table in (start, posterior, simulation, large, grids, fits, models, jobs, scaling, workers, release)
+    for table in (
+        start,
+        posterior,
+        simulation,
+        large,
+        grids,
+        fits,
+        supports,
+        jobs,
+        scaling,
+        workers,
+        first_fits,
+        first_run,
+        rich_models,
+    )
 }
 
 

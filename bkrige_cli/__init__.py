@@ -6,13 +6,14 @@ from bkrige_cli.errors import BkrigeError, InputError
 from bkrige_cli.version import __version__
 
 if TYPE_CHECKING:
-    from bkrige_cli.workflow.api import crossval, diagnose, fit, open_run, predict, sample, simulate
+    from bkrige_cli.workflow.api import crossval, design, diagnose, fit, open_run, predict, sample, simulate
 
 __all__ = [
     "BkrigeError",
     "InputError",
     "__version__",
     "crossval",
+    "design",
     "diagnose",
     "fit",
     "open_run",

@@ -58,6 +58,7 @@ def _parse_where(context: click.Context, parameter: click.Parameter, texts: tupl
     help="Keep only the rows that match; repeatable.",
 )
 @click.option("--join", type=click.Path(path_type=Path), metavar="FILE", help="A table of the sites that DATA names.")
+@click.option("--limit", metavar="NUMBER_OR_COLUMN", help="The limit of a non-detect with no number of its own.")
 @click.option("--decimal", type=click.Choice(list(DECIMAL_MARKS)), help="Sets data.decimal.")
 @click.option("--censored", type=click.Choice(["drop", "limit", "half", "model"]), help="Sets data.censored.")
 @click.option("--missing", multiple=True, metavar="CODE", help="Adds to data.missing; repeatable.")
@@ -80,6 +81,7 @@ def command(
     trials: str | None,
     where: dict[str, list[str]],
     join: Path | None,
+    limit: str | None,
     decimal: str | None,
     censored: str | None,
     missing: tuple[str, ...],
@@ -122,6 +124,7 @@ def command(
         trials=trials,
         where=where,
         join=join,
+        limit=limit,
     )
     starter = write_starter(wishes, force)
     click.echo(f"Wrote {config}, with {starter.chosen}. If that is wrong, edit it or use --coordinates and --value.")

@@ -10,7 +10,7 @@ from types import FrameType
 
 import click
 
-from bkrige_cli.cli import check, crossval, diagnose, examples, fit, init, merge, predict, run, schema, simulate
+from bkrige_cli.cli import check, crossval, design, diagnose, examples, fit, init, merge, predict, run, schema, simulate
 from bkrige_cli.errors import BkrigeError
 from bkrige_cli.version import __version__
 
@@ -40,7 +40,7 @@ def bkrige() -> None:
     """
 
 
-for _module in (init, check, fit, diagnose, simulate, predict, crossval, merge, run, examples, schema):
+for _module in (init, check, fit, diagnose, simulate, predict, crossval, design, merge, run, examples, schema):
     bkrige.add_command(_module.command)
 
 

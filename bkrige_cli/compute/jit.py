@@ -46,7 +46,7 @@ class _QuickCache(FunctionCache):
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     if folder := _kernel_folder():
         # A cache takes its folder from Numba's global setting, at the moment when it is made.
         users_folder = numba.config.CACHE_DIR

@@ -1,29 +1,21 @@
 """Rules that relate one config key to another."""
 
-import math
 from collections.abc import Iterator
 
 from bkrige_cli import limits
+from bkrige_cli.config.grid_rules import grid_problems
 from bkrige_cli.config.keys import HUGE
 from bkrige_cli.config.schema import (
     MAX_SMOOTHNESS,
-    AxisKeys,
     DataKeys,
-    GridKeys,
     Keys,
     PriorKeys,
     SecondaryKeys,
     StructureKeys,
 )
-from bkrige_cli.config.yaml_text import KeyPath
-
-Problem = tuple[KeyPath, str]  # a key, and the rest of a sentence that begins with its name
+from bkrige_cli.config.yaml_text import KeyPath, Problem
 
 _MOST_SPHERICAL_AXES = 3  # on more, the spherical function is not positive definite
-_BYTES_PER_CELL = 250
-_POLE = 90
-_POLE_ROUNDING = 1e-9
-_TURN = 360
 
 
 def inconsistencies(keys: Keys) -> Iterator[Problem]:
@@ -34,7 +26,9 @@ def inconsistencies(keys: Keys) -> Iterator[Problem]:
     yield from _model(keys)
     yield from _effects(keys)
     yield from _structures(keys)
-    yield from _grid(keys)
+    yield from grid_problems(keys)
+    yield from _zones(keys)
+    yield from _design(keys)
     if keys.predict.points and keys.predict.blocks:
         yield ("predict", "blocks"), "cannot stand beside predict.points. Keep one."
     if keys.simulate.regions and (keys.simulate.points or not keys.grid):
@@ -79,6 +73,10 @@ def _tidying(data: DataKeys) -> Iterator[Problem]:
     for name in ("where", "join", "stack", "utm_zone", "flag", "limit", "negative_limits", "unit_column"):
         if getattr(data, name) and not data.file:
             yield ("data", name), "is for the rows of data.file, which is not given. Remove it."
+    if data.limit_unit and not (data.unit_column and isinstance(data.limit, str)):
+        yield ("data", "limit_unit"), "needs data.unit_column, and a column for data.limit."
+    if isinstance(data.limit, float) and data.unit_column and not data.units:
+        yield ("data", "limit"), "is one number, but the rows have their own units. Say its unit in data.units."
     if data.flags and not data.flag:
         yield ("data", "flags"), "explains the column data.flag. Name that column."
     if data.utm_zone and (not data.crs or data.source_crs or len(data.coordinates) < 2):
@@ -157,10 +155,6 @@ def _secondary(keys: Keys) -> Iterator[Problem]:
         yield ("priors", "power"), "has no effect, as no power is estimated. Remove it, or set power: estimate."
 
 
-def _axis_names(data: DataKeys) -> list[str]:
-    return [*data.coordinates, data.time_name] if data.time_name else list(data.coordinates)
-
-
 def _structures(keys: Keys) -> Iterator[Problem]:
     data = keys.data
     structures = keys.model.structures
@@ -176,7 +170,7 @@ def _structures(keys: Keys) -> Iterator[Problem]:
     shared_axes: set[str] = set()
     for k, own in enumerate(structures):
         path = ("model", "structures", k)
-        axes = own.axes or _axis_names(data)
+        axes = own.axes or data.axis_names
         in_space = set(axes) & set(data.coordinates)
         yield from _structure_axes(path, own, axes, len(in_space), data)
         if own.anisotropy == "shared":
@@ -192,7 +186,7 @@ def _structures(keys: Keys) -> Iterator[Problem]:
 def _structure_axes(
     path: KeyPath, own: StructureKeys, axes: list[str], n_space: int, data: DataKeys
 ) -> Iterator[Problem]:
-    known = _axis_names(data)
+    known = data.axis_names
     n_dimensions = len(axes) + 1 if data.lonlat and n_space > 0 else len(axes)
     if set(axes) - set(known) or len(set(axes)) < len(axes):
         yield (*path, "axes"), f"should name some of {', '.join(known)}, once each."
@@ -269,68 +263,23 @@ def _effects(keys: Keys) -> Iterator[Problem]:
         yield path, "cannot go with sampler.method: joint, which would sample every coefficient. Use collapsed."
 
 
-def too_many_cells(n_cells: int) -> str:
-    return (
-        f"has {n_cells:,} cells, past the limit of {limits.MAX_GRID_CELLS:,}; it would need about "
-        f"{n_cells * _BYTES_PER_CELL // 10**9:,} GB of memory. Use larger steps, or cover the area in several grids."
-    )
+def _zones(keys: Keys) -> Iterator[Problem]:
+    predict = keys.predict
+    is_on_cells = keys.grid and not (predict.points or predict.blocks) and len(keys.data.coordinates) > 1
+    if predict.zones and not is_on_cells:
+        yield ("predict", "zones"), "are drawn on a grid in two or three coordinates, with no predict.points or blocks."
+    if predict.least_area and not predict.zones:
+        yield ("predict", "least_area"), "is that of a zone. Set predict.zones, or remove it."
 
 
-def _grid(keys: Keys) -> Iterator[Problem]:
-    data = keys.data
-    if keys.grid is None:
-        for section, blocks in (("data", data.blocks), ("predict", keys.predict.blocks)):
-            if blocks:
-                yield (section, "blocks"), "are means over grid cells, so they need a grid. Add a grid section."
-        return
-    axes = keys.grid.axes
-    for name, axis in axes.items():
-        if isinstance(axis.start, str) and name != data.time_name:
-            yield ("grid", name, "start"), f"should be a number, not {axis.start!r}."
-            return
-        if axis.months and not isinstance(axis.start, str):
-            yield ("grid", name, "step"), "can go by the calendar only along dates. Give a number."
-            return
-    yield from _grid_axes(keys.grid, data)
-    n_cells = math.prod(axis.count for axis in axes.values())
-    if n_cells > limits.MAX_GRID_CELLS:
-        yield ("grid",), too_many_cells(n_cells)
-    elif data.lonlat and len(data.coordinates) == 2 and axes.keys() == set(_axis_names(data)):
-        yield from _grid_on_globe(axes, *data.coordinates)
+def _design(keys: Keys) -> Iterator[Problem]:
+    if "design" in keys.model_fields_set and (problem := design_problem(keys)):
+        yield ("design",), problem
 
 
-def _grid_axes(grid: GridKeys, data: DataKeys) -> Iterator[Problem]:
-    """Each axis is given once: by its own keys, or by `like`, `step` or `cells`."""
-    names = _axis_names(data)
-    given = grid.axes.keys()
-    for name in given - set(names):
-        yield (
-            ("grid", name),
-            f"is not a coordinate. The grid's keys are: {', '.join(names)}, like, step, cells, boundary.",
-        )
-    n_from_raster = 2 if grid.like else 0
-    if grid.like and (len(data.coordinates) < 2 or given & set(names[:2])):
-        yield ("grid", "like"), "gives the first two coordinates' axes. Remove either it or them."
-    if grid.spacing and not set(data.coordinates[n_from_raster:]) - given:
-        yield ("grid", "step"), "has no effect, as every axis is given. Remove it, or them."
-    if grid.boundary not in (None, "hull") and len(data.coordinates) < 2:
-        yield ("grid", "boundary"), "needs two coordinates. Remove it."
-    implied = data.coordinates if grid.spacing or grid.cells else data.coordinates[:n_from_raster]
-    for name in set(names) - given - set(implied):
-        yield (
-            ("grid", name),
-            "is required: give {start: ..., step: ..., count: ...} for every axis. In space, grid.step alone will do.",
-        )
-
-
-def _grid_on_globe(axes: dict[str, AxisKeys], longitude: str, latitude: str) -> Iterator[Problem]:
-    south = float(axes[latitude].start)
-    if south < -_POLE or south + _span(axes[latitude]) > _POLE + _POLE_ROUNDING:
-        yield ("grid", latitude), "goes beyond a pole. Keep latitudes within -90 to 90."
-    if _span(axes[longitude]) >= _TURN:
-        yield ("grid", longitude), "goes round the globe more than once. Lower its count."
-
-
-def _span(axis: AxisKeys) -> float:
-    """From the first centre to the last."""
-    return float(axis.step) * (axis.count - 1)
+def design_problem(keys: Keys) -> str | None:
+    if keys.data.time:
+        return "cannot go with data.time, as a new station's worth depends on its dates. Keep one time with data.where."
+    if not (keys.grid or keys.predict.points or keys.design.candidates):
+        return "needs ground to choose from. Add a grid section, or set design.candidates."
+    return None

@@ -11,10 +11,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from bkrige_cli import limits
-from bkrige_cli.config.consistency import Problem, inconsistencies
+from bkrige_cli.config.consistency import inconsistencies
 from bkrige_cli.config.keys import Section, table_keys
 from bkrige_cli.config.schema import AxisKeys, GridKeys, Keys, raster_keys, section_in
-from bkrige_cli.config.yaml_text import Document, KeyPath, parse_yaml
+from bkrige_cli.config.yaml_text import Document, KeyPath, Problem, parse_yaml
 from bkrige_cli.decoding import decode, read_bytes
 from bkrige_cli.errors import InputError
 
@@ -60,7 +60,7 @@ class Config:
         """Every file that the config names as an input."""
         keys = self.keys
         data = keys.data
-        names = [data.file, data.join, keys.simulate.points, keys.predict.points]
+        names = [data.file, data.join, keys.simulate.points, keys.predict.points, keys.design.candidates]
         if keys.grid:
             names.append(keys.grid.cells)
         names += [section.file for section in (data.blocks, data.linear, keys.predict.blocks) if section]
@@ -71,7 +71,7 @@ class Config:
         if keys.simulate.population:
             names.append(raster_keys(keys.simulate.population).file)
         if keys.grid:
-            names += [keys.grid.like, keys.grid.boundary]
+            names += [keys.grid.like, keys.grid.boundary_file]
         names.append(getattr(keys.simulate.regions, "file", None))
         return [self.path(table_keys(name).file) for name in names if name]
 

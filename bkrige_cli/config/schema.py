@@ -9,6 +9,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    FiniteFloat,
     TypeAdapter,
     WrapValidator,
     model_validator,
@@ -22,6 +23,7 @@ from bkrige_cli.config.keys import (
     Positive,
     Section,
     TableKeys,
+    TableName,
     TableSetting,
     key,
     list_of,
@@ -33,6 +35,7 @@ from bkrige_cli.config.tidying import TidyingKeys
 
 MAX_SMOOTHNESS = 50
 _MOST_STRUCTURES = 4
+MOST_CLASSES = 50
 
 
 def _estimated(wanted: str, **bounds: Any) -> Any:
@@ -247,6 +250,11 @@ class DataKeys(TidyingKeys):
         return self.likelihood in ("poisson", "binomial")
 
     @property
+    def axis_names(self) -> list[str]:
+        """The coordinates, and any time."""
+        return [*self.coordinates, self.time_name] if self.time_name else list(self.coordinates)
+
+    @property
     def effort_columns(self) -> list[str]:
         """The one of exposures or trials, if there is any."""
         return [name for name in (self.exposure, self.trials) if name]
@@ -376,6 +384,9 @@ def _size_or_axis(value: Any, _: Any) -> Any:
 StepSetting: Any = Annotated[Positive | AxisKeys, WrapValidator(_size_or_axis)]
 
 
+OUTLINES_OF_DATA = ("hull", "sampled")  # values of grid.boundary that name no file
+
+
 class GridKeys(Section):
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, AxisKeys]
@@ -387,7 +398,8 @@ class GridKeys(Section):
         None, "One cell size, in place of the axes: the grid covers the boundary, the cells or the data."
     )
     boundary: TableSetting | None = key(
-        None, "Polygons outside which cells are masked; or `hull`, a little wider than the data's."
+        None,
+        "Polygons outside which cells are masked; or `sampled`, for the ground among the data; or their convex `hull`.",
     )
 
     @property
@@ -402,6 +414,10 @@ class GridKeys(Section):
     def spacing(self) -> float | None:
         """The one cell size, unless `step` is the axis of a coordinate of that name."""
         return None if isinstance(self.step, AxisKeys) else self.step
+
+    @property
+    def boundary_file(self) -> TableName | None:
+        return None if self.boundary in OUTLINES_OF_DATA else self.boundary
 
 
 class OutputKeys(Section):
@@ -435,7 +451,35 @@ class SimulateKeys(OutputKeys):
     secondary: bool = key(False, "Also simulate the variables of `data.secondary`, jointly.")
 
 
+def _limits_or_count(value: Any, _: Any) -> Any:
+    """A bare whole number counts classes. One limit is a list of one."""
+    if not isinstance(value, list):
+        return TypeAdapter(Annotated[int, Field(ge=2, le=MOST_CLASSES)]).validate_python(value)
+    limits = TypeAdapter(Annotated[list[FiniteFloat], Field(min_length=1, max_length=MOST_CLASSES)]).validate_python(
+        value
+    )
+    if limits != sorted(set(limits)):
+        raise ValueError
+    return limits
+
+
+Zones = Annotated[
+    list[float] | int,
+    WrapValidator(_limits_or_count),
+    one_message(f"a list of increasing limits, such as [200, 500], or a number of classes from 2 to {MOST_CLASSES}"),
+]
+
+
 class PredictKeys(OutputKeys):
+    zones: Zones | None = key(
+        None, "Write the median map's classes as polygons: a list of limits, or a number of classes of equal area."
+    )
+    least_area: Positive | None = key(
+        None, "Smaller patches of a zone join their neighbours. In the coordinates' units squared; with lonlat, km²."
+    )
+    sure: float = key(
+        0.95, "With zones: the probability from which ground is surely above or below a threshold.", gt=0.5, lt=1
+    )
     blocks: BlockSetting | None = key(None, "Predict means over these blocks of grid cells.")
     draws: Count | None = key(
         None,
@@ -443,6 +487,15 @@ class PredictKeys(OutputKeys):
         ge=1,
         le=5000,
     )
+
+
+class DesignKeys(Section):
+    sites: Count = key(20, "How many sites to add.", ge=1, le=500)
+    candidates: TableSetting | None = key(
+        None, "A table of the places where sampling is possible, with their covariates. Default: the unmasked cells."
+    )
+    threshold: float | None = key(None, "Aim at which side of this the field lies, not at its value everywhere.")
+    keep: Names = key([], "Columns of the candidates to carry into the results, as text.")
 
 
 class CrossvalKeys(Section):
@@ -470,6 +523,9 @@ class Keys(Section):
     simulate: SimulateKeys = key({}, "For `bkrige simulate`.", validate_default=True)
     predict: PredictKeys = key({}, "For `bkrige predict`.", validate_default=True)
     crossval: CrossvalKeys = key({}, "For `bkrige crossval`.", validate_default=True)
+    design: DesignKeys = key(
+        {}, "For `bkrige design`. If it is given, `run` proposes sites too.", validate_default=True
+    )
 
 
 def section_in(annotation: Any) -> type[Section] | None:

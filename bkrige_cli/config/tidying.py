@@ -102,7 +102,10 @@ class TidyingKeys(Section):
     flags: dict[str, Meaning] | None = reading_key(
         None, "What other qualifiers mean, such as `{B: measured}`: `below`, `above`, `measured` or `drop`."
     )
-    limit: Limit | None = reading_key(None, "A column or a number, for a non-detect with no number of its own.")
+    limit: Limit | None = reading_key(
+        None, "For a non-detect with no number of its own: a column, or a number in `data.units`."
+    )
+    limit_unit: str | None = reading_key(None, "A column of each limit's unit, if that may differ from the value's.")
     negative_limits: bool | None = reading_key(None, "If true, a value of -2 is a non-detect with a limit of 2.")
     unit_column: str | None = reading_key(
         None, "A column of each row's unit. Values are converted to `data.units`, or else to the commonest."

@@ -12,6 +12,7 @@ from bkrige_cli import limits
 from bkrige_cli.errors import InputError
 
 KeyPath = tuple[str | int, ...]
+Problem = tuple[KeyPath, str]  # a key, and the rest of a sentence that begins with its name
 
 
 @dataclass

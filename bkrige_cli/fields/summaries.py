@@ -50,6 +50,10 @@ def quantile_name(level: float) -> str:
     return f"q{whole:0>2}" + (f"_{fraction}" if fraction else "")
 
 
+def exceedance_name(threshold: float) -> str:
+    return f"p_above_{threshold:.12g}"
+
+
 @dataclass(frozen=True)
 class Statistics:
     """What is reported beside the mean and sd: quantiles, and the probability of exceeding each threshold."""
@@ -64,7 +68,7 @@ class Statistics:
         for level, values in zip(self.quantiles, quantiles.T):
             columns[quantile_name(level)] = values
         for threshold in self.thresholds:
-            columns[f"p_above_{threshold:.12g}"] = 1 - distribution.cdf(np.full(len(mean), threshold))
+            columns[exceedance_name(threshold)] = 1 - distribution.cdf(np.full(len(mean), threshold))
         return columns
 
 

@@ -20,3 +20,11 @@ class Outlines(NamedTuple):
         vertices = bounds[:, _RECTANGLE_RING].reshape(-1, 2)
         owners = np.repeat(np.arange(len(bounds)), len(_RECTANGLE_RING))
         return cls(vertices, owners, owners)
+
+
+class DrawnZones(NamedTuple):
+    outlines: Outlines  # with a polygon for each zone
+    numbers: Ints  # (zones,): of their classes
+    levels: Ints  # (zones,): of their plans
+    limits: Floats  # (classes - 1,)
+    confidence: Floats  # (zones,)

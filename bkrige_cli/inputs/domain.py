@@ -9,13 +9,14 @@ import numpy as np
 
 from bkrige_cli import limits
 from bkrige_cli.arrays import Bools, Floats, Ints
-from bkrige_cli.config.consistency import too_many_cells
-from bkrige_cli.config.schema import GridKeys
+from bkrige_cli.config.grid_rules import too_many_cells
+from bkrige_cli.config.schema import OUTLINES_OF_DATA, GridKeys
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.geometry import longitude
 from bkrige_cli.geometry.frame import Frame
 from bkrige_cli.geometry.grid import CalendarGrid, Grid
 from bkrige_cli.geometry.hull import POLAR_LATITUDE, hull_margin, within_hull
+from bkrige_cli.geometry.sampled_ground import within_sampled_ground
 from bkrige_cli.geometry.time_axis import DAYS_PER_MONTH
 from bkrige_cli.inputs import polygons
 from bkrige_cli.inputs.covariates import CovariateReader, Covariates, is_absent
@@ -97,9 +98,9 @@ class Domain:
     @cached_property
     def boundary(self) -> Any:
         """Its polygons, or None."""
-        if self.keys.boundary in (None, "hull"):
+        if self.keys.boundary_file is None:
             return None
-        table = self.sources.table(self.keys.boundary, "grid.boundary", ())
+        table = self.sources.table(self.keys.boundary_file, "grid.boundary", ())
         shapes = self.sources.polygons(table)
         self._check_meets_data(polygons.corners(shapes), f"{table.name} (grid.boundary)")
         return shapes
@@ -216,7 +217,7 @@ class Domain:
     def _wanted_span(self, k: int) -> tuple[float, float]:
         """The least and greatest of coordinate k that the grid should cover."""
         is_in_plan = k < 2
-        is_hull = self.keys.boundary == "hull"
+        is_hull = self.keys.boundary in OUTLINES_OF_DATA
         points = polygons.corners(self.boundary) if self.boundary is not None and is_in_plan else self._data
         margin = hull_margin(points[:, :2]) if is_hull and is_in_plan and points.shape[1] > 1 else 0
         if self._lonlat and is_hull and longitude.surround_a_pole(points, POLAR_LATITUDE):
@@ -280,7 +281,8 @@ class Domain:
         """For each cell in plan."""
         plan = self.grid.first_axes(2)
         if self.boundary is None:
-            return within_hull(plan, self._data[:, :2]).ravel()
+            within = within_hull if self.keys.boundary == "hull" else within_sampled_ground
+            return within(plan, self._data[:, :2]).ravel()
         inside = np.zeros(plan.n_cells, bool)
         for shape in self.boundary:
             inside[polygons.cells_in(shape, plan)] = True

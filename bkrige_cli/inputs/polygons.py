@@ -152,3 +152,11 @@ def outlines(shapes: Any) -> Outlines:
     rings, part_of = shapely.get_rings(parts, return_index=True)
     points, ring_of = shapely.get_coordinates(rings, return_index=True)
     return Outlines(points, ring_of, owners[part_of][ring_of])
+
+
+def united_on(shapes: Any, grid: Grid) -> Any:
+    """Their union; on the globe, in every turn of longitude that the grid may reach."""
+    import shapely.affinity
+
+    turns = longitude.TURN * np.arange(-2, 3) if grid.periodic_x else [0.0]
+    return shapely.union_all([shapely.affinity.translate(shape, turn) for shape in shapes for turn in turns])

@@ -130,10 +130,10 @@ def _working_crs(config: Config, own: str | None) -> str | None:
         return data.crs
     grid = config.keys.grid
     like = grid.like if grid else None
-    boundary = grid.boundary if grid else None
+    boundary = grid.boundary_file if grid else None
     if own:
         return _crs_of_raster(config, like, "grid.like") or own
-    if own is None and data.lonlat and (data.rasters or like or boundary not in (None, "hull")):
+    if own is None and data.lonlat and (data.rasters or like or boundary):
         return WGS84  # those may well be in another
     crs = _crs_of_raster(config, like, "grid.like")
     for column, name in data.rasters.items():

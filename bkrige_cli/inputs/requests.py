@@ -7,6 +7,7 @@ import numpy as np
 
 from bkrige_cli import limits
 from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.config.keys import TableName
 from bkrige_cli.config.schema import Keys, OutputKeys
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.fields.areas import Areas
@@ -98,7 +99,7 @@ def read_request(study: Study, step: str) -> Request:
     boundary = study.domain.boundary if is_on_grid else None
     arrangement = _arrangement(study, places, targets, wanted, boundary)
     regions = _regions(study) if step == "simulate" and keys.simulate.regions else None
-    kept = _kept(places, step, wanted.keep)
+    kept = kept_columns(places, step, wanted.keep)
     return Request(targets, places, arrangement, kept, statistics, wanted.formats, observed, regions)
 
 
@@ -110,7 +111,9 @@ def _places(study: Study, step: str) -> Places:
     if step == "predict" and keys.predict.blocks:
         return _blocks(study, optional)
     if wanted.points:
-        return _points(study, step, optional)
+        places = listed_points(study, wanted.points, f"{step}.points", optional)
+        _check_output_size(keys, step, len(places.centres))
+        return places
     return _cells(study, step)
 
 
@@ -181,13 +184,12 @@ def _blocks(study: Study, optional: list[str]) -> Places:
     return Places(locations, positions, centres, table, blocks.rows, blocks=blocks)
 
 
-def _points(study: Study, step: str, optional: list[str]) -> Places:
+def listed_points(study: Study, file: TableName | None, role: str, optional: list[str]) -> Places:
+    assert file is not None
     sources = study.sources
     reader = study.domain.covariates
-    keys = study.config.keys
     required = [*sources.coordinate_names, *sources.time_names, *reader.required_columns]
-    table = sources.table(getattr(keys, step).points, f"{step}.points", required, [*optional, *reader.possible_columns])
-    _check_output_size(keys, step, len(table))
+    table = sources.table(file, role, required, [*optional, *reader.possible_columns])
     rows = np.arange(len(table))
     centres = sources.places(table, rows)
     covariates = reader.complete(table, rows, reader.of_rows(table, centres))
@@ -206,7 +208,7 @@ def _cells(study: Study, step: str) -> Places:
     return Places(locations, positions, centres, domain.table, domain.cells.rows, cells)
 
 
-def _kept(places: Places, step: str, names: list[str]) -> Columns:
+def kept_columns(places: Places, step: str, names: list[str]) -> Columns:
     """The columns to copy to the output: those that are named, and the blocks' id."""
     table = places.table
     if places.blocks and places.blocks.id_name:
@@ -215,7 +217,7 @@ def _kept(places: Places, step: str, names: list[str]) -> Columns:
         return {}
     if table is None:
         raise InputError(
-            f"{step}.keep: the grid has no columns to keep. Remove it, or give {step}.points or grid.cells."
+            f"{step}.keep: the grid has no columns to keep. Remove it, or give a table of places or grid.cells."
         )
     if absent := [name for name in names if name not in table.cells]:
         raise InputError(

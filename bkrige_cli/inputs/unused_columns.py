@@ -1,6 +1,5 @@
 """The guard against pooling unlike things: an unused column that tells replicates apart, or splits the values."""
 
-from collections.abc import Iterable
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -13,7 +12,8 @@ from bkrige_cli.inputs import vocabulary
 from bkrige_cli.inputs.tidying.positions import range_in
 from bkrige_cli.inputs.tidying.qualifiers import meaning_of
 from bkrige_cli.inputs.tidying.selecting import identity
-from bkrige_cli.inputs.vocabulary import has_word
+from bkrige_cli.inputs.tidying.times import DAY_OF_YEAR
+from bkrige_cli.inputs.vocabulary import has_word, words_of
 from bkrige_cli.tables.dates import is_packed
 from bkrige_cli.tables.headers import YEAR, looks_like_units
 from bkrige_cli.tables.table import Table
@@ -30,6 +30,10 @@ MOST_GROUPS = 30
 PLAINLY_APART = 0.93  # the chance that a value of one group is above, or below, one from the other rows
 LEAST_Z = 3.7  # of that chance against a half (Mann and Whitney), which luck gives once in 5,000
 
+FEWEST_IN_A_PILE = 3
+MOST_CODES = 6
+LOW_RANK = 0.35  # the mean rank, from 0 to 1, below which flagged rows look like non-detects
+
 # Directions
 TURN = 360
 NEAR_NORTH = 45  # degrees
@@ -41,6 +45,7 @@ class Kind(Enum):
 
     UNIT = auto()
     FLAG = auto()
+    CODE = auto()  # a flag whose labels only its laboratory knows
     TIME = auto()
     DEPTH = auto()
     LABEL = auto()
@@ -54,7 +59,9 @@ class Divider(NamedTuple):
 
     @property
     def warning(self) -> str:
-        if self.kind in (Kind.UNIT, Kind.FLAG):
+        if self.kind is Kind.CODE:
+            sign = "marks rows that all have one value, as non-detects or invalid readings do"
+        elif self.kind in (Kind.UNIT, Kind.FLAG):
             sign = "says that the values are not all alike"
         elif self.tells_replicates_apart:
             sign = "tells apart rows that are pooled at one site"
@@ -71,6 +78,7 @@ class Divider(NamedTuple):
         remedies = {
             Kind.UNIT: f"To convert them, set data.unit_column: {column}.",
             Kind.FLAG: f"To take non-detects as bounds, set data.flag: {column}.",
+            Kind.CODE: f"Set data.flag: {column}, and say in data.flags which label means below, measured or drop.",
             Kind.TIME: f"Name it in data.time, or {choose_one}.",
             Kind.DEPTH: f"Add it to data.coordinates (an interval's middle, with data.derive), or {choose_one}.",
             Kind.LABEL: f"Either {choose_one}, or {map_each}, or add it to model.effects.",
@@ -78,7 +86,7 @@ class Divider(NamedTuple):
         return remedies[self.kind]
 
 
-def dividers(table: Table, columns: Iterable[str], rows: Ints, places: Floats, values: Floats) -> list[Divider]:
+def dividers(table: Table, columns: list[str], rows: Ints, places: Floats, values: Floats) -> list[Divider]:
     """Among the unused `columns`. The data are the table's `rows`, at `places` (n, d) that include any time."""
     _, site_of = distinct_rows(places)
     found = []
@@ -87,8 +95,14 @@ def dividers(table: Table, columns: Iterable[str], rows: Ints, places: Floats, v
         kind = kind_of(table, column, labels)
         if len(labels) < 2 or has_word(column, vocabulary.REPLICATES):
             continue
+        if kind in (Kind.UNIT, Kind.FLAG) and is_of_another(column, table, columns):
+            continue
+        if kind is Kind.FLAG and not could_be_limits(values, np.array([meaning_of(own) for own in labels])[label_of]):
+            kind = Kind.LABEL
         is_key = _tells_apart(site_of, label_of, labels, kind)
-        if is_key or kind in (Kind.UNIT, Kind.FLAG) or _splits(values, label_of):
+        if kind is Kind.LABEL and not is_key and _marks_a_pile(values, label_of):
+            kind = Kind.CODE
+        if is_key or kind in (Kind.UNIT, Kind.FLAG, Kind.CODE) or _splits(values, label_of):
             found.append(Divider(column, kind, labels, is_key))
     return found
 
@@ -110,7 +124,7 @@ def kind_of(table: Table, column: str, labels: list[str]) -> Kind:
         return Kind.TIME
     if all(map(range_in, present)) or (are_numbers and has_word(column, vocabulary.HEIGHTS | vocabulary.INTERVAL_ENDS)):
         return Kind.DEPTH
-    if has_word(column, vocabulary.TIMES | vocabulary.MONTHS | vocabulary.CLOCKS):
+    if has_word(column, vocabulary.TIMES | vocabulary.MONTHS | vocabulary.CLOCKS | DAY_OF_YEAR):
         return Kind.TIME
     if are_numbers or len(labels) > MOST_GROUPS:
         return Kind.LABEL
@@ -124,6 +138,30 @@ def kind_of(table: Table, column: str, labels: list[str]) -> Kind:
     is_mostly_known = 2 * meanings.count(None) < len(meanings) and "" in labels
     is_plausible = all(meanings) or is_mostly_known or has_word(column, vocabulary.FLAGS)
     return Kind.FLAG if is_plausible and {"below", "above", "drop"} & set(meanings) else Kind.LABEL
+
+
+def is_of_another(column: str, table: Table, others: list[str]) -> bool:
+    """Whether it is named for one of the `others` that hold numbers, as Pb_flag is for Pb."""
+    words = set(words_of(column))
+    owners = [name for name in others if name != column and words_of(name) and set(words_of(name)) < words]
+    return any(map(table.holds_amounts, owners))
+
+
+def could_be_limits(values: Floats, meanings: np.ndarray) -> bool:
+    """Rows that are flagged as below a limit have few distinct values, or low ones. Other tables use U otherwise."""
+    flagged = values[(meanings == "below") & np.isfinite(values)]
+    if len(flagged) <= FEWEST_IN_A_PILE or 2 * len(np.unique(flagged)) <= len(flagged):
+        return True
+    known = np.sort(values[np.isfinite(values)])
+    return bool(np.searchsorted(known, flagged).mean() < LOW_RANK * len(known))
+
+
+def _marks_a_pile(values: Floats, label_of: Ints) -> bool:
+    """Whether one label's rows are just those that have the least value."""
+    is_least = values == values.min()
+    if label_of.max() >= MOST_CODES or not FEWEST_IN_A_PILE <= is_least.sum() <= len(values) / 2:
+        return False
+    return np.array_equal(is_least, label_of == label_of[is_least][0])
 
 
 def _tells_apart(site_of: Ints, label_of: Ints, labels: list[str], kind: Kind) -> bool:

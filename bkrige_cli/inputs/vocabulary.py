@@ -39,6 +39,7 @@ CLASSES = _words(
 LABEL_PREFIXES = _words("id num numero nr cod code codigo codice kod")
 MEASUREMENTS = _words(
     "value values val v result results grade conc concentration wert messwert ergebnis gehalt valeur resultat teneur "
+    "mean average "
     "valor resultado ley teor valore risultato waarde wartosc yield ertrag rendement rendimiento rain rainfall precip "
     "precipitation prcp niederschlag pluie lluvia chuva pioggia neerslag opad temp temperature temperatur temperatura "
     "ph clay sand silt moisture porosity por perm permeability thickness thk head ppm ppb pct mg ug "
@@ -47,7 +48,7 @@ MEASUREMENTS = _words(
 # Numbers that describe a measurement, and are seldom the one to map.
 ASIDES = _words(
     "error err sd std stdev sigma uncertainty accuracy precision hdop pdop speed heading azimuth dip length interval "
-    "n count size weight limit lod area distance dist class type category day tag jour dia"
+    "n count size max min weight limit lod area distance dist class type category day tag jour dia"
 )
 TRIALS = _words(
     "examined tested trials screened sampled inspected surveyed checked denominator samplesize ntot ntested"

@@ -27,6 +27,7 @@ BLUE, ORANGE, GREEN, GREY = "#0072b2", "#e69f00", "#009e73", "#8a9199"  # from O
 LINES = (BLUE, ORANGE, GREEN, "#cc79a7", "#d55e00")
 VALUES, SPREADS = "viridis", "magma"  # colour maps
 DOTS_PER_INCH = 110
+QUICK_COMPRESSION = 3
 CHARACTERS_PER_INCH = 11
 MARGIN_CHARACTERS = 5
 Y_LABEL_CHARACTERS = 36
@@ -64,7 +65,7 @@ def as_png(draw: Callable[Arguments, Any]) -> Callable[Arguments, bytes]:
         with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):  # such as of missing glyphs
             figure = draw(*args, **kwargs)
             _wrap_labels(figure)
-            figure.savefig(buffer, format="png", dpi=DOTS_PER_INCH, bbox_inches="tight")
+            figure.savefig(buffer, format="png", dpi=DOTS_PER_INCH, pil_kwargs={"compress_level": QUICK_COMPRESSION})
         return buffer.getvalue()
 
     return rendered

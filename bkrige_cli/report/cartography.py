@@ -86,21 +86,27 @@ class Colours:
             cm.ScalarMappable(**self.style), ax=axes, extend=extend, label=label, shrink=0.9, aspect=24
         )
         if self.kind != "linear":
-            bar.set_ticks(self._ticks())
+            bar.set_ticks(self.ticks())
             bar.ax.yaxis.set_major_formatter(ticker.FormatStrFormatter("%g"))
             bar.minorticks_off()
 
-    def _ticks(self) -> list[float]:
+    def shares(self, values: Floats) -> Floats:
+        """How far up the colours each value is, from 0 to 1."""
+        if self.kind == "log":
+            return np.log(values / self.low) / np.log(self.high / self.low)
+        return ((values - self.low) / (self.high - self.low)) ** (0.5 if self.kind == "root" else 1)
+
+    def ticks(self) -> list[float]:
         """The roundest numbers first, wherever there is room."""
-        norm = self.style["norm"]
-        ticks = [0.0] if self.low == 0 else []
-        evenly_spaced = norm.inverse(np.linspace(0.02, 1, 60))
+        ticks = {0.0: 0.0} if self.low == 0 else {}  # each with its share
+        evenly_spaced = self.style["norm"].inverse(np.linspace(0.02, 1, 60)).tolist()
         for digits in (1, 2, 6):
             rounded = {float(f"{value:.{digits}g}") for value in evenly_spaced}
-            for tick in sorted(rounded, key=lambda value: f"{value:e}"[0] not in "125"):
-                is_on_bar = self.low <= tick <= self.high
-                if is_on_bar and all(abs(norm(tick) - norm(other)) > TICK_GAP * digits for other in ticks):
-                    ticks.append(tick)
+            on_bar = [value for value in sorted(rounded) if self.low <= value <= self.high]
+            for tick in sorted(on_bar, key=lambda value: f"{abs(value):e}"[0] not in "125"):
+                share = float(self.shares(np.array(tick)))
+                if all(abs(share - other) > TICK_GAP * digits for other in ticks.values()):
+                    ticks[tick] = share
         return sorted(ticks)
 
 

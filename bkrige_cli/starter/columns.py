@@ -95,7 +95,9 @@ def _guess_value(table: Table, numbers: Numbers, coordinates: list[str], doubts:
     free = {
         name: found for name, found in numbers.items() if name.casefold() not in taken and table.holds_amounts(name)
     }
-    ranked = ranked_values(free, of_sites=table.origins)
+    ranked = ranked_values(
+        free, of_sites=[*table.origins, *_of_places(free, [numbers.get(name) for name in coordinates])]
+    )
     if not ranked:
         raise _cannot_tell(table, "the value", numbers)
     value, *others = ranked
@@ -103,6 +105,15 @@ def _guess_value(table: Table, numbers: Numbers, coordinates: list[str], doubts:
         alternatives = f" The alternatives: {listed(others)}." if others else ""
         doubts.append(f"The value {value} is a guess.{alternatives} Name another with --value.")
     return value
+
+
+def _of_places(numbers: Numbers, axes: list[Floats | None]) -> list[str]:
+    """Where places have several rows each, the columns that are the same in them all, such as an altitude."""
+    known = [axis for axis in axes if axis is not None]
+    n_places = len(set(zip(*known)))
+    if not known or 2 * n_places > len(known[0]):
+        return []
+    return [name for name, values in numbers.items() if len(set(zip(*known, values))) == n_places]
 
 
 def _named_pair(table: Table, numbers: Numbers) -> list[str]:

@@ -6,9 +6,9 @@ from bkrige_cli.errors import listed
 from bkrige_cli.inputs import vocabulary
 from bkrige_cli.inputs.tidying.qualifiers import meaning_of
 from bkrige_cli.inputs.tidying.selecting import distinct_labels
-from bkrige_cli.inputs.unused_columns import MOST_GROUPS, Kind, kind_of
+from bkrige_cli.inputs.unused_columns import MOST_GROUPS, Kind, could_be_limits, kind_of
 from bkrige_cli.inputs.vocabulary import has_word, words_of, yes_or_no
-from bkrige_cli.starter.contents import numeric_columns
+from bkrige_cli.starter.contents import numeric_columns, rough_numbers
 from bkrige_cli.starter.export import Export
 from bkrige_cli.tables.codes import is_code, is_customary, numeric_codes
 from bkrige_cli.tables.headers import looks_like_units
@@ -23,8 +23,10 @@ DETECTIONS = frozenset({"detect", "detected", "detection"})
 
 
 def limit_columns(table: Table) -> list[str]:
-    """RL is also a drill hole's reduced level, which has many more values."""
+    """RL is also a drill hole's reduced level, which has many more values or stands beside from and to."""
     named = [name for name in numeric_columns(table) if has_word(name, vocabulary.LIMITS)]
+    if any(has_word(name, vocabulary.INTERVAL_ENDS) for name in table.cells):
+        named = [name for name in named if words_of(name) != ["rl"]]
     return [name for name in named if len(set(table.cells[name])) <= min(MOST_GROUPS, len(table) / 3)]
 
 
@@ -50,15 +52,22 @@ def set_qualifiers(export: Export, table: Table, limits: list[str]) -> None:
                 f"as {{{unknown[0]!r}: measured}}. The meanings are measured, below, above and drop."
             )
     limit = _of_value(limits, value, table)
+    unit = _unit_column(table, value)
     if lacks_numbers and limit:
         export.set("limit", limit, "for a non-detect with no number of its own")
+        own_units = [
+            name for name in table.cells if has_word(name, vocabulary.LIMITS) and has_word(name, vocabulary.UNITS)
+        ]
+        if unit and own_units:
+            export.set("limit_unit", own_units[0])
+            export.spend(own_units[:1], "unit", "it holds units")
     numbers = numeric_columns(table).get(value, np.zeros(1))
     if _has_negative_limits(numbers[~is_code(numbers, numeric_codes(table.dialect.missing))]):
         export.set("negative_limits", True, "-2 is a non-detect with a limit of 2")
         export.draft.doubts.append(
             f"Negative values of '{value}' are taken as detection limits. If they mean no data, use --missing."
         )
-    if unit := _unit_column(table, value):
+    if unit:
         export.set("unit_column", unit, "rows are converted to data.units, or else to the commonest unit")
         export.spend([unit], "unit", "it holds units")
 
@@ -78,7 +87,8 @@ def is_qualified(table: Table, value: str) -> bool:
 
 def _flag_column(table: Table, value: str) -> tuple[str | None, dict]:
     """With the meanings of its labels, if it is a column of yes and no."""
-    found = {}
+    found: dict[str, dict] = {}
+    values = rough_numbers(table.cells[value])
     for name in table.cells.keys() - {value}:
         labels = list(distinct_labels(table, name))
         if not 0 < len(labels) <= MOST_GROUPS:
@@ -89,7 +99,9 @@ def _flag_column(table: Table, value: str) -> tuple[str | None, dict]:
             is_below = float(has_word(name, NEGATIONS))
             found[name] = {label: "below" if said == is_below else "measured" for label, said in answers.items()}
         elif kind_of(table, name, [*labels, ""]) is Kind.FLAG or (is_named and all(map(meaning_of, labels))):
-            found[name] = {}
+            meanings = np.array([meaning_of(cell) for cell in table.cells[name]])
+            if could_be_limits(values, meanings):
+                found[name] = {}
     flag = _of_value([name for name in table.cells if name in found], value, table)
     return flag, found.get(flag or "", {})
 
@@ -98,8 +110,9 @@ def _unit_column(table: Table, value: str) -> str | None:
     names = []
     for name in table.cells.keys() - {value}:
         labels = list(distinct_labels(table, name))
-        is_named = has_word(name, vocabulary.UNITS) and any(looks_like_units([label]) for label in labels)
-        if is_named or kind_of(table, name, labels) is Kind.UNIT:
+        are_units = looks_like_units(labels) or any("/" in label for label in labels)
+        is_unit = (has_word(name, vocabulary.UNITS) and are_units) or kind_of(table, name, labels) is Kind.UNIT
+        if is_unit and not has_word(name, vocabulary.LIMITS):
             names.append(name)
     return _of_value([name for name in table.cells if name in names], value, table)
 

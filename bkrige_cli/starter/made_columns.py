@@ -24,6 +24,7 @@ DAYS = frozenset({"day", "dd", "dy", "tag", "jour", "dia", "giorno", "dag"})
 AXIS_NAMES = ("lon", "lat")
 COMPASS = ({"e", "w", "east", "west"}, {"n", "s", "north", "south"})
 FEWEST_LAYERS = 4  # of depth, for a map in 3-D; fewer are mapped one at a time
+HOLES = frozenset({"hole", "holeid", "bhid", "dhid", "drillhole", "borehole"})
 EASTINGS = (1e5, 9e5)  # in a UTM zone
 UTM_NORTH, UTM_SOUTH = 32600, 32700  # plus the zone's number is its EPSG code
 INTERVALS = (("from", "to"), ("top", "bottom"), ("top", "base"), ("top", "bot"), ("upper", "lower"), ("von", "bis"))
@@ -126,11 +127,13 @@ def set_depth(export: Export, positions: np.ndarray) -> None:
     """The middle of each interval becomes a third coordinate, if there are enough of them at each site."""
     table = export.table
     interval = _interval_columns(table)
-    if not interval:
+    has_own_levels = len(set(map(tuple, positions))) > len(set(map(tuple, positions[:, :2])))
+    if not interval or has_own_levels:
         return
     layers = list(zip(*(table.cells[name] for name in interval)))
     is_stacked = len(set(zip(map(tuple, positions), layers))) >= 2 * len(set(map(tuple, positions)))
-    if len(set(layers)) < FEWEST_LAYERS or not is_stacked:
+    has_holes = any(has_word(name, HOLES) for name in table.cells)
+    if len(set(layers)) < (2 if has_holes else FEWEST_LAYERS) or not is_stacked:
         return
     numbers = numeric_columns(table)
     collars = [name for name in numbers if name not in (*interval, export.value) and _is_collar(name)]
@@ -138,7 +141,11 @@ def set_depth(export: Export, positions: np.ndarray) -> None:
     name = export.unused_name("level" if collars else "mid_depth")
     export.set("derive", {name: keys}, "columns that are made from others")
     export.spend([*interval, *collars[:1]], f"part of {name}", "it places an interval down a hole")
-    export.coordinates = [*export.coordinates, name]
+    export.draft.roles = [
+        role for role in export.draft.roles if role.kind != "coordinate" or role.column not in collars
+    ]
+    export.draft.doubts = [doubt for doubt in export.draft.doubts if "a third coordinate" not in doubt]
+    export.coordinates = [*export.coordinates[:2], name]
     dips = [found for own, found in numbers.items() if has_word(own, frozenset({"dip", "inclination"}))]
     if dips and (np.abs(dips[0]) < STEEPEST_DIP).any():
         raise InputError(

@@ -196,7 +196,7 @@ def _set_grid(
     for name, axis in axes.items():
         draft.set(f"grid.{name}", axis)
     if len(survey.coordinates) > 1:
-        draft.set("grid.boundary", "hull", "or a file of polygons; cells outside are masked")
+        draft.set("grid.boundary", "sampled", "the ground among the data; or hull, or a file of polygons")
 
 
 def _can_be_the_grid(raster: Raster, covered: Floats, crs: str | None) -> bool:

@@ -6,10 +6,11 @@ import numpy as np
 
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.inputs.degrees import are_degrees
+from bkrige_cli.inputs.vocabulary import degree_axis
 from bkrige_cli.starter.columns import Guess, guess_columns
 from bkrige_cli.starter.contents import rough_numbers
 from bkrige_cli.starter.counts import Counting, guess_counting
-from bkrige_cli.starter.draft import Draft, scalar
+from bkrige_cli.starter.draft import Draft, Plain, scalar
 from bkrige_cli.starter.export import Export
 from bkrige_cli.starter.geometries import geometry_axes
 from bkrige_cli.starter.joins import set_join
@@ -23,7 +24,7 @@ from bkrige_cli.starter.roles import GIVEN, Role
 from bkrige_cli.starter.survey import Survey
 from bkrige_cli.starter.wishes import Wishes
 from bkrige_cli.tables.codes import code_text, is_customary, likely_codes
-from bkrige_cli.tables.numbers import bound
+from bkrige_cli.tables.numbers import bound, looks_numeric
 from bkrige_cli.tables.reading import narrowed, own_name, required_name
 from bkrige_cli.tables.table import Table
 
@@ -43,6 +44,8 @@ def for_points(whole: Table, sites: Table | None, wishes: Wishes) -> Draft:
     _choose_rows(export)
     if not counting:
         set_qualifiers(export, all_kinds, limits)
+    if wishes.limit:
+        export.set("limit", Plain(wishes.limit) if looks_numeric(wishes.limit) else wishes.limit)
     repeats = set_time(export, _survey(export, counting))
     survey = _survey(export, counting)
     if "where" in export.settings and survey.value in all_kinds.cells:  # other kinds may have other codes
@@ -100,8 +103,14 @@ def _choose_columns(export: Export, wishes: Wishes) -> Counting | None:
     set_zone(export)
     table = narrowed(export.table, "the data", guess.coordinates, axes=guess.coordinates)
     positions = np.column_stack([table.numbers(name, is_position=True) for name in guess.coordinates])
-    is_planar = len(guess.coordinates) == 2 and not (table.crs or are_degrees(table, guess.coordinates, positions))
-    if is_planar and not wishes.coordinates:
+    plan = guess.coordinates[:2]
+    is_degrees = are_degrees(table, plan, positions[:, :2])
+    if [degree_axis(name) for name in plan] == [0, 1] and not is_degrees and np.isfinite(positions).all():
+        export.draft.doubts.append(
+            f"{listed(plan)} are named as angles but go beyond 360, so they are used as planar coordinates. If they "
+            "are packed, as 393545 is for 39°35'45\", write them in degrees first."
+        )
+    if len(plan) == 2 and not (table.crs or is_degrees or wishes.coordinates):
         set_depth(export, positions)
     return counting
 

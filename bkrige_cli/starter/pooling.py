@@ -1,6 +1,7 @@
 """What `init` does where a table pools unlike things: it takes their time, keeps one kind, or warns."""
 
 import shlex
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,19 +17,23 @@ from bkrige_cli.starter.repeats import Repeats, repeats_over_time, times_in
 from bkrige_cli.starter.survey import Survey
 from bkrige_cli.tables.table import Table
 
+NEARLY_AS_COMMON = 0.8
+CHECKS = frozenset({"blank", "field blank", "fb", "tb", "eb", "dup", "duplicate", "fd", "qc", "standard", "spike"})
 
-def dividers_of(survey: Survey, time: str | None = None) -> list[Divider]:
-    places = survey.positions
-    if time:
-        _, times = np.unique(np.array(survey.whole.cells[time])[survey.rows], return_inverse=True)
-        places = np.column_stack([places, times])
-    spare = [name for name in survey.spare_columns if name != time]
-    return dividers(survey.whole, spare, survey.rows, places, survey.values)
+
+def dividers_of(survey: Survey, times: Sequence[str] = ()) -> list[Divider]:
+    """Rows are replicates only if they agree in these columns too."""
+    moments = [np.unique(np.array(survey.whole.cells[name])[survey.rows], return_inverse=True)[1] for name in times]
+    spare = [name for name in survey.spare_columns if name not in times]
+    return dividers(survey.whole, spare, survey.rows, np.column_stack([survey.positions, *moments]), survey.values)
 
 
 def keep_one_kind(export: Export, survey: Survey) -> bool:
     """Of the first column of labels or layers that tells replicates apart. Returns whether there was one."""
-    found = [own for own in dividers_of(survey) if own.tells_replicates_apart and own.kind in (Kind.LABEL, Kind.DEPTH)]
+    times = [own.column for own in dividers_of(survey) if own.kind is Kind.TIME]
+    found = [
+        own for own in dividers_of(survey, times) if own.tells_replicates_apart and own.kind in (Kind.LABEL, Kind.DEPTH)
+    ]
     found = [own for own in found if own.column not in export.settings.get("where", {})]
     found = [own for own in found if own.column != export.settings.get("stack", {}).get("names")]
     if not found:
@@ -36,7 +41,7 @@ def keep_one_kind(export: Export, survey: Survey) -> bool:
     # Of columns that say the same, such as an analyte's name and its code, the one in words.
     column = min(found, key=lambda own: (survey.whole.is_numeric(own.column), -len(own.labels))).column
     counts = distinct_labels(survey.whole, column)
-    kept = max(counts, key=counts.__getitem__)
+    kept = _main_label(survey, column, counts)
     export.set("where", {column: kept}, f"or {listed(scalar(own) for own in counts if own != kept)}")
     export.spend([column], "selection", "it tells apart the rows at one site")
     export.draft.doubts.append(
@@ -44,6 +49,16 @@ def keep_one_kind(export: Export, survey: Survey) -> bool:
         f"with `bkrige run --each {shlex.quote(column)}`."
     )
     return True
+
+
+def _main_label(survey: Survey, column: str, counts: dict[str, int]) -> str:
+    """The first that is about as common as any, leaving blanks and other checks of quality to the last."""
+    labels = np.char.strip(survey.whole.cells[column])[survey.rows]
+    is_real = {
+        label: label.lower() not in CHECKS and len(np.unique(survey.values[labels == label])) > 1 for label in counts
+    }
+    real = [label for label in counts if is_real[label]] or list(counts)
+    return next(label for label in real if counts[label] >= NEARLY_AS_COMMON * max(counts[own] for own in real))
 
 
 def set_time(export: Export, survey: Survey) -> Repeats | None:
@@ -79,6 +94,7 @@ def set_time(export: Export, survey: Survey) -> Repeats | None:
 
 def warn_of_pooling(export: Export, survey: Survey) -> None:
     used = export.draft.settings.get("model.effects", ([], ""))[0]
-    found = dividers_of(survey, export.recipe.keys.time_name)
+    time = export.recipe.keys.time_name
+    found = dividers_of(survey, [time] if time else [])
     export.draft.doubts += [own.warning for own in found if own.column not in used]
     export.draft.doubts += filter(None, [direction_warning(survey.value, survey.values)])

@@ -12,10 +12,10 @@ from bkrige_cli.tables.codes import code_text, likely_codes
 from bkrige_cli.tables.table import Dialect, Table
 
 
-def no_data_codes(whole: Table, values: Floats, positions: Floats, coordinates: list[str]) -> list[float]:
+def no_data_codes(whole: Table, values: Floats, positions: Floats, taken: list[str]) -> list[float]:
     """The value's no-data codes, and those of possible covariates that no real value or position equals."""
     codes = set(likely_codes(values))
-    for name in whole.cells.keys() - set(coordinates):
+    for name in whole.cells.keys() - set(taken):
         with suppress(InputError):
             is_quantity = whole.is_numeric(name) and not is_label(name) and not are_packed_dates(whole.numbers(name))
             found = likely_codes(whole.numbers(name)) if is_quantity else []

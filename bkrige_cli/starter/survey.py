@@ -34,7 +34,7 @@ class Survey:
         values = count_column(table, value) if counting else table.numbers(value)
         positions = np.column_stack([table.numbers(name, is_position=True) for name in coordinates])
         uncensored = np.where(table.sides(value), np.nan, values)
-        codes = no_data_codes(whole, uncensored, positions, coordinates)
+        codes = no_data_codes(whole, uncensored, positions, [*coordinates, value])
         has_value = np.isfinite(values) & ~np.isin(values, codes)
         has_position = np.isfinite(positions).all(axis=1)
         rows = np.flatnonzero(has_value & has_position)

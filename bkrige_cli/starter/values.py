@@ -17,7 +17,7 @@ MEASURED_DEPTHS = frozenset({"water", "snow", "table"})  # a height or depth of 
 
 
 def ranked_values(numbers: Numbers, of_sites: Container[str]) -> list[str]:
-    """The likeliest first; among equals, the file's order. Columns `of_sites` were joined from another table."""
+    """The likeliest first; among equals, the file's order. Columns `of_sites` describe a place."""
     varying = [name for name, found in numbers.items() if not is_constant(found)]
     likely = [name for name in varying if not is_bookkeeping(name, numbers[name]) or _is_misnamed(name, numbers[name])]
     if not likely:

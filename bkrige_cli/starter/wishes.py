@@ -23,6 +23,7 @@ class Wishes:
     trials: str | None = None
     where: dict[str, list[str]] = field(default_factory=dict)
     join: Path | None = None
+    limit: str | None = None
 
     def relative(self, path: Path) -> str:
         """As the config should name it."""

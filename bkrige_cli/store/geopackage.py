@@ -17,13 +17,16 @@ from bkrige_cli.store.georeference import Placement
 def check_format(step: str, arrangement: Arrangement) -> None:
     if arrangement.n_axes < 2:
         raise InputError(f"{step}.formats: geopackage needs two coordinates. Use netcdf or csv.")
-    if importlib.util.find_spec("pyogrio") is None:
+    if not can_write():
         raise missing_extra(f"{step}.formats: geopackage", "geo")
+
+
+def can_write() -> bool:
+    return importlib.util.find_spec("pyogrio") is not None
 
 
 def write_geopackage(path: Path, placement: Placement, shapes: Any, columns: Columns) -> None:
     """A grid's cells are written as their centres."""
-    import pyogrio.raw
     import shapely
 
     if placement.bounds is not None:
@@ -33,6 +36,14 @@ def write_geopackage(path: Path, placement: Placement, shapes: Any, columns: Col
         shapes = shapely.points(placement.centres[:, : placement.n_axes])
     else:
         kind = "MultiPolygon"
+    write_layer(path, shapes, kind, columns, placement.georeference.wkt)
+
+
+def write_layer(path: Path, shapes: Any, kind: str, columns: Columns, crs: str | None) -> None:
+    """`kind` is GDAL's name for the shapes. NaN is written as null."""
+    import pyogrio.raw
+    import shapely
+
     *names, id_name, geometry_name = _distinct_names([*columns, "fid", "geom"])
     fields = [
         values.astype(object) if values.dtype.kind == "U" else np.ascontiguousarray(values)
@@ -43,7 +54,7 @@ def write_geopackage(path: Path, placement: Placement, shapes: Any, columns: Col
         "driver": "GPKG",
         "geometry_type": kind,
         "promote_to_multi": kind == "MultiPolygon",
-        "crs": placement.georeference.wkt,
+        "crs": crs,
         "layer_options": {"FID": id_name, "GEOMETRY_NAME": geometry_name},
         "dataset_options": {"VERSION": "1.2"},
     }

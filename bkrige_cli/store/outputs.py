@@ -23,8 +23,7 @@ def write_summary(
 ) -> list[Path]:
     """Returns the files written. `kept` is the user's text, and `shapes` are any polygons."""
     files = [stem.with_suffix(".csv")]
-    table = beside(positions, columns)
-    table |= _giving_way(kept, table, "_kept")
+    table = whole_table(positions, columns, kept)
     write_csv(files[0], table)
     if "netcdf" in formats:
         files.append(stem.with_suffix(".nc"))
@@ -66,6 +65,11 @@ def _write_ascii(folder: Path, name: str, placement: Placement, values: Any) -> 
         stem = re.sub("[ :]", "_", band)
         files += rasters.write_ascii(folder / f"{stem}.asc", placement, layer)
     return files
+
+
+def whole_table(positions: Columns, columns: Columns, kept: Columns) -> Columns:
+    table = beside(positions, columns)
+    return table | _giving_way(kept, table, "_kept")
 
 
 def beside(positions: Columns, columns: Columns) -> Columns:

@@ -41,6 +41,8 @@ OUTPUTS = {
     "effects": ("effects.csv", "importance.csv", "figures/effects.png"),
     "export": ("variogram.R", "variogram.gslib"),
     "neighbours": (),
+    "zones": ("zones.gpkg", "threshold_zones.gpkg"),
+    "design": ("next_sites.csv", "next_sites.gpkg", "next_sites.gpx", "figures/next_sites.png"),
     "richer": (),
     "thumbnail": (),
 }

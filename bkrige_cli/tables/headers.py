@@ -123,12 +123,12 @@ def header_merit(header: list[str], following: list[list[str]], search: Search, 
     n_looked_at = MOST_ROWS_OF_UNITS if n_found else 1
     over_data = [any(map(looks_numeric, row)) for row in following[:n_looked_at]]
 
-    if has_all:
+    if has_all and (fits or not search.is_known):
         is_next_data = any(over_data[:1])
         is_certain = fits and is_next_data and not is_comment
         return Merit(Match.ALL_NAMES, (n_found, fits, is_next_data, is_exact, -width), is_certain)
     match = Match.TEXT_OVER_DATA if fits and any(over_data) else Match.TEXT
-    return Merit(match, (n_found, min(width, 2), is_exact))
+    return Merit(match, (n_found, min(width, 2), is_exact, n_found > 0 and all(header)))
 
 
 def _mostly(answers: list[bool]) -> bool:

@@ -237,7 +237,12 @@ def _has_row_names(lines: list[str], separator: str, width: int) -> bool:
     """A decimal comma in a comma-separated file also adds a field, so the first must really look like names."""
     lines = [line for line in lines if trimmed(_split(line, separator)) and not _is_comment(line)]
     rows = [_split(line, separator) for line in lines]
-    if not rows or min(map(len, rows)) <= width or max(len(trimmed(row)) for row in rows) != width + 1:
+    if (
+        not rows
+        or not rows[0][0].strip()
+        or min(map(len, rows)) <= width
+        or max(len(trimmed(row)) for row in rows) != width + 1
+    ):
         return False
     labels = [row[0] for row in rows]
     is_quoted = all(line.lstrip().startswith('"') for line in lines)

@@ -12,7 +12,8 @@ from bkrige_cli.tables.table import Table
 MOST_SUMMARY_ROWS = 12
 _AGREEMENT = 0.02  # of a column's range; the cell is often rounded
 _LABEL = re.compile(
-    r"(grand |overall )?(mean|average|avg|median|min(imum)?|max(imum)?|sum|total|count|sd|st(an)?d(ard)?\.? ?"
+    r"(grand |overall )?(mean|average|avg|median|min(imum)?|max(imum)?|sum|total|count|n|range|"
+    r"var(iance)?|cv|sd|st(an)?d(ard)?\.? ?"
     r"(dev(iation)?)?|stdev|mittel(wert)?|summe|gesamt|moyenne|somme|media|promedio|suma|gemiddelde)\W*",
     re.IGNORECASE,
 )

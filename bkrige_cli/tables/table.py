@@ -308,7 +308,8 @@ class Table:
             return "is not a number, nor degrees with N, S, E or W. Correct it or remove the row"
         if is_bare_non_detect(cell):
             return (
-                "is not a number. If it is a non-detect, write its limit, such as <0.5, or set data.limit; if it "
+                "is not a number. If it is a non-detect, write its limit, such as <0.5, or set "
+                f"{self._key('limit')}; if it "
                 "means no data, "
                 f"list it in {self._key('missing')}"
             )

@@ -11,10 +11,11 @@ from bkrige_cli.workflow import fit as _fit
 from bkrige_cli.workflow import predict as _predict
 from bkrige_cli.workflow import simulate as _simulate
 from bkrige_cli.workflow.bare_sampler import sample
+from bkrige_cli.workflow.chain import design_and_report
 from bkrige_cli.workflow.job import Job, Listener, open_job
 from bkrige_cli.workflow.stored_run import Run
 
-__all__ = ["crossval", "diagnose", "fit", "open_run", "predict", "sample", "simulate"]
+__all__ = ["crossval", "design", "diagnose", "fit", "open_run", "predict", "sample", "simulate"]
 
 
 class Options(TypedDict, total=False):
@@ -102,6 +103,15 @@ def crossval(config: ConfigSource, *, compare: ConfigSource | None = None, **opt
     """
     rival = None if compare is None else load_config(compare)
     return _perform(lambda job: _crossval.crossval(job, rival), config, options)
+
+
+def design(config: ConfigSource, **options: Unpack[Options]) -> Run:
+    """Propose where to sample next. The arguments are as for `fit`.
+
+    >>> list(design("terrain.yaml", overrides={"design.sites": 5}, plots=False).next_sites)
+    ['x', 'y', 'rank', 'remaining']
+    """
+    return _perform(design_and_report, config, options)
 
 
 def open_run(path: str | os.PathLike[str]) -> Run:

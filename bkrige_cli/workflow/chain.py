@@ -3,9 +3,10 @@
 from collections.abc import Callable
 
 from bkrige_cli.inputs.requests import has_targets
+from bkrige_cli.workflow.design import design
 from bkrige_cli.workflow.diagnose import diagnose
 from bkrige_cli.workflow.fit import fit
-from bkrige_cli.workflow.job import Job
+from bkrige_cli.workflow.job import Job, Listener
 from bkrige_cli.workflow.predict import predict
 from bkrige_cli.workflow.simulate import simulate
 
@@ -19,6 +20,9 @@ def run(job: Job, force: bool) -> bool:
         steps["simulate"] = simulate
     for name in steps:  # bad targets should not wait for the fit
         job.request(name)
+    if "design" in job.config.keys.model_fields_set:
+        steps["design"] = design
+        job.design_request()
     job.warn_of_pooling()
     reached = fit(job, force)
     has_draws = bool(job.required_record().fit_id)
@@ -27,3 +31,18 @@ def run(job: Job, force: bool) -> bool:
             step(job)
     diagnose(job)
     return reached
+
+
+def design_and_report(job: Job) -> None:
+    """A report that is already there gets the new sites."""
+    design(job)
+    if job.plots and job.folder.stamp("diagnose", job.required_record().fit_id):
+        listener, job.listener = job.listener, Silence()
+        diagnose(job)
+        listener.say(f"Report: {job.folder.path / 'report.html'}")
+        job.listener = listener
+
+
+class Silence(Listener):
+    def warn(self, text: str) -> None:
+        pass

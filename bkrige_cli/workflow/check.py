@@ -27,6 +27,8 @@ def check(job: Job) -> None:
     study.groups()  # for its errors
     reading_seconds = time.perf_counter() - began
     requests, target_seconds = _read_requests(job)
+    if "design" in job.config.keys.model_fields_set:
+        job.design_request()  # for its errors
     job.folder.check_free_of(job.config.input_paths)
 
     say = job.listener.say

@@ -5,7 +5,6 @@ import time
 import numpy as np
 
 from bkrige_cli.arrays import Ints
-from bkrige_cli.covariance.covariance import Covariance
 from bkrige_cli.fields.prediction import is_worth_anchors
 from bkrige_cli.fields.reach import OVERLAP
 from bkrige_cli.fields.representatives import default_count
@@ -13,6 +12,8 @@ from bkrige_cli.fields.simulation import LONGEST_BATCH
 from bkrige_cli.fields.targets import Targets
 from bkrige_cli.fields.unconditional import UnconditionalField
 from bkrige_cli.inference.choosing import trial_rows, trial_solver
+from bkrige_cli.inference.trial_fit import trial_fit
+from bkrige_cli.inference.workers import Workers
 from bkrige_cli.inputs.candidates import has_auto
 from bkrige_cli.inputs.study import StudyCandidates
 from bkrige_cli.model.model import Model
@@ -27,11 +28,11 @@ START_UP = 1.2  # imports, and loading compiled code
 SET_UP_PER_DATUM = 5e-6
 CORRELATION = 2.5e-9  # one, of one structure
 SAMPLER_PER_POINT_AS_PUBLISHED = 4e-4
-SAMPLER_PER_COORDINATE = 1e-5  # of each sampled point
-SEARCH_PER_DATUM = 3e-7  # in one likelihood of the search for a start, for each structure
-TRIAL_OVERHEAD = 0.2  # of each model that `auto` tries
+SAMPLER_PER_COORDINATE = 6e-6  # of each sampled point
+SEARCH_PER_DATUM = 2e-7  # in one likelihood of the search for a start, for each structure
+TRIAL_OVERHEAD = 0.06  # of each model that `auto` tries
 NEIGHBOURHOOD_OVERHEAD = 2e-4
-ZONES_OVERHEAD = 2e-3  # of each neighbourhood, if there are zones
+ZONES_OVERHEAD = 5e-3  # of each neighbourhood, if there are zones
 SUPPORT_PER_SITE = 1e-6  # for data that are not points
 SOLVING_PER_ENTRY = 5e-11  # of a neighbourhood's factor, for each node
 MIXING = 6e-8  # one draw at one target
@@ -42,16 +43,17 @@ SIMULATE_PER_VALUE = 1e-7  # one realisation at one target
 
 # The sampler's efficiency: its effective sample size for each likelihood.
 EFFICIENCY_AS_PUBLISHED = 0.125
-EFFICIENCY_PER_PARAMETER = 0.88  # a factor for each
+EFFICIENCY_PER_PARAMETER = 0.91  # a factor for each
 EFFICIENCY_PER_PARAMETER_IF_NORMAL = 0.95
 LEAST_EFFICIENCY = 0.1
 BOUNDS_THAT_HALVE = 400  # the efficiency, since their likelihood is estimated with noise
 NEARLY_NORMAL_DATA = 1000  # with more, the posterior of one structure and one variable is nearly normal
 
 MANY_DATA = 1000  # more usually earn the most elaborate model that `auto` tries
-SEARCH_LIKELIHOODS = 150  # for each parameter, in the search for a start
+SEARCH_LIKELIHOODS = 300  # for each parameter, in the search for a start
+DATA_FOR_SCALES = 2500
 MOST_SEARCHED_DATA = 5000
-TRIAL_LIKELIHOODS = 250  # for each parameter of a model that `auto` tries
+TRIAL_LIKELIHOODS = 70  # for each parameter of a model that `auto` tries
 
 # Timing a likelihood.
 TIMED_SECONDS = 0.2  # in all
@@ -72,7 +74,7 @@ class Costs:
         self._tried = _models_to_try(job)
         likeliest = -1 if len(study.model) > MANY_DATA else len(self._tried) // 2
         self._model = self._tried[likeliest]
-        guide = Guide(neighbour_metric(self._guessed_covariance))
+        guide = self._guide()
         self._solver = study.solver_choice.build(self._model.layout, guide, job.threads.apply)
         self._start_seconds = START_UP + reading_seconds + SET_UP_PER_DATUM * len(self._model)
 
@@ -122,10 +124,16 @@ class Costs:
         shared = keys.realizations * each / self._n_workers
         return self._start_seconds + shared + SIMULATE_PER_TARGET * len(targets)
 
-    @property
-    def _guessed_covariance(self) -> Covariance:
-        space = self._model.space
-        return space.covariances(space.diffuse().mean[None])[0]
+    def _guide(self) -> Guide:
+        """With time, the number of neighbourhoods depends so much on the scales that a rough fit must find them."""
+        model = self._model.collapsed()
+        point = model.space.diffuse().mean
+        if model.layout.zones and self._job.study.solver_choice.n_neighbours:
+            trial = model.restricted(trial_rows(model, seed=0, most_data=DATA_FOR_SCALES))
+            workers = Workers(self._job.threads, self._job.threads.apply)
+            found = trial_fit(trial, trial_solver(trial), None, np.random.default_rng(0), workers)
+            point = found.summit.point if found else point
+        return Guide(neighbour_metric(model.space.covariances(point[None])[0]))
 
     @property
     def _correlation_seconds(self) -> float:
@@ -165,8 +173,8 @@ class Costs:
 
     def _likelihood_seconds(self, model: Model, solver: Solver) -> float:
         """With every local worker busy."""
-        posterior = Posterior(model, solver, self._job.threads)
         mean = model.space.diffuse().mean
+        posterior = Posterior(model.anchored(solver, mean), solver, self._job.threads)
         n_points = self._n_workers
         for attempt in range(1 + TIMED_ROUNDS):
             points = mean + TIMED_SPREAD * np.random.default_rng(0).standard_normal((n_points, len(mean)))

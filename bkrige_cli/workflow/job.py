@@ -9,8 +9,9 @@ from typing import Any
 
 from bkrige_cli.compute.executor import Executor, ThreadExecutor, local_threads
 from bkrige_cli.config.loading import Config
-from bkrige_cli.errors import InputError
+from bkrige_cli.errors import InputError, missing_extra
 from bkrige_cli.inference.workers import Workers
+from bkrige_cli.inputs.design_request import DesignRequest, read_design
 from bkrige_cli.inputs.requests import Request, read_request
 from bkrige_cli.inputs.settings import Choice
 from bkrige_cli.inputs.study import Study, read_study
@@ -85,12 +86,19 @@ class Job:
         check_formats(step, request.formats, request.arrangement, max(n_fields, n_statistics))
         if "geopackage" in request.formats:
             geopackage.check_format(step, request.arrangement)
+        if step == "predict" and self.config.keys.predict.zones and not geopackage.can_write():
+            raise missing_extra("predict.zones", "geo")
         if "geotiff" in request.formats and not geotiff_holds(self.georeference.wkt):
             self.study.sources.notes.append(
                 "GeoTIFF cannot hold data.crs, so it goes in an .aux.xml file beside each .tif. Keep the two together."
             )
             self._pass_on_notes(self.study)
         return request, Placement(**vars(request.arrangement), georeference=self.georeference)
+
+    def design_request(self) -> DesignRequest:
+        request = read_design(self.study)
+        self._pass_on_notes(self.study)
+        return request
 
     def warn_of_pooling(self) -> None:
         self.study.sources.notes += self.study.doubts()

@@ -21,10 +21,13 @@ from bkrige_cli.tables.table import Table
 from bkrige_cli.workflow.fitted import Fitted, open_fit, warn_of_jitter, warn_of_reach
 from bkrige_cli.workflow.job import Job
 from bkrige_cli.workflow.maps import finish_maps
+from bkrige_cli.workflow.zones import write_zones
 
 # Drawing a block's cells jointly costs their number cubed. Polygons tend to be many, so they turn to fields sooner.
 MOST_CELLS_OF_A_BOX = 2500
 MOST_CELLS_OF_A_POLYGON = 1000
+
+MEDIAN = 0.5
 
 Parts = Iterator[tuple[Ints, Columns]]  # some of the targets at a time, with their results
 
@@ -39,11 +42,17 @@ def predict(job: Job) -> None:
         n_draws = job.config.keys.predict.draws
         ensemble = Ensemble.representing(fitted.posterior(), fitted.draws, n_draws).with_spread(fitted.spread)
         kind = kind_of_prediction(ensemble, request.targets)
-        prediction = kind(ensemble, request.targets, request.statistics, request.observed, fitted.record.seed)
+        has_zones = bool(job.config.keys.predict.zones)
+        statistics = request.statistics
+        adds_median = has_zones and MEDIAN not in statistics.quantiles
+        if adds_median:
+            statistics = replace(statistics, quantiles=(*statistics.quantiles, MEDIAN))
+        prediction = kind(ensemble, request.targets, statistics, request.observed, fitted.record.seed)
         warn_of_reach(job, prediction.reach)
         parts = _predict_all(fitted, request, prediction)
         columns = assemble(n_targets, _with_progress(job, parts, n_targets))
         warn_of_jitter(job, columns.pop("jitter").max())
+        medians = columns.pop("q50") if adds_median else columns.get("q50", columns["mean"])
 
         scores = overall_scores(columns) if "observed" in columns else None
         details: dict[str, Any] = {}
@@ -63,6 +72,9 @@ def predict(job: Job) -> None:
             request.formats,
             request.shapes,
         )
+        if has_zones:
+            with job.lock("zones", "predict"):
+                files += write_zones(job, prediction, placement, medians, columns)
         if scores:
             files.append(path / "scores.json")
             write_json(files[-1], scores | {"target": placement.target})

@@ -93,6 +93,10 @@ class Run:
         return self._table("predict", "predictions.csv")
 
     @property
+    def next_sites(self) -> Any:
+        return self._table("design", "next_sites.csv")
+
+    @property
     def scores(self) -> dict[str, Any] | None:
         """None if the targets did not hold the value column."""
         return read_json(self.path / "scores.json") if "scores.json" in self._stamp("predict")["files"] else None
@@ -128,5 +132,5 @@ class Run:
         import pandas as pd
 
         path = self._file(step, name)
-        text_columns = self._stamp(step).get("text_columns", ()) if step in ("simulate", "predict") else ()
+        text_columns = self._stamp(step).get("text_columns", ()) if step in ("simulate", "predict", "design") else ()
         return pd.read_csv(path, converters=dict.fromkeys(text_columns, str))

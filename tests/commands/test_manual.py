@@ -101,7 +101,7 @@ def test_examples_in_the_public_docstrings(tmp_path, monkeypatch):
     Path("terrain.yaml").write_text(
         json.dumps({"grid": config["grid"], "data": {"file": "terrain.csv", "value": "elevation"}})
     )
-    for name in ("fit", "diagnose", "simulate", "predict", "crossval", "open_run", "sample"):
+    for name in ("fit", "diagnose", "simulate", "predict", "crossval", "design", "open_run", "sample"):
         (example,) = doctest.DocTestFinder().find(getattr(bkrige_cli, name))
         failed, attempted = doctest.DocTestRunner().run(example)
         assert attempted and not failed, name

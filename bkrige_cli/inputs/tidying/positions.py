@@ -79,7 +79,7 @@ def _signed(table: Table, column: str, angles: Floats) -> Floats:
 def range_in(cell: str) -> tuple[float, float, str] | None:
     """The two ends of such as 0-20 cm, and their unit."""
     found = _RANGE.fullmatch(cell.strip())
-    if not found:
+    if not found or readings(cell):  # such as 3E-03
         return None
     first, last = (next(iter(readings(end).values())) for end in found.groups()[:2])
     return first, last, found[3].lower()

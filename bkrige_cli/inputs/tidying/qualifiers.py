@@ -6,6 +6,8 @@ import numpy as np
 
 from bkrige_cli.config.tidying import Meaning, TidyingKeys
 from bkrige_cli.errors import listed
+from bkrige_cli.inputs.tidying.positions import DIGITS
+from bkrige_cli.inputs.tidying.units import factor
 from bkrige_cli.tables.codes import is_code, numeric_codes
 from bkrige_cli.tables.numbers import bound, is_bare_non_detect, is_missing, readings, unmarked
 from bkrige_cli.tables.reading import required_name
@@ -33,7 +35,7 @@ def meaning_of(flag: str, given: dict[str, Meaning] | None = None) -> Meaning | 
 
 def qualified(table: Table, value: str, keys: TidyingKeys) -> Table:
     meanings = _meanings(table, keys)
-    limits = _limits(table, keys.limit)
+    limits = _limits(table, keys)
     cells = list(table.cells[value])
     codes = numeric_codes(table.dialect.missing)
     no_limit = []
@@ -54,7 +56,9 @@ def qualified(table: Table, value: str, keys: TidyingKeys) -> Table:
             elif has_no_number:
                 no_limit.append(row)
     if no_limit:
-        remedy = f"Fill in '{keys.limit}'" if keys.limit else "Set data.limit to a column or a number"
+        remedy = (
+            f"Give '{keys.limit}' a number there, in a like unit" if keys.limit else f"Set {table.dialect.prefix}limit"
+        )
         raise table.error(no_limit, f"'{value}' is a non-detect with no number for its limit. {remedy}.")
 
     is_dropped = np.array([meaning == "drop" for meaning in meanings])
@@ -82,11 +86,34 @@ def _meanings(table: Table, keys: TidyingKeys) -> list[str]:
     return [str(found[flag]) for flag in flags]
 
 
-def _limits(table: Table, limit: float | str | None) -> list[str]:
-    """Each row's, as text."""
-    if isinstance(limit, str):
-        return [cell.strip().lstrip("<> ") for cell in table.cells[required_name(table, limit, "data.limit")]]
-    if limit is None:
-        return [""] * len(table)
-    _, digits, exponent = Decimal(repr(limit)).as_tuple()
-    return [f"{''.join(map(str, digits))}e{exponent}"] * len(table)  # with no decimal mark, it suits any file
+def _limits(table: Table, keys: TidyingKeys) -> list[str]:
+    """Each row's, as text and in the row's own unit; empty where there is none."""
+
+    def cells(name: str, role: str) -> list[str]:
+        return [cell.strip() for cell in table.cells[required_name(table, name, role)]]
+
+    if isinstance(keys.limit, str):
+        limits = [cell.lstrip("<> ") for cell in cells(keys.limit, "data.limit")]
+        own_units = cells(keys.limit_unit, "data.limit_unit") if keys.limit_unit else None
+    else:
+        limits = [_written(keys.limit) if keys.limit else ""] * len(table)
+        own_units = [keys.units] * len(table) if keys.units else None
+    if not (own_units and keys.unit_column):
+        return limits
+    rows = list(zip(limits, own_units, cells(keys.unit_column, "data.unit_column")))
+    in_unit = {row: _in_unit(*row) for row in set(rows)}
+    return [in_unit[row] for row in rows]
+
+
+def _in_unit(limit: str, own_unit: str, unit: str) -> str:
+    ratio = factor(own_unit or unit, unit or own_unit)
+    found = set(readings(limit).values())
+    if ratio == 1 or not found:
+        return limit
+    return _written(min(found) * ratio) if ratio else ""
+
+
+def _written(number: float) -> str:
+    """With no decimal mark, so that it suits any file."""
+    _, digits, exponent = Decimal(f"{number:.{DIGITS}g}").as_tuple()
+    return f"{''.join(map(str, digits))}e{exponent}"

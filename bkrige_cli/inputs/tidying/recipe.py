@@ -51,7 +51,9 @@ class Recipe:
         keys = self.keys
         names = [self.value, *self.coordinates, *self.others, *self.parts, *keys.time_columns, keys.time_name]
         names += [*(keys.derive or ()), *(keys.join.pairs if keys.join else ()), *(keys.where or ())]
-        return [name for name in (*names, keys.flag, keys.limit, keys.unit_column) if isinstance(name, str)]
+        return [
+            name for name in (*names, keys.flag, keys.limit, keys.limit_unit, keys.unit_column) if isinstance(name, str)
+        ]
 
     @property
     def in_header(self) -> list[str]:
