@@ -28,5 +28,5 @@ def refit(model: Model, solver: SolverChoice, schedule: Schedule, seed: int, wor
     sampled = sample_target(posterior, start.mixture, schedule, seed, workers.parallel_map)
     if not sampled.pool.has_weight:
         return Refit(posterior, sampled, None)
-    draws = draw_from_pool(posterior.model, sampled.pool, N_DRAWS, stream(seed, Purpose.DRAWS))
+    draws = draw_from_pool(posterior, sampled.pool, N_DRAWS, stream(seed, Purpose.DRAWS))
     return Refit(posterior, sampled, draws)

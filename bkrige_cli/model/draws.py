@@ -62,10 +62,11 @@ def complete_draws(model: Model, points: Floats, regression: AnyRegression, rng:
     return Draws(points, model.method.coefficients(regression, trend, variance, rng), variance)
 
 
-def draw_from_pool(model: Model, pool: Pool, n_draws: int, rng: np.random.Generator) -> Draws:
+def draw_from_pool(posterior: Posterior, pool: Pool, n_draws: int, rng: np.random.Generator) -> Draws:
     """By resampling the weighted points."""
     chosen = rng.permutation(resample(pool.weights, n_draws, rng))
-    return complete_draws(model, pool.points[chosen], regression_from(pool.extras[chosen]), rng)
+    points = pool.points[chosen]
+    return complete_draws(posterior.model, points, posterior.regression(points, pool.extras[chosen]), rng)
 
 
 def draw_from_mixture(posterior: Posterior, mixture: Mixture, n_draws: int, rng: np.random.Generator) -> Draws:
@@ -73,7 +74,7 @@ def draw_from_mixture(posterior: Posterior, mixture: Mixture, n_draws: int, rng:
     points = mixture.sample(n_draws, rng)
     log_density, factors = posterior(points)
     chosen = np.resize(np.flatnonzero(np.isfinite(log_density)), n_draws)
-    return complete_draws(posterior.model, points[chosen], regression_from(factors[chosen]), rng)
+    return complete_draws(posterior.model, points[chosen], posterior.regression(points[chosen], factors[chosen]), rng)
 
 
 def draws_by_iteration(model: Model, history: History, n_draws: int, rng: np.random.Generator) -> dict[int, Draws]:

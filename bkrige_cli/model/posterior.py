@@ -9,7 +9,7 @@ from bkrige_cli.arrays import Floats
 from bkrige_cli.compute.executor import Executor, balanced_spans
 from bkrige_cli.likelihoods.protocol import Evaluation, Likelihood, ParameterSets, StandIns
 from bkrige_cli.model.model import Model
-from bkrige_cli.model.regression import DrawnRegression, Regression, regression_from
+from bkrige_cli.model.regression import AnyRegression, DrawnRegression, Regression, regression_from
 from bkrige_cli.solvers.protocol import Solver
 
 SECONDS_PER_PRODUCT = 2e-10  # of two columns, at one datum
@@ -45,6 +45,8 @@ class Posterior:
         self.solver = solver
         self.executor = executor
         self._shared = _Shared(model.likelihood, solver, has_penalties=model.n_flat < model.n_coefficients)
+        target_solver = solver if model.method.as_published else solver.for_sampling()  # the paper samples the trend
+        self._of_target = self._shared if target_solver is solver else self._shared._replace(solver=target_solver)
 
     def __call__(self, points: Floats, is_smooth: bool = False) -> tuple[Floats, Floats]:
         """The log prior plus the log likelihood (k,), and the by-products that `regression_from` takes."""
@@ -58,7 +60,8 @@ class Posterior:
             if len(usable):
                 # With nothing to sample, every point is the same one.
                 distinct = usable if points.shape[1] else usable[:1]
-                log_factors, found = map(np.concatenate, zip(*self._on_all_workers(_regress, sets.take(distinct))))
+                parts = self._on_all_workers(_regress, self._of_target, sets.take(distinct))
+                log_factors, found = map(np.concatenate, zip(*parts))
                 log_fit = self._log_fit(points[distinct], sets.penalties[distinct], found)
                 log_density[usable] = log_prior[usable] + log_factors + log_fit
                 by_products[usable] = found
@@ -69,9 +72,17 @@ class Posterior:
         log_density, _ = self(points, is_smooth=True)
         return np.nan_to_num(log_density, nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
 
+    def regression(self, points: Floats, by_products: Floats) -> AnyRegression:
+        """For drawing the trend and the variance at sampled points. It is worked out again if another solver was used."""
+        if self._of_target is self._shared:
+            return regression_from(by_products)
+        distinct, place_of = np.unique(points, axis=0, return_inverse=True)
+        parts = self._on_all_workers(_regress, self._shared, self.model.parameter_sets(distinct))
+        return regression_from(np.concatenate([found for _, found in parts])[place_of.ravel()])
+
     def evaluate(self, sets: ParameterSets) -> Evaluation:
         """With each set's stand-ins."""
-        log_factors, grams, stand_ins = zip(*self._on_all_workers(_evaluate, sets))
+        log_factors, grams, stand_ins = zip(*self._on_all_workers(_evaluate, self._shared, sets))
         values, error_variances = map(_joined, zip(*stand_ins))
         return Evaluation(np.concatenate(log_factors), np.concatenate(grams), StandIns(values, error_variances))
 
@@ -85,11 +96,13 @@ class Posterior:
         # What the normal priors of penalised coefficients have beside their exponents.
         return log_fit + np.log(penalties[:, ~model.space.is_flat]).sum(axis=1) / 2
 
-    def _on_all_workers(self, function: Callable[[_Shared, ParameterSets], Any], sets: ParameterSets) -> Iterator[Any]:
+    def _on_all_workers(
+        self, function: Callable[[_Shared, ParameterSets], Any], shared: _Shared, sets: ParameterSets
+    ) -> Iterator[Any]:
         n_products = len(self.model) * self.model.n_coefficients**2
         seconds_each = self.solver.seconds_each + self.model.likelihood.seconds_each + SECONDS_PER_PRODUCT * n_products
         tasks = map(sets.take, balanced_spans(len(sets), seconds_each, self.executor))
-        return self.executor.map(function, self._shared, tasks)
+        return self.executor.map(function, shared, tasks)
 
 
 def _joined(parts: tuple[Floats, ...]) -> Floats:

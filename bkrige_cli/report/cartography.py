@@ -141,14 +141,17 @@ def polygons(axes: Any, outlines: Outlines, values: Floats | None = None, colour
     axes.autoscale_view()
 
 
+def ground_units(lonlat: bool, latitude: float) -> tuple[float, float]:
+    """The distance that a unit of x spans: over that of a unit of y, and in the model's units."""
+    if not lonlat:
+        return 1.0, 1.0
+    shrink = max(LEAST_SHRINK, math.cos(math.radians(latitude)))
+    return shrink, math.radians(EARTH_RADIUS_KM) * shrink
+
+
 def frame_plan(axes: Any, observations: Observations) -> None:
     """Label the axes, make a unit of distance as long on both, and add a scale bar."""
-    shrink = 1.0  # a unit of x over a unit of y, as distances
-    x_unit = 1.0
-    if observations.lonlat:
-        latitude = np.mean(axes.get_ylim())
-        shrink = max(LEAST_SHRINK, np.cos(np.radians(latitude)))
-        x_unit = np.radians(EARTH_RADIUS_KM) * shrink
+    shrink, x_unit = ground_units(observations.lonlat, float(np.mean(axes.get_ylim())))
     axes.set(xlabel=observations.axis_labels[0], ylabel=observations.axis_labels[1], aspect=1 / shrink)
     axes.locator_params(axis="x", nbins=3 if np.abs(axes.get_xlim()).max() > LONG_COORDINATE else 5)
     _scale_bar(axes, x_unit, observations.distance_units)

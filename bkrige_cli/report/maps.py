@@ -11,16 +11,19 @@ from bkrige_cli.fields.summaries import Columns
 from bkrige_cli.geometry import longitude
 from bkrige_cli.geometry.grid import Grid
 from bkrige_cli.geometry.matching import distinct_rows
-from bkrige_cli.geometry.outlines import Outlines
+from bkrige_cli.geometry.outlines import DrawnZones, Outlines
 from bkrige_cli.model.model import Model
 from bkrige_cli.model.observations import Observations
-from bkrige_cli.report import series
+from bkrige_cli.report import series, words
 from bkrige_cli.report.canvas import BLUE, SPREADS, as_png, panels
 from bkrige_cli.report.cartography import Colours, dots, frame_plan, frame_section, polygons
 from bkrige_cli.report.slices import Slice, slices
 
+WIDTH = "width of the interval"
 MOST_OVERLAID = 1500  # more data than this would hide the map
 MOST_PIXELS = 800
+ZONES_INCHES = (7.0, 5.0)
+LEGEND_ROWS = 20
 THUMBNAIL_INCHES = (3.0, 2.4)
 PAGE_WIDTH = 9.6  # inches
 HISTOGRAM_BINS = (5, 40)  # the fewest and the most
@@ -88,13 +91,13 @@ def summary_maps(model: Model, arrangement: Arrangement, columns: Columns) -> An
     has_sd = model.transform.is_identity  # under a transform the law is skewed, and an sd would mislead
     if arrangement.centres.shape[1] == 1:
         return series.summary_curves(observations, arrangement, columns, has_sd)
-    layers = _summary_layers(observations, arrangement, columns, has_sd)
+    layers = summary_layers(observations, arrangement, columns, has_sd)
+    if arrangement.centres.shape[1] > 2:  # each takes a row of slices, and the quantiles show the width too
+        layers = [layer for layer in layers if layer.title != WIDTH]
     return _draw_layers(observations, arrangement, layers, columns)
 
 
-def _summary_layers(
-    observations: Observations, arrangement: Arrangement, columns: Columns, has_sd: bool
-) -> list[Layer]:
+def summary_layers(observations: Observations, arrangement: Arrangement, columns: Columns, has_sd: bool) -> list[Layer]:
     label = observations.value_label
     centre, centre_word = series.centre_name(columns)
     # The data weigh as much as the targets in the choice of colours.
@@ -109,9 +112,9 @@ def _summary_layers(
     outer = series.outer_quantiles(columns)
     if has_sd:
         layers.append(Layer("standard deviation", columns["sd"], Colours.suiting(columns["sd"], SPREADS), label))
-    elif len(outer) == 2 and arrangement.centres.shape[1] == 2:
+    elif len(outer) == 2:
         width = columns[outer[1]] - columns[outer[0]]
-        layers.append(Layer("width of the interval", width, Colours.suiting(width, SPREADS), label))
+        layers.append(Layer(WIDTH, width, Colours.suiting(width, SPREADS), label))
     for name in outer:
         layers.append(Layer(series.quantile_words(name), columns[name], colours, label, shows_data=True))
 
@@ -130,12 +133,32 @@ def _summary_layers(
 
 
 @as_png
+def zones_map(observations: Observations, zones: DrawnZones) -> Any:
+    """With depth or time, of the last plan."""
+    from matplotlib import colormaps, patches
+
+    figure, (axes,) = panels(1, 1, *ZONES_INCHES)
+    is_shown = zones.levels[zones.outlines.polygon_of] == zones.levels.max()
+    colours = Colours(0, len(zones.limits))
+    polygons(axes, Outlines(*(part[is_shown] for part in zones.outlines)), zones.numbers.astype(float), colours)
+    frame_plan(axes, observations)
+    names = words.class_names(zones.limits)
+    keys = [
+        patches.Patch(color=colormaps[colours.colour_map](k / colours.high), label=name) for k, name in enumerate(names)
+    ]
+    figure.legend(
+        handles=keys[::-1], loc="outside right upper", title=observations.units, ncols=1 + len(keys) // LEGEND_ROWS
+    )
+    return figure
+
+
+@as_png
 def thumbnail(model: Model, arrangement: Arrangement, columns: Columns) -> Any:
     """The centre alone, small and bare. With time or depth, it is the last slice."""
     observations = model.observations
     if arrangement.centres.shape[1] == 1:
         return series.summary_curves(observations, arrangement, columns, has_sd=False)
-    layer = _summary_layers(observations, arrangement, columns, has_sd=False)[0]
+    layer = summary_layers(observations, arrangement, columns, has_sd=False)[0]
     view = [own for own in slices(observations, arrangement, observations.centroids) if own.axes == (0, 1)][-1]
     figure, (axes,) = panels(1, 1, *THUMBNAIL_INCHES)
     _draw_values(axes, observations, arrangement, layer, view)

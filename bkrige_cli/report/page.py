@@ -57,6 +57,7 @@ def render(
     summary: Columns,
     figures: dict[str, bytes],
     scores: dict[str, Any],
+    explorer: dict[str, Any] | None,
 ) -> str:
     """The page's text, from pages/report.html. `figures` are PNGs."""
     comparison = (scores.get("crossval") or {}).get("comparison")
@@ -71,7 +72,8 @@ def render(
         left_out=run.left_out and _skill(run.left_out),
         regions=run.regions and {name: values[:MOST_REGION_ROWS].tolist() for name, values in run.regions.items()},
         n_region_rows=len(run.regions["mean"]) if run.regions else 0,
-        trials=trials,
+        explorer=explorer,
+        trials=trials and trials | {"chosen": ["yes" if own == "True" else "" for own in trials["chosen"]]},
         choice=trials and words.describe_choice(trials, run.n_scored),
         axes=words.describe_axes(run.parameters),
         exports=run.exports,

@@ -1,9 +1,11 @@
 """The data and the model in words."""
 
+import itertools
 import math
 
 import numpy as np
 
+from bkrige_cli.arrays import Floats
 from bkrige_cli.diagnostics.summary import around_mean_axis
 from bkrige_cli.errors import listed
 from bkrige_cli.model.model import Model
@@ -147,12 +149,24 @@ def _scale_words(structure: StructureBlocks) -> str:
 
 
 def describe_choice(trials: dict[str, list], n_scored: int | None) -> str:
-    """What `auto` chose, and by what rule. `trials` are the columns of choice.csv."""
-    chosen = trials["model"][trials["chosen"].index("True")]
-    return (
-        f"Chosen from the data: {chosen}. Each model predicted {n_scored:,} data, each from the others; a higher log "
-        "score is better, and a more elaborate model had to gain enough to matter, and more than the standard error."
-    )
+    """What `auto` chose, and why. `trials` are the columns of choice.csv."""
+    models = [model.split("; ") for model in trials["model"]]
+    best = trials["chosen"].index("True")
+    chosen = models[best]
+    sentences = [f"Chosen from the data: {', '.join(chosen)}."]
+    if best:
+        gain = trials["score"][best] - trials["score"][0]
+        by = f", by {gain:.2f} in log score" if math.isfinite(gain) else ""
+        sentences.append(f"That predicts {n_scored:,} left-out data better than the simplest model{by}.")
+    passed_over = dict.fromkeys(part for model in models[1:] for part in model if part not in (*chosen, *models[0]))
+    if passed_over:
+        sentences.append(f"Also tried, with no clear gain: {', '.join(passed_over)}.")
+    return " ".join(sentences)
+
+
+def class_names(limits: Floats) -> list[str]:
+    texts = [number(float(limit)) for limit in limits]
+    return [f"below {texts[0]}", *(f"{low} to {high}" for low, high in itertools.pairwise(texts)), f"above {texts[-1]}"]
 
 
 def describe_axes(parameters: Parameters) -> list[str]:

@@ -54,6 +54,9 @@ class ExactSolver:
     def seconds_each(self) -> float:
         return exact_seconds(len(self.layout))
 
+    def for_sampling(self) -> "ExactSolver":
+        return self
+
     def reduce(self, covariances: Covariances, columns: Floats) -> Reduced:
         support = self.layout.support
         grams = np.zeros((len(covariances), columns.shape[2], columns.shape[2]))

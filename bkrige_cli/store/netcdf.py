@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from bkrige_cli.arrays import Floats
+from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.fields.summaries import Columns
 from bkrige_cli.geometry.time_axis import TimeAxis
 from bkrige_cli.netcdf_library import netcdf_library
@@ -183,3 +183,13 @@ def write_posterior(path: Path, draws: Columns) -> None:
             _add(group, name, (name,), np.arange(size))
         for name, values in draws.items():
             _add(group, name, ("chain", "draw"), values[None])
+
+
+def first_realizations(path: Path, count: int, targets: Ints | slice) -> list[Floats]:
+    """Each at some cells or points; none if the file cannot be read."""
+    try:
+        with netcdf_library().Dataset(path) as dataset:
+            fields = dataset["value"]
+            return [np.ma.filled(fields[k], np.nan).ravel()[targets] for k in range(min(count, len(fields)))]
+    except (OSError, IndexError, RuntimeError):
+        return []

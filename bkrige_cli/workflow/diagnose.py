@@ -22,7 +22,7 @@ from bkrige_cli.store.record import RUNNING
 from bkrige_cli.store.tables import read_csv, write_csv
 from bkrige_cli.workflow.facts import gather
 from bkrige_cli.workflow.job import Job
-from bkrige_cli.workflow.maps import save_figure, stored_maps
+from bkrige_cli.workflow.maps import save_figure
 from bkrige_cli.workflow.sampling import FEWEST_DRAWS
 
 CONVERGENCE_COLUMNS = ("n_samples", "entropy", "l1", "ess", "localization", "bandwidth")
@@ -51,12 +51,15 @@ def diagnose(job: Job) -> verdict.Verdict:
 
         files = [convergence_path, summary_path, report_path]
         figures = {}
+        explorer = None
         if job.plots and facts:
+            from bkrige_cli.workflow.report_maps import explorable_map, still_maps
+
             figures = _fit_figures(facts, convergence)
             files += [save_figure(job, name, png) for name, png in figures.items()]
             figures |= _validation_figure(job, facts, record.fit_id)
-            figures |= stored_maps(job, "simulate", record.fit_id)
-            figures |= stored_maps(job, "predict", record.fit_id)
+            figures |= still_maps(job, record.fit_id)
+            explorer = explorable_map(job, record.fit_id)
         _export(job, exported)
         if facts and facts.effects:
             figures |= _write_effects(job, facts, facts.effects, record.fit_id)
@@ -76,7 +79,7 @@ def diagnose(job: Job) -> verdict.Verdict:
             predicts_points=job.config.keys.predict.points is not None,
         )
         scores = facts.scores if facts else {}
-        write_text(report_path, page.render(description, found, convergence, summary, figures, scores))
+        write_text(report_path, page.render(description, found, convergence, summary, figures, scores, explorer))
         job.folder.write_stamp("diagnose", record.fit_id, files, verdict=found.level, text=found.text)
     job.listener.table(convergence)
     job.listener.table(summary)

@@ -46,8 +46,8 @@ def gather(job: Job, record: RunRecord, history: History, neighbouring: Neighbou
     if not pool.has_weight:
         return None
     is_finished = record.status != RUNNING and len(history.iterations) == record.n_iterations
-    draws = (job.folder.draws(record) if is_finished else None) or draw_from_pool(model, pool, FEWEST_DRAWS, rng)
     posterior = posterior_of(model, job.study.solver_choice, neighbouring, job.workers)
+    draws = (job.folder.draws(record) if is_finished else None) or draw_from_pool(posterior, pool, FEWEST_DRAWS, rng)
     solver = posterior.solver
     guide = neighbouring.guide(model)
     ensemble = Ensemble.of(posterior, draws.points[: draws_for_checks(len(model))])

@@ -42,7 +42,7 @@ def fit(job: Job, force: bool = False) -> bool:
 
 
 def _tell_choice(job: Job, trials: dict[str, list], n_scored: int | None) -> None:
-    """Show the models that `auto` tried, and write them if that is still to do."""
+    """Say what `auto` chose, and write its trials if that is still to do."""
     path = job.folder.path / "choice.csv"
     if not (job.folder.has_begun("choice") and path.exists()):
         table = {}
@@ -52,5 +52,4 @@ def _tell_choice(job: Job, trials: dict[str, list], n_scored: int | None) -> Non
         with job.lock("choice", "fit"):
             write_csv(path, table, digits=6)
             job.folder.write_stamp("choice", None, [path])
-    job.listener.table(trials)
     job.listener.say(describe_choice(trials, n_scored))

@@ -50,7 +50,7 @@ class Fitted:
     def spread(self) -> Spread:
         spread = fitted_spread(self.posterior(), self.draws)
         if sentence := spread.describe():
-            self.job.listener.say(sentence)
+            self.job.say_once(sentence)
         return spread
 
     def simulation(self, targets: Targets, seed: int, n_variables: int = 1) -> Simulation:

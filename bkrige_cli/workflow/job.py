@@ -10,6 +10,8 @@ from typing import Any
 from bkrige_cli.compute.executor import Executor, ThreadExecutor, local_threads
 from bkrige_cli.config.loading import Config
 from bkrige_cli.errors import InputError, missing_extra
+from bkrige_cli.fields.arrangement import Arrangement
+from bkrige_cli.fields.summaries import Columns
 from bkrige_cli.inference.workers import Workers
 from bkrige_cli.inputs.design_request import DesignRequest, read_design
 from bkrige_cli.inputs.requests import Request, read_request
@@ -66,6 +68,11 @@ class Job:
         return Workers(self.executor, self.threads.apply)
 
     @cached_property
+    def summaries(self) -> dict[str, tuple[Arrangement, Columns]]:
+        """By step, those that this job has made."""
+        return {}
+
+    @cached_property
     def georeference(self) -> Georeference:
         return _georeference(self.study)
 
@@ -103,6 +110,11 @@ class Job:
     def warn_of_pooling(self) -> None:
         self.study.sources.notes += self.study.doubts()
         self._pass_on_notes(self.study)
+
+    def say_once(self, text: str) -> None:
+        if text not in self._told:
+            self.listener.say(text)
+        self._told.add(text)
 
     def matching_record(self) -> RunRecord | None:
         """run.json, if it holds a fit; an error if that fit is to other data or another model.

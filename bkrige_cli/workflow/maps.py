@@ -1,5 +1,6 @@
 """Maps of a step's results: drawn when it ends, or later by diagnose from what it stored."""
 
+import json
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from bkrige_cli.geometry.outlines import Outlines
 from bkrige_cli.geometry.time_axis import SECONDS_PER_DAY
 from bkrige_cli.model.design import extrapolated_share
 from bkrige_cli.model.observations import Observations
-from bkrige_cli.store.atomic import Damaged, read_arrays, read_stored, replacing, write_arrays
+from bkrige_cli.store.atomic import read_arrays, replacing, write_arrays
 from bkrige_cli.store.georeference import Placement
 from bkrige_cli.store.tables import read_csv
 from bkrige_cli.workflow.fitted import Fitted
@@ -23,6 +24,7 @@ from bkrige_cli.workflow.job import Job
 STEMS = {"simulate": "simulation_summary", "predict": "predictions"}  # of each step's table and its figure
 MOST_REMOVED_LISTED = 4
 MOST_WRITTEN_LISTED = 6
+MOST_KEPT_IN_MEMORY = 200_000  # targets, whose results a later step of this command need not read back
 STORED_TOLERANCE = 0.1  # in grid steps: centres that are read back from a CSV file have been rounded
 _OUTLINES = ("outlines", "boundary")  # the fields of an Arrangement that are Outlines
 
@@ -49,12 +51,15 @@ def finish_maps(
     """
     job = fitted.job
     model = fitted.model
+    grid = json.loads(json.dumps(asdict(placement.grid))) if placement.grid else None  # as a stamp holds it
     if caveat := model.transform.caveat(fitted.spread.degrees(model.degrees_of_freedom)):
-        job.listener.say(caveat)
+        job.say_once(caveat)
     if job.plots:
         from bkrige_cli.report import maps
 
-        files = [*files, save_figure(job, STEMS[step], maps.summary_maps(model, placement, columns))]
+        files = list(files)
+        if step == "predict" or not has_predicted(job, fitted.fit_id, grid):
+            files.append(save_figure(job, STEMS[step], maps.summary_maps(model, placement, columns)))
         if examples:
             files.append(save_figure(job, "realizations", maps.realization_maps(model, placement, examples)))
     _store_outlines(job, step, placement)
@@ -62,7 +67,6 @@ def finish_maps(
     facts = _map_facts(model.observations, placement, columns) | details.get("facts", {})
     outlines = [name for name in _OUTLINES if getattr(placement, name) is not None]
     details = details | {"facts": facts, "outlines": outlines}
-    grid = asdict(placement.grid) if placement.grid else None
     removed = job.folder.write_stamp(
         step, fitted.fit_id, files, grid=grid, target=placement.target, columns=list(columns), **details
     )
@@ -70,8 +74,16 @@ def finish_maps(
         job.listener.say(
             f"Removed from the earlier {step}, as they no longer match: {listed(stale, MOST_REMOVED_LISTED)}."
         )
-    written = [path.relative_to(job.folder.path) for path in files]
+    if job.plots and len(placement.centres) <= MOST_KEPT_IN_MEMORY:
+        job.summaries[step] = placement, columns
+    written = [path.relative_to(job.folder.path) for path in files if path.parent != job.folder.state]
     job.listener.say(f"Wrote in {job.folder.path}: {listed(written, MOST_WRITTEN_LISTED)}.")
+
+
+def has_predicted(job: Job, fit_id: str | None, grid: dict[str, Any] | None) -> bool:
+    """Whether there is a prediction on this grid, which the realisations' summary would only repeat."""
+    stamp = job.folder.stamp("predict", fit_id)
+    return bool(grid and stamp and stamp["grid"] == grid)
 
 
 def _store_outlines(job: Job, step: str, placement: Placement) -> None:
@@ -110,23 +122,6 @@ def _data_at_mapped_times(observations: Observations, placement: Placement) -> d
     return {"data_mean": float(values.mean()), "data_error": float(values.std() / np.sqrt(len(values)))}
 
 
-def stored_maps(job: Job, step: str, fit_id: str | None) -> dict[str, bytes]:
-    """The step's figures for this fit, by name."""
-    from bkrige_cli.report import maps
-
-    stamp = job.folder.stamp(step, fit_id)
-    if stamp is None:
-        return {}
-    try:
-        if pictures := [job.folder.path / name for name in stamp["files"] if name.endswith(".png")]:
-            return {path.stem: read_stored(path) for path in pictures}
-        arrangement, columns = stored_summary(job, step, stamp)
-    except Damaged as damage:
-        job.listener.warn(f"{damage} is missing or damaged, so the report lacks its maps. Run {step} again.")
-        return {}
-    return {STEMS[step]: maps.summary_maps(job.study.model, arrangement, columns)}
-
-
 def save_thumbnail(job: Job) -> None:
     """Of the prediction, or else of the realisations' summary."""
     from bkrige_cli.report import maps
@@ -140,6 +135,8 @@ def save_thumbnail(job: Job) -> None:
 
 
 def stored_summary(job: Job, step: str, stamp: dict[str, Any]) -> tuple[Arrangement, Columns]:
+    if step in job.summaries:
+        return job.summaries[step]
     table = read_csv(job.folder.path / f"{STEMS[step]}.csv")
     return _stored_arrangement(job, step, stamp, table), {name: table[name] for name in stamp["columns"]}
 

@@ -151,7 +151,7 @@ def _write_draws(job: Job, posterior: Posterior, history: History, pool: Pool, s
     if keys.draws == "mixture":
         draws = draw_from_mixture(posterior, history.proposals[-1].mixture, n_draws, rng)
     else:
-        draws = draw_from_pool(model, pool, n_draws, rng)
+        draws = draw_from_pool(posterior, pool, n_draws, rng)
     fit_id = job.folder.save_draws(draws)
     columns = draw_columns(model, draws)
     write_csv(job.folder.path / "draws.csv", columns, digits=17)

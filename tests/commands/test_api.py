@@ -27,7 +27,7 @@ def test_a_dict_and_a_dataframe_give_what_the_command_gives(project, tmp_path):
 
 
 def test_the_public_names():
-    steps = ["crossval", "diagnose", "fit", "open_run", "predict", "sample", "simulate"]
+    steps = ["crossval", "design", "diagnose", "fit", "open_run", "predict", "sample", "simulate"]
     assert bkrige_cli.__all__ == ["BkrigeError", "InputError", "__version__", *steps]
     assert all(callable(getattr(bkrige_cli, name)) for name in steps)
 

@@ -55,6 +55,8 @@ PAGES = {
         lambda run: set(run.importance.covariate[:3]) == {"wetness", "height", "land_use"},
     ),
     "docs/laboratory.md": ("runs/lab/Arsenic", lambda run: 1 < run.predictions["q50"].median() < 10),
+    "docs/zones.md": ("runs/zones", lambda run: (run.path / "threshold_zones.gpkg").exists()),
+    "docs/next-sites.md": ("runs/next", lambda run: run.next_sites.remaining.is_monotonic_decreasing),
     "docs/counts.md": ("runs/survey", lambda run: run.predictions["p_above_0.2"].between(0.05, 0.95).any()),
     "docs/drill-holes.md": (
         "drill_holes",
@@ -142,9 +144,37 @@ def test_every_limit_is_stated():
 
 def test_links_lead_somewhere():
     for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
-            assert (page.parent / link).exists(), (page.name, link)
+        for link, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / (link or page.name)
+            assert target.exists(), (page.name, link)
+            titles = re.findall("^#+ (.*)", target.read_text(), re.M) if anchor else [""]
+            assert anchor in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles], (
+                page.name,
+                link,
+            )
 
 
 def test_citation_has_this_version():
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == bkrige_cli.__version__
+
+
+def test_the_config_reference_has_each_key_of_the_schema_once_and_under_its_whole_name():
+    schema = json_schema()
+    shared = {section.__name__ for section in config_reference.SHARED.values()}
+
+    def names(rule, path):
+        for option in rule.get("anyOf", ()):
+            yield from names(option, path)
+        section = rule.get("$ref", "").rpartition("/")[2]
+        if section and section not in shared:
+            yield from names(schema["$defs"][section], path)
+        for name, own in rule.get("properties", {}).items():
+            yield f"{path}.{name}"[1:]
+            yield from names(own, f"{path}.{name}")
+        for word, joint in (("items", "[]"), ("additionalProperties", ".<name>")):
+            if isinstance(rule.get(word), dict):
+                yield from names(rule[word], path + joint)
+
+    rows = re.findall(r"^\| `(\S+)` \| (.*?) \|", config_reference.reference().split("## A transform")[0], re.M)
+    assert sorted(name for name, _ in rows) == sorted(set(names(schema, "")))
+    assert [name for name, default in rows if default == "required"] == ["data", "data.value"]

@@ -60,7 +60,7 @@ def test_a_stopped_search_goes_on_without_repeating_its_work(project, monkeypatc
     project.write(synthetic(30), **AUTO)
     unbroken = project.do("fit", output=project.folder / "unbroken")
     monkeypatch.setattr(journal, "SAVE_SECONDS", -1)
-    scores, trials = choosing._scores, []
+    scores, trials = choosing._outcome, []
 
     def stop_at_the_third(*arguments):
         trials.append(len(trials))
@@ -71,7 +71,7 @@ def test_a_stopped_search_goes_on_without_repeating_its_work(project, monkeypatc
     def stop(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(choosing, "_scores", stop_at_the_third)
+    monkeypatch.setattr(choosing, "_outcome", stop_at_the_third)
     with monkeypatch.context() as patch:
         patch.setattr(sampling, "sample_target", stop)
         for _ in range(2):

@@ -19,6 +19,7 @@ def doubts(tmp_path, table, **sections):
         (pd.concat([TABLE.assign(foo="0-20"), TABLE.assign(foo="20-40", v=TABLE.v + 0.1)]), "data.coordinates"),
         (TABLE.assign(foo=[2004, 2014] * 20, v=TABLE.v + [0, 30] * 20), "data.time"),
         (TABLE.assign(foo=["mg/L"] + ["ug/L"] * 39), "data.unit_column: foo"),
+        (TABLE.assign(foo=[10] * 4 + [1] * 36, v=[0.5] * 4 + TABLE.v[4:].tolist()), "say in data.flags"),
         (TABLE.assign(foo=["<", "<"] + [""] * 38), "data.flag: foo"),
     ],
 )

@@ -8,6 +8,8 @@ from projects import SMALL_GRID, assert_same_law, sites_of, synthetic
 from scipy import special, stats
 
 from bkrige_cli import InputError, limits
+from bkrige_cli.compute.executor import ThreadExecutor
+from bkrige_cli.model.posterior import Posterior
 
 ESTIMATED = {"type": "boxcox", "power": "estimate"}
 
@@ -103,3 +105,17 @@ def test_too_many_bounds_are_refused_at_once(project):
     table = pd.DataFrame(np.random.default_rng(0).random((n, 3)), columns=["x", "y", "v"])
     with pytest.raises(InputError, match="past the limit of 2,000 bounds.*data.censored: half"):
         project.write(censored(table, 0.99), data={"censored": "model"}).study()
+
+
+def test_an_anchored_estimate_has_the_same_mean(project):
+    table = synthetic(130)
+    limit = table.v.median()
+    table["v"] = [f"<{limit}" if value < limit else value for value in table.v]
+    study = project.write(table, data={"censored": "model"}, model={"smoothness": 0.5}).study()
+    solver = study.solver_choice.build(study.model.layout)
+    point = study.model.space.diffuse().mean
+    anchored = study.model.anchored(solver, point + 0.3)
+    points = point + 1e-9 * np.random.default_rng(0).normal(size=(300, len(point)))  # each seeds its own estimate
+    plain, quick = (Posterior(model, solver, ThreadExecutor())(points)[0] for model in (study.model, anchored))
+    assert anchored.likelihood.anchor is not None
+    assert np.exp(quick - plain.mean()).mean() == pytest.approx(np.exp(plain - plain.mean()).mean(), rel=0.06)

@@ -61,6 +61,9 @@ EXPORTS = {
     "altitude": NAMED.assign(z=TABLE.x * 3),
     "sample size first": TABLE[["x", "y"]].assign(n=TABLE.x.round() + 5, mean_no2=TABLE.v),
     "long": pd.concat([TABLE.assign(what="Zn", unit="ppm"), TABLE[2:].assign(what="pH", v=7.1, unit="-")]),
+    "blanks": pd.concat([TABLE.assign(kind="FB", v=0.01), TABLE.assign(kind="N")]),
+    "another U": NAMED.assign(source_flag=["U", "E"] * 12),
+    "rock units": NAMED.assign(unit=["Qa", "Tb", "Km"] * 8),
     "layers": pd.concat([TABLE.assign(depth="0-20"), TABLE.assign(depth="20-40", v=TABLE.v / 2)]),
 }
 

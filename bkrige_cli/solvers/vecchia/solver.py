@@ -1,5 +1,6 @@
 """The Vecchia solver: each datum is conditioned on its nearest predecessors in a max-min ordering (Guinness, 2018)."""
 
+import copy
 from functools import cached_property
 from typing import NamedTuple
 
@@ -64,6 +65,17 @@ class VecchiaSolver:
     def seconds_each(self) -> float:
         n_sites, n_members = self._members.shape
         return vecchia_seconds(n_sites, n_members - 1) + SECONDS_PER_DATUM * len(self.layout)
+
+    def for_sampling(self) -> "VecchiaSolver":
+        """Without stations' levels. What is left once they are taken out has a poorer approximation than the whole.
+
+        That does no harm to the trend, but on long real records it moves the nugget and the scales, and worsens maps.
+        """
+        if not self._levels:
+            return self
+        plain = copy.copy(self)
+        plain._levels = None
+        return plain
 
     def reduce(self, covariances: Covariances, columns: Floats) -> Reduced:
         columns = columns.take(self._ordering.rows, axis=1)

@@ -7,6 +7,7 @@ import pytest
 from projects import Project, synthetic
 
 from bkrige_cli import InputError
+from bkrige_cli.inputs.tidying.units import factor
 
 CLEAN = synthetic(12).assign(v=lambda table: table.v.round(2))
 WELLS = [f"{k:03}" for k in range(12)]
@@ -86,8 +87,6 @@ def test_flags_limits_and_units(tmp_path):
      ("degF", "degC", None), ("9**9**9", "m", None), ("NTU", "ntu", 1)],
 )  # fmt: skip
 def test_units_convert_only_by_a_fixed_factor(unit, target, expected):
-    from bkrige_cli.inputs.tidying.units import factor
-
     assert factor(unit, target) == pytest.approx(expected)
 
 
@@ -130,3 +129,11 @@ def test_targets_may_have_the_parts_or_the_whole(tmp_path):
         )
         found.append(project.do("fit", "predict").predictions)
     assert found[0].equals(found[1]) and set(found[0].time) == {"2020-04-01"}
+
+
+def test_a_limit_comes_into_its_rows_unit(tmp_path):
+    messy = CLEAN.assign(v=["ND", *CLEAN.v[1:]], unit="mg/L", dl=5, dl_unit="ug/L")
+    clean = CLEAN.assign(v=["<0.005", *CLEAN.v[1:]])
+    assert_alike(
+        tmp_path, messy, {"unit_column": "unit", "limit": "dl", "limit_unit": "dl_unit"}, clean, censored="model"
+    )

@@ -1,0 +1,237 @@
+"""What the report's script needs to draw a map that can be explored. pages/explorer.js reads it."""
+
+import base64
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.fields.arrangement import Arrangement
+from bkrige_cli.fields.summaries import Columns
+from bkrige_cli.geometry import longitude
+from bkrige_cli.geometry.grid import Grid
+from bkrige_cli.geometry.outlines import DrawnZones, Outlines
+from bkrige_cli.model.model import Model
+from bkrige_cli.report import series, words
+from bkrige_cli.report.canvas import SPREADS, VALUES
+from bkrige_cli.report.cartography import Colours, ground_units
+from bkrige_cli.report.maps import Layer, summary_layers
+from bkrige_cli.report.slices import slices
+
+# These hold the page under 10 MB. A number takes a little over five bytes.
+MOST_VALUES = 1_000_000  # of all the layers together
+MOST_POINTS = 20_000  # targets that are no grid's
+MOST_DATA = 12_000
+MOST_VERTICES = 40_000  # of the boundary, and of the zones
+N_REALIZATIONS = 3
+N_COLOURS = 256
+
+
+@dataclass(frozen=True)
+class Results:
+    """All that the map shows."""
+
+    arrangement: Arrangement
+    columns: Columns
+    fields: list[Floats]  # each (targets,): the first realisations, if they are at the same targets
+    zones: DrawnZones | None
+    next_sites: Floats | None  # (sites, d)
+
+
+def explorer(model: Model, results: Results) -> dict[str, Any] | None:
+    """None for curves and blocks, and for points that a plan cannot tell apart."""
+    arrangement = results.arrangement
+    observations = model.observations
+    is_blocks = arrangement.bounds is not None or arrangement.outlines is not None
+    if is_blocks or arrangement.n_axes < 2 or (arrangement.grid is None and arrangement.centres.shape[1] > 2):
+        return None
+    layers = _layers(model, results)
+    if arrangement.grid:
+        shown = _GridView(arrangement, arrangement.grid, MOST_VALUES // len(layers))
+        targets: dict[str, Any] = {"grid": shown.axes(), "sliders": _sliders(model, arrangement, shown)}
+        middle = float(arrangement.grid.axis(0).mean())
+    else:
+        shown = _PointView(len(arrangement.centres))  # type: ignore[assignment]
+        centres = observations.frame.unwrap(arrangement.centres)
+        middle = float(centres[:, 0].mean())
+        targets = {"points": _packed(centres[:: shown.stride], "<f8"), "sliders": []}
+
+    def placed(points: Floats) -> Floats:
+        return longitude.near(points, middle) if observations.lonlat else points
+
+    shrink, x_unit = ground_units(observations.lonlat, float(arrangement.centres[:, 1].mean()))
+    outer = series.outer_quantiles(results.columns)
+    titles = [layer.title for layer in layers]
+    return targets | {
+        "names": list(observations.coordinate_names),
+        "units": observations.units or "",
+        "shrink": shrink,
+        "scale": {"unit": x_unit, "name": observations.distance_units or ""},
+        "isThinned": shown.stride > 1,
+        "layers": [_described(layer, shown.values(layer.values)) for layer in layers],
+        "interval": [titles.index(series.quantile_words(name)) for name in outer],
+        "colourMaps": {name: _colour_map(name) for name in {layer.colours.colour_map for layer in layers}},
+        "data": _data(model, placed),
+        "boundary": arrangement.boundary and _rings(arrangement.boundary, placed),
+        "zones": results.zones and _zones(results.zones),
+        "nextSites": None if results.next_sites is None else placed(results.next_sites).tolist(),
+    }
+
+
+def _layers(model: Model, results: Results) -> list[Layer]:
+    """The centre comes first, and then the interval's width."""
+    columns = results.columns
+    centre, *others = summary_layers(model.observations, results.arrangement, columns, has_sd=False)
+    has_width = len(series.outer_quantiles(columns)) == 2
+    if not has_width:
+        others.insert(
+            0, Layer("standard deviation", columns["sd"], Colours.suiting(columns["sd"], SPREADS), centre.units)
+        )
+    fields = [centre._replace(title=f"realisation {k}", values=field) for k, field in enumerate(results.fields)]
+    return [centre, *others, *fields]
+
+
+class _PointView:
+    def __init__(self, n_points: int) -> None:
+        self.stride = math.ceil(n_points / MOST_POINTS)
+
+    def values(self, values: Floats) -> Floats:
+        return values[:: self.stride]
+
+
+class _GridView:
+    """Every few cells along each axis, so that no more than `most_cells` are left."""
+
+    def __init__(self, arrangement: Arrangement, grid: Grid, most_cells: int) -> None:
+        self.grid = grid
+        self._arrangement = arrangement
+        counts = np.array(grid.counts)
+        self.strides = np.ones(len(counts), int)
+        while np.ceil(counts / self.strides).prod() > most_cells:
+            # The plan gives way first, evenly, unless another axis is far longer than its sides.
+            lengths = counts / self.strides
+            longest = int(lengths.argmax())
+            self.strides[[0, 1] if longest < 2 and lengths[:2].min() > 1 else [longest]] += 1
+        self.stride = int(self.strides.max())
+
+    def kept(self, axis: int) -> Ints:
+        stride = int(self.strides[axis])
+        return np.arange(min(stride, self.grid.counts[axis]) // 2, self.grid.counts[axis], stride)
+
+    def axes(self) -> list[dict[str, float]]:
+        return [
+            {
+                "start": self.grid.axis(k)[self.kept(k)[0]],
+                "step": self.grid.steps[k] * int(self.strides[k]),
+                "count": len(self.kept(k)),
+            }
+            for k in range(2)
+        ]
+
+    def values(self, values: Floats) -> Floats:
+        places = [self.kept(axis) for axis in reversed(range(len(self.strides)))]
+        return self._arrangement.arrange(values)[np.ix_(*places)]
+
+
+def _sliders(model: Model, arrangement: Arrangement, shown: _GridView) -> list[dict[str, Any]]:
+    """One for depth, and one for time. Each starts where the still figures have their first plan."""
+    observations = model.observations
+    grid = shown.grid
+    if len(grid.counts) == 2:
+        return []
+    first = slices(observations, arrangement, observations.centroids)[0].fixed
+    sliders = []
+    for axis in range(2, len(grid.counts)):
+        places = grid.axis(axis)[shown.kept(axis)]
+        time = arrangement.time if axis == arrangement.n_axes else None
+        sliders.append(
+            {
+                "name": time.name if time else observations.coordinate_names[axis],
+                "labels": list(map(str, time.labels(places))) if time else [f"{place:.7g}" for place in places],
+                "places": places.tolist(),
+                "reach": grid.steps[axis] * int(shown.strides[axis]) / 2,
+                "indices": shown.kept(axis).tolist(),
+                "count": grid.counts[axis],
+                "start": int(np.abs(places - first.get(axis, places[0])).argmin()),
+            }
+        )
+    return sliders
+
+
+def _described(layer: Layer, values: Floats) -> dict[str, Any]:
+    colours = layer.colours
+    if colours.kind == "linear":
+        from matplotlib import ticker
+
+        ticks = [
+            tick
+            for tick in ticker.MaxNLocator(5).tick_values(colours.low, colours.high)
+            if colours.low <= tick <= colours.high
+        ]
+    else:
+        ticks = colours.ticks()
+    return {
+        "title": layer.title.strip(),
+        "units": layer.units,
+        "values": _packed(values),
+        "low": colours.low,
+        "high": colours.high,
+        "kind": colours.kind,
+        "colourMap": colours.colour_map,
+        "ticks": [float(f"{tick:.10g}") for tick in ticks],
+        "showsData": layer.shows_data,
+    }
+
+
+def _data(model: Model, placed: Any) -> dict[str, Any]:
+    """The first variable's points, each with its line in the user's file."""
+    observations = model.observations
+    n_data = min(observations.n_points, observations.n_primary)
+    rows = np.arange(0, n_data, max(1, math.ceil(n_data / MOST_DATA)))
+    source = observations.sources[0]
+    sides = np.zeros(n_data) if observations.sides is None else observations.sides
+    return {
+        "places": _packed(placed(observations.centroids[rows]) if n_data else np.empty(0), "<f8"),
+        "values": _packed(observations.values[rows], "<f8"),
+        "sides": _packed(sides[rows]),
+        "lines": _packed(source.numbers[rows]),
+        "lineWord": source.row_word,
+        "total": n_data,
+    }
+
+
+def _zones(zones: DrawnZones) -> dict[str, Any]:
+    names = words.class_names(zones.limits)
+    return {
+        "rings": _rings(zones.outlines, lambda points: points),
+        "numbers": zones.numbers.tolist(),
+        "levels": zones.levels.tolist(),
+        "confidence": zones.confidence.round(2).tolist(),
+        "names": names,
+        "colours": _colour_map(VALUES, len(names)),
+    }
+
+
+def _rings(outlines: Outlines, placed: Any) -> dict[str, str]:
+    """If there are too many vertices, every few are kept, and so the smallest rings vanish."""
+    kept = slice(None, None, max(1, math.ceil(len(outlines.vertices) / MOST_VERTICES)))
+    starts = np.flatnonzero(np.diff(outlines.ring_of[kept], prepend=-1))
+    vertices = outlines.vertices[kept]
+    return {
+        "vertices": _packed(vertices + placed(vertices[:1]) - vertices[:1], "<f8"),
+        "starts": _packed(np.append(starts, len(vertices))),
+        "owners": _packed(outlines.polygon_of[kept][starts]),
+    }
+
+
+def _colour_map(name: str, n_colours: int = N_COLOURS) -> list[list[int]]:
+    import matplotlib
+
+    return matplotlib.colormaps[name](np.linspace(0, 1, n_colours), bytes=True)[:, :3].tolist()
+
+
+def _packed(values: np.ndarray, kind: str = "<f4") -> str:
+    with np.errstate(over="ignore"):
+        return base64.b64encode(np.ascontiguousarray(values, kind).tobytes()).decode()
