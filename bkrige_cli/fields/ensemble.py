@@ -36,14 +36,15 @@ class Ensemble:
         sets = posterior.model.parameter_sets(points)
         found = posterior.evaluate(sets)
         regression = Regression.from_grams(found.grams)
+        of_trend = Regression.from_grams(posterior.grams_for_trend(sets, found.grams))
         return cls(
             model=posterior.model,
             solver=posterior.solver,
             covariances=sets.covariances.with_errors(found.stand_ins.error_variances),
             values=found.stand_ins.values,
             own=sets.own,
-            coefficients=regression.coefficients,
-            roots=regression.root,
+            coefficients=of_trend.coefficients,
+            roots=of_trend.root,
             residual_squares=regression.residual_squares,
         )
 

@@ -48,10 +48,18 @@ class Draw:
         return cls(covariance, draws.coefficients[row], draws.variance[row], values[0], transforms)
 
 
-def complete_draws(model: Model, points: Floats, regression: AnyRegression, rng: np.random.Generator) -> Draws:
+def complete_draws(
+    model: Model,
+    points: Floats,
+    regression: AnyRegression,
+    rng: np.random.Generator,
+    of_trend: AnyRegression | None = None,
+) -> Draws:
     """Add to each point the trend and variance, from their conjugate conditionals unless they were sampled:
 
     variance ~ S / chi^2(n - p), and beta ~ normal(its least-squares estimate, variance (X' C^-1 X)^-1).
+
+    `of_trend` is another regression for the second step.
     """
     log_variance = model.space.log_variance(points)
     if log_variance is None:
@@ -59,14 +67,18 @@ def complete_draws(model: Model, points: Floats, regression: AnyRegression, rng:
     else:
         variance = np.exp(log_variance)
     trend = model.space.slices(points)(model.space.trend)
-    return Draws(points, model.method.coefficients(regression, trend, variance, rng), variance)
+    return Draws(points, model.method.coefficients(of_trend or regression, trend, variance, rng), variance)
 
 
 def draw_from_pool(posterior: Posterior, pool: Pool, n_draws: int, rng: np.random.Generator) -> Draws:
     """By resampling the weighted points."""
     chosen = rng.permutation(resample(pool.weights, n_draws, rng))
-    points = pool.points[chosen]
-    return complete_draws(posterior.model, points, posterior.regression(points, pool.extras[chosen]), rng)
+    return _completed(posterior, pool.points[chosen], pool.extras[chosen], rng)
+
+
+def _completed(posterior: Posterior, points: Floats, by_products: Floats, rng: np.random.Generator) -> Draws:
+    regression = regression_from(by_products)
+    return complete_draws(posterior.model, points, regression, rng, posterior.for_trend(points, regression))
 
 
 def draw_from_mixture(posterior: Posterior, mixture: Mixture, n_draws: int, rng: np.random.Generator) -> Draws:
@@ -74,7 +86,7 @@ def draw_from_mixture(posterior: Posterior, mixture: Mixture, n_draws: int, rng:
     points = mixture.sample(n_draws, rng)
     log_density, factors = posterior(points)
     chosen = np.resize(np.flatnonzero(np.isfinite(log_density)), n_draws)
-    return complete_draws(posterior.model, points[chosen], posterior.regression(points[chosen], factors[chosen]), rng)
+    return _completed(posterior, points[chosen], factors[chosen], rng)
 
 
 def draws_by_iteration(model: Model, history: History, n_draws: int, rng: np.random.Generator) -> dict[int, Draws]:

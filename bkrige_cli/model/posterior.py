@@ -44,9 +44,10 @@ class Posterior:
         self.model = model
         self.solver = solver
         self.executor = executor
-        self._shared = _Shared(model.likelihood, solver, has_penalties=model.n_flat < model.n_coefficients)
-        target_solver = solver if model.method.as_published else solver.for_sampling()  # the paper samples the trend
-        self._of_target = self._shared if target_solver is solver else self._shared._replace(solver=target_solver)
+        has_penalties = model.n_flat < model.n_coefficients
+        self._for_trend = _Shared(model.likelihood, solver.for_trend(), has_penalties)
+        is_one = model.method.as_published or self._for_trend.solver is solver  # the paper samples the trend too
+        self._shared = self._for_trend if is_one else _Shared(model.likelihood, solver, has_penalties)
 
     def __call__(self, points: Floats, is_smooth: bool = False) -> tuple[Floats, Floats]:
         """The log prior plus the log likelihood (k,), and the by-products that `regression_from` takes."""
@@ -60,7 +61,7 @@ class Posterior:
             if len(usable):
                 # With nothing to sample, every point is the same one.
                 distinct = usable if points.shape[1] else usable[:1]
-                parts = self._on_all_workers(_regress, self._of_target, sets.take(distinct))
+                parts = self._on_all_workers(_regress, self._shared, sets.take(distinct))
                 log_factors, found = map(np.concatenate, zip(*parts))
                 log_fit = self._log_fit(points[distinct], sets.penalties[distinct], found)
                 log_density[usable] = log_prior[usable] + log_factors + log_fit
@@ -72,13 +73,19 @@ class Posterior:
         log_density, _ = self(points, is_smooth=True)
         return np.nan_to_num(log_density, nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
 
-    def regression(self, points: Floats, by_products: Floats) -> AnyRegression:
-        """For drawing the trend and the variance at sampled points. It is worked out again if another solver was used."""
-        if self._of_target is self._shared:
-            return regression_from(by_products)
+    def for_trend(self, points: Floats, regression: AnyRegression) -> AnyRegression:
+        """What to draw the trend from: the points' own regression, unless another solver is better for that."""
+        if self._for_trend is self._shared:
+            return regression
         distinct, place_of = np.unique(points, axis=0, return_inverse=True)
-        parts = self._on_all_workers(_regress, self._shared, self.model.parameter_sets(distinct))
+        parts = self._on_all_workers(_regress, self._for_trend, self.model.parameter_sets(distinct))
         return regression_from(np.concatenate([found for _, found in parts])[place_of.ravel()])
+
+    def grams_for_trend(self, sets: ParameterSets, grams: Floats) -> Floats:
+        """Likewise, from those of `evaluate`."""
+        if self._for_trend is self._shared:
+            return grams
+        return np.concatenate([found.grams for found in self._on_all_workers(_evaluate, self._for_trend, sets)])
 
     def evaluate(self, sets: ParameterSets) -> Evaluation:
         """With each set's stand-ins."""

@@ -54,7 +54,7 @@ class ExactSolver:
     def seconds_each(self) -> float:
         return exact_seconds(len(self.layout))
 
-    def for_sampling(self) -> "ExactSolver":
+    def for_trend(self) -> "ExactSolver":
         return self
 
     def reduce(self, covariances: Covariances, columns: Floats) -> Reduced:

@@ -86,8 +86,8 @@ class Solver(Protocol):
     def seconds_each(self) -> float:
         """Rough cost of one likelihood on one core. It sizes tasks, and must never decide a result."""
 
-    def for_sampling(self) -> "Solver":
-        """Itself; or one that is better for the covariance's parameters, but not for the trend given those."""
+    def for_trend(self) -> "Solver":
+        """Itself; or one that is better for the trend given the covariance, though not for the covariance."""
 
     def reduce(self, covariances: Covariances, columns: Floats) -> Reduced:
         """`columns` are (k, n, c), or (1, n, c) if every covariance has the same."""

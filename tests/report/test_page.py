@@ -26,7 +26,8 @@ document.body.textContent = JSON.stringify({
   overflow: page.documentElement.scrollWidth - width, scripts: page.scripts.length, text: page.body.innerText,
   first: page.querySelector('section, h2').id,
   loaded: this.contentWindow.performance.getEntriesByType('resource').length,
-  images: [...page.images].map(i => i.naturalWidth > 0 && i.src.startsWith('data:') && i.getBoundingClientRect().width <= width)})
+  images: [...page.images].map(i => i.naturalWidth > 0
+    && i.src.startsWith('data:') && i.getBoundingClientRect().width <= width)})
 "></iframe>"""
 
 

@@ -58,24 +58,25 @@ class VecchiaSolver:
         self._members = conditioning_sets(self._ordering, n_neighbours, guide, parallel_map)
         self._pairs = Pairs.among(self._members, self._ordering.sites)
         self._nearby = NearbyData(layout, self._ordering, guide.metric, n_neighbours)
-        has_levels = guide.has_levels and bool(layout.zones)
-        self._levels = StationLevels.of(self._ordering.sites, layout.zones[0]) if has_levels else None
+        self._has_levels = guide.has_levels and bool(layout.zones)
+        self._levels: StationLevels | None = None
 
     @property
     def seconds_each(self) -> float:
         n_sites, n_members = self._members.shape
         return vecchia_seconds(n_sites, n_members - 1) + SECONDS_PER_DATUM * len(self.layout)
 
-    def for_sampling(self) -> "VecchiaSolver":
-        """Without stations' levels. What is left once they are taken out has a poorer approximation than the whole.
+    def for_trend(self) -> "VecchiaSolver":
+        """With stations' levels exact. What is left once they are taken out has a poorer approximation than the whole.
 
-        That does no harm to the trend, but on long real records it moves the nugget and the scales, and worsens maps.
+        That does the trend no harm, but on long real records it would move the variance, the nugget and the scales.
         """
-        if not self._levels:
+        levels = StationLevels.of(self._ordering.sites, self.layout.zones[0]) if self._has_levels else None
+        if not levels:
             return self
-        plain = copy.copy(self)
-        plain._levels = None
-        return plain
+        with_levels = copy.copy(self)
+        with_levels._levels = levels
+        return with_levels
 
     def reduce(self, covariances: Covariances, columns: Floats) -> Reduced:
         columns = columns.take(self._ordering.rows, axis=1)

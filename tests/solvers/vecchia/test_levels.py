@@ -20,7 +20,7 @@ def records(project, n_days, **data):
 
 def vecchia(model, covariances, n_neighbours, has_levels=True):
     guide = Guide(neighbour_metric(covariances[0]), covariances[0], has_levels)
-    return SolverChoice(n_neighbours).build(model.layout, guide)
+    return SolverChoice(n_neighbours).build(model.layout, guide).for_trend()
 
 
 @pytest.mark.parametrize("data", [{}, {"secondary": [{"value": "w"}]}])
