@@ -8,7 +8,7 @@ import textwrap
 import warnings
 from collections.abc import Callable
 from functools import wraps
-from typing import Any, ParamSpec
+from typing import Any, NamedTuple, ParamSpec
 
 from bkrige_cli.compute.cache_folder import cache_folder
 
@@ -56,6 +56,15 @@ _STYLE: Any = {
 Arguments = ParamSpec("Arguments")
 
 
+class Margins(NamedTuple):
+    """In inches."""
+
+    left: float
+    right: float
+    bottom: float
+    top: float
+
+
 def as_png(draw: Callable[Arguments, Any]) -> Callable[Arguments, bytes]:
     """Make a function that returns a figure draw it in our style, and return it as a PNG."""
 
@@ -97,6 +106,21 @@ def panels(
     n_rows = math.ceil(count / n_columns)
     figure = Figure(figsize=(width * n_columns, height * n_rows), layout=layout)  # type: ignore[arg-type]
     return figure, [figure.add_subplot(n_rows, n_columns, k + 1) for k in range(count)]
+
+
+def framed_panels(count: int, n_columns: int, width: float, height: float, margins: Margins) -> tuple[Any, list[Any]]:
+    """As `panels`, with fixed margins around each. No layout engine keeps labels apart on maps of a fixed shape."""
+    figure, all_axes = panels(count, n_columns, width, height, layout="none")
+    whole_width, whole_height = figure.get_size_inches()
+    figure.subplots_adjust(
+        left=margins.left / whole_width,
+        right=1 - margins.right / whole_width,
+        bottom=margins.bottom / whole_height,
+        top=1 - margins.top / whole_height,
+        wspace=(margins.left + margins.right) / (width - margins.left - margins.right),
+        hspace=(margins.bottom + margins.top) / (height - margins.bottom - margins.top),
+    )
+    return figure, all_axes
 
 
 def label_logarithms(axis: Any) -> None:

@@ -17,6 +17,7 @@ CLIPPED = 0.005  # of the values, at each end, may lie beyond the colours
 LOW_MEDIAN = 0.3  # of the way up the colours: any lower, and most of the map would look alike
 LOW_MEDIAN_FOR_ROOT = 1.5 * LOW_MEDIAN**2  # a root scale puts the median at the root of its share
 MOST_LOG_RATIO = 1000  # of the ends of a log scale
+BAR_PLACE = (1.04, 0.0, 0.04, 1.0)  # left, bottom, width and height, in units of its map
 TICK_GAP = 0.12  # of the colour bar, for each digit of a tick's label
 
 # The areas of dots, in square points.
@@ -82,9 +83,10 @@ class Colours:
         else:
             extend = "neither"
         figure = np.ravel(axes)[0].figure
-        bar = figure.colorbar(
-            cm.ScalarMappable(**self.style), ax=axes, extend=extend, label=label, shrink=0.9, aspect=24
-        )
+        place = {"ax": axes, "shrink": 0.9, "aspect": 24}
+        if figure.get_layout_engine() is None:  # its panels have room for it already
+            place = {"cax": np.ravel(axes)[-1].inset_axes(BAR_PLACE)}
+        bar = figure.colorbar(cm.ScalarMappable(**self.style), extend=extend, label=label, **place)
         if self.kind != "linear":
             bar.set_ticks(self.ticks())
             bar.ax.yaxis.set_major_formatter(ticker.FormatStrFormatter("%g"))

@@ -141,7 +141,8 @@ def _draw_intervals(axes: Any, value_name: str, columns: Columns) -> None:
     axes.plot(columns["q50"][::stride], observed, "o", color=BLUE, markersize=size)
     axes.axline((observed[0], observed[0]), slope=1, color="black", linewidth=0.8)
     axes.set(xlabel=f"predicted {value_name}: median and 90% interval", ylabel=f"observed {value_name}")
-    axes.set_aspect(1, adjustable="datalim")
+    low, high = np.transpose([axes.get_xlim(), axes.get_ylim()])
+    axes.set(xlim=(low.min(), high.max()), ylim=(low.min(), high.max()), aspect=1)
 
 
 def _draw_reliability(axes: Any, columns: Columns) -> None:

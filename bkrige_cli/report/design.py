@@ -38,7 +38,7 @@ def design_figure(
 
     aim = "the map's variance" if threshold is None else f"the variance near {threshold:g}"
     curve.plot(100 * np.append(1, remaining), "o-", color=BLUE, markersize=3, clip_on=False)
-    curve.set(xlabel="sites added", ylabel=f"{aim} (% of today's)", ylim=(0, 100), xlim=(0, len(remaining)))
+    curve.set(xlabel="sites added", ylabel=f"{aim} (% of today's)", ylim=(None, 100), xlim=(0, len(remaining)))
     curve.locator_params(axis="x", integer=True)
     curve.grid(axis="y", color=GROUND)
     return figure

@@ -15,13 +15,14 @@ from bkrige_cli.geometry.outlines import DrawnZones, Outlines
 from bkrige_cli.model.model import Model
 from bkrige_cli.model.observations import Observations
 from bkrige_cli.report import series, words
-from bkrige_cli.report.canvas import BLUE, SPREADS, as_png, panels
+from bkrige_cli.report.canvas import BLUE, SPREADS, Margins, as_png, framed_panels, panels
 from bkrige_cli.report.cartography import Colours, dots, frame_plan, frame_section, polygons
 from bkrige_cli.report.slices import Slice, slices
 
 WIDTH = "width of the interval"
 MOST_OVERLAID = 1500  # more data than this would hide the map
 MOST_PIXELS = 800
+PLAN_MARGINS = Margins(left=0.88, right=0.95, bottom=0.5, top=0.4)
 ZONES_INCHES = (7.0, 5.0)
 LEGEND_ROWS = 20
 THUMBNAIL_INCHES = (3.0, 2.4)
@@ -33,7 +34,6 @@ MOST_THRESHOLDS = 2
 OVERLAID_DOTS_AREA = 2500  # square points, among them all
 MOST_BLACK_EDGES = 500  # more dots than this are edged in white
 PANEL_SHAPES = (0.35, 1.3)  # the least and greatest height over width
-TALL_SHAPE = 1.15  # from here, maps are narrowed to save height
 
 
 class Layer(NamedTuple):
@@ -193,7 +193,10 @@ def _draw_layers(
     n_columns = len(views) if len(views) > 1 else 2
     n_series = n_columns if arrangement.time and columns else 0
     width, height = _panel_size(arrangement, n_columns)
-    figure, all_axes = panels(len(layers) * len(views) + n_series, n_columns, width, height)
+    if len(views) == 1 and not n_series:
+        figure, all_axes = framed_panels(len(layers), n_columns, width, height, PLAN_MARGINS)
+    else:
+        figure, all_axes = panels(len(layers) * len(views) + n_series, n_columns, width, height)
 
     for k, layer in enumerate(layers):
         row = all_axes[k * len(views) : (k + 1) * len(views)]
@@ -214,10 +217,9 @@ def _panel_size(arrangement: Arrangement, n_columns: int) -> tuple[float, float]
     plan = arrangement.centres[:, :2] if arrangement.outlines is None else arrangement.outlines.vertices
     sides = np.ptp(plan, axis=0) + 1e-30  # never zero
     shape = float(np.clip(sides[1] / sides[0], *PANEL_SHAPES)) if arrangement.n_axes > 1 else 0.8
-    share_of_page = 1 if shape < TALL_SHAPE or n_columns > 2 else 0.88
-    width = PAGE_WIDTH * share_of_page / n_columns
-    side_margins = 1.0 if n_columns > 2 else 1.5
-    title_and_labels = 0.9
+    width = PAGE_WIDTH / n_columns
+    side_margins = 1.0 if n_columns > 2 else PLAN_MARGINS.left + PLAN_MARGINS.right
+    title_and_labels = PLAN_MARGINS.bottom + PLAN_MARGINS.top
     return width, (width - side_margins) * shape + title_and_labels
 
 

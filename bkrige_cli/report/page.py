@@ -73,6 +73,7 @@ def render(
         regions=run.regions and {name: values[:MOST_REGION_ROWS].tolist() for name, values in run.regions.items()},
         n_region_rows=len(run.regions["mean"]) if run.regions else 0,
         explorer=explorer,
+        are_counts=run.model.settings.counts is not None,
         trials=trials and trials | {"chosen": ["yes" if own == "True" else "" for own in trials["chosen"]]},
         choice=trials and words.describe_choice(trials, run.n_scored),
         axes=words.describe_axes(run.parameters),

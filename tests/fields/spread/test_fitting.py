@@ -39,8 +39,12 @@ def test_realisations_honour_the_data_and_agree_with_predictions(project, transf
     run = project.write(table[:100], predict=outputs, simulate=simulate, **sections).do("fit", "predict", "simulate")
     assert (run.simulations[:, :2] == table.v[98:100].to_numpy()).all()
     for name, level in (("q05", 0.05), ("q50", 0.5), ("q95", 0.95)):
-        shares = (run.simulations <= run.predictions[name].to_numpy())[:, 2:].mean(axis=0)
-        assert np.abs(shares - level).max() < 4.5 * np.sqrt(level * (1 - level) / 1500)
+        # Under a power, a quantile may fall on the point mass at zero, where these two shares differ.
+        below, up_to = (
+            own(run.simulations, run.predictions[name].to_numpy())[:, 2:].mean(axis=0)
+            for own in (np.less, np.less_equal)
+        )
+        assert np.maximum(below - level, level - up_to).max() < 4.5 * np.sqrt(level * (1 - level) / 1500)
 
 
 def test_a_block_of_one_cell_has_that_cells_law(project):
