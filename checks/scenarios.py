@@ -232,7 +232,7 @@ def cokriging(rng: np.random.Generator) -> DataSet:
     return _on_grid(config, truth | {"correlation_v_w": (sill + noise)[0, 1]}, v[45:], rng)
 
 
-def space_time(rng: np.random.Generator, n_days: int = 7, neighbours: int | None = None) -> DataSet:
+def space_time(rng: np.random.Generator, n_days: int = 7, solver: str = "auto") -> DataSet:
     """Eight stations; the grid is for the fourth day and the one after the last."""
     (scales, priors), nugget, shares = (
         zip(*(_lognormal(median, rng) for median in (3, 2, 4, 2))),
@@ -257,14 +257,13 @@ def space_time(rng: np.random.Generator, n_days: int = 7, neighbours: int | None
         {"axes": ["t"], "priors": {"time_scale": priors[1]}},
         {"priors": {"scale": priors[2], "time_scale": priors[3]}},
     ]
-    solver = {"solver": "vecchia", "neighbours": neighbours} if neighbours else {}
     config = {
         "data": {
             "file": pd.DataFrame(sites[:n], columns=["x", "y", "t"]).assign(v=field[:n]),
             "value": "v",
             "time": "t",
         },
-        "model": {"smoothness": 0.5, "structures": structures} | solver,
+        "model": {"smoothness": 0.5, "structures": structures, "solver": solver},
         "grid": _GRID | {"t": {"start": 3, "step": n_days - 3, "count": 2}},
     }
     truth = dict(zip(("scale_1", "time_scale_2", "scale_3", "time_scale_3"), scales)) | {
@@ -341,7 +340,7 @@ SCENARIOS: dict[str, Callable[[np.random.Generator], DataSet]] = {
     "nested": nested,
     "cokriging": cokriging,
     "space and time": space_time,
-    "time with Vecchia": partial(space_time, n_days=50, neighbours=12),
+    "time with Vecchia": partial(space_time, n_days=50, solver="vecchia"),
     "shared anisotropy": shared_anisotropy,
     "effects": effects,
     "poisson": partial(counts, "poisson", 4),
