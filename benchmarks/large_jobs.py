@@ -119,7 +119,7 @@ def fits(scratch: Path, data: Path) -> Rows:
             promises,
         )
     others = {"secondary": [{"value": name} for name in "abc"]}
-    study = Study(scratch, synthetic(scratch, "variables", 360), "x y v", others)
+    study = Study(scratch, synthetic(scratch, "variables", 360), "x y v", others, sampler={"max_iterations": 16})
     ours, promises = timed(study, "fit")
     yield "four synthetic variables at 360 sites: `fit`", ours, f"ESS {study.read('run.json')['ess']:,.0f}", promises
     study = Study(

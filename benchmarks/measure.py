@@ -12,6 +12,7 @@ from typing import Any
 
 HERE = Path(__file__).parent
 BKRIGE = [sys.executable, "-m", "bkrige_cli"]
+NOT_CONVERGED = 3  # the exit code of a fit that stopped early, whose cost is still worth knowing
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ def measure(command: list[Any], **variables: str) -> Cost:
         process = subprocess.Popen(list(map(str, command)), stdout=out, env=os.environ | variables)
         _, status, usage = os.wait4(process.pid, 0)
         seconds, process.returncode = time.perf_counter() - began, os.waitstatus_to_exitcode(status)
-        if process.returncode:
+        if process.returncode not in (0, NOT_CONVERGED):
             raise SystemExit(f"Exit {process.returncode} from {process.args}")
         out.seek(0)
         return Cost(seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3), out.read())

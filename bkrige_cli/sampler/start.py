@@ -170,6 +170,7 @@ def _rescaling(curvature: Floats, root: Floats, diffuse: Mixture) -> tuple[Float
     curvatures, axes = np.linalg.eigh(curvature)
     positive = (axes * np.abs(curvatures)) @ axes.T
     curvatures, axes = np.linalg.eigh(positive + DIFFUSE_CURVATURE_SHARE * relative.T @ relative)
+    curvatures = np.maximum(curvatures, np.finfo(float).eps * curvatures.max())  # rounding can leave one below zero
     # The symmetric root does not turn with the rounding, as eigenvectors do where two curvatures are alike.
     return (axes / np.sqrt(curvatures)) @ axes.T, float(curvatures.max())
 
