@@ -87,14 +87,18 @@ class TableKeys(Section):
 TableName = str | TableKeys
 
 
-def _path_or_mapping(value: Any, _: Any) -> Any:
-    """A path stays a path in the stored config."""
-    if not isinstance(value, TableName | dict):
-        raise ValueError(f"should be a path, or {{file: ..., sheet: ...}}, not {value!r}")
-    return TableKeys.model_validate(value) if isinstance(value, dict) else value
+def path_or(keys: type[BaseModel], example: str) -> WrapValidator:
+    """Accepts a path, or a mapping of these keys. A path stays a path in the stored config."""
+
+    def validate(value: Any, _: Any) -> Any:
+        if not isinstance(value, str | keys | dict):
+            raise ValueError(f"should be a path, or {example}, not {value!r}")
+        return keys.model_validate(value) if isinstance(value, dict) else value
+
+    return WrapValidator(validate)
 
 
-TableSetting = Annotated[TableName, WrapValidator(_path_or_mapping)]
+TableSetting = Annotated[TableName, path_or(TableKeys, "{file: ..., sheet: ...}")]
 
 
 def table_keys(name: TableName) -> TableKeys:

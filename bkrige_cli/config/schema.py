@@ -28,6 +28,7 @@ from bkrige_cli.config.keys import (
     key,
     list_of,
     one_message,
+    path_or,
     reading_key,
     table_keys,
 )
@@ -129,13 +130,7 @@ class RasterKeys(Section):
 RasterName = str | RasterKeys
 
 
-def _path_or_raster(value: Any, _: Any) -> Any:
-    if not isinstance(value, RasterName | dict):
-        raise ValueError(f"should be a path, or {{file: ..., band: ...}}, not {value!r}")
-    return RasterKeys.model_validate(value) if isinstance(value, dict) else value
-
-
-RasterSetting = Annotated[RasterName, WrapValidator(_path_or_raster)]
+RasterSetting = Annotated[RasterName, path_or(RasterKeys, "{file: ..., band: ...}")]
 
 
 def raster_keys(name: RasterName) -> RasterKeys:
