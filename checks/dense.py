@@ -104,3 +104,39 @@ def effect_covariances(first: Array, second: Array, data: Array) -> tuple[Array,
         np.sqrt(3) / 1.2 * np.abs(np.subtract.outer(*(np.interp(values, ordered, ranks) for values in (first, second))))
     )
     return np.outer(*standard), (1 + lags) * np.exp(-lags)
+
+
+EARTH_RADIUS_KM = 6371.0088
+
+
+def on_globe(degrees: Array) -> Array:
+    """(n, 3), in km from the earth's centre, so that distances are chords."""
+    longitude, latitude = np.radians(degrees).T
+    directions = [np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)]
+    return EARTH_RADIUS_KM * np.column_stack(directions)
+
+
+def cell_areas(latitudes: Array, width: float, height: float) -> Array:
+    """In square km, by the midpoint rule on the cosine of the latitude."""
+    within = latitudes[:, None] + height * (np.arange(200) - 99.5) / 200
+    return EARTH_RADIUS_KM**2 * np.radians(width) * np.radians(height) * np.cos(np.radians(within)).mean(axis=1)
+
+
+def weighted_effect_covariances(first: list, second: list, data: list, weights: Array) -> tuple[Array, Array]:
+    """Of the linear and the smooth effects of several covariates, each an array of numbers or of labels."""
+    linear = own_bends = squares = 0.0
+    for a, b, known, weight in zip(first, second, data, weights):
+        if known.dtype.kind in "UO":
+            levels = np.unique(known)
+            shares = (known[:, None] == levels).mean(axis=0)
+            product = ((a[:, None] == levels) - shares) @ ((b[:, None] == levels) - shares).T
+            gaps = 2.0 * (a[:, None] != b)
+        else:
+            ordered = np.sort(known)
+            ranks = stats.zscore(np.arange(len(known)))
+            product = np.outer(*((np.clip(own, *ordered[[0, -1]]) - known.mean()) / known.std() for own in (a, b)))
+            gaps = np.abs(np.subtract.outer(np.interp(a, ordered, ranks), np.interp(b, ordered, ranks)))
+        linear = linear + weight * product
+        own_bends = own_bends + weight * matern(np.sqrt(3) / 1.2 * gaps, 1.5)
+        squares = squares + weight * gaps**2
+    return linear, (own_bends + matern(np.sqrt(3) / 1.2 * np.sqrt(squares), 1.5)) / 2

@@ -84,7 +84,8 @@ def test_flags_limits_and_units(tmp_path):
     ("unit", "target", "expected"),
     [("g/t", "ppb", 1e3), ("%", "mg/kg", 1e4), ("mS/cm", "US/CM", 1e3), ("ft", "m", 0.3048), ("mg/m3", "ug/m³", 1e3),
      ("Mg/ha", "kg/ha", 1e3), ("Mg/L", "mg/l", 1), ("mg/kg", "mg/L", None), ("mg/L as N", "mg/L as NO3", None),
-     ("degF", "degC", None), ("9**9**9", "m", None), ("NTU", "ntu", 1)],
+     ("degF", "degC", None), ("9**9**9", "m", None), ("NTU", "ntu", 1), ("gpt", "mg/kg", 1),
+     ("pct", "gpt", 1e4), ("ppb", "g/t", 1e-3)],
 )  # fmt: skip
 def test_units_convert_only_by_a_fixed_factor(unit, target, expected):
     assert factor(unit, target) == pytest.approx(expected)
