@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from bkrige_cli.compute.executor import single_threaded_blas
-from bkrige_cli.compute.lapack import cholesky, solve_lower
-from bkrige_cli.covariance.covariance import Covariances
-from bkrige_cli.covariance.matern import matern_in_place, matern_table
-from bkrige_cli.fields.waves import LagRange, Waves
-from bkrige_cli.geometry.support import Support
-from bkrige_cli.model.solver_choice import SolverChoice
-from bkrige_cli.sampler.mixture import Mixture
-from bkrige_cli.solvers.protocol import DataLayout
+from bkrige_cli.core.compute.executor import single_threaded_blas
+from bkrige_cli.core.compute.lapack import cholesky, solve_lower
+from bkrige_cli.core.covariance.covariance import Covariances
+from bkrige_cli.core.covariance.matern import matern_in_place, matern_table
+from bkrige_cli.core.fields.waves import LagRange, Waves
+from bkrige_cli.core.geometry.support import Support
+from bkrige_cli.core.sampler.mixture import Mixture
+from bkrige_cli.core.solvers.choice import SolverChoice
+from bkrige_cli.core.solvers.protocol import DataLayout
 
 # Floating-point operations for each value, counted from the source; a root counts as one.
 DISTANCE, EXP, CLOSED_FORM, TABLE, COSINE = 8, 32, 38, 12, 25

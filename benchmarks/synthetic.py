@@ -5,9 +5,9 @@ import sys
 import numpy as np
 import pandas as pd
 
-from bkrige_cli.covariance.covariance import Covariances
-from bkrige_cli.fields.waves import LagRange, Waves
-from bkrige_cli.geometry.frame import Frame
+from bkrige_cli.core.covariance.covariance import Covariances
+from bkrige_cli.core.fields.waves import LagRange, Waves
+from bkrige_cli.core.geometry.frame import Frame
 
 
 def field(sites: np.ndarray, scale: float, smoothness: float) -> np.ndarray:

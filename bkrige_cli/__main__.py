@@ -1,3 +1,3 @@
-from bkrige_cli.cli.main import main
+from bkrige_cli.app.cli.main import main
 
 main()

@@ -13,24 +13,24 @@ import dense
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from bkrige_cli.config.schema import SimulateKeys
-from bkrige_cli.covariance.covariance import Covariances
-from bkrige_cli.covariance.families import FAMILIES
-from bkrige_cli.covariance.matrices import Between
-from bkrige_cli.fields.reach import Reach
-from bkrige_cli.fields.targets import Targets
-from bkrige_cli.fields.unconditional import UnconditionalField
-from bkrige_cli.fields.waves import LagRange, Waves
-from bkrige_cli.geometry.grid import Grid
-from bkrige_cli.geometry.support import Support
-from bkrige_cli.geometry.time_axis import TimeAxis
-from bkrige_cli.model.building import build_model
-from bkrige_cli.model.model import Model
-from bkrige_cli.model.observations import Locations, Observations, Source
-from bkrige_cli.model.settings import Settings, VariableSettings
-from bkrige_cli.model.solver_choice import choose_solver
-from bkrige_cli.solvers.kriging import Kriging
-from bkrige_cli.solvers.metrics import Guide, neighbour_metric
+from bkrige_cli.core.covariance.covariance import Covariances
+from bkrige_cli.core.covariance.families import FAMILIES
+from bkrige_cli.core.covariance.matrices import Between
+from bkrige_cli.core.data import Data, Locations, Source
+from bkrige_cli.core.fields.reach import Reach
+from bkrige_cli.core.fields.unconditional import UnconditionalField
+from bkrige_cli.core.fields.waves import LagRange, Waves
+from bkrige_cli.core.geometry.grid import Grid
+from bkrige_cli.core.geometry.support import Support
+from bkrige_cli.core.geometry.time_axis import TimeAxis
+from bkrige_cli.core.process.building import build_process
+from bkrige_cli.core.process.process import Process
+from bkrige_cli.core.process.settings import Settings, VariableSettings
+from bkrige_cli.core.solvers.choice import choose_solver
+from bkrige_cli.core.solvers.kriging import Kriging
+from bkrige_cli.core.solvers.metrics import Guide, neighbour_metric
+from bkrige_cli.core.targets import Targets
+from bkrige_cli.reading.config.schema import SimulateKeys
 
 Array = np.ndarray
 
@@ -62,14 +62,14 @@ class Case:
         counts = (200, 160) if len(self.scales) == 2 else (50, 40, 25)
         return Grid((0.0,) * len(counts), tuple(100 / count for count in counts), counts)
 
-    def model(self, n_data: int, rng: np.random.Generator) -> Model:
+    def model(self, n_data: int, rng: np.random.Generator) -> Process:
         sites = rng.uniform(0, 100, (2 * n_data, len(self.scales)))
         sites = sites[np.linalg.norm(sites - 60, axis=1) > 12][:n_data]
         names, lines = tuple("xyz"[: sites.shape[1]]), (Source("synthetic", "line", np.arange(n_data)),)
-        observations = Observations(
+        observations = Data(
             names, "v", Locations.points(sites, {}), n_data, rng.normal(size=n_data), np.zeros(n_data), lines
         )
-        return build_model(observations, Settings())
+        return build_process(observations, Settings())
 
     def probes(self, n_each: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Cells, and contrasts (3, n_each, n_cells): cells, then differences over a step and 40% of the side."""
@@ -119,10 +119,10 @@ def wave_errors(case: Case, n_sets: int, n_data: int = 100) -> tuple[Array, floa
     """The worst relative error, over 20 probes, of the variance and the short and long variograms, averaged over
     n_sets realisations; and the root mean square error within a single realisation."""
     rng = np.random.default_rng(0)
-    model, (cells, contrasts), grid = case.model(n_data, rng), case.probes(20, rng), case.grid
+    model, (cells, contrasts), grid = case.process(n_data, rng), case.probes(20, rng), case.grid
     targets = Targets.at(model, Locations.points(grid.centres(cells), {}), False, grid, cells)
     n_waves = SimulateKeys().waves
-    domain = UnconditionalField(model.observations, targets, n_waves).domain
+    domain = UnconditionalField(model.data, targets, n_waves).domain
     sites = np.vstack([model.layout.support.sites, targets.support.sites])
     joint = _joint(case, sites, n_data)
     weights = np.linalg.solve(joint[:n_data, :n_data], joint[:n_data, n_data:])
@@ -149,11 +149,11 @@ def local_errors(case: Case, n_data: int) -> tuple[Array, float]:
     """With kriging from neighbourhoods: the relative error of the variance and of the short and long variograms over
     300 probes each; and the Kullback-Leibler divergence of Vecchia's likelihood from the exact one, per datum."""
     rng = np.random.default_rng(0)
-    model, (cells, contrasts) = case.model(n_data, rng), case.probes(300, rng)
+    model, (cells, contrasts) = case.process(n_data, rng), case.probes(300, rng)
     solver = choose_solver(n_data, False, "vecchia", None).build(
         model.layout, Guide(neighbour_metric(case.covariances[0]))
     )
-    targets = model.observations.frame.sites(case.grid.centres(cells))
+    targets = model.data.frame.sites(case.grid.centres(cells))
     joint = _joint(case, np.vstack([model.layout.support.sites, targets]), n_data)
     own, cross, local = joint[:n_data, :n_data], joint[:n_data, n_data:], np.zeros((n_data, len(cells)))
     reach = Reach.choose(solver, case.covariances, False)
@@ -180,10 +180,10 @@ class Sum:
     def n_variables(self) -> int:
         return len(np.atleast_1d(self.nugget))
 
-    def study(self, n_data: int, rng: np.random.Generator) -> tuple[Model, Covariances]:
+    def study(self, n_data: int, rng: np.random.Generator) -> tuple[Process, Covariances]:
         """With time, there is a station for every 80 data. A second variable has four times the first's data."""
         has_time, variables = len(self.structures[0][1]) == 3, None
-        places = Case(0.5, (1, 1)).model(n_data, rng).observations.locations.coordinates
+        places = Case(0.5, (1, 1)).process(n_data, rng).data.locations.coordinates
         if has_time:
             n_stations = max(10, n_data // 80)
             places = np.column_stack([np.resize(places[:n_stations], (n_data, 2)), np.arange(n_data) // n_stations])
@@ -191,12 +191,12 @@ class Sum:
             variables = (np.arange(n_data) >= n_data // 5).astype(int)
             places[: n_data // 10] = places[-(n_data // 10) :]
         others = {"variables": variables, "secondary_names": ("w",) * (variables is not None)}
-        observations = Observations(
+        observations = Data(
             ("x", "y"), "v", Locations.points(places, {}), n_data, rng.normal(size=n_data), np.zeros(n_data),
             (Source("synthetic", "line", np.arange(n_data)),),
             time=TimeAxis("t", False) if has_time else None, **others,
         )  # fmt: skip
-        model = build_model(observations, Settings(variables=(VariableSettings(),) * self.n_variables))
+        model = build_process(observations, Settings(variables=(VariableSettings(),) * self.n_variables))
         families, scales, sills = zip(*self.structures)
         rates = [np.resize(1 / np.array(own), 3) * [1, 1, has_time / (observations.frame.pace or 1)] for own in scales]
         metrics = np.array([np.diag(rate)[np.argsort(rate == 0, kind="stable")] for rate in rates])
@@ -211,15 +211,15 @@ class Sum:
             np.zeros((1, 1)),
         )
 
-    def probes(self, model: Model, n_each: int, rng: np.random.Generator) -> tuple[Support, Array]:
+    def probes(self, model: Process, n_each: int, rng: np.random.Generator) -> tuple[Support, Array]:
         """Targets and their contrasts, as for a Case. With time, every other step is one in time."""
-        coordinates = model.observations.locations.coordinates
+        coordinates = model.data.locations.coordinates
         low, sides = coordinates.min(axis=0), np.ptp(coordinates, axis=0)
         first = low + sides * rng.uniform(0, 0.6, (n_each, len(low)))
         axis = np.eye(len(low))[np.where(np.arange(n_each) % 2, len(low) - 1, 0)]
         places = np.vstack([first, first + axis, first + 0.4 * sides * axis])
         own, near, far = np.split(np.eye(3 * n_each), 3)
-        return model.observations.target_support(Locations.points(places, {})), np.array([own, own - near, own - far])
+        return model.data.target_support(Locations.points(places, {})), np.array([own, own - near, own - far])
 
     def joint(self, covariances: Covariances, data: Support, targets: Support) -> Array:
         """Of the data, and of the signal of the first variable at the targets."""
@@ -280,7 +280,7 @@ def sum_local_errors(case: Sum, n_data: int) -> Array:
     """As the first of `local_errors`, with the weights that kriging itself gives."""
     rng = np.random.default_rng(0)
     model, covariances = case.study(n_data, rng)
-    zones = model.layout.zones or tuple((0,) for _, scales, _ in case.structures if np.inf in scales)
+    zones = model.layout.zonal_axes or tuple((0,) for _, scales, _ in case.structures if np.inf in scales)
     solver = choose_solver(n_data, False, "vecchia", None, case.n_variables, len(case.structures)).build(
         replace(model.layout, zones=zones), Guide(neighbour_metric(covariances[0]))
     )

@@ -21,7 +21,7 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 
 import bkrige_cli
-from bkrige_cli.compute.cores import available_cores
+from bkrige_cli.core.compute.cores import available_cores
 
 N_RANKED = 99
 N_DIAGNOSED = 100  # of each scenario's data sets
@@ -74,7 +74,9 @@ def one_data_set(name: str, index: int, without_jacobian: bool = False) -> dict[
 
 
 def _mutation(active: bool) -> Any:
-    no_jacobian = mock.patch("bkrige_cli.parameters.priors.Prior.log_jacobian", lambda _, levels: np.zeros_like(levels))
+    no_jacobian = mock.patch(
+        "bkrige_cli.core.parameters.priors.Prior.log_jacobian", lambda _, levels: np.zeros_like(levels)
+    )
     return no_jacobian if active else contextlib.nullcontext()
 
 

@@ -7,8 +7,8 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from bkrige_cli.config.keys import Section, TableKeys
-from bkrige_cli.config.schema import AxisKeys, Keys, PriorKeys, TransformKeys, section_in
+from bkrige_cli.reading.config.keys import Section, TableKeys
+from bkrige_cli.reading.config.schema import AxisKeys, Keys, PriorKeys, TransformKeys, section_in
 
 # These stand in several places, and are listed once.
 SHARED = {"A transform": TransformKeys, "A prior": PriorKeys, "An axis of the grid": AxisKeys, "A table": TableKeys}

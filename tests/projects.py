@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 
 import bkrige_cli
-from bkrige_cli.cli.main import run_command
-from bkrige_cli.config.loading import load_config
-from bkrige_cli.inputs.study import read_study
+from bkrige_cli.app.cli.main import run_command
+from bkrige_cli.reading.config.loading import load_config
+from bkrige_cli.reading.inputs.study import read_study
 
 ROOT = Path(__file__).parent.parent
 BKRIGE = [sys.executable, "-m", "bkrige_cli"]

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any, NamedTuple, ParamSpec
 
-from bkrige_cli.compute.cache_folder import cache_folder
+from bkrige_cli.core.compute.cache_folder import cache_folder
 
 # Without a writable home, Matplotlib would warn and rebuild its font list on every run.
 if "MPLCONFIGDIR" not in os.environ and not os.access(os.path.expanduser("~"), os.W_OK):

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from bkrige_cli.arrays import Floats
-from bkrige_cli.geometry.frame import EARTH_RADIUS_KM
-from bkrige_cli.geometry.outlines import Outlines
-from bkrige_cli.model.observations import Observations
+from bkrige_cli.core.data import Data
+from bkrige_cli.core.geometry.frame import EARTH_RADIUS_KM
+from bkrige_cli.core.geometry.outlines import Outlines
 from bkrige_cli.report.canvas import VALUES
 
 MOST_DOTS = 30_000
@@ -151,12 +151,12 @@ def ground_units(lonlat: bool, latitude: float) -> tuple[float, float]:
     return shrink, math.radians(EARTH_RADIUS_KM) * shrink
 
 
-def frame_plan(axes: Any, observations: Observations) -> None:
+def frame_plan(axes: Any, data: Data) -> None:
     """Label the axes, make a unit of distance as long on both, and add a scale bar."""
-    shrink, x_unit = ground_units(observations.lonlat, float(np.mean(axes.get_ylim())))
-    axes.set(xlabel=observations.axis_labels[0], ylabel=observations.axis_labels[1], aspect=1 / shrink)
+    shrink, x_unit = ground_units(data.lonlat, float(np.mean(axes.get_ylim())))
+    axes.set(xlabel=data.axis_labels[0], ylabel=data.axis_labels[1], aspect=1 / shrink)
     axes.locator_params(axis="x", nbins=3 if np.abs(axes.get_xlim()).max() > LONG_COORDINATE else 5)
-    _scale_bar(axes, x_unit, observations.distance_units)
+    _scale_bar(axes, x_unit, data.distance_units)
 
 
 def _scale_bar(axes: Any, x_unit: float, units: str | None) -> None:
@@ -176,9 +176,9 @@ def _scale_bar(axes: Any, x_unit: float, units: str | None) -> None:
     axes.add_artist(bar)
 
 
-def frame_section(axes: Any, observations: Observations, across: int) -> None:
+def frame_section(axes: Any, data: Data, across: int) -> None:
     """Label a vertical section along the coordinate `across`. Depth runs downwards."""
-    axes.set(xlabel=observations.axis_labels[across], ylabel=observations.axis_labels[2])
+    axes.set(xlabel=data.axis_labels[across], ylabel=data.axis_labels[2])
     axes.locator_params(axis="x", nbins=3)
-    if "depth" in observations.coordinate_names[2].lower():
+    if "depth" in data.coordinate_names[2].lower():
         axes.invert_yaxis()

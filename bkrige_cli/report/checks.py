@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from bkrige_cli.arrays import Floats
-from bkrige_cli.diagnostics.coverage import NOMINAL, Fifths, chance_error
-from bkrige_cli.diagnostics.facts import FitFacts
-from bkrige_cli.diagnostics.modes import on_line
-from bkrige_cli.fields.scores import are_presences
-from bkrige_cli.fields.summaries import Columns
-from bkrige_cli.parameters.blocks import Kind
+from bkrige_cli.core.fields.scores import are_presences
+from bkrige_cli.core.fields.summaries import Columns
+from bkrige_cli.core.parameters.blocks import Kind
 from bkrige_cli.report.canvas import BLUE, GREY, ORANGE, as_png, label_logarithms, panels, shared_legend
+from bkrige_cli.report.diagnostics.coverage import NOMINAL, Fifths, chance_error
+from bkrige_cli.report.diagnostics.facts import FitFacts
+from bkrige_cli.report.diagnostics.modes import on_line
 
 SHOWN_QUANTILES = (0.005, 0.995)
 POSTERIOR_BINS = 30

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from bkrige_cli.arrays import Floats
-from bkrige_cli.model.observations import Observations
+from bkrige_cli.core.data import Data
 from bkrige_cli.report.canvas import BLUE, ORANGE, as_png, panels
 from bkrige_cli.report.cartography import frame_plan
 
@@ -15,26 +15,24 @@ GROUND = "#dfe3e6"
 
 
 @as_png
-def design_figure(
-    observations: Observations, ground: Floats, sites: Floats, remaining: Floats, threshold: float | None
-) -> Any:
+def design_figure(data: Data, ground: Floats, sites: Floats, remaining: Floats, threshold: float | None) -> Any:
     """`ground` (n, d) are the cells that were weighed. In 3-D, the map is the view from above."""
     figure, (plan, curve) = panels(2, 2, 4.7, 4.2)
-    data = observations.centroids[: observations.n_primary : 1 + observations.n_primary // MOST_DATA_SHOWN]
-    ground, sites = observations.frame.unwrap(ground), observations.frame.unwrap(sites)
+    measured = data.centroids[: data.n_primary : 1 + data.n_primary // MOST_DATA_SHOWN]
+    ground, sites = data.frame.unwrap(ground), data.frame.unwrap(sites)
     if sites.shape[1] == 1:  # along a line, the height is the order of choice
-        ground, data = (np.column_stack([own, np.zeros(len(own))]) for own in (ground, data))
+        ground, measured = (np.column_stack([own, np.zeros(len(own))]) for own in (ground, measured))
         sites = np.column_stack([sites, np.arange(1, len(sites) + 1)])
     plan.plot(*ground[:, :2].T, "s", color=GROUND, markersize=5, markeredgewidth=0)
-    plan.plot(*data[:, :2].T, ".", color="black", markersize=3, label="data")
+    plan.plot(*measured[:, :2].T, ".", color="black", markersize=3, label="data")
     plan.plot(*sites[:, :2].T, "o", color=ORANGE, markersize=10, markeredgewidth=0, label="next sites")
     for rank, site in enumerate(sites[:MOST_NUMBERED, :2], 1):
         plan.annotate(str(rank), site, ha="center", va="center_baseline", fontsize=6.5)
     plan.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
-    if observations.frame.n_axes > 1:
-        frame_plan(plan, observations)
+    if data.frame.n_axes > 1:
+        frame_plan(plan, data)
     else:
-        plan.set(xlabel=observations.axis_labels[0], ylabel="rank")
+        plan.set(xlabel=data.axis_labels[0], ylabel="rank")
 
     aim = "the map's variance" if threshold is None else f"the variance near {threshold:g}"
     curve.plot(100 * np.append(1, remaining), "o-", color=BLUE, markersize=3, clip_on=False)

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from bkrige_cli.diagnostics.effects import Curve, EffectSummary
 from bkrige_cli.report.canvas import BLUE, GREY, as_png, panels
+from bkrige_cli.report.diagnostics.effects import Curve, EffectSummary
 
 MOST_PANELS = 12
 MOST_LEVELS = 12  # those with the most data

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
-from bkrige_cli.fields.arrangement import Arrangement
-from bkrige_cli.fields.summaries import Columns
-from bkrige_cli.geometry import longitude
-from bkrige_cli.geometry.grid import Grid
-from bkrige_cli.geometry.outlines import DrawnZones, Outlines
-from bkrige_cli.model.model import Model
+from bkrige_cli.core.fields.arrangement import Arrangement
+from bkrige_cli.core.fields.summaries import Columns
+from bkrige_cli.core.geometry import longitude
+from bkrige_cli.core.geometry.grid import Grid
+from bkrige_cli.core.geometry.outlines import DrawnZones, Outlines
+from bkrige_cli.core.process.process import Process
 from bkrige_cli.report import series, words
 from bkrige_cli.report.canvas import SPREADS, VALUES
 from bkrige_cli.report.cartography import Colours, ground_units
@@ -40,50 +40,50 @@ class Results:
     next_sites: Floats | None  # (sites, d)
 
 
-def explorer(model: Model, results: Results) -> dict[str, Any] | None:
+def explorer(process: Process, results: Results) -> dict[str, Any] | None:
     """None for curves and blocks, and for points that a plan cannot tell apart."""
     arrangement = results.arrangement
-    observations = model.observations
+    data = process.data
     is_blocks = arrangement.bounds is not None or arrangement.outlines is not None
     if is_blocks or arrangement.n_axes < 2 or (arrangement.grid is None and arrangement.centres.shape[1] > 2):
         return None
-    layers = _layers(model, results)
+    layers = _layers(process, results)
     if arrangement.grid:
         shown = _GridView(arrangement, arrangement.grid, MOST_VALUES // len(layers))
-        targets: dict[str, Any] = {"grid": shown.axes(), "sliders": _sliders(model, arrangement, shown)}
+        targets: dict[str, Any] = {"grid": shown.axes(), "sliders": _sliders(process, arrangement, shown)}
         middle = float(arrangement.grid.axis(0).mean())
     else:
         shown = _PointView(len(arrangement.centres))  # type: ignore[assignment]
-        centres = observations.frame.unwrap(arrangement.centres)
+        centres = data.frame.unwrap(arrangement.centres)
         middle = float(centres[:, 0].mean())
         targets = {"points": _packed(centres[:: shown.stride], "<f8"), "sliders": []}
 
     def placed(points: Floats) -> Floats:
-        return longitude.near(points, middle) if observations.lonlat else points
+        return longitude.near(points, middle) if data.lonlat else points
 
-    shrink, x_unit = ground_units(observations.lonlat, float(arrangement.centres[:, 1].mean()))
+    shrink, x_unit = ground_units(data.lonlat, float(arrangement.centres[:, 1].mean()))
     outer = series.outer_quantiles(results.columns)
     titles = [layer.title for layer in layers]
     return targets | {
-        "names": list(observations.coordinate_names),
-        "units": observations.units or "",
+        "names": list(data.coordinate_names),
+        "units": data.units or "",
         "shrink": shrink,
-        "scale": {"unit": x_unit, "name": observations.distance_units or ""},
+        "scale": {"unit": x_unit, "name": data.distance_units or ""},
         "isThinned": shown.stride > 1,
         "layers": [_described(layer, shown.values(layer.values)) for layer in layers],
         "interval": [titles.index(series.quantile_words(name)) for name in outer],
         "colourMaps": {name: _colour_map(name) for name in {layer.colours.colour_map for layer in layers}},
-        "data": _data(model, placed),
+        "data": _data(process, placed),
         "boundary": arrangement.boundary and _rings(arrangement.boundary, placed),
         "zones": results.zones and _zones(results.zones),
         "nextSites": None if results.next_sites is None else placed(results.next_sites).tolist(),
     }
 
 
-def _layers(model: Model, results: Results) -> list[Layer]:
+def _layers(process: Process, results: Results) -> list[Layer]:
     """The centre comes first, and then the interval's width."""
     columns = results.columns
-    centre, *others = summary_layers(model.observations, results.arrangement, columns, has_sd=False)
+    centre, *others = summary_layers(process.data, results.arrangement, columns, has_sd=False)
     has_width = len(series.outer_quantiles(columns)) == 2
     if not has_width:
         others.insert(
@@ -135,20 +135,20 @@ class _GridView:
         return self._arrangement.arrange(values)[np.ix_(*places)]
 
 
-def _sliders(model: Model, arrangement: Arrangement, shown: _GridView) -> list[dict[str, Any]]:
+def _sliders(process: Process, arrangement: Arrangement, shown: _GridView) -> list[dict[str, Any]]:
     """One for depth, and one for time. Each starts where the still figures have their first plan."""
-    observations = model.observations
+    data = process.data
     grid = shown.grid
     if len(grid.counts) == 2:
         return []
-    first = slices(observations, arrangement, observations.centroids)[0].fixed
+    first = slices(data, arrangement, data.centroids)[0].fixed
     sliders = []
     for axis in range(2, len(grid.counts)):
         places = grid.axis(axis)[shown.kept(axis)]
         time = arrangement.time if axis == arrangement.n_axes else None
         sliders.append(
             {
-                "name": time.name if time else observations.coordinate_names[axis],
+                "name": time.name if time else data.coordinate_names[axis],
                 "labels": list(map(str, time.labels(places))) if time else [f"{place:.7g}" for place in places],
                 "places": places.tolist(),
                 "reach": grid.steps[axis] * int(shown.strides[axis]) / 2,
@@ -185,16 +185,16 @@ def _described(layer: Layer, values: Floats) -> dict[str, Any]:
     }
 
 
-def _data(model: Model, placed: Any) -> dict[str, Any]:
+def _data(process: Process, placed: Any) -> dict[str, Any]:
     """The first variable's points, each with its line in the user's file."""
-    observations = model.observations
-    n_data = min(observations.n_points, observations.n_primary)
+    data = process.data
+    n_data = min(data.n_points, data.n_primary)
     rows = np.arange(0, n_data, max(1, math.ceil(n_data / MOST_DATA)))
-    source = observations.sources[0]
-    sides = np.zeros(n_data) if observations.sides is None else observations.sides
+    source = data.sources[0]
+    sides = np.zeros(n_data) if data.sides is None else data.sides
     return {
-        "places": _packed(placed(observations.centroids[rows]) if n_data else np.empty(0), "<f8"),
-        "values": _packed(observations.values[rows], "<f8"),
+        "places": _packed(placed(data.centroids[rows]) if n_data else np.empty(0), "<f8"),
+        "values": _packed(data.values[rows], "<f8"),
         "sides": _packed(sides[rows]),
         "lines": _packed(source.numbers[rows]),
         "lineWord": source.row_word,

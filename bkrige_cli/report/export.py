@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bkrige_cli.arrays import Floats
-from bkrige_cli.covariance.families import Family
-from bkrige_cli.geometry.anisotropy import mean_axis
-from bkrige_cli.model.model import Model
-from bkrige_cli.model.structures import StructureBlocks
-from bkrige_cli.parameters.blocks import SCALE_NAMES, Parameters
+from bkrige_cli.core.covariance.families import Family
+from bkrige_cli.core.geometry.anisotropy import mean_axis
+from bkrige_cli.core.parameters.blocks import SCALE_NAMES, Parameters
+from bkrige_cli.core.process.process import Process
+from bkrige_cli.core.process.structures import StructureBlocks
 
 UNSEEN = 1e7  # the range along an axis that a structure ignores, over its shortest
 GSLIB_SPHERICAL, GSLIB_EXPONENTIAL, GSLIB_GAUSSIAN = 1, 2, 3  # its codes for the families
@@ -26,34 +26,34 @@ class Median(NamedTuple):
     angles: tuple[float, float, float]  # GSLIB's azimuth, dip and roll
 
 
-def exports(model: Model, parameters: Parameters) -> dict[str, str]:
+def exports(process: Process, parameters: Parameters) -> dict[str, str]:
     """By file name. Time stands as one more coordinate; neither program has a fourth."""
-    frame = model.observations.frame
+    frame = process.data.frame
     n_axes = len(frame.centre)
     if n_axes > 3 or (frame.lonlat and frame.has_time):
         return {}
     values = {name: own.values for name, own in parameters.items()}
     nugget = float(np.median(values["variance"] * values["nugget"]))
     medians = []
-    for number, structure in enumerate(model.space.structures, 1):
-        suffix = f"_{number}" if model.space.is_numbered else ""
+    for number, structure in enumerate(process.space.structures, 1):
+        suffix = f"_{number}" if process.space.is_numbered else ""
         medians.append(_median(structure, values, suffix, n_axes))
-    remarks = _remarks(model)
+    remarks = _remarks(process)
     return {
         "variogram.R": _gstat(medians, nugget, n_axes, remarks),
         "variogram.gslib": _gslib(medians, nugget, remarks),
     }
 
 
-def _remarks(model: Model) -> list[str]:
+def _remarks(process: Process) -> list[str]:
     remarks = ["The posterior median. Plugging it in ignores the uncertainty of the covariance."]
-    if not model.transform.is_identity:
+    if not process.transform.is_identity:
         remarks.append("It is for the transformed values, as the report's model describes them.")
-    if len(model.space.variables) > 1:
+    if len(process.space.variables) > 1:
         remarks.append("It is for the first variable alone.")
-    if model.observations.frame.has_time:
+    if process.data.frame.has_time:
         remarks.append("Time is the last coordinate.")
-    if model.observations.frame.lonlat:
+    if process.data.frame.lonlat:
         remarks.append("Distances are in km.")
     return remarks
 

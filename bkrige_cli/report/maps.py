@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bkrige_cli.arrays import Floats
-from bkrige_cli.fields.arrangement import Arrangement
-from bkrige_cli.fields.summaries import Columns
-from bkrige_cli.geometry import longitude
-from bkrige_cli.geometry.grid import Grid
-from bkrige_cli.geometry.matching import distinct_rows
-from bkrige_cli.geometry.outlines import DrawnZones, Outlines
-from bkrige_cli.model.model import Model
-from bkrige_cli.model.observations import Observations
+from bkrige_cli.core.data import Data
+from bkrige_cli.core.fields.arrangement import Arrangement
+from bkrige_cli.core.fields.summaries import Columns
+from bkrige_cli.core.geometry import longitude
+from bkrige_cli.core.geometry.grid import Grid
+from bkrige_cli.core.geometry.matching import distinct_rows
+from bkrige_cli.core.geometry.outlines import DrawnZones, Outlines
+from bkrige_cli.core.process.process import Process
 from bkrige_cli.report import series, words
 from bkrige_cli.report.canvas import BLUE, SPREADS, Margins, as_png, framed_panels, panels
 from bkrige_cli.report.cartography import Colours, dots, frame_plan, frame_section, polygons
@@ -47,64 +47,64 @@ class Layer(NamedTuple):
 
 
 @as_png
-def data_map(model: Model) -> Any:
+def data_map(process: Process) -> Any:
     """The first variable's data in plan, from two sides in 3-D, and as a histogram."""
-    observations = model.observations
-    n_axes = observations.frame.n_axes
-    positions = observations.centroids[: observations.n_primary]
-    values = observations.values[: observations.n_primary]
+    data = process.data
+    n_axes = data.frame.n_axes
+    positions = data.centroids[: data.n_primary]
+    values = data.values[: data.n_primary]
     figure, (axes, *sides, histogram) = panels(4 if n_axes == 3 else 2, 2, 4.6, 3.7)
 
     histogram.hist(values, bins=int(np.clip(np.sqrt(len(values)), *HISTOGRAM_BINS)), color=BLUE, rwidth=0.92)
-    histogram.set(xlabel=observations.value_label, ylabel="count")
+    histogram.set(xlabel=data.value_label, ylabel="count")
     histogram.locator_params(axis="y", integer=True)
     if n_axes == 1:
         axes.plot(positions[:, 0], values, "o", color="black", markersize=3)
-        axes.set(xlabel=observations.axis_labels[0], ylabel=observations.value_label)
+        axes.set(xlabel=data.axis_labels[0], ylabel=data.value_label)
         return figure
 
-    if observations.time:
+    if data.time:
         positions, place_of = distinct_rows(positions[:, :-1])
         values = np.bincount(place_of, values) / np.bincount(place_of)
         axes.set_title("the mean over time")
     colours = Colours.suiting(values)
-    sums = slice(observations.n_points, None)
-    points = slice(observations.n_points)
+    sums = slice(data.n_points, None)
+    points = slice(data.n_points)
     for rows, marker, label in ((sums, "s", "block or sum"), (points, "o", "point")):
         if len(values[rows]):
             dots(axes, positions[rows, :2], values[rows], colours, marker=marker, label=label)
-    if observations.has_sums:
+    if data.has_sums:
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
     for across, side in enumerate(sides):
         dots(side, positions[:, [across, 2]], values, colours)
-        frame_section(side, observations, across)
+        frame_section(side, data, across)
         side.set_title("from the side, not to scale")
-    frame_plan(axes, observations)
-    colours.bar(axes, values, observations.value_label)
+    frame_plan(axes, data)
+    colours.bar(axes, values, data.value_label)
     return figure
 
 
 @as_png
-def summary_maps(model: Model, arrangement: Arrangement, columns: Columns) -> Any:
+def summary_maps(process: Process, arrangement: Arrangement, columns: Columns) -> Any:
     """The centre, the spread, the outer quantiles and the probabilities above thresholds."""
-    observations = model.observations
-    has_sd = model.transform.is_identity  # under a transform the law is skewed, and an sd would mislead
+    data = process.data
+    has_sd = process.transform.is_identity  # under a transform the law is skewed, and an sd would mislead
     if arrangement.centres.shape[1] == 1:
-        return series.summary_curves(observations, arrangement, columns, has_sd)
-    layers = summary_layers(observations, arrangement, columns, has_sd)
+        return series.summary_curves(data, arrangement, columns, has_sd)
+    layers = summary_layers(data, arrangement, columns, has_sd)
     if arrangement.centres.shape[1] > 2:  # each takes a row of slices, and the quantiles show the width too
         layers = [layer for layer in layers if layer.title != WIDTH]
-    return _draw_layers(observations, arrangement, layers, columns)
+    return _draw_layers(data, arrangement, layers, columns)
 
 
-def summary_layers(observations: Observations, arrangement: Arrangement, columns: Columns, has_sd: bool) -> list[Layer]:
-    label = observations.value_label
+def summary_layers(data: Data, arrangement: Arrangement, columns: Columns, has_sd: bool) -> list[Layer]:
+    label = data.value_label
     centre, centre_word = series.centre_name(columns)
     # The data weigh as much as the targets in the choice of colours.
     levels = np.linspace(0, 1, max(FEWEST_DATA_QUANTILES, len(columns[centre])))
-    data = np.quantile(observations.values[: observations.n_primary], levels)
-    colours = Colours.suiting(np.concatenate([data, columns[centre]]))
-    title = f"{centre_word} of {observations.value_name}"
+    measured = np.quantile(data.values[: data.n_primary], levels)
+    colours = Colours.suiting(np.concatenate([measured, columns[centre]]))
+    title = f"{centre_word} of {data.value_name}"
     if arrangement.target == "signal":
         title += " (signal)"
     layers = [Layer(title, columns[centre], colours, label, shows_data=True)]
@@ -120,7 +120,7 @@ def summary_layers(observations: Observations, arrangement: Arrangement, columns
 
     probabilities = [name for name in columns if name.startswith("p_above_")]
     for name in probabilities[:MOST_THRESHOLDS]:
-        title = f"probability above {name.removeprefix('p_above_')} {observations.units or ''}"
+        title = f"probability above {name.removeprefix('p_above_')} {data.units or ''}"
         layers.append(Layer(title, columns[name], Colours(0, 1, colour_map="YlOrRd"), "probability"))
     if "beyond_data" in columns and columns["beyond_data"].any():
         title = "where covariates lie beyond the data's"
@@ -133,7 +133,7 @@ def summary_layers(observations: Observations, arrangement: Arrangement, columns
 
 
 @as_png
-def zones_map(observations: Observations, zones: DrawnZones) -> Any:
+def zones_map(data: Data, zones: DrawnZones) -> Any:
     """With depth or time, of the last plan."""
     from matplotlib import colormaps, patches
 
@@ -141,55 +141,51 @@ def zones_map(observations: Observations, zones: DrawnZones) -> Any:
     is_shown = zones.levels[zones.outlines.polygon_of] == zones.levels.max()
     colours = Colours(0, len(zones.limits))
     polygons(axes, Outlines(*(part[is_shown] for part in zones.outlines)), zones.numbers.astype(float), colours)
-    frame_plan(axes, observations)
+    frame_plan(axes, data)
     names = words.class_names(zones.limits)
     keys = [
         patches.Patch(color=colormaps[colours.colour_map](k / colours.high), label=name) for k, name in enumerate(names)
     ]
-    figure.legend(
-        handles=keys[::-1], loc="outside right upper", title=observations.units, ncols=1 + len(keys) // LEGEND_ROWS
-    )
+    figure.legend(handles=keys[::-1], loc="outside right upper", title=data.units, ncols=1 + len(keys) // LEGEND_ROWS)
     return figure
 
 
 @as_png
-def thumbnail(model: Model, arrangement: Arrangement, columns: Columns) -> Any:
+def thumbnail(process: Process, arrangement: Arrangement, columns: Columns) -> Any:
     """The centre alone, small and bare. With time or depth, it is the last slice."""
-    observations = model.observations
+    data = process.data
     if arrangement.centres.shape[1] == 1:
-        return series.summary_curves(observations, arrangement, columns, has_sd=False)
-    layer = summary_layers(observations, arrangement, columns, has_sd=False)[0]
-    view = [own for own in slices(observations, arrangement, observations.centroids) if own.axes == (0, 1)][-1]
+        return series.summary_curves(data, arrangement, columns, has_sd=False)
+    layer = summary_layers(data, arrangement, columns, has_sd=False)[0]
+    view = [own for own in slices(data, arrangement, data.centroids) if own.axes == (0, 1)][-1]
     figure, (axes,) = panels(1, 1, *THUMBNAIL_INCHES)
-    _draw_values(axes, observations, arrangement, layer, view)
-    _frame(axes, observations, arrangement, view)
+    _draw_values(axes, data, arrangement, layer, view)
+    _frame(axes, data, arrangement, view)
     axes.set_axis_off()
-    layer.colours.bar(axes, layer.values, observations.units or "")
+    layer.colours.bar(axes, layer.values, data.units or "")
     return figure
 
 
 @as_png
-def realization_maps(model: Model, arrangement: Arrangement, fields: Columns) -> Any:
+def realization_maps(process: Process, arrangement: Arrangement, fields: Columns) -> Any:
     """The first few realisations, on one colour scale."""
-    observations = model.observations
+    data = process.data
     if arrangement.centres.shape[1] == 1:
-        return series.realization_curves(observations, arrangement, fields)
+        return series.realization_curves(data, arrangement, fields)
     colours = Colours.suiting(np.concatenate(list(fields.values())))
-    layers = [Layer(name, field, colours, observations.value_label, shows_data=True) for name, field in fields.items()]
+    layers = [Layer(name, field, colours, data.value_label, shows_data=True) for name, field in fields.items()]
     n_shown = 4 if arrangement.centres.shape[1] == 2 else 2  # with more axes, each takes a row of slices
-    return _draw_layers(observations, arrangement, layers[:n_shown], None)
+    return _draw_layers(data, arrangement, layers[:n_shown], None)
 
 
-def _draw_layers(
-    observations: Observations, arrangement: Arrangement, layers: list[Layer], columns: Columns | None
-) -> Any:
+def _draw_layers(data: Data, arrangement: Arrangement, layers: list[Layer], columns: Columns | None) -> Any:
     """A row for each layer if there are several slices, and with time a last row of series."""
-    n_data = min(observations.n_points, observations.n_primary)
-    positions = observations.centroids[:n_data].copy()
-    values = observations.values[:n_data]
-    if arrangement.grid and observations.lonlat:
+    n_data = min(data.n_points, data.n_primary)
+    positions = data.centroids[:n_data].copy()
+    values = data.values[:n_data]
+    if arrangement.grid and data.lonlat:
         positions = longitude.near(positions, arrangement.grid.axis(0).mean())
-    views = slices(observations, arrangement, positions)
+    views = slices(data, arrangement, positions)
     n_columns = len(views) if len(views) > 1 else 2
     n_series = n_columns if arrangement.time and columns else 0
     width, height = _panel_size(arrangement, n_columns)
@@ -201,14 +197,14 @@ def _draw_layers(
     for k, layer in enumerate(layers):
         row = all_axes[k * len(views) : (k + 1) * len(views)]
         for axes, view in zip(row, views):
-            _draw_values(axes, observations, arrangement, layer, view)
+            _draw_values(axes, data, arrangement, layer, view)
             _overlay_data(axes, positions, values, layer, view)
             axes.set_title("\n".join(filter(None, [layer.title, view.title])))
-            _frame(axes, observations, arrangement, view)
+            _frame(axes, data, arrangement, view)
         coloured = np.append(layer.values, values) if layer.shows_data else layer.values
         layer.colours.bar(row, coloured, layer.units)
     if n_series and columns:
-        series.station_series(all_axes[-n_series:], observations, arrangement, columns)
+        series.station_series(all_axes[-n_series:], data, arrangement, columns)
     return figure
 
 
@@ -236,7 +232,7 @@ def _overlay_data(axes: Any, positions: Floats, values: Floats, layer: Layer, vi
         axes.scatter(*places.T, s=size, c="black", edgecolors="white", linewidths=0.2)
 
 
-def _draw_values(axes: Any, observations: Observations, arrangement: Arrangement, layer: Layer, view: Slice) -> None:
+def _draw_values(axes: Any, data: Data, arrangement: Arrangement, layer: Layer, view: Slice) -> None:
     if arrangement.bounds is not None:
         ends = [2 * axis + end for axis in view.axes for end in (0, 1)]
         polygons(axes, Outlines.of_rectangles(arrangement.bounds[:, ends]), layer.values, layer.colours)
@@ -245,7 +241,7 @@ def _draw_values(axes: Any, observations: Observations, arrangement: Arrangement
     elif arrangement.grid is not None:
         _draw_raster(axes, arrangement.grid, arrangement.arrange(layer.values), layer.colours, view)
     else:
-        centres = observations.frame.unwrap(arrangement.centres)
+        centres = data.frame.unwrap(arrangement.centres)
         shown = np.ones(len(layer.values), bool)
         for axis, place in view.fixed.items():
             shown &= centres[:, axis] == place
@@ -266,14 +262,14 @@ def _draw_raster(axes: Any, grid: Grid, values: Floats, colours: Colours, view: 
     axes.autoscale(False)
 
 
-def _frame(axes: Any, observations: Observations, arrangement: Arrangement, view: Slice) -> None:
+def _frame(axes: Any, data: Data, arrangement: Arrangement, view: Slice) -> None:
     if arrangement.n_axes == 1 and arrangement.time:
-        axes.set(xlabel=observations.axis_labels[0], ylabel=arrangement.time.name)
+        axes.set(xlabel=data.axis_labels[0], ylabel=arrangement.time.name)
         if arrangement.time.is_dated:
             axes.yaxis_date()
     elif view.axes == (0, 1):
         if arrangement.boundary is not None:
             polygons(axes, arrangement.boundary)
-        frame_plan(axes, observations)
+        frame_plan(axes, data)
     else:
-        frame_section(axes, observations, view.axes[0])
+        frame_section(axes, data, view.axes[0])

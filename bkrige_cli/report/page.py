@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from bkrige_cli.diagnostics.coverage import is_inside
-from bkrige_cli.diagnostics.effects import EffectSummary
-from bkrige_cli.diagnostics.verdict import Verdict
-from bkrige_cli.fields.summaries import Columns
-from bkrige_cli.model.model import Model
-from bkrige_cli.model.solver_choice import SolverChoice
-from bkrige_cli.parameters.blocks import Parameters
+from bkrige_cli.core.fields.summaries import Columns
+from bkrige_cli.core.parameters.blocks import Parameters
+from bkrige_cli.core.process.process import Process
+from bkrige_cli.core.solvers.choice import SolverChoice
 from bkrige_cli.report import words
+from bkrige_cli.report.diagnostics.coverage import is_inside
+from bkrige_cli.report.diagnostics.effects import EffectSummary
+from bkrige_cli.report.diagnostics.verdict import Verdict
 from bkrige_cli.report.templates import template
 from bkrige_cli.version import __version__
 
@@ -24,7 +24,7 @@ MOST_REGION_ROWS = 60
 class Description:
     """What the page says of a run, besides its checks and figures."""
 
-    model: Model
+    process: Process
     solver: SolverChoice
     seed: int
     trials: dict[str, list[Any]] | None  # of `auto`
@@ -68,26 +68,26 @@ def render(
     }
     trials = run.trials
     return template("report.html").render(
-        label=run.model.observations.value_label,
+        label=run.process.data.value_label,
         left_out=run.left_out and _skill(run.left_out),
         regions=run.regions and {name: values[:MOST_REGION_ROWS].tolist() for name, values in run.regions.items()},
         n_region_rows=len(run.regions["mean"]) if run.regions else 0,
         explorer=explorer,
-        are_counts=run.model.settings.counts is not None,
+        are_counts=run.process.settings.counts is not None,
         trials=trials and trials | {"chosen": ["yes" if own == "True" else "" for own in trials["chosen"]]},
         choice=trials and words.describe_choice(trials, run.n_scored),
         axes=words.describe_axes(run.parameters),
         exports=run.exports,
         shares=run.effects and run.effects.shares,
         predicts_points=run.predicts_points,
-        distance_units=run.model.observations.distance_units,
-        is_transformed=not run.model.transform.is_identity,
-        value=run.model.observations.value_name,
-        data=words.describe_data(run.model),
+        distance_units=run.process.data.distance_units,
+        is_transformed=not run.process.transform.is_identity,
+        value=run.process.data.value_name,
+        data=words.describe_data(run.process),
         notes=dict.fromkeys(run.notes),
-        model=words.describe_model(run.model, run.solver),
-        caveat=run.model.transform.caveat(run.model.degrees_of_freedom),
-        as_published=run.model.method.as_published,
+        model=words.describe_model(run.process, run.solver),
+        caveat=run.process.transform.caveat(run.process.degrees_of_freedom),
+        as_published=run.process.method.as_published,
         verdict=verdict,
         convergence={name: values.tolist() for name, values in convergence.items()},
         summary={name: values.tolist() for name, values in summary.items()},

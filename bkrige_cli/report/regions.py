@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
-from bkrige_cli.fields.summaries import Columns
-from bkrige_cli.model.observations import Observations
+from bkrige_cli.core.data import Data
+from bkrige_cli.core.fields.summaries import Columns
 from bkrige_cli.report.canvas import BLUE, GREY, LINES, as_png, panels
 
 MOST_REGIONS = 30
@@ -17,7 +17,7 @@ _LEVELS = (0.05, 0.5, 0.95)
 
 @as_png
 def regions_figure(
-    observations: Observations,
+    data: Data,
     names: Columns,
     quantities: Columns,
     thresholds: tuple[float, ...],
@@ -31,8 +31,8 @@ def regions_figure(
     `curves` are (realisations, 2, regions shown, cut-offs): the size above each cut-off, and the mean there.
     """
     labels = [" ".join(map(str, row))[:LABEL_CHARACTERS] for row in zip(*names.values())]
-    size_label = _size_label(observations)
-    mean_label = f"mean {observations.value_label}"
+    size_label = _size_label(data)
+    mean_label = f"mean {data.value_label}"
     height = 3.4 + 0.06 * min(len(labels), MOST_REGIONS)
     figure, all_axes = panels(2 if len(labels) == 1 else 4, 2, 4.6, height)
 
@@ -41,7 +41,7 @@ def regions_figure(
         _draw_curves(axes, cut_offs, by_region, shown_labels)
         for threshold in thresholds[:MOST_THRESHOLDS]:
             axes.axvline(threshold, color=GREY, linewidth=0.8, linestyle="--")
-        axes.set(xlabel=f"limit on {observations.value_label}", ylabel=f"{label} above it")
+        axes.set(xlabel=f"limit on {data.value_label}", ylabel=f"{label} above it")
     all_axes[0].set_ylim(bottom=0)
     title = "the largest regions" if len(labels) > len(shown) else ""
     all_axes[0].legend(all_axes[0].lines[: len(shown)], shown_labels, title=title)
@@ -56,9 +56,9 @@ def regions_figure(
     return figure
 
 
-def _size_label(observations: Observations) -> str:
-    size, power = {1: ("length", ""), 2: ("area", "²"), 3: ("volume", "³")}[observations.frame.n_axes]
-    units = observations.distance_units
+def _size_label(data: Data) -> str:
+    size, power = {1: ("length", ""), 2: ("area", "²"), 3: ("volume", "³")}[data.frame.n_axes]
+    units = data.distance_units
     return f"{size} ({units}{power})" if units else size
 
 

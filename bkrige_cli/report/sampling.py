@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from bkrige_cli.diagnostics.summary import around_mean_axis
-from bkrige_cli.fields.summaries import Columns
-from bkrige_cli.parameters.blocks import Kind, Parameters
+from bkrige_cli.core.fields.summaries import Columns
+from bkrige_cli.core.parameters.blocks import Kind, Parameters
 from bkrige_cli.report.canvas import BLUE, as_png, label_logarithms, panels
+from bkrige_cli.report.diagnostics.summary import around_mean_axis
 
 BOX_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 BOX_WIDTH = 0.6  # of an iteration

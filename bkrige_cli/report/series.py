@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from bkrige_cli.arrays import Floats
-from bkrige_cli.fields.arrangement import Arrangement
-from bkrige_cli.fields.summaries import Columns
-from bkrige_cli.geometry.matching import distinct_rows
-from bkrige_cli.model.observations import Observations
+from bkrige_cli.core.data import Data
+from bkrige_cli.core.fields.arrangement import Arrangement
+from bkrige_cli.core.fields.summaries import Columns
+from bkrige_cli.core.geometry.matching import distinct_rows
 from bkrige_cli.report.canvas import BLUE, LINES, ORANGE, panels
 from bkrige_cli.report.cartography import MOST_DOTS
 
@@ -37,14 +37,14 @@ def _percent(name: str) -> float:
     return float(name[1:].replace("_", "."))
 
 
-def summary_curves(observations: Observations, arrangement: Arrangement, columns: Columns, has_sd: bool) -> Any:
+def summary_curves(data: Data, arrangement: Arrangement, columns: Columns, has_sd: bool) -> Any:
     """The centre and its band along a line, with any standard deviation below."""
     figure, all_axes = panels(2, 1, 8.5, 2.8) if has_sd else panels(1, 1, 8.5, 3.6)
     axes = all_axes[0]
     along = {name: _along_line(arrangement, values) for name, values in columns.items()}
     positions = _along_line(arrangement, None)
     _band(axes, positions, along)
-    _data_on_line(axes, observations)
+    _data_on_line(axes, data)
     if has_sd:
         below = all_axes[1]
         below.plot(positions, along["sd"], color=ORANGE, marker=_marker(positions))
@@ -52,19 +52,19 @@ def summary_curves(observations: Observations, arrangement: Arrangement, columns
     return figure
 
 
-def realization_curves(observations: Observations, arrangement: Arrangement, fields: Columns) -> Any:
+def realization_curves(data: Data, arrangement: Arrangement, fields: Columns) -> Any:
     figure, (axes,) = panels(1, 1, 8.5, 3.6)
     positions = _along_line(arrangement, None)
     for (name, field), colour in zip(fields.items(), LINES):
         axes.plot(positions, _along_line(arrangement, field), color=colour, linewidth=0.9, label=name)
-    _data_on_line(axes, observations)
+    _data_on_line(axes, data)
     return figure
 
 
-def station_series(all_axes: list[Any], observations: Observations, arrangement: Arrangement, columns: Columns) -> None:
+def station_series(all_axes: list[Any], data: Data, arrangement: Arrangement, columns: Columns) -> None:
     """On a grid, at the cells of stations with long records; at points, at the places with the most targets."""
-    data_places = observations.centroids[: observations.n_primary, :-1]
-    data_times = observations.centroids[: observations.n_primary, -1]
+    data_places = data.centroids[: data.n_primary, :-1]
+    data_times = data.centroids[: data.n_primary, -1]
     target_times = arrangement.centres[:, -1]
     places, place_of = distinct_rows(arrangement.centres[:, :-1])
     is_during = (data_times >= target_times.min() - ROUNDING) & (data_times <= target_times.max() + ROUNDING)
@@ -86,8 +86,8 @@ def station_series(all_axes: list[Any], observations: Observations, arrangement:
         is_at_station = (data_places == station).all(axis=1)
         shown = np.flatnonzero(is_during & is_at_station & is_near)
         times = _times(arrangement, data_times[shown])
-        axes.plot(times, observations.values[shown], "o", color="black", markersize=2.5, label="data")
-        axes.set(title="at " + ", ".join(f"{value:.6g}" for value in places[nearest]), ylabel=observations.value_label)
+        axes.plot(times, data.values[shown], "o", color="black", markersize=2.5, label="data")
+        axes.set(title="at " + ", ".join(f"{value:.6g}" for value in places[nearest]), ylabel=data.value_label)
         if arrangement.time and arrangement.time.is_dated:
             _label_dates(axes.xaxis)
     all_axes[0].legend(fontsize=7)
@@ -128,10 +128,8 @@ def _along_line(arrangement: Arrangement, values: Floats | None) -> Floats:
     return (positions if values is None else arrangement.arrange(values))[order]
 
 
-def _data_on_line(axes: Any, observations: Observations) -> None:
-    every = slice(0, observations.n_primary, max(1, observations.n_primary // MOST_DATA))
-    axes.plot(
-        observations.centroids[every, 0], observations.values[every], "o", color="black", markersize=3, label="data"
-    )
-    axes.set(xlabel=observations.axis_labels[0], ylabel=observations.value_label)
+def _data_on_line(axes: Any, data: Data) -> None:
+    every = slice(0, data.n_primary, max(1, data.n_primary // MOST_DATA))
+    axes.plot(data.centroids[every, 0], data.values[every], "o", color="black", markersize=3, label="data")
+    axes.set(xlabel=data.axis_labels[0], ylabel=data.value_label)
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bkrige_cli.arrays import Bools, Floats
-from bkrige_cli.fields.arrangement import Arrangement
-from bkrige_cli.geometry.time_axis import TimeAxis
-from bkrige_cli.model.observations import Observations
+from bkrige_cli.core.data import Data
+from bkrige_cli.core.fields.arrangement import Arrangement
+from bkrige_cli.core.geometry.time_axis import TimeAxis
 
 N_DATES = 3
 SLAB = 0.04  # of the extent: data this near to a section are drawn on it
@@ -23,47 +23,47 @@ class Slice(NamedTuple):
     has_data: Bools  # (data,): which are drawn on it
 
 
-def slices(observations: Observations, arrangement: Arrangement, data: Floats) -> list[Slice]:
+def slices(data: Data, arrangement: Arrangement, measured: Floats) -> list[Slice]:
     """`data` are the positions of the data that may be drawn."""
     if arrangement.centres.shape[1] == 2 or arrangement.outlines is not None:
-        return [Slice("", (0, 1), {}, np.ones(len(data), bool))]
+        return [Slice("", (0, 1), {}, np.ones(len(measured), bool))]
     if arrangement.time:
-        return _dates(observations, arrangement, arrangement.time, data)
-    return _plan_and_sections(observations, arrangement, data)
+        return _dates(data, arrangement, arrangement.time, measured)
+    return _plan_and_sections(data, arrangement, measured)
 
 
-def _dates(observations: Observations, arrangement: Arrangement, time: TimeAxis, data: Floats) -> list[Slice]:
+def _dates(data: Data, arrangement: Arrangement, time: TimeAxis, measured: Floats) -> list[Slice]:
     """The plan at a few dates; on a 3-D grid, at one level."""
     times, counts = np.unique(arrangement.centres[:, -1], return_counts=True)
     covered = times[counts >= WELL_COVERED * counts.max()]
     dates = covered[np.unique(np.linspace(0, len(covered) - 1, N_DATES).astype(int))]
     time_axis = arrangement.n_axes
-    level = _busiest(arrangement, data, 2, 0) if arrangement.grid and arrangement.n_axes == 3 else None
+    level = _busiest(arrangement, measured, 2, 0) if arrangement.grid and arrangement.n_axes == 3 else None
     found = []
     for label, date in zip(time.labels(dates), dates):
         title = f"{time.name} {label}"
         fixed = {time_axis: date}
-        has_data = _near(arrangement, data, time_axis, date, 0)
+        has_data = _near(arrangement, measured, time_axis, date, 0)
         if level is not None:
-            title += f", {observations.coordinate_names[2]} = {level:g}"
+            title += f", {data.coordinate_names[2]} = {level:g}"
             fixed[2] = level
-            has_data &= _near(arrangement, data, 2, level, 0)
+            has_data &= _near(arrangement, measured, 2, level, 0)
         found.append(Slice(title, (0, 1), fixed, has_data))
     return found
 
 
-def _plan_and_sections(observations: Observations, arrangement: Arrangement, data: Floats) -> list[Slice]:
+def _plan_and_sections(data: Data, arrangement: Arrangement, measured: Floats) -> list[Slice]:
     found = []
     for axes, held in (((0, 1), 2), ((0, 2), 1), ((1, 2), 0)):
         is_plan = held == 2
         if arrangement.grid is None:
-            found.append(Slice("from above" if is_plan else "from the side", axes, {}, np.zeros(len(data), bool)))
+            found.append(Slice("from above" if is_plan else "from the side", axes, {}, np.zeros(len(measured), bool)))
             continue
         kind = "plan" if is_plan else "section"
         slab = 0 if is_plan else SLAB
-        place = _busiest(arrangement, data, held, slab)
-        title = f"{kind} at {observations.coordinate_names[held]} = {place:.7g}"
-        found.append(Slice(title, axes, {held: place}, _near(arrangement, data, held, place, slab)))
+        place = _busiest(arrangement, measured, held, slab)
+        title = f"{kind} at {data.coordinate_names[held]} = {place:.7g}"
+        found.append(Slice(title, axes, {held: place}, _near(arrangement, measured, held, place, slab)))
     return found
 
 

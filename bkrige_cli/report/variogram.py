@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from bkrige_cli.covariance.matrices import structure_variogram, variogram
-from bkrige_cli.diagnostics.facts import FitFacts
-from bkrige_cli.diagnostics.variograms import Variogram
-from bkrige_cli.model.model import Model
+from bkrige_cli.core.covariance.matrices import structure_variogram, variogram
+from bkrige_cli.core.process.process import Process
 from bkrige_cli.report.canvas import BLUE, LINES, as_png, panels, shared_legend
+from bkrige_cli.report.diagnostics.facts import FitFacts
+from bkrige_cli.report.diagnostics.variograms import Variogram
 
 N_DRAWS = 200
 N_DISTANCES = 100
@@ -33,17 +33,17 @@ def variogram_figure(facts: FitFacts) -> Any:
 
 def _panel(axes: Any, facts: FitFacts, own: Variogram) -> None:
     """Dividing by `pace` turns a lag in time back into time. Multiplying by `units` undoes standard units."""
-    model = facts.model
+    process = facts.process
     a, b = own.variables
-    units = float(np.prod(model.measurements.spreads[[a, b]]))
-    pace = (model.observations.frame.pace or 1) if own.direction.is_time else 1
+    units = float(np.prod(process.measurements.residual_sds[[a, b]]))
+    pace = (process.data.frame.pace or 1) if own.direction.is_time else 1
     _draw_model(axes, facts, own, units, pace)
     if len(own.lags):
         _draw_data(axes, own, units, pace)
     axes.set(
         title=own.direction.title if a == b else "cross-variogram",
-        xlabel=_lag_label(model, own.direction.is_time),
-        ylabel=_value_label(model, a, b),
+        xlabel=_lag_label(process, own.direction.is_time),
+        ylabel=_value_label(process, a, b),
         xlim=(0, own.reach / pace),
     )
     axes.locator_params(axis="x", nbins=4)
@@ -53,7 +53,7 @@ def _panel(axes: Any, facts: FitFacts, own: Variogram) -> None:
 
 def _draw_model(axes: Any, facts: FitFacts, own: Variogram, units: float, pace: float) -> None:
     """The median over the draws of the whole variogram, and of each structure's if there are several."""
-    space = facts.model.space
+    space = facts.process.space
     a, b = own.variables
     points = facts.draws.points[:N_DRAWS]
     covariances = space.covariances(points)
@@ -82,18 +82,18 @@ def _draw_data(axes: Any, own: Variogram, units: float, pace: float) -> None:
     axes.scatter(lags, units * own.observed, sizes, "black", label="the data", zorder=3)
 
 
-def _lag_label(model: Model, is_time: bool) -> str:
-    observations = model.observations
-    unit = observations.distance_units
-    if is_time and observations.time:
-        unit = "days" if observations.time.is_dated else None
+def _lag_label(process: Process, is_time: bool) -> str:
+    data = process.data
+    unit = data.distance_units
+    if is_time and data.time:
+        unit = "days" if data.time.is_dated else None
     label = "time lag" if is_time else "distance"
     return f"{label} ({unit})" if unit else label
 
 
-def _value_label(model: Model, a: int, b: int) -> str:
+def _value_label(process: Process, a: int, b: int) -> str:
     def name(variable: int) -> str:
-        prefix = "" if model.measurements.transforms[variable].is_identity else "transformed "
-        return prefix + model.observations.value_names[variable]
+        prefix = "" if process.measurements.transforms[variable].is_identity else "transformed "
+        return prefix + process.data.value_names[variable]
 
     return f"semivariance of {name(a)}" if a == b else f"{name(a)} and {name(b)}"

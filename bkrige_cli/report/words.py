@@ -6,69 +6,69 @@ import math
 import numpy as np
 
 from bkrige_cli.arrays import Floats
-from bkrige_cli.diagnostics.summary import around_mean_axis
+from bkrige_cli.core.parameters.blocks import Kind, Parameters
+from bkrige_cli.core.parameters.priors import LINK_COEFFICIENT_SD, Prior
+from bkrige_cli.core.process.process import Process
+from bkrige_cli.core.process.structures import StructureBlocks
+from bkrige_cli.core.solvers.choice import SolverChoice
 from bkrige_cli.errors import listed
-from bkrige_cli.model.model import Model
-from bkrige_cli.model.solver_choice import SolverChoice
-from bkrige_cli.model.structures import StructureBlocks
-from bkrige_cli.parameters.blocks import Kind, Parameters
-from bkrige_cli.parameters.priors import LINK_COEFFICIENT_SD, Prior
+from bkrige_cli.report.diagnostics.summary import around_mean_axis
 
 MOST_COVARIATES_NAMED = 30
 
 
-def describe_data(model: Model) -> str:
+def describe_data(process: Process) -> str:
     """One sentence: how many data, of what, over which coordinates."""
-    observations = model.observations
-    n_points = min(observations.n_points, observations.n_primary)
-    n_sums = len(observations) - observations.n_points
+    data = process.data
+    n_points = min(data.n_points, data.n_primary)
+    n_sums = len(data) - data.n_points
     kinds = []
     if n_points:
         kinds.append(f"{n_points:,} points")
     if n_sums:
         kinds.append(f"{n_sums:,} blocks or weighted sums")
-    counts = np.bincount(observations.support.variable_of)
-    others = "".join(f", {n:,} of {name}" for n, name in zip(counts[1:], observations.secondary_names))
-    return f"{' and '.join(kinds)} of {observations.value_name}{others}, over {listed(_axis_names(model))}."
+    counts = np.bincount(data.support.variable_of)
+    others = "".join(f", {n:,} of {name}" for n, name in zip(counts[1:], data.secondary_names))
+    return f"{' and '.join(kinds)} of {data.value_name}{others}, over {listed(_axis_names(process))}."
 
 
-def model_scale_name(model: Model) -> str:
-    name = model.observations.value_name
-    if counts := model.settings.counts:
+def model_scale_name(process: Process) -> str:
+    name = process.data.value_name
+    if counts := process.settings.counts:
         return f"{counts.family.mapped} of {name}, on the {counts.link} scale"
-    return name if model.transform.is_identity or model.transform.power == 1 else f"transformed {name}"
+    return name if process.transform.is_identity or process.transform.power == 1 else f"transformed {name}"
 
 
-def _axis_names(model: Model) -> list[str]:
-    names = list(model.observations.coordinate_names)
-    if model.observations.time:
-        names.append(model.observations.time.name)
+def _axis_names(process: Process) -> list[str]:
+    names = list(process.data.coordinate_names)
+    if process.data.time:
+        names.append(process.data.time.name)
     return names
 
 
-def describe_model(model: Model, solver: SolverChoice) -> list[str]:
+def describe_model(process: Process, solver: SolverChoice) -> list[str]:
     """Sentences on the model's form, how the data enter it, its priors, and how it was fitted."""
     return [
-        *_form(model),
-        *_conventions(model),
-        *_priors(model),
-        f"Method: {model.method.name}. Solver: {solver.describe()}.",
+        *_form(process),
+        *_conventions(process),
+        *_priors(process),
+        f"Method: {process.method.name}. Solver: {solver.describe()}.",
     ]
 
 
-def _form(model: Model) -> list[str]:
-    space = model.space
+def _form(process: Process) -> list[str]:
+    space = process.space
     covariates = [
-        f"{name} (levels {listed(levels)})" if levels else name for name, levels in model.trend.levels.items()
+        f"{name} (levels {listed(levels)})" if levels else name for name, levels in process.trend.levels.items()
     ]
-    trend = f"a {model.settings.trend} trend"
+    trend = f"a {process.settings.trend} trend"
     if covariates:
         trend += f" with {listed(covariates, MOST_COVARIATES_NAMED)}"
-    fields = [_structure(structure, model) for structure in space.structures]
-    sentences = [f"{_subject(model, 0)} is modelled as {trend}, plus {listed(fields)} and a nugget."]
-    sentences += _effects(model)
+    fields = [_structure(structure, process) for structure in space.structures]
+    sentences = [f"{_subject(process, 0)} is modelled as {trend}, plus {listed(fields)} and a nugget."]
+    sentences += _effects(process)
     for variable in range(1, len(space.variables)):
-        sentences.append(f"{_subject(model, variable)} is modelled likewise, and correlated with it.")
+        sentences.append(f"{_subject(process, variable)} is modelled likewise, and correlated with it.")
     sharing = [str(k) for k, structure in enumerate(space.structures, 1) if structure.shape]
     if len(sharing) > 1:
         sentences.append(
@@ -77,8 +77,8 @@ def _form(model: Model) -> list[str]:
     return sentences
 
 
-def _effects(model: Model) -> list[str]:
-    if (effects := model.trend.effects) is None:
+def _effects(process: Process) -> list[str]:
+    if (effects := process.trend.effects) is None:
         return []
     used = [effects.covariates[k].name for k in np.argsort(-effects.weights, kind="stable")]
     unused = [name for name in effects.names if name not in used]
@@ -88,33 +88,33 @@ def _effects(model: Model) -> list[str]:
     return sentences
 
 
-def _conventions(model: Model) -> list[str]:
-    observations = model.observations
+def _conventions(process: Process) -> list[str]:
+    data = process.data
     sentences = []
-    if observations.lonlat:
+    if data.lonlat:
         sentences.append("Distances are chords between longitudes and latitudes, in km.")
-    if observations.time and observations.time.is_dated:
+    if data.time and data.time.is_dated:
         sentences.append("Time is in days.")
-    if model.n_bounds:
-        sentences.append(f"{model.n_bounds:,} zeros or non-detects enter as bounds.")
-    if math.isfinite(model.transform.cap):
-        sentences.append(f"No value can exceed {model.transform.cap:g}.")
+    if process.n_bounds:
+        sentences.append(f"{process.n_bounds:,} zeros or non-detects enter as bounds.")
+    if math.isfinite(process.transform.cap):
+        sentences.append(f"No value can exceed {process.transform.cap:g}.")
     return sentences
 
 
-def _priors(model: Model) -> list[str]:
+def _priors(process: Process) -> list[str]:
     sentences = []
-    for name, setting in _parameter_settings(model).items():
+    for name, setting in _parameter_settings(process).items():
         if isinstance(setting, Prior):
             sentences.append(f"{name} is estimated, with the prior {setting.describe()}.")
         else:
             sentences.append(f"{name} is fixed at {setting:g}.")
-    if counts := model.settings.counts:
+    if counts := process.settings.counts:
         sentences.append(
             f"The field's sd has the prior {counts.sd.describe()}, and each standardised term of the trend a normal "
             f"one with sd {LINK_COEFFICIENT_SD:g}."
         )
-    elif model.has_errors:
+    elif process.has_errors:
         sentences.append(
             "The data carry known measurement errors. The trend's prior is flat, and the variance's nearly "
             "1 / variance."
@@ -124,10 +124,10 @@ def _priors(model: Model) -> list[str]:
     return sentences
 
 
-def _parameter_settings(model: Model) -> dict[str, Prior | float]:
+def _parameter_settings(process: Process) -> dict[str, Prior | float]:
     """Each parameter's prior or fixed value, by the words that name it."""
-    structures = model.space.structures
-    found: dict[str, Prior | float] = {"The nugget": model.space.variables[0].nugget.setting}
+    structures = process.space.structures
+    found: dict[str, Prior | float] = {"The nugget": process.space.variables[0].nugget.setting}
     for k, structure in enumerate(structures, 1):
         of = f" of structure {k}" if len(structures) > 1 else ""
         if structure.columns:
@@ -136,7 +136,7 @@ def _parameter_settings(model: Model) -> dict[str, Prior | float]:
             found[f"The time scale{of}"] = structure.time_scale.setting
         if not structure.family.smoothness:
             found[f"The smoothness{of}"] = structure.smoothness.setting
-    for name, variable in zip(model.observations.value_names, model.settings.variables):
+    for name, variable in zip(process.data.value_names, process.settings.variables):
         if variable.power:
             found[f"The power of {name}"] = variable.power
     return found
@@ -150,7 +150,7 @@ def _scale_words(structure: StructureBlocks) -> str:
 
 def describe_choice(trials: dict[str, list], n_scored: int | None) -> str:
     """What `auto` chose, and why. `trials` are the columns of choice.csv."""
-    models = [model.split("; ") for model in trials["model"]]
+    models = [process.split("; ") for process in trials["model"]]
     best = trials["chosen"].index("True")
     chosen = models[best]
     sentences = [f"Chosen from the data: {', '.join(chosen)}."]
@@ -158,7 +158,7 @@ def describe_choice(trials: dict[str, list], n_scored: int | None) -> str:
         gain = trials["score"][best] - trials["score"][0]
         by = f", by {gain:.2f} in log score" if math.isfinite(gain) else ""
         sentences.append(f"That predicts {n_scored:,} left-out data better than the simplest model{by}.")
-    passed_over = dict.fromkeys(part for model in models[1:] for part in model if part not in (*chosen, *models[0]))
+    passed_over = dict.fromkeys(part for process in models[1:] for part in process if part not in (*chosen, *models[0]))
     if passed_over:
         sentences.append(f"Also tried, with no clear gain: {', '.join(passed_over)}.")
     return " ".join(sentences)
@@ -211,20 +211,20 @@ def _bearing(azimuth: float, dip: float) -> str:
     return f"towards the azimuth {_azimuth(azimuth)} with a dip of {dip:.0f}° below the horizontal"
 
 
-def _subject(model: Model, variable: int) -> str:
-    name = model.observations.value_names[variable]
-    transform = model.measurements.transforms[variable]
-    if counts := model.settings.counts:
+def _subject(process: Process, variable: int) -> str:
+    name = process.data.value_names[variable]
+    transform = process.measurements.transforms[variable]
+    if counts := process.settings.counts:
         family = counts.family
         return f"{name} is {family.name}, and its {family.mapped} is mapped. Through the {counts.link} link, that"
-    if model.settings.variables[variable].power:
+    if process.settings.variables[variable].power:
         return f"{name}, divided by {transform.reference:.6g} and transformed (Box-Cox with an estimated power),"
     if transform.power == 1:
         return f"{name}, held at or above zero (Box-Cox with power 1),"
     return name if transform.is_identity else f"{name}, transformed ({transform.describe()}),"
 
 
-def _structure(structure: StructureBlocks, model: Model) -> str:
+def _structure(structure: StructureBlocks, process: Process) -> str:
     if structure.is_anisotropic:
         kind = "an anisotropic"
     elif structure.columns:
@@ -233,9 +233,9 @@ def _structure(structure: StructureBlocks, model: Model) -> str:
         kind = "a"
     field = f"{kind} {structure.family.name} field"
     axes = structure.settings.axes
-    if not axes and not model.observations.time:
+    if not axes and not process.data.time:
         return field
-    names = _axis_names(model)
+    names = _axis_names(process)
     seen = [names[axis] for axis in axes] if axes else names
     return f"{field} in {' and '.join(seen)}"
 

@@ -33,7 +33,7 @@ def test_the_public_names():
 
 
 def test_help_loads_nothing_heavy():
-    code = "import sys, bkrige_cli.cli.main; print({'numpy', 'pydantic', 'yaml'} & set(sys.modules))"
+    code = "import sys, bkrige_cli.app.cli.main; print({'numpy', 'pydantic', 'yaml'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 

@@ -16,7 +16,7 @@ from loopback import Cluster
 from projects import ROOT, SMALL_GRID, axis, finish, synthetic, wait_until
 
 import bkrige_cli
-from bkrige_cli.compute import cluster as dask_executor
+from bkrige_cli.core.compute import cluster as dask_executor
 
 SBATCH = """#!/bin/bash
 echo "$*" >> submitted

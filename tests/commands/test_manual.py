@@ -16,10 +16,10 @@ from projects import ROOT, bkrige
 
 import bkrige_cli
 from bkrige_cli import limits
-from bkrige_cli.config.loading import load_config
-from bkrige_cli.config.schema import json_schema
-from bkrige_cli.inputs.study import read_study
-from bkrige_cli.workflow.starting import copy_examples
+from bkrige_cli.app.workflow.starting import copy_examples
+from bkrige_cli.reading.config.loading import load_config
+from bkrige_cli.reading.config.schema import json_schema
+from bkrige_cli.reading.inputs.study import read_study
 
 
 def blocks(page, language):
@@ -144,11 +144,11 @@ def test_every_limit_is_stated():
 
 def test_links_lead_somewhere():
     for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        for link, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        for link, warm_start in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
             target = page.parent / (link or page.name)
             assert target.exists(), (page.name, link)
-            titles = re.findall("^#+ (.*)", target.read_text(), re.M) if anchor else [""]
-            assert anchor in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles], (
+            titles = re.findall("^#+ (.*)", target.read_text(), re.M) if warm_start else [""]
+            assert warm_start in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles], (
                 page.name,
                 link,
             )

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from projects import ROOT, sites_of, synthetic
 
-from bkrige_cli.covariance.matrices import Between
-from bkrige_cli.model.observations import Locations
-from bkrige_cli.solvers.exact import ExactSolver
-from bkrige_cli.solvers.kriging import Kriging
+from bkrige_cli.core.covariance.matrices import Between
+from bkrige_cli.core.data import Locations
+from bkrige_cli.core.solvers.exact import ExactSolver
+from bkrige_cli.core.solvers.kriging import Kriging
 
 PAGE = (ROOT / "docs" / "conversions.md").read_text()
 
@@ -22,11 +22,11 @@ TARGETS = np.array([[20.0, 30], [70, 45], [55, 90]])
 def ours(project):
     """A draw's columns, and bkrige's simple kriging means and variances about a mean of zero."""
     table = synthetic()
-    model = project.write(table, model={"anisotropy": True}).study().model
+    model = project.write(table, model={"anisotropy": True}).study().process
     point = np.array([[np.log(12), np.cos(np.pi / 3), np.sin(np.pi / 3), -1.5, np.log(1.3)]])
     draw = {name: float(values[0]) for name, (_, values) in model.space.parameters(point).items()} | {"variance": 3.0}
     kriging = Kriging(ExactSolver(model.layout), covariance := model.covariances(point)[0])
-    piece = Between(model.layout.support, model.observations.target_support(Locations.points(TARGETS, {})), True)
+    piece = Between(model.layout.support, model.data.target_support(Locations.points(TARGETS, {})), True)
     variances = 3 * (1 - (kriging.white_cross(piece) ** 2).sum(axis=0))
     return table, draw, [piece.weighted(kriging.dual_weights(table.v.to_numpy()), covariance), variances]
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from projects import synthetic
 
-from bkrige_cli.covariance.matrices import variogram
-from bkrige_cli.parameters.blocks import Kind, Parameter
+from bkrige_cli.core.covariance.matrices import variogram
+from bkrige_cli.core.parameters.blocks import Kind, Parameter
 from bkrige_cli.report.export import exports
 
 
@@ -20,7 +20,7 @@ from bkrige_cli.report.export import exports
     ],
 )
 def test_the_exported_variogram_in_gstat_and_by_gslibs_formulas(project, d, structures):
-    model = project.write(synthetic(30, d), model={"structures": structures}).study().model
+    model = project.write(synthetic(30, d), model={"structures": structures}).study().process
     rng = np.random.default_rng(d)
     point = model.space.diffuse().mean[None] + 0.7 * rng.normal(size=len(model.space.names))
     texts = exports(model, model.space.parameters(point) | {"variance": Parameter(Kind.VARIANCE, np.full(1, 3.0))})

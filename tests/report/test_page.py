@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from projects import SMALL_GRID, Project, axis, synthetic
 
-from bkrige_cli.diagnostics.summary import summary_table
 from bkrige_cli.report.canvas import panels
 from bkrige_cli.report.cartography import Colours
+from bkrige_cli.report.diagnostics.summary import summary_table
 
 SCRIPT, FORMULA = "<script>document.title='run'</script>", "$x^"
 
@@ -108,7 +108,7 @@ def test_curves_and_slices_are_drawn(project, d):
 
 
 def test_directions_are_summarised_as_axes(project):
-    space = project.write(model={"anisotropy": True, "smoothness": 0.5, "nugget": 0.1}).study().model.space
+    space = project.write(model={"anisotropy": True, "smoothness": 0.5, "nugget": 0.1}).study().process.space
     doubled = np.radians([2.0, 358, 6, 356])
     points = np.column_stack([np.full(4, np.log(10) - 0.5), np.cos(doubled), np.sin(doubled)])
     summary = summary_table({"a": space.parameters(points)["angle_deg"]} | space.derived(points))

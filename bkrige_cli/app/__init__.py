@@ -1,0 +1,1 @@
+"""The commands, their run folders and their shards: a client of the core."""

@@ -1,0 +1,133 @@
+import shlex
+from pathlib import Path
+
+import click
+
+DECIMAL_MARKS = {"point": ".", "comma": ","}
+
+
+def _parse_where(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> dict[str, list[str]]:
+    where: dict[str, list[str]] = {}
+    for text in texts:
+        column, equals, label = text.partition("=")
+        if not (equals and column.strip()):
+            raise click.BadParameter("write COLUMN=VALUE, such as analyte=arsenic.")
+        where.setdefault(column.strip(), []).append(label.strip())
+    return where
+
+
+@click.command("init")
+@click.argument("data", type=click.Path(path_type=Path))
+@click.option(
+    "--output",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="The config to write.  [default: DATA's name with .yaml, here]",
+)
+@click.option("--coordinates", metavar="X,Y", default="", help="The coordinate columns, if the guess is wrong.")
+@click.option("--value", metavar="NAME", help="The measured column, if the guess is wrong.")
+@click.option(
+    "--targets",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="The places to map. The columns that they share with DATA become effects.",
+)
+@click.option(
+    "--raster",
+    "rasters",
+    type=click.Path(path_type=Path),
+    multiple=True,
+    metavar="FILE",
+    help="Each of its bands becomes an effect, and its cells the grid; repeatable.",
+)
+@click.option(
+    "--boundary", type=click.Path(path_type=Path), metavar="FILE", help="Polygons outside which nothing is mapped."
+)
+@click.option(
+    "--likelihood",
+    type=click.Choice(["gaussian", "poisson", "binomial"]),
+    help="The kind of data, if the guess is wrong.",
+)
+@click.option("--exposure", metavar="COLUMN", help="The effort behind each count.")
+@click.option("--trials", metavar="COLUMN", help="The number examined, of which the value is the positives.")
+@click.option(
+    "--where",
+    multiple=True,
+    metavar="COLUMN=VALUE",
+    callback=_parse_where,
+    help="Keep only the rows that match; repeatable.",
+)
+@click.option("--join", type=click.Path(path_type=Path), metavar="FILE", help="A table of the sites that DATA names.")
+@click.option("--limit", metavar="NUMBER_OR_COLUMN", help="The limit of a non-detect with no number of its own.")
+@click.option("--decimal", type=click.Choice(list(DECIMAL_MARKS)), help="Sets data.decimal.")
+@click.option("--censored", type=click.Choice(["drop", "limit", "half", "model"]), help="Sets data.censored.")
+@click.option("--missing", multiple=True, metavar="CODE", help="Adds to data.missing; repeatable.")
+@click.option("--encoding", metavar="NAME", help="Sets data.encoding.")
+@click.option("--sheet", metavar="NAME", help="Sets data.sheet.")
+@click.option("--layer", metavar="NAME", help="Sets data.layer.")
+@click.option("--date-format", metavar="FORM", help="Sets data.date_format, such as %d/%m/%Y.")
+@click.option("--no-header", is_flag=True, help="The first row holds data. Sets data.header to false.")
+@click.option("--force", is_flag=True, help="Replace the config if it exists.")
+def command(
+    data: Path,
+    output: Path | None,
+    coordinates: str,
+    value: str | None,
+    targets: Path | None,
+    rasters: tuple[Path, ...],
+    boundary: Path | None,
+    likelihood: str | None,
+    exposure: str | None,
+    trials: str | None,
+    where: dict[str, list[str]],
+    join: Path | None,
+    limit: str | None,
+    decimal: str | None,
+    censored: str | None,
+    missing: tuple[str, ...],
+    encoding: str | None,
+    sheet: str | None,
+    layer: str | None,
+    date_format: str | None,
+    no_header: bool,
+    force: bool,
+) -> None:
+    """Write a commented starter config for a table or a GIS file."""
+    from bkrige_cli.app.workflow.starting import write_starter
+    from bkrige_cli.reading.starter.roles import in_words
+    from bkrige_cli.reading.starter.wishes import Wishes
+    from bkrige_cli.reading.tables.table import Dialect
+
+    stem = Path(data.name.removesuffix(".gz")).stem
+    config = output or Path(f"{stem}.yaml")
+    dialect = Dialect(
+        decimal=DECIMAL_MARKS[decimal] if decimal else None,
+        missing=missing,
+        censored=censored,
+        encoding=encoding,
+        sheet=sheet or layer,
+        has_header=not no_header,
+    )
+    names = [name.strip() for name in coordinates.split(",") if name.strip()]
+    wishes = Wishes(
+        data=data,
+        config=config,
+        coordinates=names,
+        value=value,
+        dialect=dialect,
+        date_format=date_format,
+        targets=targets,
+        rasters=rasters,
+        boundary=boundary,
+        likelihood=likelihood,
+        exposure=exposure,
+        trials=trials,
+        where=where,
+        join=join,
+        limit=limit,
+    )
+    starter = write_starter(wishes, force)
+    click.echo(f"Wrote {config}, with {starter.chosen}. If that is wrong, edit it or use --coordinates and --value.")
+    for line in (*in_words(starter.roles), *starter.warnings):
+        click.echo(line)
+    click.echo(f"Next: bkrige run {shlex.quote(str(config))}")

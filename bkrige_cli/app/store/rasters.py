@@ -1,0 +1,153 @@
+"""GeoTIFF and ESRI ASCII rasters. Both run from north to south, and are placed by a corner."""
+
+import html
+import importlib.util
+import math
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from bkrige_cli.app.store.atomic import replacing, write_text
+from bkrige_cli.app.store.georeference import Placement
+from bkrige_cli.arrays import Floats
+from bkrige_cli.core.fields.arrangement import Arrangement
+from bkrige_cli.errors import InputError, missing_extra
+
+MOST_BANDS = 65_535
+GDAL_CACHE_SIZE = 64  # small, as each band is written once
+NO_DATA = -9999.0
+FALLBACK_NO_DATA = -3.4e38  # for a raster with a value near the usual one
+
+
+def check_formats(step: str, formats: list[str], arrangement: Arrangement, n_fields: int) -> None:
+    """Refuse a raster format that cannot hold these targets, or whose library is absent."""
+    grid = arrangement.grid
+    if "geotiff" in formats and grid and n_fields * math.prod(grid.counts[2:]) > MOST_BANDS and arrangement.time:
+        raise InputError(
+            f"{step}.formats: a band for each field and step is past GeoTIFF's {MOST_BANDS:,}. Use netcdf."
+        )
+    for name in {"geotiff", "ascii"} & set(formats):
+        if grid is None or arrangement.n_axes != 2:
+            raise InputError(
+                f"{step}.formats: {name} holds only a 2-D grid, not points, blocks, 1-D or 3-D. Use netcdf or csv."
+            )
+        if name == "ascii" and not math.isclose(*grid.steps[:2], rel_tol=1e-12):
+            raise InputError(
+                f"{step}.formats: ESRI ascii holds only square cells, and these are {grid.steps[0]:g} by "
+                f"{grid.steps[1]:g}. "
+                "Use geotiff or netcdf, or make the steps equal."
+            )
+    if "geotiff" in formats and importlib.util.find_spec("rasterio") is None:
+        raise missing_extra(f"{step}.formats: geotiff", "geo")
+
+
+@cache
+def geotiff_holds(wkt: str | None) -> bool:
+    """Whether a CRS survives a GeoTIFF's own tags, which know a fixed list of projections."""
+    import rasterio
+
+    if wkt is None:
+        return True
+    profile = {"width": 1, "height": 1, "count": 1, "dtype": "uint8", "transform": rasterio.Affine.scale(2, -2)}
+    with rasterio.Env(GDAL_PAM_ENABLED="NO"), rasterio.MemoryFile() as memory:
+        memory.open(driver="GTiff", crs=wkt, **profile).close()
+        with memory.open() as raster:
+            return bool(raster.crs) and not raster.crs.wkt.startswith("LOCAL_CS")
+
+
+def band_names(placement: Placement, names: list[str]) -> list[str]:
+    """One for each name and step in time."""
+    if placement.time is None or placement.grid is None:
+        return names
+    return [f"{name} {label}" for name in names for label in placement.time.labels(placement.grid.axis(2))]
+
+
+def layers(placement: Placement, values: Floats) -> Floats:
+    """(steps in time, rows from the north, columns)"""
+    arranged = placement.arrange(values)
+    return arranged.reshape(-1, *arranged.shape[-2:])[:, ::-1]
+
+
+def _lower_left(placement: Placement) -> tuple[float, float]:
+    grid = placement.grid
+    assert grid is not None
+    west = grid.starts[0] - grid.steps[0] / 2
+    south = grid.starts[1] - grid.steps[1] / 2
+    # GDAL moves a NetCDF grid that lies wholly beyond 180 degrees to the west, so rasters must follow.
+    is_longitude = placement.georeference.axis_attributes(0).get("standard_name") == "longitude"
+    if is_longitude and grid.starts[0] > 180:
+        west -= 360
+    return west, south
+
+
+def write_geotiff(path: Path, placement: Placement, names: list[str], bands: Iterable[Floats]) -> None:
+    """A band for each field in `bands` and step in time. A CRS that the file cannot hold goes in a sidecar."""
+    import rasterio
+
+    grid = placement.grid
+    assert grid is not None
+    names = band_names(placement, names)
+    wkt = placement.georeference.wkt
+    width, height = grid.counts[:2]
+    west, south = _lower_left(placement)
+    north = south + height * grid.steps[1]
+    profile = {
+        "width": width,
+        "height": height,
+        "count": len(names),
+        "dtype": "float64",
+        "nodata": np.nan,
+        "transform": rasterio.Affine(grid.steps[0], 0, west, 0, -grid.steps[1], north),
+        "crs": wkt,
+        "interleave": "band",
+        "BIGTIFF": "IF_SAFER",
+    }
+    all_layers = (layer for values in bands for layer in layers(placement, values))
+    with replacing(path) as partial, rasterio.Env(GDAL_CACHEMAX=GDAL_CACHE_SIZE, GDAL_PAM_ENABLED="NO"):
+        with rasterio.open(partial, "w", driver="GTiff", **profile) as raster:
+            raster.update_tags(target=placement.target, value=placement.georeference.value_name)
+            raster.descriptions = names
+            for number, layer in enumerate(all_layers, 1):
+                raster.write(layer, number)
+        if not _is_complete(partial, len(names), last_layer=layer):
+            raise RuntimeError("the raster is incomplete")
+    if not geotiff_holds(wkt):
+        sidecar = path.with_name(f"{path.name}.aux.xml")
+        write_text(sidecar, f"<PAMDataset><SRS>{html.escape(wkt or '')}</SRS></PAMDataset>\n")
+
+
+def _is_complete(path: Path, n_bands: int, last_layer: Floats) -> bool:
+    """GDAL only logs a write that fails while it closes the file."""
+    import rasterio
+
+    band_bytes = np.dtype("float64").itemsize * last_layer.size
+    if path.stat().st_size < band_bytes * (n_bands - 1):
+        return False
+    with rasterio.open(path) as raster:
+        return np.array_equal(raster.read(n_bands), last_layer, equal_nan=True)
+
+
+def write_ascii(path: Path, placement: Placement, raster: Floats) -> list[Path]:
+    """Returns the files written: the grid and, if there is a CRS, its .prj."""
+    grid = placement.grid
+    assert grid is not None
+    no_data = FALLBACK_NO_DATA if (np.abs(raster - NO_DATA) < 1).any() else NO_DATA
+    west, south = _lower_left(placement)
+    header = {
+        "ncols": grid.counts[0],
+        "nrows": grid.counts[1],
+        "xllcorner": west,
+        "yllcorner": south,
+        "cellsize": grid.steps[0],
+        "NODATA_value": no_data,
+    }
+    lines = "\n".join(f"{name} {value!r}" for name, value in header.items())
+    with replacing(path) as partial:
+        np.savetxt(partial, np.where(np.isfinite(raster), raster, no_data), fmt="%.10g", header=lines, comments="")
+    wkt = placement.georeference.esri_wkt
+    if wkt is None:
+        return [path]
+    write_text(path.with_suffix(".prj"), wkt)
+    return [path, path.with_suffix(".prj")]

@@ -1,0 +1,93 @@
+"""What run.json holds."""
+
+import json
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from bkrige_cli.core.solvers.choice import Setup
+
+# A run's status.
+RUNNING = "running"
+CONVERGED = "converged"
+NOT_CONVERGED = "not_converged"
+CLEARING = "clearing"
+
+REQUIRED = {"status", "seed", "posterior_keys", "data_digests"}
+
+
+@dataclass(frozen=True)
+class RunRecord:
+    """A field that came after a folder was stored takes its default, which must mean what that release did."""
+
+    status: str
+    seed: int
+    posterior_keys: dict[str, Any]  # by dotted name
+    data_digests: dict[str, str]  # by the key that names the file
+    solver: str = "exact"
+    approximation: str | None = None  # of the likelihood of counts, if it is not estimated without bias
+    domain_size: float | None = None
+    bkrige_version: str | None = None
+    config: dict[str, Any] = field(default_factory=dict)  # every key, as it was when the sampler last ran
+
+    # What `auto` settled.
+    choice: dict[str, Any] | None = None
+    trials: dict[str, list[Any]] | None = None  # the columns of choice.csv
+    n_scored: int | None = None
+
+    # How far the sampler has come.
+    ess: float = 0.0
+    pareto_k: float = np.nan
+    n_evaluations: int = 0
+    n_failed: int = 0
+    n_iterations: int = 0
+
+    # Once it has stopped.
+    neighbour_metric: list[list[float]] | None = None  # these four are the fields of Neighbouring
+    neighbour_point: list[float] | None = None
+    neighbour_has_levels: bool = False
+    anchor: list[float] | None = None
+    fit_id: str | None = None  # the hash of the draws, which stamps everything made from them
+    file_digests: dict[str, str] | None = None
+
+    @classmethod
+    def from_stored(cls, stored: dict[str, Any]) -> "RunRecord":
+        return cls(**{own.name: stored[own.name] for own in fields(cls) if stored.get(own.name) is not None})
+
+    def stored(self) -> dict[str, Any]:
+        return {name: value for name, value in asdict(self).items() if value is not None}
+
+    @property
+    def setup(self) -> Setup:
+        metric = np.array(self.neighbour_metric or ())
+        point = np.array(self.neighbour_point or ())
+        return Setup(metric, point, self.neighbour_has_levels, np.array(self.anchor or ()))
+
+
+def changes(
+    record: RunRecord, posterior_keys: dict[str, Any], data_digests: dict[str, str], seed: int | None
+) -> list[str]:
+    """What differs between a stored fit and a study."""
+    stored = record.posterior_keys
+    digests = record.data_digests
+    found = [
+        f"{name} was {json.dumps(stored.get(name))}, now {json.dumps(posterior_keys.get(name))}"
+        for name in stored | posterior_keys
+        if _given(stored.get(name)) != _given(posterior_keys.get(name))
+    ]
+    found += [
+        f"the data in {name} changed" for name in digests | data_digests if digests.get(name) != data_digests.get(name)
+    ]
+    if seed is not None and seed != record.seed:
+        found.append(f"seed was {record.seed}, now {seed} (for other fields from the same fit, use simulate.seed)")
+    return found
+
+
+def _given(setting: Any) -> Any:
+    """Without the keys that are null, as any key is that came after a fit was stored."""
+    if isinstance(setting, list):
+        return list(map(_given, setting))
+    if isinstance(setting, dict):
+        return {name: _given(value) for name, value in setting.items() if value is not None}
+    return setting

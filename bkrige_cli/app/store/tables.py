@@ -1,0 +1,99 @@
+"""Writing CSV files, and reading our own back."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import orjson
+
+from bkrige_cli.app.store.atomic import Damaged, read_stored, replacing
+from bkrige_cli.arrays import Floats
+from bkrige_cli.core.compute.executor import spans
+
+ROWS_AT_ONCE = 4096
+SURE_DIGITS = 15  # any decimal of this many significant digits survives as a double
+_NEEDS_QUOTES = re.compile('[",\r\n]')
+_EXACT_POWERS = np.array([float(10**k) for k in range(23)])  # a double holds no higher power of ten exactly
+
+
+def as_text(cell: str) -> str:
+    """Keep a spreadsheet from running the user's text as a formula."""
+    return "'" + cell if cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+
+
+def write_csv(path: Path, columns: Mapping[str, Any], digits: int = SURE_DIGITS) -> None:
+    """Numbers are rounded to `digits` significant digits. A column of objects may mix numbers and text."""
+    arrays = [np.asarray(values) for values in columns.values()]
+    with replacing(path) as partial, open(partial, "w", encoding="utf-8", newline="") as stream:
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow(map(as_text, columns))
+        for rows in spans(len(arrays[0]), ROWS_AT_ONCE):
+            stream.write(_csv_text([array[rows] for array in arrays], digits))
+
+
+def _csv_text(arrays: list[Any], digits: int) -> str:
+    """Neighbouring columns of numbers are formatted together."""
+    pieces = []  # each has a part of every line
+    for is_text, run in itertools.groupby(arrays, lambda array: array.dtype.kind in "UO"):
+        if is_text:
+            pieces += [list(map(_quoted, array.tolist())) for array in run]
+        else:
+            numbers = np.column_stack(list(run)).astype(float, order="C")
+            pieces.append(_lines(_rounded(numbers, digits)).splitlines())
+    lines = pieces[0] if len(pieces) == 1 else map(",".join, zip(*pieces))
+    return "\n".join(lines) + "\n"
+
+
+def _quoted(cell: str | float) -> str:
+    if not isinstance(cell, str):
+        return f"{cell:.{SURE_DIGITS}g}"
+    text = as_text(cell)
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def _rounded(values: Floats, digits: int) -> Floats:
+    """To significant digits, so that 0.1 + 0.2 prints as 0.3. Extreme values, and any at 17 digits, stay whole."""
+    if digits > SURE_DIGITS:
+        return values
+    with np.errstate(divide="ignore", invalid="ignore"):
+        decimals = digits - 1 - np.floor(np.log10(np.abs(values)))
+        in_reach = (decimals >= 0) & (decimals < len(_EXACT_POWERS))
+        scale = _EXACT_POWERS[np.where(in_reach, decimals, 0).astype(int)]
+        return np.where(in_reach, np.rint(values * scale) / scale, values)
+
+
+def _lines(numbers: Floats) -> str:
+    """A matrix as lines of CSV, by way of JSON.
+
+    Python's own formatting holds the GIL for several times as long, while every other worker waits.
+    """
+    text = orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY).decode()  # [[1.0,2.5],[3.0,null]]
+    text = text[2:-2].replace("],[", "\n") + "\n"
+    finite = np.isfinite(numbers)
+    if not finite.all():  # JSON has one word for nan, inf and -inf
+        text = text.replace("null", "%g") % tuple(numbers[~finite].tolist())
+    return text.replace(".0,", ",").replace(".0\n", "\n")
+
+
+def read_csv(path: Path, n_text_columns: int = 0) -> dict[str, Floats]:
+    """A table that write_csv wrote. Raises Damaged if it is absent or is no longer one."""
+    import pandas as pd
+
+    try:
+        table = pd.read_csv(
+            io.BytesIO(read_stored(path)),
+            keep_default_na=False,
+            na_values="nan",
+            low_memory=False,
+            converters=dict.fromkeys(range(n_text_columns), str),
+        )
+    except ValueError:
+        raise Damaged(path) from None
+    if "mean" not in table or table["mean"].dtype.kind not in "if":
+        raise Damaged(path)
+    return {name: own.to_numpy(float if own.dtype.kind in "if" else str) for name, own in table.items()}

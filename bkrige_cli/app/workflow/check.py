@@ -1,0 +1,134 @@
+"""The check step: what was read, and what would be done with it."""
+
+import time
+
+import numpy as np
+
+from bkrige_cli.app.workflow.costs import Costs
+from bkrige_cli.app.workflow.job import Job
+from bkrige_cli.core.data import Data
+from bkrige_cli.core.geometry.crs import parsed
+from bkrige_cli.reading.inputs.candidates import has_auto
+from bkrige_cli.reading.inputs.degrees import degrees_hint
+from bkrige_cli.reading.inputs.requests import Request, has_targets
+from bkrige_cli.reading.inputs.vocabulary import degree_axis
+from bkrige_cli.report.words import describe_data, describe_model
+
+MEGABYTES_PER_VALUE = 8e-6
+MOST_SECONDS_SHOWN = 100  # longer times are in minutes
+MOST_MINUTES_SHOWN = 100  # and longer ones in hours
+
+
+def check(job: Job) -> None:
+    """Read all that the other steps would, and describe the data, the model and the costs. Nothing is written."""
+    began = time.perf_counter()
+    record = job.matching_record()
+    study = job.study
+    study.groups()  # for its errors
+    reading_seconds = time.perf_counter() - began
+    requests, target_seconds = _read_requests(job)
+    if "design" in job.config.keys.model_fields_set:
+        job.design_request()  # for its errors
+    job.folder.check_free_of(job.config.input_paths)
+
+    say = job.listener.say
+    _warn_of_degrees(job)
+    job.warn_of_pooling()
+    say(describe_data(study.process))
+    job.listener.table(_extents(study.process.data))
+    say("\n".join(describe_model(study.process, study.solver_choice)))
+    if has_auto(study.config.keys) and not (record and record.choice):
+        say("That is the simplest model. `fit` will try each `auto` setting against it.")
+    _tell_time_and_place(job, requests)
+    _tell_costs(job, requests, reading_seconds, target_seconds)
+    if record:
+        say(f"Output: {job.folder.path}, which holds this fit ({record.status.replace('_', ' ')}).")
+    else:
+        say(f"Output: {job.folder.path}.")
+
+
+def _read_requests(job: Job) -> tuple[dict[str, Request], float]:
+    """Each step's request, and the longest that one took to read: the second may reuse the first's work."""
+    requests = {}
+    longest = 0.0
+    for step in ("simulate", "predict"):
+        if has_targets(job.study, step):
+            began = time.perf_counter()
+            requests[step], _ = job.request(step)
+            longest = max(longest, time.perf_counter() - began)
+    return requests, longest
+
+
+def _warn_of_degrees(job: Job) -> None:
+    data = job.study.config.keys.data
+    names = data.coordinates
+    is_settled = data.lonlat or data.crs or data.coordinate_units
+    if is_settled or degree_axis(names[0]) is not None:
+        return
+    coordinates = job.study.process.data.locations.coordinates
+    if hint := degrees_hint(names, coordinates[:, : len(names)]):
+        job.listener.warn(hint)
+
+
+def _extents(data: Data) -> dict[str, list[str]]:
+    """The least, median and greatest of each numeric column, as a table."""
+    columns = dict(zip(data.coordinate_names, data.locations.coordinates.T))
+    for k, name in enumerate(data.value_names):
+        columns[name] = data.values[data.support.variable_of == k]
+    for name, values in data.locations.covariates.items():
+        if values.dtype.kind == "f" and np.isfinite(values).any():
+            columns[name] = values
+    quantiles = [np.nanquantile(values, [0, 0.5, 1]) for values in columns.values()]
+    table = {"column": list(columns)}
+    for k, heading in enumerate(("min", "median", "max")):
+        table[heading] = [f"{row[k]:.10g}" for row in quantiles]
+    return table
+
+
+def _tell_time_and_place(job: Job, requests: dict[str, Request]) -> None:
+    say = job.listener.say
+    study = job.study
+    data = study.process.data
+    if data.time:
+        times = data.locations.coordinates[:, -1]
+        first, last = data.time.labels(np.array([times.min(), times.max()]))
+        say(f"{data.time.name} runs from {first} to {last}.")
+    if crs := study.config.keys.data.crs:
+        say(f"The working CRS is {parsed(crs, 'data.crs').name}.")
+    if any(request.targets.grid for request in requests.values()):
+        grid = study.domain.grid
+        counts = " x ".join(map(str, grid.counts))
+        steps = " x ".join(f"{step:.6g}" for step in grid.steps)
+        say(f"The grid has {counts} cells of {steps}; {len(study.domain.cells.numbers):,} are unmasked.")
+
+
+def _tell_costs(job: Job, requests: dict[str, Request], reading_seconds: float, target_seconds: float) -> None:
+    say = job.listener.say
+    costs = Costs(job, reading_seconds)
+    n_likelihoods, seconds = costs.fit()
+    say(
+        f"\nExpected cost of fit: about {n_likelihoods:,} likelihoods, {_duration(seconds)} on "
+        f"{job.threads.n_workers} core(s)."
+    )
+    if "simulate" in requests:
+        targets = requests["simulate"].targets
+        n_realizations = job.study.config.keys.simulate.realizations
+        megabytes = MEGABYTES_PER_VALUE * n_realizations * len(targets)
+        duration = _duration(target_seconds + costs.simulate(targets))
+        say(
+            f"simulate: {n_realizations:,} realisation(s) at {len(targets):,} location(s), "
+            f"{megabytes:,.1f} MB, about {duration}."
+        )
+    if "predict" in requests:
+        targets = requests["predict"].targets
+        n_draws, seconds = costs.predict(targets)
+        duration = _duration(target_seconds + seconds)
+        say(f"predict: {len(targets):,} target(s), mixing {n_draws} draws, about {duration}.")
+
+
+def _duration(seconds: float) -> str:
+    if seconds < MOST_SECONDS_SHOWN:
+        return f"{seconds:.0f} s"
+    if seconds < 60 * MOST_MINUTES_SHOWN:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:.0f} h"

@@ -1,0 +1,165 @@
+"""The diagnose step. It takes no lock on the fit, so it can read one that is still running."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from bkrige_cli.app.store import checkpoints
+from bkrige_cli.app.store.atomic import Damaged, write_text
+from bkrige_cli.app.store.record import RUNNING
+from bkrige_cli.app.store.tables import read_csv, write_csv
+from bkrige_cli.app.workflow.facts import gather
+from bkrige_cli.app.workflow.job import Job
+from bkrige_cli.app.workflow.maps import save_figure
+from bkrige_cli.app.workflow.sampling import FEWEST_DRAWS
+from bkrige_cli.core.compute.streams import Purpose, stream
+from bkrige_cli.core.fields.summaries import Columns
+from bkrige_cli.core.process.draws import draws_by_iteration, user_parameters
+from bkrige_cli.core.sampler.history import History
+from bkrige_cli.errors import InputError
+from bkrige_cli.report import page
+from bkrige_cli.report.diagnostics import verdict
+from bkrige_cli.report.diagnostics.effects import EffectSummary
+from bkrige_cli.report.diagnostics.facts import FitFacts
+from bkrige_cli.report.diagnostics.summary import summary_table
+from bkrige_cli.report.export import exports
+from bkrige_cli.report.words import describe_axes, model_scale_name
+
+CONVERGENCE_COLUMNS = ("n_samples", "entropy", "l1", "ess", "localization", "bandwidth")
+
+
+def diagnose(job: Job) -> verdict.Verdict:
+    """Judge the fit as far as it has gone, and write its tables and the report."""
+    record = job.required_record()
+    study = job.study
+    convergence_path = job.folder.path / "convergence.csv"
+    summary_path = job.folder.path / "summary.csv"
+    report_path = job.folder.path / "report.html"
+    with job.lock("diagnose", "diagnose"):
+        progress = checkpoints.load(job.folder.checkpoints, study.process.space.names, job.listener.warn)
+        if progress and progress.history.iterations:
+            facts = gather(job, record, progress.history, progress.setup)
+        else:
+            facts = None
+        found = verdict.judge(facts) if facts else verdict.unstarted(is_running=record.status == RUNNING)
+        convergence = _convergence_table(progress.history if progress else None)
+        parameters = (facts.parameters | facts.process.space.derived(facts.draws.points)) if facts else {}
+        summary = summary_table(parameters)
+        exported = exports(facts.process, parameters) if facts else {}
+        write_csv(convergence_path, convergence, digits=8)
+        write_csv(summary_path, summary, digits=10)
+
+        files = [convergence_path, summary_path, report_path]
+        figures = {}
+        explorer = None
+        if job.plots and facts:
+            from bkrige_cli.app.workflow.report_maps import explorable_map, still_maps
+
+            figures = _fit_figures(facts, convergence)
+            files += [save_figure(job, name, png) for name, png in figures.items()]
+            figures |= _validation_figure(job, facts, record.fit_id)
+            figures |= still_maps(job, record.fit_id)
+            explorer = explorable_map(job, record.fit_id)
+        _export(job, exported)
+        if facts and facts.effects:
+            figures |= _write_effects(job, facts, facts.effects, record.fit_id)
+
+        description = page.Description(
+            study.process,
+            study.solver_choice,
+            record.seed,
+            record.trials,
+            record.n_scored,
+            study.sources.notes,
+            parameters,
+            facts.left_out if facts else None,
+            _regions(job, record.fit_id),
+            exported,
+            effects=facts.effects if facts else None,
+            predicts_points=job.config.keys.predict.points is not None,
+        )
+        scores = facts.scores if facts else {}
+        write_text(report_path, page.render(description, found, convergence, summary, figures, scores, explorer))
+        job.folder.write_stamp("diagnose", record.fit_id, files, verdict=found.level, text=found.text)
+    job.listener.table(convergence)
+    job.listener.table(summary)
+    job.listener.say("\n".join([*describe_axes(parameters), found.text, f"Report: {report_path}"]))
+    return found
+
+
+def _convergence_table(history: History | None) -> Columns:
+    rows = [] if history is None else [iteration.record() for iteration in history.iterations]
+    table: Columns = {"iteration": np.arange(1, len(rows) + 1)}
+    for name in CONVERGENCE_COLUMNS:
+        table[name] = np.array([row[name] for row in rows])
+    return table
+
+
+def _export(job: Job, texts: dict[str, str]) -> None:
+    """Write the variogram for other programs. `texts` are by file name."""
+    try:
+        with job.lock("export", "diagnose"):
+            for name, text in texts.items():
+                write_text(job.folder.path / name, text)
+            job.folder.write_stamp("export", None, [job.folder.path / name for name in texts])
+    except InputError as error:  # the user's own files have these names
+        job.listener.warn(f"The variogram for gstat and GSLIB is only in the report. {error}")
+
+
+def _write_effects(job: Job, facts: FitFacts, summary: EffectSummary, fit_id: str | None) -> dict[str, bytes]:
+    """Returns their figure, if it is drawn."""
+    files = [job.folder.path / "effects.csv", job.folder.path / "importance.csv"]
+    figures = {}
+    with job.lock("effects", "diagnose"):
+        write_csv(files[0], summary.table, digits=8)
+        write_csv(files[1], summary.importance_table, digits=6)
+        if job.plots:
+            from bkrige_cli.report.effects import effects_figure, shown_curves
+
+            if shown_curves(summary):
+                figures["effects"] = effects_figure(summary, model_scale_name(facts.process))
+                files.append(save_figure(job, "effects", figures["effects"]))
+        job.folder.write_stamp("effects", fit_id, files)
+    return figures
+
+
+def _regions(job: Job, fit_id: str | None) -> Columns | None:
+    stamp = job.folder.stamp("simulate", fit_id) or {}
+    if "region_summary.csv" in stamp.get("files", ()):
+        with suppress(Damaged):
+            return read_csv(job.folder.path / "region_summary.csv", n_text_columns=1)
+    return None
+
+
+def _fit_figures(facts: FitFacts, convergence: Columns) -> dict[str, bytes]:
+    from bkrige_cli.report import checks, maps, sampling, variogram
+
+    by_iteration = draws_by_iteration(facts.process, facts.history, FEWEST_DRAWS, stream(0, Purpose.DIAGNOSIS))
+    samples = {k: user_parameters(facts.process, draws) for k, draws in by_iteration.items()}
+    figures = {
+        "data": maps.data_map(facts.process),
+        "convergence": sampling.convergence_figure(convergence),
+        "marginals": sampling.marginals_figure(samples, facts.shown_parameters),
+        "prior_posterior": checks.prior_posterior_figure(facts),
+        "variogram": variogram.variogram_figure(facts),
+    }
+    if facts.calm_to_rough:
+        figures["coverage"] = checks.coverage_figure(facts.calm_to_rough)
+    if facts.two_modes:
+        figures["modes"] = checks.modes_figure(facts)
+    return figures
+
+
+def _validation_figure(job: Job, facts: FitFacts, fit_id: str | None) -> dict[str, bytes]:
+    """By name: that of the crossval step, or else of the data that diagnose itself left out."""
+    from bkrige_cli.report.checks import crossval_figure
+
+    label = facts.process.data.value_label
+    if job.folder.stamp("crossval", fit_id):
+        try:
+            columns = read_csv(job.folder.path / "crossval.csv")
+        except Damaged as damage:
+            job.listener.warn(f"{damage} is missing or damaged, so the report lacks its figure. Run crossval again.")
+        else:
+            return {"crossval": crossval_figure(label, columns)}
+    return {"left_out": crossval_figure(label, facts.left_out)}

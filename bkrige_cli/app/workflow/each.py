@@ -1,0 +1,127 @@
+"""`run --each`: one run for each value of a column, and a page that leads to them all."""
+
+import hashlib
+import os
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from bkrige_cli.app.store.atomic import write_text
+from bkrige_cli.app.store.outcomes import FAILED, Outcome, folder_names
+from bkrige_cli.app.workflow.chain import run
+from bkrige_cli.app.workflow.job import Job
+from bkrige_cli.app.workflow.maps import save_thumbnail
+from bkrige_cli.errors import BkrigeError, InputError, listed
+from bkrige_cli.reading.config.loading import Config
+from bkrige_cli.reading.inputs.projection import with_working_crs
+from bkrige_cli.reading.inputs.sources import Sources
+from bkrige_cli.reading.inputs.tidying.selecting import distinct_labels
+from bkrige_cli.reading.tables.headers import canonical
+from bkrige_cli.reading.tables.reading import required_name
+from bkrige_cli.report.index import MARK, Card, render_index
+from bkrige_cli.version import __version__
+
+MOST_RUNS = 1000
+THUMBNAIL = Path("figures") / "thumbnail.png"
+
+
+def run_each(job: Job, column: str, force: bool, shard: tuple[int, int]) -> bool:
+    """Returns whether every sampler reached its target. A run that fails is reported once the others are done."""
+    names = folder_names(_labels(job.config, column))
+    index = job.config.output / "index.html"
+    if index.exists() and MARK.encode() not in index.read_bytes():
+        raise InputError(f"{index} is not bkrige's, and would be overwritten. Move it, or choose another --output.")
+    first, stride = shard
+    outcomes = {}
+    for label in list(names)[first::stride]:
+        config = replace(_where(job.config, column, [label]), output=job.config.output / names[label])
+        job.listener.say(f"\n== {column}: {label}")
+        outcomes[label] = _outcome(replace(job, config=config), force)
+        _write_index(index, column, names)
+    job.listener.say("")
+    job.listener.table({column: list(outcomes), "verdict": [own.level for own in outcomes.values()]})
+    job.listener.say(f"Index: {index}")
+    if failed := [label for label, own in outcomes.items() if own.level == FAILED]:
+        raise InputError(f"{len(failed)} of {len(outcomes)} runs failed: {listed(failed)}. The index says why.")
+    return all(own.reached_target for own in outcomes.values())
+
+
+def _labels(config: Config, column: str) -> list[str]:
+    """In the rows that the config keeps. One value of this column in data.where gives way; a list or a range holds."""
+    data = config.keys.data
+    if not data.file:
+        raise InputError("--each divides the rows of data.file, which is not given. Run each variable by itself.")
+    own = next((own for name, own in (data.where or {}).items() if canonical(name) == canonical(column)), None)
+    if isinstance(own, list) and len(own) == 1:
+        config = _where(config, column, None)
+    unread = dict.fromkeys(("flag", "limit", "negative_limits", "unit_column"))  # a fault in these is one run's own
+    table = Sources(with_working_crs(_with_data(config, unread))).whole_data
+    labels = distinct_labels(table, required_name(table, column, "--each"))
+    if not 0 < len(labels) <= MOST_RUNS:
+        raise InputError(
+            f"--each {column}: it has {len(labels):,} values, and should have from 1 to {MOST_RUNS:,}. Name a column "
+            "such as the analyte's."
+        )
+    if n_blank := len(table) - sum(labels.values()):
+        raise InputError(
+            f"--each {column}: it is empty in {n_blank:,} row(s). Fill it in, or list its values in data.where."
+        )
+    return list(labels)
+
+
+def _where(config: Config, column: str, labels: list[str] | None) -> Config:
+    where = {name: own for name, own in (config.keys.data.where or {}).items() if canonical(name) != canonical(column)}
+    return _with_data(config, {"where": where | ({column: labels} if labels else {})})
+
+
+def _with_data(config: Config, settings: dict[str, Any]) -> Config:
+    data = config.keys.data.model_copy(update=settings)
+    return replace(config, keys=config.keys.model_copy(update={"data": data}))
+
+
+def _outcome(job: Job, force: bool) -> Outcome:
+    """That which is stored, if nothing has changed since; or else that of a run."""
+    folder = job.folder
+    fingerprint = _fingerprint(job)
+    outcome = Outcome.stored(folder.path)
+    if outcome and outcome.fingerprint == fingerprint and not force and (folder.path / "report.html").exists():
+        job.listener.say(f"{folder.path} already holds this run.")
+        return outcome
+    try:
+        reached = run(job, force)
+        if job.plots:
+            save_thumbnail(job)
+        verdict = folder.stamp("diagnose", job.required_record().fit_id) or {}
+        outcome = Outcome(verdict["verdict"], verdict["text"], fingerprint, len(job.study.process.data), reached)
+    except (BkrigeError, ArithmeticError, ValueError, MemoryError) as error:
+        if os.environ.get("BKRIGE_DEBUG") and not isinstance(error, BkrigeError):
+            raise
+        job.listener.warn(f"This run failed, and the others go on. {error}")
+        outcome = Outcome(FAILED, str(error) or repr(error))
+    outcome.save(folder.path)
+    return outcome
+
+
+def _fingerprint(job: Job) -> str:
+    digest = hashlib.sha256(f"{__version__} {job.plots} {job.config.keys!r}".encode())
+    for path in job.config.input_paths:
+        with suppress(OSError):  # the run will say what is wrong with it
+            status = path.stat()
+            digest.update(f"{status.st_size} {status.st_mtime_ns}".encode())
+    return digest.hexdigest()
+
+
+def _write_index(path: Path, column: str, names: dict[str, str]) -> None:
+    """Again, until no other job of an array has finished a run meanwhile."""
+    written = None
+    while written != (cards := [_card(path.parent / name, label) for label, name in names.items()]):
+        write_text(path, render_index(column, cards))
+        written = cards
+
+
+def _card(folder: Path, label: str) -> Card:
+    outcome = Outcome.stored(folder) or Outcome("waiting", "This run has not finished.")
+    has_report = bool(outcome.fingerprint)
+    picture = (folder / THUMBNAIL).read_bytes() if has_report and (folder / THUMBNAIL).exists() else None
+    return Card(label, folder.name if has_report else None, outcome.level, outcome.text, outcome.n_data, picture)

@@ -1,0 +1,179 @@
+"""What every step works with: the config and its data, the workers, the run folder and someone to tell."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from bkrige_cli.app.store import geopackage, locks
+from bkrige_cli.app.store.georeference import Georeference, Placement
+from bkrige_cli.app.store.rasters import check_formats, geotiff_holds
+from bkrige_cli.app.store.record import CLEARING, RunRecord, changes
+from bkrige_cli.app.store.run_folder import RunFolder
+from bkrige_cli.core.compute.executor import Executor, ThreadExecutor, local_threads
+from bkrige_cli.core.fields.arrangement import Arrangement
+from bkrige_cli.core.fields.summaries import Columns
+from bkrige_cli.core.inference.workers import Workers
+from bkrige_cli.errors import InputError, missing_extra
+from bkrige_cli.reading.config.loading import Config
+from bkrige_cli.reading.inputs.design_request import DesignRequest, read_design
+from bkrige_cli.reading.inputs.requests import Request, read_request
+from bkrige_cli.reading.inputs.settings import Choice
+from bkrige_cli.reading.inputs.study import Study, read_study
+
+
+class Listener:
+    """Hears what a step has to say. This one, for the Python API, passes on only the warnings."""
+
+    def progress(self, task: str, done: float, total: float, detail: str = "") -> None:
+        pass
+
+    def warn(self, text: str) -> None:
+        warnings.warn(text, stacklevel=2)
+
+    def say(self, text: str) -> None:
+        pass
+
+    def table(self, columns: Mapping[str, Any]) -> None:
+        pass
+
+
+@dataclass
+class Job:
+    """One command's work. The data are read, and a cluster is reached, only when first asked for."""
+
+    config: Config
+    listener: Listener
+    plots: bool
+    threads: ThreadExecutor  # on this machine, for work that is too fine-grained to send away
+    scheduler: str | None  # the address or file of a Dask scheduler
+    exits: ExitStack  # closed when the job ends
+
+    @property
+    def folder(self) -> RunFolder:
+        return RunFolder(self.config.output)
+
+    @cached_property
+    def executor(self) -> Executor:
+        if self.scheduler is None:
+            return self.threads
+        from bkrige_cli.core.compute.cluster import DaskExecutor
+
+        return self.exits.enter_context(closing(DaskExecutor(self.scheduler, self.listener.warn)))
+
+    @property
+    def workers(self) -> Workers:
+        return Workers(self.executor, self.threads.apply)
+
+    @cached_property
+    def summaries(self) -> dict[str, tuple[Arrangement, Columns]]:
+        """By step, those that this job has made."""
+        return {}
+
+    @cached_property
+    def georeference(self) -> Georeference:
+        return _georeference(self.study)
+
+    @cached_property
+    def study(self) -> Study:
+        study = read_study(self.config)
+        study.sources.notes += _georeference(study).check(study.process.data.locations.coordinates)
+        self._pass_on_notes(study)
+        return study
+
+    def request(self, step: str) -> tuple[Request, Placement]:
+        """What "predict" or "simulate" is asked for, and where its results belong. Bad formats are refused here."""
+        request = read_request(self.study, step)
+        self._pass_on_notes(self.study)
+        n_fields = self.config.keys.simulate.realizations if step == "simulate" else 0
+        statistics = request.statistics
+        n_statistics = 2 + len(statistics.quantiles) + len(statistics.thresholds)  # with the mean and the sd
+        check_formats(step, request.formats, request.arrangement, max(n_fields, n_statistics))
+        if "geopackage" in request.formats:
+            geopackage.check_format(step, request.arrangement)
+        if step == "predict" and self.config.keys.predict.zones and not geopackage.can_write():
+            raise missing_extra("predict.zones", "geo")
+        if "geotiff" in request.formats and not geotiff_holds(self.georeference.wkt):
+            self.study.sources.notes.append(
+                "GeoTIFF cannot hold data.crs, so it goes in an .aux.xml file beside each .tif. Keep the two together."
+            )
+            self._pass_on_notes(self.study)
+        return request, Placement(**vars(request.arrangement), georeference=self.georeference)
+
+    def design_request(self) -> DesignRequest:
+        request = read_design(self.study)
+        self._pass_on_notes(self.study)
+        return request
+
+    def warn_of_pooling(self) -> None:
+        self.study.sources.notes += self.study.pooling_warnings()
+        self._pass_on_notes(self.study)
+
+    def say_once(self, text: str) -> None:
+        if text not in self._told:
+            self.listener.say(text)
+        self._told.add(text)
+
+    def matching_record(self) -> RunRecord | None:
+        """run.json, if it holds a fit; an error if that fit is to other data or another model.
+
+        The job's study takes on that fit's solver, and its choice for each `auto`.
+        """
+        _ = self.study  # bad input is refused before the folder is looked at
+        record = self.folder.record()
+        if record is None or record.status == CLEARING:
+            return None
+        # What a stored fit settled stands, even where this version of bkrige would settle it otherwise.
+        study = self.study.with_solver_of(
+            record.config, record.data_digests, record.posterior_keys.get("model.neighbours")
+        )
+        if changed := changes(record, study.posterior_keys, study.data_digests, self.config.keys.seed):
+            raise InputError(
+                f"{self.folder.path} holds a fit that no longer matches: {'; '.join(changed)}. Run "
+                f"`bkrige fit {self.config.name} --force` to start over, or choose another --output."
+            )
+        self.study = study.with_choice(Choice.from_stored(record.choice)) if record.choice else study
+        return record
+
+    def required_record(self) -> RunRecord:
+        record = self.matching_record()
+        if record is None:
+            raise InputError(f"{self.folder.path} holds no fit. Run `bkrige fit {self.config.name}` first.")
+        return record
+
+    def lock(self, name: str, step: str, shared: bool = False) -> Any:
+        """A context in which `step` holds the outputs called `name`. They must not overwrite an input."""
+        self.folder.check_free_of(self.config.input_paths, [name])
+        return locks.hold(self.folder.lock(name), step, self.listener.warn, shared)
+
+    def _pass_on_notes(self, study: Study) -> None:
+        """Warn of each, but only once."""
+        notes = study.sources.notes
+        for note in dict.fromkeys(notes):
+            if note not in self._told:
+                self.listener.warn(note)
+        self._told.update(notes)
+
+    @cached_property
+    def _told(self) -> set[str]:
+        return set()
+
+
+def _georeference(study: Study) -> Georeference:
+    data = study.config.keys.data
+    secondary_units = tuple(other.units for other in data.secondary or ())
+    return Georeference(
+        tuple(data.coordinates), data.value, data.lonlat, data.crs, data.units, data.coordinate_units, secondary_units
+    )
+
+
+@contextmanager
+def open_job(
+    config: Config, listener: Listener, plots: bool, workers: int | None, scheduler: str | None
+) -> Iterator[Job]:
+    if workers is not None and workers < 1:
+        raise InputError(f"workers should be 1 or more, not {workers}.")
+    with local_threads(workers) as threads, ExitStack() as exits:
+        yield Job(config, listener, plots, threads, scheduler, exits)

@@ -1,0 +1,183 @@
+"""Maps of a step's results: drawn when it ends, or later by diagnose from what it stored."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bkrige_cli.app.store.atomic import read_arrays, replacing, write_arrays
+from bkrige_cli.app.store.georeference import Placement
+from bkrige_cli.app.store.tables import read_csv
+from bkrige_cli.app.workflow.fitted import Fitted
+from bkrige_cli.app.workflow.job import Job
+from bkrige_cli.core.data import Data
+from bkrige_cli.core.fields.arrangement import Arrangement
+from bkrige_cli.core.fields.summaries import Columns
+from bkrige_cli.core.geometry.grid import grid_from_stored
+from bkrige_cli.core.geometry.outlines import Outlines
+from bkrige_cli.core.geometry.time_axis import SECONDS_PER_DAY
+from bkrige_cli.core.process.spacing import extrapolated_share
+from bkrige_cli.errors import listed
+
+STEMS = {"simulate": "simulation_summary", "predict": "predictions"}  # of each step's table and its figure
+MOST_REMOVED_LISTED = 4
+MOST_WRITTEN_LISTED = 6
+MOST_KEPT_IN_MEMORY = 200_000  # targets, whose results a later step of this command need not read back
+STORED_TOLERANCE = 0.1  # in grid steps: centres that are read back from a CSV file have been rounded
+_OUTLINES = ("outlines", "boundary")  # the fields of an Arrangement that are Outlines
+
+
+def save_figure(job: Job, name: str, png: bytes) -> Path:
+    path = job.folder.path / "figures" / f"{name}.png"
+    with replacing(path) as partial:
+        partial.write_bytes(png)
+    return path
+
+
+def finish_maps(
+    fitted: Fitted,
+    step: str,
+    placement: Placement,
+    columns: Columns,
+    files: list[Path],
+    examples: Columns,
+    details: dict[str, Any],
+) -> None:
+    """Draw the figures, and record the step's files.
+
+    `examples` are realisations to map, by title. `details` go into the step's stamp.
+    """
+    job = fitted.job
+    process = fitted.process
+    grid = json.loads(json.dumps(asdict(placement.grid))) if placement.grid else None  # as a stamp holds it
+    if caveat := process.transform.caveat(fitted.spread.degrees(process.degrees_of_freedom)):
+        job.say_once(caveat)
+    if job.plots:
+        from bkrige_cli.report import maps
+
+        files = list(files)
+        if step == "predict" or not has_predicted(job, fitted.fit_id, grid):
+            files.append(save_figure(job, STEMS[step], maps.summary_maps(process, placement, columns)))
+        if examples:
+            files.append(save_figure(job, "realizations", maps.realization_maps(process, placement, examples)))
+    _store_outlines(job, step, placement)
+
+    facts = _map_facts(process.data, placement, columns) | details.get("facts", {})
+    outlines = [name for name in _OUTLINES if getattr(placement, name) is not None]
+    details = details | {"facts": facts, "outlines": outlines}
+    removed = job.folder.write_stamp(
+        step, fitted.fit_id, files, grid=grid, target=placement.target, columns=list(columns), **details
+    )
+    if stale := [path.name for path in removed if path.suffix != ".png"]:
+        job.listener.say(
+            f"Removed from the earlier {step}, as they no longer match: {listed(stale, MOST_REMOVED_LISTED)}."
+        )
+    if job.plots and len(placement.centres) <= MOST_KEPT_IN_MEMORY:
+        job.summaries[step] = placement, columns
+    written = [path.relative_to(job.folder.path) for path in files if path.parent != job.folder.state]
+    job.listener.say(f"Wrote in {job.folder.path}: {listed(written, MOST_WRITTEN_LISTED)}.")
+
+
+def has_predicted(job: Job, fit_id: str | None, grid: dict[str, Any] | None) -> bool:
+    """Whether there is a prediction on this grid, which the realisations' summary would only repeat."""
+    stamp = job.folder.stamp("predict", fit_id)
+    return bool(grid and stamp and stamp["grid"] == grid)
+
+
+def _store_outlines(job: Job, step: str, placement: Placement) -> None:
+    """So that diagnose can draw them."""
+    arrays = {}
+    for name in _OUTLINES:
+        for k, array in enumerate(getattr(placement, name) or ()):
+            arrays[f"{name}_{k}"] = array
+    if arrays:
+        write_arrays(job.folder.state / f"{step}_outlines.npz", arrays)
+
+
+def _map_facts(data: Data, placement: Placement, columns: Columns) -> dict[str, float]:
+    """What diagnose judges a map by."""
+    return {
+        "extrapolated_share": extrapolated_share(data, placement.centres),
+        "mean": float(columns["mean"].mean()),
+        "negative_share": float(np.mean(columns.get("q05", 0) < 0)),
+        **_data_at_mapped_times(data, placement),
+        "peak": float(columns.get("q50", columns["mean"]).max()),
+    }
+
+
+def _data_at_mapped_times(data: Data, placement: Placement) -> dict[str, float]:
+    """What the map's mean may be compared with. Four polluted days are not a year."""
+    if not data.time:
+        return {}
+    times = data.locations.coordinates[: data.n_primary, -1]
+    mapped = np.unique(placement.centres[:, -1])
+    half_step = np.median(np.diff(np.unique(times))) / 2
+    after = np.minimum(np.searchsorted(mapped, times - half_step), len(mapped) - 1)
+    is_mapped = np.abs(mapped[after] - times) <= half_step
+    values = data.values[: len(times)][is_mapped]
+    if len(values) < 2:
+        return {"data_mean": np.nan, "data_error": np.nan}
+    return {"data_mean": float(values.mean()), "data_error": float(values.std() / np.sqrt(len(values)))}
+
+
+def save_thumbnail(job: Job) -> None:
+    """Of the prediction, or else of the realisations' summary."""
+    from bkrige_cli.report import maps
+
+    fit_id = job.required_record().fit_id
+    for step in ("predict", "simulate"):
+        if stamp := job.folder.stamp(step, fit_id):
+            png = maps.thumbnail(job.study.process, *stored_summary(job, step, stamp))
+            job.folder.write_stamp("thumbnail", fit_id, [save_figure(job, "thumbnail", png)])
+            return
+
+
+def stored_summary(job: Job, step: str, stamp: dict[str, Any]) -> tuple[Arrangement, Columns]:
+    if step in job.summaries:
+        return job.summaries[step]
+    table = read_csv(job.folder.path / f"{STEMS[step]}.csv")
+    return _stored_arrangement(job, step, stamp, table), {name: table[name] for name in stamp["columns"]}
+
+
+def _stored_outlines(job: Job, step: str, names: list[str]) -> dict[str, Outlines]:
+    if not names:
+        return {}
+    arrays = read_arrays(job.folder.state / f"{step}_outlines.npz")
+    return {name: Outlines(arrays[f"{name}_0"], arrays[f"{name}_1"], arrays[f"{name}_2"]) for name in names}
+
+
+def _stored_arrangement(job: Job, step: str, stamp: dict[str, Any], table: Columns) -> Arrangement:
+    """The columns before `mean` are one for each axis of points, two for rectangles, or the ids of polygons."""
+    stored = _stored_outlines(job, step, stamp.get("outlines", []))
+    if "outlines" in stored:
+        return Arrangement(
+            centres=np.zeros((len(table["mean"]), 2)),
+            grid=None,
+            cells=None,
+            bounds=None,
+            target=stamp["target"],
+            time=None,
+            outlines=stored["outlines"],
+            boundary=stored.get("boundary"),
+        )
+    time = job.study.sources.time
+    n_axes = len(job.study.process.data.frame.centre)
+    n_leading = list(table).index("mean")
+    leading = list(table.values())[:n_leading]
+    if time and time.is_dated:
+        leading[-1] = leading[-1].astype("datetime64[s]").astype(float) / SECONDS_PER_DAY
+    positions = np.column_stack(leading)
+    centres = positions.reshape(len(positions), n_axes, -1).mean(axis=2)
+    grid = grid_from_stored(stamp["grid"]) if stamp["grid"] else None
+    return Arrangement(
+        centres=centres,
+        grid=grid,
+        cells=grid.locate(centres, STORED_TOLERANCE) if grid else None,
+        bounds=positions if n_leading > n_axes else None,
+        target=stamp["target"],
+        time=time,
+        outlines=None,
+        boundary=stored.get("boundary"),
+    )

@@ -1,0 +1,215 @@
+"""The simulate and merge steps. A plain simulate is shard 0 of 1, followed by its merge."""
+
+import hashlib
+import itertools
+import time
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+
+from bkrige_cli.app.store import outputs
+from bkrige_cli.app.store.atomic import read_json
+from bkrige_cli.app.store.georeference import Placement
+from bkrige_cli.app.store.shards import Shard, StoredFields, find_shards
+from bkrige_cli.app.workflow.fitted import Fitted, open_fit, warn_of_jitter, warn_of_reach
+from bkrige_cli.app.workflow.job import Job
+from bkrige_cli.app.workflow.maps import finish_maps
+from bkrige_cli.app.workflow.regions import write_regions
+from bkrige_cli.core.compute.executor import spans
+from bkrige_cli.core.fields.simulation import ALGORITHM, realise_all
+from bkrige_cli.core.fields.summaries import Columns, Sample, assemble
+from bkrige_cli.core.process.draws import draw_columns
+from bkrige_cli.errors import InputError, listed
+from bkrige_cli.reading.inputs.requests import Request
+
+SAVE_SECONDS = 0.5  # a kill loses no more finished work than this
+BATCH_VALUES = 1_000_000  # finished fields are saved once they hold this many values
+SUMMARY_VALUES = 1_000_000  # summarised in one task
+FEWEST_SUMMARY_TARGETS = 64  # in one task
+N_EXAMPLES = 4  # realisations that are mapped
+BASIS_DECIMALS = 6  # of the trend's columns in the digest, so that rounding errors do not change it
+DIGEST_LABEL = "0.1.0"  # hashed into stored shards: any other label would disown them
+
+
+def simulate(job: Job, shard: tuple[int, int] | None = None) -> None:
+    """With `shard` (i, n), make only part i of n, for `merge` to join."""
+    job.matching_record()  # which settles the model that the request is for
+    request, placement = job.request("simulate")
+    index, n_shards = shard or (0, 1)
+    own = Shard(job.folder, index, n_shards)
+    with open_fit(job, "simulate") as fitted, ExitStack() as locks:
+        locks.enter_context(job.lock("simulate", "simulate", shared=shard is not None))
+        if shard:
+            locks.enter_context(job.lock(own.name, f"simulate --shard {own}"))
+        _realise(fitted, request, own)
+        if shard:
+            job.listener.say(
+                f"Shard {own} is done. When all are, run `bkrige merge {job.config.name}`, "
+                "with any --output and --set given here."
+            )
+        else:
+            _join(fitted, request, placement, [own])
+
+
+def merge(job: Job) -> None:
+    """Join finished shards into the files that a plain simulate writes."""
+    job.matching_record()  # which settles the model that the request is for
+    request, placement = job.request("simulate")
+    with open_fit(job, "merge") as fitted, job.lock("simulate", "merge"):
+        is_merged = _is_merged(fitted, request)
+        identity = _identity(fitted, request)
+        n_realizations = job.config.keys.simulate.realizations
+        try:
+            shards = find_shards(job.folder, identity, n_realizations, _values_per_realization(job, request))
+        except InputError:
+            # A merge that is killed as it tidies up leaves some of its own shards.
+            if not (is_merged and _all_shards_match(job, identity)):
+                raise
+            job.listener.say(f"{job.folder.path} is already merged.")
+        else:
+            _join(fitted, request, placement, shards)
+
+
+def _is_merged(fitted: Fitted, request: Request) -> bool:
+    folder = fitted.job.folder
+    stamp = folder.stamp("simulate", fitted.fit_id) or {}
+    # Keys that came after the stamp was written are at their defaults.
+    stored = {name: value for name, value in stamp.get("request", {}).items() if value}
+    wanted = {name: value for name, value in _full_identity(fitted, request).items() if value}
+    return stored == wanted and all((folder.path / name).exists() for name in stamp["files"])
+
+
+def _all_shards_match(job: Job, identity: dict[str, Any]) -> bool:
+    manifests = (read_json(path) or {} for path in job.folder.shards.glob("*/manifest.json"))
+    return all(manifest.items() >= identity.items() for manifest in manifests)
+
+
+def _seed(fitted: Fitted) -> int:
+    own = fitted.job.config.keys.simulate.seed
+    return fitted.record.seed if own is None else own
+
+
+def _variables(job: Job) -> tuple[str, ...]:
+    """Those that are simulated, the primary first."""
+    names = job.study.process.data.value_names
+    return names if job.config.keys.simulate.secondary else names[:1]
+
+
+def _values_per_realization(job: Job, request: Request) -> int:
+    return len(_variables(job)) * len(request.targets)
+
+
+def _identity(fitted: Fitted, request: Request) -> dict[str, Any]:
+    """All that decides realisation i."""
+    keys = fitted.job.config.keys.simulate
+    targets = request.targets
+    settings = (targets.grid, keys.target, keys.waves, _seed(fitted), DIGEST_LABEL)
+    digest = hashlib.sha256(repr(settings).encode())
+    digest.update(np.ascontiguousarray(request.places.centres).data)
+    if keys.secondary:
+        digest.update(b"secondary")
+    for _, basis in targets.basis_in_parts(fitted.process):
+        digest.update(np.round(basis, BASIS_DECIMALS).astype(np.float32, order="C").data)
+    return {"fit_id": fitted.fit_id, "targets": digest.hexdigest()}
+
+
+def _full_identity(fitted: Fitted, request: Request) -> dict[str, Any]:
+    """All that decides the merged files."""
+    return _identity(fitted, request) | fitted.job.config.keys.simulate.model_dump(mode="json")
+
+
+def _realise(fitted: Fitted, request: Request, shard: Shard) -> None:
+    """Draw and save the realisations that the shard still lacks."""
+    job = fitted.job
+    keys = job.config.keys.simulate
+    n_values = _values_per_realization(job, request)
+    if keys.realizations > len(fitted.draws):
+        job.listener.warn(
+            f"{keys.realizations:,} realisations share {len(fitted.draws):,} parameter draws. "
+            "For a draw each, raise sampler.target_ess and fit again."
+        )
+    _ = job.executor  # an unreachable cluster should fail before anything is cleared
+    shard.begin(_identity(fitted, request))
+    wanted = shard.indices(keys.realizations)
+    n_kept = shard.n_finished(keys.realizations, n_values)
+    if n_kept:
+        job.listener.say(f"Keeping {n_kept:,} finished realisation(s).")
+    remaining = wanted[n_kept:]
+    if not remaining:
+        return
+
+    shard.record_algorithm(ALGORITHM)
+    simulation = fitted.simulation(request.targets, _seed(fitted), len(_variables(job)))
+    warn_of_reach(job, simulation.reach)
+    tasks = simulation.tasks(remaining, job.executor)
+    unsaved = []
+    first_unsaved = remaining.start
+    saved_at = time.monotonic()
+    worst_jitter = 0.0
+    for indices, fields, jitter in job.executor.map(realise_all, simulation, tasks):
+        unsaved.append(fields)
+        worst_jitter = max(worst_jitter, jitter)
+        end = indices[-1] + 1
+        is_full = (end - first_unsaved) * n_values >= BATCH_VALUES
+        is_due = time.monotonic() > saved_at + SAVE_SECONDS
+        if end == wanted.stop or is_full or is_due:
+            shard.save(first_unsaved, np.concatenate(unsaved))
+            unsaved = []
+            first_unsaved = end
+            saved_at = time.monotonic()
+            job.listener.progress("simulate", end - wanted.start, len(wanted))
+    warn_of_jitter(job, worst_jitter)
+
+
+def _join(fitted: Fitted, request: Request, placement: Placement, shards: list[Shard]) -> None:
+    """Write the step's files from the shards, and remove those."""
+    job = fitted.job
+    path = job.folder.path
+    n_targets = len(request.targets)
+    n_realizations = job.config.keys.simulate.realizations
+    _warn_of_mixed_algorithms(job, shards)
+
+    names = _variables(job)
+    n_values = _values_per_realization(job, request)
+    batches = [batch for shard in shards for batch in shard.batches(n_realizations, n_values)]
+    by_variable = {name: StoredFields(batches, n_targets, len(names), k) for k, name in enumerate(names)}
+    fields = by_variable[names[0]]
+    draws = draw_columns(fitted.process, fitted.draws)
+    parameters = {name: np.resize(values, n_realizations) for name, values in draws.items()}
+
+    def summarise(targets: slice) -> tuple[slice, Columns]:
+        values = fields.at(targets)
+        values.sort(axis=1)
+        return targets, request.statistics.of(Sample(values))
+
+    parts = spans(n_targets, max(FEWEST_SUMMARY_TARGETS, SUMMARY_VALUES // n_realizations))
+    files, columns = job.threads.both(
+        lambda: outputs.write_realizations(path, placement, by_variable, parameters, request.formats),
+        lambda: assemble(n_targets, job.threads.apply(summarise, parts)),
+    )
+    columns |= request.targets.beyond_data(fitted.process) | fitted.spread.columns(request.targets.support)
+    files += outputs.write_summary(
+        path / "simulation_summary", placement, request.places.positions, columns, request.kept, request.formats
+    )
+    if request.regions:
+        files += write_regions(job, request, fields)
+
+    n_examples = N_EXAMPLES if job.plots else 0
+    examples = {f"realisation {k}": field for k, field in enumerate(itertools.islice(fields, n_examples))}
+    details = {"request": _full_identity(fitted, request), "text_columns": request.text_columns}
+    job.listener.say(
+        f"Simulated {n_realizations:,} realisation(s) of the {placement.target} at {n_targets:,} location(s)."
+    )
+    finish_maps(fitted, "simulate", placement, columns, files, examples, details)
+    job.folder.clear_shards(f"shard_*_of_{len(shards)}")
+
+
+def _warn_of_mixed_algorithms(job: Job, shards: list[Shard]) -> None:
+    algorithms = {algorithm for shard in shards for algorithm in shard.algorithms}
+    if len(algorithms) > 1:
+        older = [shard for shard in shards if shard.algorithms - {max(algorithms)}]
+        job.listener.warn(
+            f"Shard {listed(older)} was drawn by the simulation algorithm of another version of bkrige. Every field "
+            "is valid, but no one version would repeat them all from the seed. If that matters, simulate again."
+        )

@@ -1,0 +1,203 @@
+"""Checked measurements and the places that they, or targets, refer to."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bkrige_cli.arrays import Bools, Floats, Ints
+from bkrige_cli.core.geometry.frame import Frame
+from bkrige_cli.core.geometry.grid import Grid
+from bkrige_cli.core.geometry.matching import match
+from bkrige_cli.core.geometry.support import Support
+from bkrige_cli.core.geometry.time_axis import TimeAxis
+from bkrige_cli.core.likelihoods.laws import Observed
+from bkrige_cli.errors import listed
+
+
+class Source(NamedTuple):
+    file: str
+    row_word: str  # "line" or "feature"
+    numbers: Ints  # of each datum's row in it
+
+
+@dataclass(frozen=True, eq=False)
+class Locations:
+    """Points, or weighted sums over nodes, in the user's coordinates."""
+
+    coordinates: Floats  # (n_nodes, d), with any time last
+    covariates: dict[str, Floats]  # by node: floats, or strings for a categorical one
+    starts: Ints  # (n + 1,): location i has the nodes in starts[i]:starts[i + 1]
+    weights: Floats  # (n_nodes,)
+
+    @classmethod
+    def points(cls, coordinates: Floats, covariates: dict[str, Floats]) -> "Locations":
+        return cls(coordinates, covariates, np.arange(len(coordinates) + 1), np.ones(len(coordinates)))
+
+    @classmethod
+    def join(cls, parts: list["Locations"]) -> "Locations":
+        sizes = np.concatenate([np.diff(part.starts) for part in parts])
+        return cls(
+            np.concatenate([part.coordinates for part in parts]),
+            {name: np.concatenate([part.covariates[name] for part in parts]) for name in parts[0].covariates},
+            np.concatenate([[0], np.cumsum(sizes)]),
+            np.concatenate([part.weights for part in parts]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    def nodes(self, nodes: Ints | slice) -> "Locations":
+        """Some of the nodes, each as a point."""
+        return Locations.points(
+            self.coordinates[nodes], {name: values[nodes] for name, values in self.covariates.items()}
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """Point data come first, then blocks and linear data or else the points of other variables."""
+
+    coordinate_names: tuple[str, ...]
+    value_name: str
+    locations: Locations
+    n_points: int
+    values: Floats  # (n,), on the data's own scale
+    error_sd: Floats  # (n,), on the model's scale
+    sources: tuple[Source, ...]
+    lonlat: bool = False
+    grid: Grid | None = None  # the grid that blocks are defined on
+    units: str | None = None
+    coordinate_units: str | None = None
+    sides: Ints | None = None  # (n,): -1 for a value written <L, 1 for >L, else 0; None if there is no such value
+    variables: Ints | None = None  # (n,), increasing; None if there is one variable
+    secondary_names: tuple[str, ...] = ()
+    time: TimeAxis | None = None  # if so, it is the last column of the locations' coordinates
+    efforts: Floats | None = None  # (n,): for counts, the exposures or trials; `values` are then count over effort
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def value_names(self) -> tuple[str, ...]:
+        return (self.value_name, *self.secondary_names)
+
+    @property
+    def n_primary(self) -> int:
+        """The data of the first variable."""
+        return len(self) if self.variables is None else int((self.variables == 0).sum())
+
+    @property
+    def has_sums(self) -> bool:
+        return self.n_points < len(self)
+
+    @property
+    def observed(self) -> Observed:
+        sides = np.zeros(len(self), np.int64) if self.sides is None else self.sides
+        return Observed(self.values, sides, self.error_sd, self.efforts)
+
+    @property
+    def is_exact(self) -> Bools:
+        """(n,): the data that are the field's own value, with no error, bound or sampling noise."""
+        return (self.error_sd == 0) & (self.observed.sides == 0) & (self.efforts is None)
+
+    @property
+    def value_label(self) -> str:
+        return f"{self.value_name} ({self.units})" if self.units else self.value_name
+
+    @property
+    def axis_labels(self) -> list[str]:
+        return [
+            f"{name} ({self.coordinate_units})" if self.coordinate_units else name for name in self.coordinate_names
+        ]
+
+    @property
+    def distance_units(self) -> str | None:
+        return "km" if self.lonlat else self.coordinate_units
+
+    def position_columns(self, coordinates: Floats) -> dict[str, Floats]:
+        """As results give them."""
+        columns = dict(zip(self.coordinate_names, coordinates.T))
+        if self.time:
+            columns[self.time.name] = self.time.written(coordinates[:, -1])
+        return columns
+
+    def place(self, items: Ints | list[int]) -> str:
+        """Where some data stand in the user's files."""
+        places = []
+        first = 0
+        for name, word, lines in self.sources:
+            own = [lines[item - first] for item in items if first <= item < first + len(lines)]
+            if own:
+                plural = "s" if len(own) > 1 else ""
+                places.append(f"{name}, {word}{plural} {listed(own)}")
+            first += len(lines)
+        return "; ".join(places)
+
+    @cached_property
+    def frame(self) -> Frame:
+        return Frame.around(self.locations.coordinates, self.lonlat, self.time is not None)
+
+    @cached_property
+    def _sites(self) -> Floats:
+        return self.frame.sites(self.locations.coordinates)
+
+    def _match(self, queries: Floats, sites: Floats) -> Ints:
+        return match(queries, sites, self.frame.resolution(self._sites))
+
+    @cached_property
+    def site_of(self) -> Ints:
+        """For each node, the one node that stands for all at its site."""
+        return self._match(self._sites, self._sites)
+
+    @cached_property
+    def is_replicate(self) -> Bools:
+        """By node: a point datum that shares its site with another of its variable."""
+        keys = self.site_of if self.variables is None else self.site_of + len(self) * self.variables
+        counts = np.bincount(keys[: self.n_points], minlength=keys.max() + 1)
+        return (counts[keys] > 1) & (np.arange(len(self.site_of)) < self.n_points)
+
+    @property
+    def _has_own_nugget(self) -> Bools:
+        """By node. Replicate measurements differ by the nugget; replicate counts have their sampling noise for that."""
+        return self.is_replicate & (self.efforts is None)
+
+    @cached_property
+    def _shared_ids(self) -> Ints:
+        """By standing node: the nugget term of Y at that site, or -1 where there are only replicates."""
+        ids = np.full(len(self.site_of), -1)
+        sharing = np.flatnonzero(~self._has_own_nugget)[::-1]
+        ids[self.site_of[sharing]] = sharing  # the first node at a site is written last
+        return ids
+
+    @cached_property
+    def support(self) -> Support:
+        """Nodes at one site share their nugget term, but for those that have their own."""
+        ids = np.where(self._has_own_nugget, np.arange(len(self.site_of)), self._shared_ids[self.site_of])
+        support = Support.of(
+            self._sites[self.site_of], ids, self.locations.starts, self.locations.weights, self.has_sums
+        )
+        return self._on_grid(replace(support, variables=self.variables), self.locations, self.grid)
+
+    def target_support(self, targets: Locations, grid: Grid | None = None) -> Support:
+        """Targets on a single datum's site share its nugget term; all others get ids beyond the data's."""
+        sites = self.frame.sites(targets.coordinates)
+        nodes = self._match(sites, self._sites)
+        on_node = np.flatnonzero(nodes >= 0)
+        sites[on_node] = self._sites[nodes[on_node]]
+        ids = len(self._sites) + self._match(sites, sites)
+        shared = self._shared_ids[nodes[on_node]]
+        ids[on_node] = np.where(shared >= 0, shared, ids[on_node])
+        has_sums = len(sites) > len(targets) or bool((targets.weights != 1).any())
+        return self._on_grid(Support.of(sites, ids, targets.starts, targets.weights, has_sums), targets, grid)
+
+    def _on_grid(self, support: Support, locations: Locations, grid: Grid | None) -> Support:
+        if grid is None or self.lonlat or self.time:  # lags in degrees are not lags in km
+            return support
+        return replace(support, grid=grid, cells=grid.locate(locations.coordinates))
+
+    @cached_property
+    def centroids(self) -> Floats:
+        """One position for each datum, in the user's coordinates, with longitudes made continuous."""
+        return self.support.centroids(self.frame.unwrap(self.locations.coordinates))

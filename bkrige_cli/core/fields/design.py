@@ -1,0 +1,153 @@
+"""Where to sample next: one site at a time, each the candidate that most lowers the map's weighted variance.
+
+Under one draw, let K be the posterior covariance and w the cells' weights. A measurement at candidate j, with the
+noise e, lowers the criterion sum_i w_i K_ii by sum_i w_i K_ij^2 / (K_jj + e), and K itself by a matrix of rank one.
+Neither needs the measurement's value (Cohn, 1996). Gains are averaged over the draws.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.core.compute.executor import Executor
+from bkrige_cli.core.covariance.matrices import Between
+from bkrige_cli.core.fields.ensemble import Ensemble
+from bkrige_cli.core.solvers.kriging import Kriging
+from bkrige_cli.core.targets import Targets
+
+MOST_PLACES = 2000  # cells, and candidates, that are weighed; more are thinned
+ENTRIES = 40_000_000  # of K, over all draws
+MOST_DRAWS = 24
+DRAWS_WITH_NEIGHBOURHOODS = 4
+LEAST_VARIANCE = 1e-9  # relative; a smaller one is rounding
+
+
+class Proposed(NamedTuple):
+    candidates: Ints  # (sites,), in their order of choice
+    remaining: Floats  # (sites,): the criterion after each, as a share of today's
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """`places` are the cells and then the candidates, unless the cells are the candidates too."""
+
+    ensemble: Ensemble
+    places: Targets
+    sizes: Floats  # (cells,): the ground that each stands for
+    first_candidate: int
+    has_every_cell: bool  # if not, one cell's nugget is too small a part of the map for a site to remove
+
+    def choose(self, n_sites: int, threshold: float | None, executor: Executor) -> Proposed:
+        draws = list(executor.map(_under_draw, self, range(len(self.ensemble))))
+        weights = self.sizes * self._local_variances()
+        if threshold is not None:
+            weights = weights * self._densities(draws, threshold)
+        for draw in draws:
+            draw.weigh(weights)
+        today = sum(draw.unit * weights @ draw.variances[: len(weights)] for draw in draws)
+
+        chosen: list[int] = []
+        savings = []
+        for _ in range(min(n_sites, len(self.places) - self.first_candidate)):
+            gains = np.sum([draw.gains() for draw in draws], axis=0)
+            gains[chosen] = -np.inf
+            chosen.append(int(gains.argmax()))
+            savings.append(gains[chosen[-1]])
+            for draw in draws:
+                draw.observe(chosen[-1])
+        return Proposed(np.array(chosen), np.clip(1 - np.cumsum(savings) / (today or 1.0), 0, 1))
+
+    def _local_variances(self) -> Floats:
+        cells = self.places.support.take(np.arange(len(self.sizes)))
+        return self.ensemble.spread.columns(cells).get("local_spread", np.ones(len(cells))) ** 2
+
+    def _densities(self, draws: list["_Draw"], threshold: float) -> Floats:
+        """(cells,): the predictive density at the threshold, on the model's scale, over the largest of them."""
+        process = self.ensemble.process
+        n_cells = len(self.sizes)
+        standard = np.column_stack([draw.means for draw in draws])
+        means = process.to_model_scale(self.places.basis(process), standard)[:n_cells]
+        variances = np.column_stack([draw.unit * draw.variances[:n_cells] for draw in draws])
+        variances *= process.residual_sd**2 * self._local_variances()[:, None]
+        misses = self.ensemble.transform.forward(np.array([[threshold]])) - means
+        logs = np.logaddexp.reduce(-(misses**2 / variances + np.log(variances)) / 2, axis=1)
+        return np.exp(logs - logs.max())
+
+
+@dataclass(eq=False)
+class _Draw:
+    """The posterior under one draw. K is kept as it first was, beside the updates that have come since."""
+
+    unit: float  # the variance that all others are relative to
+    means: Floats  # (places,)
+    variances: Floats  # (places,), of what is mapped
+    between: Floats  # (places, candidates): K
+    measured: Floats  # (candidates,): K_jj + e
+    weights: Floats = field(init=False)  # (places,), zero beyond the cells
+    squares: Floats = field(init=False)  # (candidates,): sum_i w_i K_ij^2
+    updates: Floats = field(init=False)  # (sites so far, places): K is `between` less their outer products
+
+    def weigh(self, of_cells: Floats) -> None:
+        self.weights = np.pad(of_cells, (0, len(self.means) - len(of_cells)))
+        self.squares = np.einsum("i,ij,ij->j", self.weights, self.between, self.between)
+        self.updates = np.empty((0, len(self.means)))
+
+    def gains(self) -> Floats:
+        return np.where(
+            self.measured > LEAST_VARIANCE, self.unit * self.squares / np.maximum(self.measured, LEAST_VARIANCE), 0
+        )
+
+    def observe(self, candidate: int) -> None:
+        if self.measured[candidate] <= LEAST_VARIANCE:
+            return
+        at_candidates = self.updates[:, -len(self.measured) :]
+        update = (self.between[:, candidate] - at_candidates[:, candidate] @ self.updates) / np.sqrt(
+            self.measured[candidate]
+        )
+        weighted = self.weights * update
+        overlaps = weighted @ self.between - (self.updates @ weighted) @ at_candidates
+        own = update[-len(self.measured) :]
+        self.squares += own * (own * (weighted @ update) - 2 * overlaps)
+        self.measured -= own**2
+        self.updates = np.vstack([self.updates, update])
+
+
+def draws_for(n_places: int, n_candidates: int, has_neighbourhoods: bool) -> int:
+    return DRAWS_WITH_NEIGHBOURHOODS if has_neighbourhoods else min(MOST_DRAWS, ENTRIES // (n_places * n_candidates))
+
+
+def _under_draw(design: Design, k: int) -> _Draw:
+    """K_ij = c_ij - c_i' C^-1 c_j, plus what the unknown trend adds. With Vecchia, C is of j's neighbourhood."""
+    ensemble = design.ensemble
+    covariance = ensemble.covariances[k]
+    places = design.places
+    support = places.support
+    first = design.first_candidate
+    nugget = covariance.nugget[0, 0]
+    candidates = support.take(np.arange(first, len(places)))
+    has_nugget = places.with_nugget and design.has_every_cell
+    between = Between(support, candidates, has_nugget).matrix(covariance)
+
+    basis = places.basis(ensemble.process)
+    means, explained = np.empty((2, len(places)))
+    leverages = np.empty((len(places), ensemble.roots.shape[2]))
+    for rows, items, _ in ensemble.solver.neighbourhoods(support, widening=1):
+        local = ensemble.solver.dense(rows)
+        kriging = Kriging(local, covariance)
+        crosses = Between(local.support, support, has_nugget).matrix(covariance)
+        own = np.ascontiguousarray(crosses[:, items])
+        weights = kriging.dual_weights(own)
+        means[items], leverages[items] = ensemble.mean_and_leverage(
+            k, basis[items], weights.T @ ensemble.columns(k, local)
+        )
+        explained[items] = np.einsum("ij,ij->j", weights, own)
+        is_candidate = items >= first
+        between[:, items[is_candidate] - first] -= crosses.T @ weights[:, is_candidate]
+    between += leverages @ leverages[first:].T
+
+    of_signal = covariance.signal_variances[0] - explained + np.einsum("ij,ij->i", leverages, leverages)
+    usual_error = np.median(covariance.errors(np.flatnonzero(ensemble.process.measurements.variables == 0)))
+    variances = np.maximum(of_signal + nugget * places.with_nugget, LEAST_VARIANCE)
+    return _Draw(float(ensemble.variances[k]), means, variances, between, of_signal[first:] + nugget + usual_error)

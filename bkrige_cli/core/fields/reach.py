@@ -1,0 +1,139 @@
+"""How many data kriging needs, when it works from neighbourhoods.
+
+The nearest few hundred nearly always screen off the rest. A smooth signal under a nugget is the exception, as it
+is best estimated by averaging over a wide area. So the neighbourhoods double until that stops lowering the variance.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats
+from bkrige_cli.core.compute.streams import Purpose, stream
+from bkrige_cli.core.covariance.covariance import Covariance, Covariances
+from bkrige_cli.core.covariance.matrices import Between, Variances
+from bkrige_cli.core.geometry.support import Support
+from bkrige_cli.core.solvers.kriging import Kriging
+from bkrige_cli.core.solvers.protocol import Group, Solver
+
+N_PROBES = 12
+N_GAP_CANDIDATES = 400  # midpoints of random pairs of sites
+DEMANDING = 0.95  # the quantile of the draws that neighbourhoods must suit
+OVERLAP = 0.25  # of a neighbourhood's width
+ROUGH = 0.7  # up to this smoothness a field's own roughness hides the steps between neighbourhoods
+SMOOTH = 1  # beyond this smoothness a field reaches across gaps
+WIDEST = 4  # widening
+SHARED_TOLERANCE = 0.01  # of the variance. The spread of the draws' own means, which is then lost, offsets it
+# Without the nugget, even a small excess shows as steps between neighbourhoods.
+TOLERANCES = {True: 0.005, False: 0.001}  # by whether the targets have the nugget
+ZONAL_TOLERANCE = 0.012  # far data never quite stop helping, and these neighbourhoods are large already
+# Floors for relative kriging variances that are divided by.
+LEAST_OWN_VARIANCE = 1e-12
+LEAST_COMPARED_VARIANCE = 1e-10
+
+
+@dataclass(frozen=True)
+class Reach:
+    """The neighbourhoods that a fit needs."""
+
+    widening: int  # a power of two, by which the usual neighbourhood is enlarged
+    excess: float  # the share by which doubling once more would lower the kriging variance
+    overlap: float  # over which a realisation's neighbourhoods fade into each other
+
+    @property
+    def falls_short(self) -> bool:
+        """Whether even the widest neighbourhoods leave out data that would help."""
+        return self.widening == WIDEST and self.excess > max(TOLERANCES.values())
+
+    @classmethod
+    def choose(cls, solver: Solver, covariances: Covariances, with_nugget: bool) -> "Reach":
+        """It depends on the data and the posterior, never on the targets or on the order of the draws."""
+        sites = solver.layout.support.sites
+        probes = _probes(sites, in_gaps=False)
+        if solver.neighbourhoods(probes, 1)[0].rows is None:  # every datum is used
+            return cls(1, 0.0, 0.0)
+        covariance, smoothness = _demanding_draw(covariances)
+        overlap = OVERLAP if smoothness > ROUGH else 0.0
+        if smoothness > SMOOTH:
+            probes = _probes(sites, in_gaps=True)
+
+        @cache
+        def groups(widening: int) -> list[Group]:
+            return solver.neighbourhoods(probes, widening)
+
+        @cache
+        def variances(widening: int) -> Floats:
+            return _variances(solver, probes, groups(widening), covariance, with_nugget)
+
+        tolerance = ZONAL_TOLERANCE if solver.layout.zonal_axes else TOLERANCES[with_nugget]
+        widening = 1
+        while groups(widening)[0].rows is not None:
+            excess = float(np.mean(variances(widening) / variances(2 * widening)) - 1)
+            if excess < tolerance or widening == WIDEST:
+                return cls(widening, excess, overlap)
+            widening *= 2
+        return cls(widening, 0.0, overlap)
+
+
+def _demanding_draw(covariances: Covariances) -> tuple[Covariance, float]:
+    """A draw that reaches farther than most, and its smoothness."""
+    # What counts is the roughness of the structure that varies most over short lags.
+    steepness = covariances.sills[:, :, 0, 0] * np.linalg.norm(covariances.metrics, axis=(2, 3))
+    steepest = steepness.argmax(axis=1)
+    smoothness = np.take_along_axis(covariances.smoothness, steepest[:, None], 1)[:, 0]
+    noise_to_signal = covariances.nuggets[:, 0, 0] / steepness.sum(axis=1)
+    # The smoothest draw reaches farthest; at a given smoothness, the noisiest.
+    row = np.lexsort((noise_to_signal, smoothness))[int(DEMANDING * len(covariances))]
+    return covariances[row], smoothness[row]
+
+
+def suits_every_draw(solver: Solver, shared: Covariance, draws: Covariances, widening: int, with_nugget: bool) -> bool:
+    """Whether kriging weights w from one covariance are nearly as good as each draw's own.
+
+    Under a draw with C = L L', they add |L' w - L^-1 c|^2 to the kriging variance.
+    """
+    probes = _probes(solver.layout.support.sites, in_gaps=True)
+    groups = solver.neighbourhoods(probes, widening)
+    if groups[0].rows is None:  # every datum is used
+        return False
+    excesses = []
+    for rows, items, _ in groups:
+        local = solver.dense(rows)
+        targets = probes.take(items)
+        between = Between(local.support, targets, with_nugget)
+        variances = Variances(targets, with_nugget)
+        weights = Kriging(local, shared).dual_weights(between.matrix(shared))
+        for k in range(len(draws)):
+            kriging = Kriging(local, draws[k])
+            cross = kriging.white_cross(between)
+            own = np.maximum(variances(draws[k]) - (cross**2).sum(axis=0), LEAST_OWN_VARIANCE)
+            excesses.append(((kriging.colour(weights) - cross) ** 2).sum(axis=0) / own)
+    return bool(excesses) and float(np.concatenate(excesses).mean()) < SHARED_TOLERANCE
+
+
+def _probes(sites: Floats, in_gaps: bool) -> Support:
+    """Places among the data; with `in_gaps`, half lie in the widest gaps, across which a smooth field reaches."""
+    some = sites[np.linspace(0, len(sites) - 1, N_PROBES + 1).astype(int)]
+    probes = 0.9 * some[:-1] + 0.1 * some[1:]  # a tenth of the way to another site, so as not to lie on one
+    if in_gaps:
+        from scipy.spatial import KDTree
+
+        pairs = stream(0, Purpose.DIAGNOSIS).integers(len(sites), size=(2, N_GAP_CANDIDATES))
+        middles = sites[pairs].mean(axis=0)
+        gaps, _ = KDTree(sites).query(middles)
+        probes[: N_PROBES // 2] = middles[np.argsort(-gaps)[: N_PROBES // 2]]
+    return Support.points(probes, np.full(N_PROBES, -1))
+
+
+def _variances(
+    solver: Solver, probes: Support, groups: list[Group], covariance: Covariance, with_nugget: bool
+) -> Floats:
+    """The simple kriging variance at each probe, from its own neighbourhood."""
+    variances = np.empty(len(probes))
+    for rows, items, _ in groups:
+        local = solver.dense(rows)
+        targets = probes.take(items)
+        cross = Kriging(local, covariance).white_cross(Between(local.support, targets, with_nugget))
+        variances[items] = Variances(targets, with_nugget)(covariance) - (cross**2).sum(axis=0)
+    return np.maximum(variances, LEAST_COMPARED_VARIANCE)

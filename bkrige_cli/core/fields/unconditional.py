@@ -1,0 +1,122 @@
+"""The signal with no data to honour, jointly at the targets and at the data's nodes."""
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.core.compute.lapack import correlated_noise
+from bkrige_cli.core.covariance.correlation import fill_lower, scale_sites
+from bkrige_cli.core.covariance.covariance import Covariance, Structure
+from bkrige_cli.core.data import Data
+from bkrige_cli.core.fields.waves import LagRange, Waves
+from bkrige_cli.core.geometry.matching import distinct_rows
+from bkrige_cli.core.targets import Targets
+
+DENSE_LIMIT = 1000  # locations that are drawn by an exact factorisation
+SINGLE_PRECISION_NUGGET = 1e-4  # above it, rounding of 1e-6 sd is lost in the conditional spread, and halves the time
+LAGS_PER_SPACING = 10  # the shortest lag that matters is this much less than the mean spacing
+
+# The seconds that a field takes, by factorisation and by waves.
+DENSE_OVERHEAD_SECONDS = 1e-4
+SECONDS_PER_CUBED_LOCATION = 2e-11
+WAVE_OVERHEAD_SECONDS = 2e-7
+WAVE_SECONDS_PER_SITE = 1e-9
+WAVE_SECONDS_PER_LOCATION = 1e-10
+
+
+def matrix_root(matrix: Floats) -> Floats:
+    """root @ root' = matrix, which may be singular."""
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+
+
+def mix(root: Floats, independent: Floats) -> Floats:
+    """root @ independent; BLAS is slow where that is a mere multiple."""
+    return root * independent if root.size == 1 else root @ independent
+
+
+class UnconditionalField:
+    """Drawn at `n_locations`: every cell of the grid, masked or not, or else each target; then the other nodes."""
+
+    def __init__(self, data: Data, targets: Targets, n_waves: int) -> None:
+        frame = data.frame
+        grid = targets.grid
+        node_sites = data.support.sites
+        self._n_waves = n_waves
+
+        if grid is None or targets.cells is None:
+            n_own = len(targets)
+            own_sites = targets.support.sites
+            cells = np.full(len(node_sites), -1)
+            ids = targets.support.nugget_ids
+            self.target_locations = np.where(ids < len(node_sites), np.arange(n_own), ids - len(node_sites))
+        else:
+            n_own = grid.n_cells
+            cells = grid.locate(data.locations.coordinates)
+            self.target_locations = targets.cells
+        is_elsewhere = cells < 0
+        others, other_of = np.unique(data.site_of[is_elsewhere], return_inverse=True)
+        self.node_locations = cells
+        self.node_locations[is_elsewhere] = n_own + other_of
+        self.n_locations = n_own + len(others)
+        self.is_exact = self.n_locations <= DENSE_LIMIT
+
+        # Waves on this grid are a matrix product, which needs no sites but its corners.
+        self._grid = None if self.is_exact or frame.lonlat else grid
+        self._offsets: list[Floats] = []
+        steps = np.empty(0)
+        if grid is not None:
+            own_cells = np.array([0, n_own - 1]) if self._grid else np.arange(n_own)
+            own_sites = frame.sites(grid.centres(own_cells))
+            self._offsets = frame.site_offsets([grid.offsets(k) for k in range(len(grid.counts))])
+            steps = np.concatenate(frame.site_offsets([np.array([step]) for step in grid.steps]))
+        self._corner = own_sites[0]
+        self._sites = node_sites[others] if self._grid else np.concatenate([own_sites, node_sites[others]])
+
+        sides = np.ptp(np.concatenate([own_sites, node_sites]), axis=0)
+        extent = float(np.linalg.norm(sides))
+        n_scattered = len(node_sites) if self._grid else self.n_locations
+        spacing = extent / (LAGS_PER_SPACING * n_scattered ** (1 / len(frame.centre)))
+        if self._grid:
+            spacing = min(spacing, *steps)
+        self.domain = LagRange(extent, spacing)
+        self._is_flat = sides == 0
+        self._distinct: dict[bytes, tuple[Floats, Ints]] = {}  # by the columns that a structure sees
+
+    @property
+    def seconds_each(self) -> float:
+        if self.is_exact:
+            return DENSE_OVERHEAD_SECONDS + SECONDS_PER_CUBED_LOCATION * self.n_locations**3
+        summing = WAVE_SECONDS_PER_SITE * len(self._sites) + WAVE_SECONDS_PER_LOCATION * self.n_locations
+        return self._n_waves * (summing + WAVE_OVERHEAD_SECONDS)
+
+    def draw(self, covariance: Covariance, rng: np.random.Generator) -> Floats:
+        """(V, n_locations), relative to the first variable's total variance."""
+        dtype = np.float32 if np.diag(covariance.nugget).min() > SINGLE_PRECISION_NUGGET else float
+        fields = [mix(matrix_root(s.sill), self._draw_structure(s, dtype, rng)) for s in covariance.structures]
+        return sum(fields[1:], fields[0])
+
+    def _draw_structure(self, structure: Structure, dtype: type, rng: np.random.Generator) -> Floats:
+        """An independent field of variance one for each variable."""
+        if self.is_exact:
+            matrix = np.empty((self.n_locations, self.n_locations))
+            scaled = scale_sites(self._sites, structure.metric)
+            unused = np.empty(0, np.int64)
+            fill_lower(scaled, structure.table, np.ones((1, 1)), unused, False, matrix)
+            return correlated_noise(matrix, rng.standard_normal((self.n_locations, len(structure.sill)))).T
+        return np.array([self._from_waves(structure, dtype, rng) for _ in structure.sill])
+
+    def _from_waves(self, structure: Structure, dtype: type, rng: np.random.Generator) -> Floats:
+        waves = Waves.draw(structure, self.domain, self._n_waves, rng)
+        is_seen = structure.metric.any(axis=0)
+        if not (is_seen | self._is_flat).all() and len(self._sites):  # sites then repeat, as a station does in time
+            key = is_seen.tobytes()
+            if key not in self._distinct:
+                self._distinct[key] = distinct_rows(self._sites * is_seen)
+            distinct, distinct_of = self._distinct[key]
+            at_sites = waves.at(distinct)[distinct_of]
+        else:
+            at_sites = waves.at(self._sites)
+        if self._grid is None:
+            return at_sites
+        on_grid = waves.on_grid(self._corner, self._offsets, dtype)
+        return np.concatenate([on_grid, at_sites])

@@ -1,0 +1,94 @@
+"""Zones of a predicted map, each with its area, its mean, and the probability that it is classed rightly."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.core.fields.summaries import Columns
+from bkrige_cli.core.geometry.grid import Grid
+from bkrige_cli.core.geometry.zones import Ground
+
+MOST_JUDGED = 20_000  # cells, among all zones, at which the class's probability is worked out
+FEWEST_JUDGED = 200  # in one zone
+SIDES = ("below", "undecided", "above")
+
+# From some targets' numbers and some limits, the probability (targets, limits) that each target exceeds each limit.
+Exceedance = Callable[[Ints, tuple[float, ...]], Floats]
+
+
+class Zone(NamedTuple):
+    level: int  # its place among the grid's plans, of which there are several with depth or time
+    number: int  # of its class
+    shape: Any
+    area: float
+    targets: Ints  # whose centres it holds; or else the nearest one
+
+
+@dataclass(frozen=True)
+class Zoning:
+    grid: Grid
+    cells: Ints  # (targets,)
+    boundary: Any  # one shape, or None
+    least_area: float
+
+    def equal_area_limits(self, medians: Floats, n_classes: int) -> list[float]:
+        """Fewer, if much of the map has one value."""
+        order = np.argsort(medians, kind="stable")
+        sizes = self._sizes[order]
+        shares = (np.cumsum(sizes) - sizes / 2) / sizes.sum()
+        return np.unique(np.interp(np.arange(1, n_classes) / n_classes, shares, medians[order])).tolist()
+
+    def zones(self, values: Floats, limits: list[float]) -> list[Zone]:
+        return [zone for level in np.unique(self._levels).tolist() for zone in self._of_plan(level, values, limits)]
+
+    def described(self, zones: list[Zone], limits: list[float], means: Floats, exceedance: Exceedance) -> Columns:
+        """`confidence` is the mean, over a zone, of P(lower < value <= upper)."""
+        n_each = max(FEWEST_JUDGED, MOST_JUDGED // len(zones))
+        rng = np.random.default_rng(0)
+        judged = [np.sort(rng.permutation(zone.targets)[:n_each]) for zone in zones]
+        above = exceedance(np.concatenate(judged), tuple(limits))
+        in_class = -np.diff(above, axis=1, prepend=1.0, append=0.0)
+        by_zone = np.split(in_class, np.cumsum([len(own) for own in judged]))
+        sizes = self._sizes
+        ends = np.array([np.nan, *limits, np.nan])
+        numbers = np.array([zone.number for zone in zones])
+        return {
+            "lower": ends[numbers],
+            "upper": ends[numbers + 1],
+            "area": np.array([zone.area for zone in zones]),
+            "mean": np.array([np.average(means[zone.targets], weights=sizes[zone.targets]) for zone in zones]),
+            "confidence": np.array(
+                [np.average(own[:, k], weights=sizes[rows]) for own, k, rows in zip(by_zone, numbers, judged)]
+            ),
+        }
+
+    @property
+    def n_in_plan(self) -> int:
+        return self.grid.first_axes(2).n_cells
+
+    @property
+    def _levels(self) -> Ints:
+        return self.cells // self.n_in_plan
+
+    @property
+    def _sizes(self) -> Floats:
+        return self.grid.sizes(self.cells, 2)
+
+    def _of_plan(self, level: int, values: Floats, limits: list[float]) -> Iterator[Zone]:
+        import shapely
+
+        plan = self.grid.first_axes(2)
+        targets = np.flatnonzero(self._levels == level)
+        cells = self.cells[targets] % self.n_in_plan
+        raster = plan.filled(cells, values[targets])
+        ground = Ground.of(plan, ~np.isnan(raster), self.boundary)
+        centres = plan.centres(cells)
+        for number, shape in ground.classes(raster, limits, self.least_area).items():
+            held = targets[shapely.intersects_xy(shape, *centres.T)]
+            if not len(held):
+                inner = shapely.get_coordinates(shapely.point_on_surface(shape))
+                held = targets[[np.abs(centres - inner).sum(axis=1).argmin()]]
+            yield Zone(level, number, shape, float(ground.areas(shape)), held)

@@ -1,0 +1,160 @@
+"""Settling each `auto`. From the simplest model up, a more elaborate one must earn its place by predicting better."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Generic, Protocol, TypeVar
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.core.compute.streams import Purpose, stream
+from bkrige_cli.core.fields.ensemble import Ensemble
+from bkrige_cli.core.fields.leave_one_out import left_out, log_scores
+from bkrige_cli.core.fields.summaries import Columns, assemble
+from bkrige_cli.core.inference.start import Recall, compute_afresh
+from bkrige_cli.core.inference.trial_fit import NamedMode, trial_fit
+from bkrige_cli.core.inference.workers import Workers
+from bkrige_cli.core.process.process import Process
+from bkrige_cli.core.process.subsets import subset_rows
+from bkrige_cli.core.solvers.choice import MORE_FOR_A_VARIABLE, SolverChoice
+
+# In a trial; beyond, a subset stands for them.
+MOST_DATA = 5000
+MOST_BOUNDS = 150
+MOST_EXACT = 250  # data; beyond, a trial has Vecchia's likelihood
+NEIGHBOURS = 20
+# Nearly equal models differ with a tiny standard error, so a gain must also be worth having: on average, or in all.
+LEAST_GAIN = 0.02
+LEAST_TOTAL_GAIN = 5.0
+
+
+class Described(Protocol):
+    def describe(self) -> str: ...
+
+
+Option = TypeVar("Option", bound=Described)
+
+
+class Candidates(Protocol[Option]):
+    """The models to choose among. An option is one way to settle every `auto`."""
+
+    @property
+    def simplest(self) -> Option: ...
+
+    @property
+    def steps(self) -> Sequence[Callable[[Option], Option]]:
+        """Each leads from the best so far to one that is more elaborate."""
+
+    def process(self, option: Option) -> Process | None:
+        """None if the data rule it out."""
+
+
+@dataclass(frozen=True)
+class Trial(Generic[Option]):
+    option: Option
+    scores: Floats  # (n,): each datum's leave-one-out log score, on the data's scale
+    difference: float = 0.0  # in their mean, from the best model before it
+    standard_error: float = 0.0
+    mode: NamedMode | None = None
+
+    def against(self, best: "Trial[Option]") -> "Trial[Option]":
+        difference, standard_error = _mean_and_error(self.scores - best.scores)
+        return replace(self, difference=difference, standard_error=standard_error)
+
+    def earns_its_place(self) -> bool:
+        """Whether its gain is both beyond its standard error and worth having."""
+        worth_having = min(LEAST_GAIN, LEAST_TOTAL_GAIN / len(self.scores))
+        return self.difference > max(self.standard_error, worth_having)
+
+
+@dataclass(frozen=True)
+class Decision(Generic[Option]):
+    best: Trial[Option]
+    trials: list[Trial[Option]]
+
+    @property
+    def table(self) -> Columns:
+        return {
+            "model": np.array([trial.option.describe() for trial in self.trials]),
+            "score": np.array([_mean_and_error(trial.scores)[0] for trial in self.trials]),
+            "difference": np.array([trial.difference for trial in self.trials]),
+            "standard_error": np.array([trial.standard_error for trial in self.trials]),
+            "chosen": np.array([str(trial is self.best) for trial in self.trials]),
+        }
+
+
+def choose(
+    candidates: Candidates[Option],
+    seed: int,
+    workers: Workers,
+    kept: Ints | None = None,
+    recall: Recall = compute_afresh,
+    tell: Callable[[Option], None] = lambda option: None,
+) -> Decision[Option]:
+    """Try each step from the best so far, all on the same rows.
+
+    `kept` are the rows that a fold leaves. `tell` hears of each option before it is tried.
+    """
+    simplest = candidates.process(candidates.simplest)
+    assert simplest is not None
+    kept = np.arange(len(simplest)) if kept is None else kept
+    rows = kept[trial_rows(simplest.restricted(kept), seed)]
+
+    def tried(option: Option, process: Process, earlier: NamedMode | None) -> Trial[Option]:
+        tell(option)
+        process = process.collapsed().restricted(rows)
+        names = process.space.names
+        found = recall(f"trial of {option.describe()}", lambda: _outcome(process, earlier, seed, workers))
+        point, sds, scores = np.split(found, [len(names), 2 * len(names)])
+        return Trial(option, scores, mode=NamedMode(names, point, sds) if np.isfinite(point).all() else None)
+
+    best = tried(candidates.simplest, simplest, None)
+    trials = [best]
+    for step in candidates.steps:
+        option = step(best.option)
+        if option == best.option:
+            continue
+        process = candidates.process(option)
+        if process is None:
+            continue
+        trial = tried(option, process, best.mode).against(best)
+        trials.append(trial)
+        if trial.earns_its_place() or (np.isnan(best.scores).all() and np.isfinite(trial.scores).any()):
+            best = trial
+    return Decision(best, trials)
+
+
+def trial_rows(process: Process, seed: int, most_data: int = MOST_DATA) -> Ints:
+    """The rows that stand for all of the data in a trial."""
+    return subset_rows(process, most_data, stream(seed, Purpose.CHOICE), MOST_BOUNDS)
+
+
+def trial_solver(process: Process) -> SolverChoice:
+    """The exact solver for few data or for linear data; otherwise Vecchia's, with few neighbours."""
+    if len(process) <= MOST_EXACT or not process.layout.support.is_points:
+        return SolverChoice(n_neighbours=None)
+    return SolverChoice(NEIGHBOURS + MORE_FOR_A_VARIABLE * (len(process.space.variables) - 1))
+
+
+def _outcome(process: Process, earlier: NamedMode | None, seed: int, workers: Workers) -> Floats:
+    """The mode, its sds, and the leave-one-out log score of each datum of the first variable; NaN if the fit fails.
+
+    The spread is constant here: a local one would patch up a poor model's intervals, and hide its worse map.
+    """
+    n_scored = int((process.measurements.variables == 0).sum())
+    found = trial_fit(process, trial_solver(process), earlier, stream(seed, Purpose.START), workers)
+    if found is None:
+        return np.full(2 * len(process.space.names) + n_scored, np.nan)
+    ensemble = Ensemble.of(found.posterior, found.points)
+    scores = assemble(n_scored, map(log_scores, left_out(ensemble, workers.executor)))["log_score"]
+    values = process.measurements.values[:n_scored]
+    scores[values != process.measurements.reported[:n_scored]] = np.nan  # a gross outlier has no say
+    return np.concatenate([found.mode.point, found.mode.sds, scores - process.transform.optimism(values)])
+
+
+def _mean_and_error(values: Floats) -> tuple[float, float]:
+    """The mean of the finite values, and its standard error."""
+    finite = values[np.isfinite(values)]
+    if len(finite) < 2:
+        return np.nan, np.nan
+    return float(finite.mean()), float(finite.std(ddof=1) / len(finite) ** 0.5)

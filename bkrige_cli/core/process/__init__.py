@@ -1,0 +1,1 @@
+"""Data, trend, the sampled vector and the log posterior."""

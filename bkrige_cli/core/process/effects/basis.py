@@ -1,0 +1,117 @@
+"""The columns that carry the effects.
+
+With weights w_j that sum to one, the linear term has the covariance a sum w_j x_j x_j', and the smooth term b times
+`likeness`. The second is carried by Nyström's columns at a few knots, so both are a ridge regression.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.core.covariance.likeness import likeness
+from bkrige_cli.core.data import Data
+from bkrige_cli.core.process.effects.encoding import Covariate, informative
+from bkrige_cli.core.process.effects.screening import weights_of
+
+MOST_KNOTS = 64
+LEAST_UNEXPLAINED = 1e-3  # of the smooth term's variance, at any datum; then there are knots enough
+MOST_CANDIDATES = 2000  # data, among which knots are picked
+MOST_SCREENED = 6000  # data
+PIVOT_DECIMALS = 9  # so that rounding does not break a tie one way here and another way on the next machine
+Covariates = dict[str, Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Effects:
+    names: tuple[str, ...]  # all that were asked for
+    covariates: list[Covariate]  # (p,): those that have a weight
+    weights: Floats  # (p,)
+    knots: Floats  # (p, m): positions
+    whitening: Floats  # (m, m): the smooth term's columns are likeness @ whitening
+    centres: Floats  # (m,): their means at the data
+
+    @classmethod
+    def of(cls, data: Data, names: list[str], rows: Ints | None = None) -> "Effects":
+        """`rows` are the data whose values may be looked at, as a fold leaves them."""
+        values = {name: data.locations.covariates[name] for name in names}
+        covariates = informative(values)
+        weights = _weights(data, covariates, np.arange(len(data)) if rows is None else rows)
+        weighted = [covariate for covariate, weight in zip(covariates, weights) if weight]
+        empty = np.empty((0, 0))
+        return cls(tuple(names), weighted, weights[weights > 0], empty, empty, np.empty(0))._with_knots(values)
+
+    def without(self, name: str, values: Covariates) -> "Effects":
+        """The other covariates keep their weights. `values` are the data's."""
+        is_kept = np.array([covariate.name != name for covariate in self.covariates])
+        others = [covariate for covariate in self.covariates if covariate.name != name]
+        return replace(self, covariates=others, weights=self.weights[is_kept])._with_knots(values)
+
+    @property
+    def n_linear(self) -> int:
+        return sum(covariate.linear(covariate.curve_values[:1]).shape[1] for covariate in self.covariates)
+
+    @property
+    def n_smooth(self) -> int:
+        return len(self.centres)
+
+    def columns(self, values: Covariates) -> Floats:
+        """(n, n_linear + n_smooth)"""
+        if not self.covariates:
+            return np.empty((len(values[self.names[0]]), 0))
+        linear = [np.sqrt(weight) * own.linear(values[own.name]) for own, weight in zip(self.covariates, self.weights)]
+        return np.hstack([*linear, self._likeness(self._positions(values), self.knots) @ self.whitening - self.centres])
+
+    def unfamiliar_share(self, values: Covariates) -> Floats:
+        """(n,): the share of the weight that rests on gaps, new levels and values beyond the data's range."""
+        share = np.zeros(len(values[self.names[0]]))
+        for covariate, weight in zip(self.covariates, self.weights):
+            share += weight * covariate.is_unfamiliar(values[covariate.name])
+        return share
+
+    def _positions(self, values: Covariates) -> Floats:
+        return np.column_stack([covariate.position(values[covariate.name]) for covariate in self.covariates])
+
+    def _likeness(self, positions: Floats, knots: Floats) -> Floats:
+        is_categorical = np.array([covariate.is_categorical for covariate in self.covariates])
+        return likeness(positions, np.ascontiguousarray(knots), self.weights, is_categorical)
+
+    def _with_knots(self, values: Covariates) -> "Effects":
+        """Each knot is the datum least like those before it: the pivots of a Cholesky factorisation."""
+        if not self.covariates:
+            return replace(self, centres=np.empty(0))
+        positions = self._positions({name: _thinned(own, MOST_CANDIDATES) for name, own in values.items()})
+        unexplained = np.full(len(positions), self._likeness(positions[:1], positions[:1].T)[0, 0])
+        factor = np.zeros((len(positions), MOST_KNOTS))
+        pivots: list[int] = []
+        while len(pivots) < MOST_KNOTS and unexplained.max() > LEAST_UNEXPLAINED:
+            pivot = int(unexplained.round(PIVOT_DECIMALS).argmax())
+            column = self._likeness(positions, positions[[pivot]].T)[:, 0] - factor @ factor[pivot]
+            factor[:, len(pivots)] = column / np.sqrt(unexplained[pivot])
+            unexplained -= factor[:, len(pivots)] ** 2
+            pivots.append(pivot)
+        factor = factor[:, : len(pivots)]
+        whitening = np.linalg.inv(np.tril(factor[pivots])).T
+        return replace(self, knots=positions[pivots].T, whitening=whitening, centres=factor.mean(axis=0))
+
+
+def _weights(data: Data, covariates: list[Covariate], rows: Ints) -> Floats:
+    """The variables share their weights, so each has its say."""
+    if len(covariates) < 2:
+        return np.ones(len(covariates))
+    support = data.support
+    by_variable = []
+    for variable in range(len(data.value_names)):
+        own = _thinned(rows[support.variable_of[rows] == variable], MOST_SCREENED)
+        own_support, nodes = support.take(own), support.nodes_of(own)
+        values = data.locations.covariates
+        bases = [own_support.apply(covariate.alone(values[covariate.name][nodes])) for covariate in covariates]
+        by_variable.append(weights_of(bases, data.values[own], own_support.centroids(own_support.sites)))
+    return np.mean(by_variable, axis=0)
+
+
+def _thinned(values: Floats, most: int) -> Floats:
+    """By the golden ratio, which follows no period that the rows may have."""
+    if len(values) <= most:
+        return values
+    return values[np.unique((np.arange(most) * (5**0.5 - 1) / 2 % 1 * len(values)).astype(int))]

@@ -1,0 +1,122 @@
+"""The log posterior: the sampler's target."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats
+from bkrige_cli.core.compute.executor import Executor, balanced_spans
+from bkrige_cli.core.likelihoods.protocol import Evaluation, Likelihood, ParameterSets, StandIns
+from bkrige_cli.core.process.process import Process
+from bkrige_cli.core.process.regression import AnyRegression, DrawnRegression, Regression, regression_from
+from bkrige_cli.core.solvers.protocol import Solver
+
+SECONDS_PER_PRODUCT = 2e-10  # of two columns, at one datum
+
+
+class _Shared(NamedTuple):
+    """What a worker needs for any parameters; a cluster gets it once."""
+
+    likelihood: Likelihood
+    solver: Solver
+    has_penalties: bool
+
+
+def _evaluate(shared: _Shared, sets: ParameterSets) -> Evaluation:
+    with np.errstate(all="ignore"):
+        return shared.likelihood.evaluate(shared.solver, sets)
+
+
+def _regress(shared: _Shared, sets: ParameterSets) -> tuple[Floats, Floats]:
+    """The log factors, and the by-products that the trend and the variance are later drawn from."""
+    found = _evaluate(shared, sets)
+    with np.errstate(all="ignore"):
+        regression = Regression.from_grams(found.grams)
+        by_products = DrawnRegression.of(regression, sets.seeds).rows if shared.has_penalties else regression.factors
+    return found.log_factors, by_products
+
+
+class Posterior:
+    """Its by-product is each point's Regression factor, so drawing the trend and variance needs no more algebra."""
+
+    def __init__(self, process: Process, solver: Solver, executor: Executor) -> None:
+        self.process = process
+        self.solver = solver
+        self.executor = executor
+        has_penalties = process.n_flat < process.n_coefficients
+        self._for_trend = _Shared(process.likelihood, solver.for_trend(), has_penalties)
+        is_one = process.method.as_published or self._for_trend.solver is solver  # the paper samples the trend too
+        self._shared = self._for_trend if is_one else _Shared(process.likelihood, solver, has_penalties)
+
+    def __call__(self, points: Floats, is_smooth: bool = False) -> tuple[Floats, Floats]:
+        """The log prior plus the log likelihood (k,), and the by-products that `regression_from` takes."""
+        size = self.process.n_coefficients + 1
+        log_density = np.full(len(points), -np.inf)
+        by_products = np.zeros((len(points), 2 * size) if self._shared.has_penalties else (len(points), size, size))
+        with np.errstate(all="ignore"):
+            log_prior = self.process.space.log_prior(points)
+            sets = self.process.parameter_sets(points, is_smooth)
+            usable = np.flatnonzero(np.isfinite(log_prior) & sets.covariances.is_usable)
+            if len(usable):
+                # With nothing to sample, every point is the same one.
+                distinct = usable if points.shape[1] else usable[:1]
+                parts = self._on_all_workers(_regress, self._shared, sets.take(distinct))
+                log_factors, found = map(np.concatenate, zip(*parts))
+                log_fit = self._log_fit(points[distinct], sets.penalties[distinct], found)
+                log_density[usable] = log_prior[usable] + log_factors + log_fit
+                by_products[usable] = found
+        return log_density, by_products
+
+    def log_density(self, points: Floats) -> Floats:
+        """For finding modes: smooth, even where the likelihood is estimated at random."""
+        log_density, _ = self(points, is_smooth=True)
+        return np.nan_to_num(log_density, nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
+
+    def for_trend(self, points: Floats, regression: AnyRegression) -> AnyRegression:
+        """What to draw the trend from: the points' own regression, unless another solver is better for that."""
+        if self._for_trend is self._shared:
+            return regression
+        distinct, place_of = np.unique(points, axis=0, return_inverse=True)
+        parts = self._on_all_workers(_regress, self._for_trend, self.process.parameter_sets(distinct))
+        return regression_from(np.concatenate([found for _, found in parts])[place_of.ravel()])
+
+    def grams_for_trend(self, sets: ParameterSets, grams: Floats) -> Floats:
+        """Likewise, from those of `evaluate`."""
+        if self._for_trend is self._shared:
+            return grams
+        return np.concatenate([found.grams for found in self._on_all_workers(_evaluate, self._for_trend, sets)])
+
+    def evaluate(self, sets: ParameterSets) -> Evaluation:
+        """With each set's stand-ins."""
+        log_factors, grams, stand_ins = zip(*self._on_all_workers(_evaluate, self._shared, sets))
+        values, error_variances = map(_joined, zip(*stand_ins))
+        return Evaluation(np.concatenate(log_factors), np.concatenate(grams), StandIns(values, error_variances))
+
+    def _log_fit(self, points: Floats, penalties: Floats, by_products: Floats) -> Floats:
+        """What the regression adds to the log likelihood."""
+        process = self.process
+        coordinates_of = process.space.slices(points)
+        trend = coordinates_of(process.space.trend)
+        log_variance = process.space.log_variance(points)
+        log_fit = process.method.log_fit(
+            regression_from(by_products), trend, log_variance, len(process), process.n_flat
+        )
+        # What the normal priors of penalised coefficients have beside their exponents.
+        return log_fit + np.log(penalties[:, ~process.space.is_flat]).sum(axis=1) / 2
+
+    def _on_all_workers(
+        self, function: Callable[[_Shared, ParameterSets], Any], shared: _Shared, sets: ParameterSets
+    ) -> Iterator[Any]:
+        n_products = len(self.process) * self.process.n_coefficients**2
+        seconds_each = (
+            self.solver.seconds_each + self.process.likelihood.seconds_each + SECONDS_PER_PRODUCT * n_products
+        )
+        tasks = map(sets.take, balanced_spans(len(sets), seconds_each, self.executor))
+        return self.executor.map(function, shared, tasks)
+
+
+def _joined(parts: tuple[Floats, ...]) -> Floats:
+    """One row stays one row, if every task has the same."""
+    is_shared = len(parts[0]) < 2 and all(np.array_equal(part, parts[0]) for part in parts[1:])
+    return parts[0] if is_shared else np.concatenate(parts)

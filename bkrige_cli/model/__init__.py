@@ -1,1 +1,0 @@
-"""Observations, trend, the sampled vector and the log posterior."""

@@ -1,0 +1,132 @@
+"""The keys of `data` that turn a table, as it was exported, into one row for each measurement."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, TypeAdapter, WrapValidator, model_validator
+
+from bkrige_cli.reading.config.keys import Names, Positive, Section, TableKeys, key, one_message, reading_key
+
+COMPOSED_TIME = "time"  # the name of a time that is made of several columns
+REST = "rest"
+Meaning = Literal["below", "above", "measured", "drop"]  # of a laboratory's flag
+
+# A caller's dict may hold numbers where YAML gives text.
+Text = Annotated[
+    str, BeforeValidator(lambda v: str(v) if isinstance(v, int | float) else v, json_schema_input_type=str | float)
+]
+
+
+class RangeKeys(Section):
+    min: Text | None = key(None, "The least number, or the first date, that is kept.")
+    max: Text | None = key(None, "The greatest, or the last.")
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.min is None and self.max is None:
+            raise ValueError("needs min or max")
+        return self
+
+
+def _range_or_labels(value: Any, _: Any) -> Any:
+    if isinstance(value, dict | RangeKeys):
+        return RangeKeys.model_validate(value)
+    labels = value if isinstance(value, list) else [value]
+    if not labels or not all(isinstance(label, str | int | float) for label in labels):
+        raise ValueError(f"should be a value, a list of them, or {{min: ..., max: ...}}, not {value!r}")
+    return TypeAdapter(list[Text]).validate_python(labels)
+
+
+Condition = Annotated[RangeKeys | list[Text] | Text, WrapValidator(_range_or_labels)]
+
+
+class JoinKeys(TableKeys):
+    by: Annotated[
+        dict[str, str] | Names, one_message("a column, a list of them, or such as {well: well_id}")  # type: ignore[valid-type]
+    ] = key(..., "The column that names the site in both tables; or several; or `{name in the data: name there}`.")
+
+    @property
+    def pairs(self) -> dict[str, str]:
+        """From each column's name in the data to its name in the table of sites."""
+        return self.by if isinstance(self.by, dict) else {name: name for name in self.by}
+
+
+class StackKeys(Section):
+    columns: Names = key(
+        ..., "The columns that become rows; or `rest`, for all of numbers that have no other use.", min_length=1
+    )
+    names: str = key("name", "The new column that says which of them a row came from.", min_length=1)
+
+
+class DerivedKeys(Section):
+    degrees: Names | None = key(
+        None, "The columns of degrees, and any minutes and seconds.", min_length=1, max_length=3
+    )
+    packed: str | None = key(None, "A column such as 4712.284, for 47 degrees and 12.284 minutes.")
+    hemisphere: str | None = key(None, "With either of those: a column of N, S, E or W.")
+    middle: Names | None = key(
+        None, "The two ends of an interval, or one column of ranges such as 0-20.", min_length=1, max_length=2
+    )
+    below: str | None = key(None, "With `middle`: a column of heights, from which the middle is taken away.")
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if sum(map(bool, (self.degrees, self.packed, self.middle))) != 1:
+            raise ValueError("takes one of degrees, packed and middle")
+        if (self.hemisphere and self.middle) or (self.below and not self.middle):
+            raise ValueError("takes hemisphere with degrees or packed, and below with middle")
+        return self
+
+    @property
+    def sources(self) -> list[str]:
+        names = [*(self.degrees or ()), self.packed, self.hemisphere, *(self.middle or ()), self.below]
+        return [name for name in names if name]
+
+
+Limit = Annotated[Positive | str, Field(union_mode="left_to_right"), one_message("a number or a column's name")]
+Time = Annotated[
+    str | Annotated[list[str], Field(min_length=1, max_length=6)], one_message("a column, or a list of up to six")
+]
+
+
+class TidyingKeys(Section):
+    where: dict[str, Condition] | None = reading_key(
+        None, "Keep the rows that match all, such as `{analyte: arsenic, year: [2020, 2021], depth: {max: 30}}`."
+    )
+    join: JoinKeys | None = reading_key(None, "Take further columns, such as the coordinates, from a table of sites.")
+    stack: StackKeys | None = reading_key(None, "For a wide table: turn some columns into rows of `data.value`.")
+    derive: dict[str, DerivedKeys] | None = reading_key(
+        None, "Columns that are made from others, such as `{depth: {middle: [from, to]}}`."
+    )
+    utm_zone: str | None = reading_key(None, "A column of each row's UTM zone, such as 33N. It needs `data.crs`.")
+    flag: str | None = reading_key(None, "A column of qualifiers: `<`, U, ND, `>`, J, E or R.")
+    flags: dict[str, Meaning] | None = reading_key(
+        None, "What other qualifiers mean, such as `{B: measured}`: `below`, `above`, `measured` or `drop`."
+    )
+    limit: Limit | None = reading_key(
+        None, "For a non-detect with no number of its own: a column, or a number in `data.units`."
+    )
+    limit_unit: str | None = reading_key(None, "A column of each limit's unit, if that may differ from the value's.")
+    negative_limits: bool | None = reading_key(None, "If true, a value of -2 is a non-detect with a limit of 2.")
+    unit_column: str | None = reading_key(
+        None, "A column of each row's unit. Values are converted to `data.units`, or else to the commonest."
+    )
+    units: str | None = reading_key(None, "Of the value, such as mg/kg; for figures and NetCDF.")
+    time: Time | None = key(
+        None,
+        "A column of dates, counted in days, or of numbers. Or such as `[year, month]` or `[date, clock]`, which make "
+        "one column named `time`.",
+    )
+
+    @property
+    def time_columns(self) -> list[str]:
+        return [self.time] if isinstance(self.time, str) else list(self.time or ())
+
+    @property
+    def time_name(self) -> str | None:
+        """As the grid and the results call it."""
+        columns = self.time_columns
+        return COMPOSED_TIME if len(columns) > 1 else next(iter(columns), None)
+
+    @property
+    def marks_bounds(self) -> bool:
+        return bool(self.flag or self.limit or self.negative_limits)

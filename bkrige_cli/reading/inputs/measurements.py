@@ -1,0 +1,286 @@
+"""Reading point, block and linear data into Data."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.core.data import Data, Locations, Source
+from bkrige_cli.core.geometry.crs import linear_units
+from bkrige_cli.core.likelihoods.transform import Transform
+from bkrige_cli.errors import InputError, listed
+from bkrige_cli.reading.config.keys import TableName
+from bkrige_cli.reading.config.schema import BlockKeys, DataKeys
+from bkrige_cli.reading.inputs.blocks import MeanAreas
+from bkrige_cli.reading.inputs.counts import check_variation, checked_efforts, count_column
+from bkrige_cli.reading.inputs.covariates import Covariates, is_absent
+from bkrige_cli.reading.inputs.degrees import are_degrees
+from bkrige_cli.reading.inputs.domain import CELL_TOLERANCE, Domain
+from bkrige_cli.reading.inputs.settings import transform_of
+from bkrige_cli.reading.inputs.sources import COLUMNS_LISTED, Sources, ValueKeys
+from bkrige_cli.reading.inputs.vocabulary import degree_axis
+from bkrige_cli.reading.tables.table import Table
+
+
+@dataclass(frozen=True)
+class Part:
+    """The data from one of the config's keys."""
+
+    key: str
+    table: Table
+    rows: Ints  # (n,): in the table
+    locations: Locations
+    values: Floats  # (n,)
+    error_sd: Floats  # (n,)
+    sides: Ints  # (n,): zero, unless the value is only a bound
+    variable: int = 0  # secondary ones count from 1
+    efforts: Floats | None = None  # (n,), as in Data
+
+
+class Measured(NamedTuple):
+    """The rows that have a value and every covariate, as in a `Part`."""
+
+    rows: Ints
+    values: Floats
+    error_sd: Floats
+    sides: Ints
+    efforts: Floats | None = None
+
+
+def _part(key: str, table: Table, measured: Measured, locations: Locations, variable: int = 0) -> Part:
+    rows, values, error_sd, sides, efforts = measured
+    return Part(key, table, rows, locations, values, error_sd, sides, variable, efforts)
+
+
+def read_parts(domain: Domain) -> list[Part]:
+    """In order: points, secondary variables, blocks and linear data."""
+    data = domain.sources.config.keys.data
+    parts = []
+    if data.file:
+        parts.append(_points(domain, "data.file", data.file, data, 0))
+    for variable, other in enumerate(data.secondary or (), 1):
+        file = other.file or data.file
+        assert file is not None
+        role = f"data.secondary.{other.value}" if other.file else "data.file"
+        parts.append(_points(domain, role, file, other, variable))
+    if data.blocks:
+        parts.append(_blocks(domain, data.blocks))
+    if data.linear:
+        parts.append(_linear(domain, data.linear.file, data.linear.weights))
+    if error_column(data) and not any(data.error_sd in part.table.cells for part in parts):
+        raise InputError(
+            f"data.error_sd: {parts[0].table.name} has no column '{data.error_sd}'. "
+            f"Give a number, or one of: {listed(parts[0].table.header, COLUMNS_LISTED)}."
+        )
+    return parts
+
+
+def join_parts(domain: Domain, parts: list[Part]) -> Data:
+    sources = domain.sources
+    keys = sources.config.keys
+    sides = np.concatenate([part.sides for part in parts])
+    variables = np.concatenate([np.full(len(part.rows), part.variable) for part in parts])
+    return Data(
+        coordinate_names=tuple(keys.data.coordinates),
+        value_name=keys.data.value,
+        locations=Locations.join([part.locations for part in parts]),
+        n_points=sum(len(part.rows) for part in parts if part.key not in ("data.blocks", "data.linear")),
+        sides=sides if sides.any() else None,
+        variables=variables if variables.any() else None,
+        secondary_names=tuple(other.value for other in keys.data.secondary or ()),
+        time=sources.time,
+        values=np.concatenate([part.values for part in parts]),
+        error_sd=np.concatenate([part.error_sd for part in parts]),
+        sources=tuple(Source(part.table.name, part.table.row_word, part.table.lines[part.rows]) for part in parts),
+        efforts=parts[0].efforts,
+        lonlat=keys.data.lonlat,
+        units=keys.data.units or _units_of_rate(keys.data),
+        coordinate_units=keys.data.coordinate_units or linear_units(keys.data.crs),
+        grid=domain.grid if keys.grid and (keys.data.blocks or keys.data.linear) else None,
+    )
+
+
+def _units_of_rate(data: DataKeys) -> str | None:
+    if data.likelihood == "binomial":
+        return "proportion"
+    return f"per unit of {data.exposure}" if data.exposure else None
+
+
+def error_column(keys: ValueKeys) -> list[str]:
+    """The column of errors, as a list that is empty if error_sd names none."""
+    return [keys.error_sd] if isinstance(keys.error_sd, str) else []
+
+
+def read_error_sd(sources: Sources, table: Table, rows: Ints, keys: ValueKeys) -> Floats:
+    setting = keys.error_sd
+    if not isinstance(setting, str):
+        return np.full(len(rows), setting or 0.0)
+    if setting not in table.cells:
+        sources.notes.append(f"{table.name} has no column '{setting}', so its values are taken as free of error.")
+        return np.zeros(len(rows))
+    error_sd = table.numbers(setting, is_position=True)[rows]
+    bad = np.isnan(error_sd) | (error_sd < 0)
+    if bad.any():
+        raise table.error(rows[bad], f"the error '{setting}' is missing or negative. Write 0 for an exact datum.")
+    return error_sd
+
+
+def _measured(sources: Sources, table: Table, keys: ValueKeys, covariates: Covariates) -> Measured:
+    name = keys.value
+    data = sources.config.keys.data
+    has_others = bool(data.secondary)
+    values = count_column(table, name) if data.are_counts else table.numbers(name)
+    sources.note_likely_codes(table, name, values)
+    kept = np.ones(len(table), bool)
+    for column, found in {name: values, **covariates}.items():
+        dropped = table.lines[kept & is_absent(found)]
+        # Among several variables, an empty cell only means that this one was not measured.
+        is_expected = has_others and column == name
+        if len(dropped) and not is_expected:
+            sources.notes.append(
+                f"{table.name}: dropped {len(dropped):,} row(s) with '{column}' missing (lines {listed(dropped)})."
+            )
+        kept &= ~is_absent(found)
+    if not kept.any():
+        raise InputError(
+            f"{table.name}: too few rows: none has '{name}' and every covariate. Check them and data.missing."
+        )
+    rows = np.flatnonzero(kept)
+    measured = Measured(rows, values[rows], read_error_sd(sources, table, rows, keys), table.sides(name)[rows])
+    if not data.are_counts:
+        return measured
+    efforts = checked_efforts(table, rows, measured.values, data)
+    check_variation(table, measured.values, efforts, data)
+    return measured._replace(values=measured.values / efforts, efforts=efforts)
+
+
+def _points(domain: Domain, role: str, file: TableName, keys: ValueKeys, variable: int) -> Part:
+    sources = domain.sources
+    reader = domain.covariates
+    transform = transform_of(keys.transform)
+    axes = keys.coordinates or sources.coordinate_names
+    is_secondary = variable > 0
+
+    required = [
+        *axes,
+        *sources.time_names,
+        keys.value,
+        *sources.config.keys.data.effort_columns,
+        *reader.required_columns,
+    ]
+    if is_secondary:  # the first variable's errors may be in another of its tables
+        required += error_column(keys)
+    table = sources.table(file, role, required, [*error_column(keys), *reader.possible_columns], keys)
+    covariates = reader.of_rows(table, sources.rough_places(table, axes), are_data=True)
+    measured = _measured(sources, table, keys, reader.of_trend(covariates))
+    for name in filter(reader.is_effect, covariates):
+        reader.note_unfamiliar(table.name, name, covariates[name][measured.rows])
+    _check_transform(transform, table, keys.value, measured)
+
+    coordinates = sources.places(table, measured.rows, axes)
+    positions = coordinates[:, : len(axes)]
+    sources.footprint.append(positions)
+    _check_degrees(sources, table, axes, positions)
+    locations = Locations.points(coordinates, {name: found[measured.rows] for name, found in covariates.items()})
+    key = f"data.secondary.{keys.value}" if is_secondary else role
+    return _part(key, table, measured, locations, variable)
+
+
+def _check_transform(transform: Transform, table: Table, column: str, measured: Measured) -> None:
+    bad = ~transform.accepts(measured.values)
+    if not bad.any():
+        return
+    values = listed(f"{value:g}" for value in measured.values[bad])
+    remedy = "widen its bounds" if transform.kind == "logit" else "choose another (auto takes any values)"
+    raise table.error(
+        measured.rows[bad],
+        f"'{column}' is {values}, but the {transform.kind} transform needs values {transform.domain}. Correct the "
+        f"value, add it to data.missing, or in data.transform {remedy}.",
+    )
+
+
+def _check_degrees(sources: Sources, table: Table, axes: list[str], positions: Floats) -> None:
+    data = sources.config.keys.data
+    if not data.lonlat and are_degrees(table, axes, positions):
+        sources.notes.append(
+            f"{listed(data.coordinates)} look like degrees but are used as planar coordinates. "
+            "For distances in km set data.lonlat: true, with longitude first."
+        )
+    if data.lonlat and degree_axis(data.coordinates[0]) == 1:
+        raise InputError("data.coordinates: with data.lonlat, longitude comes first. Swap the two names.")
+
+
+def _blocks(domain: Domain, keys: BlockKeys) -> Part:
+    sources = domain.sources
+    data = sources.config.keys.data
+    table = MeanAreas.read_table(sources, keys, "data.blocks", [data.value], error_column(data))
+    measured = _measured(sources, table, data, {})
+    blocks = MeanAreas.of(sources, table, keys, measured.rows)
+    if blocks.shapes is not None and len(data.coordinates) > 2:
+        raise InputError("data.blocks: a polygon has no depth, so it cannot be a datum in 3-D. Give a table of boxes.")
+    sources.footprint.append(blocks.footprint)
+    return _part("data.blocks", table, measured, blocks.locations(domain))
+
+
+def _linear(domain: Domain, file: TableName, weights_file: TableName) -> Part:
+    """Data that are weighted sums of the field. Each row of the weights' table is a node of the datum with its id."""
+    sources = domain.sources
+    data = sources.config.keys.data
+    table = sources.table(file, "data.linear.file", ["id", data.value], error_column(data))
+    nodes = sources.table(
+        weights_file, "data.linear.weights", ["id", *data.coordinates, "weight"], domain.covariates.possible_columns
+    )
+    ids = np.char.strip(table.cells["id"])
+    node_ids = np.char.strip(nodes.cells["id"])
+    _check_ids(table, ids, nodes, node_ids)
+    weights = nodes.numbers("weight", is_position=True)
+    if np.isnan(weights).any():
+        raise nodes.error(np.flatnonzero(np.isnan(weights)), "the weight is missing. Fill it in or remove the row.")
+
+    measured = _measured(sources, table, data, {})
+    ids = ids[measured.rows]
+    used = np.flatnonzero(np.isin(node_ids, ids) & (weights != 0))
+    order = np.argsort(ids)
+    owners = order[np.searchsorted(ids[order], node_ids[used])]  # the datum of each node that is used
+    sizes = np.bincount(owners, minlength=len(ids))
+    if not sizes.all():
+        raise table.error(
+            measured.rows[sizes == 0], f"an empty datum: {nodes.name} has no weight for its id. Add some or remove it."
+        )
+
+    used = used[np.argsort(owners, kind="stable")]
+    coordinates = sources.positions(nodes, used)
+    sources.footprint.append(coordinates)
+    covariates = _node_covariates(domain, nodes, used, coordinates)
+    starts = np.concatenate([[0], np.cumsum(sizes)])
+    return _part("data.linear", table, measured, Locations(coordinates, covariates, starts, weights[used]))
+
+
+def _check_ids(table: Table, ids: np.ndarray, nodes: Table, node_ids: np.ndarray) -> None:
+    distinct, counts = np.unique(ids, return_counts=True)
+    repeated = distinct[counts > 1]
+    if len(repeated):
+        raise table.error(np.flatnonzero(ids == repeated[0]), "the same id twice. Give each datum its own.")
+    stray = ~np.isin(node_ids, ids)
+    if stray.any():
+        raise nodes.error(
+            np.flatnonzero(stray), f"the id '{node_ids[stray][0]}' is not in {table.name}. Add or correct it."
+        )
+
+
+def _node_covariates(domain: Domain, nodes: Table, rows: Ints, coordinates: Floats) -> Covariates:
+    """From the nodes' own table, or else from the cells that they lie on."""
+    reader = domain.covariates
+    absent = reader.absent_from(nodes)
+    if not absent:
+        covariates = reader.of_rows(nodes, domain.sources.rough_positions(nodes), are_data=True)
+        return reader.complete(nodes, rows, covariates)
+    grid = domain.sources.config.keys.grid
+    if grid and grid.cells:
+        places = domain.places_of(domain.grid.locate(coordinates, CELL_TOLERANCE))
+        if len(places) == len(rows):
+            return domain.covariates_at(places)
+    raise InputError(
+        f"{nodes.name} has no covariate {listed(absent)}. Add the column, or list all its sites in grid.cells."
+    )

@@ -1,0 +1,302 @@
+"""Reading where predictions and realisations are wanted."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bkrige_cli import limits
+from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.core.data import Locations
+from bkrige_cli.core.fields.areas import Areas
+from bkrige_cli.core.fields.arrangement import Arrangement
+from bkrige_cli.core.fields.summaries import Columns, Statistics
+from bkrige_cli.core.geometry.grid import Grid
+from bkrige_cli.core.geometry.time_axis import TimeAxis
+from bkrige_cli.core.likelihoods.laws import Observed
+from bkrige_cli.core.targets import Targets
+from bkrige_cli.errors import InputError, listed
+from bkrige_cli.reading.config.keys import TableName
+from bkrige_cli.reading.config.schema import Keys, OutputKeys
+from bkrige_cli.reading.inputs import polygons
+from bkrige_cli.reading.inputs.blocks import NUMBERED, MeanAreas
+from bkrige_cli.reading.inputs.counts import checked_efforts, count_column
+from bkrige_cli.reading.inputs.measurements import error_column, read_error_sd
+from bkrige_cli.reading.inputs.population import populations
+from bkrige_cli.reading.inputs.sources import COLUMNS_LISTED
+from bkrige_cli.reading.inputs.study import Study
+from bkrige_cli.reading.tables.table import Table
+
+BYTES_PER_VALUE = 8
+BYTES_PER_GB = 1e9
+N_MOMENTS = 2  # the mean and the standard deviation, which every summary has
+TARGETS_SAMPLED = 1000  # to judge how far they all lie from the data
+
+
+class Places(NamedTuple):
+    """Targets as they were read."""
+
+    locations: Locations
+    positions: Columns  # the columns that lead each row of output
+    centres: Floats  # (n, d), for maps
+    table: Table | None = None  # that lists them
+    rows: Ints | None = None  # (n,): their rows in it
+    cells: Ints | None = None  # (n,): their numbers, if they are the grid's
+    blocks: MeanAreas | None = None
+
+
+class Regions(NamedTuple):
+    names: Columns  # the id column, and with time the date
+    areas: Areas
+
+
+@dataclass(frozen=True)
+class Request:
+    """All that a config asks of predict or simulate."""
+
+    targets: Targets
+    places: Places
+    arrangement: Arrangement
+    kept: Columns  # text that ends each row of output
+    statistics: Statistics
+    formats: list[str]
+    observed: Observed | None
+    regions: Regions | None
+
+    @property
+    def text_columns(self) -> list[str]:
+        """Which a reader must not take for numbers."""
+        columns = self.places.positions | self.kept | (self.regions.names if self.regions else {})
+        return [name for name, values in columns.items() if values.dtype.kind == "U"]
+
+    @property
+    def shapes(self) -> Any:
+        """The blocks' polygons, or None."""
+        return self.places.blocks.shapes if self.places.blocks else None
+
+
+def has_targets(study: Study, step: str) -> bool:
+    keys = study.config.keys
+    return bool(keys.grid or getattr(keys, step).points)
+
+
+def read_request(study: Study, step: str) -> Request:
+    """`step` is simulate or predict."""
+    keys = study.config.keys
+    wanted: OutputKeys = getattr(keys, step)
+    if not has_targets(study, step):
+        raise InputError(
+            f"{study.config.name}: nowhere to {step}. Add a grid section, or set {step}.points to a table."
+        )
+    places = _places(study, step)
+    _note_distance(study, places.centres)
+    observed = _observed(study, places)
+
+    is_on_grid = places.blocks or places.cells is not None
+    grid = study.domain.grid if is_on_grid else None
+    targets = Targets.at(study.process, places.locations, wanted.target == "field", grid, places.cells)
+    statistics = Statistics(tuple(wanted.quantiles), tuple(wanted.thresholds))
+    boundary = study.domain.boundary if is_on_grid else None
+    arrangement = _arrangement(study, places, targets, wanted, boundary)
+    regions = _regions(study) if step == "simulate" and keys.simulate.regions else None
+    kept = kept_columns(places, step, wanted.keep)
+    return Request(targets, places, arrangement, kept, statistics, wanted.formats, observed, regions)
+
+
+def _places(study: Study, step: str) -> Places:
+    keys = study.config.keys
+    wanted: OutputKeys = getattr(keys, step)
+    scored = [keys.data.value, *error_column(keys.data), *keys.data.effort_columns] if step == "predict" else []
+    optional = [*scored, *wanted.keep]
+    if step == "predict" and keys.predict.blocks:
+        return _blocks(study, optional)
+    if wanted.points:
+        places = listed_points(study, wanted.points, f"{step}.points", optional)
+        _check_output_size(keys, step, len(places.centres))
+        return places
+    return _cells(study, step)
+
+
+def _observed(study: Study, places: Places) -> Observed | None:
+    """Any values that the table of points or blocks has, to score predictions against."""
+    data = study.config.keys.data
+    table = places.table
+    if places.cells is not None or not table or data.value not in table.cells:
+        return None
+    if data.are_counts:
+        return None if places.blocks else _observed_counts(study, table)
+    values = table.numbers(data.value)
+    known = np.flatnonzero(np.isfinite(values))
+    if not len(known):
+        return None
+    study.sources.note_likely_codes(table, data.value, values)
+    error_sd = None
+    if data.error_sd:
+        error_sd = np.zeros(len(table))
+        error_sd[known] = read_error_sd(study.sources, table, known, data)
+    return Observed(values, table.sides(data.value), error_sd)
+
+
+def _observed_counts(study: Study, table: Table) -> Observed | None:
+    data = study.config.keys.data
+    if absent := [name for name in data.effort_columns if name not in table.cells]:
+        study.sources.notes.append(f"{table.name} has no column '{absent[0]}', so its counts are not scored.")
+        return None
+    counts = count_column(table, data.value)
+    known = np.flatnonzero(np.isfinite(counts))
+    if not len(known):
+        return None
+    efforts = np.ones(len(table))
+    efforts[known] = checked_efforts(table, known, counts[known], data)
+    return Observed(counts / efforts, np.zeros(len(table), np.int64), efforts=efforts)
+
+
+def _arrangement(study: Study, places: Places, targets: Targets, wanted: OutputKeys, boundary: Any) -> Arrangement:
+    blocks = places.blocks
+    bounds = blocks.bounds if blocks else None
+    shapes = blocks.shapes if blocks else None
+    block_outlines = None if shapes is None else polygons.outlines(shapes)
+    boundary_outlines = None if boundary is None else polygons.outlines(boundary)
+    return Arrangement(
+        centres=places.centres,
+        grid=targets.grid,
+        cells=targets.cells,
+        bounds=bounds,
+        target=wanted.target,
+        time=study.sources.time,
+        outlines=block_outlines,
+        boundary=boundary_outlines,
+    )
+
+
+def _blocks(study: Study, optional: list[str]) -> Places:
+    sources = study.sources
+    keys = study.config.keys
+    assert keys.predict.blocks is not None
+    table = MeanAreas.read_table(sources, keys.predict.blocks, "predict.blocks", (), optional)
+    _check_output_size(keys, "predict", len(table))
+    blocks = MeanAreas.of(sources, table, keys.predict.blocks)
+    locations = blocks.locations(study.domain)
+    first_cells = locations.coordinates[locations.starts[:-1]]
+    last_cells = locations.coordinates[locations.starts[1:] - 1]
+    centres = first_cells / 2 + last_cells / 2
+    positions = blocks.ids if blocks.bounds is None else dict(zip(sources.bound_names, blocks.bounds.T))
+    return Places(locations, positions, centres, table, blocks.rows, blocks=blocks)
+
+
+def listed_points(study: Study, file: TableName | None, role: str, optional: list[str]) -> Places:
+    assert file is not None
+    sources = study.sources
+    reader = study.domain.covariates
+    required = [*sources.coordinate_names, *sources.time_names, *reader.required_columns]
+    table = sources.table(file, role, required, [*optional, *reader.possible_columns])
+    rows = np.arange(len(table))
+    centres = sources.places(table, rows)
+    covariates = reader.complete(table, rows, reader.of_rows(table, centres))
+    locations = Locations.points(centres, covariates)
+    positions = study.process.data.position_columns(centres)
+    return Places(locations, positions, centres, table, rows)
+
+
+def _cells(study: Study, step: str) -> Places:
+    domain = study.domain
+    _check_output_size(study.config.keys, step, domain.grid.n_cells)
+    cells = domain.cells.numbers
+    centres = domain.grid.centres(cells)
+    locations = Locations.points(centres, domain.covariates_at(slice(None)))
+    positions = study.process.data.position_columns(centres)
+    return Places(locations, positions, centres, domain.table, domain.cells.rows, cells)
+
+
+def kept_columns(places: Places, step: str, names: list[str]) -> Columns:
+    """The columns to copy to the output: those that are named, and the blocks' id."""
+    table = places.table
+    if places.blocks and places.blocks.id_name:
+        names = [*names, places.blocks.id_name]
+    if not names:
+        return {}
+    if table is None:
+        raise InputError(
+            f"{step}.keep: the grid has no columns to keep. Remove it, or give a table of places or grid.cells."
+        )
+    if absent := [name for name in names if name not in table.cells]:
+        raise InputError(
+            f"{step}.keep: {table.name} has no column {listed(map(repr, absent))}. Its columns are: "
+            f"{listed(table.header, COLUMNS_LISTED)}."
+        )
+    return {name: np.char.strip(table.cells[name])[places.rows] for name in names if name not in places.positions}
+
+
+def _regions(study: Study) -> Regions:
+    """With time, each region at each step."""
+    domain = study.domain
+    sources = study.sources
+    keys = study.config.keys.simulate.regions
+    grid = domain.grid
+    cells = domain.cells.numbers
+    if keys is None or keys == "all":
+        names = {NUMBERED: np.array(["all"])}
+        members = np.arange(len(cells))
+        starts = np.array([0, len(cells)])
+    else:
+        table = MeanAreas.read_table(sources, keys, "simulate.regions", (), ())
+        blocks = MeanAreas.of(sources, table, keys)
+        names = blocks.ids
+        members, starts = blocks.members(domain)
+    if sources.time:
+        names, starts = _split_by_time(names, starts, cells[members], grid, sources.time)
+    sizes = grid.sizes(cells[members], len(sources.coordinate_names))
+    raster = study.config.keys.simulate.population
+    by_member = populations(domain, raster, cells[members]) if raster else None
+    return Regions(names, Areas(members, starts, sizes, by_member))
+
+
+def _split_by_time(names: Columns, starts: Ints, cells: Ints, grid: Grid, time: TimeAxis) -> tuple[Columns, Ints]:
+    """The names and starts of each region at each step. `cells` run by region, and within one by step."""
+    time_axis = len(grid.counts) - 1
+    owners = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+    steps = grid.indices(cells)[:, time_axis]
+    region_and_step = owners * grid.counts[time_axis] + steps
+    firsts = np.flatnonzero(np.diff(region_and_step, prepend=-1))
+    names = {name: values[owners[firsts]] for name, values in names.items()}
+    names[time.name] = time.written(grid.axis(time_axis)[steps[firsts]])
+    return names, np.append(firsts, len(cells))
+
+
+def _check_output_size(keys: Keys, step: str, n_targets: int) -> None:
+    wanted: OutputKeys = getattr(keys, step)
+    n_values = n_targets * (N_MOMENTS + len(wanted.quantiles) + len(wanted.thresholds))
+    if n_values > limits.MAX_SUMMARY_VALUES:
+        gigabytes = BYTES_PER_VALUE / BYTES_PER_GB * n_values
+        raise InputError(
+            f"{step}: the summary would hold {n_values:,} values ({gigabytes:.0f} GB of memory), past the limit "
+            f"of {limits.MAX_SUMMARY_VALUES:,}. Ask for fewer quantiles and thresholds, or use a coarser grid."
+        )
+    n_realizations = keys.simulate.realizations if step == "simulate" else 0
+    n_secondary = len(keys.data.secondary or ()) if keys.simulate.secondary else 0
+    n_bytes = BYTES_PER_VALUE * n_realizations * n_targets * (1 + n_secondary)
+    if n_bytes > limits.MAX_OUTPUT_BYTES:
+        raise InputError(
+            f"simulate.realizations: {n_realizations:,} fields would take {n_bytes / BYTES_PER_GB:,.0f} GB, past the "
+            f"limit of {limits.MAX_OUTPUT_BYTES / BYTES_PER_GB:.0f} GB. Ask for fewer, use a coarser grid, or use "
+            "`bkrige predict`."
+        )
+    if {"geotiff", "ascii"} & set(wanted.formats) and n_realizations > limits.MAX_RASTER_REALIZATIONS:
+        raise InputError(
+            f"simulate.formats: {n_realizations:,} realisations are past the limit of "
+            f"{limits.MAX_RASTER_REALIZATIONS:,} for geotiff and ascii. Use netcdf."
+        )
+
+
+def _note_distance(study: Study, centres: Floats) -> None:
+    data = study.process.data
+    stride = max(1, len(centres) // TARGETS_SAMPLED)
+    sites = data.frame.sites(centres[::stride])
+    sampled = data.support.sites
+    gaps_above = sites.min(axis=0) - sampled.max(axis=0)
+    gaps_below = sampled.min(axis=0) - sites.max(axis=0)
+    gap = np.maximum(gaps_above, gaps_below).max()
+    if gap > np.ptp(sampled, axis=0).max():
+        study.sources.notes.append(
+            "The targets all lie far outside the data. Check their units and the order of the coordinates."
+        )

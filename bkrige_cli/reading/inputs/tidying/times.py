@@ -1,0 +1,78 @@
+"""One time from several columns."""
+
+import os
+import re
+from datetime import datetime, timedelta
+
+from bkrige_cli.reading.config.tidying import COMPOSED_TIME
+from bkrige_cli.reading.inputs.vocabulary import has_word, month_number
+from bkrige_cli.reading.tables.headers import YEAR
+from bkrige_cli.reading.tables.numbers import is_missing, readings
+from bkrige_cli.reading.tables.reading import required_name
+from bkrige_cli.reading.tables.table import Table
+
+DAY_OF_YEAR = frozenset({"doy", "yday", "julian", "jday", "dayofyear"})
+_MIDNIGHT = re.compile(r"[T ]00:00(:00)?$")  # as a workbook stores a date
+
+
+def with_composed_time(table: Table, names: list[str]) -> Table:
+    """From a year with its month, day, hour and so on; or from a date and a clock."""
+    columns = [required_name(table, name, "data.time") for name in names]
+    rows = list(zip(*([cell.strip() for cell in table.cells[name]] for name in columns)))
+    has_years = all(YEAR.fullmatch(cell.strip().removesuffix(".0")) for cell in table.present(columns[0]))
+    counts_days = has_word(columns[1], DAY_OF_YEAR)
+    texts = {}
+    for parts in dict.fromkeys(rows):
+        try:
+            if any(map(is_missing, parts)):
+                texts[parts] = ""
+            else:
+                texts[parts] = _from_calendar(parts, counts_days) if has_years else _from_date_and_clock(parts)
+        except (ValueError, OverflowError):
+            raise table.error(
+                [rows.index(parts)],
+                f"'{' '.join(parts)}' is no time. Correct it, or list data.time from the largest part to the smallest: "
+                "[year, month, day, clock] or [date, clock], with years of four digits.",
+            ) from None
+    return table.with_column(COMPOSED_TIME, [texts[parts] for parts in rows])
+
+
+def _from_calendar(parts: tuple[str, ...], counts_days: bool) -> str:
+    year, second, *rest = parts
+    if counts_days:
+        day = datetime(_whole(year), 1, 1) + timedelta(_whole(second) - 1)
+    else:
+        day = datetime(_whole(year), month_number(second) or _whole(second), _whole(rest.pop(0)) if rest else 1)
+    return f"{day:%Y-%m-%d} {_clock(rest)}".strip()
+
+
+def _from_date_and_clock(parts: tuple[str, ...]) -> str:
+    date, *rest = parts
+    if readings(date) and len(date) < len("YYYYMMDD"):
+        raise ValueError
+    return f"{_MIDNIGHT.sub('', date)} {_clock(rest)}"
+
+
+def _clock(parts: list[str]) -> str:
+    """From 14:30, 1430, or an hour with any minutes and seconds."""
+    if not parts or ":" in parts[0]:
+        return " ".join(parts)
+    if len(parts) == 1 and len(parts[0]) in (len("930"), len("1430")) and parts[0].isdigit():
+        parts = [parts[0][:-2], parts[0][-2:]]
+    hour, minute, second = [*map(_whole, parts), 0, 0][:3]
+    if not (0 <= hour <= 24 and 0 <= minute < 60 and 0 <= second < 60):
+        raise ValueError
+    return f"{hour:02d}:{minute:02d}:{second:02d}"
+
+
+def _whole(text: str) -> int:
+    return int(text.removesuffix(".0"))
+
+
+def periods_named(names: list[str]) -> list[str]:
+    """What the names of a wide table's columns say of time: rain_2015 is 2015, and Feb is 2."""
+    distinct = list(dict.fromkeys(names))
+    prefix = re.sub(r"[0-9].*", "", os.path.commonprefix(distinct))
+    bare = {name: name.removeprefix(prefix) if name.removeprefix(prefix)[:1].isdigit() else name for name in distinct}
+    periods = {name: str(month_number(re.split(r"[_ .]", text)[-1]) or text) for name, text in bare.items()}
+    return [periods[name] for name in names]

@@ -1,0 +1,39 @@
+"""From a user's files to a starter config."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from bkrige_cli.errors import InputError
+from bkrige_cli.reading.inputs.polygons import are_polygons
+from bkrige_cli.reading.starter.contents import is_usual_name
+from bkrige_cli.reading.starter.draft import Draft
+from bkrige_cli.reading.starter.points import for_points
+from bkrige_cli.reading.starter.polygons import for_polygons
+from bkrige_cli.reading.starter.wishes import Wishes
+from bkrige_cli.reading.tables.headers import NoHeader, Search, canonical
+from bkrige_cli.reading.tables.reading import read_whole_table
+from bkrige_cli.reading.tables.table import Dialect, Table
+
+
+def starter_config(wishes: Wishes) -> Draft:
+    # There is no config yet, so the remedy for a table that cannot be read is a flag.
+    dialect = replace(wishes.dialect, censored=wishes.dialect.censored or "model", prefix="--")
+    whole = _whole_table(wishes.data, "the data", wishes, dialect)
+    if not are_polygons(whole):
+        dialect = replace(dialect, sheet=None, has_header=True)
+        sites = _whole_table(wishes.join, "--join", wishes, dialect) if wishes.join else None
+        return for_points(whole, sites, wishes)
+    if wishes.exposure or wishes.trials or wishes.likelihood not in (None, "gaussian"):
+        raise InputError(f"{whole.name} holds polygons, but counts need points. Give each polygon's centre in a table.")
+    if wishes.where or wishes.join:
+        raise InputError(f"{whole.name} holds polygons, but --where and --join are for points. Select them in a GIS.")
+    return for_polygons(whole, wishes)
+
+
+def _whole_table(path: Path, role: str, wishes: Wishes, dialect: Dialect) -> Table:
+    given = {canonical(name) for name in [*wishes.coordinates, wishes.value, *wishes.where] if name}
+    search = Search(is_known=lambda name: is_usual_name(name) or canonical(name) in given)
+    try:
+        return read_whole_table(path, role, search, dialect)
+    except NoHeader:
+        return read_whole_table(path, role, search, replace(dialect, has_header=False))

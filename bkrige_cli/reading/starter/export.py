@@ -1,0 +1,54 @@
+"""A table as it was exported, with the keys that `init` has so far found to tidy it."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from bkrige_cli.reading.config.tidying import TidyingKeys
+from bkrige_cli.reading.inputs.tidying.recipe import Recipe
+from bkrige_cli.reading.starter.draft import Draft
+from bkrige_cli.reading.starter.roles import Role
+from bkrige_cli.reading.tables.table import Table
+
+
+@dataclass
+class Export:
+    raw: Table
+    draft: Draft
+    date_format: str | None = None
+    sites: Table | None = None
+    settings: dict[str, Any] = field(default_factory=dict)  # keys of `data`
+    value: str | None = None
+    coordinates: list[str] = field(default_factory=list)
+    crs: str | None = None  # that UTM zones are brought into
+    spent: set[str] = field(default_factory=set)  # the columns that those keys use up
+    tidied: Table | None = None  # kept until a key changes
+
+    def set(self, key: str, setting: Any, remark: str = "") -> None:
+        """A mapping adds to what the key has."""
+        if isinstance(setting, dict):
+            setting = self.settings.get(key, {}) | setting
+        self.settings[key] = setting
+        self.draft.set(f"data.{key}", setting, remark)
+        self.tidied = None
+
+    def spend(self, columns: list[str], kind: str, evidence: str) -> None:
+        self.spent.update(columns)
+        self.draft.roles += [Role(column, kind, evidence) for column in columns]
+
+    @property
+    def recipe(self) -> Recipe:
+        keys = TidyingKeys.model_validate(self.settings)
+        return Recipe(keys, self.value or "", self.coordinates, self.crs, self.date_format)
+
+    @property
+    def table(self) -> Table:
+        """Tidied, and without the columns that are spent."""
+        if self.tidied is None:
+            self.tidied = self.recipe.tidied(self.raw, self.sites)
+        return self.tidied.renamed({name: name for name in self.tidied.cells if name not in self.spent})
+
+    def unused_name(self, name: str) -> str:
+        taken = {own.casefold() for own in (*self.table.header, *self.spent)}
+        while name.casefold() in taken:
+            name += "_"
+        return name

@@ -1,0 +1,55 @@
+"""A starter config for a layer of polygons. Each is a mean over its cells, and so takes no transform."""
+
+import numpy as np
+
+from bkrige_cli.core.geometry.crs import is_in_degrees
+from bkrige_cli.errors import InputError
+from bkrige_cli.reading.inputs import polygons
+from bkrige_cli.reading.starter.columns import guess_columns
+from bkrige_cli.reading.starter.draft import Draft
+from bkrige_cli.reading.starter.geometries import plan_axes
+from bkrige_cli.reading.starter.grids import CELLS_ON_A_SIDE, better_crs, round_step
+from bkrige_cli.reading.starter.reading_keys import set_missing
+from bkrige_cli.reading.starter.wishes import Wishes
+from bkrige_cli.reading.tables.codes import likely_codes
+from bkrige_cli.reading.tables.reading import read_table
+from bkrige_cli.reading.tables.table import Table
+
+# On the globe, cells do not repeat their lags, so a likelihood costs their number squared.
+CELLS_ON_A_SIDE_IN_DEGREES = 40
+
+
+def for_polygons(whole: Table, wishes: Wishes) -> Draft:
+    if wishes.targets or wishes.rasters or wishes.boundary:
+        raise InputError(
+            f"{whole.name} holds polygons, for which init takes no --targets, --raster or --boundary. Run it without "
+            "them, and add data.rasters, model.effects or grid.boundary to the config."
+        )
+    dialect = whole.dialect
+    guess = guess_columns(whole, wishes.coordinates or plan_axes(wishes.value), wishes.value)
+    table = read_table(wishes.data, "the data", [guess.value], dialect=dialect)
+    draft = Draft(roles=guess.roles, warnings=guess.warnings)
+    crs = better_crs(table.crs, polygons.vertices(table.shapes), draft)
+    working = crs or table.crs
+    lonlat = bool(working and is_in_degrees(working))
+    shapes = polygons.polygons_of(table, crs, lonlat)
+    side = np.prod(np.ptp(polygons.corners(shapes), axis=0)) ** 0.5
+    step = round_step(side / (CELLS_ON_A_SIDE_IN_DEGREES if lonlat else CELLS_ON_A_SIDE[2]))
+    file = wishes.relative(wishes.data)
+    source = {"file": file, "layer": dialect.sheet} if dialect.sheet else file
+
+    draft.set("data.blocks", source, "each value is the mean over its polygon")
+    draft.set("data.coordinates", guess.coordinates)
+    draft.set("data.value", guess.value)
+    set_missing(draft, likely_codes(table.numbers(guess.value)), dialect)
+    draft.set("data.encoding", dialect.encoding)
+    draft.set("data.crs", crs)
+    draft.set_usual_model()
+    draft.set("grid.step", min(step, polygons.sufficient_step(shapes)), "every polygon must hold a cell's centre")
+    draft.set("grid.boundary", source)
+    draft.set_usual_outputs()
+    draft.warnings.append(
+        "Each value is taken as the mean over its polygon. Divide a count or a total by the area first."
+    )
+    draft.chosen = f"{len(shapes):,} polygons and value {guess.value}"
+    return draft

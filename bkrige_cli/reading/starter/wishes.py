@@ -1,0 +1,30 @@
+"""What the user told `init`."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from bkrige_cli.reading.tables.table import Dialect
+
+
+@dataclass(frozen=True)
+class Wishes:
+    data: Path
+    config: Path
+    coordinates: list[str] = field(default_factory=list)
+    value: str | None = None
+    dialect: Dialect = Dialect()
+    date_format: str | None = None
+    targets: Path | None = None
+    rasters: tuple[Path, ...] = ()
+    boundary: Path | None = None
+    likelihood: str | None = None
+    exposure: str | None = None
+    trials: str | None = None
+    where: dict[str, list[str]] = field(default_factory=dict)
+    join: Path | None = None
+    limit: str | None = None
+
+    def relative(self, path: Path) -> str:
+        """As the config should name it."""
+        return Path(os.path.relpath(path.resolve(), self.config.resolve().parent)).as_posix()

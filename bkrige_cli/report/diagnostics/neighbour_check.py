@@ -1,0 +1,69 @@
+"""How far the posterior would move with twice as many Vecchia neighbours."""
+
+import numpy as np
+
+from bkrige_cli.arrays import Floats
+from bkrige_cli.core.compute.executor import Executor
+from bkrige_cli.core.process.draws import Draws
+from bkrige_cli.core.process.posterior import Posterior
+from bkrige_cli.core.process.process import Process
+from bkrige_cli.core.process.regression import regression_from
+from bkrige_cli.core.sampler.weights import effective_size, normalise
+from bkrige_cli.core.solvers.protocol import Solver
+
+DATA_EVALUATED = 600_000  # data times draws: more data make each draw dearer, and the posterior more nearly normal
+DRAWS_PER_COEFFICIENT = 6  # at least, of the regression on the coordinates
+MOST_DRAWS = 500
+SPARE_DRAWS = 3  # usable ones beyond the number of coordinates; with fewer, nothing is reported
+EVEN_WEIGHTS = 0.5  # the effective share of the draws above which reweighting is trusted
+
+
+def posterior_shift(
+    process: Process, draws: Draws, solver: Solver, finer: Solver, executor: Executor
+) -> dict[str, float]:
+    """The change in the posterior mean of each sampled coordinate, and of the log variance, in posterior sds.
+
+    Draws are reweighted by the ratio of the two likelihoods. Where those weights are too uneven, the change is
+    Cov(coordinate, log ratio), which is exact for a normal posterior and a linear ratio.
+    """
+    collapsed = process.collapsed()
+    names = collapsed.space.names
+    points = process.space.covariance_coordinates(draws.points)
+    count = int(np.clip(DATA_EVALUATED // len(process), DRAWS_PER_COEFFICIENT * (len(names) + 1), MOST_DRAWS))
+    coarse, coarse_factors = Posterior(collapsed, solver, executor)(points[:count], is_smooth=True)
+    fine, fine_factors = Posterior(collapsed, finer, executor)(points[:count], is_smooth=True)
+    usable = np.isfinite(coarse + fine)
+    if usable.sum() < len(names) + SPARE_DRAWS:
+        return {}
+
+    log_ratios = (fine - coarse)[usable]
+    values = points[:count][usable]
+    sds = points.std(axis=0)
+    change: Floats = np.zeros(values.shape)  # in each draw's own values, under the finer solver
+    if not collapsed.space.samples_variance:
+        # Given a point, the variance is proportional to the residual sum of squares.
+        before = np.log(regression_from(coarse_factors[usable]).residual_squares)
+        after = np.log(regression_from(fine_factors[usable]).residual_squares)
+        names = [*names, "log_variance"]
+        values = np.column_stack([values, before])
+        sds = np.append(sds, np.log(draws.variance).std())
+        change = np.column_stack([change, after - before])
+
+    weights = normalise(log_ratios)
+    if effective_size(weights) > EVEN_WEIGHTS * len(weights) or not points.shape[1]:
+        shifts = weights @ (values + change) - values.mean(axis=0)
+    else:
+        shifts = _covariances_with(log_ratios, values, points) + change.mean(axis=0)
+    return dict(zip(names, (shifts / sds).tolist()))
+
+
+def _covariances_with(log_ratios: Floats, values: Floats, points: Floats) -> Floats:
+    """Cov(value, log ratio) = b' Cov(points) B, where b and B are their least-squares slopes on the coordinates.
+
+    The coordinates are the first columns of `values`. `points` are all the draws, not only those evaluated.
+    """
+    design = np.column_stack([np.ones(len(values)), values[:, : points.shape[1]]])
+    slopes = np.linalg.lstsq(design, np.column_stack([log_ratios, values]), rcond=None)[0][1:]
+    ratio_slopes = slopes[:, 0]
+    value_slopes = slopes[:, 1:]
+    return (np.atleast_2d(np.cov(points.T)) @ ratio_slopes) @ value_slopes

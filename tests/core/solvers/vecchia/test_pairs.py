@@ -1,0 +1,31 @@
+import numpy as np
+import pandas as pd
+import pytest
+from projects import synthetic
+
+from bkrige_cli.core.solvers.vecchia import pairs
+
+STATIONS = pd.concat([synthetic(20).assign(day=day, v=lambda own, day=day: own.v + day % 3) for day in range(15)])
+
+
+@pytest.mark.parametrize(
+    ("table", "data"),
+    [
+        (synthetic(300), {}),
+        (STATIONS, {"time": "day"}),
+        (synthetic(150).assign(w=lambda own: own.v.where(own.x > 20) ** 2), {"secondary": [{"value": "w"}]}),
+    ],
+)
+def test_shared_pairs_change_no_likelihood(project, monkeypatch, table, data):
+    study = project.write(table, data=data, model={"solver": "vecchia", "neighbours": 25}).study()
+    model = study.process
+    covariances = model.covariances(
+        model.space.rough_guess() + np.random.default_rng(0).normal(0, 0.3, (3, len(model.space.names)))
+    )
+    columns = np.random.default_rng(1).normal(size=(1, len(model), 2))
+    shared = study.solver_choice.build(model.layout)
+    monkeypatch.setattr(pairs, "MOST_ENTRIES", 0)
+    plain = study.solver_choice.build(model.layout)
+    assert len(shared._pairs.ends) and not len(plain._pairs.ends)
+    for own, expected in zip(shared.reduce(covariances, columns), plain.reduce(covariances, columns)):
+        assert own == pytest.approx(expected, rel=1e-8)

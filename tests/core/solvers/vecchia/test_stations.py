@@ -1,0 +1,22 @@
+import accuracy
+import numpy as np
+
+from bkrige_cli.core.solvers.choice import SolverChoice
+from bkrige_cli.core.solvers.metrics import Guide, neighbour_metric
+
+
+def test_neighbours_in_time_hold_the_station_and_the_day_and_gain_from_a_guide():
+    model, covariances = (case := accuracy.SUMS[3]).study(1200, np.random.default_rng(0))
+    metric, data = neighbour_metric(covariances[0]), model.layout.support
+    plain, guided = (SolverChoice(12).build(model.layout, Guide(metric, own)) for own in (None, covariances[0]))
+    for solver in (plain, guided):
+        members = solver._members[(solver._members >= 0).all(axis=1)]
+        is_same = solver._ordering.sites.sites[members[:, :-1]] == solver._ordering.sites.sites[members[:, -1:]]
+        assert is_same[..., :2].all(axis=2).any(axis=1).mean() > 0.95 and is_same[..., 2].any(axis=1).mean() > 0.9
+    exact = np.linalg.slogdet(case.joint(covariances, data, data.take(np.arange(1)))[:-1, :-1])[1]
+    excesses = [solver.reduce(covariances, np.ones((1, 1200, 1))).log_dets[0] - exact for solver in (plain, guided)]
+    assert 0 < excesses[1] < 0.7 * excesses[0]
+
+
+def test_neighbourhoods_with_station_means_give_the_dense_law():
+    assert accuracy.sum_local_errors(accuracy.SUMS[3], 2400).max() < 0.02

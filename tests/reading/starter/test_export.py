@@ -1,0 +1,114 @@
+"""`init` writes the keys that tidy an export, and the config then reads the right data."""
+
+import io
+import zipfile
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from projects import bkrige, synthetic
+
+from bkrige_cli.reading.config.loading import load_config
+from bkrige_cli.reading.inputs.study import read_study
+
+TABLE = synthetic(24).assign(v=lambda table: table.v.round(2))
+NAMED = TABLE.rename(columns={"v": "zinc"})
+CSV = NAMED.to_csv(index=False)
+WELLS = [f"W{k}" for k in range(24)]
+
+
+def started(folder, content, *flags, name="t.csv"):
+    content = content.to_csv(index=False) if isinstance(content, pd.DataFrame) else content
+    (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    said, _ = bkrige("init", name, "--output", "t.yaml", *flags, cwd=folder)
+    return read_study(load_config(folder / "t.yaml")).process.data, said
+
+
+def zipped(name, text):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        archive.writestr(name, text)
+    return packed.getvalue()
+
+
+def workbook(rows, formats=()):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    for cell, number_format in dict(formats).items():
+        book.active[cell].number_format = number_format
+    book.save(packed := io.BytesIO())
+    return packed.getvalue()
+
+
+KML = "<kml xmlns='http://www.opengis.net/kml/2.2'>{}</kml>".format(
+    "".join(
+        f"<Placemark><ExtendedData><SimpleData name='zinc'>{v}</SimpleData></ExtendedData>"
+        f"<Point><coordinates>{x / 100},{y / 100},0</coordinates></Point></Placemark>"
+        for x, y, v in TABLE.to_numpy()
+    )
+)
+EXPORTS = {
+    "zip": zipped("in/t.csv", CSV),
+    "kml": KML,
+    "kmz": zipped("doc.kml", KML),
+    "summary rows": NAMED.assign(well=WELLS).to_csv(index=False) + f",,{TABLE.v.mean():.2f},Average\n",
+    "short rows": CSV.replace("zinc", "zinc,remark").replace(f"{TABLE.v[0]}\n", f"{TABLE.v[0]},dry\n", 1),
+    "two rows": "Position,,zinc\nx,y,\n" + CSV.partition("\n")[2],
+    "two rows in a sheet": workbook([["Position", None, "zinc"], ["x", "y"], *TABLE.to_numpy().tolist()]),
+    "percent": NAMED.assign(zinc=[f"{v}%" for v in TABLE.v]),
+    "codes side by side": CSV + "1,1,-999\n2,2,-999\n3,3,-998\n",
+    "altitude": NAMED.assign(z=TABLE.x * 3),
+    "sample size first": TABLE[["x", "y"]].assign(n=TABLE.x.round() + 5, mean_no2=TABLE.v),
+    "long": pd.concat([TABLE.assign(what="Zn", unit="ppm"), TABLE[2:].assign(what="pH", v=7.1, unit="-")]),
+    "blanks": pd.concat([TABLE.assign(kind="FB", v=0.01), TABLE.assign(kind="N")]),
+    "another U": NAMED.assign(source_flag=["U", "E"] * 12),
+    "rock units": NAMED.assign(unit=["Qa", "Tb", "Km"] * 8),
+    "layers": pd.concat([TABLE.assign(depth="0-20"), TABLE.assign(depth="20-40", v=TABLE.v / 2)]),
+}
+
+
+@pytest.mark.parametrize("case", EXPORTS)
+def test_an_export_gives_the_clean_values(tmp_path, case):
+    found, _ = started(tmp_path, EXPORTS[case])
+    assert found.values.tolist() == TABLE.v.tolist() and len(found.coordinate_names) == 2
+
+
+@pytest.mark.parametrize(
+    "export",
+    [
+        NAMED.assign(zinc=[-2, -2, -2, *TABLE.v[3:]]),
+        NAMED.assign(zinc=[2, 2, 2, *TABLE.v[3:]], detected=["N"] * 3 + ["Y"] * 21),
+        NAMED.assign(zinc=["ND"] * 3 + TABLE.v[3:].tolist(), MDL=2),
+        NAMED.assign(zinc=[2, 2, 2, *TABLE.v[3:]], zinc_q=["U"] * 3 + [""] * 21, lead=TABLE.y, lead_q="U"),
+        workbook([list(NAMED), *NAMED.assign(zinc=[2, 2, 2, *TABLE.v[3:]]).to_numpy().tolist()],
+                 {"C2": '"<"0', "C3": "\\<0.0", "C4": '[<3]0" U";0', "C5": "[<3]\\<0;0"}),
+    ],
+    ids=["negative", "yes or no", "limit column", "a flag for each", "number format"],
+)  # fmt: skip
+def test_non_detects_become_bounds(tmp_path, export):
+    found, _ = started(tmp_path, export)
+    assert found.sides.tolist() == [-1] * 3 + [0] * 21 and found.values[:3].tolist() == [2] * 3
+
+
+def test_a_wide_table_of_years_with_its_sites_in_another(tmp_path):
+    TABLE[["x", "y"]].assign(code=WELLS, height=TABLE.x * 7.1).to_csv(tmp_path / "sites.csv", index=False)
+    wide = pd.DataFrame({"station": WELLS} | {str(2015 + k): TABLE.v + k for k in range(3)})
+    found, said = started(tmp_path, wide, "--join", "sites.csv")
+    assert np.array_equal(found.locations.coordinates[:, 2], np.repeat([2015, 2016, 2017], 24))
+    assert np.allclose(found.values[48:], TABLE.v + 2) and "height: unused" in said
+
+
+def test_angles_dates_and_intervals_in_parts(tmp_path):
+    parts = {"LatD": 46, "LatM": range(24), "NS": "S", "Lon": TABLE.x / 10, "EW": "W", "year": 2020}
+    visits = [
+        pd.DataFrame(parts)
+        .rename(columns={"LatD": "lat_deg", "LatM": "lat_min"})
+        .assign(month=month, rain=TABLE.v + month)
+        for month in (1, 2)
+    ]
+    found, _ = started(tmp_path, pd.concat(visits))
+    assert found.lonlat and np.allclose(found.locations.coordinates[-1], [-TABLE.x[23] / 10, -46 - 23 / 60, 18293])
+    holes = pd.concat([NAMED.assign(elevation=100, top=k, bottom=k + 1, zinc=TABLE.v + k) for k in range(4)])
+    found, _ = started(tmp_path, holes, "--force")
+    assert np.unique(found.locations.coordinates[:, 2]).tolist() == [96.5, 97.5, 98.5, 99.5]

@@ -1,0 +1,63 @@
+"""`init` with targets, rasters and a boundary."""
+
+import numpy as np
+import pyproj
+import shapely
+import yaml
+from gis_files import write_geojson, write_geotiff
+from projects import bkrige, synthetic
+
+RNG = np.random.default_rng(0)
+TABLE = synthetic(60).assign(
+    sample_id=RNG.permutation(60),
+    name=[f"site {k}" for k in range(60)],
+    wetness_index=RNG.normal(size=60),
+    soil_code=RNG.integers(1, 4, 60),
+    cover=RNG.choice(["grass", "wood"], 60),
+    ph=RNG.normal(size=60),
+    v_ppb=lambda table: 1000 * table.v,
+)
+
+
+def started(project, *options, table=TABLE):
+    table.to_csv(project.folder / "data.csv", index=False)
+    said, _ = bkrige("init", "data.csv", "--value", "v", "--output", project.config, *options, cwd=project.folder)
+    return said, yaml.safe_load(project.config.read_text())
+
+
+def test_only_what_the_targets_know_becomes_an_effect(project):
+    TABLE.drop(columns="ph")[:9].to_csv(project.folder / "targets.csv", index=False)
+    _, config = started(project, "--targets", "targets.csv")
+    assert config["model"]["effects"] == ["wetness_index", "soil_code", "cover"]
+    assert config["model"]["categorical"] == ["soil_code"] and config["predict"]["points"] == "targets.csv"
+    assert "9 target(s)" in project.command("check")[0]
+
+
+def test_targets_that_fill_a_grid_are_its_cells(project):
+    cells = synthetic(sites=5.0 * np.indices((20, 20)).reshape(2, -1).T[30:]).assign(ph=lambda t: t.v).drop(columns="v")
+    cells.to_csv(project.folder / "targets.csv", index=False)
+    assert started(project, "--targets", "targets.csv")[1]["grid"] == {"cells": "targets.csv"}
+    assert "370 are unmasked" in project.command("check")[0]
+
+
+def test_without_targets_the_helpful_columns_are_named(project):
+    said, config = started(project)
+    assert "wetness_index, soil_code, cover, ph could improve" in said and "effects" not in config["model"]
+
+
+def test_degrees_with_projected_rasters_and_a_boundary(project):
+    to_degrees = pyproj.Transformer.from_crs(32632, 4326, always_xy=True)
+    lon, lat = to_degrees.transform(TABLE.x + 500_000, TABLE.y + 5_200_000)
+    bands = RNG.normal(size=(2, 10, 10))
+    bands[0, :3] = -9999
+    write_geotiff(project.folder / "image.tif", bands, 500_000, 5_200_100, 10, "EPSG:32632")
+    write_geotiff(
+        project.folder / "soil.tif", RNG.integers(1, 4, (20, 20), np.uint8), 500_000, 5_200_100, 5, "EPSG:32632"
+    )
+    write_geojson(project.folder / "area.geojson", [shapely.box(500_000, 5_200_000, 500_050, 5_200_100)], "EPSG:32632")
+    options = ["--raster", "image.tif", "--raster", "soil.tif", "--boundary", "area.geojson"]
+    _, config = started(project, *options, table=TABLE[["v"]].assign(lon=lon, lat=lat))
+    assert config["model"]["effects"] == ["image_1", "image_2", "soil"] and config["model"]["categorical"] == ["soil"]
+    assert config["data"]["missing"] == [-9999] and config["grid"]["like"] == "soil.tif"
+    study = project.study()
+    assert len(study.process) == 60 and len(study.domain.cells.numbers) == 200
