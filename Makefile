@@ -3,7 +3,7 @@ PYTHON ?= python3
 DATA ?= ../shared/data
 BIN := .venv/bin
 
-.PHONY: demo test test-long lint docs calibrate accuracy approximations targets next-sites panel faults bench bench-covariates bench-counts test-install test-oldest test-slurm system-packages
+.PHONY: demo test test-long lint docs calibrate accuracy approximations targets next-sites panel faults mutate bench bench-covariates bench-counts test-install test-oldest test-slurm system-packages
 
 demo: .venv/.product
 	$(BIN)/bkrige run configs/demo.yaml --output runs/demo --force
@@ -27,6 +27,10 @@ docs: .venv/.product
 
 calibrate accuracy approximations faults: .venv/.product
 	$(BIN)/python checks/$@.py $(ARGS)
+
+mutate: .venv/.tools system-packages
+	$(BIN)/pip install -q -e ".[mutate]"
+	$(BIN)/python checks/mutate.py $(ARGS)
 
 targets: .venv/.product
 	$(BIN)/python checks/targets.py --data $(DATA)
@@ -56,7 +60,7 @@ test-slurm: .venv/.tools
 test-oldest: .venv/.product system-packages
 	$(BIN)/pip install -q uv
 	$(PYTHON) -m venv --clear .venv-oldest
-	$(BIN)/uv pip install -q --python .venv-oldest --resolution lowest-direct -e ".[geo,cluster,test]"
+	$(BIN)/uv pip install -q --python .venv-oldest --resolution lowest-direct -e ".[geo,sklearn,xarray,cluster,test]"
 	.venv-oldest/bin/pytest -n 2 --dist worksteal $(ARGS)
 
 system-packages:
@@ -68,10 +72,10 @@ system-packages:
 	@touch $@
 
 .venv/.tools: .venv/.product
-	$(BIN)/pip install -q -e ".[geo,cluster,test,lint]"
+	$(BIN)/pip install -q -e ".[geo,sklearn,xarray,cluster,test,lint]"
 	@touch $@
 
 .venv-bench/.peers: pyproject.toml
 	$(PYTHON) -m venv .venv-bench
-	.venv-bench/bin/pip install -q -e ".[geo,cluster]" emcee gstools gpboost numpyro
+	.venv-bench/bin/pip install -q -e ".[geo,sklearn,cluster]" emcee gstools gpboost numpyro
 	@touch $@

@@ -12,8 +12,8 @@ from bkrige_cli.core.covariance.covariance import Covariances
 from bkrige_cli.core.covariance.matern import matern_in_place, matern_table
 from bkrige_cli.core.fields.waves import LagRange, Waves
 from bkrige_cli.core.geometry.support import Support
+from bkrige_cli.core.process.solver_choice import SolverChoice
 from bkrige_cli.core.sampler.mixture import Mixture
-from bkrige_cli.core.solvers.choice import SolverChoice
 from bkrige_cli.core.solvers.protocol import DataLayout
 
 # Floating-point operations for each value, counted from the source; a root counts as one.

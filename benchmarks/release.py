@@ -10,7 +10,7 @@ from pathlib import Path
 
 from measure import BKRIGE, HERE, Cost, Study, measure, median, synthetic
 
-RELEASE = "cc6b52a"  # 0.3.0
+RELEASE = "3455702"  # 0.4.0
 EXPONENTIAL = {"trend": "linear", "smoothness": 0.5}
 ESTIMATED = {"type": "boxcox", "power": "estimate"}
 AUTO = {"anisotropy": "auto", "structures": "auto"}
@@ -46,7 +46,7 @@ def _row(name: str, then: Cost, now: Cost) -> tuple[object, ...]:
 
 def first_fits(scratch: Path, data: Path) -> Rows:
     earlier = checkout(scratch)
-    yield "`fit` with every `auto`", "0.3.0", "now", "speed-up"
+    yield "`fit` with every `auto`", "0.4.0", "now", "speed-up"
     folders = [data / "panel", data.parent / "studies" / "covariates", data.parent / "studies" / "uneven"]
     ratios = []
     for file in (file for folder in folders for file in sorted(folder.glob("*_train.csv"))):
@@ -58,7 +58,7 @@ def first_fits(scratch: Path, data: Path) -> Rows:
 
 def first_run(scratch: Path, data: Path) -> Rows:
     earlier = checkout(scratch)
-    yield "`run` on the 155 points of Meuse, figures included", "0.3.0", "now", "speed-up"
+    yield "`run` on the 155 points of Meuse, figures included", "0.4.0", "now", "speed-up"
     train, test = ((data / "panel" / f"meuse_zinc_{part}.csv").read_text() for part in ("train", "test"))
     (file := scratch / "meuse.csv").write_text(train + test.partition("\n")[2])
     config = scratch / "meuse.yaml"
@@ -77,7 +77,7 @@ def first_run(scratch: Path, data: Path) -> Rows:
 
 def rich_models(scratch: Path, data: Path) -> Rows:
     earlier = checkout(scratch)
-    yield "work", "0.3.0", "now", "speed-up", "CRPS then and now"
+    yield "work", "0.4.0", "now", "speed-up", "CRPS then and now"
     walker = {"transform": ESTIMATED, "secondary": [{"value": "v", "transform": ESTIMATED}]}
     pm10 = {"time": "date", "transform": {"type": "boxcox", "power": 0.25}}
     jobs = {
@@ -92,3 +92,14 @@ def rich_models(scratch: Path, data: Path) -> Rows:
         yield *_row(f"{name}: `fit`, `predict`", *costs), "{:.4g}, {:.4g}".format(*scores)
     study = Study(scratch, synthetic(scratch, "censored", 1000), "x y v", {"censored": "model"})
     yield *_row("500 bounds among 1,000 synthetic data: `fit`", *in_turn(study, ["fit"], earlier)), ""
+
+
+def examples(scratch: Path, data: Path) -> Rows:
+    earlier = checkout(scratch)
+    yield "`run` of an example, without figures", "0.4.0", "now", "speed-up"
+    for config in sorted((HERE.parent / "configs").glob("*.yaml")):
+        command = [*BKRIGE, "run", config, "--force", "--quiet", "--no-plots", "--output"]
+        pairs = [
+            (measure([*command, scratch / "then"], **earlier), measure([*command, scratch / "now"])) for _ in range(2)
+        ]
+        yield _row(config.stem, *(min(costs, key=lambda cost: cost.seconds) for costs in zip(*pairs)))

@@ -9,10 +9,11 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
+from estimators import cross_validation
 from large_jobs import fits, grids, supports
 from loopback import Cluster
 from measure import BKRIGE, HERE, Study, grid, measure, median, synthetic
-from release import EXPONENTIAL, first_fits, first_run, rich_models
+from release import EXPONENTIAL, examples, first_fits, first_run, rich_models
 
 PEERS, CONFIGS = HERE / "peers", HERE.parent / "configs"
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
@@ -167,6 +168,8 @@ TABLES = {
         first_fits,
         first_run,
         rich_models,
+        examples,
+        cross_validation,
     )
 }
 

@@ -1,5 +1,6 @@
-"""Bayesian kriging. The names in __all__ are the whole public API; see docs/python.md."""
+"""Bayesian kriging. The names in __all__ and ESTIMATORS are the whole public API; see docs/python.md."""
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
 from bkrige_cli.errors import BkrigeError, InputError
@@ -8,6 +9,7 @@ from bkrige_cli.version import __version__
 if TYPE_CHECKING:
     from bkrige_cli.app.workflow.api import crossval, design, diagnose, fit, open_run, predict, simulate
     from bkrige_cli.app.workflow.bare_sampler import sample
+    from bkrige_cli.estimators.kriging import Kriging as Kriging
 
 __all__ = [
     "BkrigeError",
@@ -24,8 +26,17 @@ __all__ = [
 ]
 
 
+ESTIMATORS = ("Kriging",)  # not in __all__, so that `import *` works without their extra
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *ESTIMATORS]
+
+
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `bkrige --help` does not wait for NumPy.
+    if name in ESTIMATORS:
+        return getattr(importlib.import_module("bkrige_cli.estimators.kriging"), name)
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     from bkrige_cli.app.workflow import api

@@ -13,21 +13,20 @@ import dense
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from bkrige_cli.core.conditional import Conditional
 from bkrige_cli.core.covariance.covariance import Covariances
 from bkrige_cli.core.covariance.families import FAMILIES
-from bkrige_cli.core.covariance.matrices import Between
-from bkrige_cli.core.data import Data, Locations, Source
+from bkrige_cli.core.data import Data, Locations
 from bkrige_cli.core.fields.reach import Reach
 from bkrige_cli.core.fields.unconditional import UnconditionalField
 from bkrige_cli.core.fields.waves import LagRange, Waves
 from bkrige_cli.core.geometry.grid import Grid
 from bkrige_cli.core.geometry.support import Support
 from bkrige_cli.core.geometry.time_axis import TimeAxis
+from bkrige_cli.core.model import Model, Variable
 from bkrige_cli.core.process.building import build_process
 from bkrige_cli.core.process.process import Process
-from bkrige_cli.core.process.settings import Settings, VariableSettings
-from bkrige_cli.core.solvers.choice import choose_solver
-from bkrige_cli.core.solvers.kriging import Kriging
+from bkrige_cli.core.process.solver_choice import SolverChoice, default_neighbours
 from bkrige_cli.core.solvers.metrics import Guide, neighbour_metric
 from bkrige_cli.core.targets import Targets
 from bkrige_cli.reading.config.schema import SimulateKeys
@@ -62,14 +61,10 @@ class Case:
         counts = (200, 160) if len(self.scales) == 2 else (50, 40, 25)
         return Grid((0.0,) * len(counts), tuple(100 / count for count in counts), counts)
 
-    def model(self, n_data: int, rng: np.random.Generator) -> Process:
+    def process(self, n_data: int, rng: np.random.Generator) -> Process:
         sites = rng.uniform(0, 100, (2 * n_data, len(self.scales)))
         sites = sites[np.linalg.norm(sites - 60, axis=1) > 12][:n_data]
-        names, lines = tuple("xyz"[: sites.shape[1]]), (Source("synthetic", "line", np.arange(n_data)),)
-        observations = Data(
-            names, "v", Locations.points(sites, {}), n_data, rng.normal(size=n_data), np.zeros(n_data), lines
-        )
-        return build_process(observations, Settings())
+        return build_process(Data.points(sites, rng.normal(size=n_data)), Model())
 
     def probes(self, n_each: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Cells, and contrasts (3, n_each, n_cells): cells, then differences over a step and 40% of the side."""
@@ -150,9 +145,7 @@ def local_errors(case: Case, n_data: int) -> tuple[Array, float]:
     300 probes each; and the Kullback-Leibler divergence of Vecchia's likelihood from the exact one, per datum."""
     rng = np.random.default_rng(0)
     model, (cells, contrasts) = case.process(n_data, rng), case.probes(300, rng)
-    solver = choose_solver(n_data, False, "vecchia", None).build(
-        model.layout, Guide(neighbour_metric(case.covariances[0]))
-    )
+    solver = SolverChoice(default_neighbours(n_data)).build(model.layout, Guide(neighbour_metric(case.covariances[0])))
     targets = model.data.frame.sites(case.grid.centres(cells))
     joint = _joint(case, np.vstack([model.layout.support.sites, targets]), n_data)
     own, cross, local = joint[:n_data, :n_data], joint[:n_data, n_data:], np.zeros((n_data, len(cells)))
@@ -191,14 +184,11 @@ class Sum:
             variables = (np.arange(n_data) >= n_data // 5).astype(int)
             places[: n_data // 10] = places[-(n_data // 10) :]
         others = {"variables": variables, "secondary_names": ("w",) * (variables is not None)}
-        observations = Data(
-            ("x", "y"), "v", Locations.points(places, {}), n_data, rng.normal(size=n_data), np.zeros(n_data),
-            (Source("synthetic", "line", np.arange(n_data)),),
-            time=TimeAxis("t", False) if has_time else None, **others,
-        )  # fmt: skip
-        model = build_process(observations, Settings(variables=(VariableSettings(),) * self.n_variables))
+        time = TimeAxis("t", False) if has_time else None
+        data = Data.points(places, rng.normal(size=n_data), coordinate_names=("x", "y"), time=time, **others)
+        model = build_process(data, Model(variables=(Variable(),) * self.n_variables))
         families, scales, sills = zip(*self.structures)
-        rates = [np.resize(1 / np.array(own), 3) * [1, 1, has_time / (observations.frame.pace or 1)] for own in scales]
+        rates = [np.resize(1 / np.array(own), 3) * [1, 1, has_time / (data.frame.pace or 1)] for own in scales]
         metrics = np.array([np.diag(rate)[np.argsort(rate == 0, kind="stable")] for rate in rates])
         smoothness = np.array([[FAMILIES[name].smoothness or 0.5 for name in families]])
         matrices = np.array([np.atleast_2d(sill) for sill in sills], float)[None], np.atleast_2d(self.nugget)[None]
@@ -281,8 +271,8 @@ def sum_local_errors(case: Sum, n_data: int) -> Array:
     rng = np.random.default_rng(0)
     model, covariances = case.study(n_data, rng)
     zones = model.layout.zonal_axes or tuple((0,) for _, scales, _ in case.structures if np.inf in scales)
-    solver = choose_solver(n_data, False, "vecchia", None, case.n_variables, len(case.structures)).build(
-        replace(model.layout, zones=zones), Guide(neighbour_metric(covariances[0]))
+    solver = SolverChoice(default_neighbours(n_data * len(case.structures), case.n_variables)).build(
+        replace(model.layout, zonal_axes=zones), Guide(neighbour_metric(covariances[0]))
     )
     targets, contrasts = case.probes(model, 60, rng)
     joint, local, reach = (
@@ -290,13 +280,8 @@ def sum_local_errors(case: Sum, n_data: int) -> Array:
         np.zeros((n_data, len(targets))),
         Reach.choose(solver, covariances, False),
     )
-    identity = np.eye(n_data, dtype=np.float32)
-    for rows, items, shares in solver.neighbourhoods(targets, reach.widening, reach.overlap):
-        near = solver.dense(rows)
-        weights = Kriging(near, covariances[0]).dual_weights(
-            Between(near.support, targets.take(items), False).matrix(covariances[0])
-        )
-        local[:, items] += shares * (near.gather(identity).T @ weights)
+    conditional = Conditional.at(solver, targets, False, reach.widening, reach.overlap)
+    conditional.add_kriging(local[:, None], covariances[0], np.eye(n_data, dtype=np.float32), np.arange(n_data))
     exact = np.linalg.solve(joint[:n_data, :n_data], joint[:n_data, n_data:])
     return np.abs(_variances(contrasts, local, joint).sum(axis=1) / _variances(contrasts, exact, joint).sum(axis=1) - 1)
 

@@ -13,7 +13,7 @@ from scipy import special
 from threadpoolctl import threadpool_limits
 
 import bkrige_cli
-from bkrige_cli.core.compute.cores import available_cores
+from bkrige_cli.core.compute.executor import available_cores
 
 SIDE = 100.0
 N_HELD_OUT = 200

@@ -21,7 +21,7 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 
 import bkrige_cli
-from bkrige_cli.core.compute.cores import available_cores
+from bkrige_cli.core.compute.executor import available_cores
 
 N_RANKED = 99
 N_DIAGNOSED = 100  # of each scenario's data sets

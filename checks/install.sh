@@ -15,6 +15,7 @@ for source in "$scratch"/dist/*.whl "git+file://$checkout"; do
     ${PYTHON:-python3} -m venv clean
     clean/bin/pip install -q "$source"
     clean/bin/bkrige --version
+    clean/bin/python -c "from bkrige import fit"
     clean/bin/bkrige examples
     clean/bin/bkrige run bkrige-examples/configs/demo.yaml --quiet >/dev/null
     grep -q "data:image/png" bkrige-examples/configs/runs/demo/report.html

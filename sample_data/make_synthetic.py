@@ -3,9 +3,10 @@
 from pathlib import Path
 
 import numpy as np
-from bkrige_cli.core.covariance.matern import matern
 from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
+
+from bkrige_cli.core.covariance.matern import matern
 
 
 def field(scaled_sites: np.ndarray, smoothness: float, nugget: float, rng: np.random.Generator) -> np.ndarray:

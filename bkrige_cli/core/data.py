@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -73,8 +73,27 @@ class Data:
     sides: Ints | None = None  # (n,): -1 for a value written <L, 1 for >L, else 0; None if there is no such value
     variables: Ints | None = None  # (n,), increasing; None if there is one variable
     secondary_names: tuple[str, ...] = ()
+    secondary_units: tuple[str | None, ...] = ()
     time: TimeAxis | None = None  # if so, it is the last column of the locations' coordinates
     efforts: Floats | None = None  # (n,): for counts, the exposures or trials; `values` are then count over effort
+
+    @classmethod
+    def points(
+        cls, coordinates: Floats, values: Floats, covariates: dict[str, Floats] | None = None, **more: Any
+    ) -> "Data":
+        """Exact values (n,) at coordinates (n, d). `more` are any other fields."""
+        plain: dict[str, Any] = {
+            "coordinate_names": tuple("xyz"[: coordinates.shape[1]]),
+            "value_name": "value",
+            "error_sd": np.zeros(len(values)),
+            "sources": (Source("data", "row", np.arange(len(values))),),
+        }
+        return cls(
+            locations=Locations.points(coordinates, covariates or {}),
+            n_points=len(values),
+            values=values,
+            **plain | more,
+        )
 
     def __len__(self) -> int:
         return len(self.values)
@@ -82,6 +101,10 @@ class Data:
     @property
     def value_names(self) -> tuple[str, ...]:
         return (self.value_name, *self.secondary_names)
+
+    @property
+    def value_units(self) -> tuple[str | None, ...]:
+        return (self.units, *(self.secondary_units or [None] * len(self.secondary_names)))
 
     @property
     def n_primary(self) -> int:

@@ -24,8 +24,8 @@ class Targets:
     locations: Locations  # of its nodes, from which the trend's columns are made
     with_nugget: bool  # the field, or else the signal
     exact_datum: Ints  # by node: the error-free point datum that it equals, or -1
-    grid: Grid | None = None  # if the targets are its cells
-    cells: Ints | None = None
+    grid: Grid | None = None  # if the targets are its cells, or blocks of them
+    cells: Ints | None = None  # by target, if they are cells
 
     @classmethod
     def at(
@@ -36,11 +36,10 @@ class Targets:
         grid: Grid | None = None,
         cells: Ints | None = None,
     ) -> "Targets":
-        """`grid` without `cells` is the grid that blocks are defined on."""
         data = process.data
         support = data.target_support(locations, grid or data.grid)
         exact_datum = np.full(len(support.sites), -1)
-        if with_nugget or process.settings.nugget == 0:
+        if with_nugget or process.model.nugget == 0:
             on_point = np.flatnonzero(support.nugget_ids < data.n_points)
             rows = support.nugget_ids[on_point]  # the first variable's rows come first, and name their terms
             # A target on a datum's site but with other covariates has another trend.
@@ -51,7 +50,7 @@ class Targets:
                 atol=SAME_TREND_ABSOLUTE,
             ).all(axis=1)
             exact_datum[on_point] = np.where(same_trend & data.is_exact[rows], rows, -1)
-        return cls(support, locations, with_nugget, exact_datum, grid if cells is not None else None, cells)
+        return cls(support, locations, with_nugget, exact_datum, grid, cells)
 
     @classmethod
     def of_data(cls, process: Process, rows: Ints) -> "Targets":
@@ -65,12 +64,25 @@ class Targets:
 
     def take(self, items: Ints) -> "Targets":
         nodes = self.support.nodes_of(items)
-        return Targets(self.support.take(items), self.locations.nodes(nodes), self.with_nugget, self.exact_datum[nodes])
+        return replace(
+            self,
+            support=self.support.take(items),
+            locations=self.locations.nodes(nodes),
+            exact_datum=self.exact_datum[nodes],
+            cells=None if self.cells is None else self.cells[items],
+        )
 
-    def nodes(self, nodes: Ints, grid: Grid, cells: Ints) -> "Targets":
-        """Some nodes of blocks, as the cells that they are."""
+    def distinct_cells(self) -> tuple["Targets", Ints]:
+        """The cells that blocks are made of, and each node's number among them."""
+        assert self.grid is not None
+        cells, nodes, members = np.unique(
+            self.grid.locate(self.locations.coordinates), return_index=True, return_inverse=True
+        )
         support = Support.points(self.support.sites[nodes], self.support.nugget_ids[nodes])
-        return Targets(support, self.locations.nodes(nodes), self.with_nugget, self.exact_datum[nodes], grid, cells)
+        points = Targets(
+            support, self.locations.nodes(nodes), self.with_nugget, self.exact_datum[nodes], self.grid, cells
+        )
+        return points, members
 
     def basis(self, process: Process) -> Floats:
         """(n_targets, p): the trend's columns, summed over each target's nodes."""
@@ -80,10 +92,3 @@ class Targets:
         """Of a few nodes at a time. With effects, those of a whole grid would not fit in memory."""
         for span in spans(len(self.locations.coordinates), NODES_AT_ONCE):
             yield span, process.node_basis(self.locations.nodes(span))
-
-    def beyond_data(self, process: Process) -> dict[str, Floats]:
-        """With effects, a column: the share of their weight that rests on values which the data do not have."""
-        if process.trend.effects is None:
-            return {}
-        shares = process.trend.effects.unfamiliar_share(self.locations.covariates)
-        return {"beyond_data": self.support.centroids(shares[:, None])[:, 0]}

@@ -1,12 +1,15 @@
-"""A user's file as bytes, and bytes as text."""
+"""A user's file as bytes, out of any archive; and bytes as text."""
 
 import codecs
 import gzip
+import io
+import zipfile
 import zlib
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
-from bkrige_cli.errors import InputError
+from bkrige_cli import limits
+from bkrige_cli.errors import InputError, listed
 
 _GZIP_MARK = b"\x1f\x8b"
 _CHUNK_BYTES = 1 << 22
@@ -18,6 +21,9 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".ods")
+_WORKBOOK_PARTS = {"[Content_Types].xml", "content.xml"}
 
 
 def read_bytes(path: Path, role: str, max_bytes: int, max_lines: int | None = None) -> bytes:
@@ -80,3 +86,37 @@ def _codecs_to_try(content: bytes, encoding: str | None) -> list[str]:
     if head.count(0) > len(head) / 4:  # in UTF-16, every other byte of Latin text is zero
         return ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
     return ["utf-8", encoding or "cp1252"]
+
+
+def members(archive: zipfile.ZipFile, *suffixes: str) -> list[str]:
+    return [name for name in archive.namelist() if name.lower().endswith(suffixes) and "__MACOSX" not in name]
+
+
+def unpacked(archive: zipfile.ZipFile, member: str, name: str) -> bytes:
+    if archive.getinfo(member).file_size > limits.MAX_TABLE_BYTES:
+        raise InputError(f"{name} unpacks to over {limits.MAX_TABLE_BYTES // 10**6} MB. Thin it.")
+    try:
+        return archive.read(member)
+    except (zipfile.BadZipFile, RuntimeError, NotImplementedError, zlib.error, EOFError) as error:
+        raise InputError(f"{name}: {member} cannot be unpacked ({error}). Unpack it yourself, and name that.") from None
+
+
+def zipped_table(content: bytes, name: str, wanted: str | None, key: str) -> tuple[bytes, str | None] | None:
+    """The table in the archive, and the name of a sheet if `wanted` did not name the table. None for a workbook.
+
+    `key` is where the user would name one among several.
+    """
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(content))
+    except zipfile.BadZipFile:
+        return None
+    if _WORKBOOK_PARTS & set(archive.namelist()):
+        return None
+    tables = members(archive, *_TABLE_SUFFIXES)
+    named = [member for member in tables if wanted in (member, PurePosixPath(member).name, PurePosixPath(member).stem)]
+    chosen = named or [member for member in tables if not member.lower().endswith(".txt")] or tables
+    if not chosen:
+        raise InputError(f"{name} is a zip archive with no table in it. Unpack it, and name the file with the data.")
+    if len(chosen) > 1:
+        raise InputError(f"{name} holds several tables. Set {key} to one of: {listed(chosen)}.")
+    return unpacked(archive, chosen[0], name), None if named else wanted

@@ -8,8 +8,8 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.core.data import Data
+from bkrige_cli.core.fields.arrangement import Outlines
 from bkrige_cli.core.geometry.frame import EARTH_RADIUS_KM
-from bkrige_cli.core.geometry.outlines import Outlines
 from bkrige_cli.report.canvas import VALUES
 
 MOST_DOTS = 30_000
@@ -18,6 +18,7 @@ LOW_MEDIAN = 0.3  # of the way up the colours: any lower, and most of the map wo
 LOW_MEDIAN_FOR_ROOT = 1.5 * LOW_MEDIAN**2  # a root scale puts the median at the root of its share
 MOST_LOG_RATIO = 1000  # of the ends of a log scale
 BAR_PLACE = (1.04, 0.0, 0.04, 1.0)  # left, bottom, width and height, in units of its map
+ARROWS = {(True, True): "both", (True, False): "min", (False, True): "max", (False, False): "neither"}  # below, above
 TICK_GAP = 0.12  # of the colour bar, for each digit of a tick's label
 
 # The areas of dots, in square points.
@@ -68,23 +69,14 @@ class Colours:
         """Clipped to the scale, as a log scale would leave a zero blank."""
         return np.clip(values, self.low, self.high)
 
-    def bar(self, axes: Any, shown: Floats, label: str) -> None:
+    def bar(self, axes: Any, shown: Floats, label: str, is_framed: bool = True) -> None:
         """Add a colour bar. An arrow at an end marks values beyond it."""
         from matplotlib import cm, ticker
 
-        has_lower = (shown < self.low).any()
-        has_higher = (shown > self.high).any()
-        if has_lower and has_higher:
-            extend = "both"
-        elif has_lower:
-            extend = "min"
-        elif has_higher:
-            extend = "max"
-        else:
-            extend = "neither"
+        extend = ARROWS[bool((shown < self.low).any()), bool((shown > self.high).any())]
         figure = np.ravel(axes)[0].figure
         place = {"ax": axes, "shrink": 0.9, "aspect": 24}
-        if figure.get_layout_engine() is None:  # its panels have room for it already
+        if is_framed and figure.get_layout_engine() is None:  # its panels have room for it already
             place = {"cax": np.ravel(axes)[-1].inset_axes(BAR_PLACE)}
         bar = figure.colorbar(cm.ScalarMappable(**self.style), extend=extend, label=label, **place)
         if self.kind != "linear":

@@ -1,4 +1,4 @@
-"""Figures that test the model: prior against posterior, two modes, and cross-validation."""
+"""Figures of the sampler's progress, as in the paper, and of the checks."""
 
 import math
 from typing import Any
@@ -8,11 +8,11 @@ import numpy as np
 from bkrige_cli.arrays import Floats
 from bkrige_cli.core.fields.scores import are_presences
 from bkrige_cli.core.fields.summaries import Columns
-from bkrige_cli.core.parameters.blocks import Kind
+from bkrige_cli.core.parameters.blocks import Kind, Parameters
 from bkrige_cli.report.canvas import BLUE, GREY, ORANGE, as_png, label_logarithms, panels, shared_legend
 from bkrige_cli.report.diagnostics.coverage import NOMINAL, Fifths, chance_error
 from bkrige_cli.report.diagnostics.facts import FitFacts
-from bkrige_cli.report.diagnostics.modes import on_line
+from bkrige_cli.report.diagnostics.summary import around_mean_axis, on_line
 
 SHOWN_QUANTILES = (0.005, 0.995)
 POSTERIOR_BINS = 30
@@ -26,6 +26,9 @@ FEWEST_IN_A_GROUP = 15
 MOST_RELIABILITY_GROUPS = 10
 PIT_BINS = 10
 PIT_BIN_VARIANCE = 0.09  # p (1 - p), for a bin's probability p
+
+BOX_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+BOX_WIDTH = 0.6  # of an iteration
 
 
 @as_png
@@ -169,3 +172,44 @@ def _draw_pit(axes: Any, pit: Floats) -> None:
     axes.hist(pit, np.linspace(0, 1, PIT_BINS + 1), color=BLUE, alpha=0.8, rwidth=0.9)
     axes.set(xlabel="PIT value", ylabel="count", xlim=(0, 1))
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1))
+
+
+@as_png
+def convergence_figure(convergence: Columns) -> Any:
+    """The weights' entropy and the L1 distance, by iteration."""
+    figure, (left, right) = panels(2, 2, 4.4, 2.6)
+    for axes, name, label, top in (
+        (left, "entropy", "entropy (best: 1)", 1),
+        (right, "l1", "L1 distance (best: 0)", 2),
+    ):
+        axes.plot(convergence["iteration"], convergence[name], "o-", color=BLUE, clip_on=False)
+        axes.set(xlabel="iteration", ylabel=label, ylim=(0, top), xlim=(0.5, len(convergence[name]) + 0.5))
+        axes.locator_params(axis="x", integer=True, min_n_ticks=1)
+    return figure
+
+
+@as_png
+def marginals_figure(samples: dict[int, Parameters], names: list[str]) -> Any:
+    """A box plot of each parameter at each iteration. `samples` are by iteration."""
+    figure, all_axes = panels(len(names), 4, 2.4, 2.0)
+    steps = np.array(list(samples))
+    for axes, name in zip(all_axes, names):
+        by_iteration = [parameters[name] for parameters in samples.values()]
+        kind = by_iteration[0].kind
+        values = np.array([parameter.values for parameter in by_iteration])
+        if kind == Kind.ANGLE:
+            values = around_mean_axis(values.ravel()).reshape(values.shape)
+        if kind == Kind.DIRECTION:
+            values = np.abs(values)
+            name = f"|{name}|"
+        if kind.is_logarithmic:
+            values = np.log10(values)
+        low, lower, middle, upper, high = np.quantile(values, BOX_LEVELS, axis=1)
+        axes.vlines(steps, low, high, color=BLUE, linewidth=1)
+        axes.bar(steps, upper - lower, BOX_WIDTH, lower, color="#b8d8eb", edgecolor=BLUE, zorder=2)
+        axes.hlines(middle, steps - BOX_WIDTH / 2, steps + BOX_WIDTH / 2, color="black", zorder=3)
+        axes.set(title=name, xlabel="iteration")
+        axes.locator_params(axis="x", integer=True, min_n_ticks=1)
+        if kind.is_logarithmic:
+            label_logarithms(axes.yaxis)
+    return figure

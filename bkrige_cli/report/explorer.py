@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
-from bkrige_cli.core.fields.arrangement import Arrangement
+from bkrige_cli.core.fields.arrangement import Arrangement, DrawnZones, Outlines
 from bkrige_cli.core.fields.summaries import Columns
 from bkrige_cli.core.geometry import longitude
 from bkrige_cli.core.geometry.grid import Grid
-from bkrige_cli.core.geometry.outlines import DrawnZones, Outlines
 from bkrige_cli.core.process.process import Process
 from bkrige_cli.report import series, words
 from bkrige_cli.report.canvas import SPREADS, VALUES

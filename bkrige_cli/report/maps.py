@@ -1,21 +1,21 @@
 """Maps of the data and of results."""
 
 import math
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.core.data import Data
-from bkrige_cli.core.fields.arrangement import Arrangement
+from bkrige_cli.core.fields.arrangement import Arrangement, DrawnZones, Outlines
 from bkrige_cli.core.fields.summaries import Columns
 from bkrige_cli.core.geometry import longitude
 from bkrige_cli.core.geometry.grid import Grid
 from bkrige_cli.core.geometry.matching import distinct_rows
-from bkrige_cli.core.geometry.outlines import DrawnZones, Outlines
 from bkrige_cli.core.process.process import Process
 from bkrige_cli.report import series, words
-from bkrige_cli.report.canvas import BLUE, SPREADS, Margins, as_png, framed_panels, panels
+from bkrige_cli.report.canvas import BLUE, SPREADS, VALUES, Margins, as_png, framed_panels, panels
 from bkrige_cli.report.cartography import Colours, dots, frame_plan, frame_section, polygons
 from bkrige_cli.report.slices import Slice, slices
 
@@ -157,13 +157,38 @@ def thumbnail(process: Process, arrangement: Arrangement, columns: Columns) -> A
     if arrangement.centres.shape[1] == 1:
         return series.summary_curves(data, arrangement, columns, has_sd=False)
     layer = summary_layers(data, arrangement, columns, has_sd=False)[0]
-    view = [own for own in slices(data, arrangement, data.centroids) if own.axes == (0, 1)][-1]
     figure, (axes,) = panels(1, 1, *THUMBNAIL_INCHES)
-    _draw_values(axes, data, arrangement, layer, view)
-    _frame(axes, data, arrangement, view)
+    _draw_last_plan(axes, data, arrangement, layer)
     axes.set_axis_off()
     layer.colours.bar(axes, layer.values, data.units or "")
     return figure
+
+
+def draw_column(axes: Any, targets: Data, arrangement: Arrangement, name: str) -> None:
+    """One column of results, which are the values of `targets`, on a caller's own axes."""
+    from matplotlib import rc_context
+
+    is_probability = name.startswith("p_above_")
+    label = "probability" if is_probability else targets.value_label
+    title = series.quantile_words(name) if re.fullmatch(r"q[0-9_]+", name) else name
+    with rc_context({"text.parse_math": False}):
+        if arrangement.centres.shape[1] == 1:
+            order = np.argsort(arrangement.centres[:, 0])
+            axes.plot(arrangement.centres[order, 0], targets.values[order], color=BLUE)
+            axes.set(xlabel=targets.axis_labels[0], ylabel=label, title=title)
+            return
+        colours = Colours.suiting(targets.values, SPREADS if name == "sd" else VALUES)
+        layer = Layer(title, targets.values, Colours(0, 1, colour_map="YlOrRd") if is_probability else colours, label)
+        view = _draw_last_plan(axes, targets, arrangement, layer)
+        axes.set_title("\n".join(filter(None, [title, view.title])))
+        layer.colours.bar(axes, layer.values, label, is_framed=False)
+
+
+def _draw_last_plan(axes: Any, data: Data, arrangement: Arrangement, layer: Layer) -> Slice:
+    view = [own for own in slices(data, arrangement, data.centroids) if own.axes == (0, 1)][-1]
+    _draw_values(axes, data, arrangement, layer, view)
+    _frame(axes, data, arrangement, view)
+    return view
 
 
 @as_png

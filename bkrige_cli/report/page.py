@@ -1,23 +1,33 @@
-"""report.html: one page that needs no other file."""
+"""The pages, each of which needs no other file. Whatever goes into one is escaped, so users' text stays text."""
 
 import base64
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bkrige_cli.core.fields.summaries import Columns
 from bkrige_cli.core.parameters.blocks import Parameters
 from bkrige_cli.core.process.process import Process
-from bkrige_cli.core.solvers.choice import SolverChoice
 from bkrige_cli.report import words
 from bkrige_cli.report.diagnostics.coverage import is_inside
 from bkrige_cli.report.diagnostics.effects import EffectSummary
 from bkrige_cli.report.diagnostics.verdict import Verdict
-from bkrige_cli.report.templates import template
 from bkrige_cli.version import __version__
 
 MOST_REGION_ROWS = 60
+
+MARK = '<meta name="generator" content="bkrige">'  # by which the page is known to be ours
+
+
+def template(name: str) -> Any:
+    import jinja2
+
+    loader = jinja2.FileSystemLoader(Path(__file__).with_name("pages"))
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters["number"] = words.number
+    return environment.get_template(name)
 
 
 @dataclass(frozen=True)
@@ -25,7 +35,6 @@ class Description:
     """What the page says of a run, besides its checks and figures."""
 
     process: Process
-    solver: SolverChoice
     seed: int
     trials: dict[str, list[Any]] | None  # of `auto`
     n_scored: int | None  # the data that each trial predicted
@@ -73,7 +82,7 @@ def render(
         regions=run.regions and {name: values[:MOST_REGION_ROWS].tolist() for name, values in run.regions.items()},
         n_region_rows=len(run.regions["mean"]) if run.regions else 0,
         explorer=explorer,
-        are_counts=run.process.settings.counts is not None,
+        are_counts=run.process.model.is_of_counts,
         trials=trials and trials | {"chosen": ["yes" if own == "True" else "" for own in trials["chosen"]]},
         choice=trials and words.describe_choice(trials, run.n_scored),
         axes=words.describe_axes(run.parameters),
@@ -85,7 +94,7 @@ def render(
         value=run.process.data.value_name,
         data=words.describe_data(run.process),
         notes=dict.fromkeys(run.notes),
-        model=words.describe_model(run.process, run.solver),
+        model=words.describe_model(run.process),
         caveat=run.process.transform.caveat(run.process.degrees_of_freedom),
         as_published=run.process.method.as_published,
         verdict=verdict,
@@ -97,3 +106,17 @@ def render(
         version=__version__,
         seed=run.seed,
     )
+
+
+class Card(NamedTuple):
+    label: str
+    folder: str | None  # that holds its report
+    level: str
+    text: str
+    n_data: int
+    picture: bytes | None  # a PNG
+
+
+def render_index(column: str, cards: list[Card]) -> str:
+    pictures = {card.label: base64.b64encode(card.picture).decode() for card in cards if card.picture}
+    return template("index.html").render(column=column, cards=cards, pictures=pictures, version=__version__)

@@ -6,11 +6,11 @@ import math
 import numpy as np
 
 from bkrige_cli.arrays import Floats
+from bkrige_cli.core.likelihoods.counts.families import COUNT_FAMILIES
 from bkrige_cli.core.parameters.blocks import Kind, Parameters
-from bkrige_cli.core.parameters.priors import LINK_COEFFICIENT_SD, Prior
+from bkrige_cli.core.parameters.priors import DEFAULT_POWER_PRIOR, DEFAULT_SD_PRIOR, LINK_COEFFICIENT_SD, Prior
 from bkrige_cli.core.process.process import Process
 from bkrige_cli.core.process.structures import StructureBlocks
-from bkrige_cli.core.solvers.choice import SolverChoice
 from bkrige_cli.errors import listed
 from bkrige_cli.report.diagnostics.summary import around_mean_axis
 
@@ -34,8 +34,8 @@ def describe_data(process: Process) -> str:
 
 def model_scale_name(process: Process) -> str:
     name = process.data.value_name
-    if counts := process.settings.counts:
-        return f"{counts.family.mapped} of {name}, on the {counts.link} scale"
+    if link := process.choice.link:
+        return f"{COUNT_FAMILIES[process.model.likelihood].mapped} of {name}, on the {link} scale"
     return name if process.transform.is_identity or process.transform.power == 1 else f"transformed {name}"
 
 
@@ -46,13 +46,13 @@ def _axis_names(process: Process) -> list[str]:
     return names
 
 
-def describe_model(process: Process, solver: SolverChoice) -> list[str]:
+def describe_model(process: Process) -> list[str]:
     """Sentences on the model's form, how the data enter it, its priors, and how it was fitted."""
     return [
         *_form(process),
         *_conventions(process),
         *_priors(process),
-        f"Method: {process.method.name}. Solver: {solver.describe()}.",
+        f"Method: {process.method.name}. Solver: {process.solver_choice.describe()}.",
     ]
 
 
@@ -61,7 +61,7 @@ def _form(process: Process) -> list[str]:
     covariates = [
         f"{name} (levels {listed(levels)})" if levels else name for name, levels in process.trend.levels.items()
     ]
-    trend = f"a {process.settings.trend} trend"
+    trend = f"a {process.model.trend} trend"
     if covariates:
         trend += f" with {listed(covariates, MOST_COVARIATES_NAMED)}"
     fields = [_structure(structure, process) for structure in space.structures]
@@ -109,9 +109,10 @@ def _priors(process: Process) -> list[str]:
             sentences.append(f"{name} is estimated, with the prior {setting.describe()}.")
         else:
             sentences.append(f"{name} is fixed at {setting:g}.")
-    if counts := process.settings.counts:
+    if process.model.is_of_counts:
+        prior = process.model.priors.sd or DEFAULT_SD_PRIOR
         sentences.append(
-            f"The field's sd has the prior {counts.sd.describe()}, and each standardised term of the trend a normal "
+            f"The field's sd has the prior {prior.describe()}, and each standardised term of the trend a normal "
             f"one with sd {LINK_COEFFICIENT_SD:g}."
         )
     elif process.has_errors:
@@ -136,9 +137,9 @@ def _parameter_settings(process: Process) -> dict[str, Prior | float]:
             found[f"The time scale{of}"] = structure.time_scale.setting
         if not structure.family.smoothness:
             found[f"The smoothness{of}"] = structure.smoothness.setting
-    for name, variable in zip(process.data.value_names, process.settings.variables):
-        if variable.power:
-            found[f"The power of {name}"] = variable.power
+    for name, transform in zip(process.data.value_names, process.choice.transforms):
+        if transform.power == "estimate":
+            found[f"The power of {name}"] = process.model.priors.power or DEFAULT_POWER_PRIOR
     return found
 
 
@@ -150,7 +151,7 @@ def _scale_words(structure: StructureBlocks) -> str:
 
 def describe_choice(trials: dict[str, list], n_scored: int | None) -> str:
     """What `auto` chose, and why. `trials` are the columns of choice.csv."""
-    models = [process.split("; ") for process in trials["model"]]
+    models = [model.split("; ") for model in trials["model"]]
     best = trials["chosen"].index("True")
     chosen = models[best]
     sentences = [f"Chosen from the data: {', '.join(chosen)}."]
@@ -158,7 +159,7 @@ def describe_choice(trials: dict[str, list], n_scored: int | None) -> str:
         gain = trials["score"][best] - trials["score"][0]
         by = f", by {gain:.2f} in log score" if math.isfinite(gain) else ""
         sentences.append(f"That predicts {n_scored:,} left-out data better than the simplest model{by}.")
-    passed_over = dict.fromkeys(part for process in models[1:] for part in process if part not in (*chosen, *models[0]))
+    passed_over = dict.fromkeys(part for model in models[1:] for part in model if part not in (*chosen, *models[0]))
     if passed_over:
         sentences.append(f"Also tried, with no clear gain: {', '.join(passed_over)}.")
     return " ".join(sentences)
@@ -214,10 +215,10 @@ def _bearing(azimuth: float, dip: float) -> str:
 def _subject(process: Process, variable: int) -> str:
     name = process.data.value_names[variable]
     transform = process.measurements.transforms[variable]
-    if counts := process.settings.counts:
-        family = counts.family
-        return f"{name} is {family.name}, and its {family.mapped} is mapped. Through the {counts.link} link, that"
-    if process.settings.variables[variable].power:
+    if link := process.choice.link:
+        family = COUNT_FAMILIES[process.model.likelihood]
+        return f"{name} is {family.name}, and its {family.mapped} is mapped. Through the {link} link, that"
+    if process.choice.transforms[variable].power == "estimate":
         return f"{name}, divided by {transform.reference:.6g} and transformed (Box-Cox with an estimated power),"
     if transform.power == 1:
         return f"{name}, held at or above zero (Box-Cox with power 1),"

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from projects import BKRIGE, SMALL_GRID, synthetic
 
+import bkrige
 import bkrige_cli
 
 
@@ -30,6 +31,8 @@ def test_the_public_names():
     steps = ["crossval", "design", "diagnose", "fit", "open_run", "predict", "sample", "simulate"]
     assert bkrige_cli.__all__ == ["BkrigeError", "InputError", "__version__", *steps]
     assert all(callable(getattr(bkrige_cli, name)) for name in steps)
+    assert dir(bkrige) == dir(bkrige_cli) and "Kriging" in dir(bkrige)
+    assert all(getattr(bkrige, name) is getattr(bkrige_cli, name) for name in dir(bkrige))
 
 
 def test_help_loads_nothing_heavy():

@@ -10,6 +10,7 @@ import subprocess
 from pathlib import Path
 
 import config_reference
+import numpy as np
 import pytest
 import yaml
 from projects import ROOT, bkrige
@@ -17,6 +18,9 @@ from projects import ROOT, bkrige
 import bkrige_cli
 from bkrige_cli import limits
 from bkrige_cli.app.workflow.starting import copy_examples
+from bkrige_cli.core.data import Data, Locations
+from bkrige_cli.core.model import Model
+from bkrige_cli.core.targets import Targets
 from bkrige_cli.reading.config.loading import load_config
 from bkrige_cli.reading.config.schema import json_schema
 from bkrige_cli.reading.inputs.study import read_study
@@ -96,6 +100,25 @@ def test_python_page(tmp_path, monkeypatch):
     assert len(names["run"].predictions) == 2 and names["result"].converged
 
 
+def test_notebooks_page_and_the_readmes_lines_of_it(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    copy_examples(Path("bkrige-examples"))
+    exec("\n".join(blocks("docs/notebooks.md", "python")), names := {})
+    inside = (names["interval"][:, :1] < names["fields"]) & (names["fields"] < names["interval"][:, 1:])
+    assert 0.8 < inside.mean() < 0.97 and names["dataset"]["q95"].dims == ("y", "x") and names["axes"].images
+    exec("\n".join(blocks("README.md", "python")), short := {})
+    assert short["mean"][0] == pytest.approx(names["mean"][0])
+
+
+def test_the_architectures_lines_fit_and_predict():
+    coordinates = np.random.default_rng(0).uniform(0, 10, (20, 2))
+    names = {"coordinates": coordinates, "values": np.sin(coordinates[:, 0] / 3), "places": coordinates[:2] + 0.01}
+    names |= {kind.__name__: kind for kind in (Data, Locations, Model, Targets)}
+    exec(blocks("docs/architecture.md", "python")[0], names)
+    assert names["columns"]["mean"] == pytest.approx(names["values"][:2], abs=0.02)
+
+
 def test_examples_in_the_public_docstrings(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(ROOT / "sample_data" / "appalachian_20.csv", "terrain.csv")
@@ -103,8 +126,8 @@ def test_examples_in_the_public_docstrings(tmp_path, monkeypatch):
     Path("terrain.yaml").write_text(
         json.dumps({"grid": config["grid"], "data": {"file": "terrain.csv", "value": "elevation"}})
     )
-    for name in ("fit", "diagnose", "simulate", "predict", "crossval", "design", "open_run", "sample"):
-        (example,) = doctest.DocTestFinder().find(getattr(bkrige_cli, name))
+    for name in ("fit", "diagnose", "simulate", "predict", "crossval", "design", "open_run", "sample", "Kriging"):
+        (example,) = doctest.DocTestFinder(recurse=False).find(getattr(bkrige_cli, name))
         failed, attempted = doctest.DocTestRunner().run(example)
         assert attempted and not failed, name
 
@@ -144,11 +167,11 @@ def test_every_limit_is_stated():
 
 def test_links_lead_somewhere():
     for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        for link, warm_start in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        for link, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
             target = page.parent / (link or page.name)
             assert target.exists(), (page.name, link)
-            titles = re.findall("^#+ (.*)", target.read_text(), re.M) if warm_start else [""]
-            assert warm_start in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles], (
+            titles = re.findall("^#+ (.*)", target.read_text(), re.M) if anchor else [""]
+            assert anchor in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles], (
                 page.name,
                 link,
             )

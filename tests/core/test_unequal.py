@@ -11,7 +11,8 @@ from projects import axis, sites_of, synthetic
 from scipy import special, stats
 
 from bkrige_cli.core.compute.executor import ThreadExecutor
-from bkrige_cli.core.fields.spread.quantile_mapping import LEVELS, Recasting
+from bkrige_cli.core.fields.spread.law import Rescaling
+from bkrige_cli.core.fields.spread.realizations import LocalRealizations
 from bkrige_cli.core.process.posterior import Posterior
 
 SCALE_KM = 1500.0
@@ -104,7 +105,7 @@ def test_the_likelihood_of_several_effects(project, monkeypatch, solver):
         dense.log_marginal(spatial + np.tensordot(np.exp(point), terms, 1), np.ones((40, 1)), table.v.to_numpy())
         for point in points
     ]
-    posterior = Posterior(study.process, study.solver_choice.build(study.process.layout), ThreadExecutor())
+    posterior = Posterior(study.process, study.process.solver_choice.build(study.process.layout), ThreadExecutor())
     found = posterior(points)[0] - study.process.space.log_prior(points)
     assert np.ptp(found - expected) < 1e-6 < np.ptp(found)
 
@@ -126,9 +127,9 @@ def test_a_count_that_is_left_out_has_the_law_that_plain_monte_carlo_gives(proje
         assert found.log_score[k] == pytest.approx(np.log(weights @ np.exp(log_masses[:, k])), abs=0.05)
 
 
-def test_a_local_spread_widens_the_kriging_error_and_not_the_doubt_about_the_mean():
-    centres, scales, warnings, factors = np.array([[3.0, -1, 8], [0.5, 2, 1.3], [0.2, 1.5, 4], [1.7, 0.4, 2.5]])
+def test_a_local_spread_widens_the_kriging_error_and_not_the_scatter_of_the_means():
+    centres, scales, scatter, factors = np.array([[3.0, -1, 8], [0.5, 2, 1.3], [0.2, 1.5, 4], [1.7, 0.4, 2.5]])
     lines = (np.array([own, 0 * own]) for own in (centres, np.log(scales)))
-    recasting = Recasting(*lines, warnings, factors, special.ndtri(LEVELS), special.ndtri(LEVELS))
-    found = recasting(centres + 1.3 * scales * np.sqrt(1 + warnings), slice(None), 0.0)
-    assert found == pytest.approx(centres + 1.3 * scales * np.sqrt(factors**2 + warnings))
+    local = LocalRealizations(*lines, scatter, Rescaling(factors).quantile_mapping(np.inf, np.inf))
+    found = local(centres + 1.3 * scales * np.sqrt(1 + scatter), slice(None), 0.0)
+    assert found == pytest.approx(centres + 1.3 * scales * np.sqrt(factors**2 + scatter))

@@ -7,10 +7,9 @@ import numpy as np
 import pytest
 from projects import ROOT, sites_of, synthetic
 
-from bkrige_cli.core.covariance.matrices import Between
+from bkrige_cli.core.conditional import Conditional
 from bkrige_cli.core.data import Locations
 from bkrige_cli.core.solvers.exact import ExactSolver
-from bkrige_cli.core.solvers.kriging import Kriging
 
 PAGE = (ROOT / "docs" / "conversions.md").read_text()
 
@@ -25,10 +24,13 @@ def ours(project):
     model = project.write(table, model={"anisotropy": True}).study().process
     point = np.array([[np.log(12), np.cos(np.pi / 3), np.sin(np.pi / 3), -1.5, np.log(1.3)]])
     draw = {name: float(values[0]) for name, (_, values) in model.space.parameters(point).items()} | {"variance": 3.0}
-    kriging = Kriging(ExactSolver(model.layout), covariance := model.covariances(point)[0])
-    piece = Between(model.layout.support, model.data.target_support(Locations.points(TARGETS, {})), True)
-    variances = 3 * (1 - (kriging.white_cross(piece) ** 2).sum(axis=0))
-    return table, draw, [piece.weighted(kriging.dual_weights(table.v.to_numpy()), covariance), variances]
+    covariance = model.covariances(point)[0]
+    conditional = Conditional.at(
+        ExactSolver(model.layout), model.data.target_support(Locations.points(TARGETS, {})), True
+    )
+    means = np.zeros((1, 1, len(TARGETS)))
+    conditional.add_kriging(means, covariance, table[["v"]].to_numpy(), np.zeros(1, int))
+    return table, draw, [means.ravel(), 3 * conditional.simple_variances(covariance)]
 
 
 def test_gstools(ours):

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from bkrige_cli.app.workflow.job import Listener
+from bkrige_cli.core.compute.executor import Listener
 from bkrige_cli.report.words import number
 
 LOG_INTERVAL_SECONDS = 5

@@ -1,3 +1,5 @@
+"""The `init` command, which has no config and many options of its own."""
+
 import shlex
 from pathlib import Path
 
@@ -16,7 +18,7 @@ def _parse_where(context: click.Context, parameter: click.Parameter, texts: tupl
     return where
 
 
-@click.command("init")
+@click.command()
 @click.argument("data", type=click.Path(path_type=Path))
 @click.option(
     "--output",
@@ -68,7 +70,7 @@ def _parse_where(context: click.Context, parameter: click.Parameter, texts: tupl
 @click.option("--date-format", metavar="FORM", help="Sets data.date_format, such as %d/%m/%Y.")
 @click.option("--no-header", is_flag=True, help="The first row holds data. Sets data.header to false.")
 @click.option("--force", is_flag=True, help="Replace the config if it exists.")
-def command(
+def init(
     data: Path,
     output: Path | None,
     coordinates: str,

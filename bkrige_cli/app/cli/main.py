@@ -1,4 +1,4 @@
-"""The `bkrige` command: its subcommands, exit codes and signals."""
+"""The `bkrige` process: its exit codes and signals."""
 
 import atexit
 import contextlib
@@ -10,22 +10,8 @@ from types import FrameType
 
 import click
 
-from bkrige_cli.app.cli import (
-    check,
-    crossval,
-    design,
-    diagnose,
-    examples,
-    fit,
-    init,
-    merge,
-    predict,
-    run,
-    schema,
-    simulate,
-)
+from bkrige_cli.app.cli.commands import bkrige
 from bkrige_cli.errors import BkrigeError
-from bkrige_cli.version import __version__
 
 FAULT = 1  # the exit code for a fault of the machine or of bkrige
 SIGNALLED = 128  # plus the signal's number is the exit code, as in a shell
@@ -39,22 +25,6 @@ THREAD_VARIABLES = (
     "VECLIB_MAXIMUM_THREADS",
     "NUMBA_NUM_THREADS",
 )
-
-
-@click.group(context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(__version__, prog_name="bkrige", message="%(prog)s %(version)s")
-def bkrige() -> None:
-    """Bayesian kriging: maps and simulated fields whose uncertainty includes not knowing the covariance.
-
-    Start with `bkrige init DATA.csv`, or `bkrige examples`.
-
-    Exit codes: 0 done; 1 a fault of the machine or of bkrige; 2 bad config, data or usage; 3 the sampler did not
-    reach its target; 130 and 143 stopped by a signal.
-    """
-
-
-for _module in (init, check, fit, diagnose, simulate, predict, crossval, design, merge, run, examples, schema):
-    bkrige.add_command(_module.command)
 
 
 def _stop(number: int, _: FrameType | None) -> None:

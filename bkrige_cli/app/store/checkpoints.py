@@ -1,15 +1,19 @@
-"""One file for each iteration: its mixture, and the sample that resuming needs."""
+"""What a fit resumes from: a journal of its searches, and then one file for each iteration."""
 
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from bkrige_cli.app.store.atomic import Damaged, read_arrays, write_arrays
+from bkrige_cli.arrays import Floats
+from bkrige_cli.core.fit import Progress
+from bkrige_cli.core.process.posterior import Setup
 from bkrige_cli.core.sampler.history import Batch, History, Iteration
 from bkrige_cli.core.sampler.mixture import Mixture, Proposal
-from bkrige_cli.core.solvers.choice import Setup
 from bkrige_cli.errors import InputError, listed
 
 PATTERN = "iteration_[0-9][0-9][0-9].npz"
@@ -19,13 +23,7 @@ _PROPOSAL = ("weights", "means", "covariances", "tail_share", "parents", "parame
 _START = ("metric", "n_evaluations")
 _ITERATION = (*Batch.__dataclass_fields__, "localization", "bandwidth", "retuned")
 
-
-class Progress(NamedTuple):
-    """What a fit needs to resume."""
-
-    history: History
-    setup: Setup
-    n_to_start: int  # evaluations spent on finding the start
+SAVE_SECONDS = 1.0  # a kill loses no more finished work than this
 
 
 def _path(folder: Path, index: int) -> Path:
@@ -43,10 +41,11 @@ def _proposal_arrays(proposal: Proposal, names: list[str]) -> dict[str, object]:
     }
 
 
-def save_start(folder: Path, history: History, names: list[str], setup: Setup, n_evaluations: int) -> None:
+def save_start(folder: Path, progress: Progress, names: list[str]) -> None:
     """Write checkpoint 0, in place of any earlier fit's checkpoints."""
     for stale in sorted(folder.glob(PATTERN), reverse=True):
         stale.unlink()
+    history, setup, n_evaluations = progress
     arrays = _proposal_arrays(history.start, names) | {"n_evaluations": n_evaluations}
     arrays |= {"metric": setup.metric, "point": setup.point, "has_levels": setup.has_levels, "anchor": setup.warm_start}
     write_arrays(_path(folder, 0), arrays)
@@ -108,3 +107,30 @@ def _iteration(arrays: dict[str, Any], proposal: Proposal) -> Iteration:
         arrays["points"], arrays["log_target"], arrays["log_proposal"], arrays["extras"], int(arrays["n_failed"])
     )
     return Iteration(batch, proposal, float(arrays["localization"]), float(arrays["bandwidth"]))
+
+
+class Journal:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._saved_at = time.monotonic()
+        self._entries: dict[str, Floats] = {}
+        with suppress(Damaged):
+            stored = read_arrays(path, ("keys", "ends", "values"))
+            self._entries = dict(zip(stored["keys"].tolist(), np.split(stored["values"], stored["ends"])))
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def recall(self, key: str, compute: Callable[[], Floats]) -> Floats:
+        """The entry under `key`, computed only if there is none."""
+        if key not in self._entries:
+            self._entries[key] = compute()
+            if time.monotonic() > self._saved_at + SAVE_SECONDS:
+                self._save()
+        return self._entries[key]
+
+    def _save(self) -> None:
+        values = list(self._entries.values())
+        ends = np.cumsum([len(own) for own in values])
+        write_arrays(self._path, {"keys": list(self._entries), "ends": ends, "values": np.concatenate(values)})
+        self._saved_at = time.monotonic()

@@ -1,16 +1,19 @@
-"""Results at points or on polygons, as one layer of a GeoPackage."""
+"""Results at points or on polygons: a layer of a GeoPackage, or waypoints for a GPS receiver."""
 
 import importlib.util
 import warnings
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 
-from bkrige_cli.app.store.atomic import replacing
+from bkrige_cli.app.store.atomic import replacing, write_text
 from bkrige_cli.app.store.georeference import Placement
+from bkrige_cli.arrays import Floats
 from bkrige_cli.core.fields.arrangement import Arrangement
 from bkrige_cli.core.fields.summaries import Columns
+from bkrige_cli.core.geometry import longitude
 from bkrige_cli.errors import InputError, missing_extra
 
 
@@ -70,3 +73,14 @@ def _distinct_names(wanted: list[str]) -> list[str]:
             name += "_"
         names.append(name)
     return names
+
+
+def write_waypoints(path: Path, degrees: Floats, names: list[str]) -> None:
+    """`degrees` (n, 2) are longitudes and latitudes on WGS 84."""
+    root = ElementTree.Element("gpx", version="1.1", creator="bkrige", xmlns="http://www.topografix.com/GPX/1/1")
+    longitudes = longitude.east_of(degrees[:, 0], -longitude.HALF_TURN)
+    for east, north, name in zip(longitudes, degrees[:, 1], names):
+        waypoint = ElementTree.SubElement(root, "wpt", lat=f"{north:.8f}", lon=f"{east:.8f}")
+        ElementTree.SubElement(waypoint, "name").text = name
+    ElementTree.indent(root)
+    write_text(path, f'<?xml version="1.0" encoding="UTF-8"?>\n{ElementTree.tostring(root, encoding="unicode")}\n')

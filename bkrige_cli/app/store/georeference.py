@@ -12,6 +12,7 @@ from bkrige_cli.arrays import Floats
 from bkrige_cli.core.fields.arrangement import Arrangement
 from bkrige_cli.core.geometry.crs import horizontal_metres, parsed, vertical_metres
 from bkrige_cli.errors import InputError
+from bkrige_cli.reading.config.schema import DataKeys
 
 # Longitude and latitude with no stated CRS are taken to be on WGS 84, which needs no extra.
 _WGS84 = {
@@ -34,6 +35,19 @@ class Georeference:
     units: str | None = None
     coordinate_units: str | None = None
     secondary_units: tuple[str | None, ...] = ()
+
+    @classmethod
+    def of(cls, data: DataKeys) -> "Georeference":
+        secondary_units = tuple(other.units for other in data.secondary or ())
+        return cls(
+            tuple(data.coordinates),
+            data.value,
+            data.lonlat,
+            data.crs,
+            data.units,
+            data.coordinate_units,
+            secondary_units,
+        )
 
     @cached_property
     def _parsed(self) -> Any:

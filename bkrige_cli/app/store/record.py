@@ -1,12 +1,14 @@
 """What run.json holds."""
 
 import json
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 
-from bkrige_cli.core.solvers.choice import Setup
+from bkrige_cli.core.fit import Progress, Sampling
+from bkrige_cli.core.process.posterior import Setup
+from bkrige_cli.core.sampler.history import Pool
 
 # A run's status.
 RUNNING = "running"
@@ -44,7 +46,7 @@ class RunRecord:
     n_iterations: int = 0
 
     # Once it has stopped.
-    neighbour_metric: list[list[float]] | None = None  # these four are the fields of Neighbouring
+    neighbour_metric: list[list[float]] | None = None  # these four are the fields of Setup
     neighbour_point: list[float] | None = None
     neighbour_has_levels: bool = False
     anchor: list[float] | None = None
@@ -57,6 +59,27 @@ class RunRecord:
 
     def stored(self) -> dict[str, Any]:
         return {name: value for name, value in asdict(self).items() if value is not None}
+
+    def with_measures(self, progress: Progress, pool: Pool) -> "RunRecord":
+        return replace(
+            self,
+            ess=pool.ess,
+            pareto_k=pool.pareto_k,
+            n_evaluations=progress.n_to_start + len(pool.points),
+            n_failed=sum(batch.n_failed for batch in progress.history.batches),
+            n_iterations=len(progress.history.iterations),
+        )
+
+    def stopped(self, sampling: Sampling) -> "RunRecord":
+        setup = sampling.progress.setup
+        return replace(
+            self.with_measures(sampling.progress, sampling.pool),
+            status=CONVERGED if sampling.is_converged else NOT_CONVERGED,
+            neighbour_metric=setup.metric.tolist(),
+            neighbour_point=setup.point.tolist(),
+            neighbour_has_levels=setup.has_levels,
+            anchor=setup.warm_start.tolist(),
+        )
 
     @property
     def setup(self) -> Setup:

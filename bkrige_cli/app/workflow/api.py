@@ -11,8 +11,9 @@ from bkrige_cli.app.workflow import predict as _predict
 from bkrige_cli.app.workflow import simulate as _simulate
 from bkrige_cli.app.workflow.bare_sampler import sample
 from bkrige_cli.app.workflow.chain import design_and_report
-from bkrige_cli.app.workflow.job import Job, Listener, open_job
+from bkrige_cli.app.workflow.job import Job, open_job
 from bkrige_cli.app.workflow.stored_run import Run
+from bkrige_cli.core.compute.executor import Listener
 from bkrige_cli.reading.config.loading import ConfigSource, load_config
 
 __all__ = ["crossval", "design", "diagnose", "fit", "open_run", "predict", "sample", "simulate"]

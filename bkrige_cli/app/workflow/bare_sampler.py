@@ -9,16 +9,14 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.core.compute.executor import local_threads
-from bkrige_cli.core.compute.streams import Purpose, stream
-from bkrige_cli.core.sampler.iteration import sample_target
+from bkrige_cli.core.compute.streams import Purpose, fresh_seed, stream
+from bkrige_cli.core.process.draws import FEWEST_DRAWS
 from bkrige_cli.core.sampler.mixture import Mixture
-from bkrige_cli.core.sampler.schedule import Schedule
+from bkrige_cli.core.sampler.paper import Published, sample_target
 from bkrige_cli.core.sampler.weights import resample
 from bkrige_cli.errors import InputError
 
 LEAST_TARGET_ESS = 10
-FEWEST_DRAWS = 1000  # resampled, however low the target
-N_SEEDS = 2**31  # a call without a seed gets one below this
 
 
 @dataclass(frozen=True)
@@ -65,10 +63,12 @@ def sample(
         return values, np.empty((len(points), 0))
 
     if seed is None:
-        seed = int(np.random.default_rng().integers(N_SEEDS))
-    schedule = Schedule(target_ess, max_iterations, as_published=True)
+        seed = fresh_seed()
+    schedule = Published(target_ess, max_iterations)
+    history = schedule.begun_at(start)
     with local_threads(None) as threads:
-        _, pool, converged = sample_target(target, start, schedule, seed, threads.apply)
+        pool = sample_target(target, history, schedule, seed, threads.apply)
+    converged = bool(schedule.reached(history.batches, pool))
     if not pool.has_weight:
         raise InputError(
             "log_density was zero at every point tried. Choose a mean and covariance that cover its support."

@@ -5,9 +5,10 @@ from collections.abc import Callable
 from bkrige_cli.app.workflow.design import design
 from bkrige_cli.app.workflow.diagnose import diagnose
 from bkrige_cli.app.workflow.fit import fit
-from bkrige_cli.app.workflow.job import Job, Listener
+from bkrige_cli.app.workflow.job import Job
 from bkrige_cli.app.workflow.predict import predict
 from bkrige_cli.app.workflow.simulate import simulate
+from bkrige_cli.core.compute.executor import Silence
 from bkrige_cli.reading.inputs.requests import has_targets
 
 
@@ -41,8 +42,3 @@ def design_and_report(job: Job) -> None:
         diagnose(job)
         listener.say(f"Report: {job.folder.path / 'report.html'}")
         job.listener = listener
-
-
-class Silence(Listener):
-    def warn(self, text: str) -> None:
-        pass

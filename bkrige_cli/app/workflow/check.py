@@ -8,7 +8,6 @@ from bkrige_cli.app.workflow.costs import Costs
 from bkrige_cli.app.workflow.job import Job
 from bkrige_cli.core.data import Data
 from bkrige_cli.core.geometry.crs import parsed
-from bkrige_cli.reading.inputs.candidates import has_auto
 from bkrige_cli.reading.inputs.degrees import degrees_hint
 from bkrige_cli.reading.inputs.requests import Request, has_targets
 from bkrige_cli.reading.inputs.vocabulary import degree_axis
@@ -36,8 +35,8 @@ def check(job: Job) -> None:
     job.warn_of_pooling()
     say(describe_data(study.process))
     job.listener.table(_extents(study.process.data))
-    say("\n".join(describe_model(study.process, study.solver_choice)))
-    if has_auto(study.config.keys) and not (record and record.choice):
+    say("\n".join(describe_model(study.process)))
+    if job.study.process.model.has_auto and not (record and record.choice):
         say("That is the simplest model. `fit` will try each `auto` setting against it.")
     _tell_time_and_place(job, requests)
     _tell_costs(job, requests, reading_seconds, target_seconds)

@@ -9,16 +9,13 @@ from bkrige_cli.app.store.atomic import write_json
 from bkrige_cli.app.store.outputs import beside
 from bkrige_cli.app.store.tables import write_csv
 from bkrige_cli.app.workflow.fitted import Fitted, open_fit
-from bkrige_cli.app.workflow.folds import fold_predictions
 from bkrige_cli.app.workflow.job import Job
 from bkrige_cli.app.workflow.maps import save_figure
 from bkrige_cli.arrays import Ints
 from bkrige_cli.core.data import Data
-from bkrige_cli.core.fields.ensemble import Ensemble
-from bkrige_cli.core.fields.leave_one_out import all_scores, default_draws, left_out
 from bkrige_cli.core.fields.scores import compare, heavy_tail_warning, overall_scores
-from bkrige_cli.core.fields.summaries import Columns, assemble
-from bkrige_cli.core.inference.cross_validation import assign_folds
+from bkrige_cli.core.fields.summaries import Columns
+from bkrige_cli.core.inference.cross_validation import assign_folds, predict_folds
 from bkrige_cli.core.process.spacing import describe_strings
 from bkrige_cli.core.sampler.weights import RELIABLE_PARETO_K
 from bkrige_cli.errors import InputError
@@ -83,16 +80,12 @@ def _rival_job(job: Job, rival: Config) -> Job:
 def _cross_validate(fitted: Fitted, keys: CrossvalKeys, folds: Ints | None) -> Columns:
     """Without `folds`, each datum is left out in turn, by reweighting the fit's draws."""
     if folds is not None:
-        return fold_predictions(fitted, folds, refits=keys.method != "loo")
-    job = fitted.job
-    data = fitted.process.data
-    n_draws = keys.draws or default_draws(len(fitted.process))
-    ensemble = Ensemble.of(fitted.posterior(), fitted.draws.points[:n_draws]).with_spread(fitted.spread)
-    parts = job.threads.apply(all_scores, left_out(ensemble, job.executor))
-    columns = assemble(data.n_primary, parts)
-    unscored = np.flatnonzero(np.isnan(columns["mean"]))
-    if len(unscored):
-        job.listener.warn(f"{data.place(unscored)}: not scored, as the trend cannot be estimated without it.")
+        refits = keys.method != "loo"
+        return predict_folds(fitted.fit, folds, refits, fitted.job.config.keys.predict.draws if refits else keys.draws)
+    columns = fitted.fit.leave_one_out(keys.draws)
+    if len(unscored := np.flatnonzero(np.isnan(columns["mean"]))):
+        place = fitted.process.data.place(unscored)
+        fitted.job.listener.warn(f"{place}: not scored, as the trend cannot be estimated without it.")
     return columns
 
 

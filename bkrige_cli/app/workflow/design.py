@@ -5,14 +5,13 @@ from pathlib import Path
 import numpy as np
 
 from bkrige_cli.app.store import geopackage, outputs
-from bkrige_cli.app.store.gpx import write_waypoints
+from bkrige_cli.app.store.geopackage import write_waypoints
 from bkrige_cli.app.store.tables import write_csv
 from bkrige_cli.app.workflow.fitted import open_fit
 from bkrige_cli.app.workflow.job import Job
 from bkrige_cli.app.workflow.maps import save_figure
 from bkrige_cli.arrays import Floats
 from bkrige_cli.core.fields.design import Design, draws_for
-from bkrige_cli.core.fields.ensemble import Ensemble
 from bkrige_cli.core.fields.summaries import Columns
 from bkrige_cli.core.geometry.crs import WGS84
 from bkrige_cli.core.targets import Targets
@@ -26,12 +25,13 @@ def design(job: Job) -> None:
     request = job.design_request()
     keys = job.config.keys
     with open_fit(job, "design") as fitted, job.lock("design", "design"):
-        posterior = fitted.posterior()
+        fit = fitted.fit
         places = Targets.at(fitted.process, request.places, keys.predict.target == "field")
-        has_neighbourhoods = posterior.solver.neighbourhoods(places.support, 1)[0].rows is not None
+        has_neighbourhoods = fit.posterior.solver.neighbourhoods(places.support, 1)[0].rows is not None
         n_draws = draws_for(len(places), len(places) - request.first_candidate, has_neighbourhoods)
-        ensemble = Ensemble.representing(posterior, fitted.draws, n_draws).with_spread(fitted.spread)
-        search = Design(ensemble, places, request.sizes, request.first_candidate, request.has_every_cell)
+        search = Design(
+            fit.ensemble(n_draws), fit.spread, places, request.sizes, request.first_candidate, request.has_every_cell
+        )
         chosen, remaining = search.choose(keys.design.sites, keys.design.threshold, job.executor)
 
         sites = request.places.coordinates[request.first_candidate + chosen]

@@ -1,26 +1,33 @@
 """The diagnose step. It takes no lock on the fit, so it can read one that is still running."""
 
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from bkrige_cli.app.store import checkpoints
-from bkrige_cli.app.store.atomic import Damaged, write_text
-from bkrige_cli.app.store.record import RUNNING
+from bkrige_cli.app.store.atomic import Damaged, read_json, write_text
+from bkrige_cli.app.store.record import RUNNING, RunRecord
 from bkrige_cli.app.store.tables import read_csv, write_csv
-from bkrige_cli.app.workflow.facts import gather
 from bkrige_cli.app.workflow.job import Job
 from bkrige_cli.app.workflow.maps import save_figure
-from bkrige_cli.app.workflow.sampling import FEWEST_DRAWS
 from bkrige_cli.core.compute.streams import Purpose, stream
 from bkrige_cli.core.fields.summaries import Columns
-from bkrige_cli.core.process.draws import draws_by_iteration, user_parameters
+from bkrige_cli.core.fit import Fit, Progress, Sampling
+from bkrige_cli.core.process.draws import FEWEST_DRAWS, draw_from_pool, draws_by_iteration, user_parameters
+from bkrige_cli.core.process.posterior import Posterior
+from bkrige_cli.core.process.spacing import extrapolated_share
 from bkrige_cli.core.sampler.history import History
 from bkrige_cli.errors import InputError
+from bkrige_cli.reading.config.schema import SamplerKeys
+from bkrige_cli.reading.inputs.requests import has_targets, read_request
 from bkrige_cli.report import page
 from bkrige_cli.report.diagnostics import verdict
 from bkrige_cli.report.diagnostics.effects import EffectSummary
 from bkrige_cli.report.diagnostics.facts import FitFacts
+from bkrige_cli.report.diagnostics.findings import Remedy
 from bkrige_cli.report.diagnostics.summary import summary_table
 from bkrige_cli.report.export import exports
 from bkrige_cli.report.words import describe_axes, model_scale_name
@@ -37,10 +44,7 @@ def diagnose(job: Job) -> verdict.Verdict:
     report_path = job.folder.path / "report.html"
     with job.lock("diagnose", "diagnose"):
         progress = checkpoints.load(job.folder.checkpoints, study.process.space.names, job.listener.warn)
-        if progress and progress.history.iterations:
-            facts = gather(job, record, progress.history, progress.setup)
-        else:
-            facts = None
+        facts = _facts(job, record, progress) if progress and progress.history.iterations else None
         found = verdict.judge(facts) if facts else verdict.unstarted(is_running=record.status == RUNNING)
         convergence = _convergence_table(progress.history if progress else None)
         parameters = (facts.parameters | facts.process.space.derived(facts.draws.points)) if facts else {}
@@ -66,7 +70,6 @@ def diagnose(job: Job) -> verdict.Verdict:
 
         description = page.Description(
             study.process,
-            study.solver_choice,
             record.seed,
             record.trials,
             record.n_scored,
@@ -85,6 +88,62 @@ def diagnose(job: Job) -> verdict.Verdict:
     job.listener.table(summary)
     job.listener.say("\n".join([*describe_axes(parameters), found.text, f"Report: {report_path}"]))
     return found
+
+
+def _facts(job: Job, record: RunRecord, progress: Progress) -> FitFacts | None:
+    """None if no proposal has any weight. The dearer checks are stored, and made once for a finished fit."""
+    process = job.study.process
+    pool = progress.history.pool(job.threads.apply)
+    if not pool.has_weight:
+        return None
+    is_finished = record.status != RUNNING and len(progress.history.iterations) == record.n_iterations
+    if is_finished and record.fit_id in job.fits:
+        fit = job.fits[record.fit_id].on(job.workers)
+    else:
+        posterior = Posterior.of(process, progress.setup, job.workers)
+        draws = job.folder.draws(record) if is_finished else None
+        draws = draws or draw_from_pool(posterior, pool, FEWEST_DRAWS, stream(record.seed, Purpose.DRAWS))
+        fit = Fit(posterior, progress.setup, draws, record.seed, job.workers)
+
+    def stored(name: str, compute: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+        if not (is_finished and record.fit_id):
+            return {}
+        if (stamp := job.folder.stamp(name, record.fit_id)) is None and (stamp := compute()):
+            job.folder.write_stamp(name, record.fit_id, [], **stamp)
+        return stamp or {}
+
+    asked = SamplerKeys(**record.config["sampler"])
+    schedule = process.method.schedule(asked.target_ess, asked.max_iterations, tuple(asked.sample_sizes or ()))
+    facts = FitFacts.of(fit, Sampling(progress, pool, schedule), job.study.suspects, stored)
+    keys = job.config.keys
+    is_unbounded = keys.grid is not None and not keys.grid.boundary and not keys.predict.points
+    return replace(
+        facts,
+        is_finished=is_finished,
+        map_facts=_map_facts(job, record.fit_id),
+        open_remedies=facts.open_remedies | ({Remedy.BOUNDARY} if is_unbounded else set()),
+        scores=_stored_scores(job, record.fit_id),
+    )
+
+
+def _stored_scores(job: Job, fit_id: str | None) -> dict[str, Any]:
+    files = (("crossval", "crossval", "crossval_scores.json"), ("held_out", "predict", "scores.json"))
+    return {
+        name: read_json(job.folder.path / file)
+        for name, step, file in files
+        if file in (job.folder.stamp(step, fit_id) or {}).get("files", ())
+    }
+
+
+def _map_facts(job: Job, fit_id: str | None) -> dict[str, Any]:
+    stamps = [job.folder.stamp(step, fit_id) or {} for step in ("simulate", "predict")]
+    facts = {name: value for stamp in stamps for name, value in stamp.get("facts", {}).items()}
+    steps = [step for step in ("predict", "simulate") if has_targets(job.study, step)]
+    if steps and not facts:
+        with suppress(InputError):  # which the step itself will report
+            centres = read_request(job.study, steps[0]).places.centres
+            return {"extrapolated_share": extrapolated_share(job.study.process.data, centres)}
+    return facts
 
 
 def _convergence_table(history: History | None) -> Columns:
@@ -132,7 +191,8 @@ def _regions(job: Job, fit_id: str | None) -> Columns | None:
 
 
 def _fit_figures(facts: FitFacts, convergence: Columns) -> dict[str, bytes]:
-    from bkrige_cli.report import checks, maps, sampling, variogram
+    from bkrige_cli.report import checks, maps, variogram
+    from bkrige_cli.report import checks as sampling
 
     by_iteration = draws_by_iteration(facts.process, facts.history, FEWEST_DRAWS, stream(0, Purpose.DIAGNOSIS))
     samples = {k: user_parameters(facts.process, draws) for k, draws in by_iteration.items()}

@@ -1,13 +1,16 @@
-"""The fit step."""
+"""The fit step, and whether what a run folder holds can be kept, continued or must be cleared."""
 
 import numpy as np
 
-from bkrige_cli.app.store.record import CONVERGED
+from bkrige_cli.app.store import checkpoints
+from bkrige_cli.app.store.record import CLEARING, CONVERGED, NOT_CONVERGED, RunRecord
+from bkrige_cli.app.store.run_folder import OUTPUTS, DamagedRecord
 from bkrige_cli.app.store.tables import write_csv
-from bkrige_cli.app.workflow.fit_record import is_finished, start_over, usable_record
 from bkrige_cli.app.workflow.fitted import warn_of_few_draws
 from bkrige_cli.app.workflow.job import Job
-from bkrige_cli.app.workflow.sampling import sample_into_folder, schedule_of
+from bkrige_cli.app.workflow.sampling import sample_into_folder
+from bkrige_cli.core.compute.streams import fresh_seed
+from bkrige_cli.errors import InputError
 from bkrige_cli.report.diagnostics.fit_checks import remedy_for_shortfall
 from bkrige_cli.report.words import describe_choice
 
@@ -37,7 +40,7 @@ def fit(job: Job, force: bool = False) -> bool:
         job.listener.say(f"The posterior is approximate: {record.approximation}.")
     warn_of_few_draws(job, record)
     if record.status != CONVERGED:
-        job.listener.warn(remedy_for_shortfall(record.ess, record.pareto_k, schedule_of(job.config.keys.sampler)))
+        job.listener.warn(remedy_for_shortfall(record.ess, record.pareto_k, job.study.process.schedule))
     return record.status == CONVERGED
 
 
@@ -53,3 +56,90 @@ def _tell_choice(job: Job, trials: dict[str, list], n_scored: int | None) -> Non
             write_csv(path, table, digits=6)
             job.folder.write_stamp("choice", None, [path])
     job.listener.say(describe_choice(trials, n_scored))
+
+
+def usable_record(job: Job, force: bool) -> RunRecord | None:
+    """The record to go on from, or None to start over. An error if the folder holds what must not be lost."""
+    _ = job.study  # bad input is refused before the folder is looked at
+    has_record = (job.folder.path / "run.json").exists()
+    if not has_record:
+        job.folder.check_free_of(job.config.input_paths)
+    elif force:
+        job.folder.check_free_of(job.config.input_paths, filter(job.folder.has_begun, OUTPUTS))
+    if force:
+        _check_may_clear(job)
+        return None
+    if not has_record and (job.folder.path / "draws.csv").exists():
+        raise InputError(f"{job.folder.path} holds results, but no run.json. Restore it, or start over with --force.")
+    record = job.matching_record()
+    if record:
+        _check_sample_sizes(job, record)
+    return record
+
+
+def _check_may_clear(job: Job) -> None:
+    try:
+        job.folder.record()  # even --force leaves a newer format alone
+    except DamagedRecord:
+        if not job.folder.lock("fit").exists():
+            raise InputError(
+                f"{job.folder.path}/run.json is not bkrige's. Move it, or choose another --output."
+            ) from None
+
+
+def _check_sample_sizes(job: Job, record: RunRecord) -> None:
+    sizes = job.config.keys.sampler.sample_sizes
+    if not sizes:
+        return
+    earlier = record.config["sampler"]["sample_sizes"]
+    if earlier is None or sizes[: len(earlier)] != earlier:
+        raise InputError(
+            f"{job.folder.path} holds a fit that no longer matches: sampler.sample_sizes was {earlier}, now {sizes}. "
+            f"The list may only grow. Run `bkrige fit {job.config.name} --force` to start over."
+        )
+
+
+def is_finished(job: Job, record: RunRecord) -> bool:
+    """Whether fitting again would change nothing."""
+    return _has_nothing_to_sample(job, record) and _is_intact(job, record)
+
+
+def _has_nothing_to_sample(job: Job, record: RunRecord) -> bool:
+    keys = job.config.keys.sampler
+    stored = record.config["sampler"]
+    if record.status == CONVERGED:
+        return (
+            keys.target_ess <= stored["target_ess"]
+            and keys.sample_sizes == stored["sample_sizes"]
+            and keys.draws == stored["draws"]
+        )
+    return record.status == NOT_CONVERGED and keys.model_dump() == stored
+
+
+def _is_intact(job: Job, record: RunRecord) -> bool:
+    progress = checkpoints.load(job.folder.checkpoints, job.study.process.space.names, warn=lambda _: None)
+    has_checkpoints = progress is not None and len(progress.history.iterations) == record.n_iterations
+    digests = job.folder.fit_file_digests()
+    has_files = digests == record.file_digests and digests.keys() == set(OUTPUTS["fit"])
+    return has_checkpoints and has_files and job.folder.draws(record) is not None
+
+
+def start_over(job: Job) -> RunRecord:
+    """Clear the folder for a new fit, and return its record."""
+    study = job.study
+    seed = job.config.keys.seed
+    if job.study.process.model.has_auto:
+        job.folder.check_free_of(job.config.input_paths, ["choice"])
+    record = RunRecord(
+        status=CLEARING,
+        seed=fresh_seed() if seed is None else seed,
+        posterior_keys=study.posterior_keys,
+        data_digests=study.data_digests,
+        solver=study.process.solver_choice.name,
+        approximation=study.process.approximation,
+        domain_size=study.process.domain_size,
+    )
+    # Recorded first, so that a kill cannot leave old checkpoints under a new fit's name.
+    job.folder.write_record(record)
+    job.folder.clear()
+    return record

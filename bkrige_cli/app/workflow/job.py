@@ -1,7 +1,6 @@
 """What every step works with: the config and its data, the workers, the run folder and someone to tell."""
 
-import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,32 +11,16 @@ from bkrige_cli.app.store.georeference import Georeference, Placement
 from bkrige_cli.app.store.rasters import check_formats, geotiff_holds
 from bkrige_cli.app.store.record import CLEARING, RunRecord, changes
 from bkrige_cli.app.store.run_folder import RunFolder
-from bkrige_cli.core.compute.executor import Executor, ThreadExecutor, local_threads
+from bkrige_cli.core.compute.executor import Executor, Listener, ThreadExecutor, Workers, local_threads
 from bkrige_cli.core.fields.arrangement import Arrangement
 from bkrige_cli.core.fields.summaries import Columns
-from bkrige_cli.core.inference.workers import Workers
+from bkrige_cli.core.fit import Fit
+from bkrige_cli.core.model import Choice
 from bkrige_cli.errors import InputError, missing_extra
 from bkrige_cli.reading.config.loading import Config
 from bkrige_cli.reading.inputs.design_request import DesignRequest, read_design
 from bkrige_cli.reading.inputs.requests import Request, read_request
-from bkrige_cli.reading.inputs.settings import Choice
 from bkrige_cli.reading.inputs.study import Study, read_study
-
-
-class Listener:
-    """Hears what a step has to say. This one, for the Python API, passes on only the warnings."""
-
-    def progress(self, task: str, done: float, total: float, detail: str = "") -> None:
-        pass
-
-    def warn(self, text: str) -> None:
-        warnings.warn(text, stacklevel=2)
-
-    def say(self, text: str) -> None:
-        pass
-
-    def table(self, columns: Mapping[str, Any]) -> None:
-        pass
 
 
 @dataclass
@@ -65,7 +48,7 @@ class Job:
 
     @property
     def workers(self) -> Workers:
-        return Workers(self.executor, self.threads.apply)
+        return Workers(self.executor, self.threads.apply, self.listener)
 
     @cached_property
     def summaries(self) -> dict[str, tuple[Arrangement, Columns]]:
@@ -73,13 +56,18 @@ class Job:
         return {}
 
     @cached_property
+    def fits(self) -> dict[str, Fit]:
+        """By their id, those that this job has made or opened, with what they have worked out."""
+        return {}
+
+    @cached_property
     def georeference(self) -> Georeference:
-        return _georeference(self.study)
+        return Georeference.of(self.study.config.keys.data)
 
     @cached_property
     def study(self) -> Study:
         study = read_study(self.config)
-        study.sources.notes += _georeference(study).check(study.process.data.locations.coordinates)
+        study.sources.notes += Georeference.of(study.config.keys.data).check(study.process.data.locations.coordinates)
         self._pass_on_notes(study)
         return study
 
@@ -159,14 +147,6 @@ class Job:
     @cached_property
     def _told(self) -> set[str]:
         return set()
-
-
-def _georeference(study: Study) -> Georeference:
-    data = study.config.keys.data
-    secondary_units = tuple(other.units for other in data.secondary or ())
-    return Georeference(
-        tuple(data.coordinates), data.value, data.lonlat, data.crs, data.units, data.coordinate_units, secondary_units
-    )
 
 
 @contextmanager

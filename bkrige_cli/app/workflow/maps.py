@@ -7,25 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from bkrige_cli.app.store.atomic import read_arrays, replacing, write_arrays
+from bkrige_cli.app.store.atomic import replacing, write_arrays
 from bkrige_cli.app.store.georeference import Placement
-from bkrige_cli.app.store.tables import read_csv
+from bkrige_cli.app.store.summaries import STEMS, read_summary
 from bkrige_cli.app.workflow.fitted import Fitted
 from bkrige_cli.app.workflow.job import Job
 from bkrige_cli.core.data import Data
 from bkrige_cli.core.fields.arrangement import Arrangement
 from bkrige_cli.core.fields.summaries import Columns
-from bkrige_cli.core.geometry.grid import grid_from_stored
-from bkrige_cli.core.geometry.outlines import Outlines
-from bkrige_cli.core.geometry.time_axis import SECONDS_PER_DAY
 from bkrige_cli.core.process.spacing import extrapolated_share
 from bkrige_cli.errors import listed
 
-STEMS = {"simulate": "simulation_summary", "predict": "predictions"}  # of each step's table and its figure
 MOST_REMOVED_LISTED = 4
 MOST_WRITTEN_LISTED = 6
 MOST_KEPT_IN_MEMORY = 200_000  # targets, whose results a later step of this command need not read back
-STORED_TOLERANCE = 0.1  # in grid steps: centres that are read back from a CSV file have been rounded
 _OUTLINES = ("outlines", "boundary")  # the fields of an Arrangement that are Outlines
 
 
@@ -52,7 +47,7 @@ def finish_maps(
     job = fitted.job
     process = fitted.process
     grid = json.loads(json.dumps(asdict(placement.grid))) if placement.grid else None  # as a stamp holds it
-    if caveat := process.transform.caveat(fitted.spread.degrees(process.degrees_of_freedom)):
+    if caveat := process.transform.caveat(fitted.fit.spread.degrees or process.degrees_of_freedom):
         job.say_once(caveat)
     if job.plots:
         from bkrige_cli.report import maps
@@ -66,7 +61,7 @@ def finish_maps(
 
     facts = _map_facts(process.data, placement, columns) | details.get("facts", {})
     outlines = [name for name in _OUTLINES if getattr(placement, name) is not None]
-    details = details | {"facts": facts, "outlines": outlines}
+    details = details | {"facts": facts, "outlines": outlines, "georeference": asdict(placement.georeference)}
     removed = job.folder.write_stamp(
         step, fitted.fit_id, files, grid=grid, target=placement.target, columns=list(columns), **details
     )
@@ -135,49 +130,6 @@ def save_thumbnail(job: Job) -> None:
 
 
 def stored_summary(job: Job, step: str, stamp: dict[str, Any]) -> tuple[Arrangement, Columns]:
-    if step in job.summaries:
-        return job.summaries[step]
-    table = read_csv(job.folder.path / f"{STEMS[step]}.csv")
-    return _stored_arrangement(job, step, stamp, table), {name: table[name] for name in stamp["columns"]}
-
-
-def _stored_outlines(job: Job, step: str, names: list[str]) -> dict[str, Outlines]:
-    if not names:
-        return {}
-    arrays = read_arrays(job.folder.state / f"{step}_outlines.npz")
-    return {name: Outlines(arrays[f"{name}_0"], arrays[f"{name}_1"], arrays[f"{name}_2"]) for name in names}
-
-
-def _stored_arrangement(job: Job, step: str, stamp: dict[str, Any], table: Columns) -> Arrangement:
-    """The columns before `mean` are one for each axis of points, two for rectangles, or the ids of polygons."""
-    stored = _stored_outlines(job, step, stamp.get("outlines", []))
-    if "outlines" in stored:
-        return Arrangement(
-            centres=np.zeros((len(table["mean"]), 2)),
-            grid=None,
-            cells=None,
-            bounds=None,
-            target=stamp["target"],
-            time=None,
-            outlines=stored["outlines"],
-            boundary=stored.get("boundary"),
-        )
-    time = job.study.sources.time
-    n_axes = len(job.study.process.data.frame.centre)
-    n_leading = list(table).index("mean")
-    leading = list(table.values())[:n_leading]
-    if time and time.is_dated:
-        leading[-1] = leading[-1].astype("datetime64[s]").astype(float) / SECONDS_PER_DAY
-    positions = np.column_stack(leading)
-    centres = positions.reshape(len(positions), n_axes, -1).mean(axis=2)
-    grid = grid_from_stored(stamp["grid"]) if stamp["grid"] else None
-    return Arrangement(
-        centres=centres,
-        grid=grid,
-        cells=grid.locate(centres, STORED_TOLERANCE) if grid else None,
-        bounds=positions if n_leading > n_axes else None,
-        target=stamp["target"],
-        time=time,
-        outlines=None,
-        boundary=stored.get("boundary"),
+    return job.summaries.get(step) or read_summary(
+        job.folder, step, stamp, job.config.keys.data.axis_names, job.georeference
     )

@@ -1,35 +1,35 @@
-"""The predict step."""
+"""The predict step, with its zones."""
 
-from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from bkrige_cli.app.store import outputs
 from bkrige_cli.app.store.atomic import write_json
-from bkrige_cli.app.workflow.fitted import Fitted, open_fit, warn_of_jitter, warn_of_reach
+from bkrige_cli.app.store.geopackage import write_layer
+from bkrige_cli.app.store.georeference import Placement
+from bkrige_cli.app.store.summaries import save_zones
+from bkrige_cli.app.workflow.fitted import open_fit
 from bkrige_cli.app.workflow.job import Job
 from bkrige_cli.app.workflow.maps import finish_maps
-from bkrige_cli.app.workflow.zones import write_zones
-from bkrige_cli.arrays import Ints
-from bkrige_cli.core.fields.areas import Areas
-from bkrige_cli.core.fields.block_means import SampledPrediction, kind_of_prediction, simulated_means
-from bkrige_cli.core.fields.ensemble import Ensemble
-from bkrige_cli.core.fields.prediction import Prediction
+from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.core.compute.executor import Silence
+from bkrige_cli.core.fields.arrangement import DrawnZones
+from bkrige_cli.core.fields.prediction import Summary
 from bkrige_cli.core.fields.scores import SCORE_COLUMNS, heavy_tail_warning, overall_scores
-from bkrige_cli.core.fields.spread.law import LocalSpread
-from bkrige_cli.core.fields.summaries import Columns, assemble
+from bkrige_cli.core.fields.summaries import Columns, Statistics, exceedance_name
+from bkrige_cli.core.fields.zoning import SIDES, Zone, Zoning
+from bkrige_cli.core.fit import Fit
+from bkrige_cli.core.targets import Targets
+from bkrige_cli.reading.inputs import polygons
 from bkrige_cli.reading.inputs.requests import Request
 from bkrige_cli.reading.tables.table import Table
 
-# Drawing a block's cells jointly costs their number cubed. Polygons tend to be many, so they turn to fields sooner.
-MOST_CELLS_OF_A_BOX = 2500
-MOST_CELLS_OF_A_POLYGON = 1000
-
 MEDIAN = 0.5
 
-Parts = Iterator[tuple[Ints, Columns]]  # some of the targets at a time, with their results
+MOST_ROWS_TOLD = 12
 
 
 def predict(job: Job) -> None:
@@ -40,18 +40,15 @@ def predict(job: Job) -> None:
     n_targets = len(request.targets)
     with open_fit(job, "predict") as fitted, job.lock("predict", "predict"):
         n_draws = job.config.keys.predict.draws
-        ensemble = Ensemble.representing(fitted.posterior(), fitted.draws, n_draws).with_spread(fitted.spread)
-        kind = kind_of_prediction(ensemble, request.targets)
+        fit = fitted.fit
         has_zones = bool(job.config.keys.predict.zones)
         statistics = request.statistics
         adds_median = has_zones and MEDIAN not in statistics.quantiles
         if adds_median:
             statistics = replace(statistics, quantiles=(*statistics.quantiles, MEDIAN))
-        prediction = kind(ensemble, request.targets, statistics, request.observed, fitted.record.seed)
-        warn_of_reach(job, prediction.reach)
-        parts = _predict_all(fitted, request, prediction)
-        columns = assemble(n_targets, _with_progress(job, parts, n_targets))
-        warn_of_jitter(job, columns.pop("jitter").max())
+        columns = fit.predict(
+            request.targets, Summary(statistics, request.observed), n_draws, job.config.keys.simulate.waves
+        )
         medians = columns.pop("q50") if adds_median else columns.get("q50", columns["mean"])
 
         scores = overall_scores(columns) if "observed" in columns else None
@@ -62,7 +59,7 @@ def predict(job: Job) -> None:
         details["text_columns"] = request.text_columns
 
         columns = {name: values for name, values in columns.items() if name not in SCORE_COLUMNS}
-        columns |= request.targets.beyond_data(fitted.process) | fitted.spread.columns(request.targets.support)
+        columns |= fit.remarks(request.targets)
         files = outputs.write_summary(
             path / "predictions",
             placement,
@@ -74,61 +71,16 @@ def predict(job: Job) -> None:
         )
         if has_zones:
             with job.lock("zones", "predict"):
-                files += write_zones(job, prediction, placement, medians, columns)
+                files += write_zones(job, fit, request.targets, placement, medians, columns)
         if scores:
             files.append(path / "scores.json")
             write_json(files[-1], scores | {"target": placement.target})
         job.listener.say(
-            f"Predicted the {placement.target} at {n_targets:,} target(s), mixing {len(ensemble)} draw(s)."
+            f"Predicted the {placement.target} at {n_targets:,} target(s), mixing {len(fit.ensemble(n_draws))} draw(s)."
         )
         finish_maps(fitted, "predict", placement, columns, files, examples={}, details=details)
     if scores:
         job.listener.table({name: [value] for name, value in scores.items()})
-
-
-def _with_progress(job: Job, parts: Parts, n_targets: int) -> Parts:
-    n_done = 0
-    for items, columns in parts:
-        n_done += len(items)
-        job.listener.progress("predict", n_done, n_targets)
-        yield items, columns
-
-
-def _predict_all(fitted: Fitted, request: Request, prediction: Prediction) -> Parts:
-    """Under a transform, a block with too many cells to draw jointly is averaged over simulated fields.
-
-    So is every block under a local spread, which only those fields have.
-    """
-    executor = fitted.job.executor
-    most_cells = MOST_CELLS_OF_A_BOX if request.shapes is None else MOST_CELLS_OF_A_POLYGON
-    if isinstance(fitted.spread, LocalSpread):
-        most_cells = 0
-    is_large = np.diff(request.targets.support.starts) > most_cells
-    if not (isinstance(prediction, SampledPrediction) and is_large.any()):
-        yield from prediction.run(executor)
-        return
-    small = np.flatnonzero(~is_large)
-    if len(small):
-        observed = request.observed.take(small) if request.observed else None
-        of_small = replace(prediction, targets=request.targets.take(small), observed=observed)
-        for items, columns in of_small.run(executor):
-            yield small[items], columns
-    large = np.flatnonzero(is_large)
-    yield large, _predict_by_simulation(fitted, request, prediction, large)
-
-
-def _predict_by_simulation(fitted: Fitted, request: Request, prediction: SampledPrediction, large: Ints) -> Columns:
-    """The means of the blocks numbered `large`. A cell that several of them share is simulated once."""
-    job = fitted.job
-    blocks = request.targets.take(large)
-    grid = job.study.domain.grid
-    centres = request.places.locations.coordinates[request.targets.support.nodes_of(large)]
-    cells, firsts, members = np.unique(grid.locate(centres), return_index=True, return_inverse=True)
-    at_cells = blocks.nodes(firsts, grid, cells)
-    simulation = fitted.simulation(at_cells, prediction.seed)
-    areas = Areas(members, blocks.support.starts, blocks.support.weights)
-    sample = simulated_means(simulation, areas, job.executor)
-    return prediction.summarised(sample, large) | {"jitter": np.zeros(len(large))}
 
 
 def _warn_of_scores(job: Job, request: Request, columns: Columns) -> None:
@@ -159,3 +111,65 @@ def _explain_unscored(job: Job, table: Table, columns: Columns, is_points: bool)
         "the log score and the coverage",
     )
     explain(is_known & has_law & ~has_density, f"are left out of the log score: {no_density}")
+
+
+def write_zones(
+    job: Job, fit: Fit, targets: Targets, placement: Placement, medians: Floats, columns: Columns
+) -> list[Path]:
+    """Returns the files written."""
+    keys = job.config.keys.predict
+    grid = placement.grid
+    assert grid is not None and placement.cells is not None and keys.zones is not None
+    boundary = job.study.domain.boundary
+    outline = None if boundary is None else polygons.united_on(boundary, grid)
+    zoning = Zoning(grid, placement.cells, outline, keys.least_area or 0.0)
+    limits = keys.zones if isinstance(keys.zones, list) else zoning.equal_area_limits(medians, keys.zones)
+
+    def exceedance(items: Ints, limits: tuple[float, ...]) -> Floats:
+        summary = Summary(Statistics(quantiles=(), thresholds=limits))
+        found = fit.on(job.workers._replace(listener=Silence())).predict(targets.take(items), summary, keys.draws)
+        return np.column_stack([found[exceedance_name(limit)] for limit in limits])
+
+    zones = zoning.zones(medians, limits)
+    table = zoning.described(zones, limits, columns["mean"], exceedance) | _levels(job, placement, zones)
+    files = [_write(job.folder.path / "zones.gpkg", zones, table, placement)]
+    if len(zones) <= MOST_ROWS_TOLD:
+        job.listener.table(
+            table | {end: ["" if np.isnan(own) else own for own in table[end]] for end in ("lower", "upper")}
+        )
+    numbers, levels = np.array([(zone.number, zone.level) for zone in zones]).T
+    drawn = DrawnZones(
+        polygons.outlines(np.array([zone.shape for zone in zones])),
+        numbers,
+        levels,
+        np.array(limits),
+        table["confidence"],
+    )
+    files.append(save_zones(job.folder, drawn))
+
+    if keys.thresholds:
+        doubtful = [1 - keys.sure, keys.sure]
+        found = [
+            (own, zone) for own in keys.thresholds for zone in zoning.zones(columns[exceedance_name(own)], doubtful)
+        ]
+        zones = [zone for _, zone in found]
+        table = {
+            "threshold": np.array([threshold for threshold, _ in found]),
+            "side": np.array([SIDES[zone.number] for zone in zones]),
+            "area": np.array([zone.area for zone in zones]),
+        }
+        files.append(
+            _write(job.folder.path / "threshold_zones.gpkg", zones, table | _levels(job, placement, zones), placement)
+        )
+    return files
+
+
+def _levels(job: Job, placement: Placement, zones: list[Zone]) -> Columns:
+    """With depth or time, the columns that say which plan each zone is of."""
+    centres = placement.centres[[zone.targets[0] for zone in zones]]
+    return dict(list(job.study.process.data.position_columns(centres).items())[2:])
+
+
+def _write(path: Path, zones: list[Zone], table: Columns, placement: Placement) -> Path:
+    write_layer(path, [zone.shape for zone in zones], "MultiPolygon", table, placement.georeference.wkt)
+    return path

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from bkrige_cli.app.store import netcdf, zones
+from bkrige_cli.app.store import netcdf
+from bkrige_cli.app.store import summaries as zones
 from bkrige_cli.app.store.atomic import Damaged, read_stored
+from bkrige_cli.app.store.summaries import STEMS
 from bkrige_cli.app.workflow.job import Job
-from bkrige_cli.app.workflow.maps import STEMS, has_predicted, stored_summary
+from bkrige_cli.app.workflow.maps import has_predicted, stored_summary
 from bkrige_cli.arrays import Floats
-from bkrige_cli.core.fields.arrangement import Arrangement
-from bkrige_cli.core.geometry.outlines import DrawnZones
+from bkrige_cli.core.fields.arrangement import Arrangement, DrawnZones
 from bkrige_cli.report import maps
 from bkrige_cli.report.explorer import N_REALIZATIONS, Results, explorer
 

@@ -12,14 +12,13 @@ from bkrige_cli.app.store import outputs
 from bkrige_cli.app.store.atomic import read_json
 from bkrige_cli.app.store.georeference import Placement
 from bkrige_cli.app.store.shards import Shard, StoredFields, find_shards
-from bkrige_cli.app.workflow.fitted import Fitted, open_fit, warn_of_jitter, warn_of_reach
+from bkrige_cli.app.workflow.fitted import Fitted, open_fit
 from bkrige_cli.app.workflow.job import Job
 from bkrige_cli.app.workflow.maps import finish_maps
 from bkrige_cli.app.workflow.regions import write_regions
 from bkrige_cli.core.compute.executor import spans
-from bkrige_cli.core.fields.simulation import ALGORITHM, realise_all
+from bkrige_cli.core.fields.simulation import ALGORITHM
 from bkrige_cli.core.fields.summaries import Columns, Sample, assemble
-from bkrige_cli.core.process.draws import draw_columns
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.reading.inputs.requests import Request
 
@@ -140,16 +139,14 @@ def _realise(fitted: Fitted, request: Request, shard: Shard) -> None:
         return
 
     shard.record_algorithm(ALGORITHM)
-    simulation = fitted.simulation(request.targets, _seed(fitted), len(_variables(job)))
-    warn_of_reach(job, simulation.reach)
-    tasks = simulation.tasks(remaining, job.executor)
+    batches = fitted.fit.sample(
+        request.targets, remaining, _seed(fitted), n_variables=len(_variables(job)), n_waves=keys.waves
+    )
     unsaved = []
     first_unsaved = remaining.start
     saved_at = time.monotonic()
-    worst_jitter = 0.0
-    for indices, fields, jitter in job.executor.map(realise_all, simulation, tasks):
+    for indices, fields, _ in batches:
         unsaved.append(fields)
-        worst_jitter = max(worst_jitter, jitter)
         end = indices[-1] + 1
         is_full = (end - first_unsaved) * n_values >= BATCH_VALUES
         is_due = time.monotonic() > saved_at + SAVE_SECONDS
@@ -159,7 +156,6 @@ def _realise(fitted: Fitted, request: Request, shard: Shard) -> None:
             first_unsaved = end
             saved_at = time.monotonic()
             job.listener.progress("simulate", end - wanted.start, len(wanted))
-    warn_of_jitter(job, worst_jitter)
 
 
 def _join(fitted: Fitted, request: Request, placement: Placement, shards: list[Shard]) -> None:
@@ -175,8 +171,7 @@ def _join(fitted: Fitted, request: Request, placement: Placement, shards: list[S
     batches = [batch for shard in shards for batch in shard.batches(n_realizations, n_values)]
     by_variable = {name: StoredFields(batches, n_targets, len(names), k) for k, name in enumerate(names)}
     fields = by_variable[names[0]]
-    draws = draw_columns(fitted.process, fitted.draws)
-    parameters = {name: np.resize(values, n_realizations) for name, values in draws.items()}
+    parameters = {name: np.resize(values, n_realizations) for name, values in fitted.fit.parameters.items()}
 
     def summarise(targets: slice) -> tuple[slice, Columns]:
         values = fields.at(targets)
@@ -188,7 +183,7 @@ def _join(fitted: Fitted, request: Request, placement: Placement, shards: list[S
         lambda: outputs.write_realizations(path, placement, by_variable, parameters, request.formats),
         lambda: assemble(n_targets, job.threads.apply(summarise, parts)),
     )
-    columns |= request.targets.beyond_data(fitted.process) | fitted.spread.columns(request.targets.support)
+    columns |= fitted.fit.remarks(request.targets)
     files += outputs.write_summary(
         path / "simulation_summary", placement, request.places.positions, columns, request.kept, request.formats
     )

@@ -1,17 +1,30 @@
 """A run folder, as the Python API shows it."""
 
 import os
+import tempfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bkrige_cli.app.store.atomic import read_json
+from bkrige_cli.app.store.atomic import Damaged, read_json
+from bkrige_cli.app.store.georeference import Georeference, Placement
+from bkrige_cli.app.store.netcdf import first_realizations, write_summary
 from bkrige_cli.app.store.record import RunRecord
 from bkrige_cli.app.store.run_folder import RunFolder
+from bkrige_cli.app.store.summaries import read_summary
 from bkrige_cli.arrays import Floats
-from bkrige_cli.errors import InputError
+from bkrige_cli.core.data import Data
+from bkrige_cli.core.fields.summaries import Columns
+from bkrige_cli.core.geometry.crs import linear_units
+from bkrige_cli.errors import InputError, listed, missing_extra
+from bkrige_cli.reading.config.schema import DataKeys
 from bkrige_cli.reading.netcdf_library import netcdf_library
+from bkrige_cli.report.page import template
+from bkrige_cli.report.words import describe_choice, number
+
+STEPS = ("predict", "simulate", "crossval", "design", "diagnose")  # that follow a fit
+SAME_PLACE = 1e-11
 
 
 class Run:
@@ -23,6 +36,74 @@ class Run:
 
     def __repr__(self) -> str:
         return f"Run({str(self.path)!r}, status={self.status!r})"
+
+    def _repr_html_(self) -> str:
+        record = self._record()
+        stamps = {step: RunFolder(self.path).stamp(step, record.fit_id) for step in STEPS}
+        return template("run.html").render(
+            path=self.path,
+            record=record,
+            done=[step for step, stamp in stamps.items() if stamp],
+            choice=record.trials and describe_choice(record.trials, record.n_scored),
+            verdict=(stamps["diagnose"] or {}).get("text"),
+            parameters=self.draws.quantile([0.05, 0.5, 0.95]).map(number).T.itertuples() if record.fit_id else (),
+        )
+
+    def to_xarray(self) -> Any:
+        """The predictions and the realisations, as an xarray Dataset in memory, with their CRS.
+
+        If the realisations are at other places, their dimensions and coordinates begin with `simulated_`.
+        """
+        try:
+            import xarray
+        except ImportError:
+            raise missing_extra("Run.to_xarray", "xarray") from None
+        netcdf_library()
+        parts = []
+        steps = self._mapped_steps()
+        if "predict" in steps:
+            with tempfile.TemporaryDirectory() as folder:  # predict.formats may have left NetCDF out
+                write_summary(Path(folder, "predictions.nc"), *self._summary("predict"), labels={})
+                parts.append(xarray.load_dataset(Path(folder, "predictions.nc"), decode_coords="all"))
+        if "simulate" in steps:
+            fields = xarray.load_dataset(self._file("simulate", "simulations.nc"), decode_coords="all")
+            places = {*fields["value"].dims, *fields["value"].coords} - {"realization", "crs"}
+            if parts and not all(_are_alike(parts[0].get(name), fields[name]) for name in places):
+                fields = fields.rename({name: f"simulated_{name}" for name in places})
+            parts.append(fields)
+        return xarray.merge(parts[::-1], compat="override", join="override")
+
+    def plot(self, what: str | int = "q50", ax: Any = None) -> Any:
+        """Map a column of the predictions, or else of the realisations' summary; or the realisation with this number.
+
+        With depth or time, it is the last plan that the report shows. Returns Matplotlib's Axes.
+        """
+        from matplotlib import pyplot
+
+        from bkrige_cli.report.maps import draw_column
+
+        placement, columns = self._summary(self._mapped_steps()[0] if isinstance(what, str) else "simulate")
+        if not isinstance(what, str):
+            cells = slice(None) if placement.cells is None else placement.cells
+            fields = first_realizations(self._file("simulate", "simulations.nc"), what + 1, cells)
+            columns = {f"realisation {k}": field for k, field in enumerate(fields)}
+            what = f"realisation {what}"
+        if what not in columns:
+            raise InputError(f"what: {self.path} has no {what}. Choose among: {listed(columns, len(columns))}.")
+        reference = placement.georeference
+        targets = Data.points(
+            placement.centres,
+            columns[what],
+            coordinate_names=reference.coordinate_names,
+            value_name=reference.value_name,
+            lonlat=reference.lonlat,
+            units=reference.units,
+            coordinate_units=reference.coordinate_units or linear_units(reference.crs),
+            time=placement.time,
+        )
+        ax = ax or pyplot.subplots(layout="constrained")[1]
+        draw_column(ax, targets, placement, what)
+        return ax
 
     @property
     def status(self) -> str:
@@ -115,6 +196,22 @@ class Run:
             raise InputError(f"{self.path} holds no run.json. Give a run folder, or run fit first.")
         return record
 
+    def _mapped_steps(self) -> list[str]:
+        steps = [step for step in ("predict", "simulate") if RunFolder(self.path).stamp(step, self._record().fit_id)]
+        if not steps:
+            raise InputError(f"{self.path} holds no map for its present fit. Run predict or simulate first.")
+        return steps
+
+    def _summary(self, step: str) -> tuple[Placement, Columns]:
+        stamp = self._stamp(step)
+        keys = DataKeys(**self._record().config["data"])
+        # Older stamps lack the CRS that the files gave, which leaves that of the config.
+        reference = Georeference(**stamp["georeference"]) if "georeference" in stamp else Georeference.of(keys)
+        try:
+            return read_summary(RunFolder(self.path), step, stamp, keys.axis_names, reference)
+        except Damaged as damage:
+            raise InputError(f"{damage} is missing or damaged. Run {step} again.") from None
+
     def _stamp(self, step: str) -> dict[str, Any]:
         stamp = RunFolder(self.path).stamp(step, self._record().fit_id)
         if stamp is None:
@@ -134,3 +231,10 @@ class Run:
         path = self._file(step, name)
         text_columns = self._stamp(step).get("text_columns", ()) if step in ("simulate", "predict", "design") else ()
         return pd.read_csv(path, converters=dict.fromkeys(text_columns, str))
+
+
+def _are_alike(first: Any, second: Any) -> bool:
+    """Whether two coordinates are the same, but for the rounding in a CSV file."""
+    if first is None or first.dims != second.dims or first.shape != second.shape:
+        return False
+    return np.allclose(first.astype(float), second.astype(float), rtol=SAME_PLACE, atol=SAME_PLACE)

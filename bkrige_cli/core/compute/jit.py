@@ -1,9 +1,11 @@
 """Compiling hot loops with Numba, cached on disk."""
 
 import hashlib
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -21,10 +23,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def _kernel_folder() -> Path | None:
     # Numba misses edits to a kernel's callees and constants in other files, and a cluster's nodes may differ in CPU.
     digest = hashlib.sha256(f"{numba.__version__} {llvmlite.binding.get_host_cpu_features().flatten()}".encode())
-    for path in sorted(PACKAGE.glob("core/**/*.py")):
-        source = path.read_bytes()
-        if b"compute.jit import" in source or path.parent.name == "compute":
-            digest.update(source)
+    sources = {path: path.read_text("utf-8") for path in PACKAGE.glob("core/**/*.py")}
+    compiled = [path for path, source in sources.items() if "compute.jit import" in source]
+    imported = (re.findall(r"from bkrige_cli\.(core\S+) import", sources[path]) for path in compiled)
+    for path in sorted({*compiled, *(PACKAGE / f"{name.replace('.', '/')}.py" for name in chain(*imported))}):
+        digest.update(sources.get(path, "").encode())
     return cache_folder(f"kernels-{digest.hexdigest()[:16]}")
 
 

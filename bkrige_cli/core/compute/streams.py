@@ -1,8 +1,15 @@
 """Indexed random streams: what is drawn never depends on who draws it, or in what order."""
 
+import hashlib
+import secrets
 from enum import IntEnum
 
 import numpy as np
+
+N_SEEDS = 2**31  # a fresh seed is below this
+KEY_BYTES = 8  # of a field's name's hash
+
+Seed = int | tuple[int, ...]  # a number, and then the keys of the field that it is for, outermost first
 
 
 class Purpose(IntEnum):
@@ -18,6 +25,17 @@ class Purpose(IntEnum):
     CHOICE = 7
 
 
-def stream(seed: int, purpose: Purpose, index: int = 0) -> np.random.Generator:
+def stream(seed: Seed, purpose: Purpose, index: int = 0) -> np.random.Generator:
     """The generator for one purpose, and for one iteration, realisation or the like within it."""
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(purpose), index)))
+    entropy, *field = seed if isinstance(seed, tuple) else (seed,)
+    return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(int(purpose), index, *field)))
+
+
+def field_seed(seed: Seed, name: str) -> Seed:
+    """That of one among several fields. Its streams are independent of the seed's own, and of every other name's."""
+    key = int.from_bytes(hashlib.sha256(name.encode()).digest()[:KEY_BYTES])
+    return (*seed, key) if isinstance(seed, tuple) else (seed, key)
+
+
+def fresh_seed() -> int:
+    return secrets.randbelow(N_SEEDS)

@@ -112,7 +112,6 @@ class LagSums:
         row_starts = np.concatenate([[0], np.cumsum(row_sizes)]).astype(np.int32)
         self._matrix = csr_array((weights, column_of_lag[lags], row_starts), shape=(len(rows), used.sum()))
         self._vectors = lattice.vectors(np.flatnonzero(used))
-        self.n_terms = len(lags) + len(self._vectors)
 
     def __call__(self, structure: Structure) -> Floats:
         """(n_pairs,)"""

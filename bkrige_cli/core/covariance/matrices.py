@@ -8,13 +8,97 @@ import numpy as np
 from bkrige_cli.arrays import Floats
 from bkrige_cli.core.covariance.correlation import correlation_at_lags, correlation_between
 from bkrige_cli.core.covariance.covariance import Covariance, Structure
-from bkrige_cli.core.covariance.support_correlation import (
-    OwnCorrelation,
-    SumCorrelation,
-    cross_correlation,
-    weighted_correlation,
-)
+from bkrige_cli.core.covariance.lags import LagSums, Stencils, sums_at_cells
 from bkrige_cli.core.geometry.support import Support
+
+TABLE_COST = 200  # of going through a table of lags, for each grid cell, in Matérn evaluations
+
+
+class SumCorrelation:
+    """The matrix H R H' of one support (Zhang, 2011, equation 11), prepared once for many parameter sets."""
+
+    def __init__(self, support: Support) -> None:
+        self._support = support
+
+        # Items off the grid meet all others node by node.
+        self._free = np.flatnonzero(~support.on_grid)
+        self._free_support = support.take(self._free)
+
+        # Items on the grid meet each other through its lags.
+        gridded = np.flatnonzero(support.on_grid)
+        rows, columns = np.tril_indices(len(gridded))
+        self._pairs = gridded[rows], gridded[columns]
+        self._lag_sums = LagSums(Stencils.of(support.take(gridded)), rows, columns) if len(gridded) else None
+
+    def __call__(self, structure: Structure) -> Floats:
+        """At least the lower triangle is filled."""
+        matrix = np.zeros((len(self._support), len(self._support)))
+        if self._lag_sums:
+            matrix[self._pairs] = self._lag_sums(structure)
+        if len(self._free):
+            columns = correlation_between(self._support, self._free_support, structure)
+            matrix[:, self._free] = columns
+            matrix[self._free] = columns.T
+        return matrix
+
+
+class OwnCorrelation:
+    """The diagonal of H rho H'."""
+
+    def __init__(self, support: Support) -> None:
+        self._support = support
+        items = np.arange(len(support))
+        by_lags = not support.is_points and support.on_grid.all()
+        self._lag_sums = LagSums(Stencils.of(support), items, items) if by_lags else None
+
+    def __call__(self, structure: Structure) -> Floats:
+        if self._support.is_points:
+            return np.ones(len(self._support))
+        if self._lag_sums:
+            return self._lag_sums(structure)
+        items = (self._support.take(np.array([i])) for i in range(len(self._support)))
+        return np.array([correlation_between(item, item, structure)[0, 0] for item in items])
+
+
+def _lags_pay(data: Support, targets: Support) -> bool:
+    """Whether a table of the grid's lags can be used, and is cheaper than going node by node."""
+    if data.is_points or data.grid is None or data.grid != targets.grid:
+        return False
+    if not targets.on_grid.all() or not data.on_grid.any():
+        return False
+    return TABLE_COST * data.grid.n_cells <= len(data.sites) * len(targets.sites)
+
+
+def cross_correlation(data: Support, targets: Support, structure: Structure) -> Floats:
+    """H_data rho H_targets'."""
+    if not _lags_pay(data, targets):
+        return correlation_between(data, targets, structure)
+    gridded = np.flatnonzero(data.on_grid)
+    free = np.flatnonzero(~data.on_grid)
+    stencils = Stencils.of(data.take(gridded))
+    assert targets.cells is not None
+    result = np.empty((len(data), len(targets)))
+    at_nodes = sums_at_cells(stencils, targets.cells, structure)
+    result[gridded] = targets.apply(at_nodes.T).T
+    if len(free):
+        result[free] = correlation_between(data.take(free), targets, structure)
+    return result
+
+
+def weighted_correlation(data: Support, coefficients: Floats, targets: Support, structure: Structure) -> Floats:
+    """coefficients @ cross_correlation(data, targets), without forming that matrix."""
+    return cross_correlation(_merged(data, coefficients), targets, structure).sum(axis=0)
+
+
+def _merged(data: Support, coefficients: Floats) -> Support:
+    """The sum coefficients @ data, as one item for the nodes on the grid and one for the rest."""
+    weights = data.weights * coefficients[data.owners]
+    if data.cells is None:
+        return Support(data.sites, data.nugget_ids, np.array([0, len(weights)]), weights)
+    order = np.argsort(data.cells < 0, kind="stable")
+    n_on_grid = (data.cells >= 0).sum()
+    starts = np.unique([0, n_on_grid, len(order)])
+    return Support(data.sites[order], data.nugget_ids[order], starts, weights[order], data.grid, data.cells[order])
 
 
 class WithinSums:
@@ -23,7 +107,6 @@ class WithinSums:
     def __init__(self, support: Support) -> None:
         self._support = support
         self._correlation = SumCorrelation(support)
-        self.n_terms = self._correlation.n_terms
 
     def __call__(self, covariance: Covariance) -> Floats:
         return covariance.signal(self._correlation) + covariance.nugget[0, 0] * self._support.nugget_matrix

@@ -12,9 +12,9 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.core.compute.executor import Executor
-from bkrige_cli.core.covariance.matrices import Between
+from bkrige_cli.core.conditional import Conditional
 from bkrige_cli.core.fields.ensemble import Ensemble
-from bkrige_cli.core.solvers.kriging import Kriging
+from bkrige_cli.core.fields.spread.law import Spread
 from bkrige_cli.core.targets import Targets
 
 MOST_PLACES = 2000  # cells, and candidates, that are weighed; more are thinned
@@ -34,6 +34,7 @@ class Design:
     """`places` are the cells and then the candidates, unless the cells are the candidates too."""
 
     ensemble: Ensemble
+    spread: Spread
     places: Targets
     sizes: Floats  # (cells,): the ground that each stands for
     first_candidate: int
@@ -60,8 +61,7 @@ class Design:
         return Proposed(np.array(chosen), np.clip(1 - np.cumsum(savings) / (today or 1.0), 0, 1))
 
     def _local_variances(self) -> Floats:
-        cells = self.places.support.take(np.arange(len(self.sizes)))
-        return self.ensemble.spread.columns(cells).get("local_spread", np.ones(len(cells))) ** 2
+        return self.spread.at_sites(self.places.support.sites[: len(self.sizes)]).relative ** 2
 
     def _densities(self, draws: list["_Draw"], threshold: float) -> Floats:
         """(cells,): the predictive density at the threshold, on the model's scale, over the largest of them."""
@@ -119,35 +119,16 @@ def draws_for(n_places: int, n_candidates: int, has_neighbourhoods: bool) -> int
 
 
 def _under_draw(design: Design, k: int) -> _Draw:
-    """K_ij = c_ij - c_i' C^-1 c_j, plus what the unknown trend adds. With Vecchia, C is of j's neighbourhood."""
     ensemble = design.ensemble
-    covariance = ensemble.covariances[k]
     places = design.places
-    support = places.support
-    first = design.first_candidate
-    nugget = covariance.nugget[0, 0]
-    candidates = support.take(np.arange(first, len(places)))
+    given = ensemble.given(k)
     has_nugget = places.with_nugget and design.has_every_cell
-    between = Between(support, candidates, has_nugget).matrix(covariance)
+    conditional = Conditional.at(ensemble.solver, places.support, has_nugget)
+    means, variances, between = conditional.joint(given, places.basis(ensemble.process), design.first_candidate)
 
-    basis = places.basis(ensemble.process)
-    means, explained = np.empty((2, len(places)))
-    leverages = np.empty((len(places), ensemble.roots.shape[2]))
-    for rows, items, _ in ensemble.solver.neighbourhoods(support, widening=1):
-        local = ensemble.solver.dense(rows)
-        kriging = Kriging(local, covariance)
-        crosses = Between(local.support, support, has_nugget).matrix(covariance)
-        own = np.ascontiguousarray(crosses[:, items])
-        weights = kriging.dual_weights(own)
-        means[items], leverages[items] = ensemble.mean_and_leverage(
-            k, basis[items], weights.T @ ensemble.columns(k, local)
-        )
-        explained[items] = np.einsum("ij,ij->j", weights, own)
-        is_candidate = items >= first
-        between[:, items[is_candidate] - first] -= crosses.T @ weights[:, is_candidate]
-    between += leverages @ leverages[first:].T
-
-    of_signal = covariance.signal_variances[0] - explained + np.einsum("ij,ij->i", leverages, leverages)
-    usual_error = np.median(covariance.errors(np.flatnonzero(ensemble.process.measurements.variables == 0)))
-    variances = np.maximum(of_signal + nugget * places.with_nugget, LEAST_VARIANCE)
-    return _Draw(float(ensemble.variances[k]), means, variances, between, of_signal[first:] + nugget + usual_error)
+    nugget = given.covariance.nugget[0, 0]
+    of_signal = variances - nugget * has_nugget
+    usual_error = np.median(given.covariance.errors(np.flatnonzero(ensemble.process.measurements.variables == 0)))
+    mapped = np.maximum(of_signal + nugget * places.with_nugget, LEAST_VARIANCE)
+    measured = of_signal[design.first_candidate :] + nugget + usual_error
+    return _Draw(float(ensemble.variances[k]), means, mapped, between, measured)

@@ -1,19 +1,29 @@
 """Some posterior draws, each with the trend and variance integrated out: what prediction mixes over."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from bkrige_cli.arrays import Floats
+from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.core.conditional import Given, TrendEstimate
 from bkrige_cli.core.covariance.covariance import Covariances
-from bkrige_cli.core.fields.representatives import default_count, representatives
-from bkrige_cli.core.fields.spread.law import ConstantSpread, Spread
 from bkrige_cli.core.likelihoods.transform import Transform
-from bkrige_cli.core.process.draws import Draws
 from bkrige_cli.core.process.posterior import Posterior
 from bkrige_cli.core.process.process import Process
-from bkrige_cli.core.process.regression import Regression
-from bkrige_cli.core.solvers.protocol import DenseSolver, Solver
+from bkrige_cli.core.solvers.protocol import Precision, Solver
+
+N_CANDIDATES = 2000
+N_SWEEPS = 2  # in which each pick is reconsidered
+LEAST_VARIANCE_SHARE = 1e-12  # of the widest axis: a narrower one is rounding, which whitening must not magnify
+TINY = 1e-300  # keeps identical draws from a division by zero
+
+LARGE = 20_000  # data times structures
+COUNT_IF_LARGE = 8
+MEDIUM = 1000  # data
+COUNT_IF_MEDIUM = 24
+WORK_IF_SMALL = 10**6  # draws times data squared
+COUNTS_IF_SMALL = (40, 200)  # least and most
+MOST_WITH_BOUNDS = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,35 +38,22 @@ class Ensemble:
     coefficients: Floats  # (k, p): generalised least squares
     roots: Floats  # (k, p, p): root @ root' = (X' C^-1 X)^-1
     residual_squares: Floats  # (k,)
-    spread: Spread = ConstantSpread()
 
     @classmethod
     def of(cls, posterior: Posterior, points: Floats) -> "Ensemble":
         """One member for each of the points (k, d) of the sampled vector."""
         sets = posterior.process.parameter_sets(points)
-        found = posterior.evaluate(sets)
-        regression = Regression.from_grams(found.grams)
-        of_trend = Regression.from_grams(posterior.grams_for_trend(sets, found.grams))
+        stand_ins, regression, of_trend = posterior.evaluate(sets)
         return cls(
             process=posterior.process,
             solver=posterior.solver,
-            covariances=sets.covariances.with_errors(found.stand_ins.error_variances),
-            values=found.stand_ins.values,
+            covariances=sets.covariances.with_errors(stand_ins.error_variances),
+            values=stand_ins.values,
             own=sets.own,
             coefficients=of_trend.coefficients,
             roots=of_trend.root,
             residual_squares=regression.residual_squares,
         )
-
-    @classmethod
-    def representing(cls, posterior: Posterior, draws: Draws, count: int | None) -> "Ensemble":
-        """A few draws that stand for them all."""
-        process = posterior.process
-        chosen = representatives(process.space.covariance_coordinates(draws.points), count or default_count(process))
-        return cls.of(posterior, draws.points[chosen])
-
-    def with_spread(self, spread: Spread) -> "Ensemble":
-        return replace(self, spread=spread)
 
     def __len__(self) -> int:
         return len(self.covariances)
@@ -73,18 +70,61 @@ class Ensemble:
         """The way back to the first variable's scale, with each draw's own power if it is estimated."""
         return self.process.likelihood.transforms(self.own)[0]
 
-    def columns(self, k: int, local: DenseSolver | None = None) -> Floats:
-        """A new array of draw k's [X y], for all the data or for those of a neighbourhood."""
-        columns = [self.process.measurements.basis, self.values[k % len(self.values)]]
-        if local:
-            columns = [local.gather(column) for column in columns]
-        return np.ascontiguousarray(np.column_stack(columns))
+    def given(self, k: int) -> Given:
+        values = self.values[k % len(self.values)]
+        trend = TrendEstimate(self.coefficients[k], self.roots[k])
+        return Given(self.covariances[k], self.process.measurements.basis, values, trend)
 
-    def mean_and_leverage(self, k: int, basis: Floats, kriged_columns: Floats) -> tuple[Floats, Floats]:
-        """Universal kriging from the simple kriging of [X y], for targets whose trend has the columns `basis`.
+    def precision(self, k: int) -> Precision:
+        """Of draw k's C, for its columns [X y]."""
+        given = self.given(k)
+        return self.solver.precision(
+            given.covariance, np.ascontiguousarray(np.column_stack([given.basis, given.values]))
+        )
 
-        With u = basis - c' C^-1 X, the mean is c' C^-1 y + u beta. The leverage is u @ root, and leverage @ leverage'
-        is what the unknown trend adds to the covariance.
-        """
-        unexplained = basis - kriged_columns[:, :-1]
-        return kriged_columns[:, -1] + unexplained @ self.coefficients[k], unexplained @ self.roots[k]
+
+def default_count(process: Process) -> int:
+    """More data leave less to the parameters' uncertainty, and make each draw dearer.
+
+    Each draw has one completion of any bounds, so as those grow to a fifth of the data, it takes up to four times as
+    many.
+    """
+    n_data = len(process)
+    if n_data * len(process.space.structures) > LARGE:
+        count = COUNT_IF_LARGE // 2 if process.layout.zonal_axes else COUNT_IF_LARGE  # their neighbourhoods are larger
+    elif n_data > MEDIUM:
+        count = COUNT_IF_MEDIUM
+    else:
+        count = int(np.clip(WORK_IF_SMALL // n_data**2, *COUNTS_IF_SMALL))
+    factor_for_bounds = 1 + 3 * min(1, 5 * process.n_bounds / n_data)
+    return min(MOST_WITH_BOUNDS, int(count * factor_for_bounds))
+
+
+def representatives(points: Floats, count: int) -> Ints:
+    """Greedily pick the rows whose distribution is nearest, in energy distance, to that of all rows."""
+    if not points.shape[1]:
+        return np.zeros(1, np.int64)
+    if 2 * count > min(N_CANDIDATES, len(points)):
+        return np.arange(min(count, len(points)))  # draws are in random order
+    distances = _whitened_distances(points[:N_CANDIDATES] - points.mean(axis=0))
+    attraction = distances.mean(axis=1)
+    repulsion = np.zeros(len(distances))
+    chosen: list[int] = []
+    for k in range(count):
+        chosen.append(int((attraction - repulsion / (k + 1)).argmin()))
+        repulsion += distances[chosen[-1]]
+    for _ in range(N_SWEEPS):  # early picks crowd the centre until each is reconsidered
+        for k in range(count):
+            repulsion -= distances[chosen[k]]
+            chosen[k] = int((attraction - repulsion / count).argmin())
+            repulsion += distances[chosen[k]]
+    return np.array(chosen)
+
+
+def _whitened_distances(offsets: Floats) -> Floats:
+    """(k, k): between the rows of `offsets` (k, d), with every direction given the same spread."""
+    variances, axes = np.linalg.eigh(offsets.T @ offsets)
+    least_variance = LEAST_VARIANCE_SHARE * variances.max() + TINY
+    white = offsets @ axes / np.sqrt(np.maximum(variances, least_variance))
+    squares = (white**2).sum(axis=1)
+    return np.sqrt(np.maximum(squares[:, None] + squares - 2 * white @ white.T, 0))

@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
-from bkrige_cli.core.compute.executor import Executor, balanced_spans, spans
+from bkrige_cli.core.compute.executor import Executor, Pace, spans
+from bkrige_cli.core.conditional import Conditional
 from bkrige_cli.core.fields.ensemble import Ensemble
 from bkrige_cli.core.fields.scores import pointwise_scores, transformed_probabilities
+from bkrige_cli.core.fields.spread.law import Spread
 from bkrige_cli.core.fields.summaries import Columns, Statistics
 from bkrige_cli.core.likelihoods.laws import LatentMixture, MixtureLaw, Observed
 from bkrige_cli.core.sampler.weights import pareto_k
@@ -23,8 +25,6 @@ COMPONENTS_AT_ONCE = 50_000  # data times draws
 FEWEST_ROWS_AT_ONCE = 16
 LEAST_PRECISION = 1e-9  # of that under a known trend: below this, the datum alone settles a term
 LEAST_SQUARES_LEFT = 1e-24  # rounding could take the other data's residual squares below zero
-LIKELIHOODS_PER_DRAW = 3  # what the precision's diagonal costs
-OVERHEAD_SECONDS = 1e-4  # for each draw
 JUST_BELOW_ZERO = -1e-300
 
 
@@ -44,30 +44,27 @@ def draws_for_checks(n_data: int) -> int:
 def _centres_and_scales(ensemble: Ensemble, span: slice) -> Floats:
     """(3, n_data, draws), on the model's scale: each datum's prediction from the others, its scale, and its error.
 
-    With P = C^-1 less the part that the trend explains, the residual is (P y)_i / P_ii and its variance 1 / P_ii.
     All are NaN for a datum without which the trend cannot be estimated, such as the only one of its level.
     """
     process = ensemble.process
     results = []
     for k in range(span.start, span.stop):
-        diagonal, solved = ensemble.solver.precision(ensemble.covariances[k], ensemble.columns(k))
-        precision = diagonal - ((solved[:, :-1] @ ensemble.roots[k]) ** 2).sum(axis=1)
-        precision[precision < LEAST_PRECISION * diagonal] = np.nan
-        residuals = (solved[:, -1] - solved[:, :-1] @ ensemble.coefficients[k]) / precision
+        given = ensemble.given(k)
+        whole = ensemble.precision(k)
+        residuals, precision, _ = Conditional.leave_one_out(whole, given.trend)
+        is_alone = precision < LEAST_PRECISION * whole.diagonal
+        residuals[is_alone] = precision[is_alone] = np.nan
         variance = ensemble.variances[k]
         if np.isfinite(process.degrees_of_freedom):
             rest = np.maximum(ensemble.residual_squares[k] - precision * residuals**2, LEAST_SQUARES_LEFT)
             variance = rest / (process.degrees_of_freedom - 1)
-        values = ensemble.values[k % len(ensemble.values)]
-        centres = process.to_model_scale(process.measurements.basis, values - residuals)
+        centres = process.to_model_scale(given.basis, given.values - residuals)
         results.append([centres, process.residual_sd * np.sqrt(variance / precision), process.residual_sd * residuals])
     return np.array(results).transpose(1, 2, 0)
 
 
 def _for_every_draw(ensemble: Ensemble, executor: Executor) -> Floats:
-    seconds_each = LIKELIHOODS_PER_DRAW * ensemble.solver.seconds_each + OVERHEAD_SECONDS
-    tasks = balanced_spans(len(ensemble), seconds_each, executor)
-    return np.concatenate(list(executor.map(_centres_and_scales, ensemble, tasks)), axis=2)
+    return np.concatenate(list(Pace().map(executor, _centres_and_scales, ensemble, len(ensemble))), axis=2)
 
 
 def standard_errors(ensemble: Ensemble, executor: Executor) -> Floats:
@@ -76,7 +73,7 @@ def standard_errors(ensemble: Ensemble, executor: Executor) -> Floats:
     return errors / scales
 
 
-class LeftOut(NamedTuple):
+class LeftOutLaws(NamedTuple):
     """Some data of the first variable, each predicted from all other data."""
 
     rows: Ints
@@ -87,7 +84,7 @@ class LeftOut(NamedTuple):
     ceiling: float  # as in Transform
 
 
-def left_out(ensemble: Ensemble, executor: Executor) -> Iterator[LeftOut]:
+def left_out(ensemble: Ensemble, spread: Spread, executor: Executor) -> Iterator[LeftOutLaws]:
     """A datum that is a bound is weighted by its probability, given the completed values of the other bounds."""
     process = ensemble.process
     centres, scales, _ = _for_every_draw(ensemble, executor)
@@ -107,12 +104,12 @@ def left_out(ensemble: Ensemble, executor: Executor) -> Iterator[LeftOut]:
         ratios = np.exp(log_ratios - log_ratios.max(axis=1, keepdims=True))
         weights = _truncated(ratios)
 
-        field = ensemble.spread.at_data(field, rows)
+        field = spread.at_data(rows).of_law(field)
         law, _ = process.likelihood.left_out(field, errors, ensemble.own, rows)
         is_exact = process.transform.bounded_sides(observed.values) != 0  # on the data's scale
         reported = process.measurements.reported[rows]
         observed = replace(observed, values=reported, sides=np.where(is_exact, 0, observed.sides))
-        yield LeftOut(
+        yield LeftOutLaws(
             rows=rows,
             predictive=law.reweighted(weights),
             observed=observed,
@@ -128,7 +125,7 @@ def _truncated(ratios: Floats) -> Floats:
     return np.ascontiguousarray(weights / weights.sum(axis=1, keepdims=True))
 
 
-def all_scores(part: LeftOut) -> tuple[Ints, Columns]:
+def all_scores(part: LeftOutLaws) -> tuple[Ints, Columns]:
     """Summaries, scores, and how far the weights can be trusted."""
     predictive = part.predictive
     columns = Statistics().of(predictive)
@@ -137,14 +134,14 @@ def all_scores(part: LeftOut) -> tuple[Ints, Columns]:
     return part.rows, columns | {"pareto_k": pareto_k(part.ratios), "efficiency": efficiency}
 
 
-def log_scores(part: LeftOut) -> tuple[Ints, Columns]:
+def log_scores(part: LeftOutLaws) -> tuple[Ints, Columns]:
     predictive = part.predictive
     observed = part.observed
     sides = predictive.sides_of(observed.values, observed.sides)
     return part.rows, {"log_score": predictive.log_score(observed.values, sides)}
 
 
-def quick_scores(part: LeftOut) -> tuple[Ints, Columns]:
+def quick_scores(part: LeftOutLaws) -> tuple[Ints, Columns]:
     """What the verdict needs. `centre` is the mean on the model's scale."""
     predictive = part.predictive
     observed = part.observed

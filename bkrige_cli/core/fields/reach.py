@@ -11,11 +11,10 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.core.compute.streams import Purpose, stream
+from bkrige_cli.core.conditional import Conditional
 from bkrige_cli.core.covariance.covariance import Covariance, Covariances
-from bkrige_cli.core.covariance.matrices import Between, Variances
 from bkrige_cli.core.geometry.support import Support
-from bkrige_cli.core.solvers.kriging import Kriging
-from bkrige_cli.core.solvers.protocol import Group, Solver
+from bkrige_cli.core.solvers.protocol import Solver
 
 N_PROBES = 12
 N_GAP_CANDIDATES = 400  # midpoints of random pairs of sites
@@ -59,16 +58,16 @@ class Reach:
             probes = _probes(sites, in_gaps=True)
 
         @cache
-        def groups(widening: int) -> list[Group]:
-            return solver.neighbourhoods(probes, widening)
+        def conditional(widening: int) -> Conditional:
+            return Conditional.at(solver, probes, with_nugget, widening)
 
         @cache
         def variances(widening: int) -> Floats:
-            return _variances(solver, probes, groups(widening), covariance, with_nugget)
+            return np.maximum(conditional(widening).simple_variances(covariance), LEAST_COMPARED_VARIANCE)
 
         tolerance = ZONAL_TOLERANCE if solver.layout.zonal_axes else TOLERANCES[with_nugget]
         widening = 1
-        while groups(widening)[0].rows is not None:
+        while not conditional(widening).uses_all_data:
             excess = float(np.mean(variances(widening) / variances(2 * widening)) - 1)
             if excess < tolerance or widening == WIDEST:
                 return cls(widening, excess, overlap)
@@ -89,27 +88,17 @@ def _demanding_draw(covariances: Covariances) -> tuple[Covariance, float]:
 
 
 def suits_every_draw(solver: Solver, shared: Covariance, draws: Covariances, widening: int, with_nugget: bool) -> bool:
-    """Whether kriging weights w from one covariance are nearly as good as each draw's own.
-
-    Under a draw with C = L L', they add |L' w - L^-1 c|^2 to the kriging variance.
-    """
-    probes = _probes(solver.layout.support.sites, in_gaps=True)
-    groups = solver.neighbourhoods(probes, widening)
-    if groups[0].rows is None:  # every datum is used
+    """Whether the kriging weights of one covariance are nearly as good as each draw's own."""
+    conditional = Conditional.at(solver, _probes(solver.layout.support.sites, in_gaps=True), with_nugget, widening)
+    if conditional.uses_all_data:
         return False
-    excesses = []
-    for rows, items, _ in groups:
-        local = solver.dense(rows)
-        targets = probes.take(items)
-        between = Between(local.support, targets, with_nugget)
-        variances = Variances(targets, with_nugget)
-        weights = Kriging(local, shared).dual_weights(between.matrix(shared))
-        for k in range(len(draws)):
-            kriging = Kriging(local, draws[k])
-            cross = kriging.white_cross(between)
-            own = np.maximum(variances(draws[k]) - (cross**2).sum(axis=0), LEAST_OWN_VARIANCE)
-            excesses.append(((kriging.colour(weights) - cross) ** 2).sum(axis=0) / own)
-    return bool(excesses) and float(np.concatenate(excesses).mean()) < SHARED_TOLERANCE
+
+    def excess(own: Covariance) -> Floats:
+        return conditional.added_variances(own, shared) / np.maximum(
+            conditional.simple_variances(own), LEAST_OWN_VARIANCE
+        )
+
+    return float(np.mean([excess(draws[k]) for k in range(len(draws))])) < SHARED_TOLERANCE
 
 
 def _probes(sites: Floats, in_gaps: bool) -> Support:
@@ -124,16 +113,3 @@ def _probes(sites: Floats, in_gaps: bool) -> Support:
         gaps, _ = KDTree(sites).query(middles)
         probes[: N_PROBES // 2] = middles[np.argsort(-gaps)[: N_PROBES // 2]]
     return Support.points(probes, np.full(N_PROBES, -1))
-
-
-def _variances(
-    solver: Solver, probes: Support, groups: list[Group], covariance: Covariance, with_nugget: bool
-) -> Floats:
-    """The simple kriging variance at each probe, from its own neighbourhood."""
-    variances = np.empty(len(probes))
-    for rows, items, _ in groups:
-        local = solver.dense(rows)
-        targets = probes.take(items)
-        cross = Kriging(local, covariance).white_cross(Between(local.support, targets, with_nugget))
-        variances[items] = Variances(targets, with_nugget)(covariance) - (cross**2).sum(axis=0)
-    return np.maximum(variances, LEAST_COMPARED_VARIANCE)

@@ -28,7 +28,7 @@ class Skeleton:
     log_weights: Floats  # (r + 1, k); the last row is a constant
 
     def interpolated(self, means: Floats, variances: Floats) -> tuple[Floats, Floats]:
-        """From the anchors' moments (n, r) to all draws' (n, k)."""
+        """From its own draws' moments (n, r) to all draws' (n, k)."""
         logs = np.log(np.maximum(variances, LEAST_VARIANCE))
         found = np.exp(logs @ self.log_weights[:-1] + self.log_weights[-1])
         found[variances.min(axis=1) < KNOWN] = LEAST_VARIANCE
@@ -73,7 +73,7 @@ class Skeleton:
         return None
 
     def _reproduces(self, means: Floats, variances: Floats, sds: Floats, log_variances: Floats) -> bool:
-        """Whether all draws' moments (n, k) follow closely enough from the anchors' own."""
+        """Whether all draws' moments (n, k) follow closely enough from those of its own."""
         own_means, own_variances = self.interpolated(means[:, self.draws], variances[:, self.draws])
         mean_errors = (own_means - means) / sds
         log_variance_errors = np.log(own_variances) - log_variances

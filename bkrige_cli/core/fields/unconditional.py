@@ -15,13 +15,6 @@ DENSE_LIMIT = 1000  # locations that are drawn by an exact factorisation
 SINGLE_PRECISION_NUGGET = 1e-4  # above it, rounding of 1e-6 sd is lost in the conditional spread, and halves the time
 LAGS_PER_SPACING = 10  # the shortest lag that matters is this much less than the mean spacing
 
-# The seconds that a field takes, by factorisation and by waves.
-DENSE_OVERHEAD_SECONDS = 1e-4
-SECONDS_PER_CUBED_LOCATION = 2e-11
-WAVE_OVERHEAD_SECONDS = 2e-7
-WAVE_SECONDS_PER_SITE = 1e-9
-WAVE_SECONDS_PER_LOCATION = 1e-10
-
 
 def matrix_root(matrix: Floats) -> Floats:
     """root @ root' = matrix, which may be singular."""
@@ -39,7 +32,7 @@ class UnconditionalField:
 
     def __init__(self, data: Data, targets: Targets, n_waves: int) -> None:
         frame = data.frame
-        grid = targets.grid
+        grid = None if targets.cells is None else targets.grid
         node_sites = data.support.sites
         self._n_waves = n_waves
 
@@ -81,13 +74,6 @@ class UnconditionalField:
         self.domain = LagRange(extent, spacing)
         self._is_flat = sides == 0
         self._distinct: dict[bytes, tuple[Floats, Ints]] = {}  # by the columns that a structure sees
-
-    @property
-    def seconds_each(self) -> float:
-        if self.is_exact:
-            return DENSE_OVERHEAD_SECONDS + SECONDS_PER_CUBED_LOCATION * self.n_locations**3
-        summing = WAVE_SECONDS_PER_SITE * len(self._sites) + WAVE_SECONDS_PER_LOCATION * self.n_locations
-        return self._n_waves * (summing + WAVE_OVERHEAD_SECONDS)
 
     def draw(self, covariance: Covariance, rng: np.random.Generator) -> Floats:
         """(V, n_locations), relative to the first variable's total variance."""

@@ -1,22 +1,24 @@
 """Settling each `auto`. From the simplest model up, a more elaborate one must earn its place by predicting better."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
-from bkrige_cli.core.compute.streams import Purpose, stream
+from bkrige_cli.core.compute.executor import Workers
+from bkrige_cli.core.compute.streams import Purpose, Seed, stream
 from bkrige_cli.core.fields.ensemble import Ensemble
 from bkrige_cli.core.fields.leave_one_out import left_out, log_scores
+from bkrige_cli.core.fields.spread.law import ConstantSpread
 from bkrige_cli.core.fields.summaries import Columns, assemble
 from bkrige_cli.core.inference.start import Recall, compute_afresh
 from bkrige_cli.core.inference.trial_fit import NamedMode, trial_fit
-from bkrige_cli.core.inference.workers import Workers
+from bkrige_cli.core.model import Choice
+from bkrige_cli.core.process.building import possible_with, with_choice
+from bkrige_cli.core.process.candidates import simplest, steps
 from bkrige_cli.core.process.process import Process
+from bkrige_cli.core.process.solver_choice import MORE_FOR_A_VARIABLE
 from bkrige_cli.core.process.subsets import subset_rows
-from bkrige_cli.core.solvers.choice import MORE_FOR_A_VARIABLE, SolverChoice
 
 # In a trial; beyond, a subset stands for them.
 MOST_DATA = 5000
@@ -28,36 +30,15 @@ LEAST_GAIN = 0.02
 LEAST_TOTAL_GAIN = 5.0
 
 
-class Described(Protocol):
-    def describe(self) -> str: ...
-
-
-Option = TypeVar("Option", bound=Described)
-
-
-class Candidates(Protocol[Option]):
-    """The models to choose among. An option is one way to settle every `auto`."""
-
-    @property
-    def simplest(self) -> Option: ...
-
-    @property
-    def steps(self) -> Sequence[Callable[[Option], Option]]:
-        """Each leads from the best so far to one that is more elaborate."""
-
-    def process(self, option: Option) -> Process | None:
-        """None if the data rule it out."""
-
-
 @dataclass(frozen=True)
-class Trial(Generic[Option]):
-    option: Option
+class Trial:
+    choice: Choice
     scores: Floats  # (n,): each datum's leave-one-out log score, on the data's scale
     difference: float = 0.0  # in their mean, from the best model before it
     standard_error: float = 0.0
     mode: NamedMode | None = None
 
-    def against(self, best: "Trial[Option]") -> "Trial[Option]":
+    def against(self, best: "Trial") -> "Trial":
         difference, standard_error = _mean_and_error(self.scores - best.scores)
         return replace(self, difference=difference, standard_error=standard_error)
 
@@ -68,14 +49,14 @@ class Trial(Generic[Option]):
 
 
 @dataclass(frozen=True)
-class Decision(Generic[Option]):
-    best: Trial[Option]
-    trials: list[Trial[Option]]
+class Decision:
+    best: Trial
+    trials: list[Trial]
 
     @property
     def table(self) -> Columns:
         return {
-            "model": np.array([trial.option.describe() for trial in self.trials]),
+            "model": np.array([trial.choice.describe() for trial in self.trials]),
             "score": np.array([_mean_and_error(trial.scores)[0] for trial in self.trials]),
             "difference": np.array([trial.difference for trial in self.trials]),
             "standard_error": np.array([trial.standard_error for trial in self.trials]),
@@ -84,69 +65,59 @@ class Decision(Generic[Option]):
 
 
 def choose(
-    candidates: Candidates[Option],
-    seed: int,
-    workers: Workers,
-    kept: Ints | None = None,
-    recall: Recall = compute_afresh,
-    tell: Callable[[Option], None] = lambda option: None,
-) -> Decision[Option]:
-    """Try each step from the best so far, all on the same rows.
+    process: Process, seed: Seed, workers: Workers, kept: Ints | None = None, recall: Recall = compute_afresh
+) -> Decision:
+    """Try each step from the best so far, all on the same rows. `kept` are the rows that a fold leaves."""
+    process = with_choice(process, simplest(process.model, process.data))
+    kept = np.arange(len(process)) if kept is None else kept
+    rows = kept[trial_rows(process.restricted(kept), seed)]
 
-    `kept` are the rows that a fold leaves. `tell` hears of each option before it is tried.
-    """
-    simplest = candidates.process(candidates.simplest)
-    assert simplest is not None
-    kept = np.arange(len(simplest)) if kept is None else kept
-    rows = kept[trial_rows(simplest.restricted(kept), seed)]
-
-    def tried(option: Option, process: Process, earlier: NamedMode | None) -> Trial[Option]:
-        tell(option)
-        process = process.collapsed().restricted(rows)
-        names = process.space.names
-        found = recall(f"trial of {option.describe()}", lambda: _outcome(process, earlier, seed, workers))
+    def tried(whole: Process, earlier: NamedMode | None) -> Trial:
+        name = whole.choice.describe()
+        workers.listener.progress("fit", 0, 1, f"trying {name}")
+        own = for_trial(whole, rows)
+        found = recall(f"trial of {name}", lambda: _outcome(own, earlier, seed, workers))
+        names = own.space.names
         point, sds, scores = np.split(found, [len(names), 2 * len(names)])
-        return Trial(option, scores, mode=NamedMode(names, point, sds) if np.isfinite(point).all() else None)
+        return Trial(whole.choice, scores, mode=NamedMode(names, point, sds) if np.isfinite(point).all() else None)
 
-    best = tried(candidates.simplest, simplest, None)
+    best = tried(process, None)
     trials = [best]
-    for step in candidates.steps:
-        option = step(best.option)
-        if option == best.option:
+    for step in steps(process.model, process.data):
+        choice = step(best.choice)
+        if choice == best.choice or not (elaborate := possible_with(process, choice)):
             continue
-        process = candidates.process(option)
-        if process is None:
-            continue
-        trial = tried(option, process, best.mode).against(best)
+        trial = tried(elaborate, best.mode).against(best)
         trials.append(trial)
         if trial.earns_its_place() or (np.isnan(best.scores).all() and np.isfinite(trial.scores).any()):
             best = trial
     return Decision(best, trials)
 
 
-def trial_rows(process: Process, seed: int, most_data: int = MOST_DATA) -> Ints:
+def trial_rows(process: Process, seed: Seed, most_data: int = MOST_DATA) -> Ints:
     """The rows that stand for all of the data in a trial."""
     return subset_rows(process, most_data, stream(seed, Purpose.CHOICE), MOST_BOUNDS)
 
 
-def trial_solver(process: Process) -> SolverChoice:
-    """The exact solver for few data or for linear data; otherwise Vecchia's, with few neighbours."""
-    if len(process) <= MOST_EXACT or not process.layout.support.is_points:
-        return SolverChoice(n_neighbours=None)
-    return SolverChoice(NEIGHBOURS + MORE_FOR_A_VARIABLE * (len(process.space.variables) - 1))
+def for_trial(process: Process, rows: Ints) -> Process:
+    """On these rows, with the exact solver for few data or for linear data, and else Vecchia's with few neighbours."""
+    own = process.collapsed().restricted(rows)
+    if len(own) <= MOST_EXACT or not own.layout.support.is_points:
+        return own.with_solver(None)
+    return own.with_solver(NEIGHBOURS + MORE_FOR_A_VARIABLE * (len(own.space.variables) - 1))
 
 
-def _outcome(process: Process, earlier: NamedMode | None, seed: int, workers: Workers) -> Floats:
+def _outcome(process: Process, earlier: NamedMode | None, seed: Seed, workers: Workers) -> Floats:
     """The mode, its sds, and the leave-one-out log score of each datum of the first variable; NaN if the fit fails.
 
     The spread is constant here: a local one would patch up a poor model's intervals, and hide its worse map.
     """
     n_scored = int((process.measurements.variables == 0).sum())
-    found = trial_fit(process, trial_solver(process), earlier, stream(seed, Purpose.START), workers)
+    found = trial_fit(process, earlier, stream(seed, Purpose.START), workers)
     if found is None:
         return np.full(2 * len(process.space.names) + n_scored, np.nan)
     ensemble = Ensemble.of(found.posterior, found.points)
-    scores = assemble(n_scored, map(log_scores, left_out(ensemble, workers.executor)))["log_score"]
+    scores = assemble(n_scored, map(log_scores, left_out(ensemble, ConstantSpread(), workers.executor)))["log_score"]
     values = process.measurements.values[:n_scored]
     scores[values != process.measurements.reported[:n_scored]] = np.nan  # a gross outlier has no say
     return np.concatenate([found.mode.point, found.mode.sds, scores - process.transform.optimism(values)])

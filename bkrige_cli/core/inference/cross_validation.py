@@ -1,24 +1,27 @@
 """Cross-validation by folds, each predicted from the other data."""
 
-from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from bkrige_cli.arrays import Ints
-from bkrige_cli.core.compute.executor import Executor
-from bkrige_cli.core.fields.block_means import kind_of_prediction
-from bkrige_cli.core.fields.ensemble import Ensemble
-from bkrige_cli.core.fields.summaries import Columns, Statistics, assemble
+from bkrige_cli.core.fields.ensemble import default_count
+from bkrige_cli.core.fields.prediction import Summary
+from bkrige_cli.core.fields.spread.fitting import MOST_SPREAD_DRAWS
+from bkrige_cli.core.fields.summaries import Columns, assemble
+from bkrige_cli.core.fit import Fit
 from bkrige_cli.core.geometry.folds import random_folds, spatial_folds
+from bkrige_cli.core.inference.fitting import NoDensity, fit_process
+from bkrige_cli.core.process.building import screened_on
 from bkrige_cli.core.process.identifiability import SPARE_ROWS
 from bkrige_cli.core.process.process import Process
 from bkrige_cli.core.targets import Targets
 from bkrige_cli.errors import InputError
 
 DEFAULT_FOLDS = 10
+FOLD_ESS = 500  # a fold's predictions mix only some dozens of draws
+FOLD_ITERATIONS = 30  # allowed even where the model allows the whole fit fewer
 RANK_TOLERANCE = 1e-7  # a singular value of the trend's basis below this is zero
-
-EnsembleOf = Callable[[Ints, int], Ensemble]  # from the rows that a fold leaves, and its number
 
 
 def assign_folds(process: Process, asked: int | None, method: str, groups: Ints | None) -> Ints:
@@ -44,25 +47,52 @@ def assign_folds(process: Process, asked: int | None, method: str, groups: Ints 
     return random_folds(n_units, n_folds)[units]
 
 
-def predict_folds(process: Process, folds: Ints, ensemble_of: EnsembleOf, executor: Executor) -> Columns:
-    """`model` has every row. Its sites and trend are those of every model that `auto` may choose."""
+def predict_folds(fit: Fit, folds: Ints, refits: bool, n_draws: int | None = None) -> Columns:
+    """Without `refits`, every fold keeps the whole fit's draws of the covariance's parameters."""
+    process = fit.process
     n_folds = folds.max() + 1
     for fold in range(n_folds):
         _check_trend_without(process, folds, fold)
 
-    def parts() -> Iterator[tuple[Ints, Columns]]:
-        for fold in range(n_folds):
-            held = np.flatnonzero(folds == fold)
-            kept = np.delete(np.arange(len(process)), held)
-            ensemble = ensemble_of(kept, fold)
-            targets = Targets.of_data(process, held)
-            observed = process.data.observed.take(held)
-            kind = kind_of_prediction(ensemble, targets)
-            prediction = kind(ensemble, targets, Statistics(), observed, adds_errors=True)
-            for items, columns in prediction.run(executor):
-                yield held[items], columns
+    def predicted(fold: int) -> tuple[Ints, Columns]:
+        held = np.flatnonzero(folds == fold)
+        kept = np.delete(np.arange(len(process)), held)
+        own = _refitted(fit, kept, fold) if refits else _reused(fit, kept, n_draws)
+        summary = Summary(observed=process.data.observed.take(held), adds_errors=True)
+        columns = own.predict(Targets.of_data(process, held), summary, n_draws)
+        fit.workers.listener.progress("crossval", fold + 1, n_folds)
+        return held, columns
 
-    return assemble(len(folds), parts()) | {"fold": folds}
+    return assemble(len(folds), map(predicted, range(n_folds))) | {"fold": folds}
+
+
+def _reused(fit: Fit, kept: Ints, n_draws: int | None) -> Fit:
+    """With so few of the draws that no time goes to picking among them."""
+    process = fit.process.restricted(kept)
+    draws = fit.draws.first(max(n_draws or default_count(process), MOST_SPREAD_DRAWS))
+    return Fit.restored(process, fit.setup, draws, fit.seed, fit.workers.quiet())
+
+
+def _refitted(fit: Fit, kept: Ints, fold: int) -> Fit:
+    process = screened_on(fit.process, kept)
+    whole = process.model
+    brief = replace(
+        whole,
+        target_ess=min(FOLD_ESS, whole.target_ess),
+        max_iterations=max(FOLD_ITERATIONS, whole.max_iterations),
+        sample_sizes=None,
+        draws="weighted",
+    )
+    try:
+        found = fit_process(replace(process, model=brief), fit.seed, fit.workers.quiet(), kept=kept)
+    except NoDensity:
+        raise InputError(
+            f"crossval: the covariance is singular without fold {fold}. Set model.nugget to estimate."
+        ) from None
+    if found.sampling and not found.sampling.is_converged:
+        ess = found.sampling.pool.ess
+        fit.workers.listener.warn(f"The fit without fold {fold} reached an effective sample size of only {ess:.0f}.")
+    return found
 
 
 def _check_trend_without(process: Process, folds: Ints, fold: int) -> None:

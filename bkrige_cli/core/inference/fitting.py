@@ -1,32 +1,105 @@
-"""Fits that are kept only in memory, to some of the data."""
+"""From a process to a fit: settle each `auto`, find a start, sample, and draw."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
 
-from bkrige_cli.core.compute.streams import Purpose, stream
+from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.core.compute.executor import Listener, Workers
+from bkrige_cli.core.compute.streams import Purpose, Seed, stream
+from bkrige_cli.core.fit import Fit, Progress, Sampling
+from bkrige_cli.core.inference.choosing import Decision, choose
 from bkrige_cli.core.inference.start import find_start
-from bkrige_cli.core.inference.workers import Workers
-from bkrige_cli.core.process.draws import Draws, draw_from_pool
+from bkrige_cli.core.model import Choice
+from bkrige_cli.core.process.building import with_choice
+from bkrige_cli.core.process.draws import FEWEST_DRAWS, draw_from_mixture, draw_from_pool
 from bkrige_cli.core.process.posterior import Posterior
 from bkrige_cli.core.process.process import Process
-from bkrige_cli.core.sampler.iteration import Sampled, sample_target
+from bkrige_cli.core.sampler.history import History, Pool
+from bkrige_cli.core.sampler.paper import sample_target
 from bkrige_cli.core.sampler.schedule import Schedule
-from bkrige_cli.core.solvers.choice import SolverChoice
+from bkrige_cli.errors import InputError
 
-N_DRAWS = 1000
-
-
-@dataclass(frozen=True)
-class Refit:
-    posterior: Posterior
-    sampled: Sampled
-    draws: Draws | None  # None if no proposal had a usable covariance
+NO_WEIGHT = (
+    "No proposal had a usable covariance. The data are too close together, or too smooth, for the fixed parameters: "
+    "set model.nugget to estimate, or lower model.smoothness or model.scale."
+)
 
 
-def refit(process: Process, solver: SolverChoice, schedule: Schedule, seed: int, workers: Workers) -> Refit:
-    """A whole fit: find a start, sample, and draw. The trend and the variance are always integrated out."""
-    start, posterior = find_start(process.collapsed(), solver, seed, workers)
-    sampled = sample_target(posterior, start.mixture, schedule, seed, workers.parallel_map)
-    if not sampled.pool.has_weight:
-        return Refit(posterior, sampled, None)
-    draws = draw_from_pool(posterior, sampled.pool, N_DRAWS, stream(seed, Purpose.DRAWS))
-    return Refit(posterior, sampled, draws)
+class Checkpoint:
+    """Where a fit keeps its work, so that it can go on after a kill. This one keeps nothing."""
+
+    choice: Choice | None = None  # if `auto` is already settled
+
+    def recall(self, key: str, compute: Callable[[], Floats]) -> Floats:
+        """A `Recall`, for the searches before the first iteration."""
+        return compute()
+
+    def save_decision(self, decision: Decision) -> None:
+        pass
+
+    def load(self, process: Process) -> Progress | None:
+        return None
+
+    def save(self, process: Process, progress: Progress, pool: Pool | None) -> None:
+        """`pool` is None before the first iteration."""
+
+
+class NoDensity(InputError):
+    """No sampled point has any weight, so there is nothing to draw."""
+
+    sampling: Sampling
+
+
+def fit_process(
+    process: Process, seed: Seed, workers: Workers, checkpoint: Checkpoint | None = None, kept: Ints | None = None
+) -> Fit:
+    """`kept` are the rows that a fold leaves. The others have no say in the choice or the posterior."""
+    checkpoint = checkpoint or Checkpoint()
+    listener = workers.listener
+    choice = checkpoint.choice
+    if process.model.has_auto and not choice:
+        decision = choose(process, seed, workers, kept, checkpoint.recall)
+        checkpoint.save_decision(decision)
+        choice = decision.best.choice
+    process = with_choice(process, choice or process.choice)
+    if kept is not None:
+        process = process.collapsed().restricted(kept)
+
+    listener.say(f"Fitting {len(process):,} data. Solver: {process.solver_choice.describe()}.")
+    schedule = process.schedule
+    if progress := checkpoint.load(process):
+        posterior = Posterior.of(process, progress.setup, workers)
+    else:
+        listener.progress("fit", 0, 1, "finding a start")
+        start = find_start(process, seed, workers, checkpoint.recall)
+        posterior = start.posterior
+        progress = Progress(schedule.begun_at(start.mixture), start.setup, start.n_evaluations)
+        checkpoint.save(process, progress, None)
+    history = progress.history
+
+    def after_each(pool: Pool) -> None:
+        checkpoint.save(process, progress, pool)
+        _show_progress(listener, history, pool, schedule)
+
+    pool = sample_target(posterior, history, schedule, seed, workers.parallel_map, after_each)
+    sampling = Sampling(progress, pool, schedule)
+    if not pool.has_weight:
+        error = NoDensity(NO_WEIGHT)
+        error.sampling = sampling
+        raise error
+
+    n_draws = max(FEWEST_DRAWS, schedule.target_ess)
+    rng = stream(seed, Purpose.DRAWS)
+    if process.model.draws == "mixture":
+        draws = draw_from_mixture(posterior, history.proposals[-1].mixture, n_draws, rng)
+    else:
+        draws = draw_from_pool(posterior, pool, n_draws, rng)
+    return Fit(posterior, progress.setup, draws, seed, workers, sampling)
+
+
+def _show_progress(listener: Listener, history: History, pool: Pool, schedule: Schedule) -> None:
+    n_done = len(history.iterations)
+    last = history.iterations[-1].record()
+    done = n_done if schedule.sample_sizes else pool.ess
+    total = len(schedule.sample_sizes) if schedule.sample_sizes else schedule.target_ess
+    detail = f"{last['n_samples']} samples, entropy {last['entropy']:.3f}, ESS so far {pool.ess:,.0f}"
+    listener.progress("fit", min(done, total), total, f"iteration {n_done}: {detail}")

@@ -1,23 +1,25 @@
 """Finding where the sampler should start on a model."""
 
 import hashlib
+import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from bkrige_cli.arrays import Floats
-from bkrige_cli.core.compute.streams import Purpose, stream
-from bkrige_cli.core.inference.workers import Workers
-from bkrige_cli.core.process.posterior import Posterior
+from bkrige_cli.core.compute.executor import Workers
+from bkrige_cli.core.compute.streams import Purpose, Seed, stream
+from bkrige_cli.core.process.posterior import Posterior, Setup
 from bkrige_cli.core.process.process import Process
+from bkrige_cli.core.process.solver_choice import SolverChoice
 from bkrige_cli.core.process.subsets import subset_rows
-from bkrige_cli.core.sampler.iteration import sample_target
+from bkrige_cli.core.sampler.adaptive import Adaptive
 from bkrige_cli.core.sampler.mixture import Mixture
+from bkrige_cli.core.sampler.modes import MOST_SCATTERED_CLIMBS, LogDensity, Mode, climb, find_modes, starting_mixture
+from bkrige_cli.core.sampler.paper import sample_target
 from bkrige_cli.core.sampler.profiles import profiled_mixture
-from bkrige_cli.core.sampler.schedule import Schedule
-from bkrige_cli.core.sampler.start import MOST_SCATTERED_CLIMBS, LogDensity, Mode, climb, find_modes, starting_mixture
-from bkrige_cli.core.solvers.choice import Setup, SolverChoice
 from bkrige_cli.core.solvers.metrics import neighbour_metric
 
 NEEDS_PILOT = 400  # data, from which a cheaper likelihood finds the modes first
@@ -31,26 +33,26 @@ PILOT_CAUTION = 2  # a pilot's masses are rough, so a mode must be this much fur
 UNDERSTUDY_NEIGHBOURS = 20
 LEAST_UNDERSTUDY_RATIO = 1.6  # of the fit's neighbours to the understudy's
 MOST_UNDERSTUDY_BOUNDS = 150  # more cost as much with either solver
-ADAPTING = Schedule(target_ess=900, max_iterations=6, always_retunes=True)
-MOST_CLIMBS_IF_PILOTED = 3  # from scattered points
+ADAPTING = Adaptive(target_ess=900, max_iterations=6, always_retunes=True)
 WIDENING = 1.3  # of a mode's sds
 MOST_FOR_FULL_WIDENING = 4  # dimensions
-METRIC_TOLERANCE = 1.15  # neighbours are chosen again if the fitted metric is stretched more than this from theirs
-MOST_ATTEMPTS = 3  # climbs on one likelihood, each with new neighbours
-# The model's own likelihood is dear, once a pilot has found the modes.
-DEAR_METRIC_TOLERANCE = METRIC_TOLERANCE**3
-MOST_DEAR_ATTEMPTS = 2
+TELL_SECONDS = 2.0  # between two words of progress
 
 # Gives the heights stored under a key, or else computes them. A search that is repeated then costs nothing.
 Recall = Callable[[str, Callable[[], Floats]], Floats]
 
 
-@dataclass(frozen=True)
-class Start:
-    mixture: Mixture
-    setup: Setup
-    n_evaluations: int  # of a likelihood, in the search
-    modes: list[Mode]  # heaviest first; none for the paper's diffuse start
+class Effort(NamedTuple):
+    """How hard one likelihood is searched."""
+
+    n_climbs: int  # at most, from scattered points, if there is no mode to start from
+    n_attempts: int  # at most, each with new neighbours
+    tolerance: float  # neighbours are chosen again if the fitted metric is stretched more than this from theirs
+
+
+THOROUGH = Effort(MOST_SCATTERED_CLIMBS, 3, 1.15)
+PILOT = Effort(3, 3, 1.15)
+AFTER_A_PILOT = Effort(MOST_SCATTERED_CLIMBS, 2, 1.15**3)  # when the model's own likelihood is dear
 
 
 def compute_afresh(key: str, compute: Callable[[], Floats]) -> Floats:
@@ -58,17 +60,17 @@ def compute_afresh(key: str, compute: Callable[[], Floats]) -> Floats:
     return compute()
 
 
-def posterior_of(process: Process, choice: SolverChoice, setup: Setup, workers: Workers) -> Posterior:
-    solver = choice.build(process.layout, setup.guide(process), workers.parallel_map)
-    return Posterior(process.warm_started(solver, setup.warm_start), solver, workers.executor)
+class Start(NamedTuple):
+    mixture: Mixture
+    posterior: Posterior  # that it is for
+    setup: Setup
+    n_evaluations: int  # of a likelihood, in the search
+    modes: list[Mode]  # heaviest first; none for the paper's diffuse start
 
 
-def find_start(
-    process: Process, choice: SolverChoice, seed: int, workers: Workers, recall: Recall = compute_afresh
-) -> tuple[Start, Posterior]:
-    """The first mixture, and the posterior that it is for."""
+def find_start(process: Process, seed: Seed, workers: Workers, recall: Recall = compute_afresh) -> Start:
     find = _diffuse_start if process.method.as_published else _start_at_modes
-    return find(Search(process, workers, recall), choice, seed)
+    return find(Search(process, workers, recall), seed)
 
 
 class Search:
@@ -80,12 +82,12 @@ class Search:
         self.process = process
         self.workers = workers
         self.recall = recall
-        isotropic = np.eye(process.layout.support.sites.shape[1])
-        self.setup = Setup(metric=isotropic, point=np.empty(0))
+        self.setup = Setup.at(process, None)
         self.n_evaluations = 0
+        self._told_at = time.monotonic()
 
-    def turn_to(self, stage: Process, choice: SolverChoice) -> None:
-        self.posterior = posterior_of(stage, choice, self.setup, self.workers)
+    def turn_to(self, stage: Process) -> None:
+        self.posterior = Posterior.of(stage, self.setup, self.workers)
 
     def warm_start_at(self, point: Floats) -> None:
         self.setup = self.setup._replace(warm_start=point)
@@ -94,15 +96,38 @@ class Search:
 
     def log_density(self, points: Floats) -> Floats:
         self.n_evaluations += len(points)
+        if time.monotonic() > self._told_at + TELL_SECONDS:
+            self.workers.listener.progress("fit", 0, 1, f"finding a start: {self.n_evaluations:,} likelihoods so far")
+            self._told_at = time.monotonic()
         label = f"{self.n_evaluations} {len(self.posterior.process)}".encode()
         key = hashlib.sha256(label + points.tobytes()).hexdigest()[:16]
         return self.recall(key, lambda: self.posterior.log_density(points))
 
-    def renew_neighbours(self, point: Floats, tolerance: float) -> bool:
+    def climb(self, modes: list[Mode], effort: Effort, rng: np.random.Generator, warm: bool = False) -> list[Mode]:
+        """The present likelihood's modes, heaviest first, from those of another or else from scratch.
+
+        Vecchia's neighbours depend on the anisotropy at the mode, so the two take turns.
+        """
+        stage = self.posterior.process
+        space = stage.space
+        diffuse = space.diffuse()
+        for attempts_left in reversed(range(effort.n_attempts if space.names else 0)):
+            if warm and modes:
+                self.warm_start_at(modes[0].point)
+            modes = _refine(self.log_density, modes, diffuse)
+            modes = modes or find_modes(self.log_density, diffuse, space.rough_guess(), rng, effort.n_climbs)
+            if not (modes and attempts_left and self.renew_neighbours(stage, modes[0].point, effort.tolerance)):
+                break
+            self.turn_to(stage)
+        return modes
+
+    def renew_neighbours(self, stage: Process, point: Floats, tolerance: float) -> bool:
         """Choose them by the point's metric, unless they were chosen by one that is nearly the same.
 
         Returns whether they were chosen anew.
         """
+        if not (stage.solver_choice.n_neighbours and stage.space.has_direction):
+            return False
         fitted = neighbour_metric(self.process.space.covariances(point[None])[0])
         stretch = np.linalg.cond(fitted @ np.linalg.inv(self.setup.metric))
         if stretch < tolerance and len(self.setup.point):
@@ -111,30 +136,33 @@ class Search:
         return True
 
 
-def _diffuse_start(search: Search, choice: SolverChoice, seed: int) -> tuple[Start, Posterior]:
+def _diffuse_start(search: Search, seed: Seed) -> Start:
     """The paper's. Only the choice of Vecchia's neighbours may need a mode."""
     process = search.process
-    if choice.n_neighbours and process.space.has_direction:
-        pilot, _ = find_start(process.collapsed(), choice, seed, search.workers, search.recall)
+    if process.solver_choice.n_neighbours and process.space.has_direction:
+        pilot = find_start(process.collapsed(), seed, search.workers, search.recall)
         search.setup = pilot.setup
         search.n_evaluations = pilot.n_evaluations
-    search.turn_to(process, choice)
-    return Start(process.space.diffuse(), search.setup, search.n_evaluations, []), search.posterior
+    search.turn_to(process)
+    return Start(process.space.diffuse(), search.posterior, search.setup, search.n_evaluations, [])
 
 
-def _start_at_modes(search: Search, choice: SolverChoice, seed: int) -> tuple[Start, Posterior]:
+def _start_at_modes(search: Search, seed: Seed) -> Start:
     """Climb each stage's likelihood from the last one's modes, and put normals where that ends."""
     process = search.process
     space = process.space
     rng = stream(seed, Purpose.START)
     diffuse = space.diffuse()
     modes: list[Mode] = []
-    stages = _stages(process, choice, rng)
-    understudy = _understudy(process, choice) if len(stages) > 1 else None
+    stages = _stages(process, rng)
+    understudy = _understudy(process, process.solver_choice) if len(stages) > 1 else None
     if understudy:
-        stages[-1] = (process, understudy)
-    for stage, stage_choice in stages:
-        modes = _climb_stage(search, stage, stage_choice, modes, diffuse, rng)
+        stages[-1] = process.with_solver(understudy.n_neighbours)
+    for stage in stages:
+        is_dear = bool(modes) and stage is stages[-1]
+        effort = AFTER_A_PILOT if is_dear else THOROUGH if stage is stages[-1] else PILOT
+        search.turn_to(stage)
+        modes = search.climb(modes, effort, rng, warm=is_dear)
     if modes:
         search.warm_start_at(modes[0].point)
 
@@ -145,8 +173,8 @@ def _start_at_modes(search: Search, choice: SolverChoice, seed: int) -> tuple[St
         mixture = starting_mixture(modes, diffuse, widening(len(space.names)))
     if understudy:
         mixture = _adapted(mixture, search, seed) if modes else mixture
-        search.turn_to(process, choice)
-    return Start(mixture, search.setup, search.n_evaluations, modes), search.posterior
+        search.turn_to(process)
+    return Start(mixture, search.posterior, search.setup, search.n_evaluations, modes)
 
 
 def _understudy(process: Process, choice: SolverChoice) -> SolverChoice | None:
@@ -158,38 +186,16 @@ def _understudy(process: Process, choice: SolverChoice) -> SolverChoice | None:
     return SolverChoice(n_neighbours) if is_cheaper and is_suited and process.data.frame.n_axes < 3 else None
 
 
-def _adapted(mixture: Mixture, search: Search, seed: int) -> Mixture:
+def _adapted(mixture: Mixture, search: Search, seed: Seed) -> Mixture:
     """After some iterations on the search's likelihood, whose points are then thrown away."""
 
     def target(points: Floats) -> tuple[Floats, Floats]:
         return search.log_density(points), np.empty((len(points), 0))
 
     own_seed = int(stream(seed, Purpose.START, 1).integers(2**62))
-    history, *_ = sample_target(target, mixture, ADAPTING, own_seed, search.workers.parallel_map)
+    history = ADAPTING.begun_at(mixture)
+    sample_target(target, history, ADAPTING, own_seed, search.workers.parallel_map)
     return history.proposals[-1].mixture
-
-
-def _climb_stage(
-    search: Search, stage: Process, choice: SolverChoice, modes: list[Mode], diffuse: Mixture, rng: np.random.Generator
-) -> list[Mode]:
-    """One likelihood's modes. Vecchia's neighbours depend on the anisotropy at the mode, so the two take turns."""
-    space = search.process.space
-    is_dear = bool(modes) and stage is search.process
-    tolerance = DEAR_METRIC_TOLERANCE if is_dear else METRIC_TOLERANCE
-    n_attempts = MOST_DEAR_ATTEMPTS if is_dear else MOST_ATTEMPTS
-    for attempts_left in reversed(range(n_attempts)):
-        search.turn_to(stage, choice)
-        if is_dear and modes:
-            search.warm_start_at(modes[0].point)
-        if space.names:
-            modes = _refine(search.log_density, modes, diffuse)
-            if not modes:
-                most_climbs = MOST_SCATTERED_CLIMBS if stage is search.process else MOST_CLIMBS_IF_PILOTED
-                modes = find_modes(search.log_density, diffuse, space.rough_guess(), rng, most_climbs)
-        may_change = modes and attempts_left and choice.n_neighbours and space.has_direction
-        if not (may_change and search.renew_neighbours(modes[0].point, tolerance)):
-            break
-    return modes
 
 
 def widening(n_dimensions: int) -> float:
@@ -198,26 +204,22 @@ def widening(n_dimensions: int) -> float:
     return WIDENING ** min(1, power)
 
 
-def _stages(process: Process, choice: SolverChoice, rng: np.random.Generator) -> list[tuple[Process, SolverChoice]]:
-    """Cheaper likelihoods on growing subsets, so that most steps towards the mode cost little."""
+def _stages(process: Process, rng: np.random.Generator) -> list[Process]:
+    """Cheaper likelihoods on growing subsets, so that most steps towards the mode cost little. The last is its own."""
     if len(process) <= NEEDS_PILOT or not process.layout.support.is_points:
-        return [(process, choice)]
-    pilot = pilot_solver(process, choice)
+        return [process]
+    pilot = with_pilot_solver(process)
     most_bounds = PILOT_BOUNDS if process.n_bounds else None
-    subsets = [process.restricted(subset_rows(process, size, rng, most_bounds)) for size in _pilot_sizes(len(process))]
-    is_cheaper = len(subsets[0]) < len(process) or pilot != choice
-    if not is_cheaper:
-        return [(process, choice)]
-    return [(subset, pilot) for subset in subsets] + [(process, choice)]
+    subsets = [pilot.restricted(subset_rows(process, size, rng, most_bounds)) for size in _pilot_sizes(len(process))]
+    is_cheaper = len(subsets[0]) < len(process) or pilot.solver_choice != process.solver_choice
+    return [*subsets, process] if is_cheaper else [process]
 
 
-def pilot_solver(process: Process, choice: SolverChoice) -> SolverChoice:
+def with_pilot_solver(process: Process) -> Process:
     """Vecchia's, with few neighbours, and never more than the fit itself has."""
     n_extras = len(process.space.variables) - 1 + len(process.layout.zonal_axes)
     n_neighbours = PILOT_NEIGHBOURS[process.data.frame.n_axes] + MORE_PILOT_NEIGHBOURS * n_extras
-    if choice.n_neighbours:
-        n_neighbours = min(n_neighbours, choice.n_neighbours)
-    return SolverChoice(n_neighbours)
+    return process.with_solver(min(n_neighbours, process.solver_choice.n_neighbours or n_neighbours))
 
 
 def _pilot_sizes(n_data: int) -> list[int]:

@@ -6,14 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bkrige_cli.arrays import Floats
-from bkrige_cli.core.inference.start import Search, pilot_solver, posterior_of, widening
-from bkrige_cli.core.inference.workers import Workers
+from bkrige_cli.core.compute.executor import Workers
+from bkrige_cli.core.inference.start import Effort, Search, widening, with_pilot_solver
 from bkrige_cli.core.process.posterior import Posterior
 from bkrige_cli.core.process.process import Process
-from bkrige_cli.core.sampler.mixture import Mixture
-from bkrige_cli.core.sampler.start import FIRST_WIDTH, Mode, climb, find_modes, starting_mixture
+from bkrige_cli.core.sampler.modes import FIRST_WIDTH, Mode, starting_mixture
 from bkrige_cli.core.sampler.weights import evened, resample
-from bkrige_cli.core.solvers.choice import SolverChoice
 
 SCATTER_PER_NEW_COORDINATE = 8  # points, from the best of which to climb
 NEW_FOR_TWO_CLIMBS = 3  # coordinates
@@ -23,7 +21,7 @@ POINTS_PER_DIMENSION = 40
 DATA_TIMES_DRAWS = 12_000  # that are scored
 FEWEST_DRAWS = 8
 MOST_DRAWS = 50
-METRIC_TOLERANCE = 1.5  # as in the search for a start, but a trial can be rougher
+ROUGH = Effort(n_climbs=1, n_attempts=2, tolerance=1.5)
 
 
 class NamedMode(NamedTuple):
@@ -41,18 +39,21 @@ class TrialFit(NamedTuple):
 
 
 def trial_fit(
-    process: Process, solver: SolverChoice, earlier: NamedMode | None, rng: np.random.Generator, workers: Workers
+    process: Process, earlier: NamedMode | None, rng: np.random.Generator, workers: Workers
 ) -> TrialFit | None:
     """None if no point has any density. `earlier` is the mode of a model that this one elaborates."""
     space = process.space
     diffuse = space.diffuse()
-    search = Search(process, workers)
-    cheapest = pilot_solver(process, solver) if solver.n_neighbours else solver
-    modes = _modes(search, cheapest, earlier, rng) if space.names else []
+    search = Search(process, workers.quiet())
+    cheapest = with_pilot_solver(process) if process.solver_choice.n_neighbours else process
+    if earlier and space.names:
+        search.renew_neighbours(cheapest, _inherited(earlier, process)[0], ROUGH.tolerance)
+    search.turn_to(cheapest)
+    modes = search.climb(_feet(earlier, search, rng) if earlier and space.names else [], ROUGH, rng)
     if space.names and not modes:
         return None
     warm_start = modes[0].point if modes else np.empty(0)
-    posterior = posterior_of(process, solver, search.setup._replace(warm_start=warm_start), workers)
+    posterior = Posterior.of(process, search.setup._replace(warm_start=warm_start), workers)
     if not space.names:
         return TrialFit(posterior, np.empty((1, 0)), NamedMode([], np.empty(0), np.empty(0)))
 
@@ -70,22 +71,6 @@ def trial_fit(
     return TrialFit(posterior, draws, NamedMode(space.names, modes[0].point, sds))
 
 
-def _modes(search: Search, solver: SolverChoice, earlier: NamedMode | None, rng: np.random.Generator) -> list[Mode]:
-    """The heaviest first. Vecchia's neighbours are chosen by the anisotropy so far, and again if that changes much."""
-    process = search.process
-    diffuse = process.space.diffuse()
-    has_neighbours = bool(solver.n_neighbours) and process.space.has_direction
-    if earlier and has_neighbours:
-        search.renew_neighbours(_inherited(earlier, process)[0], METRIC_TOLERANCE)
-    search.turn_to(process, solver)
-    modes = _climbed_from(earlier, search, diffuse, rng) if earlier else []
-    modes = modes or find_modes(search.log_density, diffuse, process.space.rough_guess(), rng, most_climbs=1)
-    if modes and has_neighbours and search.renew_neighbours(modes[0].point, METRIC_TOLERANCE):
-        search.turn_to(process, solver)
-        modes = list(filter(None, [climb(search.log_density, modes[0], diffuse, [])]))
-    return modes
-
-
 def _inherited(earlier: NamedMode, process: Process) -> tuple[Floats, Floats]:
     """A point and its sds. Each of two structures takes after the one, and what has no forebear is a rough guess."""
     point = process.space.rough_guess()
@@ -98,17 +83,15 @@ def _inherited(earlier: NamedMode, process: Process) -> tuple[Floats, Floats]:
     return point, sds
 
 
-def _climbed_from(earlier: NamedMode, search: Search, diffuse: Mixture, rng: np.random.Generator) -> list[Mode]:
-    """From the best of a scatter, in which about half of the new coordinates are drawn afresh."""
+def _feet(earlier: NamedMode, search: Search, rng: np.random.Generator) -> list[Mode]:
+    """Where to climb from: the best of a scatter, in which about half of the new coordinates are drawn afresh."""
     point, sds = _inherited(earlier, search.process)
     is_new = np.array([name not in earlier.names for name in search.process.space.names])
     n_scattered = SCATTER_PER_NEW_COORDINATE * int(is_new.sum())
     is_drawn = is_new & (rng.random((n_scattered, len(point))) < 0.5)
-    scatter = np.unique(np.vstack([point, np.where(is_drawn, diffuse.sample(n_scattered, rng), point)]), axis=0)
+    scatter = np.unique(
+        np.vstack([point, np.where(is_drawn, search.process.space.diffuse().sample(n_scattered, rng), point)]), axis=0
+    )
     heights = search.log_density(scatter)
-    modes: list[Mode] = []
-    for index in np.argsort(-heights, kind="stable")[: 2 if is_new.sum() >= NEW_FOR_TWO_CLIMBS else 1]:
-        if np.isfinite(heights[index]):
-            foot = Mode(scatter[index], np.diag(sds), heights[index])
-            modes += filter(None, [climb(search.log_density, foot, diffuse, modes)])
-    return sorted(modes, key=lambda mode: -mode.log_mass)
+    highest = np.argsort(-heights, kind="stable")[: 2 if is_new.sum() >= NEW_FOR_TWO_CLIMBS else 1]
+    return [Mode(scatter[k], np.diag(sds), heights[k]) for k in highest if np.isfinite(heights[k])]

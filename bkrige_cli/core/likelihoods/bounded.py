@@ -12,10 +12,16 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.core.likelihoods.gaussian import Gaussian
-from bkrige_cli.core.likelihoods.measurements import Measurements
-from bkrige_cli.core.likelihoods.protocol import Evaluation, Likelihood, ParameterSets, StandIns, penalised
+from bkrige_cli.core.likelihoods.protocol import (
+    Evaluation,
+    Likelihood,
+    Measurements,
+    ParameterSets,
+    StandIns,
+    penalised,
+)
 from bkrige_cli.core.parameters.blocks import Scalar
-from bkrige_cli.core.solvers.protocol import Conditional, Solver
+from bkrige_cli.core.solvers.protocol import BlockPrecision, Solver
 
 # Of expectation propagation. They are fixed, so that the approximation is a smooth function of the parameters.
 N_SWEEPS = 6
@@ -27,11 +33,6 @@ BOUNDS_PER_PARTICLE = 4  # a particle's weight varies more, the more bounds it m
 FEWEST_PARTICLES = 4
 MOST_PARTICLES = 64
 
-# The time that bounds add to one likelihood on one core.
-SECONDS_PER_CALL = 1e-4
-SECONDS_PER_BOUND = 1e-5
-SECONDS_PER_BOUND_CUBED = 3.5e-10
-
 
 def of_values(measurements: Measurements, powers: tuple[Scalar, ...], suffixes: tuple[str, ...]) -> Likelihood:
     """The likelihood of these measurements: `Bounded` if any is only a bound, else `Gaussian`."""
@@ -40,20 +41,11 @@ def of_values(measurements: Measurements, powers: tuple[Scalar, ...], suffixes: 
     return Gaussian(measurements, powers, suffixes)
 
 
-def bounds_seconds(n_bounds: int) -> float:
-    """Rough cost of integrating over the bounds once."""
-    return SECONDS_PER_CALL + SECONDS_PER_BOUND * n_bounds + SECONDS_PER_BOUND_CUBED * n_bounds**3
-
-
 @dataclass(frozen=True, eq=False)
 class Bounded(Gaussian):
     """The variance must be among the sampled parameters."""
 
     warm_start: Floats | None = None  # (2, bounds): the factors that propagation starts from
-
-    @property
-    def seconds_each(self) -> float:
-        return bounds_seconds(len(self._rows))
 
     def evaluate(self, solver: Solver, sets: ParameterSets) -> Evaluation:
         found, _ = self._evaluate(solver, sets)
@@ -77,7 +69,7 @@ class Bounded(Gaussian):
         for k in range(len(sets)):
             covariance = sets.covariances[k]
             columns = measurements.columns(values[k : k + 1])[0]
-            at_limits = solver.conditional(covariance, columns, self._rows)
+            at_limits = solver.block_precision(covariance, columns, self._rows)
             penalised(at_limits.gram, sets.penalties[k])
             seed = None if sets.seeds is None else sets.seeds[k]
             factors[:] = 0.0 if self.warm_start is None else self.warm_start
@@ -103,7 +95,7 @@ class Bounded(Gaussian):
         return SMOOTH_WARM_SWEEPS if seed is None else WARM_SWEEPS
 
     def _complete(
-        self, found: Conditional, inverse_variance: float, seed: Ints | None, factors: Floats
+        self, found: BlockPrecision, inverse_variance: float, seed: Ints | None, factors: Floats
     ) -> tuple[float, Floats, Floats]:
         """The log factor, the Gram matrix of the completed values, and their shifts d from their limits.
 

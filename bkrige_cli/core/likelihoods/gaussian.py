@@ -7,9 +7,15 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.core.likelihoods.laws import LatentMixture, Observed
-from bkrige_cli.core.likelihoods.measurements import Measurements
 from bkrige_cli.core.likelihoods.predictive import Predictive
-from bkrige_cli.core.likelihoods.protocol import Evaluation, Likelihood, ParameterSets, StandIns, penalised
+from bkrige_cli.core.likelihoods.protocol import (
+    Evaluation,
+    Likelihood,
+    Measurements,
+    ParameterSets,
+    StandIns,
+    penalised,
+)
 from bkrige_cli.core.likelihoods.transform import Transform
 from bkrige_cli.core.parameters.blocks import Kind, Parameter, Parameters, Scalar
 from bkrige_cli.core.solvers.protocol import Solver
@@ -25,10 +31,6 @@ class Gaussian:
     blocks: tuple[Scalar, ...]  # each variable's Box-Cox power, fixed at NaN unless it is estimated
     suffixes: tuple[str, ...]  # of each variable's columns in draws.csv
     has_fixed_errors = True
-
-    @property
-    def seconds_each(self) -> float:
-        return 0.0
 
     def take(self, rows: Ints) -> Likelihood:
         return replace(self, measurements=self.measurements.take(rows))

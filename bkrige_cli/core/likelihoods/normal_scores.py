@@ -14,7 +14,7 @@ NORMAL_SHARE = 0.1  # of the histogram's smooth estimate, which gives it tails
 POWERS = np.linspace(0, 1, 11)
 MOST_KERNELS = 2000
 N_PLACES = 3000  # at which the estimate is worked out
-REACH = 7.0  # sds beyond the data
+SDS_BEYOND = 7.0  # the data
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class NormalScores(Transform):
         centres = evened if len(values) <= MOST_KERNELS else centres
         mean, sd = evened.mean(), evened.std() or 1.0
         width = BANDWIDTH * sd * len(values) ** -0.2
-        places = np.linspace(evened.min() - REACH * sd, evened.max() + REACH * sd, N_PLACES)
+        places = np.linspace(evened.min() - SDS_BEYOND * sd, evened.max() + SDS_BEYOND * sd, N_PLACES)
         kernels = np.array([special.ndtr((place - centres) / width).mean() for place in places])
         below = (1 - NORMAL_SHARE) * kernels + NORMAL_SHARE * special.ndtr((places - mean) / sd)
         at_knots = np.interp(SCORES, special.ndtri(np.clip(below, 1e-15, 1 - 1e-15)), places)

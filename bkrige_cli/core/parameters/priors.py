@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,13 @@ LOGISTIC_SD = 1.8  # the standard deviation of the logit of a uniform, near pi /
 _NORMAL_80_WIDTH = 2.56  # from a normal's 10% point to its 90% point, in standard deviations
 _LEAST_NESTED_SIGMA = 1.0
 _TRIGAMMA_TERM = 0.6  # the log of a gamma of shape a has the variance trigamma(a), near 1 / a + 0.6 / a^2
+PRIOR_NUMBERS = {
+    "gamma": ("shape", "scale"),
+    "inverse_gamma": ("shape", "scale"),
+    "lognormal": ("mu", "sigma"),
+    "uniform": ("lower", "upper"),
+    "beta": ("a", "b"),
+}
 
 
 @dataclass(frozen=True)
@@ -94,6 +102,16 @@ class Prior:
 
     def describe(self) -> str:
         return f"{self.distribution.replace('_', ' ')}({self.first:.4g}, {self.second:.4g})"
+
+    def stored(self) -> dict[str, Any]:
+        """As a config writes it."""
+        first, second = PRIOR_NUMBERS[self.distribution]
+        return {"distribution": self.distribution, first: self.first, second: self.second}
+
+    @classmethod
+    def from_stored(cls, stored: dict[str, Any]) -> "Prior":
+        first, second = PRIOR_NUMBERS[stored["distribution"]]
+        return cls(stored["distribution"], stored[first], stored[second])
 
 
 def default_scale_prior(domain_size: float) -> Prior:

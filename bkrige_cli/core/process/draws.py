@@ -16,6 +16,8 @@ from bkrige_cli.core.sampler.mixture import Mixture
 from bkrige_cli.core.sampler.weights import resample
 from bkrige_cli.core.solvers.protocol import Solver
 
+FEWEST_DRAWS = 1000  # resampled, however low the target
+
 
 @dataclass(frozen=True)
 class Draws:
@@ -27,6 +29,9 @@ class Draws:
 
     def __len__(self) -> int:
         return len(self.variance)
+
+    def first(self, count: int) -> "Draws":
+        return Draws(self.points[:count], self.coefficients[:count], self.variance[:count])
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,8 +82,8 @@ def draw_from_pool(posterior: Posterior, pool: Pool, n_draws: int, rng: np.rando
 
 
 def _completed(posterior: Posterior, points: Floats, by_products: Floats, rng: np.random.Generator) -> Draws:
-    regression = regression_from(by_products)
-    return complete_draws(posterior.process, points, regression, rng, posterior.for_trend(points, regression))
+    regression, of_trend = posterior.regressions(points, by_products)
+    return complete_draws(posterior.process, points, regression, rng, of_trend)
 
 
 def draw_from_mixture(posterior: Posterior, mixture: Mixture, n_draws: int, rng: np.random.Generator) -> Draws:
@@ -127,7 +132,3 @@ def _relative_variances(process: Process, draws: Draws) -> Floats:
         return np.ones((len(draws), 1))
     covariances = process.space.covariances(draws.points)
     return np.einsum("ksvv->kv", covariances.sills) + np.einsum("kvv->kv", covariances.nuggets)
-
-
-def draw_columns(process: Process, draws: Draws) -> dict[str, Floats]:
-    return {name: parameter.values for name, parameter in user_parameters(process, draws).items()}

@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from bkrige_cli import limits
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.core.data import Data
+from bkrige_cli.core.model import Model
 from bkrige_cli.errors import InputError, listed
 
 SPARE_ROWS = 3  # with fewer beyond the trend's terms, a prediction has no standard deviation
@@ -15,6 +17,69 @@ RANK_TOLERANCE = 1e-7  # for the trend's columns, which are of order one
 LEAST_PART = 1e-6  # a smaller coefficient in a linear dependence is rounding
 OVERLAP_JITTER = 1e-13  # lets the factorisation reach a redundant datum
 REDUNDANT = 1e-4  # the share of a datum's sd that earlier data leave, below which they determine it
+
+
+def check_sizes(data: Data, model: Model) -> None:
+    """The limits on the trend's terms, the effects' levels and the work in one likelihood."""
+    covariates = data.locations.covariates
+    n_levels = {name: len(np.unique(values)) for name, values in covariates.items() if values.dtype.kind == "U"}
+    widths = {name: n_levels.get(name, 2) - 1 for name in covariates if name not in model.effects}
+    if sum(widths.values()) > limits.MAX_TREND_TERMS:
+        widest = max(widths, key=widths.__getitem__)
+        raise InputError(
+            f"model.covariates: {sum(widths.values()):,} trend terms ({widths[widest]:,} from '{widest}'), past the "
+            f"limit of {limits.MAX_TREND_TERMS}. Merge levels, or drop a covariate."
+        )
+    widths = {name: n_levels.get(name, 0) for name in model.effects}
+    if sum(widths.values()) > limits.MAX_EFFECT_LEVELS:
+        widest = max(widths, key=widths.__getitem__)
+        raise InputError(
+            f"model.effects: {sum(widths.values()):,} levels ({widths[widest]:,} of '{widest}'), past the limit of "
+            f"{limits.MAX_EFFECT_LEVELS:,}. Merge levels, or drop it if it only names the rows."
+        )
+    support = data.support
+    n_correlations = int((~support.on_grid[support.owners]).sum()) * len(support.sites)
+    if data.has_sums and n_correlations > limits.MAX_TERMS_PER_LIKELIHOOD:
+        raise InputError(
+            f"data: each likelihood would need {n_correlations:,} correlations, past the limit of "
+            f"{limits.MAX_TERMS_PER_LIKELIHOOD:,}. Use a coarser grid or fewer nodes. Data on the cell centres of a "
+            "planar grid cost far less."
+        )
+
+
+def check_values(data: Data, model: Model) -> None:
+    """Each must lie where its transform is defined."""
+    for number, variable in enumerate(model.variables):
+        transform = variable.transform.built()
+        bad = np.flatnonzero((data.support.variable_of == number) & ~transform.accepts(data.values))
+        if len(bad):
+            values = listed(f"{value:g}" for value in data.values[bad])
+            remedy = "widen its bounds" if transform.kind == "logit" else "choose another (auto takes any values)"
+            raise InputError(
+                f"{data.place(bad)}: '{data.value_names[number]}' is {values}, but the {transform.kind} transform "
+                f"needs values {transform.domain}. Correct the value, add it to data.missing, or in data.transform "
+                f"{remedy}."
+            )
+
+
+def check_sampled(n_parameters: int, n_bounds: int, takes_bounds: bool) -> None:
+    """The limits on what the sampler must integrate over."""
+    if n_bounds > limits.MAX_BOUNDS:
+        raise InputError(
+            f"data: {n_bounds:,} zeros and non-detects are past the limit of {limits.MAX_BOUNDS:,} bounds, at which "
+            "each likelihood takes seconds. Thin the data or split the area; or use data.censored: half, and a fixed "
+            "power without zeros: bound."
+        )
+    if n_bounds and not takes_bounds:
+        raise InputError(
+            "sampler.method: joint cannot take zeros or non-detects as bounds, whose likelihood has the trend "
+            "integrated out. Use collapsed."
+        )
+    if n_parameters > limits.MAX_PARAMETERS:
+        raise InputError(
+            f"model: {n_parameters} parameters would be sampled, past the limit of {limits.MAX_PARAMETERS}. Fix the "
+            "smoothness or the powers, turn anisotropy off, or use fewer structures or secondary variables."
+        )
 
 
 def check_geometry(data: Data, trend: str, anisotropy: bool) -> None:

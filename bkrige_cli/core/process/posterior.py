@@ -6,13 +6,34 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bkrige_cli.arrays import Floats
-from bkrige_cli.core.compute.executor import Executor, balanced_spans
+from bkrige_cli.core.compute.executor import Executor, Pace, Workers
 from bkrige_cli.core.likelihoods.protocol import Evaluation, Likelihood, ParameterSets, StandIns
 from bkrige_cli.core.process.process import Process
 from bkrige_cli.core.process.regression import AnyRegression, DrawnRegression, Regression, regression_from
+from bkrige_cli.core.solvers.metrics import Guide, neighbour_metric
 from bkrige_cli.core.solvers.protocol import Solver
 
-SECONDS_PER_PRODUCT = 2e-10  # of two columns, at one datum
+
+class Setup(NamedTuple):
+    """What a fit chose Vecchia's neighbours by, and where its likelihood starts.
+
+    It is frozen and stored, so that the posterior does not move."""
+
+    metric: Floats  # (D, D)
+    point: Floats  # (d,), of the collapsed space: the mode as far as it was known; or empty
+    has_levels: bool = True  # as in Guide
+    warm_start: Floats = np.empty(0)  # (d,): the point that the likelihood starts from; or empty
+
+    @classmethod
+    def at(cls, process: Process, point: Floats | None) -> "Setup":
+        """With neighbours chosen by the metric at a point; or else by plain distance."""
+        if point is None:
+            return cls(np.eye(process.layout.support.sites.shape[1]), np.empty(0))
+        return cls(neighbour_metric(process.space.covariances(point[None])[0]), point, warm_start=point)
+
+    def guide(self, process: Process) -> Guide:
+        covariance = process.collapsed().covariances(self.point[None])[0] if len(self.point) else None
+        return Guide(self.metric, covariance, self.has_levels)
 
 
 class _Shared(NamedTuple):
@@ -44,10 +65,16 @@ class Posterior:
         self.process = process
         self.solver = solver
         self.executor = executor
+        self._pace = Pace()
         has_penalties = process.n_flat < process.n_coefficients
         self._for_trend = _Shared(process.likelihood, solver.for_trend(), has_penalties)
         is_one = process.method.as_published or self._for_trend.solver is solver  # the paper samples the trend too
         self._shared = self._for_trend if is_one else _Shared(process.likelihood, solver, has_penalties)
+
+    @classmethod
+    def of(cls, process: Process, setup: Setup, workers: Workers) -> "Posterior":
+        solver = process.solver_choice.build(process.layout, setup.guide(process), workers.parallel_map)
+        return cls(process.warm_started(solver, setup.warm_start), solver, workers.executor)
 
     def __call__(self, points: Floats, is_smooth: bool = False) -> tuple[Floats, Floats]:
         """The log prior plus the log likelihood (k,), and the by-products that `regression_from` takes."""
@@ -73,25 +100,23 @@ class Posterior:
         log_density, _ = self(points, is_smooth=True)
         return np.nan_to_num(log_density, nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
 
-    def for_trend(self, points: Floats, regression: AnyRegression) -> AnyRegression:
-        """What to draw the trend from: the points' own regression, unless another solver is better for that."""
+    def regressions(self, points: Floats, by_products: Floats) -> tuple[AnyRegression, AnyRegression]:
+        """To draw the variance from, and the trend. With stations' levels, another solver is better for the second."""
+        own = regression_from(by_products)
         if self._for_trend is self._shared:
-            return regression
+            return own, own
         distinct, place_of = np.unique(points, axis=0, return_inverse=True)
         parts = self._on_all_workers(_regress, self._for_trend, self.process.parameter_sets(distinct))
-        return regression_from(np.concatenate([found for _, found in parts])[place_of.ravel()])
+        return own, regression_from(np.concatenate([found for _, found in parts])[place_of.ravel()])
 
-    def grams_for_trend(self, sets: ParameterSets, grams: Floats) -> Floats:
-        """Likewise, from those of `evaluate`."""
-        if self._for_trend is self._shared:
-            return grams
-        return np.concatenate([found.grams for found in self._on_all_workers(_evaluate, self._for_trend, sets)])
-
-    def evaluate(self, sets: ParameterSets) -> Evaluation:
-        """With each set's stand-ins."""
-        log_factors, grams, stand_ins = zip(*self._on_all_workers(_evaluate, self._shared, sets))
-        values, error_variances = map(_joined, zip(*stand_ins))
-        return Evaluation(np.concatenate(log_factors), np.concatenate(grams), StandIns(values, error_variances))
+    def evaluate(self, sets: ParameterSets) -> tuple[StandIns, Regression, Regression]:
+        """Each set's stand-ins, and its two `regressions` in full."""
+        _, grams, stand_ins = zip(*self._on_all_workers(_evaluate, self._shared, sets))
+        own = of_trend = Regression.from_grams(np.concatenate(grams))
+        if self._for_trend is not self._shared:
+            _, grams, _ = zip(*self._on_all_workers(_evaluate, self._for_trend, sets))
+            of_trend = Regression.from_grams(np.concatenate(grams))
+        return StandIns(*map(_joined, zip(*stand_ins))), own, of_trend
 
     def _log_fit(self, points: Floats, penalties: Floats, by_products: Floats) -> Floats:
         """What the regression adds to the log likelihood."""
@@ -108,12 +133,7 @@ class Posterior:
     def _on_all_workers(
         self, function: Callable[[_Shared, ParameterSets], Any], shared: _Shared, sets: ParameterSets
     ) -> Iterator[Any]:
-        n_products = len(self.process) * self.process.n_coefficients**2
-        seconds_each = (
-            self.solver.seconds_each + self.process.likelihood.seconds_each + SECONDS_PER_PRODUCT * n_products
-        )
-        tasks = map(sets.take, balanced_spans(len(sets), seconds_each, self.executor))
-        return self.executor.map(function, shared, tasks)
+        return self._pace.map(self.executor, function, shared, len(sets), sets.take)
 
 
 def _joined(parts: tuple[Floats, ...]) -> Floats:

@@ -1,8 +1,7 @@
-"""The model: observations and settings, with the data put in standard units.
+"""The Gaussian process that a model sets on some data, with those data put in standard units.
 
-On the model's scale, each variable is y = basis @ (least_squares + spread * coefficients) + spread * field, where the
-basis has orthogonal columns and `spread` is the size of the least-squares residuals. The posterior is the same in any
-units.
+On the model's scale, each variable is y = basis @ (least_squares + sd * coefficients) + sd * field, where the basis has
+orthogonal columns and `sd` is that of the least-squares residuals. The posterior is the same in any units.
 """
 
 from dataclasses import dataclass, replace
@@ -13,13 +12,14 @@ import numpy as np
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.core.covariance.covariance import Covariances
 from bkrige_cli.core.data import Data, Locations
-from bkrige_cli.core.likelihoods.measurements import Measurements
-from bkrige_cli.core.likelihoods.protocol import Likelihood, ParameterSets
+from bkrige_cli.core.likelihoods.protocol import Likelihood, Measurements, ParameterSets
 from bkrige_cli.core.likelihoods.transform import Transform
-from bkrige_cli.core.process.methods import COLLAPSED, Method
-from bkrige_cli.core.process.settings import Settings
+from bkrige_cli.core.model import Choice, Model
+from bkrige_cli.core.process.regression import COLLAPSED, Method
+from bkrige_cli.core.process.solver_choice import SolverChoice
 from bkrige_cli.core.process.space import ParameterSpace
 from bkrige_cli.core.process.trend import Trend
+from bkrige_cli.core.sampler.schedule import Schedule
 from bkrige_cli.core.solvers.protocol import DataLayout, Solver
 
 
@@ -27,17 +27,20 @@ from bkrige_cli.core.solvers.protocol import DataLayout, Solver
 class Process:
     """Equation 1 of Zhang (2011): a trend, plus a correlated field, plus a nugget.
 
-    `layout` and `likelihood` hold the rows that are fitted, which in a fold are fewer than the observations.
+    `layout` and `likelihood` hold the rows that are fitted, which in a fold are fewer than the data.
     """
 
     data: Data
-    settings: Settings
+    model: Model
+    choice: Choice  # what stands for each `auto`
+    method: Method
+    solver_choice: SolverChoice
     trend: Trend
     space: ParameterSpace
     layout: DataLayout
     likelihood: Likelihood
     domain_size: float  # the length that the scale's default prior is set by
-    to_basis: Floats  # (V, terms, terms): a variable's own columns of the basis are design @ to_basis[variable]
+    to_basis: Floats  # (V, terms, terms): a variable's own columns of the basis are regressors @ to_basis[variable]
     least_squares: Floats  # (p,), with p = V * terms
 
     def __len__(self) -> int:
@@ -77,10 +80,6 @@ class Process:
         is_term = np.arange(self.to_basis.shape[1]) < len(self.trend.names)
         return self.measurements.basis[:, np.tile(is_term, len(self.to_basis))]
 
-    @property
-    def method(self) -> Method:
-        return self.settings.method
-
     def covariances(self, points: Floats) -> Covariances:
         """Of the data, with their errors."""
         return self.space.covariances(points).with_errors(self.measurements.error_variance[None])
@@ -103,12 +102,27 @@ class Process:
 
     @property
     def estimates_power(self) -> bool:
-        return self.settings.variables[0].power is not None
+        return self.choice.transforms[0].power == "estimate"
 
     @property
     def n_bounds(self) -> int:
         """The data that are known only to lie above or below a value."""
         return int(np.count_nonzero(self.measurements.sides))
+
+    @property
+    def approximation(self) -> str | None:
+        """Of the likelihood, if it is not estimated without bias."""
+        if self.model.is_of_counts and self.solver_choice.n_neighbours:
+            return "expectation propagation on Vecchia's likelihood stands in for that of the counts"
+        return None
+
+    @property
+    def schedule(self) -> Schedule:
+        return self.method.schedule(self.model.target_ess, self.model.max_iterations, self.model.sample_sizes)
+
+    def with_solver(self, n_neighbours: int | None) -> "Process":
+        """Vecchia's; or the exact one, for None."""
+        return replace(self, solver_choice=SolverChoice(n_neighbours))
 
     @property
     def tempered_rows(self) -> Ints:
@@ -136,7 +150,7 @@ class Process:
         return np.pad(own_columns, ((0, 0), (variable * n_terms, n_later * n_terms)))
 
     def to_model_scale(self, basis: Floats, standard: Floats, variable: int = 0) -> Floats:
-        """From standard units: basis @ least_squares + spread * standard, where `standard` is (n,) or (n, k)."""
+        """From standard units: basis @ least_squares + sd * standard, where `standard` is (n,) or (n, k)."""
         return (basis @ self.least_squares + self.measurements.residual_sds[variable] * standard.T).T
 
     def restricted(self, rows: Ints) -> "Process":
@@ -153,4 +167,4 @@ class Process:
 
     def collapsed(self) -> "Process":
         """The same posterior, with the trend and variance integrated out."""
-        return replace(self, space=self.space.collapsed(), settings=replace(self.settings, method=COLLAPSED))
+        return replace(self, space=self.space.collapsed(), method=COLLAPSED)

@@ -20,8 +20,8 @@ from bkrige_cli.core.parameters.blocks import (
     Shares,
     Unbounded,
 )
-from bkrige_cli.core.process.columns import ColumnGroup
 from bkrige_cli.core.process.structures import Coordinates, StructureBlocks
+from bkrige_cli.core.process.trend import ColumnGroup
 from bkrige_cli.core.sampler.mixture import Mixture
 
 ORDER_SOFTNESS = 0.2  # in log scale: sharp enough to leave one mode, and smooth enough to climb

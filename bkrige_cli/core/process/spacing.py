@@ -4,8 +4,8 @@ import numpy as np
 
 from bkrige_cli.arrays import Bools, Floats
 from bkrige_cli.core.data import Data
-from bkrige_cli.core.geometry.hull import hull_margin
 from bkrige_cli.core.geometry.matching import distinct_rows
+from bkrige_cli.core.geometry.sampled_ground import hull_margin
 
 N_PROBES = 2000  # places or targets, which stand for them all
 GOLDEN_STEP = 0.6180339887  # spreads the probes evenly, without falling in step with a grid's rows

@@ -7,12 +7,13 @@ from typing import Literal
 import numpy as np
 
 from bkrige_cli.arrays import Floats
-from bkrige_cli.core.covariance.families import MATERN, Family
+from bkrige_cli.core.covariance.families import FAMILIES, MATERN, Family
 from bkrige_cli.core.covariance.matern import MAX_SMOOTHNESS
 from bkrige_cli.core.data import Data
 from bkrige_cli.core.geometry import anisotropy
 from bkrige_cli.core.geometry.frame import Frame
 from bkrige_cli.core.geometry.matching import distinct_rows
+from bkrige_cli.core.model import Choice, Estimated, Model, StructureSpec
 from bkrige_cli.core.parameters.blocks import (
     Ellipsoid,
     Kind,
@@ -117,6 +118,29 @@ class StructureBlocks:
         if self.columns:
             return np.log(self.ellipsoid.values(own(self.ellipsoid))[0]).mean(axis=1)
         return np.log(self.time_scale.values(own(self.time_scale)))
+
+
+def structure_settings(model: Model, choice: Choice, data: Data) -> tuple[StructureSettings, ...]:
+    """With what each structure leaves open taken from the model, and from the choice for `auto`."""
+    names = [*data.coordinate_names, *([data.time.name] if data.time else [])]
+
+    def prior_or_number(setting: Estimated, prior: Prior | None) -> Prior | float | None:
+        return prior if setting == "estimate" else setting
+
+    def settled(own: StructureSpec) -> StructureSettings:
+        seen = own.axes or names
+        may_stretch = len(set(seen) & set(data.coordinate_names)) > 1 and own.scale == "estimate"
+        smoothness = own.smoothness or ("estimate" if own.priors.smoothness else model.smoothness)
+        return StructureSettings(
+            family=FAMILIES[own.family],
+            scale=prior_or_number(own.scale, own.priors.scale or model.priors.scale),
+            smoothness=prior_or_number(smoothness, own.priors.smoothness or model.priors.smoothness),
+            anisotropy=choice.anisotropy and may_stretch if own.anisotropy is None else own.anisotropy,
+            axes=None if len(seen) == len(names) else tuple(sorted(map(names.index, seen))),
+            time_scale=prior_or_number(own.time_scale, own.priors.time_scale),
+        )
+
+    return tuple(map(settled, choice.structures or [StructureSpec(scale=model.scale)]))
 
 
 def structure_blocks(

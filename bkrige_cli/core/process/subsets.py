@@ -19,7 +19,7 @@ def subset_rows(process: Process, size: int, rng: np.random.Generator, most_boun
     """
     support = process.layout.support
     measurements = process.measurements
-    may_be_bound = (measurements.sides != 0) | ((measurements.values == 0) & (process.settings.counts is None))
+    may_be_bound = (measurements.sides != 0) | ((measurements.values == 0) & (not process.model.is_of_counts))
     if most_bounds and may_be_bound.any():
         size = min(size, int(most_bounds / may_be_bound.mean()))
     if size >= len(process) or not support.is_points:
@@ -43,7 +43,7 @@ def subset_rows(process: Process, size: int, rng: np.random.Generator, most_boun
 
 
 def _patch(offsets: Floats, zonal_axes: tuple[tuple[int, ...], ...], number: int, size: int) -> Ints:
-    """With zones, the patches take turns to run along each: one day's stations, or one station's days."""
+    """With zonal axes, the patches take turns to run along each: one day's stations, or one station's days."""
     squares = offsets**2
     distances = squares.sum(axis=1)
     if zonal_axes:

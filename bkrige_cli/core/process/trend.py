@@ -1,14 +1,17 @@
-"""The trend's design matrix: polynomials in the original coordinates, and covariates."""
+"""The trend's columns: polynomials in the original coordinates, and covariates; in groups, each with its prior."""
 
 import itertools
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.core.data import Data, Locations
 from bkrige_cli.core.geometry.frame import Frame
+from bkrige_cli.core.parameters.blocks import Kind, Parameter, ParameterBlock, Parameters, Scalar
 from bkrige_cli.core.process.effects.basis import Effects
+from bkrige_cli.core.process.structures import Coordinates
 
 DEGREES = {"constant": 0, "linear": 1, "quadratic": 2}
 ROUNDING = 1e-14  # of a variable's mean: a smaller spread is no variation
@@ -61,10 +64,10 @@ class Trend:
         return terms if self.effects is None else np.hstack([terms, self.effects.columns(locations.covariates)])
 
     def in_user_units(self, coefficients: Floats) -> Floats:
-        """Coefficients (k, p) of `design` as those of the same terms in the raw variables."""
+        """Coefficients (k, p) of the `regressors` as those of the same terms in the raw variables."""
         expansion = np.zeros((len(self.terms), len(self.terms)))
         for row, term in enumerate(self.terms):
-            # Multiply out the product of (x - centre) / spread: each factor gives either its x or its centre.
+            # Multiply out the product of (x - centre) / sd: each factor gives either its x or its centre.
             for kept in itertools.product((False, True), repeat=len(term)):
                 factors = [(1 if keep else -self.centres[k]) / self.sds[k] for k, keep in zip(term, kept)]
                 raw_term = tuple(itertools.compress(term, kept))
@@ -79,3 +82,72 @@ def _variables(locations: Locations, frame: Frame, levels: dict[str, list[str] |
         values = locations.covariates[name]
         columns += [values] if found is None else [values == level for level in found[1:]]
     return np.column_stack(columns).astype(float, copy=False)
+
+
+class ColumnGroup(Protocol):
+    @property
+    def n_columns(self) -> int: ...
+
+    @property
+    def is_flat(self) -> bool:
+        """If so, each column takes a degree of freedom, and the data alone must settle it."""
+
+    @property
+    def blocks(self) -> tuple[ParameterBlock, ...]:
+        """What is sampled of its prior."""
+
+    def penalties(self, own: Coordinates, inverse_variance: Floats) -> Floats:
+        """(k,): the field's variance over the variance of each coefficient's normal prior, whose mean is zero."""
+
+    def parameters(self, own: Coordinates) -> Parameters: ...
+
+
+@dataclass(frozen=True)
+class FlatColumns:
+    """The paper's flat prior."""
+
+    n_columns: int
+    is_flat = True
+    blocks = ()
+
+    def penalties(self, own: Coordinates, inverse_variance: Floats) -> Floats:
+        return np.zeros(len(inverse_variance))
+
+    def parameters(self, own: Coordinates) -> Parameters:
+        return {}
+
+
+@dataclass(frozen=True)
+class NormalColumns:
+    """Coefficients whose normal prior has a given sd, whatever the field's."""
+
+    n_columns: int
+    sd: float
+    is_flat = False
+    blocks = ()
+
+    def penalties(self, own: Coordinates, inverse_variance: Floats) -> Floats:
+        return 1 / (inverse_variance * self.sd**2)
+
+    def parameters(self, own: Coordinates) -> Parameters:
+        return {}
+
+
+@dataclass(frozen=True, eq=False)
+class ShrunkColumns:
+    """Coefficients that share one normal prior. Its variance, relative to the field's, is sampled."""
+
+    n_columns: int
+    variance: Scalar
+    label: str  # of that variance, in draws.csv
+    is_flat = False
+
+    @property
+    def blocks(self) -> tuple[ParameterBlock, ...]:
+        return (self.variance,)
+
+    def penalties(self, own: Coordinates, inverse_variance: Floats) -> Floats:
+        return 1 / self.variance.values(own(self.variance))
+
+    def parameters(self, own: Coordinates) -> Parameters:
+        return {self.label: Parameter(Kind.VARIANCE, self.variance.values(own(self.variance)))}

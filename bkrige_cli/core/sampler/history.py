@@ -1,6 +1,6 @@
 """The iterations so far, and their samples pooled into one weighted sample."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -41,8 +41,8 @@ class Batch:
 class Iteration:
     batch: Batch
     proposal: Proposal  # after this iteration; the same object as before if it was not retuned
-    localization: float  # the paper's r; 1 for a proposal that is not made of kernels
-    bandwidth: float  # the paper's h; likewise
+    localization: float = 1.0  # the paper's r; 1 for a proposal that is not made of kernels
+    bandwidth: float = 1.0  # the paper's h; 1 for such a proposal
 
     def record(self) -> dict[str, float]:
         """Its row in a table of the iterations."""
@@ -93,6 +93,10 @@ class History:
     start: Proposal
     iterations: list[Iteration] = field(default_factory=list)
     _log_densities: dict[tuple[Proposal, Batch], Floats] = field(default_factory=dict, repr=False)
+
+    def unchanged(self, batch: Batch) -> Iteration:
+        """The iteration that keeps the last proposal."""
+        return replace(self.iterations[-1], batch=batch) if self.iterations else Iteration(batch, self.start)
 
     @property
     def proposals(self) -> list[Proposal]:

@@ -84,8 +84,6 @@ class Proposal:
 
     def widened(self, share: float) -> "Proposal":
         """With a share of one normal that has twice the mixture's covariance."""
-        if share == 0:
-            return self
         own = self.mixture
         mixture = Mixture(
             np.append((1 - share) * own.weights, share),

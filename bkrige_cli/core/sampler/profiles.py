@@ -5,7 +5,7 @@ import numpy as np
 from bkrige_cli.arrays import Floats
 from bkrige_cli.core.sampler.broad import fit_broadly
 from bkrige_cli.core.sampler.mixture import Mixture
-from bkrige_cli.core.sampler.start import LogDensity, Mode, mode_shares
+from bkrige_cli.core.sampler.modes import LogDensity, Mode, mode_shares
 
 KNOTS = np.array([-6, -3, -1.5, 1.5, 3, 6])  # sds from the mode
 PLACES = np.linspace(1.5 * KNOTS[0], 1.5 * KNOTS[-1], 721)  # sds from the mode, at which a section is tabulated

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from bkrige_cli.arrays import Floats
+from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.core.compute.elementary import bits_of, exp_negative, from_bits
 from bkrige_cli.core.compute.jit import kernel
 from bkrige_cli.core.compute.lanes import N_LANES, load, plus_product, splat, times, total_of
@@ -92,3 +92,28 @@ def kernel_sums(distances: Floats, log_heights: Floats, rate: float, left_out: n
         result[i, 1] = mean
         result[i, 2] = square - mean * mean
     return result
+
+
+@kernel
+def gather(distances: Floats, members: Ints) -> Floats:
+    """Each row's distances to its own members."""
+    result = np.empty(members.shape)
+    for i in range(len(members)):
+        for k in range(members.shape[1]):
+            result[i, k] = distances[i, members[i, k]]
+    return result
+
+
+@kernel
+def keep_nearest(distances: Floats, cutoffs: Floats, members: Ints, n_kept: int, mask: Floats) -> Ints:
+    """Each row's n_kept members within its cutoff, also marked with ones in `mask`."""
+    # There is no branch: every member is written, and only a near one moves the count on. Hence the spare column.
+    kept = np.empty((len(members), n_kept + 1), np.int32)
+    for i in range(len(members)):
+        count = 0
+        for k in range(members.shape[1]):
+            kept[i, count] = members[i, k]
+            count += (distances[i, k] <= cutoffs[i]) & (count < n_kept)
+        for k in range(n_kept):
+            mask[i, kept[i, k]] = 1.0
+    return kept

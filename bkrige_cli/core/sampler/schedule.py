@@ -1,31 +1,28 @@
 """How many points to draw next, whether to retune, and when to stop."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
 
-from bkrige_cli.core.sampler.history import Batch, Pool
+from bkrige_cli.arrays import Floats
+from bkrige_cli.core.compute.executor import ParallelMap
+from bkrige_cli.core.sampler.history import Batch, History, Iteration, Pool
+from bkrige_cli.core.sampler.mixture import Mixture, Proposal
 from bkrige_cli.core.sampler.weights import RELIABLE_PARETO_K
 
-PUBLISHED_SIZE = 3000  # of the first iteration in the paper's examples
 TAIL_SHARE = 0.08  # of a Student t: a few dozen of each iteration's points, for tails that normal kernels miss
 # An efficiency is an iteration's effective size over its size.
 GOOD_EFFICIENCY = 0.75  # tuning could then save at most a quarter of the evaluations
 USABLE_START = 0.6  # kernels from a small first sample would do no better
-REHEARSED_EFFICIENCY = 0.7  # what a proposal usually reaches after a rehearsal
+SURROGATE_EFFICIENCY = 0.7  # what a proposal usually reaches once it is fitted to a surrogate
 MOST_HOPE = 3  # times the efficiency so far
-POOR_EFFICIENCY = 0.3
-WIDE_SHARE = 0.3  # of the next proposal, after a poor iteration
 SETTLED_EFFICIENCY = 0.2  # below this, a proposal that has stopped improving is tuned all the same
 LEAST_GAIN = 1.15  # in efficiency; less is within the noise of its estimate
 LEAST_EFFICIENCY = 0.02  # that sizes are planned for, so that one bad iteration does not ask for millions
-FEWEST_FOR_REHEARSAL = 3  # dimensions
-MOST_FOR_KERNELS = 6  # dimensions
-MOST_FOR_KERNELS_IF_ROUGH = 9  # where the start fitted poorly
 ENOUGH_FOR_KERNELS = 300  # effective points
 HARMLESS_WEIGHT = 5  # effective draws that the heaviest point may be worth, whatever the tail's shape
 PATIENCE = 8  # iterations
-POINTS_PER_DIMENSION = 30  # in a neighbourhood
 TOPPING_UP = 100  # the fewest points to add to a good proposal's
 GROWTH = 1.6  # of each iteration over the last, while they still teach
 MARGIN = 1.05  # beyond what the target seems to need, so that a near miss does not cost one more iteration
@@ -36,23 +33,32 @@ SHORT_ITERATIONS = 4  # that do not count towards the lengthening while tuning
 # The smallest sample from which to estimate a covariance and an efficiency is a base, and more for each dimension.
 SMALLEST_BASE = 100
 SMALLEST_PER_DIMENSION = 40
-FIRST_SIZE = 400  # points, unless the target is low or the dimensions many
-FIRST_PER_DIMENSION = 80
 TAIL_RENEWAL = 1 / 8  # of the pool: enough new points to change its largest weights
 HALF_STANDARD_ERROR = 0.25  # of a probability of 1/2, from one draw
 
 
 @dataclass(frozen=True)
-class Schedule:
+class Schedule(ABC):
     target_ess: int  # the pool's effective size at which to stop
     max_iterations: int
     sample_sizes: tuple[int, ...] | None = None  # by iteration; if given, they replace the two limits above
-    as_published: bool = False  # a diffuse start, and kernels fitted to each iteration's own sample
     always_retunes: bool = False  # the last iteration too, as its mixture is what the run is for
 
     @property
     def tail_share(self) -> float:
-        return 0.0 if self.as_published and self.sample_sizes else TAIL_SHARE
+        return TAIL_SHARE
+
+    @abstractmethod
+    def first_size(self, n_dimensions: int) -> int: ...
+
+    @abstractmethod
+    def refit(
+        self, history: History, batch: Batch, pool: Pool, rng: np.random.Generator, parallel_map: ParallelMap
+    ) -> Iteration | None:
+        """The next proposal, after a batch that is in the pool but not yet in the history; None to keep the last."""
+
+    def begun_at(self, mixture: Mixture) -> History:
+        return History(Proposal.starting_from(mixture, self.tail_share))
 
     def reached(self, batches: list[Batch], pool: Pool) -> bool:
         """Whether the run has done what was asked of it."""
@@ -68,63 +74,40 @@ class Schedule:
         # probability by half the standard error that was asked for.
         return len(batches) >= PATIENCE and pool.weights.max() < HALF_STANDARD_ERROR / self.target_ess**0.5
 
-    @property
-    def max_kernels(self) -> int:
-        """Tuning is quadratic in this."""
-        return PUBLISHED_SIZE if self.as_published else PUBLISHED_SIZE // 2
+    def uses_surrogate(self, n_dimensions: int) -> bool:
+        return False
 
-    def rehearses(self, batches: list[Batch]) -> bool:
-        """In few dimensions, kernels do as well for less."""
-        return not self.as_published and batches[0].points.shape[1] >= FEWEST_FOR_REHEARSAL
-
-    def uses_kernels(self, batches: list[Batch]) -> bool:
-        """Broad normals give more effective draws in many dimensions, but kernels follow a rough target's peaks."""
-        is_rough = batches[0].efficiency < POOR_EFFICIENCY
-        most_dimensions = MOST_FOR_KERNELS_IF_ROUGH if is_rough else MOST_FOR_KERNELS
-        return self.as_published or batches[0].points.shape[1] <= most_dimensions
-
-    def fewest_neighbours(self, n_dimensions: int) -> int:
-        """Local covariances from fewer points are noisy, which the leave-one-out criterion does not see."""
-        return 0 if self.as_published else POINTS_PER_DIMENSION * n_dimensions
-
-    def wide_share(self, batches: list[Batch]) -> float:
-        """Weights that stay uneven come from narrow peaks in the target's outskirts, which need more visits."""
-        if self.as_published or len(batches) <= 1:
-            return 0.0
-        return WIDE_SHARE if batches[-1].efficiency < POOR_EFFICIENCY else 0.0
-
-    def should_retune(self, batches: list[Batch], pool: Pool) -> bool:
+    def should_refit(self, batches: list[Batch], pool: Pool, log_weights: Floats) -> bool:
+        """`log_weights` are of the points that the mixture would be fitted to."""
+        n_dimensions = pool.points.shape[1]
+        if not n_dimensions or np.isfinite(log_weights).sum() <= n_dimensions + 1:
+            return False
         if self.sample_sizes or self.always_retunes or not self.trusts_tail(batches, pool):
             return True
         if len(batches) == 1:  # kernels from a small sample do worse than a start that already fits
-            return (pool.ess > ENOUGH_FOR_KERNELS and not self.rehearses(batches)) or batches[
-                0
-            ].efficiency < USABLE_START
+            has_enough = pool.ess > ENOUGH_FOR_KERNELS and not self.uses_surrogate(n_dimensions)
+            return has_enough or batches[0].efficiency < USABLE_START
         return not (_has_settled(batches) or self.reached(batches, pool))
 
-    def next_size(self, batches: list[Batch], pool: Pool | None, n_dimensions: int) -> int:
+    def next_size(self, history: History, pool: Pool | None) -> int:
         """The next iteration's sample size, or 0 to stop."""
+        batches = history.batches
+        n_dimensions = history.start.mixture.means.shape[1]
         if self.sample_sizes:
             return self.sample_sizes[len(batches)] if len(batches) < len(self.sample_sizes) else 0
-        first = self._first_size(n_dimensions)
+        first = self.first_size(n_dimensions)
         if pool is None:
             # With nothing to sample, every point is an effective one, and one iteration is enough.
             return first if n_dimensions else self.target_ess + 1
         if self.reached(batches, pool) or len(batches) >= self.max_iterations:
             return 0
         efficiency = max(batches[-1].efficiency, pool.ess / len(pool.points), LEAST_EFFICIENCY)
-        hoped_for = REHEARSED_EFFICIENCY if self.rehearses(batches) and len(batches) < PATIENCE else 0.0
+        hoped_for = SURROGATE_EFFICIENCY if self.uses_surrogate(n_dimensions) and len(batches) < PATIENCE else 0.0
         needed = MARGIN * (self.target_ess - pool.ess) / max(efficiency, min(hoped_for, MOST_HOPE * efficiency))
         if not self.trusts_tail(batches, pool):
             needed = max(needed, first, TAIL_RENEWAL * len(pool.points))
-        smallest = _smallest_size(n_dimensions) if efficiency < USABLE_START else TOPPING_UP
+        smallest = smallest_size(n_dimensions) if efficiency < USABLE_START else TOPPING_UP
         return int(np.clip(needed, smallest, self._largest_size(batches, first)))
-
-    def _first_size(self, n_dimensions: int) -> int:
-        if self.as_published:
-            return PUBLISHED_SIZE
-        smallest = _smallest_size(n_dimensions)
-        return max(smallest, min(self.target_ess // 2, max(FIRST_SIZE, FIRST_PER_DIMENSION * n_dimensions)))
 
     def _largest_size(self, batches: list[Batch], first_size: int) -> float:
         n_done = len(batches)
@@ -136,7 +119,7 @@ class Schedule:
         return min(largest, first_size * GROWTH**n_done, while_tuning)
 
 
-def _smallest_size(n_dimensions: int) -> int:
+def smallest_size(n_dimensions: int) -> int:
     return SMALLEST_BASE + SMALLEST_PER_DIMENSION * n_dimensions
 
 

@@ -25,12 +25,12 @@ EFFECTIVE_PER_DIMENSION = 10  # points, for the covariance that sets its distanc
 ROWS_AT_ONCE = 128
 
 
-class Smoothing(NamedTuple):
+class Kernel(NamedTuple):
     length: float  # of the kernel, in sds, times the root of the dimension
     noise: float  # of the root, as a variance, near the top
 
 
-SMOOTHINGS = (Smoothing(2.5, 2e-4), Smoothing(4.5, 2e-5), Smoothing(4.5, 3e-3))  # the last for a noisy target
+KERNELS = (Kernel(2.5, 2e-4), Kernel(4.5, 2e-5), Kernel(4.5, 3e-3))  # the last for a noisy target
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Surrogate:
 
     @classmethod
     def through(cls, points: Floats, log_target: Floats, log_weights: Floats, rng: np.random.Generator) -> "Surrogate":
-        """With the smoothing that best predicts a knot from the others."""
+        """With the kernel that best predicts a knot from the others."""
         d = points.shape[1]
         weights = evened(log_weights, EFFECTIVE_PER_DIMENSION * d)
         centre = weights @ points
@@ -66,7 +66,7 @@ class Surrogate:
         shares = normalise(np.log(weights[kept] + 1e-300))
 
         fits = []
-        for length, noise in SMOOTHINGS:
+        for length, noise in KERNELS:
             factor = _kernel(knots, knots, length)
             factor.flat[:: len(knots) + 1] += noise * (roots / 2) ** 4
             if not cholesky(factor):

@@ -44,13 +44,6 @@ def effective_size(weights: Floats) -> float:
     return float(1 / (weights @ weights))
 
 
-def flatten(log_weights: Floats) -> Floats:
-    """Logs of the weights v = w^gamma / sum(w^gamma) of Zhang (2011), equation 8, up to a constant. Zero stays zero."""
-    finite = np.isfinite(log_weights)
-    shifted = np.where(finite, log_weights - log_weights.max(), 0)
-    return np.where(finite, entropy(normalise(log_weights)) * shifted, -np.inf)
-
-
 def pareto_k(weights: Floats) -> Floats:
     """Shape of a generalised Pareto fitted to the largest weights along the last axis.
 

@@ -12,22 +12,18 @@ from bkrige_cli.core.covariance.covariance import Covariance, Covariances
 from bkrige_cli.core.covariance.families import correlation_table
 from bkrige_cli.core.covariance.matrices import WithinSums
 from bkrige_cli.core.geometry.support import Support
-from bkrige_cli.core.solvers.protocol import SMALLEST_PIVOT, Conditional, DataLayout, Factor, Group, Precision, Reduced
+from bkrige_cli.core.solvers.protocol import (
+    SMALLEST_PIVOT,
+    BlockPrecision,
+    DataLayout,
+    Factor,
+    Group,
+    Precision,
+    Reduced,
+)
 from bkrige_cli.errors import BkrigeError
 
 JITTERS = (0.0, 1e-12, 1e-10, 1e-8)  # shares added to the diagonal, in turn, until C can be factorised
-
-# The time of one likelihood on one core.
-SECONDS_PER_CALL = 5e-6
-SECONDS_PER_DATUM_SQUARED = 2.5e-9  # for the correlations
-SECONDS_PER_DATUM_CUBED = 1e-11  # for the factorisation
-SECONDS_PER_CALL_WITH_SUMS = 1e-4
-SECONDS_PER_TERM_OF_A_SUM = 1.5e-9
-
-
-def exact_seconds(n_data: int) -> float:
-    """Rough cost of one likelihood of point data on one core."""
-    return SECONDS_PER_CALL + SECONDS_PER_DATUM_SQUARED * n_data**2 + SECONDS_PER_DATUM_CUBED * n_data**3
 
 
 def exact_solver(layout: DataLayout, rows: Ints | None = None) -> "ExactSolver":
@@ -49,10 +45,6 @@ class ExactSolver:
         if self.support.variables is not None or (self.support.is_points and self.support.shares_nuggets):
             firsts, seconds, _ = self.support.nugget_overlap(self.support)
             self._collocated = np.column_stack([firsts, seconds]).astype(np.int64)[firsts > seconds]
-
-    @property
-    def seconds_each(self) -> float:
-        return exact_seconds(len(self.layout))
 
     def for_trend(self) -> "ExactSolver":
         return self
@@ -76,10 +68,9 @@ class ExactSolver:
         return Reduced(log_dets, grams)
 
     def precision(self, covariance: Covariance, columns: Floats) -> Precision:
-        inverse = _inverse(self.factor(covariance).lower)
-        return Precision(np.einsum("ij,ij->j", inverse, inverse), inverse.T @ (inverse @ columns))
+        return Precision.from_inverse_factor(_inverse(self.factor(covariance).lower), columns)
 
-    def conditional(self, covariance: Covariance, columns: Floats, rows: Ints) -> Conditional:
+    def block_precision(self, covariance: Covariance, columns: Floats, rows: Ints) -> BlockPrecision:
         """With the chosen data last, all that concerns them is in the last corner of the Cholesky factor."""
         order, solver = self._with_last(rows)
         lower = solver.matrix(covariance)
@@ -92,7 +83,7 @@ class ExactSolver:
         lower_gram(inverse)
         among = inverse + inverse.T
         among.flat[:: len(among) + 1] /= 2
-        return Conditional(log_det, gram, solved, among)
+        return BlockPrecision(log_det, gram, solved, among)
 
     def _with_last(self, rows: Ints) -> tuple[Ints, "ExactSolver"]:
         """An order of the data that ends with `rows`, and a solver of the data in that order."""
@@ -139,10 +130,6 @@ class SumSolver(ExactSolver):
     def __init__(self, layout: DataLayout, rows: Ints | None = None) -> None:
         super().__init__(layout, rows)
         self._sums = WithinSums(layout.support)
-
-    @property
-    def seconds_each(self) -> float:
-        return super().seconds_each + SECONDS_PER_CALL_WITH_SUMS + SECONDS_PER_TERM_OF_A_SUM * self._sums.n_terms
 
     def reduce(self, covariances: Covariances, columns: Floats) -> Reduced:
         log_dets = np.empty(len(covariances))

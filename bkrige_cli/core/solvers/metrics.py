@@ -16,7 +16,9 @@ class Guide(NamedTuple):
     """What is known of the covariance when the neighbours are chosen."""
 
     metric: Floats  # (D, D), in which they are nearest
-    covariance: Covariance | None = None  # with time, zones or several variables, the most telling of those are kept
+    covariance: Covariance | None = (
+        None  # with time, zonal axes or several variables, the most telling of those are kept
+    )
     has_levels: bool = True  # whether stations' levels are exact; fits that were stored without that go on without
 
 

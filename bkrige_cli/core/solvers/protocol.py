@@ -7,6 +7,8 @@ does each datum's error variance, as part of the covariance.
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.core.covariance.covariance import Covariance, Covariances
 from bkrige_cli.core.geometry.support import Support
@@ -53,8 +55,13 @@ class Precision(NamedTuple):
     diagonal: Floats  # (n,) of C^-1
     solved: Floats  # (n, c) C^-1 columns
 
+    @classmethod
+    def from_inverse_factor(cls, inverse: Floats, columns: Floats) -> "Precision":
+        """From L^-1, where C = L L'."""
+        return cls(np.einsum("ij,ij->j", inverse, inverse), inverse.T @ (inverse @ columns))
 
-class Conditional(NamedTuple):
+
+class BlockPrecision(NamedTuple):
     """What the law of m chosen data, given the rest, follows from."""
 
     log_det: float  # NaN if C is numerically singular
@@ -84,10 +91,6 @@ class Solver(Protocol):
 
     layout: DataLayout
 
-    @property
-    def seconds_each(self) -> float:
-        """Rough cost of one likelihood on one core. It sizes tasks, and must never decide a result."""
-
     def for_trend(self) -> "Solver":
         """Itself; or one that is better for the trend given the covariance, though not for the covariance."""
 
@@ -96,7 +99,7 @@ class Solver(Protocol):
 
     def precision(self, covariance: Covariance, columns: Floats) -> Precision: ...
 
-    def conditional(self, covariance: Covariance, columns: Floats, rows: Ints) -> Conditional: ...
+    def block_precision(self, covariance: Covariance, columns: Floats, rows: Ints) -> BlockPrecision: ...
 
     def dense(self, rows: Ints | None) -> DenseSolver:
         """For one neighbourhood."""

@@ -44,7 +44,7 @@ class Config:
     name: str  # as commands should be told it
     folder: Path  # that paths are relative to
     output: Path  # the run folder
-    frames: dict[str, Any]  # DataFrames, by the name that stands for each in `keys`
+    frames: dict[str, Any]  # DataFrames and DataArrays, by the name that stands for each in `keys`
 
     def path(self, name: str) -> Path:
         """The file that a key names. Backslashes are taken as Windows' separators, unless a file has them."""
@@ -134,11 +134,11 @@ def _read_document(path: Path) -> Document:
 
 
 def _plain(value: Any, path: KeyPath, frames: dict[str, Any]) -> Any:
-    """A copy of a caller's dict in plain types, with each DataFrame set aside under a name."""
+    """A copy of a caller's dict in plain types, with each DataFrame or DataArray set aside under a name."""
     if len(path) > limits.MAX_CONFIG_DEPTH:
         raise InputError(f"config: nested deeper than the limit of {limits.MAX_CONFIG_DEPTH} levels.")
-    if hasattr(value, "columns") and hasattr(value, "iloc"):
-        name = f"DataFrame {'.'.join(map(str, path))}"
+    if hasattr(value, "iloc") and hasattr(value, "columns") or hasattr(value, "dims") and hasattr(value, "coords"):
+        name = f"{'DataFrame' if hasattr(value, 'iloc') else 'DataArray'} {'.'.join(map(str, path))}"
         frames[name] = value
         return name
     if isinstance(value, Mapping):

@@ -15,6 +15,7 @@ from pydantic import (
     model_validator,
 )
 
+from bkrige_cli.core.parameters.priors import PRIOR_NUMBERS
 from bkrige_cli.reading.config.keys import (
     HUGE,
     Names,
@@ -84,15 +85,6 @@ class TransformKeys(Section):
         if self.zeros and not (self.power == "estimate" or (self.power or 0) > 0):
             raise ValueError("zeros: bound needs type: boxcox, with a power above 0")
         return self
-
-
-PRIOR_NUMBERS = {
-    "gamma": ("shape", "scale"),
-    "inverse_gamma": ("shape", "scale"),
-    "lognormal": ("mu", "sigma"),
-    "uniform": ("lower", "upper"),
-    "beta": ("a", "b"),
-}
 
 
 class PriorKeys(Section):

@@ -10,8 +10,8 @@ from bkrige_cli import limits
 from bkrige_cli.arrays import Bools, Floats, Ints
 from bkrige_cli.core.process.identifiability import SPARE_ROWS
 from bkrige_cli.errors import InputError, listed
+from bkrige_cli.reading.inputs.named import raster_named
 from bkrige_cli.reading.inputs.projection import on_raster
-from bkrige_cli.reading.inputs.raster_files import raster_named
 from bkrige_cli.reading.inputs.sources import COLUMNS_LISTED, Sources
 from bkrige_cli.reading.tables.codes import code_warning, likely_codes, numeric_codes
 from bkrige_cli.reading.tables.rasters.raster import Raster

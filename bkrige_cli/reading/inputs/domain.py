@@ -12,16 +12,15 @@ from bkrige_cli.arrays import Bools, Floats, Ints
 from bkrige_cli.core.geometry import longitude
 from bkrige_cli.core.geometry.frame import Frame
 from bkrige_cli.core.geometry.grid import CalendarGrid, Grid
-from bkrige_cli.core.geometry.hull import POLAR_LATITUDE, hull_margin, within_hull
-from bkrige_cli.core.geometry.sampled_ground import within_sampled_ground
+from bkrige_cli.core.geometry.sampled_ground import POLAR_LATITUDE, hull_margin, within_hull, within_sampled_ground
 from bkrige_cli.core.geometry.time_axis import DAYS_PER_MONTH
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.reading.config.grid_rules import too_many_cells
 from bkrige_cli.reading.config.schema import OUTLINES_OF_DATA, GridKeys
 from bkrige_cli.reading.inputs import polygons
 from bkrige_cli.reading.inputs.covariates import CovariateReader, Covariates, is_absent
+from bkrige_cli.reading.inputs.named import raster_named
 from bkrige_cli.reading.inputs.projection import are_alike, extent
-from bkrige_cli.reading.inputs.raster_files import raster_named
 from bkrige_cli.reading.inputs.sources import Sources
 from bkrige_cli.reading.tables.dates import days
 from bkrige_cli.reading.tables.rasters.raster import Raster

@@ -8,7 +8,6 @@ import numpy as np
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.core.data import Data, Locations, Source
 from bkrige_cli.core.geometry.crs import linear_units
-from bkrige_cli.core.likelihoods.transform import Transform
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.reading.config.keys import TableName
 from bkrige_cli.reading.config.schema import BlockKeys, DataKeys
@@ -17,7 +16,6 @@ from bkrige_cli.reading.inputs.counts import check_variation, checked_efforts, c
 from bkrige_cli.reading.inputs.covariates import Covariates, is_absent
 from bkrige_cli.reading.inputs.degrees import are_degrees
 from bkrige_cli.reading.inputs.domain import CELL_TOLERANCE, Domain
-from bkrige_cli.reading.inputs.settings import transform_of
 from bkrige_cli.reading.inputs.sources import COLUMNS_LISTED, Sources, ValueKeys
 from bkrige_cli.reading.inputs.vocabulary import degree_axis
 from bkrige_cli.reading.tables.table import Table
@@ -89,6 +87,7 @@ def join_parts(domain: Domain, parts: list[Part]) -> Data:
         sides=sides if sides.any() else None,
         variables=variables if variables.any() else None,
         secondary_names=tuple(other.value for other in keys.data.secondary or ()),
+        secondary_units=tuple(other.units for other in keys.data.secondary or ()),
         time=sources.time,
         values=np.concatenate([part.values for part in parts]),
         error_sd=np.concatenate([part.error_sd for part in parts]),
@@ -158,7 +157,6 @@ def _measured(sources: Sources, table: Table, keys: ValueKeys, covariates: Covar
 def _points(domain: Domain, role: str, file: TableName, keys: ValueKeys, variable: int) -> Part:
     sources = domain.sources
     reader = domain.covariates
-    transform = transform_of(keys.transform)
     axes = keys.coordinates or sources.coordinate_names
     is_secondary = variable > 0
 
@@ -176,7 +174,6 @@ def _points(domain: Domain, role: str, file: TableName, keys: ValueKeys, variabl
     measured = _measured(sources, table, keys, reader.of_trend(covariates))
     for name in filter(reader.is_effect, covariates):
         reader.note_unfamiliar(table.name, name, covariates[name][measured.rows])
-    _check_transform(transform, table, keys.value, measured)
 
     coordinates = sources.places(table, measured.rows, axes)
     positions = coordinates[:, : len(axes)]
@@ -185,19 +182,6 @@ def _points(domain: Domain, role: str, file: TableName, keys: ValueKeys, variabl
     locations = Locations.points(coordinates, {name: found[measured.rows] for name, found in covariates.items()})
     key = f"data.secondary.{keys.value}" if is_secondary else role
     return _part(key, table, measured, locations, variable)
-
-
-def _check_transform(transform: Transform, table: Table, column: str, measured: Measured) -> None:
-    bad = ~transform.accepts(measured.values)
-    if not bad.any():
-        return
-    values = listed(f"{value:g}" for value in measured.values[bad])
-    remedy = "widen its bounds" if transform.kind == "logit" else "choose another (auto takes any values)"
-    raise table.error(
-        measured.rows[bad],
-        f"'{column}' is {values}, but the {transform.kind} transform needs values {transform.domain}. Correct the "
-        f"value, add it to data.missing, or in data.transform {remedy}.",
-    )
 
 
 def _check_degrees(sources: Sources, table: Table, axes: list[str], positions: Floats) -> None:

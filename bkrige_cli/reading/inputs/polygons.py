@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.core.fields.arrangement import Outlines
 from bkrige_cli.core.geometry import globe_polygons, longitude
 from bkrige_cli.core.geometry.crs import is_in_degrees
 from bkrige_cli.core.geometry.grid import ON_CENTRE, Grid
-from bkrige_cli.core.geometry.outlines import Outlines
 from bkrige_cli.errors import InputError
 from bkrige_cli.reading.inputs.projection import are_alike, reprojected
 from bkrige_cli.reading.tables.table import Table

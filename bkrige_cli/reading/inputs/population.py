@@ -8,8 +8,8 @@ from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.errors import InputError
 from bkrige_cli.reading.config.schema import RasterName
 from bkrige_cli.reading.inputs.domain import Domain
+from bkrige_cli.reading.inputs.named import raster_named
 from bkrige_cli.reading.inputs.projection import on_raster
-from bkrige_cli.reading.inputs.raster_files import raster_named
 from bkrige_cli.reading.tables.codes import numeric_codes
 
 MOST_SAMPLES_ALONG_A_SIDE = 64

@@ -11,8 +11,9 @@ from bkrige_cli.errors import InputError
 from bkrige_cli.reading.config.keys import TableName, table_keys
 from bkrige_cli.reading.config.loading import Config
 from bkrige_cli.reading.config.schema import RasterName
-from bkrige_cli.reading.inputs.raster_files import raster_named
+from bkrige_cli.reading.inputs.named import raster_named, table_source
 from bkrige_cli.reading.tables.features import gis_format, read_features
+from bkrige_cli.reading.tables.frames import HeldTable
 from bkrige_cli.reading.tables.rasters.raster import Raster
 from bkrige_cli.reading.tables.reading import layer_key
 from bkrige_cli.reading.tables.table import Dialect
@@ -153,15 +154,16 @@ def _crs_of_data(config: Config) -> str | None:
 
 
 def _crs_of_layer(config: Config, name: TableName | None, role: str, layer: str | None = None) -> str | None:
-    """None unless `name` is a GIS file that has one."""
-    keys = table_keys(name or "")
-    if not name or keys.file in config.frames:
+    """None unless `name` is a GIS file or a GeoDataFrame that has one."""
+    source = table_source(config, name, role) if name else None
+    if isinstance(source, HeldTable):
+        return source.features.crs and short_name(source.features.crs, source.name)
+    if not (name and source and gis_format(source)):
         return None
-    path = config.path(keys.file)
-    if not gis_format(path):
-        return None
-    crs = read_features(path, keys.layer or layer, layer_key(role, Dialect()), config.keys.data.encoding).crs
-    return crs and short_name(crs, str(path))
+    crs = read_features(
+        source, table_keys(name).layer or layer, layer_key(role, Dialect()), config.keys.data.encoding
+    ).crs
+    return crs and short_name(crs, str(source))
 
 
 def _crs_of_raster(config: Config, name: RasterName | None, role: str) -> str | None:

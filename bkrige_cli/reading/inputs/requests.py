@@ -159,7 +159,7 @@ def _arrangement(study: Study, places: Places, targets: Targets, wanted: OutputK
     boundary_outlines = None if boundary is None else polygons.outlines(boundary)
     return Arrangement(
         centres=places.centres,
-        grid=targets.grid,
+        grid=None if targets.cells is None else targets.grid,
         cells=targets.cells,
         bounds=bounds,
         target=wanted.target,

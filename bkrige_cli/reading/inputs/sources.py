@@ -17,6 +17,7 @@ from bkrige_cli.reading.config.loading import Config
 from bkrige_cli.reading.config.schema import DataKeys, SecondaryKeys
 from bkrige_cli.reading.inputs import polygons
 from bkrige_cli.reading.inputs.degrees import GREATEST_DEGREES
+from bkrige_cli.reading.inputs.named import table_source
 from bkrige_cli.reading.inputs.projection import distortion_note, reprojected
 from bkrige_cli.reading.inputs.tidying.recipe import Recipe
 from bkrige_cli.reading.tables.codes import code_warning, likely_codes
@@ -85,7 +86,7 @@ class Sources:
             whole = self._whole(name, role, self.recipe.parts + list(required), dialect)
             table = narrowed(self.recipe.of_targets(whole), role, required, optional, axes)
         else:
-            table = read_table(self._source(name), role, required, optional, dialect, axes)
+            table = read_table(table_source(self.config, name, role), role, required, optional, dialect, axes)
         self.notes += table.notes
         table.notes = self.notes
         is_on_grid = role == "grid.cells" and table.shapes is None
@@ -127,11 +128,7 @@ class Sources:
         """Its header has all the columns `sure`, and as many as can be of those that are `likely`."""
         known = set(map(canonical, likely))
         search = Search(sure, is_known=lambda label: canonical(label) in known)
-        return read_whole_table(self._source(name), role, search, dialect)
-
-    def _source(self, name: TableName) -> Any:
-        file = table_keys(name).file
-        return self.config.frames[file] if file in self.config.frames else self.config.path(file)
+        return read_whole_table(table_source(self.config, name, role), role, search, dialect)
 
     def _dialect(self, name: TableName, role: str, own: ValueKeys | None) -> Dialect:
         data = self.config.keys.data

@@ -1,29 +1,25 @@
 """A config and its data, read and checked: the model, its solver, and what determines the posterior."""
 
+import copy
 import hashlib
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from bkrige_cli import limits
 from bkrige_cli.arrays import Ints
-from bkrige_cli.core.data import Data
-from bkrige_cli.core.likelihoods.bounded import bounds_seconds
-from bkrige_cli.core.process.building import build_process
-from bkrige_cli.core.process.effects.basis import Effects
+from bkrige_cli.core.model import Choice
+from bkrige_cli.core.process.building import build_process, with_choice
 from bkrige_cli.core.process.process import Process
 from bkrige_cli.core.process.suspects import Suspects
-from bkrige_cli.core.solvers.choice import MOST_COUNTS_FOR_AUTO_EXACT, SolverChoice, choose_solver
 from bkrige_cli.errors import InputError
 from bkrige_cli.reading.config.loading import Config
-from bkrige_cli.reading.config.schema import Keys, posterior_settings
-from bkrige_cli.reading.inputs.candidates import Step, simplest, steps
-from bkrige_cli.reading.inputs.covariates import CovariateReader, Covariates
+from bkrige_cli.reading.config.model import model_of
+from bkrige_cli.reading.config.schema import posterior_settings
+from bkrige_cli.reading.inputs.covariates import CovariateReader
 from bkrige_cli.reading.inputs.domain import Domain
 from bkrige_cli.reading.inputs.measurements import Part, join_parts, read_parts
 from bkrige_cli.reading.inputs.projection import with_working_crs
-from bkrige_cli.reading.inputs.settings import Choice, listed_structures, settings_of
 from bkrige_cli.reading.inputs.sources import Sources
 from bkrige_cli.reading.inputs.unused_columns import direction_warning, dividers
 from bkrige_cli.reading.tables.reading import own_name
@@ -33,11 +29,9 @@ from bkrige_cli.reading.tables.reading import own_name
 class Study:
     config: Config
     domain: Domain
-    process: Process
-    solver_choice: SolverChoice
+    process: Process  # with the simplest choice for each `auto`, until a fit has settled them
     data_digests: dict[str, str]  # by the config key that names the data
     suspects: Suspects
-    choice: Choice  # that `model` follows: the simplest, until a fit has settled it
     parts: list[Part]
 
     @property
@@ -49,30 +43,24 @@ class Study:
         """The settings that determine the posterior, with the solver as it was settled."""
         keys = self.config.keys
         found = posterior_settings(keys)
-        found |= {"model.solver": self.solver_choice.name, "model.neighbours": self.solver_choice.n_neighbours}
+        solver = self.process.solver_choice
+        found |= {"model.solver": solver.name, "model.neighbours": solver.n_neighbours}
         if keys.data.blocks and keys.grid:
             axes = keys.grid.model_dump(mode="json")
             found |= {f"grid.{name}": axes.get(name) for name in keys.data.coordinates}
         return found
 
-    @property
-    def approximation(self) -> str | None:
-        if self.process.settings.counts and self.solver_choice.n_neighbours:
-            return "expectation propagation on Vecchia's likelihood stands in for that of the counts"
-        return None
-
     def with_choice(self, choice: Choice) -> "Study":
-        if choice == self.choice:
-            return self
-        process = _model(self.config.keys, self.process.data, choice, self.process.trend.effects)
-        return replace(self, process=process, choice=choice)
+        return replace(self, process=with_choice(self.process, choice))
 
-    def screened_on(self, rows: Ints) -> "Study":
-        """With the effects' weights judged from these data alone."""
-        keys, data = self.config.keys, self.process.data
-        if not keys.model.effects:
-            return self
-        return replace(self, process=_model(keys, data, self.choice, _effects(keys, data, rows)))
+    def with_frames(self, frames: dict[str, Any]) -> "Study":
+        """To read other tables as its own were read. It starts with no notes."""
+        sources = copy.copy(self.sources)
+        sources.config = replace(self.config, frames=frames)
+        sources.notes = []
+        return replace(
+            self, config=sources.config, domain=Domain(sources, replace(self.domain.covariates, sources=sources))
+        )
 
     def groups(self) -> Ints | None:
         """For each datum of the first variable, the number of its group under crossval.group."""
@@ -114,7 +102,7 @@ class Study:
         asks_the_same = stored.get("solver") == keys.solver and stored.get("neighbours") == keys.neighbours
         if not asks_the_same or digests != self.data_digests:
             return self
-        return replace(self, solver_choice=SolverChoice(n_neighbours))
+        return replace(self, process=self.process.with_solver(n_neighbours))
 
 
 def read_study(config: Config) -> Study:
@@ -131,96 +119,18 @@ def read_study(config: Config) -> Study:
         config = sources.config = replace(config, keys=keys)
     data = join_parts(domain, parts)
     domain.covariates.fitted = data.locations.covariates
-    _check_trend_size(domain.covariates.of_trend(data.locations.covariates))
-    _check_likelihood_size(data)
     sources.note_distortion()
 
-    solver = _solver(keys, data)
-    choice = simplest(keys, data)
-    process = _model(keys, data, choice, _effects(keys, data))
+    process = build_process(data, model_of(keys))
 
     n_replicates = int(data.is_replicate.sum())
     if n_replicates:
         sources.notes.append(f"{n_replicates:,} rows share their site with another, and are treated as replicates.")
-    nugget = None if keys.model.nugget == "estimate" else keys.model.nugget
-    smoothness = None if keys.model.smoothness == "estimate" else keys.model.smoothness
-    suspects = Suspects.among(data, nugget, smoothness)
+    suspects = Suspects.among(data, process.model)
     sources.notes += suspects.messages
 
     digests = {part.key: _digest(part) for part in parts}
-    return Study(config, domain, process, solver, digests, suspects, choice, parts)
-
-
-def _solver(keys: Keys, data: Data) -> SolverChoice:
-    n_variables = len(data.value_names)
-    structures = listed_structures(keys)
-    n_structures = len(structures) if structures else 1
-    requested = keys.model.solver
-    if requested == "auto" and keys.data.are_counts and len(data) > MOST_COUNTS_FOR_AUTO_EXACT:
-        requested = "vecchia"
-    return choose_solver(len(data), data.has_sums, requested, keys.model.neighbours, n_variables, n_structures)
-
-
-def _model(keys: Keys, data: Data, choice: Choice, effects: Effects | None) -> Process:
-    process = build_process(data, replace(settings_of(keys, choice), effects=effects))
-    if process.n_bounds > limits.MAX_BOUNDS:
-        raise InputError(
-            f"data: {process.n_bounds:,} zeros and non-detects are past the limit of {limits.MAX_BOUNDS:,} bounds; "
-            f"each likelihood would take about {bounds_seconds(process.n_bounds):.0f} s. Thin the data or split the "
-            "area; or use data.censored: half, and a fixed power without zeros: bound."
-        )
-    if process.n_bounds and not process.method.takes_bounds:
-        raise InputError(
-            "sampler.method: joint cannot take zeros or non-detects as bounds, whose likelihood has the trend "
-            "integrated out. Use collapsed."
-        )
-    n_sampled = len(process.space.collapsed().names)
-    if n_sampled > limits.MAX_PARAMETERS:
-        raise InputError(
-            f"model: {n_sampled} parameters would be sampled, past the limit of {limits.MAX_PARAMETERS}. Fix the "
-            "smoothness or the powers, turn anisotropy off, or use fewer structures or secondary variables."
-        )
-    return process
-
-
-def _effects(keys: Keys, data: Data, rows: Ints | None = None) -> Effects | None:
-    if not keys.model.effects:
-        return None
-    covariates = {name: data.locations.covariates[name] for name in keys.model.effects}
-    n_levels = {name: len(np.unique(values)) for name, values in covariates.items() if values.dtype.kind == "U"}
-    if sum(n_levels.values()) > limits.MAX_EFFECT_LEVELS:
-        widest = max(n_levels, key=n_levels.__getitem__)
-        raise InputError(
-            f"model.effects: {sum(n_levels.values()):,} levels ({n_levels[widest]:,} of '{widest}'), past the limit of "
-            f"{limits.MAX_EFFECT_LEVELS:,}. Merge levels, or drop it if it only names the rows."
-        )
-    return Effects.of(data, keys.model.effects, rows)
-
-
-def _check_trend_size(covariates: Covariates) -> None:
-    widths = {}
-    for name, values in covariates.items():
-        is_categorical = values.dtype.kind == "U"
-        widths[name] = len(np.unique(values)) - 1 if is_categorical else 1
-    n_terms = sum(widths.values())
-    if n_terms > limits.MAX_TREND_TERMS:
-        widest = max(widths, key=widths.__getitem__)
-        raise InputError(
-            f"model.covariates: {n_terms:,} trend terms ({widths[widest]:,} from '{widest}'), past the limit "
-            f"of {limits.MAX_TREND_TERMS}. Merge levels, or drop a covariate."
-        )
-
-
-def _check_likelihood_size(data: Data) -> None:
-    support = data.support
-    n_off_grid = int((~support.on_grid[support.owners]).sum())
-    n_terms = n_off_grid * len(support.sites)
-    if data.has_sums and n_terms > limits.MAX_TERMS_PER_LIKELIHOOD:
-        raise InputError(
-            f"data: each likelihood would need {n_terms:,} correlations, past the limit of "
-            f"{limits.MAX_TERMS_PER_LIKELIHOOD:,}. Use a coarser grid or fewer nodes. Data on the cell centres of a "
-            "planar grid cost far less."
-        )
+    return Study(config, domain, process, digests, suspects, parts)
 
 
 def _digest(part: Part) -> str:
@@ -236,24 +146,3 @@ def _digest(part: Part) -> str:
     if part.efforts is not None:
         digest.update(part.efforts.astype("<f8").tobytes())
     return digest.hexdigest()
-
-
-@dataclass(frozen=True)
-class StudyCandidates:
-    """The models that `auto` may choose among."""
-
-    study: Study
-
-    @property
-    def simplest(self) -> Choice:
-        return simplest(self.study.config.keys, self.study.process.data)
-
-    @property
-    def steps(self) -> list[Step]:
-        return steps(self.study.config.keys, self.study.process.data)
-
-    def process(self, option: Choice) -> Process | None:
-        try:
-            return self.study.with_choice(option).process
-        except InputError:  # such as anisotropy over a whole continent
-            return None

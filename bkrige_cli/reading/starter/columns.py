@@ -23,7 +23,7 @@ from bkrige_cli.reading.starter.contents import (
 from bkrige_cli.reading.starter.roles import GIVEN, Role
 from bkrige_cli.reading.starter.values import ranked_values
 from bkrige_cli.reading.tables.headers import YEAR
-from bkrige_cli.reading.tables.positions import is_geometry, point_axes
+from bkrige_cli.reading.tables.numbers import is_geometry, point_axes
 from bkrige_cli.reading.tables.table import Table
 
 MOST_DIGITS_IN_A_LABEL = 3  # text with more, under the name of a position, is a position that cannot be read

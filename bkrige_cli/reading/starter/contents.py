@@ -1,5 +1,6 @@
 """What a column holds, judged roughly and never with an error."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -8,8 +9,7 @@ from bkrige_cli.arrays import Floats
 from bkrige_cli.reading.inputs import vocabulary
 from bkrige_cli.reading.inputs.vocabulary import degree_axis, has_word, is_label, letter_axis, planar_axis
 from bkrige_cli.reading.tables.headers import YEAR
-from bkrige_cli.reading.tables.numbers import bound, readings, unmarked
-from bkrige_cli.reading.tables.positions import degrees, hemisphere_axis
+from bkrige_cli.reading.tables.numbers import bound, degrees, hemisphere_axis, readings, unmarked
 from bkrige_cli.reading.tables.table import Table
 
 ROWS_JUDGED = 2500  # at each end of the table
@@ -57,11 +57,11 @@ def hemisphere(table: Table, name: str) -> int | None:
     return axes.pop() if len(axes) == 1 else None
 
 
-def _ends_of(cells: list[str]) -> list[str]:
-    return cells[:ROWS_JUDGED] + cells[ROWS_JUDGED:][-ROWS_JUDGED:]
+def _ends_of(cells: Sequence[str]) -> list[str]:
+    return [*cells[:ROWS_JUDGED], *cells[ROWS_JUDGED:][-ROWS_JUDGED:]]
 
 
-def rough_numbers(cells: list[str]) -> Floats:
+def rough_numbers(cells: Sequence[str]) -> Floats:
     """Good enough to judge a column by, and never an error."""
     return np.array([_rough_number(cell) for cell in cells])
 

@@ -1,6 +1,5 @@
 """Features as a Table, whose axes come from their points."""
 
-import math
 from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 
 from bkrige_cli.errors import InputError
 from bkrige_cli.reading.tables.features import Features
-from bkrige_cli.reading.tables.table import Dialect, Table
+from bkrige_cli.reading.tables.table import Dialect, Table, TypedCells, text_of
 
 HEIGHT = "z"
 
@@ -33,20 +32,28 @@ def table_of(features: Features, names: dict[str, str], file: str, dialect: Dial
         row_word="line" if features.shapes is None else "feature",
     )
     for name, own in names.items():
-        values = features.columns[own]
-        if getattr(values, "dtype", None) == np.float32:  # 0.1 stays 0.1
-            values = values.astype(str).astype(float)
-        values = values.tolist() if isinstance(values, np.ndarray) else values
-        table.cells[name] = list(map(_text, values))
-        if all(value is None or type(value) in (int, float, Decimal) for value in values):
-            table.typed[name] = np.array(values, float)
+        values = _typed(features.columns[own])
+        table.cells[name] = values
+        if table.kind(name) in ("i", "f"):
+            table.typed[name] = values.values.astype(float)
     return table
 
 
-def _text(value: Any) -> str:
-    if value is None or (isinstance(value, float) and math.isnan(value)):
-        return ""
-    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+def _typed(values: Any) -> Any:
+    """Numbers as TypedCells, and anything else as text."""
+    if isinstance(values, TypedCells):
+        return values
+    if isinstance(values, np.ndarray) and values.dtype.kind in "if":
+        return TypedCells(values.astype(str).astype(float) if values.dtype == np.float32 else values)  # 0.1 stays 0.1
+    values = values.tolist() if isinstance(values, np.ndarray) else values
+    kinds = set(map(type, values))
+    if kinds == {int}:  # which may be codes with more digits than a float has
+        return TypedCells(np.array(values))
+    return (
+        TypedCells(np.array(values, float))
+        if kinds <= {type(None), int, float, Decimal}
+        else list(map(text_of, values))
+    )
 
 
 def add_axes(table: Table, axes: Sequence[str]) -> None:
@@ -67,7 +74,7 @@ def add_axes(table: Table, axes: Sequence[str]) -> None:
     for k, axis in enumerate(axes):
         if k < 2 or (axis not in table.cells and np.isfinite(coordinates[:, 2]).any()):
             table.typed[axis] = coordinates[:, k]
-            table.cells[axis] = list(map(_text, coordinates[:, k].tolist()))
+            table.cells[axis] = TypedCells(coordinates[:, k])
 
 
 def with_heights(features: Features) -> Features:

@@ -9,8 +9,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from bkrige_cli.errors import InputError
-from bkrige_cli.reading.tables.numbers import looks_numeric
-from bkrige_cli.reading.tables.positions import degrees
+from bkrige_cli.reading.tables.numbers import degrees, looks_numeric
 
 HEADER_SEARCH_LINES = 300
 ROWS_COMPARED = 8  # below a candidate header

@@ -5,22 +5,21 @@ import itertools
 import re
 from collections import deque
 from collections.abc import Container, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from bkrige_cli import limits
 from bkrige_cli.errors import InputError, listed
-from bkrige_cli.reading.decoding import decode, read_bytes
-from bkrige_cli.reading.tables.archives import zipped_table
+from bkrige_cli.reading.decoding import decode, read_bytes, zipped_table
 from bkrige_cli.reading.tables.feature_table import add_axes, table_of, with_heights
 from bkrige_cli.reading.tables.features import gis_format, read_features
+from bkrige_cli.reading.tables.frames import HeldTable
 from bkrige_cli.reading.tables.headers import MOST_ROWS_OF_UNITS, Row, Search, TableLayout, canonical, looks_like_angle
 from bkrige_cli.reading.tables.layout import text_layout
-from bkrige_cli.reading.tables.numbers import is_missing, looks_numeric
-from bkrige_cli.reading.tables.positions import is_geometry, point_axes
-from bkrige_cli.reading.tables.spreadsheets import XLS_MARK, ZIP_MARK, frame_layout, workbook_layout
+from bkrige_cli.reading.tables.numbers import is_geometry, is_missing, looks_numeric, point_axes
+from bkrige_cli.reading.tables.spreadsheets import XLS_MARK, ZIP_MARK, workbook_layout
 from bkrige_cli.reading.tables.summary_rows import MOST_SUMMARY_ROWS, without_summary_rows
 from bkrige_cli.reading.tables.table import Dialect, Table
 
@@ -34,7 +33,7 @@ _LIMITS_LABEL = re.compile(r"(lower |upper )?(detection( limit)?|reporting limit
 
 
 def read_table(
-    source: Path | Any,
+    source: Path | HeldTable,
     role: str,
     required: Sequence[str],
     optional: Sequence[str] = (),
@@ -45,10 +44,12 @@ def read_table(
 
     If the table has none of the columns `axes`, a column of WKT points stands for them.
     """
-    name = _name_of(source, role)
-    if isinstance(source, Path) and gis_format(source):
+    if isinstance(source, HeldTable):
+        return narrowed(_held_table(source, dialect), role, required, optional, axes)
+    name = str(source)
+    if gis_format(source):
         return _feature_table(source, role, required, optional, dialect, axes)
-    layout = _layout(source, name, role, Search(required), dialect)
+    layout = _layout(source, role, Search(required), dialect)
     positions = _positions(layout, [*required, *optional], name)
     geometry = _geometry_position(layout) if axes and not positions.keys() & set(axes) else None
     if geometry is not None:
@@ -125,12 +126,14 @@ def _require(required: Sequence[str], present: Container[str], layout: TableLayo
         )
 
 
-def read_whole_table(source: Path | Any, role: str, search: Search, dialect: Dialect) -> Table:
+def read_whole_table(source: Path | HeldTable, role: str, search: Search, dialect: Dialect) -> Table:
     """Every column, under its own name."""
-    if isinstance(source, Path) and gis_format(source):
+    if isinstance(source, HeldTable):
+        return _held_table(source, dialect)
+    if gis_format(source):
         return _feature_table(source, role, (), None, dialect, ())
-    name = _name_of(source, role)
-    layout = _layout(source, name, role, search, dialect)
+    name = str(source)
+    layout = _layout(source, role, search, dialect)
     positions = {label: k for k, label in reversed(list(enumerate(layout.header))) if label}
     return _collect(layout, positions, name, role, dialect)
 
@@ -172,21 +175,26 @@ def required_name(whole: Table, column: str, role: str) -> str:
     return str(found)
 
 
-def _name_of(source: Path | Any, role: str) -> str:
-    return str(source) if isinstance(source, Path) else f"the DataFrame for {role}"
+def _held_table(held: HeldTable, dialect: Dialect) -> Table:
+    features = with_heights(held.features)
+    table = table_of(features, {name: name for name in features.columns}, held.name, dialect)
+    table = replace(table, lines=held.first_number + np.arange(len(table)), row_word=held.row_word)
+    if held.is_all_data or table.shapes is not None:
+        return table
+    if any(map(table.kind, table.cells)):
+        return without_summary_rows(table, map(list, zip(*(own[-MOST_SUMMARY_ROWS:] for own in table.cells.values()))))
+    # Nothing but text, as when a row of units was read with the numbers.
+    rows = map(Row, table.lines.tolist(), map(list, zip(*table.cells.values())))
+    positions = {label: k for k, label in enumerate(table.header)}
+    return _collect(TableLayout(table.header, rows), positions, held.name, "a DataFrame", dialect)
 
 
-def _layout(source: Path | Any, name: str, role: str, search: Search, dialect: Dialect) -> TableLayout:
-    if isinstance(source, Path):
-        layout = _file_layout(source, role, search, dialect)
-    elif len(source) > limits.MAX_ROWS:
-        raise InputError(f"{name}: {len(source):,} rows, past the limit of {limits.MAX_ROWS:,}. Thin the table.")
-    else:
-        layout = frame_layout(source)
+def _layout(path: Path, role: str, search: Search, dialect: Dialect) -> TableLayout:
+    layout = _file_layout(path, role, search, dialect)
     layout.header = [label.strip() for label in layout.header]
     if len(layout.header) > limits.MAX_COLUMNS:
         raise InputError(
-            f"{name}: {len(layout.header):,} columns, past the limit of {limits.MAX_COLUMNS:,}. Keep only those "
+            f"{path}: {len(layout.header):,} columns, past the limit of {limits.MAX_COLUMNS:,}. Keep only those "
             "that are needed."
         )
     return layout
@@ -243,7 +251,9 @@ def _collect(layout: TableLayout, positions: dict[str, int], name: str, role: st
         raise InputError(f"{name} ({role}) has a header but no rows. Add the data below the header.")
     merged = _rows_of_gaps(layout.merged, positions, lines)
     uncalculated = _rows_of_gaps(layout.uncalculated, positions, lines)
-    table = Table(name, layout.header, cells, np.array(lines), sample, dialect, layout.notes, merged, uncalculated)
+    table = Table(
+        name, layout.header, dict(cells), np.array(lines), sample, dialect, layout.notes, merged, uncalculated
+    )
     table.aliases = layout.aliases
     return without_summary_rows(table, last_rows)
 

@@ -1,4 +1,4 @@
-"""Tables from workbooks (.xlsx, .xls, .ods) and from DataFrames."""
+"""Tables from workbooks: .xlsx, .xls and .ods."""
 
 import io
 import itertools
@@ -47,13 +47,6 @@ class Sheet(Protocol):
 
     def describe_gaps(self, layout: TableLayout, name: str) -> None:
         """Tell the layout which cells are empty only because they are merged or were never calculated."""
-
-
-def frame_layout(frame: Any) -> TableLayout:
-    """Lines count from 1 at the first row, whatever the index."""
-    cells = frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None)
-    rows = (Row(line, list(map(_text, row))) for line, row in enumerate(cells, 1))
-    return TableLayout([str(name) for name in frame.columns], rows)
 
 
 def workbook_layout(

@@ -1,10 +1,9 @@
 """A table's cells, and their meaning as numbers or labels."""
 
 import itertools
-import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -17,6 +16,7 @@ from bkrige_cli.reading.tables.codes import is_code, numeric_codes
 from bkrige_cli.reading.tables.headers import canonical
 from bkrige_cli.reading.tables.numbers import (
     bound,
+    degrees,
     is_bare_non_detect,
     is_missing,
     looks_like_date,
@@ -25,7 +25,6 @@ from bkrige_cli.reading.tables.numbers import (
     readings,
     unmarked,
 )
-from bkrige_cli.reading.tables.positions import degrees
 
 _NOT_PLAIN = re.compile(r"[^-+.0-9eE ]")
 _LARGEST_VALUE = 1e100  # so that squares and their sums stay finite
@@ -50,13 +49,35 @@ class Dialect:
     prefix: str = "data."  # of these settings, as messages should name them; `init` has flags
 
 
+@dataclass(frozen=True, eq=False)
+class TypedCells(Sequence[str]):
+    """A column whose source knows its type. A cell becomes text only if something asks for its text."""
+
+    values: Floats  # (rows,): floats or integers, datetimes in UTC, or objects that are categories
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, rows: Any) -> Any:
+        return TypedCells(self.values[rows]) if isinstance(rows, slice | np.ndarray) else text_of(self.values[rows])
+
+    def __iter__(self) -> Iterator[str]:
+        return map(text_of, self.values if self.values.dtype.kind == "M" else self.values.tolist())
+
+
+def text_of(value: Any) -> str:
+    if value is None or value != value:  # NaN and NaT are unequal to themselves
+        return ""
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
 @dataclass
 class Table:
     """The columns that were asked for, as text, with what is needed to read them and to name a faulty row."""
 
     name: str
     header: list[str]
-    cells: dict[str, list[str]]  # by the name that was asked for
+    cells: dict[str, Sequence[str]]  # by the name that was asked for
     lines: Ints  # (rows,): each row's line in the file, from 1
     sample: list[str]  # cells from all columns of the first rows
     dialect: Dialect
@@ -79,13 +100,16 @@ class Table:
         """These rows, which may repeat. Each keeps its line."""
         picked = rows.tolist()
 
+        def of_rows(cells: Sequence[str]) -> Sequence[str]:
+            return cells[rows] if isinstance(cells, TypedCells) else [cells[row] for row in picked]
+
         def moved(gaps: dict[str, list[int]]) -> dict[str, list[int]]:
             return {column: np.flatnonzero(np.isin(rows, own)).tolist() for column, own in gaps.items()}
 
         taken = {id(other): other.take(rows) for other in {id(own): own for own in self.origins.values()}.values()}
         return replace(
             self,
-            cells={column: [cells[row] for row in picked] for column, cells in self.cells.items()},
+            cells={column: of_rows(cells) for column, cells in self.cells.items()},
             lines=self.lines[rows],
             merged=moved(self.merged),
             uncalculated=moved(self.uncalculated),
@@ -109,7 +133,7 @@ class Table:
             origins={new: other.renamed({new: names[new]}) for new, other in picked(self.origins).items()},
         )
 
-    def with_column(self, name: str, cells: list[str], numbers: Floats | None = None) -> "Table":
+    def with_column(self, name: str, cells: Sequence[str], numbers: Floats | None = None) -> "Table":
         """In place of any that has the name. `numbers` are the cells' values, if those need no parsing."""
         is_known = canonical(name) in map(canonical, self.header)
         others = self.renamed({own: own for own in self.cells if canonical(own) != canonical(name)})
@@ -121,9 +145,12 @@ class Table:
         )
 
     def with_numbers(self, name: str, numbers: Floats) -> "Table":
-        return self.with_column(
-            name, ["" if math.isnan(number) else repr(number) for number in numbers.tolist()], numbers
-        )
+        return self.with_column(name, TypedCells(numbers), numbers)
+
+    def kind(self, column: str) -> str | None:
+        """NumPy's letter for the column's type, if its source knows that."""
+        cells = self.cells[column]
+        return cells.values.dtype.kind if isinstance(cells, TypedCells) else None
 
     def of(self, column: str) -> "Table":
         """The table whose file holds the column."""
@@ -165,7 +192,7 @@ class Table:
 
     def sides(self, column: str) -> Ints:
         """-1 for a value written <L, 1 for >L, else 0. All are 0 unless such values are modelled."""
-        cells = self.cells[column] if self.dialect.censored == "model" else ()
+        cells = self.cells[column] if self.dialect.censored == "model" and not self.kind(column) else ()
         side_of = {}
         for cell in set(cells):
             if censored := bound(cell):
@@ -187,6 +214,8 @@ class Table:
 
     def is_numeric(self, column: str) -> bool:
         """Whether most of what the column holds is numbers."""
+        if kind := self.kind(column):
+            return kind in "if"
         present = self.present(column)
         return 2 * sum(looks_numeric(cell) or bound(cell) is not None for cell in present) >= len(present)
 
@@ -239,10 +268,12 @@ class Table:
     @cached_property
     def _file_marks(self) -> set[str]:
         """The decimal marks that the file shows beyond doubt."""
-        with_commas = (cell for cells in self.cells.values() for cell in cells if "," in cell)
+        with_commas = (
+            cell for name, cells in self.cells.items() if not self.kind(name) for cell in cells if "," in cell
+        )
         return marks_shown(self.sample) | marks_shown(itertools.islice(with_commas, _N_CELLS_FOR_FILE_MARK))
 
-    def _plain_numbers(self, cells: list[str]) -> Floats | None:
+    def _plain_numbers(self, cells: Sequence[str]) -> Floats | None:
         """The quick way, for a column of plain decimals; None if any cell needs more thought."""
         text = "".join(cells)
         if _NOT_PLAIN.search(text) or ("." in text and (self.dialect.decimal == "," or "," in self._file_marks)):
@@ -315,7 +346,7 @@ class Table:
             )
         return f"is not a number. Correct it or list it in {self._key('missing')}, if it means no data"
 
-    def _evident_mark(self, cells: list[str]) -> str | None:
+    def _evident_mark(self, cells: Sequence[str]) -> str | None:
         """The decimal mark that the column shows or, failing that, the file; None if in doubt.
 
         1,234 is never taken for a thousand just because other numbers have decimal points, nor the reverse.

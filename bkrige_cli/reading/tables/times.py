@@ -12,7 +12,7 @@ from bkrige_cli.errors import InputError
 from bkrige_cli.reading.tables import dates
 from bkrige_cli.reading.tables.dates import DAY_FIRST, MONTH_FIRST, NUMBER, SPREADSHEET, YEAR_FIRST, WrittenDate
 from bkrige_cli.reading.tables.numbers import looks_numeric
-from bkrige_cli.reading.tables.table import Table
+from bkrige_cli.reading.tables.table import Table, TypedCells
 
 CENTURY = 100
 FARTHEST_AHEAD = 10  # years: data dated later than this are of the century before
@@ -60,6 +60,8 @@ class TimeReader:
         return table.numbers(column, is_position=True)
 
     def _holds_dates(self, table: Table, column: str) -> bool:
+        if table.kind(column) == "M":
+            return True
         if self.date_format:
             return self.date_format != NUMBER
         cells = [cell.strip() for cell in table.present(column)]
@@ -75,6 +77,8 @@ class TimeReader:
         return False
 
     def _dates(self, table: Table, column: str) -> Floats:
+        if isinstance(typed := table.cells[column], TypedCells) and table.kind(column) == "M":
+            return (typed.values - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")
         cells = table.texts(column)
         distinct = [cell for cell in dict.fromkeys(cells) if cell]
         date_format = self.date_format or self._order_of(table, column, distinct)

@@ -6,7 +6,7 @@ import numpy as np
 
 from bkrige_cli.arrays import Bools, Floats
 from bkrige_cli.core.data import Data
-from bkrige_cli.core.process.outliers import nearest_others
+from bkrige_cli.core.process.suspects import nearest_others
 
 NOMINAL = 0.9
 N_GROUPS = 5

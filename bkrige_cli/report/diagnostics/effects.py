@@ -7,6 +7,7 @@ import numpy as np
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.core.compute.executor import ParallelMap
 from bkrige_cli.core.compute.streams import Purpose, stream
+from bkrige_cli.core.conditional import Conditional, TrendEstimate
 from bkrige_cli.core.fields.ensemble import Ensemble
 from bkrige_cli.core.fields.summaries import Columns, Sample, Statistics
 from bkrige_cli.core.likelihoods.protocol import penalised
@@ -14,8 +15,8 @@ from bkrige_cli.core.process.draws import Draws
 from bkrige_cli.core.process.effects.basis import Effects
 from bkrige_cli.core.process.effects.encoding import Covariate, informative
 from bkrige_cli.core.process.process import Process
+from bkrige_cli.core.process.solver_choice import SolverChoice
 from bkrige_cli.core.process.subsets import subset_rows
-from bkrige_cli.core.solvers.choice import SolverChoice
 
 N_BACKGROUND = 100  # data, over whose other covariates an effect is averaged
 N_DRAWS = 1000
@@ -110,16 +111,14 @@ def _importances(ensemble: Ensemble, draws: Draws, effects: Effects, parallel_ma
 
     def error_with(own: Effects) -> float:
         columns = np.column_stack(
-            [process.term_basis[rows, :n_terms], _columns_at(process, own, rows), ensemble.columns(central)[rows, -1]]
+            [process.term_basis[rows, :n_terms], _columns_at(process, own, rows), ensemble.given(central).values[rows]]
         )
         own_penalties = [*penalties[:n_terms], *[penalties[n_terms]] * own.n_linear, *[penalties[-1]] * own.n_smooth]
-        diagonal, solved = solver.precision(covariance, columns)
-        gram = penalised(columns.T @ solved, np.array(own_penalties))
-        gains = np.linalg.solve(gram[:-1, :-1], solved[:, :-1].T).T
-        precisions = diagonal - (gains * solved[:, :-1]).sum(axis=1)
-        errors = (solved[:, -1] - gains @ gram[:-1, -1]) / precisions
+        whole = solver.precision(covariance, columns)
+        gram = penalised(columns.T @ whole.solved, np.array(own_penalties))
+        errors, precisions, _ = Conditional.leave_one_out(whole, TrendEstimate.from_gram(gram))
         # Each error counts by how well its datum is known, which matters where the noise differs, as among counts.
-        return float(np.sqrt(np.average(errors[precisions > 0] ** 2, weights=diagonal[precisions > 0])))
+        return float(np.sqrt(np.average(errors[precisions > 0] ** 2, weights=whole.diagonal[precisions > 0])))
 
     names = [covariate.name for covariate in effects.covariates]
     if not names:
@@ -143,7 +142,7 @@ def _shares(ensemble: Ensemble, draws: Draws) -> dict[str, float]:
     trends = basis @ draws.coefficients[: len(ensemble)].T
     explained = (trends + (basis @ process.least_squares)[:, None] / process.residual_sd).var(axis=0).mean()
     nugget = np.mean(draws.variance[: len(ensemble)] * ensemble.covariances.nuggets[:, 0, 0])
-    if process.settings.counts:  # of the field behind them, since their stand-ins vary wildly
+    if process.model.is_of_counts:  # of the field behind them, since their stand-ins vary wildly
         noise = nugget
         spatial = draws.variance[: len(ensemble)].mean() - nugget
     else:

@@ -8,6 +8,8 @@ from collections.abc import Iterable
 from enum import Enum
 from typing import NamedTuple
 
+from bkrige_cli.core.process.process import Process
+
 BAD = "bad"
 CAUTION = "caution"
 NOTE = "note"
@@ -39,3 +41,27 @@ def weighed(fault: str, suitable: Iterable[Remedy], is_open: frozenset[Remedy], 
     """A caution with the first suitable remedy that is open; else one with the `last_resort`, if any; else a note."""
     remedy = next((remedy.value for remedy in suitable if remedy in is_open), last_resort)
     return Finding(CAUTION, f"{fault} {remedy}") if remedy else Finding(NOTE, fault)
+
+
+def open_remedies(process: Process) -> frozenset[Remedy]:
+    """Those that the model neither holds nor has left to `auto`."""
+    data = process.data
+    model = process.model
+    is_plain = not (data.has_sums or model.is_of_counts)
+    takes_power = is_plain and data.values[: data.n_primary].min() >= 0
+    has_free_power = model.variables[0].transform.type == "auto" or process.estimates_power
+    is_isotropic = not any(structure.is_anisotropic for structure in process.space.structures)
+    may_stretch = len(data.coordinate_names) > 1 and model.scale == "estimate"
+    is_open = {
+        Remedy.TRANSFORM: takes_power and not has_free_power and not process.has_errors,
+        Remedy.SPREAD: model.spread == "constant" and is_plain,
+        Remedy.LINK: model.likelihood == "poisson" and model.link != "auto",
+        Remedy.NUGGET: model.nugget != "estimate",
+        Remedy.SCALE: model.scale != "estimate",
+        Remedy.SMOOTHNESS: model.smoothness != "estimate",
+        Remedy.ANISOTROPY: model.anisotropy is False and is_isotropic and may_stretch,
+        Remedy.STRUCTURES: model.structures is None and not data.time and model.scale == "estimate",
+        Remedy.NEIGHBOURS: model.neighbours is not None,
+        Remedy.COVARIATE: not (data.locations.covariates or data.secondary_names),
+    }
+    return frozenset(remedy for remedy in is_open if is_open[remedy])

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from bkrige_cli.core.covariance.matern import MAX_SMOOTHNESS
+from bkrige_cli.core.inference.fitting import NO_WEIGHT
 from bkrige_cli.core.parameters.blocks import Kind
+from bkrige_cli.core.sampler.paper import Published
 from bkrige_cli.core.sampler.schedule import Schedule
 from bkrige_cli.core.sampler.weights import RELIABLE_PARETO_K
 from bkrige_cli.errors import listed
@@ -23,11 +25,6 @@ FEWEST_SPARE_DATA = 10  # beyond the trend's terms
 THIN_BAND = 1e-3  # its width over its length
 THIN_LAYER = 1e-6  # likewise in 3-D, where depths are often slight
 
-NO_WEIGHT = (
-    "No proposal had a usable covariance. The data are too close together, or too smooth, for the fixed parameters: "
-    "set model.nugget to estimate, or lower model.smoothness or model.scale."
-)
-
 
 def remedy_for_shortfall(ess: float, pareto_k: float, schedule: Schedule) -> str:
     if ess == 0:
@@ -40,7 +37,9 @@ def remedy_for_shortfall(ess: float, pareto_k: float, schedule: Schedule) -> str
         if schedule.sample_sizes
         else f"raise sampler.max_iterations (now {schedule.max_iterations})"
     )
-    other = "use sampler.method: collapsed" if schedule.as_published else "fix model.smoothness or model.nugget"
+    other = (
+        "use sampler.method: collapsed" if isinstance(schedule, Published) else "fix model.smoothness or model.nugget"
+    )
     return (
         f"The sampler has not converged: {problem}. To go on from here, {longer} and run fit again; if that "
         f"fails, {other}."
@@ -127,7 +126,7 @@ def modes(facts: FitFacts) -> Iterator[Finding]:
         )
 
 
-def design(facts: FitFacts) -> Iterator[Finding]:
+def layout(facts: FitFacts) -> Iterator[Finding]:
     process = facts.process
     if len(process) - len(process.trend.names) < FEWEST_SPARE_DATA:
         yield Finding(

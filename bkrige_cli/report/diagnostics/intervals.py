@@ -9,7 +9,7 @@ from bkrige_cli.arrays import Floats
 from bkrige_cli.report.diagnostics.coverage import NOMINAL, Fifths, chance_error, is_inside
 from bkrige_cli.report.diagnostics.facts import FitFacts
 from bkrige_cli.report.diagnostics.findings import CAUTION, NOTE, Finding, Remedy, weighed
-from bkrige_cli.report.diagnostics.moments import excess_kurtosis, skewness, standard_ranks
+from bkrige_cli.report.diagnostics.summary import excess_kurtosis, skewness, standard_ranks
 
 # Beyond chance, in standard errors. Together the checks caution a few percent of fits to the model's own data.
 BEYOND_CHANCE = 3.5

@@ -9,7 +9,7 @@ from bkrige_cli.core.geometry.matching import distinct_rows
 from bkrige_cli.core.process.spacing import describe_strings
 from bkrige_cli.report.diagnostics.facts import FitFacts
 from bkrige_cli.report.diagnostics.findings import CAUTION, NOTE, Finding, Remedy, weighed
-from bkrige_cli.report.diagnostics.moments import standard_ranks
+from bkrige_cli.report.diagnostics.summary import standard_ranks
 
 RARE = 0.02  # the share of simulated data sets that may be as extreme as the data
 LEAST_EXPLAINED = 0.1  # of the trend's squared error

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
-from bkrige_cli.report.diagnostics import counts, fit_checks, intervals, map_checks, structure
+from bkrige_cli.core.inference.fitting import NO_WEIGHT
+from bkrige_cli.report.diagnostics import fit_checks, intervals, map_checks, structure
+from bkrige_cli.report.diagnostics import map_checks as counts
 from bkrige_cli.report.diagnostics.facts import FitFacts
 from bkrige_cli.report.diagnostics.findings import BAD, CAUTION, GOOD, NOTE, Finding
 
@@ -28,7 +30,7 @@ CHECKS = (  # of every fit
     intervals.held_out,
     map_checks.extrapolation,
     structure.strings,
-    fit_checks.design,
+    fit_checks.layout,
     fit_checks.modes,
     fit_checks.information,
 )
@@ -59,11 +61,11 @@ class Verdict:
 
 
 def judge(facts: FitFacts) -> Verdict:
-    own_checks = CHECKS_OF_COUNTS if facts.process.settings.counts else CHECKS_OF_MEASUREMENTS
+    own_checks = CHECKS_OF_COUNTS if facts.process.model.is_of_counts else CHECKS_OF_MEASUREMENTS
     findings = [finding for check in (*CHECKS, *own_checks) for finding in check(facts)]
     return Verdict(sorted(findings, key=lambda finding: (BAD, CAUTION, NOTE).index(finding.level)))
 
 
 def unstarted(is_running: bool) -> Verdict:
     unfinished = "The fit is unfinished, with no usable iteration yet. Wait for it, or run `bkrige fit` again."
-    return Verdict([Finding(BAD, unfinished if is_running else fit_checks.NO_WEIGHT)])
+    return Verdict([Finding(BAD, unfinished if is_running else NO_WEIGHT)])

@@ -2,7 +2,7 @@ import pandas as pd
 from projects import SMALL_GRID, Project, contents, synthetic
 
 import bkrige_cli
-from bkrige_cli.app.store.outcomes import folder_names
+from bkrige_cli.app.workflow.each import folder_names
 
 ODD = "../<b>Zn"
 QUICK = {"grid": SMALL_GRID, "sampler": {"target_ess": 50}, "predict": {}, "simulate": {"realizations": 2}}

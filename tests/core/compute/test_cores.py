@@ -4,7 +4,8 @@ import os
 
 import pytest
 
-from bkrige_cli.core.compute import cache_folder, cores
+from bkrige_cli.core.compute import cache_folder
+from bkrige_cli.core.compute import executor as cores
 
 
 @pytest.fixture

@@ -22,7 +22,7 @@ def test_a_damaged_index_is_mended_by_the_next_use(tmp_path, monkeypatch):
     assert later(2) == 4 and sum(later.stats.cache_hits.values()) == 1
 
 
-def test_the_compile_cache_is_hit_until_any_module_changes(tmp_path):
+def test_the_compile_cache_is_hit_until_a_module_that_kernels_import_changes(tmp_path):
     shutil.copytree(ROOT / "bkrige_cli", tmp_path / "bkrige_cli", ignore=shutil.ignore_patterns("__pycache__"))
     code = "import numpy, bkrige_cli.core.compute.lapack as m; m.cholesky(numpy.eye(2))"
     code += "; print(len(m.cholesky.stats.cache_hits))"
@@ -32,6 +32,6 @@ def test_the_compile_cache_is_hit_until_any_module_changes(tmp_path):
         return int(subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=variables))
 
     assert [hits(), hits()] == [0, 1]
-    with open(tmp_path / "bkrige_cli" / "solvers" / "protocol.py", "a") as module:
+    with open(tmp_path / "bkrige_cli" / "core" / "solvers" / "protocol.py", "a") as module:
         module.write("SMALLEST_PIVOT = 1e-12\n")
     assert hits() == 0

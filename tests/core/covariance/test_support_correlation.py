@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from projects import axis, sites_of, synthetic
 
 from bkrige_cli import InputError
-from bkrige_cli.core.covariance import lags, support_correlation
+from bkrige_cli.core.covariance import lags
+from bkrige_cli.core.covariance import matrices as support_correlation
 from bkrige_cli.core.covariance.covariance import Covariances
 from bkrige_cli.core.geometry.grid import Grid
 from bkrige_cli.core.geometry.support import Support

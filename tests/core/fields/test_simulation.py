@@ -9,7 +9,7 @@ from projects import SMALL_GRID, axis, sites_of, synthetic
 from bkrige_cli.app.workflow import simulate
 from bkrige_cli.core.fields import unconditional
 from bkrige_cli.core.fields.simulation import Simulation
-from bkrige_cli.core.process.draws import Draws, draw_columns
+from bkrige_cli.core.process.draws import Draws, user_parameters
 from bkrige_cli.reading.inputs.requests import read_request
 
 
@@ -21,10 +21,10 @@ def test_mean_and_covariance_at_thirty_degrees(project, monkeypatch, dense_limit
     study = project.write(table, model=model_keys, grid=SMALL_GRID, simulate={"target": target}).study()
     model, request = study.process, read_request(study, "simulate")
     draws = Draws(np.array([[np.log(16), np.cos(np.pi / 3), np.sin(np.pi / 3)]]), np.full((1, 3), 0.3), np.array([1.4]))
-    truth = {name: values[0] for name, values in draw_columns(model, draws).items()}
+    truth = {name: values[0] for name, (_, values) in user_parameters(model, draws).items()}
     assert truth["angle_deg"] == pytest.approx(30)
-    simulation = Simulation(model, study.solver_choice.build(model.layout), draws, request.targets, 1, 256)
-    fields = simulation.realise(list(range(n)))[0]
+    simulation = Simulation(model, study.process.solver_choice.build(model.layout), draws, request.targets, 1, 256)
+    fields = simulation.realise(list(range(n)))
 
     sites = np.vstack([sites_of(table), [(x, y) for y in range(10, 90, 20) for x in range(5, 110, 15)]])
     metric = dense.plane_metric(truth["scale_major"], truth["scale_minor"], 30)

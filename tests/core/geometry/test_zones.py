@@ -5,8 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bkrige_cli.core.geometry.grid import Grid
-from bkrige_cli.core.geometry.hull import within_hull
-from bkrige_cli.core.geometry.sampled_ground import within_sampled_ground
+from bkrige_cli.core.geometry.sampled_ground import within_hull, within_sampled_ground
 from bkrige_cli.core.geometry.zones import Ground
 
 GRID = Grid((500_005.0, 4_000_005.0), (10.0, 10.0), (24, 18))

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from projects import SMALL_GRID, sites_of, synthetic
 
-from bkrige_cli.app.store import journal
-from bkrige_cli.app.workflow import folds, sampling
-from bkrige_cli.core.inference import choosing
+from bkrige_cli.app.store import checkpoints as journal
+from bkrige_cli.core.inference import choosing, fitting
+from bkrige_cli.core.process.posterior import Posterior
 
 AUTO = {
     "data": {"transform": "auto"},
@@ -53,7 +53,7 @@ def test_two_stretched_scales_share_their_anisotropy(project):
 @pytest.mark.parametrize(("shift", "start"), [(-10, "no transform"), (-5, "power 1"), (1000, "no transform")])
 def test_the_simplest_model_is_never_negative_unless_zero_is_far(project, shift, start):
     table = synthetic(30).assign(v=lambda t: t.v + shift)
-    assert project.write(table, **AUTO).study().choice.describe().startswith(start)
+    assert project.write(table, **AUTO).study().process.choice.describe().startswith(start)
 
 
 def test_a_stopped_search_goes_on_without_repeating_its_work(project, monkeypatch):
@@ -73,11 +73,11 @@ def test_a_stopped_search_goes_on_without_repeating_its_work(project, monkeypatc
 
     monkeypatch.setattr(choosing, "_outcome", stop_at_the_third)
     with monkeypatch.context() as patch:
-        patch.setattr(sampling, "sample_target", stop)
+        patch.setattr(fitting, "sample_target", stop)
         for _ in range(2):
             with pytest.raises(KeyboardInterrupt):
                 project.do("fit")
-    monkeypatch.setattr(sampling.Posterior, "log_density", stop)  # the start must come from the journal
+    monkeypatch.setattr(Posterior, "log_density", stop)  # the start must come from the journal
     run = project.do("fit")
     assert (
         len(trials) == len(run.choice) + 1 and run.draws.equals(unbroken.draws) and run.choice.equals(unbroken.choice)
@@ -91,7 +91,7 @@ def test_each_fold_chooses_from_its_own_rows_and_groups_stay_whole(project, monk
     ).do("fit")
     sizes = []
     monkeypatch.setattr(
-        folds, "choose", lambda *arguments: sizes.append(len(arguments[-1])) or choosing.choose(*arguments)
+        fitting, "choose", lambda *arguments: sizes.append(len(arguments[3])) or choosing.choose(*arguments)
     )
     assert (project.do("crossval").crossval["fold"].groupby(table.hole).nunique() == 1).all() and sizes == [24] * 3
 

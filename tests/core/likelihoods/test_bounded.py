@@ -112,7 +112,7 @@ def test_an_anchored_estimate_has_the_same_mean(project):
     limit = table.v.median()
     table["v"] = [f"<{limit}" if value < limit else value for value in table.v]
     study = project.write(table, data={"censored": "model"}, model={"smoothness": 0.5}).study()
-    solver = study.solver_choice.build(study.process.layout)
+    solver = study.process.solver_choice.build(study.process.layout)
     point = study.process.space.diffuse().mean
     warm_started = study.process.warm_started(solver, point + 0.3)
     points = point + 1e-9 * np.random.default_rng(0).normal(size=(300, len(point)))  # each seeds its own estimate

@@ -11,10 +11,10 @@ from projects import SMALL_GRID, axis, sites_of, synthetic
 from scipy.spatial.distance import cdist
 
 from bkrige_cli import InputError
-from bkrige_cli.core.sampler.iteration import sample_target
+from bkrige_cli.core.process.solver_choice import SolverChoice
+from bkrige_cli.core.sampler.adaptive import Adaptive
 from bkrige_cli.core.sampler.mixture import Mixture
-from bkrige_cli.core.sampler.schedule import Schedule
-from bkrige_cli.core.solvers.choice import SolverChoice
+from bkrige_cli.core.sampler.paper import sample_target
 from bkrige_cli.core.solvers.metrics import Guide, neighbour_metric
 
 QUICK = {"sampler": {"target_ess": 100}, "simulate": {"realizations": 4}}
@@ -151,8 +151,8 @@ def test_the_sampler_holds_25_skewed_dimensions():
     def log_gammas(points):
         return (8 * points - np.exp(points)).sum(axis=1), np.empty((len(points), 0))
 
-    _, pool, converged = sample_target(
-        log_gammas, Mixture.normal(np.full(25, 2.2), 0.2 * np.eye(25)), Schedule(2000, 30), seed=0
-    )
-    assert converged and len(pool.points) < 20_000
+    schedule = Adaptive(2000, 30)
+    history = schedule.begun_at(Mixture.normal(np.full(25, 2.2), 0.2 * np.eye(25)))
+    pool = sample_target(log_gammas, history, schedule, seed=0)
+    assert schedule.reached(history.batches, pool) and len(pool.points) < 20_000
     np.testing.assert_allclose(pool.weights @ np.exp(pool.points), 8, atol=0.3)

@@ -1,8 +1,8 @@
 import numpy as np
 
 from bkrige_cli.core.sampler.mixture import Mixture
+from bkrige_cli.core.sampler.modes import find_modes
 from bkrige_cli.core.sampler.profiles import profiled_mixture
-from bkrige_cli.core.sampler.start import find_modes
 from bkrige_cli.core.sampler.weights import effective_size, normalise
 
 

@@ -7,6 +7,7 @@ from hypothesis.extra.numpy import arrays
 from scipy import stats
 
 from bkrige_cli.core.sampler import weights
+from bkrige_cli.core.sampler.paper import flatten
 
 
 def test_entropy_and_l1_at_their_extremes():
@@ -26,4 +27,4 @@ def test_resampling_gives_each_point_its_share(log_weights, n_draws):
     shares = weights.normalise(log_weights)
     counts = np.bincount(weights.resample(shares, n_draws, np.random.default_rng(0)), minlength=len(shares))
     assert counts.sum() == n_draws and (np.abs(counts - n_draws * shares) < 1 + 1e-9).all()
-    assert weights.entropy(weights.normalise(weights.flatten(log_weights))) >= weights.entropy(shares) - 1e-12
+    assert weights.entropy(weights.normalise(flatten(log_weights))) >= weights.entropy(shares) - 1e-12

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from bkrige_cli.core.covariance.covariance import Covariances
 from bkrige_cli.core.geometry.support import Support
-from bkrige_cli.core.solvers.choice import SolverChoice
+from bkrige_cli.core.process.solver_choice import SolverChoice
 from bkrige_cli.core.solvers.protocol import DataLayout
 
 

@@ -18,4 +18,4 @@ def test_auto_keeps_a_share_within_its_bounds(project, cap):
 @pytest.mark.parametrize(("name", "cap"), [("v", None), ("clay_pct", 100), ("sand (%)", 100)])
 def test_values_that_stop_well_short_need_a_name_to_be_capped(project, name, cap):
     project.write(synthetic().rename(columns={"v": name}), data={"value": name, "transform": "auto"})
-    assert project.study().choice.transforms[0].cap == cap
+    assert project.study().process.choice.transforms[0].cap == cap

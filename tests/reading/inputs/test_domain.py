@@ -19,10 +19,9 @@ from projects import Project, axis, bkrige, sites_of, synthetic
 
 import bkrige_cli
 from bkrige_cli import InputError
-from bkrige_cli.app.workflow import predict
 from bkrige_cli.core.fields.areas import Areas
 from bkrige_cli.core.geometry.grid import Grid
-from bkrige_cli.core.geometry.hull import within_hull
+from bkrige_cli.core.geometry.sampled_ground import within_hull
 from bkrige_cli.reading.inputs.requests import read_request
 
 EAST, NORTH, CRS = 180_000, 330_000, "EPSG:28992"
@@ -244,7 +243,7 @@ def test_a_large_area_under_a_transform_agrees_with_a_joint_draw(project, monkey
     blocks = write_polygons(project.folder, "area.gpkg", [shapely.Point(50, 50).buffer(45), shapely.box(0, 0, 20, 20)])
     project.write(TABLE, data={"transform": "log", "crs": CRS}, model=FIXED, grid=GRID, predict={"blocks": blocks})
     joint = project.do("fit", "predict").predictions
-    monkeypatch.setattr(predict, "MOST_CELLS_OF_A_POLYGON", 10)
+    monkeypatch.setattr("bkrige_cli.core.fit.MOST_CELLS_DRAWN_JOINTLY", 10)
     simulated = project.do("predict").predictions
     assert not simulated.equals(joint)
     np.testing.assert_allclose(

@@ -8,7 +8,7 @@ NOISE = np.random.default_rng(0).normal(size=(3, 80))
 
 
 def warnings(tmp_path, table, **sections):
-    return " ".join(Project(tmp_path).write(table, **sections).study().warnings())
+    return " ".join(Project(tmp_path).write(table, **sections).study().pooling_warnings())
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bkrige_cli.reading.tables.positions import degrees
+from bkrige_cli.reading.tables.numbers import degrees
 
 
 @given(st.integers(0, 179), st.integers(0, 59), st.integers(0, 5999), st.booleans())

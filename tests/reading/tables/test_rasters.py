@@ -9,7 +9,7 @@ from projects import axis, synthetic
 
 from bkrige_cli import InputError
 from bkrige_cli.reading.tables.dates import days
-from bkrige_cli.reading.tables.rasters.band_times import BandTimes
+from bkrige_cli.reading.tables.rasters.raster import BandTimes
 
 TABLE = synthetic(24)
 PLANE = np.add.outer(100 * np.arange(10), np.arange(10)).astype(np.float32)  # rows from the south

@@ -9,6 +9,7 @@ from bkrige_cli import InputError
 from bkrige_cli.app.workflow.starting import write_starter
 from bkrige_cli.core.geometry.time_axis import TimeAxis
 from bkrige_cli.reading.starter.wishes import Wishes
+from bkrige_cli.reading.tables.frames import HeldTable
 from bkrige_cli.reading.tables.reading import read_table
 from bkrige_cli.reading.tables.table import Dialect
 from bkrige_cli.reading.tables.times import TimeReader
@@ -16,7 +17,7 @@ from bkrige_cli.reading.tables.times import TimeReader
 
 def read(cells, reader=None):
     reader = reader or TimeReader()
-    table = read_table(pd.DataFrame({"k": 1, "date": cells.split("|")}), "data.file", ["date"])
+    table = read_table(HeldTable.of(pd.DataFrame({"k": 1, "date": cells.split("|")}), "t"), "data.file", ["date"])
     times = reader.read(table, "date")
     return "|".join(reader.axis.labels(times)), table.notes
 

@@ -11,7 +11,7 @@ from gis_files import write_geojson
 from projects import SMALL_GRID, Project, axis, sites_of, synthetic
 
 from bkrige_cli.core.parameters.blocks import Kind, Parameter
-from bkrige_cli.report.diagnostics.modes import two_modes
+from bkrige_cli.report.diagnostics.summary import two_modes
 
 
 def cautions(project, table, *steps, **sections):

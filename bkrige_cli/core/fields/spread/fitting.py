@@ -10,9 +10,8 @@ from bkrige_cli.core.compute.executor import Executor
 from bkrige_cli.core.compute.streams import Purpose, stream
 from bkrige_cli.core.fields.ensemble import Ensemble
 from bkrige_cli.core.fields.leave_one_out import standard_errors
-from bkrige_cli.core.fields.spread.errors import StandardErrors
+from bkrige_cli.core.fields.spread.errors import REACH, Smoothing, StandardErrors, local_scales, nearness, overall_scale
 from bkrige_cli.core.fields.spread.law import ConstantSpread, LocalSpread, Spread
-from bkrige_cli.core.fields.spread.scale import REACH, Smoothing, local_scales, nearness, overall_scale
 from bkrige_cli.core.likelihoods.predictive import standard_log_density
 from bkrige_cli.core.process.draws import Draws
 from bkrige_cli.core.process.posterior import Posterior
@@ -23,8 +22,8 @@ SHRINKAGES = (0.2, 1.0, 3.0)  # the least lets a very calm part escape the overa
 MOST_SCORED = 3000  # data; beyond, a sample stands for them
 FEWEST_DATA = 10
 DATA_TIMES_DRAWS = 100_000  # that the errors are averaged over
-FEWEST_DRAWS = 2
-MOST_DRAWS = 16
+FEWEST_SPREAD_DRAWS = 2
+MOST_SPREAD_DRAWS = 16
 
 # What `auto` asks for, in log score: more than the best of the settings gains by chance, and enough to be worth having.
 LEAST_TOTAL_GAIN = 4.0
@@ -34,17 +33,17 @@ LEAST_GAIN = 0.01
 def fitted_spread(posterior: Posterior, draws: Draws) -> Spread:
     """It follows from the first few draws alone, so that every step finds the same."""
     process = posterior.process
-    if process.settings.spread == "constant":
+    if process.model.spread == "constant" or process.model.is_of_counts:
         return ConstantSpread()
     if process.data.has_sums:
         return ConstantSpread("blocks and linear data have no one place")
-    n_draws = np.clip(DATA_TIMES_DRAWS // len(process), FEWEST_DRAWS, MOST_DRAWS)
+    n_draws = np.clip(DATA_TIMES_DRAWS // len(process), FEWEST_SPREAD_DRAWS, MOST_SPREAD_DRAWS)
     rows, errors = _errors(Ensemble.of(posterior, draws.points[:n_draws]), posterior.executor)
     if len(rows) < FEWEST_DATA:
         return ConstantSpread("there are too few data to learn more")
     best = _likeliest(errors, rows, process.degrees_of_freedom - 1)
     least_gain = max(LEAST_GAIN, LEAST_TOTAL_GAIN / min(len(rows), MOST_SCORED))
-    if process.settings.spread == "auto" and best.gain < least_gain:
+    if process.model.spread == "auto" and best.gain < least_gain:
         return ConstantSpread("a local one predicts the data no better")
     return best
 
@@ -56,7 +55,7 @@ def _errors(ensemble: Ensemble, executor: Executor) -> tuple[Ints, StandardError
     # A bound is completed anew in each draw, and a plain mean would shrink its error.
     errors = np.copysign(np.sqrt((by_draw[rows] ** 2).mean(axis=1)), by_draw[rows].mean(axis=1))
     covariance = ensemble.covariances[0]
-    precisions = ensemble.solver.precision(covariance, ensemble.columns(0)).diagonal
+    precisions = ensemble.precision(0).diagonal
     support = replace(ensemble.process.layout.support.take(rows), variables=None)
     return rows, StandardErrors(support, errors, covariance.of_rows(rows), precisions[rows])
 

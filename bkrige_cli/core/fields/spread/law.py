@@ -1,32 +1,73 @@
 """How wide the predictive law is from place to place: as the model has it, or as the errors nearby say."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy import special
 
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.core.compute.executor import spans
-from bkrige_cli.core.fields.spread.errors import StandardErrors
-from bkrige_cli.core.fields.spread.scale import REACH, Smoothing, local_scales, nearness
-from bkrige_cli.core.geometry.support import Support
+from bkrige_cli.core.fields.spread.errors import REACH, Smoothing, StandardErrors, local_scales, nearness
 from bkrige_cli.core.likelihoods.laws import LatentMixture
+from bkrige_cli.core.likelihoods.predictive import standard_quantile
 
 SITES_AT_ONCE = 2048
+LEVELS = special.ndtr(np.linspace(-4.5, 4.5, 361))  # of a quantile mapping; a value beyond them is held at the last
+
+
+@dataclass(frozen=True, eq=False)
+class Rescaling:
+    """A spread at n places, and the only code that applies one. The kriging error is a factor times a Student t."""
+
+    factors: Floats  # (n,)
+    overall: float = 1.0  # the factor of all the data together
+    degrees: float | None = None  # of freedom of that t; None to keep the posterior's own law
+
+    @property
+    def relative(self) -> Floats:
+        """(n,): how much wider each place's law is than is usual."""
+        return self.factors / self.overall
+
+    def of_law(self, field: LatentMixture) -> LatentMixture:
+        if self.degrees is None:
+            return field
+        return field._replace(scales=field.scales * self.factors[:, None], degrees=self.degrees)
+
+    def quantile_mapping(self, degrees: float, limit: float) -> "QuantileMapping":
+        """For realisations of a posterior with these degrees of freedom. No value goes beyond `limit` scales."""
+        local = np.clip(standard_quantile(LEVELS, self.degrees or degrees), -limit, limit)
+        return QuantileMapping(self.factors, standard_quantile(LEVELS, degrees), local)
+
+
+class QuantileMapping(NamedTuple):
+    """A `Rescaling` of values: each goes to the same quantile of the local law."""
+
+    factors: Floats  # (n,): s
+    own_quantiles: Floats  # at LEVELS, of the posterior's standard law F
+    local_quantiles: Floats  # at LEVELS, of the local standard law T
+
+    def __call__(self, errors: Floats, scatter: Floats, places: slice) -> Floats:
+        """For errors e in kriging scales, with u = e / sqrt(1 + b^2): sqrt(s^2 + b^2) T^-1(F(u)).
+
+        b^2 is the `scatter` of the draws' means. Only the kriging error has heavy tails, so T^-1(F(u)) is mixed with u
+        by the share of b^2.
+        """
+        standard = errors / np.sqrt(1 + scatter)
+        heavier = np.interp(standard, self.own_quantiles, self.local_quantiles)
+        squared_factors = self.factors[places] ** 2
+        return (squared_factors * heavier + scatter * standard) / np.sqrt(squared_factors + scatter)
 
 
 class Spread(Protocol):
-    def at_sites(self, field: LatentMixture, sites: Floats) -> LatentMixture:
-        """The calibrated law at some points, from the posterior's."""
+    @property
+    def degrees(self) -> float | None:
+        """As in `Rescaling`."""
 
-    def at_data(self, field: LatentMixture, rows: Ints) -> LatentMixture:
-        """Likewise for some data, each as if it had not been measured."""
+    def at_sites(self, sites: Floats) -> Rescaling: ...
 
-    def columns(self, targets: Support) -> dict[str, Floats]:
-        """What it adds to a table of results."""
-
-    def degrees(self, of_posterior: float) -> float:
-        """Of freedom, of the calibrated law."""
+    def at_data(self, rows: Ints) -> Rescaling:
+        """At some data, each as if it had not been measured."""
 
     def describe(self) -> str: ...
 
@@ -35,19 +76,15 @@ class Spread(Protocol):
 class ConstantSpread:
     """The posterior's own law."""
 
-    reason: str = ""  # why, if the config left it open
+    reason: str = ""  # why, if the model left it open
 
-    def at_sites(self, field: LatentMixture, sites: Floats) -> LatentMixture:
-        return field
+    degrees = None
 
-    def at_data(self, field: LatentMixture, rows: Ints) -> LatentMixture:
-        return field
+    def at_sites(self, sites: Floats) -> Rescaling:
+        return Rescaling(np.ones(len(sites)))
 
-    def columns(self, targets: Support) -> dict[str, Floats]:
-        return {}
-
-    def degrees(self, of_posterior: float) -> float:
-        return of_posterior
+    def at_data(self, rows: Ints) -> Rescaling:
+        return Rescaling(np.ones(len(rows)))
 
     def describe(self) -> str:
         return f"The spread is constant: {self.reason}." if self.reason else ""
@@ -55,36 +92,30 @@ class ConstantSpread:
 
 @dataclass(frozen=True, eq=False)
 class LocalSpread:
-    """The kriging mean, plus the kriging sd times a local scale times a Student t."""
-
     errors: StandardErrors
     rows: Ints  # (n,), increasing: the data that have those errors
     smoothing: Smoothing
     overall: float  # the scale of all the errors
     gain: float  # over a constant spread, in the mean leave-one-out log score
 
-    def scales(self, sites: Floats) -> Floats:
-        parts = spans(len(sites), SITES_AT_ONCE)
-        return np.concatenate([self._scales(*self.errors.around(sites[span], self._count)) for span in parts])
-
-    def at_sites(self, field: LatentMixture, sites: Floats) -> LatentMixture:
-        return self._rescaled(field, self.scales(sites))
-
-    def at_data(self, field: LatentMixture, rows: Ints) -> LatentMixture:
-        places = np.minimum(np.searchsorted(self.rows, rows), len(self.rows) - 1)
-        return self._rescaled(field, self._scales(*self.errors.around_data(places, self._count)))
-
-    def columns(self, targets: Support) -> dict[str, Floats]:
-        """The local scale over the overall one."""
-        return {"local_spread": targets.centroids(self.scales(targets.sites)[:, None])[:, 0] / self.overall}
-
-    def degrees(self, of_posterior: float) -> float:
+    @property
+    def degrees(self) -> float:
         return self.smoothing.degrees
+
+    def at_sites(self, sites: Floats) -> Rescaling:
+        parts = [
+            self._scales(*self.errors.around(sites[span], self._count)) for span in spans(len(sites), SITES_AT_ONCE)
+        ]
+        return Rescaling(np.concatenate(parts), self.overall, self.degrees)
+
+    def at_data(self, rows: Ints) -> Rescaling:
+        places = np.minimum(np.searchsorted(self.rows, rows), len(self.rows) - 1)
+        return Rescaling(self._scales(*self.errors.around_data(places, self._count)), self.overall, self.degrees)
 
     def describe(self) -> str:
         return (
             f"The spread is local: intervals follow the errors of about the {self.smoothing.n_nearest} nearest data, "
-            f"with Student t tails of {self.smoothing.degrees:g} degrees of freedom. That changes the leave-one-out "
+            f"with Student t tails of {self.degrees:g} degrees of freedom. That changes the leave-one-out "
             f"log score by {self.gain:+.3f} a datum."
         )
 
@@ -94,6 +125,3 @@ class LocalSpread:
 
     def _scales(self, distances: Floats, errors: Floats) -> Floats:
         return local_scales(errors, nearness(distances, self.smoothing.n_nearest), self.smoothing, self.overall)
-
-    def _rescaled(self, field: LatentMixture, scales: Floats) -> LatentMixture:
-        return field._replace(scales=field.scales * scales[:, None], degrees=self.smoothing.degrees)

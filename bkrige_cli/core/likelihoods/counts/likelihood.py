@@ -10,9 +10,8 @@ from bkrige_cli.core.likelihoods.counts.particles import log_ratio
 from bkrige_cli.core.likelihoods.counts.propagation import LEAST_CAVITY_SHARE, DenseField, Field, propagate
 from bkrige_cli.core.likelihoods.counts.tallies import PseudoData, Tallies
 from bkrige_cli.core.likelihoods.laws import LatentMixture, Observed
-from bkrige_cli.core.likelihoods.measurements import Measurements
 from bkrige_cli.core.likelihoods.predictive import Predictive
-from bkrige_cli.core.likelihoods.protocol import Evaluation, ParameterSets, StandIns, penalised
+from bkrige_cli.core.likelihoods.protocol import Evaluation, Measurements, ParameterSets, StandIns, penalised
 from bkrige_cli.core.likelihoods.transform import Transform
 from bkrige_cli.core.parameters.blocks import Parameters
 from bkrige_cli.core.solvers.exact import ExactSolver
@@ -20,10 +19,6 @@ from bkrige_cli.core.solvers.protocol import Solver
 
 TOLERANCE = 0.04  # of expectation propagation
 SMOOTH_TOLERANCE = 0.1  # over sqrt(n), for the search for modes, which takes differences
-
-# The time beyond the solver's, on one core.
-SECONDS_PER_CALL = 5e-4
-SECONDS_PER_DATUM = 1.5e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +30,6 @@ class Counted:
     warm_start: PseudoData | None = None  # where propagation starts
     blocks = ()
     has_fixed_errors = False
-
-    @property
-    def seconds_each(self) -> float:
-        return SECONDS_PER_CALL + SECONDS_PER_DATUM * len(self.measurements)
 
     def take(self, rows: Ints) -> "Counted":
         return replace(

@@ -13,7 +13,7 @@ from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.core.compute.elementary import fused
 from bkrige_cli.core.compute.jit import inlined, kernel
 from bkrige_cli.core.compute.lapack import cholesky
-from bkrige_cli.core.likelihoods.counts.links import log_kernel
+from bkrige_cli.core.likelihoods.counts.families import log_kernel
 from bkrige_cli.core.likelihoods.counts.tallies import PseudoData, Tallies
 
 DATA_PER_PARTICLE = 24

@@ -11,23 +11,17 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.core.compute.lapack import cholesky, invert_lower, lower_gram
+from bkrige_cli.core.conditional import Conditional, LeftOut, TrendEstimate
 from bkrige_cli.core.covariance.covariance import Covariance
 from bkrige_cli.core.likelihoods.counts.tallies import LEAST_PRECISION, PseudoData, Tallies
 from bkrige_cli.core.likelihoods.protocol import penalised
 from bkrige_cli.core.solvers.exact import ExactSolver
-from bkrige_cli.core.solvers.protocol import Solver
+from bkrige_cli.core.solvers.protocol import Precision, Solver
 
 MOST_PASSES = 40
 UNDAMPED_PASSES = 5  # updates that have not settled by then are swinging
 DAMPING = 0.5
 LEAST_CAVITY_SHARE = 1e-4  # of the field's variance; Vecchia's approximation can leave a cavity none
-
-
-class Solved(NamedTuple):
-    """Of C, the stand-ins' covariance over the field's variance, for the columns [X y]."""
-
-    diagonal: Floats  # (n,) of C^-1
-    solved: Floats  # (n, p + 1): C^-1 columns
 
 
 @dataclass(eq=False)
@@ -47,19 +41,19 @@ class Field:
     def columns(self, pseudo: PseudoData) -> Floats:
         return np.column_stack([self.basis, pseudo.values - self.offsets])
 
-    def solve(self, pseudo: PseudoData, columns: Floats) -> Solved:
-        return Solved(*self.solver.precision(replace(self.covariance, error_variance=pseudo.variances), columns))
+    def solve(self, pseudo: PseudoData, columns: Floats) -> Precision:
+        return self.solver.precision(replace(self.covariance, error_variance=pseudo.variances), columns)
+
+    def left_out(self, precision: Precision, columns: Floats) -> LeftOut:
+        gram = penalised(columns.T @ precision.solved, self.penalties)
+        return Conditional.leave_one_out(precision, TrendEstimate.from_gram(gram))
 
     def cavities(self, pseudo: PseudoData) -> tuple[Floats, Floats]:
-        """With P = C^-1 less what the trend explains: the mean y_i - (P y)_i / P_ii and variance 1 / P_ii - d_i."""
+        """The mean and variance of each stand-in given the others, less its own error."""
         columns = self.columns(pseudo)
-        diagonal, solved = self.solve(pseudo, columns)
-        gram = penalised(columns.T @ solved, self.penalties)
-        gains = solved[:, :-1] @ np.linalg.inv(gram[:-1, :-1])
-        precisions = diagonal - np.einsum("ij,ij->i", gains, solved[:, :-1])
-        means = pseudo.values - (solved[:, -1] - gains @ gram[:-1, -1]) / precisions
+        residuals, precisions, _ = self.left_out(self.solve(pseudo, columns), columns)
         variances = self.variance / precisions - pseudo.variances
-        return means, np.maximum(variances, LEAST_CAVITY_SHARE * self.variance)
+        return pseudo.values - residuals, np.maximum(variances, LEAST_CAVITY_SHARE * self.variance)
 
 
 class DenseField(Field):
@@ -72,47 +66,47 @@ class DenseField(Field):
         self._matrix = np.tril(solver.matrix(replace(covariance, error_variance=np.zeros(1))))
         self._inverse_factor = np.empty_like(self._matrix)
 
-    def solve(self, pseudo: PseudoData, columns: Floats) -> Solved:
+    def solve(self, pseudo: PseudoData, columns: Floats) -> Precision:
         inverse = self._inverse_factor
         inverse[:] = self._matrix
         inverse.flat[:: len(inverse) + 1] += pseudo.variances / self.variance
         if not cholesky(inverse):
             raise np.linalg.LinAlgError
         invert_lower(inverse)
-        return Solved(np.einsum("ij,ij->j", inverse, inverse), inverse.T @ (inverse @ columns))
+        return Precision.from_inverse_factor(inverse, columns)
 
     def reduced(self, pseudo: PseudoData) -> tuple[float, Floats]:
-        """log det C and the penalised Gram matrix, for the sites that were last solved for."""
+        """log det C and the penalised Gram matrix, for the pseudo-data that were last solved for."""
         white = self._inverse_factor @ self.columns(pseudo)
         return -2 * np.log(np.diag(self._inverse_factor)).sum(), penalised(white.T @ white, self.penalties)
 
     def posterior(self, pseudo: PseudoData) -> tuple[Floats, Floats]:
-        """Given those sites, the field's mean y - D P y, and the lower triangle of its covariance D - D P D."""
-        inverse = self._inverse_factor
-        columns = self.columns(pseudo)
-        solved = inverse.T @ (inverse @ columns)
-        gram = penalised(columns.T @ solved, self.penalties)
-        gains = solved[:, :-1] @ np.linalg.inv(gram[:-1, :-1])
-        relative = pseudo.variances / self.variance
-        means = pseudo.values - relative * (solved[:, -1] - gains @ gram[:-1, -1])
+        """The field's mean y - D P y, and the lower triangle of its covariance D - D P D, with P as in `LeftOut`.
 
-        lower_gram(inverse)
-        matrix = gains @ solved[:, :-1].T
-        matrix -= inverse
+        D holds the error variances of the pseudo-data, which must be those that were last solved for.
+        """
+        columns = self.columns(pseudo)
+        residuals, precisions, leverage = self.left_out(
+            Precision.from_inverse_factor(self._inverse_factor, columns), columns
+        )
+        relative = pseudo.variances / self.variance
+        lower_gram(self._inverse_factor)
+        matrix = leverage @ leverage.T
+        matrix -= self._inverse_factor
         matrix *= relative
         matrix *= pseudo.variances[:, None]
         matrix.flat[:: len(matrix) + 1] += pseudo.variances
-        return means, matrix
+        return pseudo.values - relative * precisions * residuals, matrix
 
 
 class Propagated(NamedTuple):
     solved_for: PseudoData  # in the last pass
     pseudo: PseudoData  # after it
-    log_correction: float  # the log likelihood of the counts, less that of these sites
+    log_correction: float  # the log likelihood of the counts, less that of these pseudo-data
 
 
 def propagate(tallies: Tallies, field: Field, pseudo: PseudoData, tolerance: float) -> Propagated:
-    """From `sites`, until the root mean square change in the marginals is below `tolerance`, in their own sds.
+    """From `pseudo`, until the root mean square change in the marginals is below `tolerance`, in their own sds.
 
     The approximate likelihood is stationary at the fixed point, so its error is of the order of that squared.
     """

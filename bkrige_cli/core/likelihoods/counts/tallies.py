@@ -9,8 +9,7 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.core.compute.jit import kernel
-from bkrige_cli.core.likelihoods.counts.families import Family
-from bkrige_cli.core.likelihoods.counts.links import CODES, log_kernel
+from bkrige_cli.core.likelihoods.counts.families import CODES, Family, log_kernel
 from bkrige_cli.core.likelihoods.transform import Transform
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(16)

@@ -4,12 +4,14 @@ With weights w_j that sum to one, the linear term has the covariance a sum w_j x
 `likeness`. The second is carried by Nyström's columns at a few knots, so both are a ridge regression.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bkrige_cli.arrays import Floats, Ints
-from bkrige_cli.core.covariance.likeness import likeness
+from bkrige_cli.arrays import Bools, Floats, Ints
+from bkrige_cli.core.compute.elementary import exp_negative
+from bkrige_cli.core.compute.jit import inlined, kernel
 from bkrige_cli.core.data import Data
 from bkrige_cli.core.process.effects.encoding import Covariate, informative
 from bkrige_cli.core.process.effects.screening import weights_of
@@ -20,6 +22,9 @@ MOST_CANDIDATES = 2000  # data, among which knots are picked
 MOST_SCREENED = 6000  # data
 PIVOT_DECIMALS = 9  # so that rounding does not break a tie one way here and another way on the next machine
 Covariates = dict[str, Floats]
+
+RATE = math.sqrt(3) / 1.2  # for each sd of a covariate's rank
+LEVEL_GAP = 2.0  # between two levels of a category, in the same units
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,14 +37,14 @@ class Effects:
     centres: Floats  # (m,): their means at the data
 
     @classmethod
-    def of(cls, data: Data, names: list[str], rows: Ints | None = None) -> "Effects":
+    def of(cls, data: Data, names: tuple[str, ...], rows: Ints | None = None) -> "Effects":
         """`rows` are the data whose values may be looked at, as a fold leaves them."""
         values = {name: data.locations.covariates[name] for name in names}
         covariates = informative(values)
         weights = _weights(data, covariates, np.arange(len(data)) if rows is None else rows)
         weighted = [covariate for covariate, weight in zip(covariates, weights) if weight]
         empty = np.empty((0, 0))
-        return cls(tuple(names), weighted, weights[weights > 0], empty, empty, np.empty(0))._with_knots(values)
+        return cls(names, weighted, weights[weights > 0], empty, empty, np.empty(0))._with_knots(values)
 
     def without(self, name: str, values: Covariates) -> "Effects":
         """The other covariates keep their weights. `values` are the data's."""
@@ -115,3 +120,36 @@ def _thinned(values: Floats, most: int) -> Floats:
     if len(values) <= most:
         return values
     return values[np.unique((np.arange(most) * (5**0.5 - 1) / 2 % 1 * len(values)).astype(int))]
+
+
+@inlined
+def _matern(distance: float) -> float:
+    """Of smoothness 3 / 2: (1 + l) exp(-l)."""
+    return (1 + RATE * distance) * exp_negative(-RATE * distance)
+
+
+@kernel
+def likeness(positions: Floats, knots: Floats, weights: Floats, is_categorical: Bools) -> Floats:
+    """(n, m), between positions (n, p) and knots (p, m). With d_j the gap in covariate j, it is
+
+        (matern(sqrt(sum w_j d_j^2)) + sum w_j matern(d_j)) / 2
+
+    The first half lets covariates interact. The second lets each bend by itself, which takes fewer data to learn.
+    """
+    n_knots = knots.shape[1]
+    result = np.zeros((len(positions), n_knots))
+    squares = np.empty(n_knots)
+    for i in range(len(positions)):
+        row = result[i]
+        squares[:] = 0.0
+        for j in range(len(weights)):
+            position, weight, others = positions[i, j], weights[j], knots[j]
+            # Two codes differ by one or more, so this turns their gap into LEVEL_GAP.
+            stretch, widest = (LEVEL_GAP, LEVEL_GAP) if is_categorical[j] else (1.0, np.inf)
+            for k in range(n_knots):
+                gap = min(stretch * abs(position - others[k]), widest)
+                squares[k] += weight * gap * gap
+                row[k] += weight * _matern(gap)
+        for k in range(n_knots):
+            row[k] = (row[k] + _matern(math.sqrt(squares[k]))) / 2
+    return result

@@ -7,6 +7,8 @@ Cubes may overlap, and a target then takes a share from each, so that a smooth f
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -14,9 +16,14 @@ from bkrige_cli.arrays import Bools, Floats, Ints
 from bkrige_cli.core.geometry.matching import distinct_rows
 from bkrige_cli.core.geometry.support import Support
 from bkrige_cli.core.geometry.tree import MaxMinTree
-from bkrige_cli.core.solvers.protocol import MAX_EXACT_DATA, Group
-from bkrige_cli.core.solvers.vecchia.views import View
+from bkrige_cli.core.solvers.exact import ExactSolver
+from bkrige_cli.core.solvers.protocol import MAX_EXACT_DATA, DataLayout, Group
+from bkrige_cli.core.solvers.vecchia.conditioning import Ordering
+from bkrige_cli.core.solvers.vecchia.stations import StationMeans, WithStationMeans
+from bkrige_cli.core.solvers.vecchia.views import FOR_A_CUBE, View, other_views
 from bkrige_cli.errors import InputError
+
+FEWEST_FOR_KRIGING = 20  # neighbours; a likelihood can do with fewer than a map
 
 ALL_DATA_BELOW = 2000  # one factorisation of them all costs no more than those of many neighbourhoods
 MOST_DATA = 6000  # that are used whole, when neighbourhoods would each hold a third of them
@@ -29,6 +36,42 @@ MAX_HALVINGS = 30
 FIRST_ZONE_MULTIPLE = 8  # of a subset's count; it takes a long record to tell a station's own level
 OTHER_VIEW_MULTIPLE = 2
 VIEW_THINNING = 10  # from all the data to a view's one sparser subset
+
+
+class NearbyData:
+    """The Vecchia solver's part in kriging: it groups the targets, and gives each group a dense solver."""
+
+    def __init__(self, layout: DataLayout, ordering: Ordering, metric: Floats, n_neighbours: int) -> None:
+        self._layout = layout
+        self._metric = metric
+        self._n_neighbours = max(n_neighbours, FEWEST_FOR_KRIGING)
+        # Kriging counts rows, not sites.
+        if len(ordering.sites) < len(layout) or layout.zonal_axes:
+            self._tree = MaxMinTree.build(layout.support.sites @ metric.T)
+        else:
+            self._tree = replace(ordering.tree, order=ordering.rows)
+
+    def neighbourhoods(self, targets: Support, widening: int, overlap: float) -> list[Group]:
+        sites = targets.sites @ self._metric.T
+        size = widening * self._n_neighbours
+        if targets.is_points:
+            return point_neighbourhoods(self._tree, self._views, sites, size, overlap)
+        return covering_neighbourhoods(self._tree, self._views, replace(targets, sites=sites), size)
+
+    def dense(self, rows: Ints | None) -> ExactSolver:
+        if rows is None:
+            return ExactSolver(self._layout)
+        if self._station_means:
+            return WithStationMeans(self._layout, rows, self._station_means)
+        return ExactSolver(self._layout.take(rows), rows)
+
+    @cached_property
+    def _views(self) -> list[View]:
+        return other_views(self._layout, self._metric, self._tree.input_ranks, FOR_A_CUBE)
+
+    @cached_property
+    def _station_means(self) -> StationMeans | None:
+        return StationMeans.of(self._layout, self._tree.input_ranks)
 
 
 def point_neighbourhoods(

@@ -12,30 +12,16 @@ from bkrige_cli.core.covariance.covariance import Covariance, Covariances
 from bkrige_cli.core.geometry.support import Support
 from bkrige_cli.core.solvers.exact import ExactSolver
 from bkrige_cli.core.solvers.metrics import Guide
-from bkrige_cli.core.solvers.protocol import Conditional, DataLayout, Group, Precision, Reduced
+from bkrige_cli.core.solvers.protocol import BlockPrecision, DataLayout, Group, Precision, Reduced
 from bkrige_cli.core.solvers.vecchia.conditionals import whiten
 from bkrige_cli.core.solvers.vecchia.conditioning import Ordering, conditioning_sets
 from bkrige_cli.core.solvers.vecchia.levels import StationLevels, woodbury_terms
-from bkrige_cli.core.solvers.vecchia.nearby import NearbyData
+from bkrige_cli.core.solvers.vecchia.neighbourhoods import NearbyData
 from bkrige_cli.core.solvers.vecchia.pairs import Pairs
 from bkrige_cli.core.solvers.vecchia.shared_sites import SiteMeans
 
 _NOTHING = np.empty((0, 0))
 _NO_SITES = np.empty(0, np.int64)
-
-# The time of one likelihood on one core.
-SECONDS_PER_CALL = 5e-5
-SECONDS_PER_SITE = 1e-7
-SECONDS_PER_NEIGHBOUR_SQUARED = 7e-10  # at each site, for its correlations
-SECONDS_PER_NEIGHBOUR_CUBED = 1.2e-11  # at each site, for its factorisation
-SECONDS_PER_DATUM = 2e-8  # to sort the data and take the sites' means
-
-
-def vecchia_seconds(n_data: int, n_neighbours: int) -> float:
-    """Rough cost of one likelihood on one core."""
-    correlating = SECONDS_PER_NEIGHBOUR_SQUARED * n_neighbours**2
-    factorising = SECONDS_PER_NEIGHBOUR_CUBED * n_neighbours**3
-    return SECONDS_PER_CALL + n_data * (SECONDS_PER_SITE + correlating + factorising)
 
 
 class _Pass(NamedTuple):
@@ -60,11 +46,6 @@ class VecchiaSolver:
         self._nearby = NearbyData(layout, self._ordering, guide.metric, n_neighbours)
         self._has_levels = guide.has_levels and bool(layout.zonal_axes)
         self._levels: StationLevels | None = None
-
-    @property
-    def seconds_each(self) -> float:
-        n_sites, n_members = self._members.shape
-        return vecchia_seconds(n_sites, n_members - 1) + SECONDS_PER_DATUM * len(self.layout)
 
     def for_trend(self) -> "VecchiaSolver":
         """With stations' levels exact. What is left once they are taken out has a poorer approximation than the whole.
@@ -95,14 +76,14 @@ class VecchiaSolver:
         terms = ordered_terms[self._places] / found.unit
         return Precision(terms[:, -1], terms[:, :-1])
 
-    def conditional(self, covariance: Covariance, columns: Floats, rows: Ints) -> Conditional:
+    def block_precision(self, covariance: Covariance, columns: Floats, rows: Ints) -> BlockPrecision:
         shared = self._ordering.shared_sites
         rows = self._places[rows]
         sites, site_of = np.unique(shared.site_of[rows], return_inverse=True)
         found = self._with_levels(covariance, columns[self._ordering.rows], sites)
         solved = shared.precision_terms(found.means, found.by_site)[rows, :-1]
         among = shared.precision_among(found.means, rows, found.among[np.ix_(site_of, site_of)])
-        return Conditional(found.log_det, found.gram, solved / found.unit, among / found.unit)
+        return BlockPrecision(found.log_det, found.gram, solved / found.unit, among / found.unit)
 
     def dense(self, rows: Ints | None) -> ExactSolver:
         return self._nearby.dense(rows)

@@ -9,8 +9,7 @@ from bkrige_cli.reading.inputs.tidying.joining import joined
 from bkrige_cli.reading.inputs.tidying.positions import derived, from_zones
 from bkrige_cli.reading.inputs.tidying.qualifiers import qualified
 from bkrige_cli.reading.inputs.tidying.selecting import selected
-from bkrige_cli.reading.inputs.tidying.stacking import stacked
-from bkrige_cli.reading.inputs.tidying.times import periods_named, with_composed_time
+from bkrige_cli.reading.inputs.tidying.times import periods_named, stacked, with_composed_time
 from bkrige_cli.reading.inputs.tidying.units import converted
 from bkrige_cli.reading.tables.headers import canonical
 from bkrige_cli.reading.tables.reading import own_name, required_name

@@ -10,8 +10,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from bkrige_cli.errors import InputError, missing_extra
-from bkrige_cli.reading.tables.rasters.band_times import BandTimes
-from bkrige_cli.reading.tables.rasters.raster import Raster, Window, WindowReader, band_number
+from bkrige_cli.reading.tables.rasters.raster import BandTimes, Raster, Window, WindowReader, band_number
 
 # Formats that hold their own pixels. Others, such as WMS, can send GDAL to a network.
 DRIVERS = (

@@ -13,8 +13,8 @@ from bkrige_cli.core.geometry.crs import WGS84, horizontal_metres
 from bkrige_cli.core.geometry.longitude import TURN
 from bkrige_cli.errors import InputError, listed, missing_extra
 from bkrige_cli.reading.netcdf_library import netcdf_library
-from bkrige_cli.reading.tables.rasters.band_times import BandTimes
-from bkrige_cli.reading.tables.rasters.raster import Raster, Window, WindowReader, band_number
+from bkrige_cli.reading.tables.frames import HeldRaster
+from bkrige_cli.reading.tables.rasters.raster import BandTimes, Raster, Window, WindowReader, band_number
 
 _MARKS = (b"CDF", b"\x89HDF")
 UNEVEN = 0.25  # of a step: how far a centre may lie from its place on an even axis
@@ -40,9 +40,11 @@ def variable_names(path: Path) -> list[str]:
         return list(_rasters_in(dataset))
 
 
-def open_netcdf(path: Path, role: str, band: int | str | None, working_metres: float | None) -> Raster | None:
+def open_netcdf(
+    path: Path | HeldRaster, role: str, band: int | str | None, working_metres: float | None
+) -> Raster | None:
     """None if the file is not NetCDF, or has no variable over two axes with coordinates."""
-    if not (path.is_file() and is_netcdf(path)):
+    if isinstance(path, Path) and not (path.is_file() and is_netcdf(path)):
         return None
     place = f"{path} ({role})"
     with _opened(path, place) as dataset:
@@ -85,9 +87,10 @@ def _layer_dimension(dataset: Any, name: str, axes: tuple[str, str], place: str)
 
 
 @contextmanager
-def _opened(path: Path, place: str) -> Iterator[Any]:
+def _opened(path: Path | HeldRaster, place: str) -> Iterator[Any]:
+    name, memory = (path.resolve(), None) if isinstance(path, Path) else path
     try:
-        with warnings.catch_warnings(action="ignore"), netcdf_library().Dataset(path.resolve()) as dataset:
+        with warnings.catch_warnings(action="ignore"), netcdf_library().Dataset(name, memory=memory) as dataset:
             yield dataset
     except (OSError, RuntimeError) as error:
         raise InputError(f"{place} cannot be read as NetCDF ({error}). Export it as a GeoTIFF.") from None
@@ -95,7 +98,7 @@ def _opened(path: Path, place: str) -> Iterator[Any]:
 
 @contextmanager
 def _reader(
-    path: Path, place: str, name: str, axes: tuple[str, str], layers: str | None, runs_north: bool
+    path: Path | HeldRaster, place: str, name: str, axes: tuple[str, str], layers: str | None, runs_north: bool
 ) -> Iterator[WindowReader]:
     """Rows run from the north, as in other rasters, so that a point on a cell's edge falls on the same side."""
 

@@ -88,5 +88,5 @@ def test_it_goes_with(project, feature):
 
 def test_blocks_as_data_are_refused(project):
     blocks = pd.DataFrame({"x_min": [0], "x_max": 50, "y_min": 0, "y_max": 50, "v": 10})
-    with pytest.raises(InputError, match="model.residual_sd cannot be local with blocks"):
+    with pytest.raises(InputError, match="model.spread cannot be local with blocks"):
         project.write(data={"blocks": blocks}, model={"spread": "local"}, grid=SMALL_GRID).study()

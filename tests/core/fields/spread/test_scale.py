@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from bkrige_cli.core.fields.spread.scale import Smoothing, local_scales, nearness, overall_scale
+from bkrige_cli.core.fields.spread.errors import Smoothing, local_scales, nearness, overall_scale
 
 
 @pytest.mark.parametrize("degrees", [3.0, 30.0])

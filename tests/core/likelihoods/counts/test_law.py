@@ -4,9 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from bkrige_cli.core.likelihoods.counts.families import COUNT_FAMILIES
+from bkrige_cli.core.likelihoods.counts.families import COUNT_FAMILIES, link_named
 from bkrige_cli.core.likelihoods.counts.law import CountLaw
-from bkrige_cli.core.likelihoods.counts.links import link_named
 from bkrige_cli.core.likelihoods.counts.tallies import Tallies
 from bkrige_cli.core.likelihoods.predictive import Predictive
 

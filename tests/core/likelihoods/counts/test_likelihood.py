@@ -9,7 +9,7 @@ from scipy import special, stats
 
 from bkrige_cli.core.compute.executor import ThreadExecutor
 from bkrige_cli.core.process.posterior import Posterior
-from bkrige_cli.core.solvers.choice import SolverChoice
+from bkrige_cli.core.process.solver_choice import SolverChoice
 
 MODEL = {"smoothness": 0.5, "scale": 25, "nugget": 0.2}
 

@@ -10,6 +10,7 @@ from scipy import stats
 from bkrige_cli import InputError
 from bkrige_cli.core.compute.executor import ThreadExecutor
 from bkrige_cli.core.fields.ensemble import Ensemble
+from bkrige_cli.core.process.building import screened_on
 from bkrige_cli.core.process.posterior import Posterior
 
 FIXED = {"smoothness": 0.5, "scale": 25, "nugget": 0.2}
@@ -37,7 +38,7 @@ def every_knot(monkeypatch):
 def test_the_likelihood_is_that_of_the_summed_covariance(project, every_knot, solver):
     table = with_covariates(30)
     study = project.write(table, model=FIXED | {"effects": ["a"]} | solver).study()
-    posterior = Posterior(study.process, study.solver_choice.build(study.process.layout), ThreadExecutor())
+    posterior = Posterior(study.process, study.process.solver_choice.build(study.process.layout), ThreadExecutor())
     points = np.random.default_rng(0).normal(0, 2, (5, 2))
     found = posterior(points)[0] - study.process.space.log_prior(points)
     matrices = (dense_covariance(table, table, table, np.exp(point)) for point in points)
@@ -134,7 +135,7 @@ def test_a_fold_weighs_the_covariates_without_its_own_data(project):
     study = project.write(with_covariates(80), model={"effects": ["a", "soil"]}).study()
     spoilt = with_covariates(80).assign(v=lambda table: np.where(table.index < 20, -table.v, table.v))
     other = project.write(spoilt, model={"effects": ["a", "soil"]}).study()
-    first, second = (own.screened_on(np.arange(20, 80)).process.trend.effects.weights for own in (study, other))
+    first, second = (screened_on(own.process, np.arange(20, 80)).trend.effects.weights for own in (study, other))
     assert list(first) == list(second) != list(other.process.trend.effects.weights)
 
 

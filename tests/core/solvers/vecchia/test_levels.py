@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from projects import synthetic
 
-from bkrige_cli.core.solvers.choice import SolverChoice
+from bkrige_cli.core.process.solver_choice import SolverChoice
 from bkrige_cli.core.solvers.metrics import Guide, neighbour_metric
 
 
@@ -30,7 +30,7 @@ def test_with_every_neighbour_it_is_exact(project, data):
     rows = np.array([0, 3, 17, 40])
     for found, exact in zip(*(solver.reduce(covariances, columns) for solver in solvers)):
         np.testing.assert_allclose(found, exact, atol=1e-7)
-    for found, exact in zip(*(solver.conditional(covariances[0], columns[0], rows) for solver in solvers)):
+    for found, exact in zip(*(solver.block_precision(covariances[0], columns[0], rows) for solver in solvers)):
         np.testing.assert_allclose(found, exact, atol=1e-7)
 
 

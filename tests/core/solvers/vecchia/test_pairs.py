@@ -23,9 +23,9 @@ def test_shared_pairs_change_no_likelihood(project, monkeypatch, table, data):
         model.space.rough_guess() + np.random.default_rng(0).normal(0, 0.3, (3, len(model.space.names)))
     )
     columns = np.random.default_rng(1).normal(size=(1, len(model), 2))
-    shared = study.solver_choice.build(model.layout)
+    shared = study.process.solver_choice.build(model.layout)
     monkeypatch.setattr(pairs, "MOST_ENTRIES", 0)
-    plain = study.solver_choice.build(model.layout)
+    plain = study.process.solver_choice.build(model.layout)
     assert len(shared._pairs.ends) and not len(plain._pairs.ends)
     for own, expected in zip(shared.reduce(covariances, columns), plain.reduce(covariances, columns)):
         assert own == pytest.approx(expected, rel=1e-8)

@@ -13,7 +13,7 @@ from bkrige_cli.core.covariance.covariance import Covariances
 from bkrige_cli.core.fields.reach import Reach
 from bkrige_cli.core.geometry.support import Support
 from bkrige_cli.core.geometry.tree import MaxMinTree
-from bkrige_cli.core.solvers.choice import SolverChoice
+from bkrige_cli.core.process.solver_choice import SolverChoice
 from bkrige_cli.core.solvers.protocol import DataLayout
 from bkrige_cli.core.solvers.vecchia.neighbourhoods import point_neighbourhoods
 

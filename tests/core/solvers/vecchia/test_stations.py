@@ -1,7 +1,7 @@
 import accuracy
 import numpy as np
 
-from bkrige_cli.core.solvers.choice import SolverChoice
+from bkrige_cli.core.process.solver_choice import SolverChoice
 from bkrige_cli.core.solvers.metrics import Guide, neighbour_metric
 
 

@@ -1,0 +1,3 @@
+from bkrige_cli.app.cli.main import main
+
+main()

@@ -1,0 +1,40 @@
+"""From a config's keys to the core's model."""
+
+from typing import Any
+
+from bkrige_cli.core.model import Model, Priors, StructureSpec, TransformSpec, Variable
+from bkrige_cli.core.parameters.priors import Prior
+from bkrige_cli.reading.config.schema import DataKeys, Keys, SecondaryKeys
+
+
+def model_of(keys: Keys) -> Model:
+    data = keys.data
+    priors = keys.priors.model_dump(exclude_none=True, exclude={"domain_size"})
+    structures: Any = keys.model.structures
+    if isinstance(structures, list):
+        structures = tuple(StructureSpec.from_stored(own.model_dump(exclude_none=True)) for own in structures)
+    variables = [
+        Variable(
+            transform_of(own), is_censored=(own.censored or data.censored) == "model", has_errors=bool(own.error_sd)
+        )
+        for own in (data, *(data.secondary or ()))
+    ]
+    return Model(
+        variables=tuple(variables),
+        likelihood=data.likelihood or "gaussian",
+        link=data.link,
+        effects=tuple(keys.model.effects or ()),
+        structures=structures,
+        spread=keys.model.spread or "constant",
+        priors=Priors(**{name: Prior.from_stored(prior) for name, prior in priors.items()}),
+        domain_size=keys.priors.domain_size,
+        sample_sizes=tuple(keys.sampler.sample_sizes or ()) or None,
+        **keys.model.model_dump(
+            include={"trend", "scale", "smoothness", "nugget", "anisotropy", "solver", "neighbours"}
+        ),
+        **keys.sampler.model_dump(exclude={"sample_sizes"}),
+    )
+
+
+def transform_of(keys: DataKeys | SecondaryKeys) -> TransformSpec:
+    return TransformSpec(**keys.transform.model_dump())

@@ -1,0 +1,1 @@
+# Edits of `make mutate` that leave every result right, each with the reason.
