@@ -67,7 +67,7 @@ class Kriging(RegressorMixin, BaseEstimator):
     >>> import numpy as np
     >>> from bkrige import Kriging
     >>> X = np.random.default_rng(0).uniform(0, 10, (40, 2))
-    >>> model = Kriging().fit(X, np.sin(X[:, 0] / 2))
+    >>> model = Kriging().fit(X, np.sin(X[:, 0] / 2).round(2))
     >>> model.predict([[3.14, 5]]).round(1)
     array([1.])
     """

@@ -165,3 +165,10 @@ def test_a_missing_extra_says_what_to_install_and_spares_the_rest():
     code += "from bkrige import *; print(fit.__name__); import bkrige; bkrige.Kriging"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert done.stdout == "fit\n" and 'pip install "bkrige[sklearn]"' in done.stderr
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_function_with_no_noise_is_interpolated():
+    sites = np.random.default_rng(0).uniform(0, 10, (40, 2))
+    model = Kriging(target_ess=50, max_iterations=2).fit(sites, np.sin(sites[:, 0] / 2))
+    assert model.predict([[2.0, 5]]) == pytest.approx(np.sin(1), abs=1e-3)

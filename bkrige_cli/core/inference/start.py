@@ -1,6 +1,7 @@
 """Finding where the sampler should start on a model."""
 
 import hashlib
+import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,7 +14,6 @@ from bkrige_cli.core.compute.executor import Workers
 from bkrige_cli.core.compute.streams import Purpose, Seed, stream
 from bkrige_cli.core.process.posterior import Posterior, Setup
 from bkrige_cli.core.process.process import Process
-from bkrige_cli.core.process.solver_choice import SolverChoice
 from bkrige_cli.core.process.subsets import subset_rows
 from bkrige_cli.core.sampler.adaptive import Adaptive
 from bkrige_cli.core.sampler.mixture import Mixture
@@ -30,9 +30,9 @@ PILOT_BOUNDS = 80  # the most data in a pilot that are only bounds
 PILOT_GROWTH = 8  # a subset's mode lies within a few Newton steps of that of eight times as many data
 MOST_MODES = 3  # that are climbed again on the next likelihood
 PILOT_CAUTION = 2  # a pilot's masses are rough, so a mode must be this much further behind, in logs, to be dropped
-UNDERSTUDY_NEIGHBOURS = 20
-LEAST_UNDERSTUDY_RATIO = 1.6  # of the fit's neighbours to the understudy's
-MOST_UNDERSTUDY_BOUNDS = 150  # more cost as much with either solver
+ADAPTING_NEIGHBOURS = 20  # of the cheaper solver that the first mixture may be adapted on
+LEAST_SAVING = 1.6  # the fit's neighbours over those
+MOST_BOUNDS_FOR_ADAPTING = 150  # more cost as much with either solver
 ADAPTING = Adaptive(target_ess=900, max_iterations=6, always_retunes=True)
 WIDENING = 1.3  # of a mode's sds
 MOST_FOR_FULL_WIDENING = 4  # dimensions
@@ -155,9 +155,8 @@ def _start_at_modes(search: Search, seed: Seed) -> Start:
     diffuse = space.diffuse()
     modes: list[Mode] = []
     stages = _stages(process, rng)
-    understudy = _understudy(process, process.solver_choice) if len(stages) > 1 else None
-    if understudy:
-        stages[-1] = process.with_solver(understudy.n_neighbours)
+    cheaper = _for_adapting(process) if len(stages) > 1 else None
+    stages[-1] = cheaper or process
     for stage in stages:
         is_dear = bool(modes) and stage is stages[-1]
         effort = AFTER_A_PILOT if is_dear else THOROUGH if stage is stages[-1] else PILOT
@@ -171,19 +170,19 @@ def _start_at_modes(search: Search, seed: Seed) -> Start:
         mixture = profiled_mixture(search.log_density, modes, diffuse, rng)
     else:
         mixture = starting_mixture(modes, diffuse, widening(len(space.names)))
-    if understudy:
+    if cheaper:
         mixture = _adapted(mixture, search, seed) if modes else mixture
         search.turn_to(process)
     return Start(mixture, search.posterior, search.setup, search.n_evaluations, modes)
 
 
-def _understudy(process: Process, choice: SolverChoice) -> SolverChoice | None:
-    """A solver that is near enough to the fit's own to adapt the mixture on, if that would cost far less."""
+def _for_adapting(process: Process) -> Process | None:
+    """With a solver that is near enough to the fit's own to adapt the mixture on, if that would cost far less."""
     n_extras = len(process.space.variables) - 1 + len(process.layout.zonal_axes)
-    n_neighbours = UNDERSTUDY_NEIGHBOURS + MORE_PILOT_NEIGHBOURS * n_extras
-    is_cheaper = choice.n_neighbours is None or choice.n_neighbours >= LEAST_UNDERSTUDY_RATIO * n_neighbours
-    is_suited = len(process) <= PILOT_SIZE and process.n_bounds <= MOST_UNDERSTUDY_BOUNDS
-    return SolverChoice(n_neighbours) if is_cheaper and is_suited and process.data.frame.n_axes < 3 else None
+    n_neighbours = ADAPTING_NEIGHBOURS + MORE_PILOT_NEIGHBOURS * n_extras
+    is_cheaper = (process.solver_choice.n_neighbours or math.inf) >= LEAST_SAVING * n_neighbours
+    is_suited = len(process) <= PILOT_SIZE and process.n_bounds <= MOST_BOUNDS_FOR_ADAPTING
+    return process.with_solver(n_neighbours) if is_cheaper and is_suited and process.data.frame.n_axes < 3 else None
 
 
 def _adapted(mixture: Mixture, search: Search, seed: Seed) -> Mixture:

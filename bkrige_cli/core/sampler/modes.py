@@ -14,6 +14,7 @@ LogDensity = Callable[[Floats], Floats]  # points (n, d) to heights (n,), which 
 DIFFUSE_SHARE = 0.1
 LOG_NEGLIGIBLE_MODE = -12.0  # its mass, beside the heaviest mode's
 MASS_POWER = 0.5  # flattens the modes' shares
+LEAST_VARIANCE = 1e-9  # of a mode, in any direction; the coordinates are logs and logits
 
 SCATTER_PER_DIMENSION = 30  # points, from the best of which to climb
 MOST_SCATTERED_CLIMBS = 5
@@ -46,6 +47,11 @@ class Mode:
     def log_mass(self) -> float:
         """Laplace's estimate, up to a constant: the log height plus log det root."""
         return self.log_height + float(np.linalg.slogdet(self.root)[1])
+
+    @property
+    def covariance(self) -> Floats:
+        """Data with no noise can leave a mode so thin that a mixture's covariance would round to indefinite."""
+        return self.root @ self.root.T + LEAST_VARIANCE * np.eye(len(self.point))
 
     def is_negligible_beside(self, other: "Mode", caution: float = 1) -> bool:
         return self.log_mass < other.log_mass + caution * LOG_NEGLIGIBLE_MODE
@@ -217,7 +223,7 @@ def starting_mixture(
         return diffuse
     modes, weights = mode_shares(modes)
     means = np.array([mode.point for mode in modes])
-    covariances = np.array([widening**2 * mode.root @ mode.root.T for mode in modes])
+    covariances = np.array([widening**2 * mode.covariance for mode in modes])
     if not diffuse_share:
         return Mixture(weights, means, covariances)
     return Mixture(
