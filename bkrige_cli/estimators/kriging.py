@@ -202,7 +202,11 @@ class Kriging(RegressorMixin, BaseEstimator):
 
     def _summarised(self, X: Any, quantiles: tuple[float, ...]) -> Columns:
         with self._at(X) as (fit, targets):
-            return fit.predict(targets, Summary(Statistics(quantiles)))
+            columns = fit.predict(targets, Summary(Statistics(quantiles)))
+            for limit in fit.process.assumed_limits:
+                if share := limit.pressed_share(columns.get("q50", columns["mean"])):
+                    fit.workers.listener.warn(limit.caution(share))
+            return columns
 
     @contextmanager
     def _at(self, X: Any) -> Iterator[tuple[Fit, Targets]]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bkrige_cli.core.compute.streams import Seed, field_seed
 from bkrige_cli.core.fit import Progress, Sampling
 from bkrige_cli.core.process.posterior import Setup
 from bkrige_cli.core.sampler.history import Pool
@@ -27,6 +28,7 @@ class RunRecord:
     seed: int
     posterior_keys: dict[str, Any]  # by dotted name
     data_digests: dict[str, str]  # by the key that names the file
+    field_name: str | None = None  # that its random streams are keyed by: its value under `run --each`
     solver: str = "exact"
     approximation: str | None = None  # of the likelihood of counts, if it is not estimated without bias
     domain_size: float | None = None
@@ -37,6 +39,7 @@ class RunRecord:
     choice: dict[str, Any] | None = None
     trials: dict[str, list[Any]] | None = None  # the columns of choice.csv
     n_scored: int | None = None
+    effects: dict[str, Any] | None = None  # their weights and knots
 
     # How far the sampler has come.
     ess: float = 0.0
@@ -59,6 +62,11 @@ class RunRecord:
 
     def stored(self) -> dict[str, Any]:
         return {name: value for name, value in asdict(self).items() if value is not None}
+
+    def seed_of(self, other: int | None = None) -> Seed:
+        """Of this run's streams: from its own seed, or from another."""
+        seed = self.seed if other is None else other
+        return seed if self.field_name is None else field_seed(seed, self.field_name)
 
     def with_measures(self, progress: Progress, pool: Pool) -> "RunRecord":
         return replace(

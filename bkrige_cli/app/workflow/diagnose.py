@@ -12,13 +12,12 @@ from bkrige_cli.app.store.atomic import Damaged, read_json, write_text
 from bkrige_cli.app.store.record import RUNNING, RunRecord
 from bkrige_cli.app.store.tables import read_csv, write_csv
 from bkrige_cli.app.workflow.job import Job
-from bkrige_cli.app.workflow.maps import save_figure
+from bkrige_cli.app.workflow.maps import facts_of_request, save_figure
 from bkrige_cli.core.compute.streams import Purpose, stream
 from bkrige_cli.core.fields.summaries import Columns
 from bkrige_cli.core.fit import Fit, Progress, Sampling
 from bkrige_cli.core.process.draws import FEWEST_DRAWS, draw_from_pool, draws_by_iteration, user_parameters
 from bkrige_cli.core.process.posterior import Posterior
-from bkrige_cli.core.process.spacing import extrapolated_share
 from bkrige_cli.core.sampler.history import History
 from bkrige_cli.errors import InputError
 from bkrige_cli.reading.config.schema import SamplerKeys
@@ -102,8 +101,8 @@ def _facts(job: Job, record: RunRecord, progress: Progress) -> FitFacts | None:
     else:
         posterior = Posterior.of(process, progress.setup, job.workers)
         draws = job.folder.draws(record) if is_finished else None
-        draws = draws or draw_from_pool(posterior, pool, FEWEST_DRAWS, stream(record.seed, Purpose.DRAWS))
-        fit = Fit(posterior, progress.setup, draws, record.seed, job.workers)
+        draws = draws or draw_from_pool(posterior, pool, FEWEST_DRAWS, stream(record.seed_of(), Purpose.DRAWS))
+        fit = Fit(posterior, progress.setup, draws, record.seed_of(), job.workers)
 
     def stored(name: str, compute: Callable[[], dict[str, Any]]) -> dict[str, Any]:
         if not (is_finished and record.fit_id):
@@ -136,13 +135,17 @@ def _stored_scores(job: Job, fit_id: str | None) -> dict[str, Any]:
 
 
 def _map_facts(job: Job, fit_id: str | None) -> dict[str, Any]:
-    stamps = [job.folder.stamp(step, fit_id) or {} for step in ("simulate", "predict")]
-    facts = {name: value for stamp in stamps for name, value in stamp.get("facts", {}).items()}
-    steps = [step for step in ("predict", "simulate") if has_targets(job.study, step)]
-    if steps and not facts:
-        with suppress(InputError):  # which the step itself will report
-            centres = read_request(job.study, steps[0]).places.centres
-            return {"extrapolated_share": extrapolated_share(job.study.process.data, centres)}
+    """Those that each step stored; or, of one that has not run, those of what it is asked for."""
+    facts: dict[str, Any] = {}
+    keys = job.config.keys
+    stamps = {step: job.folder.stamp(step, fit_id) for step in ("simulate", "predict")}
+    has_areas = {"simulate": keys.simulate.regions, "predict": keys.predict.blocks}
+    for step, stamp in stamps.items():
+        if not stamp and has_targets(job.study, step) and (has_areas[step] or not (facts or any(stamps.values()))):
+            with suppress(InputError):  # which the step itself will report
+                facts |= facts_of_request(job.study.process, read_request(job.study, step))
+    for stamp in filter(None, stamps.values()):
+        facts |= stamp.get("facts", {})
     return facts
 
 

@@ -4,13 +4,16 @@ import hashlib
 import os
 import re
 import unicodedata
+from collections import defaultdict
 from contextlib import suppress
 from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
 from bkrige_cli.app.store.atomic import read_json, write_json, write_text
+from bkrige_cli.app.store.run_folder import RunFolder
 from bkrige_cli.app.workflow.chain import run
+from bkrige_cli.app.workflow.fit import is_finished, usable_record
 from bkrige_cli.app.workflow.job import Job
 from bkrige_cli.app.workflow.maps import save_thumbnail
 from bkrige_cli.errors import BkrigeError, InputError, listed
@@ -28,6 +31,7 @@ _RESERVED = re.compile(r"con|prn|aux|nul|com[0-9]|lpt[0-9]|index|state|figures|c
 FAILED = "failed"
 
 MOST_RUNS = 1000
+LARGEST_READ = 50_000_000  # bytes; a larger input is known by its size and time
 THUMBNAIL = Path("figures") / "thumbnail.png"
 
 
@@ -72,16 +76,29 @@ def run_each(job: Job, column: str, force: bool, shard: tuple[int, int]) -> bool
         raise InputError(f"{index} is not bkrige's, and would be overwritten. Move it, or choose another --output.")
     first, stride = shard
     outcomes = {}
+    broken = set()  # by the machine, not by the input
     for label in list(names)[first::stride]:
         config = replace(_where(job.config, column, [label]), output=job.config.output / names[label])
         job.listener.say(f"\n== {column}: {label}")
-        outcomes[label] = _outcome(replace(job, config=config), force)
+        try:
+            outcomes[label] = _outcome(replace(job, config=config, each=(column, label)), force)
+        except (BkrigeError, ArithmeticError, ValueError, MemoryError, OSError) as error:
+            if os.environ.get("BKRIGE_DEBUG") and not isinstance(error, BkrigeError):
+                raise
+            job.listener.warn(f"This run failed, and the others go on. {error}")
+            outcomes[label] = Outcome(FAILED, str(error) or repr(error))
+            if not isinstance(error, InputError):
+                broken.add(label)
+            with suppress(BkrigeError, OSError):
+                outcomes[label].save(config.output)
         _write_index(index, column, names)
     job.listener.say("")
     job.listener.table({column: list(outcomes), "verdict": [own.level for own in outcomes.values()]})
     job.listener.say(f"Index: {index}")
+    _warn_of_shared_streams(job, column, names)
     if failed := [label for label, own in outcomes.items() if own.level == FAILED]:
-        raise InputError(f"{len(failed)} of {len(outcomes)} runs failed: {listed(failed)}. The index says why.")
+        kind = BkrigeError if any(label in broken for label in failed) else InputError
+        raise kind(f"{len(failed)} of {len(outcomes)} runs failed: {listed(failed)}. The index says why.")
     return all(own.reached_target for own in outcomes.values())
 
 
@@ -119,35 +136,49 @@ def _with_data(config: Config, settings: dict[str, Any]) -> Config:
 
 
 def _outcome(job: Job, force: bool) -> Outcome:
-    """That which is stored, if nothing has changed since; or else that of a run."""
+    """The stored one, if `fit` would keep the folder and nothing else has changed since; or else that of a run."""
     folder = job.folder
-    fingerprint = _fingerprint(job)
     outcome = Outcome.stored(folder.path)
-    if outcome and outcome.fingerprint == fingerprint and not force and (folder.path / "report.html").exists():
+    record = usable_record(job, force)
+    if outcome and record and is_finished(job, record) and outcome.fingerprint == _fingerprint(job):
         job.listener.say(f"{folder.path} already holds this run.")
         return outcome
-    try:
-        reached = run(job, force)
-        if job.plots:
-            save_thumbnail(job)
-        verdict = folder.stamp("diagnose", job.required_record().fit_id) or {}
-        outcome = Outcome(verdict["verdict"], verdict["text"], fingerprint, len(job.study.process.data), reached)
-    except (BkrigeError, ArithmeticError, ValueError, MemoryError) as error:
-        if os.environ.get("BKRIGE_DEBUG") and not isinstance(error, BkrigeError):
-            raise
-        job.listener.warn(f"This run failed, and the others go on. {error}")
-        outcome = Outcome(FAILED, str(error) or repr(error))
+
+    reached = run(job, force)
+    if job.plots:
+        save_thumbnail(job)
+    verdict = folder.stamp("diagnose", job.required_record().fit_id) or {}
+    outcome = Outcome(verdict["verdict"], verdict["text"], _fingerprint(job), len(job.study.process.data), reached)
     outcome.save(folder.path)
     return outcome
 
 
 def _fingerprint(job: Job) -> str:
+    """Of what the maps are made from, and of the folder's results, which another command may have replaced."""
     digest = hashlib.sha256(f"{__version__} {job.plots} {job.config.keys!r}".encode())
-    for path in job.config.input_paths:
-        with suppress(OSError):  # the run will say what is wrong with it
+    fit_id = job.required_record().fit_id
+    stamps = [job.folder.stamp(step, fit_id) or {} for step in ("predict", "simulate", "design", "diagnose")]
+    results = [job.folder.path / name for stamp in stamps for name in stamp.get("files", ())]
+    for path in [*job.config.input_paths, *results]:
+        with suppress(OSError):  # a file that has gone leaves another digest
             status = path.stat()
-            digest.update(f"{status.st_size} {status.st_mtime_ns}".encode())
+            is_read = path not in results and status.st_size < LARGEST_READ
+            digest.update(path.read_bytes() if is_read else f"{status.st_size} {status.st_mtime_ns}".encode())
     return digest.hexdigest()
+
+
+def _warn_of_shared_streams(job: Job, column: str, names: dict[str, str]) -> None:
+    """Runs that were fitted with no stream of their own keep the seed's."""
+    by_seed = defaultdict(list)
+    for label, name in names.items():
+        with suppress(BkrigeError):
+            if (record := RunFolder(job.config.output / name).record()) and record.field_name is None:
+                by_seed[record.seed].append(label)
+    if sharing := [label for labels in by_seed.values() if len(labels) > 1 for label in labels]:
+        job.listener.warn(
+            f"The runs of {listed(sharing)} share their random numbers, so do not subtract or add their realisations. "
+            f"To make them independent, run {job.config.command('run', '--each', column, '--force')}."
+        )
 
 
 def _write_index(path: Path, column: str, names: dict[str, str]) -> None:

@@ -10,6 +10,7 @@ from bkrige_cli.app.workflow.fitted import warn_of_few_draws
 from bkrige_cli.app.workflow.job import Job
 from bkrige_cli.app.workflow.sampling import sample_into_folder
 from bkrige_cli.core.compute.streams import fresh_seed
+from bkrige_cli.core.process.limits import LIFTING
 from bkrige_cli.errors import InputError
 from bkrige_cli.report.diagnostics.fit_checks import remedy_for_shortfall
 from bkrige_cli.report.words import describe_choice
@@ -56,6 +57,9 @@ def _tell_choice(job: Job, trials: dict[str, list], n_scored: int | None) -> Non
             write_csv(path, table, digits=6)
             job.folder.write_stamp("choice", None, [path])
     job.listener.say(describe_choice(trials, n_scored))
+    process = job.study.process
+    if sentences := [limit.describe(process.data.value_name) for limit in process.assumed_limits]:
+        job.listener.say(f"{' '.join(sentences)} To lift that, set {LIFTING}.")
 
 
 def usable_record(job: Job, force: bool) -> RunRecord | None:
@@ -95,7 +99,7 @@ def _check_sample_sizes(job: Job, record: RunRecord) -> None:
     if earlier is None or sizes[: len(earlier)] != earlier:
         raise InputError(
             f"{job.folder.path} holds a fit that no longer matches: sampler.sample_sizes was {earlier}, now {sizes}. "
-            f"The list may only grow. Run `bkrige fit {job.config.name} --force` to start over."
+            f"The list may only grow. Run {job.starting_over} to start over."
         )
 
 
@@ -133,11 +137,13 @@ def start_over(job: Job) -> RunRecord:
     record = RunRecord(
         status=CLEARING,
         seed=fresh_seed() if seed is None else seed,
+        field_name=job.each[1] if job.each else None,
         posterior_keys=study.posterior_keys,
         data_digests=study.data_digests,
         solver=study.process.solver_choice.name,
         approximation=study.process.approximation,
         domain_size=study.process.domain_size,
+        effects=effects.stored() if (effects := study.process.trend.effects) else None,
     )
     # Recorded first, so that a kill cannot leave old checkpoints under a new fit's name.
     job.folder.write_record(record)

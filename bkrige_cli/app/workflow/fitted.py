@@ -34,7 +34,7 @@ class Fitted:
         job = self.job
         if self.fit_id not in job.fits:
             job.fits[self.fit_id] = Fit.restored(
-                self.process, self.record.setup, self.draws, self.record.seed, job.workers
+                self.process, self.record.setup, self.draws, self.record.seed_of(), job.workers
             )
         if sentence := job.fits[self.fit_id].spread.describe():
             job.say_once(sentence)
@@ -48,15 +48,15 @@ def open_fit(job: Job, step: str) -> Iterator[Fitted]:
     with job.lock("fit", step, shared=True):
         record = job.required_record()
         if record.status == NOT_CONVERGED and record.ess == 0:
-            raise InputError(f"The fit in {job.folder.path} has no draws. See `bkrige diagnose {job.config.name}`.")
+            raise InputError(f"The fit in {job.folder.path} has no draws. See {job.config.command('diagnose')}.")
         draws = job.folder.draws(record)
         if draws is None:
             raise InputError(
-                f"The fit in {job.folder.path} is unfinished. Run `bkrige fit {job.config.name}` to finish it."
+                f"The fit in {job.folder.path} is unfinished. Run {job.config.command('fit')} to finish it."
             )
         if record.status != CONVERGED:
             job.listener.warn(
-                f"The fit did not reach its target, so results may be off. See `bkrige diagnose {job.config.name}`."
+                f"The fit did not reach its target, so results may be off. See {job.config.command('diagnose')}."
             )
         warn_of_few_draws(job, record)
         yield Fitted(job, record, draws)

@@ -33,6 +33,16 @@ class Job:
     threads: ThreadExecutor  # on this machine, for work that is too fine-grained to send away
     scheduler: str | None  # the address or file of a Dask scheduler
     exits: ExitStack  # closed when the job ends
+    each: tuple[str, str] | None = None  # under `run --each`: the column, and this run's value of it
+
+    @property
+    def starting_over(self) -> str:
+        """The command that does so."""
+        return (
+            self.config.command("run", "--each", self.each[0], "--force")
+            if self.each
+            else self.config.command("fit", "--force")
+        )
 
     @property
     def folder(self) -> RunFolder:
@@ -120,15 +130,16 @@ class Job:
         if changed := changes(record, study.posterior_keys, study.data_digests, self.config.keys.seed):
             raise InputError(
                 f"{self.folder.path} holds a fit that no longer matches: {'; '.join(changed)}. Run "
-                f"`bkrige fit {self.config.name} --force` to start over, or choose another --output."
+                f"{self.starting_over} to start over, or choose another --output."
             )
+        study = study.with_effects(record.effects)
         self.study = study.with_choice(Choice.from_stored(record.choice)) if record.choice else study
         return record
 
     def required_record(self) -> RunRecord:
         record = self.matching_record()
         if record is None:
-            raise InputError(f"{self.folder.path} holds no fit. Run `bkrige fit {self.config.name}` first.")
+            raise InputError(f"{self.folder.path} holds no fit. Run {self.config.command('fit')} first.")
         return record
 
     def lock(self, name: str, step: str, shared: bool = False) -> Any:

@@ -12,11 +12,13 @@ from bkrige_cli.app.store.georeference import Placement
 from bkrige_cli.app.store.summaries import STEMS, read_summary
 from bkrige_cli.app.workflow.fitted import Fitted
 from bkrige_cli.app.workflow.job import Job
-from bkrige_cli.core.data import Data
+from bkrige_cli.core.fields.areas import Areas
 from bkrige_cli.core.fields.arrangement import Arrangement
 from bkrige_cli.core.fields.summaries import Columns
-from bkrige_cli.core.process.spacing import extrapolated_share
+from bkrige_cli.core.process.process import Process
 from bkrige_cli.errors import listed
+from bkrige_cli.reading.inputs.requests import Request
+from bkrige_cli.report.diagnostics import map_facts
 
 MOST_REMOVED_LISTED = 4
 MOST_WRITTEN_LISTED = 6
@@ -34,6 +36,7 @@ def save_figure(job: Job, name: str, png: bytes) -> Path:
 def finish_maps(
     fitted: Fitted,
     step: str,
+    request: Request,
     placement: Placement,
     columns: Columns,
     files: list[Path],
@@ -59,7 +62,8 @@ def finish_maps(
             files.append(save_figure(job, "realizations", maps.realization_maps(process, placement, examples)))
     _store_outlines(job, step, placement)
 
-    facts = _map_facts(process.data, placement, columns) | details.get("facts", {})
+    facts = facts_of_request(process, request) | map_facts.of_results(process, placement.centres, columns)
+    facts |= details.get("facts", {})
     outlines = [name for name in _OUTLINES if getattr(placement, name) is not None]
     details = details | {"facts": facts, "outlines": outlines, "georeference": asdict(placement.georeference)}
     removed = job.folder.write_stamp(
@@ -91,30 +95,20 @@ def _store_outlines(job: Job, step: str, placement: Placement) -> None:
         write_arrays(job.folder.state / f"{step}_outlines.npz", arrays)
 
 
-def _map_facts(data: Data, placement: Placement, columns: Columns) -> dict[str, float]:
-    """What diagnose judges a map by."""
-    return {
-        "extrapolated_share": extrapolated_share(data, placement.centres),
-        "mean": float(columns["mean"].mean()),
-        "negative_share": float(np.mean(columns.get("q05", 0) < 0)),
-        **_data_at_mapped_times(data, placement),
-        "peak": float(columns.get("q50", columns["mean"]).max()),
-    }
-
-
-def _data_at_mapped_times(data: Data, placement: Placement) -> dict[str, float]:
-    """What the map's mean may be compared with. Four polluted days are not a year."""
-    if not data.time:
-        return {}
-    times = data.locations.coordinates[: data.n_primary, -1]
-    mapped = np.unique(placement.centres[:, -1])
-    half_step = np.median(np.diff(np.unique(times))) / 2
-    after = np.minimum(np.searchsorted(mapped, times - half_step), len(mapped) - 1)
-    is_mapped = np.abs(mapped[after] - times) <= half_step
-    values = data.values[: len(times)][is_mapped]
-    if len(values) < 2:
-        return {"data_mean": np.nan, "data_error": np.nan}
-    return {"data_mean": float(values.mean()), "data_error": float(values.std() / np.sqrt(len(values)))}
+def facts_of_request(process: Process, request: Request) -> dict[str, Any]:
+    """What diagnose can judge a map by before it is made."""
+    targets = request.targets
+    facts = map_facts.of_targets(process, targets, request.places.centres)
+    if request.regions:
+        labels, areas = request.regions
+    elif request.places.blocks:
+        support = targets.support
+        labels, areas = request.places.blocks.ids, Areas(np.arange(len(support.sites)), support.starts, support.weights)
+    else:
+        return facts
+    kind = "region" if request.regions else "block"
+    names = [f"{kind} {', '.join(map(str, row))}" for row in zip(*labels.values())]
+    return facts | map_facts.hot_spot(process, targets.support.sites, areas, names)
 
 
 def save_thumbnail(job: Job) -> None:

@@ -78,7 +78,7 @@ def predict(job: Job) -> None:
         job.listener.say(
             f"Predicted the {placement.target} at {n_targets:,} target(s), mixing {len(fit.ensemble(n_draws))} draw(s)."
         )
-        finish_maps(fitted, "predict", placement, columns, files, examples={}, details=details)
+        finish_maps(fitted, "predict", request, placement, columns, files, examples={}, details=details)
     if scores:
         job.listener.table({name: [value] for name, value in scores.items()})
 

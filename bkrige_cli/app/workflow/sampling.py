@@ -61,7 +61,7 @@ def sample_into_folder(job: Job, record: RunRecord) -> RunRecord:
         job.listener.say("Going on from the search that was stopped.")
 
     try:
-        fit = fit_process(job.study.process, record.seed, job.workers, checkpoint)
+        fit = fit_process(job.study.process, record.seed_of(), job.workers, checkpoint)
     except NoDensity as error:
         record = checkpoint.record.stopped(error.sampling)
     else:

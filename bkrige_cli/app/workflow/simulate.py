@@ -17,6 +17,7 @@ from bkrige_cli.app.workflow.job import Job
 from bkrige_cli.app.workflow.maps import finish_maps
 from bkrige_cli.app.workflow.regions import write_regions
 from bkrige_cli.core.compute.executor import spans
+from bkrige_cli.core.compute.streams import Seed
 from bkrige_cli.core.fields.simulation import ALGORITHM
 from bkrige_cli.core.fields.summaries import Columns, Sample, assemble
 from bkrige_cli.errors import InputError, listed
@@ -43,10 +44,7 @@ def simulate(job: Job, shard: tuple[int, int] | None = None) -> None:
             locks.enter_context(job.lock(own.name, f"simulate --shard {own}"))
         _realise(fitted, request, own)
         if shard:
-            job.listener.say(
-                f"Shard {own} is done. When all are, run `bkrige merge {job.config.name}`, "
-                "with any --output and --set given here."
-            )
+            job.listener.say(f"Shard {own} is done. When all are, run {job.config.command('merge')}.")
         else:
             _join(fitted, request, placement, [own])
 
@@ -84,9 +82,8 @@ def _all_shards_match(job: Job, identity: dict[str, Any]) -> bool:
     return all(manifest.items() >= identity.items() for manifest in manifests)
 
 
-def _seed(fitted: Fitted) -> int:
-    own = fitted.job.config.keys.simulate.seed
-    return fitted.record.seed if own is None else own
+def _seed(fitted: Fitted) -> Seed:
+    return fitted.record.seed_of(fitted.job.config.keys.simulate.seed)
 
 
 def _variables(job: Job) -> tuple[str, ...]:
@@ -196,7 +193,7 @@ def _join(fitted: Fitted, request: Request, placement: Placement, shards: list[S
     job.listener.say(
         f"Simulated {n_realizations:,} realisation(s) of the {placement.target} at {n_targets:,} location(s)."
     )
-    finish_maps(fitted, "simulate", placement, columns, files, examples, details)
+    finish_maps(fitted, "simulate", request, placement, columns, files, examples, details)
     job.folder.clear_shards(f"shard_*_of_{len(shards)}")
 
 

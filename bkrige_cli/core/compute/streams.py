@@ -23,6 +23,7 @@ class Purpose(IntEnum):
     BLOCK_MEANS = 5
     DIAGNOSIS = 6
     CHOICE = 7
+    EFFECTS = 8
 
 
 def stream(seed: Seed, purpose: Purpose, index: int = 0) -> np.random.Generator:

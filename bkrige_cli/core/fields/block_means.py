@@ -41,7 +41,7 @@ def drawn_jointly(shared: tuple[Marginals, Summary, Seed], item: int) -> tuple[I
     basis = process.node_basis(block.locations)
     samples = []
     for k in range(len(ensemble)):
-        means, _, matrix = conditional.joint(ensemble.given(k), basis)
+        means, _, matrix = ensemble.joint(k, conditional, block.locations)
         noise = correlated_noise(matrix, rng.standard_normal((len(cells), n_each))) * np.sqrt(ensemble.variances[k])
         if np.isfinite(process.degrees_of_freedom):  # from normal to Student t
             noise /= np.sqrt(rng.chisquare(process.degrees_of_freedom, n_each) / process.degrees_of_freedom)

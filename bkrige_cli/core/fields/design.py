@@ -121,14 +121,14 @@ def draws_for(n_places: int, n_candidates: int, has_neighbourhoods: bool) -> int
 def _under_draw(design: Design, k: int) -> _Draw:
     ensemble = design.ensemble
     places = design.places
-    given = ensemble.given(k)
+    covariance = ensemble.covariances[k]
     has_nugget = places.with_nugget and design.has_every_cell
     conditional = Conditional.at(ensemble.solver, places.support, has_nugget)
-    means, variances, between = conditional.joint(given, places.basis(ensemble.process), design.first_candidate)
+    means, variances, between = ensemble.joint(k, conditional, places.locations, design.first_candidate)
 
-    nugget = given.covariance.nugget[0, 0]
+    nugget = covariance.nugget[0, 0]
     of_signal = variances - nugget * has_nugget
-    usual_error = np.median(given.covariance.errors(np.flatnonzero(ensemble.process.measurements.variables == 0)))
+    usual_error = np.median(covariance.errors(np.flatnonzero(ensemble.process.measurements.variables == 0)))
     mapped = np.maximum(of_signal + nugget * places.with_nugget, LEAST_VARIANCE)
     measured = of_signal[design.first_candidate :] + nugget + usual_error
     return _Draw(float(ensemble.variances[k]), means, mapped, between, measured)

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
-from bkrige_cli.core.conditional import Given, TrendEstimate
+from bkrige_cli.core.conditional import Conditional, Given, Joint, TrendEstimate
 from bkrige_cli.core.covariance.covariance import Covariances
+from bkrige_cli.core.data import Locations
+from bkrige_cli.core.geometry.support import Support
 from bkrige_cli.core.likelihoods.transform import Transform
+from bkrige_cli.core.process.effects.omitted import Omitted
 from bkrige_cli.core.process.posterior import Posterior
 from bkrige_cli.core.process.process import Process
 from bkrige_cli.core.solvers.protocol import Precision, Solver
@@ -38,6 +41,7 @@ class Ensemble:
     coefficients: Floats  # (k, p): generalised least squares
     roots: Floats  # (k, p, p): root @ root' = (X' C^-1 X)^-1
     residual_squares: Floats  # (k,)
+    effect_variances: Floats  # (k, 2): of the first variable's linear and smooth effects
 
     @classmethod
     def of(cls, posterior: Posterior, points: Floats) -> "Ensemble":
@@ -53,6 +57,7 @@ class Ensemble:
             coefficients=of_trend.coefficients,
             roots=of_trend.root,
             residual_squares=regression.residual_squares,
+            effect_variances=posterior.process.effect_variances(points)[:, 0],
         )
 
     def __len__(self) -> int:
@@ -74,6 +79,27 @@ class Ensemble:
         values = self.values[k % len(self.values)]
         trend = TrendEstimate(self.coefficients[k], self.roots[k])
         return Given(self.covariances[k], self.process.measurements.basis, values, trend)
+
+    def omitted_variances(self, support: Support, locations: Locations, basis: Floats) -> Floats | float:
+        """(n, k): what the effects' columns omit at points or sums, whose trend has the columns `basis`."""
+        process = self.process
+        omitted = process.omitted(locations, basis if support.is_points else process.node_basis(locations))
+        if omitted is None:
+            return 0.0
+        if support.is_points:
+            return omitted.variances @ self.effect_variances.T
+        sds = np.array([Omitted.sds(omitted.effects, *own) for own in self.effect_variances])
+        return support.apply(omitted.columns) ** 2 @ sds.T**2
+
+    def joint(self, k: int, conditional: Conditional, points: Locations, first: int = 0) -> Joint:
+        """Draw k's `Conditional.joint`, with what the effects' columns omit."""
+        basis = self.process.node_basis(points)
+        means, variances, covariance = conditional.joint(self.given(k), basis, first)
+        if omitted := self.process.omitted(points, basis):
+            root = omitted.columns * Omitted.sds(omitted.effects, *self.effect_variances[k])
+            variances += (root**2).sum(axis=1)
+            covariance += root @ root[first:].T
+        return Joint(means, variances, covariance)
 
     def precision(self, k: int) -> Precision:
         """Of draw k's C, for its columns [X y]."""

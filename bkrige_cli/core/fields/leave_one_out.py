@@ -47,6 +47,7 @@ def _centres_and_scales(ensemble: Ensemble, span: slice) -> Floats:
     All are NaN for a datum without which the trend cannot be estimated, such as the only one of its level.
     """
     process = ensemble.process
+    omitted = _omitted_at_data(ensemble, span)
     results = []
     for k in range(span.start, span.stop):
         given = ensemble.given(k)
@@ -59,8 +60,21 @@ def _centres_and_scales(ensemble: Ensemble, span: slice) -> Floats:
             rest = np.maximum(ensemble.residual_squares[k] - precision * residuals**2, LEAST_SQUARES_LEFT)
             variance = rest / (process.degrees_of_freedom - 1)
         centres = process.to_model_scale(given.basis, given.values - residuals)
-        results.append([centres, process.residual_sd * np.sqrt(variance / precision), process.residual_sd * residuals])
+        scales = np.sqrt(variance * (1 / precision + omitted[:, k - span.start]))
+        results.append([centres, process.residual_sd * scales, process.residual_sd * residuals])
     return np.array(results).transpose(1, 2, 0)
+
+
+def _omitted_at_data(ensemble: Ensemble, span: slice) -> Floats:
+    """(n_data, draws): the variance that the effects' columns omit at each point datum of the first variable."""
+    process = ensemble.process
+    found = np.zeros((len(process), span.stop - span.start))
+    rows = np.flatnonzero(process.rows < min(process.data.n_points, process.data.n_primary))
+    if process.trend.effects and (
+        omitted := process.omitted(process.data.locations.nodes(process.rows[rows]), process.measurements.basis[rows])
+    ):
+        found[rows] = omitted.variances @ ensemble.effect_variances[span].T
+    return found
 
 
 def _for_every_draw(ensemble: Ensemble, executor: Executor) -> Floats:

@@ -116,6 +116,8 @@ def _of_part(shared: tuple[Marginals, Skeleton | None, Callable[[Part], Columns]
     if skeleton:
         means, variances = skeleton.interpolated(means, variances)
 
+    variances += ensemble.omitted_variances(targets.support, targets.locations, basis)
+
     means = np.ascontiguousarray(process.to_model_scale(basis, means))
     scales = process.residual_sd * np.sqrt(np.maximum(variances * ensemble.variances, LEAST_VARIANCE))
     field = LatentMixture(means, scales, np.full(means.shape, 1 / len(ensemble)), process.degrees_of_freedom)

@@ -14,6 +14,7 @@ from bkrige_cli.core.fields.reach import Reach, suits_every_draw
 from bkrige_cli.core.fields.spread.realizations import LocalRealizations
 from bkrige_cli.core.fields.unconditional import UnconditionalField, matrix_root, mix
 from bkrige_cli.core.process.draws import Draw, Draws
+from bkrige_cli.core.process.effects.omitted import N_OMITTED_WAVES, Omitted
 from bkrige_cli.core.process.process import Process
 from bkrige_cli.core.solvers.protocol import Solver
 from bkrige_cli.core.targets import Targets
@@ -32,6 +33,7 @@ class _Unconditioned(NamedTuple):
     draw: Draw
     fields: Floats  # (variables, targets)
     residuals: Floats  # (n,): the data, less the trend and this field
+    of_omitted: Floats  # (variables, any): coefficients of what the effects' columns omit
 
 
 class Realizations(NamedTuple):
@@ -83,8 +85,8 @@ class Simulation:
         self._sharing = np.flatnonzero(
             targets.support.nugget_ids < len(process.layout.support.sites)
         )  # a datum's nugget term
-        is_small = len(targets) * process.n_coefficients <= MOST_BASIS_VALUES
-        self._bases = list(targets.basis_in_parts(process)) if is_small else None
+        n_columns = process.n_coefficients + (N_OMITTED_WAVES if process.trend.effects else 0)
+        self._columns = list(self._columns_in_parts()) if len(targets) * n_columns <= MOST_BASIS_VALUES else None
         self._exact = np.flatnonzero(targets.exact_datum >= 0)
 
     def map(
@@ -109,13 +111,13 @@ class Simulation:
             fields = results[places[batch[0]] : places[batch[-1]] + 1]
             residuals = np.zeros((len(self._process), self.batch_size))
             columns = np.array(batch) % self.batch_size
-            draws = []
+            drawn = []
             for own, index, column in zip(fields, batch, columns):
-                draw, own[:], residuals[:, column] = self._unconditioned(index)
-                draws.append(draw)
-            covariance = self._shared or draws[0].covariance
+                draw, own[:], residuals[:, column], of_omitted = self._unconditioned(index)
+                drawn.append((draw, of_omitted))
+            covariance = self._shared or draw.covariance
             self._conditional.add_kriging(fields, covariance, residuals, columns)
-            self._finish(fields, draws)
+            self._finish(fields, drawn)
         return results.reshape(len(indices), -1)
 
     def _batches(self, indices: list[int]) -> Iterator[list[int]]:
@@ -143,15 +145,27 @@ class Simulation:
             nuggets = mix(nugget_root[: self._n_variables], noise).take(self._field.target_locations, axis=1)
             nuggets[:, self._sharing] = node_nuggets[: self._n_variables, targets.support.nugget_ids[self._sharing]]
             fields += nuggets
-        return _Unconditioned(draw, fields, residuals)
+        of_omitted = np.empty((self._n_variables, 0))
+        if (effects := process.trend.effects) and effects.covariates:
+            sds = np.array([Omitted.sds(effects, *own) for own in draw.effect_variances[: self._n_variables]])
+            of_omitted = np.sqrt(draw.variance) * sds * rng.standard_normal(sds.shape)
+        return _Unconditioned(draw, fields, residuals, of_omitted)
 
-    def _finish(self, fields: Floats, draws: list[Draw]) -> None:
+    def _columns_in_parts(self) -> Iterator[tuple[slice, Floats, Floats | None]]:
+        """For a few targets at a time: the trend's columns, and those of what the effects omit."""
+        for span, basis in self._targets.basis_in_parts(self._process):
+            omitted = self._process.omitted(self._targets.locations.nodes(span), basis)
+            yield span, basis, None if omitted is None else omitted.columns.astype(np.float32)
+
+    def _finish(self, fields: Floats, drawn: list[tuple[Draw, Floats]]) -> None:
         """Add the trend to fields (k, variables, targets), and take them to the data's scale, in place."""
         process = self._process
-        for span, first_basis in self._bases or self._targets.basis_in_parts(process):
+        for span, first_basis, omitted in self._columns or self._columns_in_parts():
             for variable in range(self._n_variables):
                 basis = process.basis_of_variable(first_basis, variable)
-                for field, draw in zip(fields[:, variable, span], draws):
+                for field, (draw, of_omitted) in zip(fields[:, variable, span], drawn):
+                    if omitted is not None:
+                        field += omitted @ of_omitted[variable].astype(np.float32)
                     on_model_scale = process.to_model_scale(basis, field + basis @ draw.coefficients, variable)
                     if self._local and variable == 0:
                         on_model_scale = self._local(on_model_scale, span, draw.transforms[0].power)

@@ -17,9 +17,16 @@ from bkrige_cli.core.process.process import Process
 from bkrige_cli.core.process.subsets import subset_rows
 from bkrige_cli.core.sampler.adaptive import Adaptive
 from bkrige_cli.core.sampler.mixture import Mixture
-from bkrige_cli.core.sampler.modes import MOST_SCATTERED_CLIMBS, LogDensity, Mode, climb, find_modes, starting_mixture
+from bkrige_cli.core.sampler.modes import (
+    DIFFUSE_SHARE,
+    MOST_SCATTERED_CLIMBS,
+    LogDensity,
+    Mode,
+    climb,
+    find_modes,
+    starting_mixture,
+)
 from bkrige_cli.core.sampler.paper import sample_target
-from bkrige_cli.core.sampler.profiles import profiled_mixture
 from bkrige_cli.core.solvers.metrics import neighbour_metric
 
 NEEDS_PILOT = 400  # data, from which a cheaper likelihood finds the modes first
@@ -166,10 +173,8 @@ def _start_at_modes(search: Search, seed: Seed) -> Start:
         search.warm_start_at(modes[0].point)
 
     # With many data the posterior is nearly normal, the diffuse start has no chance of a hit, and evaluations are dear.
-    if len(process) > PILOT_SIZE and modes:
-        mixture = profiled_mixture(search.log_density, modes, diffuse, rng)
-    else:
-        mixture = starting_mixture(modes, diffuse, widening(len(space.names)))
+    diffuse_share = DIFFUSE_SHARE if len(process) <= PILOT_SIZE else 0.0
+    mixture = starting_mixture(modes, diffuse, widening(len(space.names)), diffuse_share)
     if cheaper:
         mixture = _adapted(mixture, search, seed) if modes else mixture
         search.turn_to(process)

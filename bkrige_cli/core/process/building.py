@@ -52,12 +52,14 @@ def possible_with(process: Process, choice: Choice) -> Process | None:
         return None
 
 
+def with_effects(process: Process, effects: Effects) -> Process:
+    return _built(process.data, process.model, process.choice, process.solver_choice, effects)
+
+
 def screened_on(process: Process, rows: Ints) -> Process:
     """With the effects' weights judged from these data alone."""
-    if not process.model.effects:
-        return process
-    effects = Effects.of(process.data, process.model.effects, rows)
-    return _built(process.data, process.model, process.choice, process.solver_choice, effects)
+    names = process.model.effects
+    return with_effects(process, Effects.of(process.data, names, rows)) if names else process
 
 
 def _built(data: Data, model: Model, choice: Choice, solver: SolverChoice, effects: Effects | None) -> Process:
@@ -96,6 +98,7 @@ def _built(data: Data, model: Model, choice: Choice, solver: SolverChoice, effec
         space=space,
         layout=DataLayout(support, space.zonal_axes),
         likelihood=standardisation.likelihood,
+        rows=np.arange(len(data)),
         domain_size=domain_size,
         to_basis=standardisation.to_basis,
         least_squares=standardisation.least_squares,

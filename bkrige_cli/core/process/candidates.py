@@ -1,6 +1,5 @@
 """The models that `auto` may choose among, from the simplest up."""
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -10,9 +9,9 @@ import numpy as np
 from bkrige_cli.core.data import Data
 from bkrige_cli.core.likelihoods.counts.families import COUNT_FAMILIES
 from bkrige_cli.core.model import Choice, Model, StructureSpec, TransformSpec
+from bkrige_cli.core.process.limits import Limits
 from bkrige_cli.core.process.regression import METHODS
 
-FAR_FROM_ZERO = 5  # standard deviations, from zero to the least value
 MOST_BOUNDED_ZEROS = 500  # beyond, a fit would take many minutes, and fixed powers stand in
 FEWEST_NONZERO = 10  # values, for zeros to be taken as bounds
 FIXED_POWERS = (0.5, 0.25)
@@ -20,13 +19,6 @@ EXPONENTIAL_SMOOTHNESS = 0.5  # of the Matérn
 AUTO_LINKS = ("sqrt", "log", "identity")  # the middle way first, since a wrong log inflates the upper tail
 TINY = 1e-6  # values this small would lose their digits in value - 1
 
-FRACTION = 1.0
-PERCENTAGE = 100.0
-CROWDING = 0.9  # of the cap: values above this are near it
-FEWEST_CROWDING = 3
-LEAST_CROWDING_SHARE = 0.01
-_PERCENT_WORDS = re.compile(r"%|percent|(?<![a-z])(pct|perc)(?![a-z])", re.IGNORECASE)
-_SHARE_WORDS = re.compile(r"(?<![a-z])(frac|fraction|proportion|share|cover)(?![a-z])", re.IGNORECASE)
 
 Step = Callable[[Choice], Choice]  # from the best model so far to one that is more elaborate
 
@@ -45,7 +37,9 @@ def steps(model: Model, data: Data) -> list[Step]:
     found: list[Step] = [partial(Choice.with_transform, transform=own) for own in _transforms(model, data, 0)[1:]]
     found += [partial(replace, link=link) for link in _links(model)[1:]]
     if _may_take_scores(model, data):
-        found.append(partial(Choice.with_transform, transform=TransformSpec(type="scores", cap=_cap(data, 0))))
+        found.append(
+            partial(Choice.with_transform, transform=TransformSpec(type="scores", cap=Limits.of(data, 0).cap_value))
+        )
     may_stretch = model.anisotropy == "auto" and len(data.coordinate_names) > 1 and model.scale == "estimate"
     if may_stretch:
         found.append(lambda best: replace(best, anisotropy=True))
@@ -64,7 +58,10 @@ def _may_take_scores(model: Model, data: Data) -> bool:
     n = data.n_primary
     values = data.values[:n]
     is_plain = data.is_exact[:n].all() and not data.has_sums
-    is_inside = values.min() != 0 and values.max() != _cap(data, 0)
+    limits = Limits.of(data, 0)
+    is_inside = values.min() != 0 and values.max() != limits.cap_value
+    if limits.may_be_negative and values.min() > 0:  # whose scores would stop at zero
+        return False
     return bool(model.variables[0].transform.type == "auto" and model.effects and is_plain and is_inside)
 
 
@@ -94,24 +91,25 @@ def _transforms(model: Model, data: Data, variable: int) -> list[TransformSpec]:
     if own.transform.type != "auto":
         return [own.transform]
     values = data.values[data.support.variable_of == variable]
-    if values.min() < 0 or data.has_sums or model.is_of_counts:
+    limits = Limits.of(data, variable)
+    if (limits.may_be_negative and not limits.is_far_from_zero) or data.has_sums or model.is_of_counts:
         return [TransformSpec(type="none")]
 
-    cap = _cap(data, variable)
+    cap = limits.cap_value
     n_at_ends = int(((values == 0) | (values == cap)).sum())
     most_at_ends = min(MOST_BOUNDED_ZEROS, len(values) - FEWEST_NONZERO)
     can_bound = METHODS[model.method].takes_bounds and n_at_ends <= most_at_ends
     zeros = "bound" if n_at_ends and can_bound else None
-    is_far = values.min() > FAR_FROM_ZERO * values.std() and not cap
+    is_held = bool(cap or (limits.floor and not limits.is_far_from_zero))
     box_cox = partial(_box_cox, cap=cap)
     # A power of one is no transform, but for holding predictions at zero and at the cap.
-    plain = TransformSpec(type="none") if is_far else box_cox(1.0, zeros)
+    plain = box_cox(1.0, zeros) if is_held else TransformSpec(type="none")
 
     if own.has_errors:  # which is on the model's scale
         return [plain]
     if n_at_ends and not can_bound:
         return [plain, *map(box_cox, FIXED_POWERS)]
-    if np.max(values) < TINY and not is_far:
+    if np.max(values) < TINY and is_held:
         return [box_cox("estimate")]
     if cap and not n_at_ends:
         return [plain, box_cox("estimate"), TransformSpec(type="logit", lower=0.0, upper=cap)]
@@ -120,17 +118,3 @@ def _transforms(model: Model, data: Data, variable: int) -> list[TransformSpec]:
 
 def _box_cox(power: float | str, zeros: str | None = None, cap: float | None = None) -> TransformSpec:
     return TransformSpec(type="boxcox", power=power, zeros=zeros, cap=cap)  # type: ignore[arg-type]
-
-
-def _cap(data: Data, variable: int) -> float | None:
-    """1 for a fraction and 100 for a percentage: by its name or units, or as values crowd up to that and stop."""
-    values = data.values[data.support.variable_of == variable]
-    cap = next((cap for cap in (FRACTION, PERCENTAGE) if values.max() <= cap), None)
-    if cap is None or values.min() < 0:
-        return None
-    words = f"{data.value_names[variable]} {data.value_units[variable] or ''}"
-    if _PERCENT_WORDS.search(words):
-        return PERCENTAGE
-    n_crowding = int((values > CROWDING * cap).sum())
-    is_crowded = n_crowding >= max(FEWEST_CROWDING, LEAST_CROWDING_SHARE * len(values))
-    return cap if _SHARE_WORDS.search(words) or values.max() == cap or is_crowded else None

@@ -43,6 +43,7 @@ class Draw:
     variance: float
     values: Floats  # (n,): the data, as Gaussian values
     transforms: tuple[Transform, ...]  # by variable: the way back to the data's scale
+    effect_variances: Floats  # (V, 2)
 
     @classmethod
     def of(cls, process: Process, solver: Solver, draws: Draws, row: int) -> "Draw":
@@ -50,7 +51,8 @@ class Draw:
         values, error_variances = process.likelihood.stand_ins(solver, sets)
         transforms = tuple(transform.of_draw(0) for transform in process.likelihood.transforms(sets.own))
         covariance = sets.covariances.with_errors(error_variances)[0]
-        return cls(covariance, draws.coefficients[row], draws.variance[row], values[0], transforms)
+        of_effects = process.effect_variances(draws.points[row : row + 1])[0]
+        return cls(covariance, draws.coefficients[row], draws.variance[row], values[0], transforms, of_effects)
 
 
 def complete_draws(

@@ -15,10 +15,12 @@ from bkrige_cli.core.data import Data, Locations
 from bkrige_cli.core.likelihoods.protocol import Likelihood, Measurements, ParameterSets
 from bkrige_cli.core.likelihoods.transform import Transform
 from bkrige_cli.core.model import Choice, Model
+from bkrige_cli.core.process.effects.omitted import Omitted
+from bkrige_cli.core.process.limits import Assumed, assumed_limits
 from bkrige_cli.core.process.regression import COLLAPSED, Method
 from bkrige_cli.core.process.solver_choice import SolverChoice
 from bkrige_cli.core.process.space import ParameterSpace
-from bkrige_cli.core.process.trend import Trend
+from bkrige_cli.core.process.trend import ShrunkColumns, Trend
 from bkrige_cli.core.sampler.schedule import Schedule
 from bkrige_cli.core.solvers.protocol import DataLayout, Solver
 
@@ -39,6 +41,7 @@ class Process:
     space: ParameterSpace
     layout: DataLayout
     likelihood: Likelihood
+    rows: Ints  # of the data, that are fitted
     domain_size: float  # the length that the scale's default prior is set by
     to_basis: Floats  # (V, terms, terms): a variable's own columns of the basis are regressors @ to_basis[variable]
     least_squares: Floats  # (p,), with p = V * terms
@@ -117,6 +120,10 @@ class Process:
         return None
 
     @property
+    def assumed_limits(self) -> list[Assumed]:
+        return assumed_limits(self.model, self.choice, self.data)
+
+    @property
     def schedule(self) -> Schedule:
         return self.method.schedule(self.model.target_ess, self.model.max_iterations, self.model.sample_sizes)
 
@@ -132,6 +139,23 @@ class Process:
     def node_basis(self, locations: Locations) -> Floats:
         """(n_nodes, p), for the first variable."""
         return self._widened(self.trend.regressors(locations) @ self.to_basis[0], 0)
+
+    def omitted(self, locations: Locations, node_basis: Floats) -> Omitted | None:
+        """Of the effects, if there are any, at some nodes."""
+        effects = self.trend.effects
+        if not (effects and effects.covariates):
+            return None
+        width = self.to_basis.shape[1]
+        return Omitted(effects, locations.covariates, node_basis[:, width - effects.n_smooth : width])
+
+    def effect_variances(self, points: Floats) -> Floats:
+        """(k, V, 2): the prior variances of each variable's linear and smooth effects; zero if there are none."""
+        own = self.space.slices(points)
+        shrunk = [group.variance for group in self.space.groups if isinstance(group, ShrunkColumns)]
+        found = np.column_stack(
+            [block.values(own(block)) for block in shrunk] or [np.zeros((len(points), 2 * len(self.to_basis)))]
+        )
+        return found.reshape(len(points), -1, 2)
 
     def basis_of_variable(self, node_basis: Floats, variable: int) -> Floats:
         """The basis of another variable at the same nodes."""
@@ -155,7 +179,7 @@ class Process:
 
     def restricted(self, rows: Ints) -> "Process":
         """The same priors and units with only some of the data in the likelihood."""
-        return replace(self, layout=self.layout.take(rows), likelihood=self.likelihood.take(rows))
+        return replace(self, rows=self.rows[rows], layout=self.layout.take(rows), likelihood=self.likelihood.take(rows))
 
     def warm_started(self, solver: Solver, point: Floats) -> "Process":
         """With a likelihood that starts from its result at the point (d,), unless that is empty."""

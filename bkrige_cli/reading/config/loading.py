@@ -3,6 +3,7 @@
 import difflib
 import os
 import re
+import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -45,6 +46,11 @@ class Config:
     folder: Path  # that paths are relative to
     output: Path  # the run folder
     frames: dict[str, Any]  # DataFrames and DataArrays, by the name that stands for each in `keys`
+    options: tuple[str, ...] = ()  # --output and --set, as they were given
+
+    def command(self, step: str, *more: str) -> str:
+        """What a message should tell the user to run."""
+        return f"`{shlex.join(['bkrige', step, self.name, *self.options, *more])}`"
 
     def path(self, name: str) -> Path:
         """The file that a key names. Backslashes are taken as Windows' separators, unless a file has them."""
@@ -103,7 +109,10 @@ def load_config(
 
     keys = _checked_keys(document, overridden)
     run_folder = Path(output) if output else folder / os.path.expanduser(keys.output or f"runs/{stem}")
-    return Config(keys, document.source, folder, run_folder, frames)
+    options = ["--output", str(output)] if output else []
+    if not isinstance(overrides, Mapping):
+        options += [word for override in overrides for word in ("--set", override)]
+    return Config(keys, document.source, folder, run_folder, frames, tuple(options))
 
 
 def _checked_keys(document: Document, overridden: list[KeyPath]) -> Keys:

@@ -9,7 +9,8 @@ import numpy as np
 
 from bkrige_cli.arrays import Ints
 from bkrige_cli.core.model import Choice
-from bkrige_cli.core.process.building import build_process, with_choice
+from bkrige_cli.core.process.building import build_process, with_choice, with_effects
+from bkrige_cli.core.process.effects.basis import Effects
 from bkrige_cli.core.process.process import Process
 from bkrige_cli.core.process.suspects import Suspects
 from bkrige_cli.errors import InputError
@@ -52,6 +53,15 @@ class Study:
 
     def with_choice(self, choice: Choice) -> "Study":
         return replace(self, process=with_choice(self.process, choice))
+
+    def with_effects(self, stored: dict[str, Any] | None) -> "Study":
+        """Those of a stored fit."""
+        process = self.process
+        if not process.trend.effects or process.trend.effects.stored() == stored:
+            return self
+        return replace(
+            self, process=with_effects(process, Effects.from_stored(process.data, process.model.effects, stored))
+        )
 
     def with_frames(self, frames: dict[str, Any]) -> "Study":
         """To read other tables as its own were read. It starts with no notes."""

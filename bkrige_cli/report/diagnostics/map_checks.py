@@ -5,6 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from bkrige_cli.core.fields.scores import are_presences
+from bkrige_cli.core.process.limits import LIFTING
+from bkrige_cli.errors import listed
 from bkrige_cli.report.diagnostics.facts import FitFacts
 from bkrige_cli.report.diagnostics.findings import CAUTION, NOTE, Finding, Remedy, weighed
 from bkrige_cli.report.diagnostics.summary import skewness, standard_ranks
@@ -20,6 +22,7 @@ EXCESS_OVER_MAP = (0.75, 5)
 HIGH_PEAK = 0.1  # of the data's range, above the largest
 MUCH_OF_A_MAP = 0.2
 MOST_OF_A_MAP = 0.4
+MOST_COVARIATES_TOLD = 4
 
 BEYOND_CHANCE = 3.0  # standard errors
 MANY_MORE_ZEROS = 0.04  # of the data
@@ -50,11 +53,9 @@ def inflated_mean(facts: FitFacts) -> Iterator[Finding]:
     mean = np.nanmean(values)
     error = np.nanstd(values) / np.sqrt(len(values))
     comparisons = [(np.nanmean(facts.left_out["mean"]), mean, error, EXCESS_AT_DATA)]
-    of_map = facts.map_facts
-    if of_map.get("mean") and (not process.data.time or of_map.get("data_mean")):
-        comparisons.append(
-            (of_map["mean"], of_map.get("data_mean", mean), of_map.get("data_error", error), EXCESS_OVER_MAP)
-        )
+    if of_map := facts.map_facts.get("mean"):
+        # Targets may have been chosen where, or when, the values are high.
+        comparisons.append((of_map, max(mean, facts.map_facts.get("nearest_mean", np.inf)), error, EXCESS_OVER_MAP))
     for predicted, mean, error, (share, n_errors) in comparisons:
         if predicted > mean + max(share * mean, n_errors * error):
             fault = (
@@ -84,6 +85,49 @@ def extrapolation(facts: FitFacts) -> Iterator[Finding]:
             "the trend and the priors."
         )
         yield weighed(fault, [Remedy.BOUNDARY] if share > MOST_OF_A_MAP else [], facts.open_remedies)
+
+
+def beyond_the_covariates(facts: FitFacts) -> Iterator[Finding]:
+    by_name = facts.map_facts.get("beyond_range")
+    if not by_name:
+        return
+    names = listed(sorted(by_name, key=by_name.get, reverse=True), MOST_COVARIATES_TOLD)
+    fault = (
+        f"{_percent(facts.map_facts['beyond_share'])} of the map lies beyond the data's range of {names}. There only "
+        "the linear effect goes on, for a while, and the intervals are wider."
+    )
+    is_much = facts.map_facts["mostly_beyond_share"] > MUCH_OF_A_MAP
+    yield weighed(
+        fault, [], facts.open_remedies, "Add data there, or mask where beyond_data is high." if is_much else ""
+    )
+
+
+def limits(facts: FitFacts) -> Iterator[Finding]:
+    for limit in facts.process.assumed_limits:
+        sentence = limit.describe(facts.process.data.value_name)
+        if share := facts.map_facts.get("pressed", {}).get(limit.name):
+            yield Finding(CAUTION, f"{sentence} {limit.caution(share)}")
+        else:
+            yield Finding(NOTE, f"{sentence} To lift that, set {LIFTING}.")
+
+
+def hot_spots(facts: FitFacts) -> Iterator[Finding]:
+    if not (found := facts.map_facts.get("hot_spot")):
+        return
+    data = facts.process.data
+    row = found["row"]
+    treatment = "leave it out, as a gross outlier" if row in facts.process.tempered_rows else "give it less ground"
+    yield Finding(
+        CAUTION,
+        f"One hot spot, {data.values[row]:.4g} at {data.place([row])}, carries {found['share']:.0%} of the mean of "
+        f"{found['area']}. With each datum standing for the ground nearest to it, that mean is {found['with']:.3g} "
+        f"with it and {found['without']:.3g} without. The totals of regions and blocks may {treatment}, and their "
+        "intervals allow for no others like it. Check it; if it is real, quote both figures, and sample more densely.",
+    )
+
+
+def _percent(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.01 else "Under 1%"
 
 
 def zeros(facts: FitFacts) -> Iterator[Finding]:

@@ -29,6 +29,7 @@ CHECKS = (  # of every fit
     structure.richer_covariance,
     intervals.held_out,
     map_checks.extrapolation,
+    map_checks.beyond_the_covariates,
     structure.strings,
     fit_checks.layout,
     fit_checks.modes,
@@ -37,6 +38,8 @@ CHECKS = (  # of every fit
 CHECKS_OF_MEASUREMENTS = (
     structure.pure_noise,
     map_checks.negatives,
+    map_checks.limits,
+    map_checks.hot_spots,
     structure.variogram,
     structure.preferential_sampling,
 )

@@ -6,6 +6,7 @@ With weights w_j that sum to one, the linear term has the covariance a sum w_j x
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -14,9 +15,10 @@ from bkrige_cli.core.compute.elementary import exp_negative
 from bkrige_cli.core.compute.jit import inlined, kernel
 from bkrige_cli.core.data import Data
 from bkrige_cli.core.process.effects.encoding import Covariate, informative
-from bkrige_cli.core.process.effects.screening import weights_of
+from bkrige_cli.core.process.effects.screening import Screening, screen
 
 MOST_KNOTS = 64
+ALL_KNOTS_UP_TO = 100  # data: with so few, each may be a knot, and the columns carry the whole kernel
 LEAST_UNEXPLAINED = 1e-3  # of the smooth term's variance, at any datum; then there are knots enough
 MOST_CANDIDATES = 2000  # data, among which knots are picked
 MOST_SCREENED = 6000  # data
@@ -35,22 +37,52 @@ class Effects:
     knots: Floats  # (p, m): positions
     whitening: Floats  # (m, m): the smooth term's columns are likeness @ whitening
     centres: Floats  # (m,): their means at the data
+    usual_remainder: float = 0.0  # the mean variance that they leave out at the data, which the nugget takes up
 
     @classmethod
     def of(cls, data: Data, names: tuple[str, ...], rows: Ints | None = None) -> "Effects":
-        """`rows` are the data whose values may be looked at, as a fold leaves them."""
-        values = {name: data.locations.covariates[name] for name in names}
-        covariates = informative(values)
-        weights = _weights(data, covariates, np.arange(len(data)) if rows is None else rows)
+        """`rows` are the data whose values may be looked at, as a fold leaves them.
+
+        The values set the weights and are then fitted, so they count twice. Where they say little, that would make a
+        lucky covariate look sure, and so the weights go back towards being equal.
+        """
+        covariates = informative({name: data.locations.covariates[name] for name in names})
+        weights, trust = _screened(data, covariates, np.arange(len(data)) if rows is None else rows)
+        weights = trust * weights + (1 - trust) / max(1, len(weights))
+        most_knots = len(data) if len(data) <= ALL_KNOTS_UP_TO else MOST_KNOTS
+        return cls._weighted(data, names, covariates, weights, most_knots)
+
+    def stored(self) -> dict[str, Any]:
+        weights = {covariate.name: weight for covariate, weight in zip(self.covariates, self.weights.tolist())}
+        return {"weights": weights, "knots": self.n_smooth}
+
+    @classmethod
+    def from_stored(cls, data: Data, names: tuple[str, ...], stored: dict[str, Any] | None) -> "Effects":
+        """A fit that stored none trusted the screening wholly."""
+        covariates = informative({name: data.locations.covariates[name] for name in names})
+        if stored is None:
+            return cls._weighted(
+                data, names, covariates, _screened(data, covariates, np.arange(len(data))).weights, MOST_KNOTS
+            )
+        weights = np.array([stored["weights"].get(covariate.name, 0.0) for covariate in covariates])
+        return cls._weighted(data, names, covariates, weights, stored["knots"])
+
+    @classmethod
+    def _weighted(
+        cls, data: Data, names: tuple[str, ...], covariates: list[Covariate], weights: Floats, most_knots: int
+    ) -> "Effects":
         weighted = [covariate for covariate, weight in zip(covariates, weights) if weight]
         empty = np.empty((0, 0))
-        return cls(names, weighted, weights[weights > 0], empty, empty, np.empty(0))._with_knots(values)
+        values = {name: data.locations.covariates[name] for name in names}
+        return cls(names, weighted, weights[weights > 0], empty, empty, np.empty(0))._with_knots(values, most_knots)
 
     def without(self, name: str, values: Covariates) -> "Effects":
         """The other covariates keep their weights. `values` are the data's."""
         is_kept = np.array([covariate.name != name for covariate in self.covariates])
         others = [covariate for covariate in self.covariates if covariate.name != name]
-        return replace(self, covariates=others, weights=self.weights[is_kept])._with_knots(values)
+        return replace(self, covariates=others, weights=self.weights[is_kept])._with_knots(
+            values, max(MOST_KNOTS, self.n_smooth)
+        )
 
     @property
     def n_linear(self) -> int:
@@ -65,7 +97,7 @@ class Effects:
         if not self.covariates:
             return np.empty((len(values[self.names[0]]), 0))
         linear = [np.sqrt(weight) * own.linear(values[own.name]) for own, weight in zip(self.covariates, self.weights)]
-        return np.hstack([*linear, self._likeness(self._positions(values), self.knots) @ self.whitening - self.centres])
+        return np.hstack([*linear, self._likeness(self.positions(values), self.knots) @ self.whitening - self.centres])
 
     def unfamiliar_share(self, values: Covariates) -> Floats:
         """(n,): the share of the weight that rests on gaps, new levels and values beyond the data's range."""
@@ -74,22 +106,22 @@ class Effects:
             share += weight * covariate.is_unfamiliar(values[covariate.name])
         return share
 
-    def _positions(self, values: Covariates) -> Floats:
+    def positions(self, values: Covariates) -> Floats:
         return np.column_stack([covariate.position(values[covariate.name]) for covariate in self.covariates])
 
     def _likeness(self, positions: Floats, knots: Floats) -> Floats:
         is_categorical = np.array([covariate.is_categorical for covariate in self.covariates])
         return likeness(positions, np.ascontiguousarray(knots), self.weights, is_categorical)
 
-    def _with_knots(self, values: Covariates) -> "Effects":
+    def _with_knots(self, values: Covariates, most_knots: int) -> "Effects":
         """Each knot is the datum least like those before it: the pivots of a Cholesky factorisation."""
         if not self.covariates:
             return replace(self, centres=np.empty(0))
-        positions = self._positions({name: _thinned(own, MOST_CANDIDATES) for name, own in values.items()})
+        positions = self.positions({name: _thinned(own, MOST_CANDIDATES) for name, own in values.items()})
         unexplained = np.full(len(positions), self._likeness(positions[:1], positions[:1].T)[0, 0])
-        factor = np.zeros((len(positions), MOST_KNOTS))
+        factor = np.zeros((len(positions), most_knots))
         pivots: list[int] = []
-        while len(pivots) < MOST_KNOTS and unexplained.max() > LEAST_UNEXPLAINED:
+        while len(pivots) < most_knots and unexplained.max() > LEAST_UNEXPLAINED:
             pivot = int(unexplained.round(PIVOT_DECIMALS).argmax())
             column = self._likeness(positions, positions[[pivot]].T)[:, 0] - factor @ factor[pivot]
             factor[:, len(pivots)] = column / np.sqrt(unexplained[pivot])
@@ -97,13 +129,19 @@ class Effects:
             pivots.append(pivot)
         factor = factor[:, : len(pivots)]
         whitening = np.linalg.inv(np.tril(factor[pivots])).T
-        return replace(self, knots=positions[pivots].T, whitening=whitening, centres=factor.mean(axis=0))
+        return replace(
+            self,
+            knots=positions[pivots].T,
+            whitening=whitening,
+            centres=factor.mean(axis=0),
+            usual_remainder=float(unexplained.mean()),
+        )
 
 
-def _weights(data: Data, covariates: list[Covariate], rows: Ints) -> Floats:
+def _screened(data: Data, covariates: list[Covariate], rows: Ints) -> Screening:
     """The variables share their weights, so each has its say."""
     if len(covariates) < 2:
-        return np.ones(len(covariates))
+        return Screening(np.ones(len(covariates)), 1.0)
     support = data.support
     by_variable = []
     for variable in range(len(data.value_names)):
@@ -111,8 +149,9 @@ def _weights(data: Data, covariates: list[Covariate], rows: Ints) -> Floats:
         own_support, nodes = support.take(own), support.nodes_of(own)
         values = data.locations.covariates
         bases = [own_support.apply(covariate.alone(values[covariate.name][nodes])) for covariate in covariates]
-        by_variable.append(weights_of(bases, data.values[own], own_support.centroids(own_support.sites)))
-    return np.mean(by_variable, axis=0)
+        by_variable.append(screen(bases, data.values[own], own_support.centroids(own_support.sites)))
+    weights, trusts = zip(*by_variable)
+    return Screening(np.mean(weights, axis=0), max(trusts))
 
 
 def _thinned(values: Floats, most: int) -> Floats:

@@ -9,6 +9,7 @@ from bkrige_cli.arrays import Bools, Floats
 N_CURVE_VALUES = 25
 MOST_RANK_KNOTS = 1000
 GAP, NEW_LEVEL = -1.0, -2.0  # as the codes of a category
+EXTRAPOLATED_SDS = 2.5  # beyond the data's range, the most that a linear effect goes on for
 # Beside the straight line, the first few cosines of a covariate's rank, with the sds of their coefficients.
 LINE_SD = 0.7
 COSINE_SDS = (0.64, 0.64, 0.35, 0.25)
@@ -16,7 +17,7 @@ COSINE_SDS = (0.64, 0.64, 0.35, 0.25)
 
 @dataclass(frozen=True, eq=False)
 class Numeric:
-    """A value is held within the data's range, and a gap stands at their middle."""
+    """Beyond the data's range only the linear effect goes on, and only for a while. A gap stands at their middle."""
 
     name: str
     knots: Floats  # (m,): some of the data's distinct values, with both ends
@@ -39,7 +40,13 @@ class Numeric:
 
     def linear(self, values: Floats) -> Floats:
         """(n, 1)"""
-        return np.nan_to_num((np.clip(values, self.knots[0], self.knots[-1]) - self.mean) / self.sd)[:, None]
+        within = (np.clip(values, self.knots[0], self.knots[-1]) - self.mean) / self.sd
+        return (np.nan_to_num(within) + self.excess(values))[:, None]
+
+    def excess(self, values: Floats) -> Floats:
+        """(n,): how many sds each lies above the data's range, or below it if negative. It levels off as a tanh."""
+        beyond = np.nan_to_num(values - np.clip(values, self.knots[0], self.knots[-1])) / self.sd
+        return EXTRAPOLATED_SDS * np.tanh(beyond / EXTRAPOLATED_SDS)
 
     def position(self, values: Floats) -> Floats:
         """(n,): where each value stands for the smooth term."""
@@ -80,6 +87,9 @@ class Categorical:
         codes = self.position(values)[:, None]
         indicators = (codes == np.arange(len(self.levels))) - self.shares
         return np.hstack([indicators * (codes >= 0), codes == NEW_LEVEL])
+
+    def excess(self, values: Floats) -> Floats:
+        return np.zeros(len(values))
 
     def position(self, values: Floats) -> Floats:
         """(n,): each level's number."""

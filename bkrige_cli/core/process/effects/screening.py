@@ -26,6 +26,11 @@ N_ROUNDS = 2  # of choosing the correlation and then the variances
 N_SWEEPS = 15
 # Of the best covariate's probability of mattering: below the first a weight is zero, and from the second it is whole.
 FADING = (0.4, 0.85)
+# Trust in the weights is half gained at this evidence, in logs, beyond what noise gives; and likewise at so many data.
+NOISE_EVIDENCE = 0.5
+HALF_TRUSTED_EVIDENCE = 3.0
+HALF_TRUSTED_DATA = 15
+NEARLY_SURE = 0.91  # from here it is whole, so that a large study pays nothing for useless covariates
 
 
 class _Relevance(NamedTuple):
@@ -33,19 +38,27 @@ class _Relevance(NamedTuple):
     probabilities: Floats  # (p,): of having any effect
 
 
-def weights_of(bases: list[Floats], values: Floats, sites: Floats) -> Floats:
-    """(p,), summing to one, from a basis (n, any) for each covariate's effect."""
+class Screening(NamedTuple):
+    weights: Floats  # (p,), summing to one
+    trust: float  # from 0 to 1: how surely the data tell these from equal weights
+
+
+def screen(bases: list[Floats], values: Floats, sites: Floats) -> Screening:
+    """From a basis (n, any) for each covariate's effect."""
     owners = np.repeat(np.arange(len(bases)), [basis.shape[1] for basis in bases])
     columns = np.column_stack([*bases, _normal_scores(values)])
     candidates = _whitened_grams(columns - columns.mean(axis=0), sites)
     found = _Relevance(np.full(len(bases), 0.5 / len(bases)), np.ones(len(bases)))
+    trust = None
     for _ in range(N_ROUNDS):
         precisions = 1 / found.variances[owners]
         _, gram = max(candidates, key=lambda pair: _log_evidence(pair[0], pair[1], precisions, len(values)))
+        if trust is None:  # judged while all are equal, before any has been favoured
+            trust = _trust(_each_given_the_rest(gram, owners, found.variances, len(values)), len(values))
         found = _relevance(gram, owners, found.variances, len(values))
     kept_shares = np.interp(found.probabilities / found.probabilities.max(), FADING, (0, 1))
     weights = found.variances * kept_shares
-    return weights / weights.sum()
+    return Screening(weights / weights.sum(), trust or 0.0)
 
 
 def _normal_scores(values: Floats) -> Floats:
@@ -82,22 +95,35 @@ def _log_evidence(log_det: float, gram: Floats, precisions: Floats, n_data: int)
     return float(-log_det / 2 - np.log(pivots[:-1]).sum() - n_data * np.log(pivots[-1]))
 
 
+def _trust(log_factors: Floats, n_data: int) -> float:
+    """From the covariates' mean Bayes factor for an effect, which noise seldom makes large, however many there are."""
+    log_mean_factor = special.logsumexp(log_factors[:, 1:]) - np.log(log_factors[:, 1:].size)
+    evidence = max(0.0, log_mean_factor - NOISE_EVIDENCE)
+    trust = evidence / (evidence + HALF_TRUSTED_EVIDENCE) * n_data / (n_data + HALF_TRUSTED_DATA)
+    return min(1.0, trust / NEARLY_SURE)
+
+
 def _relevance(gram: Floats, owners: Ints, variances: Floats, n_data: int) -> _Relevance:
-    """Each covariate is weighed in turn, given the others at their expected variances."""
     prior = PRIOR_COUNTS / PRIOR_COUNTS.sum()
-    columns_of = [np.flatnonzero(owners == j) for j in range(len(variances))]
     for _ in range(N_SWEEPS):
-        covariance = np.linalg.inv(gram[:-1, :-1] + np.diag(1 / variances[owners]))
-        means = covariance @ gram[:-1, -1]
-        rest = max((gram[-1, -1] - gram[:-1, -1] @ means) / n_data, LEAST_VARIANCE)
-        log_factors = [
-            _log_bayes_factors(covariance[np.ix_(own, own)], means[own] / np.sqrt(rest), variance)
-            for own, variance in zip(columns_of, variances)
-        ]
-        posterior = special.softmax(log_factors + np.log(prior), axis=1)
+        posterior = special.softmax(_each_given_the_rest(gram, owners, variances, n_data) + np.log(prior), axis=1)
         prior = (posterior.sum(axis=0) + PRIOR_COUNTS) / (len(variances) + PRIOR_COUNTS.sum())
         variances = np.sqrt(variances * (posterior @ EFFECT_VARIANCES + LEAST_VARIANCE))  # half a step, in logs
     return _Relevance(variances, 1 - posterior[:, 0])
+
+
+def _each_given_the_rest(gram: Floats, owners: Ints, variances: Floats, n_data: int) -> Floats:
+    """(p, EFFECT_VARIANCES): each covariate's log Bayes factors, with the others at their `variances`."""
+    covariance = np.linalg.inv(gram[:-1, :-1] + np.diag(1 / variances[owners]))
+    means = covariance @ gram[:-1, -1]
+    rest = max((gram[-1, -1] - gram[:-1, -1] @ means) / n_data, LEAST_VARIANCE)
+    columns_of = [np.flatnonzero(owners == j) for j in range(len(variances))]
+    return np.array(
+        [
+            _log_bayes_factors(covariance[np.ix_(own, own)], means[own] / np.sqrt(rest), variance)
+            for own, variance in zip(columns_of, variances)
+        ]
+    )
 
 
 def _log_bayes_factors(covariance: Floats, mean: Floats, variance: float) -> Floats:
