@@ -97,13 +97,7 @@ def draw(covariance: Array, rng: np.random.Generator) -> Array:
 
 def effect_covariances(first: Array, second: Array, data: Array) -> tuple[Array, Array]:
     """Of the linear and the smooth effect of one numeric covariate, whose values at the data are all distinct."""
-    ordered = np.sort(data)
-    ranks = (np.arange(len(data)) - (len(data) - 1) / 2) / np.arange(len(data)).std()
-    standard = [(np.clip(values, ordered[0], ordered[-1]) - data.mean()) / data.std() for values in (first, second)]
-    lags = (
-        np.sqrt(3) / 1.2 * np.abs(np.subtract.outer(*(np.interp(values, ordered, ranks) for values in (first, second))))
-    )
-    return np.outer(*standard), (1 + lags) * np.exp(-lags)
+    return weighted_effect_covariances([first], [second], [data], np.ones(1))
 
 
 EARTH_RADIUS_KM = 6371.0088
@@ -124,7 +118,7 @@ def cell_areas(latitudes: Array, width: float, height: float) -> Array:
 
 def weighted_effect_covariances(first: list, second: list, data: list, weights: Array) -> tuple[Array, Array]:
     """Of the linear and the smooth effects of several covariates, each an array of numbers or of labels."""
-    linear = own_bends = squares = 0.0
+    linear = own_bends = squares = slope_changes = 0.0
     for a, b, known, weight in zip(first, second, data, weights):
         if known.dtype.kind in "UO":
             levels = np.unique(known)
@@ -134,9 +128,13 @@ def weighted_effect_covariances(first: list, second: list, data: list, weights: 
         else:
             ordered = np.sort(known)
             ranks = stats.zscore(np.arange(len(known)))
-            product = np.outer(*((np.clip(own, *ordered[[0, -1]]) - known.mean()) / known.std() for own in (a, b)))
+            within = [np.clip(own, *ordered[[0, -1]]) for own in (a, b)]
+            beyond = [2.5 * np.tanh((own - held) / known.std() / 2.5) for own, held in zip((a, b), within)]
+            product = np.outer(*((held - known.mean()) / known.std() + more for held, more in zip(within, beyond)))
+            slope_changes = slope_changes + weight * 0.5**2 * np.maximum(np.outer(*beyond), 0)
             gaps = np.abs(np.subtract.outer(np.interp(a, ordered, ranks), np.interp(b, ordered, ranks)))
         linear = linear + weight * product
         own_bends = own_bends + weight * matern(np.sqrt(3) / 1.2 * gaps, 1.5)
         squares = squares + weight * gaps**2
-    return linear, (own_bends + matern(np.sqrt(3) / 1.2 * np.sqrt(squares), 1.5)) / 2
+    smooth = (own_bends + matern(np.sqrt(3) / 1.2 * np.sqrt(squares), 1.5)) / 2
+    return linear + slope_changes, smooth + slope_changes

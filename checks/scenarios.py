@@ -307,6 +307,25 @@ def effects(rng: np.random.Generator) -> DataSet:
     return _on_grid(config | sections, truth, field[40:], rng)
 
 
+def many_covariates(rng: np.random.Generator) -> DataSet:
+    """25 data and 20 covariates of equal weight, so that any favourite of the screening is one by chance."""
+    table, field, truth, sections = _exponential(rng)
+    n_data = 25
+    field = np.delete(field, np.s_[n_data:40])
+    covariates = pd.DataFrame(rng.normal(size=(len(field), 20))).add_prefix("c")
+    columns = list(covariates.to_numpy().T)
+    known = [column[:n_data] for column in columns]
+    terms = dense.weighted_effect_covariances(columns, columns, known, np.full(20, 1 / 20))
+    field = field + dense.draw(np.tensordot(rng.lognormal(0, 3, 2), terms, 1), rng)
+    sections["model"]["effects"] = list(covariates)
+    cells = pd.DataFrame(_CELLS, columns=["x", "y"]).join(covariates[n_data:].reset_index(drop=True))
+    config = {
+        "data": {"file": table[:n_data].assign(v=field[:n_data]).join(covariates), "value": "v"},
+        "grid": _GRID | {"cells": cells},
+    }
+    return _on_grid(config | sections, truth | {"variance": 1.0}, field[n_data:], rng)
+
+
 def counts(likelihood: str, most_effort: int, rng: np.random.Generator) -> DataSet:
     """The intercept's prior is centred by the data, so the truth's is fixed. That prior is nearly flat."""
     scale, scale_prior = _lognormal(2, rng)
@@ -343,6 +362,7 @@ SCENARIOS: dict[str, Callable[[np.random.Generator], DataSet]] = {
     "time with Vecchia": partial(space_time, n_days=50, solver="vecchia"),
     "shared anisotropy": shared_anisotropy,
     "effects": effects,
+    "few data, many covariates": many_covariates,
     "poisson": partial(counts, "poisson", 4),
     "binomial": partial(counts, "binomial", 20),
     "presence": partial(counts, "binomial", 1),

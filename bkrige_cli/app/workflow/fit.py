@@ -58,7 +58,9 @@ def _tell_choice(job: Job, trials: dict[str, list], n_scored: int | None) -> Non
             job.folder.write_stamp("choice", None, [path])
     job.listener.say(describe_choice(trials, n_scored))
     process = job.study.process
-    if sentences := [limit.describe(process.data.value_name) for limit in process.assumed_limits]:
+    if sentences := [
+        limit.describe(process.data.value_name) for limit in process.assumed_limits if not limit.is_remote
+    ]:
         job.listener.say(f"{' '.join(sentences)} To lift that, set {LIFTING}.")
 
 

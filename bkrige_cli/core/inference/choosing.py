@@ -15,7 +15,7 @@ from bkrige_cli.core.inference.start import Recall, compute_afresh
 from bkrige_cli.core.inference.trial_fit import NamedMode, trial_fit
 from bkrige_cli.core.model import Choice
 from bkrige_cli.core.process.building import possible_with, with_choice
-from bkrige_cli.core.process.candidates import simplest, steps
+from bkrige_cli.core.process.candidates import is_likely_power, simplest, steps
 from bkrige_cli.core.process.process import Process
 from bkrige_cli.core.process.solver_choice import MORE_FOR_A_VARIABLE
 from bkrige_cli.core.process.subsets import subset_rows
@@ -28,6 +28,7 @@ NEIGHBOURS = 20
 # Nearly equal models differ with a tiny standard error, so a gain must also be worth having: on average, or in all.
 LEAST_GAIN = 0.02
 LEAST_TOTAL_GAIN = 5.0
+CHANCE_GAIN = 3.0  # in all: among few data, a model with more to fit often gains this much by chance
 
 
 @dataclass(frozen=True)
@@ -42,9 +43,12 @@ class Trial:
         difference, standard_error = _mean_and_error(self.scores - best.scores)
         return replace(self, difference=difference, standard_error=standard_error)
 
-    def earns_its_place(self) -> bool:
-        """Whether its gain is both beyond its standard error and worth having."""
-        worth_having = min(LEAST_GAIN, LEAST_TOTAL_GAIN / len(self.scores))
+    def earns_its_place(self, is_likely: bool) -> bool:
+        """Whether its gain is beyond chance, and worth having. One that `is_likely` anyway need only do no worse."""
+        n = len(self.scores)
+        worth_having = min(LEAST_GAIN, LEAST_TOTAL_GAIN / n)
+        if CHANCE_GAIN / n > worth_having:  # too few data to tell
+            return self.difference > (-worth_having if is_likely else max(self.standard_error, CHANCE_GAIN / n))
         return self.difference > max(self.standard_error, worth_having)
 
 
@@ -89,7 +93,8 @@ def choose(
             continue
         trial = tried(elaborate, best.mode).against(best)
         trials.append(trial)
-        if trial.earns_its_place() or (np.isnan(best.scores).all() and np.isfinite(trial.scores).any()):
+        is_likely = is_likely_power(choice, best.choice, process.data)
+        if trial.earns_its_place(is_likely) or (np.isnan(best.scores).all() and np.isfinite(trial.scores).any()):
             best = trial
     return Decision(best, trials)
 

@@ -9,7 +9,7 @@ import numpy as np
 from bkrige_cli.core.data import Data
 from bkrige_cli.core.likelihoods.counts.families import COUNT_FAMILIES
 from bkrige_cli.core.model import Choice, Model, StructureSpec, TransformSpec
-from bkrige_cli.core.process.limits import Limits
+from bkrige_cli.core.process.limits import Limits, leans_up
 from bkrige_cli.core.process.regression import METHODS
 
 MOST_BOUNDED_ZEROS = 500  # beyond, a fit would take many minutes, and fixed powers stand in
@@ -48,6 +48,15 @@ def steps(model: Model, data: Data) -> list[Step]:
     if model.structures == "auto" and may_stretch:  # one structure that fits two scales badly can hide it
         found.append(lambda best: replace(best, anisotropy=True).with_two_structures() if best.structures else best)
     return found
+
+
+def is_likely_power(choice: Choice, earlier: Choice, data: Data) -> bool:
+    """Whether the step is to estimate a power, for an amount or for values that lean away from zero.
+
+    The posterior then averages over the powers, one among them, so few data lose less by it than by choosing.
+    """
+    is_to_a_power = choice.transforms[0].power == "estimate" != earlier.transforms[0].power
+    return is_to_a_power and bool(Limits.of(data, 0).floor or leans_up(data.values[: data.n_primary]))
 
 
 def _may_take_scores(model: Model, data: Data) -> bool:

@@ -18,8 +18,8 @@ FAR_FROM_ZERO = 5  # standard deviations, from zero to the least value
 # with their mean and sd would have put several beyond it.
 FEWEST_AT_A_LIMIT = 2
 NEXT_TO_A_LIMIT = 0.1  # of the way from it to the farthest datum
-FEWEST_NEXT_TO_IT = 5
 LEAST_SHARE_NEXT_TO_IT = 0.2
+BEYOND_CHANCE = 3.5  # standard errors of the count there, were the data spread evenly
 LEAST_SKEWNESS = 0.5
 FEWEST_EXPECTED_BEYOND = 2.0
 
@@ -90,13 +90,14 @@ def _pile_up(distances: Floats) -> bool:
     """From each datum's distance to a limit."""
     n = len(distances)
     n_next = np.count_nonzero(distances < NEXT_TO_A_LIMIT * distances.max())
-    if np.count_nonzero(distances == 0) >= FEWEST_AT_A_LIMIT or n_next >= max(
-        FEWEST_NEXT_TO_IT, LEAST_SHARE_NEXT_TO_IT * n
-    ):
+    by_chance = n * NEXT_TO_A_LIMIT + BEYOND_CHANCE * np.sqrt(n * NEXT_TO_A_LIMIT * (1 - NEXT_TO_A_LIMIT))
+    if np.count_nonzero(distances == 0) >= FEWEST_AT_A_LIMIT or n_next >= max(by_chance, LEAST_SHARE_NEXT_TO_IT * n):
         return True
-    mean, sd = distances.mean(), distances.std() or 1.0
-    leans_away = np.mean(((distances - mean) / sd) ** 3) > LEAST_SKEWNESS
-    return bool(leans_away and n * special.ndtr(-mean / sd) >= FEWEST_EXPECTED_BEYOND)
+    return leans_up(distances) and bool(n * special.ndtr(-distances.mean() / distances.std()) >= FEWEST_EXPECTED_BEYOND)
+
+
+def leans_up(values: Floats) -> bool:
+    return bool(np.mean((values - values.mean()) ** 3) > LEAST_SKEWNESS * values.std() ** 3)
 
 
 class Assumed(NamedTuple):
@@ -106,6 +107,7 @@ class Assumed(NamedTuple):
     value: float
     reason: str
     gap: float  # from it to the nearest datum
+    is_remote: bool = False  # so far from the data that it is worth no word, unless predictions reach it
 
     def describe(self, variable: str) -> str:
         side = "below zero" if self.name == "floor" else f"above {self.value:g}"
@@ -133,7 +135,15 @@ def assumed_limits(model: Model, choice: Choice, data: Data) -> list[Assumed]:
     found = []
     if values.min() >= 0:
         is_touched = (data.observed.sides[: len(values)] < 0).any()
-        found.append(Assumed("floor", 0.0, evidence.floor or by_transform, 0.0 if is_touched else values.min()))
+        found.append(
+            Assumed(
+                "floor",
+                0.0,
+                evidence.floor or by_transform,
+                0.0 if is_touched else values.min(),
+                evidence.is_far_from_zero,
+            )
+        )
     if cap := transform.cap or transform.upper:
         found.append(Assumed("cap", cap, evidence.cap or by_transform, cap - values.max()))
     return found

@@ -107,7 +107,7 @@ def limits(facts: FitFacts) -> Iterator[Finding]:
         sentence = limit.describe(facts.process.data.value_name)
         if share := facts.map_facts.get("pressed", {}).get(limit.name):
             yield Finding(CAUTION, f"{sentence} {limit.caution(share)}")
-        else:
+        elif not limit.is_remote:
             yield Finding(NOTE, f"{sentence} To lift that, set {LIFTING}.")
 
 

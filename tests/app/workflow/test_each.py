@@ -1,5 +1,11 @@
+import errno
+import re
+import shlex
+from unittest import mock
+
 import pandas as pd
-from projects import SMALL_GRID, Project, contents, synthetic
+import pytest
+from projects import SMALL_GRID, Project, bkrige, contents, synthetic
 
 import bkrige_cli
 from bkrige_cli.app.workflow.each import folder_names
@@ -22,7 +28,52 @@ def test_each_run_is_its_own_fit_a_failure_stops_no_other_and_it_resumes(tmp_pat
     page = (project.output / "index.html").read_text()
     assert "line 32" in page and "<b>" not in page and "Waiting" not in page
     alone = Project(tmp_path / "alone").write(tables[ODD], **QUICK).do("fit")
-    assert bkrige_cli.open_run(project.output / "__b_Zn").draws.equals(alone.draws)
+    draws = bkrige_cli.open_run(project.output / "__b_Zn").draws
+    assert draws.beta_intercept.median() == pytest.approx(alone.draws.beta_intercept.median(), abs=0.5)
+
+
+@pytest.fixture
+def twins(project):
+    """Two surveys with the very same data."""
+    return project.write(pd.concat([synthetic().assign(year=year) for year in "ab"]), **QUICK)
+
+
+def test_each_value_has_its_own_random_numbers_whatever_the_others_are(twins, tmp_path):
+    twins.command("run", "--each", "year", "--set", "simulate.realizations=200")
+    first, second = (bkrige_cli.open_run(twins.output / year).simulations for year in "ab")
+    variance = first.var(axis=0).mean()
+    assert (first - second).var(axis=0).mean() == pytest.approx(2 * variance, rel=0.15)
+
+    alone = Project(tmp_path / "alone").write(synthetic().assign(year="b"), **QUICK)
+    alone.command("run", "--each", "year")
+    assert (bkrige_cli.open_run(alone.output / "b").simulations == second[:2]).all()
+
+
+def test_another_model_in_a_subfolder_is_not_kept_and_the_advice_mends_it(twins):
+    twins.command("run", "--each", "year")
+    draws = bkrige_cli.open_run(twins.output / "a").draws
+    other = ["--set", "data.where={year: a}", "--set", "model.trend=linear", "--output", twins.output / "a"]
+    twins.command("run", *other, "--force")
+    errors = twins.command("run", "--each", "year", code=2)[1]
+    assert "model.trend" in errors
+    advice = shlex.split(re.search(r"`(bkrige run [^`]*)`", errors)[1])
+    bkrige(*advice[1:], "--no-plots", cwd=twins.folder)
+    assert bkrige_cli.open_run(twins.output / "a").draws.equals(draws)
+
+
+def test_edited_data_and_lost_results_are_noticed(twins):
+    twins.command("run", "--each", "year")
+    (twins.output / "a" / "predictions.csv").unlink()
+    table = pd.read_csv(twins.folder / "data.csv")
+    table.loc[len(table) - 1, "v"] += 1
+    table.to_csv(twins.folder / "data.csv", index=False)
+    assert "1 of 2 runs failed: b" in twins.command("run", "--each", "year", code=2)[1]
+    assert (twins.output / "a" / "predictions.csv").exists()
+
+
+def test_a_failed_write_exits_1(twins):
+    with mock.patch("bkrige_cli.app.workflow.each.run", side_effect=OSError(errno.ENOSPC, "No space left on device")):
+        assert "No space left" in twins.command("run", "--each", "year", code=1)[1]
 
 
 def test_folder_names_are_safe_and_distinct():

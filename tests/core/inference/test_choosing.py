@@ -51,9 +51,19 @@ def test_two_stretched_scales_share_their_anisotropy(project):
 
 
 @pytest.mark.parametrize(("shift", "start"), [(-10, "no transform"), (-5, "power 1"), (1000, "no transform")])
-def test_the_simplest_model_is_never_negative_unless_zero_is_far(project, shift, start):
-    table = synthetic(30).assign(v=lambda t: t.v + shift)
-    assert project.write(table, **AUTO).study().process.choice.describe().startswith(start)
+def test_the_simplest_model_of_an_amount_is_never_negative_unless_zero_is_far(project, shift, start):
+    project.write(synthetic(30).assign(zinc=lambda t: t.v + shift), data={"transform": "auto", "value": "zinc"})
+    assert project.study().process.choice.describe().startswith(start)
+
+
+@pytest.mark.parametrize(
+    ("n", "gain", "is_likely", "is_taken"),
+    [(30, 0.05, False, False), (30, 0.12, False, True), (30, -0.01, True, True), (30, -0.03, True, False)]
+    + [(400, 0.01, True, False), (400, 0.015, False, True)],
+)
+def test_among_few_data_a_gain_must_beat_chance_unless_the_model_is_likely_anyway(n, gain, is_likely, is_taken):
+    trial = choosing.Trial(None, np.zeros(n), difference=gain, standard_error=0.005)
+    assert trial.earns_its_place(is_likely) == is_taken
 
 
 def test_a_stopped_search_goes_on_without_repeating_its_work(project, monkeypatch):

@@ -68,7 +68,8 @@ def test_predictions_and_fields_against_quadrature(project, every_knot):
     sd = np.sqrt(np.average(variances + (means - mean) ** 2, axis=0, weights=masses))
     wanted = {"points": targets.drop(columns="v")}
     project.write(data, model=FIXED | {"effects": ["a"]}, predict=wanted, simulate=wanted | {"realizations": 1500})
-    run = project.do("fit", "predict", "simulate")
+    # The wild target's variance lies in the posterior's far tail, which a few draws would miss.
+    run = project.do("fit", "predict", "simulate", overrides={"predict.draws": 2000})
     for found, tolerance in ((run.predictions, 0.03), (run.simulation_summary, 0.1)):
         assert (np.abs(found["mean"] - mean) < tolerance * sd).all()
         np.testing.assert_allclose(found.sd, sd, rtol=tolerance)
