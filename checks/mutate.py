@@ -15,6 +15,7 @@ import tempfile
 from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
@@ -52,6 +53,15 @@ class Edit(NamedTuple):
 
     def applied(self, source: str) -> str:
         return mutate_code(source, get_operator(f"core/{self.operator}")(), self.occurrence)
+
+    @property
+    def compiles(self) -> bool:
+        """Unlike, say, * for the ** that unpacks a dict."""
+        try:
+            compile(self.applied((ROOT / self.file).read_text()), self.file, "exec")
+        except SyntaxError:
+            return False
+        return True
 
 
 def edits(seed: int) -> Iterator[Edit]:
@@ -123,8 +133,9 @@ def main() -> int:
     options = parser.parse_args()
     harmless = yaml.safe_load(HARMLESS.read_text()) or {}
     shuffled = sorted(edits(options.seed))
-    sample = [edit for name in OPERATORS for edit in [own for own in shuffled if own.operator == name][: options.each]]
-    sample = [edit for edit in sample if not options.names or edit.name in options.names]
+    sample = [edit for edit in shuffled if edit.name in options.names]
+    for name in [] if options.names else OPERATORS:
+        sample += islice((own for own in shuffled if own.operator == name and own.compiles), options.each)
 
     with tempfile.TemporaryDirectory() as scratch:
         os.environ["BKRIGE_CACHE_DIR"] = f"{scratch}/cache"

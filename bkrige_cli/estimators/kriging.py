@@ -89,7 +89,7 @@ class Kriging(RegressorMixin, BaseEstimator):
         trend: str = "constant",
         covariates: Any = None,
         categorical: Any = None,
-        smoothness: float | str = "estimate",
+        smoothness: float | str = "auto",
         nugget: float | str = "estimate",
         scale: float | str = "estimate",
         anisotropy: bool | str = "auto",

@@ -136,6 +136,8 @@ DEFAULT_POWER_PRIOR = Prior("gamma", 1.0, 0.7)  # its median is near the square 
 SHAPE_PRIOR = Prior("lognormal", 0.0, 1.3)  # its log is as wide as that of the default scale prior
 DEFAULT_NUGGET_PRIOR = Prior("beta", 1.0, 5.0)
 DEFAULT_SMOOTHNESS_PRIOR = _gamma_with(mode=1.5, variance=4.0)
+# Of the smoothness: 90% lies from 0.16 to 2.3, as measured fields are seldom much smoother than an exponential's.
+ROUGH_GROUND_PRIOR = Prior("lognormal", -0.5, 0.8)
 # With known errors 1 / variance is improper at zero. This follows it above a thousandth of the data's variance.
 VARIANCE_PRIOR_WITH_ERRORS = Prior("inverse_gamma", 0.01, 1e-4)
 EFFECT_VARIANCE_PRIOR = Prior("lognormal", 0.0, 3.0)  # relative to the field's; from next to nothing to nearly all

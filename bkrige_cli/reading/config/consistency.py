@@ -246,7 +246,7 @@ def _model(keys: Keys) -> Iterator[Problem]:
         yield ("model", "categorical"), "should name only columns that are also in model.covariates or model.effects."
     for name in ("scale", "nugget", "smoothness"):
         if prior := getattr(keys.priors, name):
-            yield from _prior(("priors", name), prior, getattr(model, name) != "estimate")
+            yield from _prior(("priors", name), prior, getattr(model, name) not in ("estimate", "auto"))
 
 
 def _effects(keys: Keys) -> Iterator[Problem]:

@@ -3,13 +3,17 @@
 from typing import Any
 
 from bkrige_cli.core.model import Model, Priors, StructureSpec, TransformSpec, Variable
-from bkrige_cli.core.parameters.priors import Prior
+from bkrige_cli.core.parameters.priors import ROUGH_GROUND_PRIOR, Prior
 from bkrige_cli.reading.config.schema import DataKeys, Keys, SecondaryKeys
 
 
 def model_of(keys: Keys) -> Model:
     data = keys.data
-    priors = keys.priors.model_dump(exclude_none=True, exclude={"domain_size"})
+    given = keys.priors.model_dump(exclude_none=True, exclude={"domain_size"})
+    priors = {name: Prior.from_stored(prior) for name, prior in given.items()}
+    is_auto = keys.model.smoothness == "auto"
+    if is_auto and not data.time:  # whose usual structures are exponential
+        priors.setdefault("smoothness", ROUGH_GROUND_PRIOR)
     structures: Any = keys.model.structures
     if isinstance(structures, list):
         structures = tuple(StructureSpec.from_stored(own.model_dump(exclude_none=True)) for own in structures)
@@ -26,12 +30,11 @@ def model_of(keys: Keys) -> Model:
         effects=tuple(keys.model.effects or ()),
         structures=structures,
         spread=keys.model.spread or "constant",
-        priors=Priors(**{name: Prior.from_stored(prior) for name, prior in priors.items()}),
+        priors=Priors(**priors),
+        smoothness="estimate" if is_auto else keys.model.smoothness,
         domain_size=keys.priors.domain_size,
         sample_sizes=tuple(keys.sampler.sample_sizes or ()) or None,
-        **keys.model.model_dump(
-            include={"trend", "scale", "smoothness", "nugget", "anisotropy", "solver", "neighbours"}
-        ),
+        **keys.model.model_dump(include={"trend", "scale", "nugget", "anisotropy", "solver", "neighbours"}),
         **keys.sampler.model_dump(exclude={"sample_sizes"}),
     )
 

@@ -2,7 +2,8 @@
 
 import re
 from datetime import datetime
-from typing import Annotated, Any, Literal, Self
+from functools import partial
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
     AfterValidator,
@@ -40,9 +41,10 @@ _MOST_STRUCTURES = 4
 MOST_CLASSES = 50
 
 
-def _estimated(wanted: str, **bounds: Any) -> Any:
-    """The word `estimate`, or a number within pydantic's `bounds`, which `wanted` puts in words."""
-    return Annotated[Literal["estimate"] | Annotated[float, Field(**bounds)], one_message(f"estimate, or {wanted}")]
+def _estimated(wanted: str, words: Any = Literal["estimate"], **bounds: Any) -> Any:
+    """One of the `words`, or a number within pydantic's `bounds`, which `wanted` puts in words."""
+    message = one_message(f"{', '.join(get_args(words))}, or {wanted}")
+    return Annotated[words | Annotated[float, Field(**bounds)], message]
 
 
 def _exponent_as_float(value: Any) -> Any:
@@ -53,7 +55,9 @@ def _exponent_as_float(value: Any) -> Any:
 Codes: Any = list_of(float | str)
 Levels: Any = list_of(Annotated[float, Field(gt=0, lt=1)])
 Formats: Any = list_of(Literal["netcdf", "csv", "geotiff", "ascii", "geopackage"])
-Smoothness: Any = _estimated(f"a number from 0.01 to {MAX_SMOOTHNESS}", ge=0.01, le=MAX_SMOOTHNESS)
+_smoothness = partial(_estimated, f"a number from 0.01 to {MAX_SMOOTHNESS}", ge=0.01, le=MAX_SMOOTHNESS)
+Smoothness: Any = _smoothness()
+SmoothnessOrAuto: Any = _smoothness(Literal["estimate", "auto"])
 Nugget: Any = _estimated("a fraction of the total variance, from 0 to below 1", ge=0, lt=1)
 Scale: Any = _estimated("a distance above 0", gt=1e-100, lt=HUGE)
 Power: Any = _estimated("a number from -5 to 5", ge=-5, le=5)
@@ -285,7 +289,11 @@ class ModelKeys(Section):
         None, "Columns or rasters whose effects are shrunk, and free to bend. It is safe to list all that you have."
     )
     categorical: Names = key([], "The covariates and effects that are categories although written as numbers.")
-    smoothness: Smoothness = key("estimate", "The Matérn's smoothness: `estimate` or a number. 0.5 is exponential.")
+    smoothness: SmoothnessOrAuto = key(
+        "estimate",
+        "The Matérn's smoothness: `estimate`, or a number; 0.5 is exponential. `auto` estimates it under a prior that "
+        "expects rough ground.",
+    )
     nugget: Nugget = key("estimate", "`estimate`, or a fixed fraction of the total variance, 0 included.")
     scale: Scale = key("estimate", "The Matérn's scale: `estimate` or a distance.")
     anisotropy: Anisotropy = key(False, "Estimate a scale for each axis, and the axes' orientation; or `auto`.")

@@ -48,7 +48,7 @@ class Draft:
     def set_usual_model(self) -> None:
         self.set("model.trend", "constant", "or linear, quadratic")
         self.set("model.covariates", [], "an unshrunk linear trend, in columns that are known at every target")
-        self.set("model.smoothness", "estimate", "or a number: 0.5 is the exponential model")
+        self.set("model.smoothness", "auto", "estimated from the data; or a number: 0.5 is the exponential model")
         self.set("model.anisotropy", "auto", "chosen from the data; true estimates a scale for each direction")
 
     def set_usual_outputs(self) -> None:

@@ -1,6 +1,9 @@
+import numpy as np
+import pytest
 from projects import axis, synthetic
 
 from bkrige_cli.core.fields import prediction
+from bkrige_cli.core.fields.skeleton import Skeleton
 
 
 def test_a_skeleton_gives_the_quantiles_of_all_the_draws(project, monkeypatch):
@@ -19,3 +22,14 @@ def test_a_skeleton_gives_the_quantiles_of_all_the_draws(project, monkeypatch):
         len(found[0].draws) < 40
         and ((quick - whole)[["mean", "sd", "q05", "q95"]].abs().T / whole["sd"]).max(axis=None) < 0.02
     )
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1, 1e3])
+def test_a_skeleton_is_judged_in_standard_deviations(unit):
+    rng = np.random.default_rng(0)
+    means, variances = rng.normal(size=(400, 3)) @ rng.normal(size=(3, 24)), np.full((400, 24), unit**2)
+    found = [
+        Skeleton.among(unit * (means + noise * rng.normal(size=means.shape)), variances, np.arange(400) % 2 == 0)
+        for noise in (1e-4, 0.2)
+    ]
+    assert len(found[0].draws) < 10 and found[1] is None

@@ -5,6 +5,7 @@ import pytest
 from projects import synthetic
 from scipy import stats
 
+from bkrige_cli.core.geometry.anisotropy import _seamless_ellipsoid, aligned_with
 from bkrige_cli.core.sampler.weights import effective_size, normalise
 
 
@@ -36,3 +37,13 @@ def test_charts_hold_independent_scales_and_a_uniform_orientation(project, n_axe
         uniforms += [np.abs(columns[f"{name}_{k}"]) for name in ("major", "minor") for k in "xyz"]
     for values in uniforms:
         assert max(abs(weights @ (values < level) - level) for level in (0.1, 0.3, 0.5, 0.7, 0.9)) < tolerance
+
+
+def test_the_seamless_chart_keeps_the_longest_axis_first():
+    levels = _seamless_ellipsoid(np.random.default_rng(0).normal(size=(200, 6))).levels
+    assert (np.diff(levels, axis=1) <= 1e-12).all()
+
+
+def test_axes_are_turned_towards_a_direction():
+    axes = np.array([[0.6, 0.8], [-0.8, 0.6]])
+    np.testing.assert_array_equal(aligned_with(axes, np.array([1.0, 0.0])), [[0.6, 0.8], [0.8, -0.6]])

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from projects import Project, axis, synthetic
 
 from bkrige_cli.core.geometry import globe_polygons, longitude
+from bkrige_cli.core.geometry.globe_polygons import together
 from bkrige_cli.reading.inputs.requests import read_request
 
 FIXED = {"smoothness": 0.5, "scale": 100, "nugget": 0.1}
@@ -112,3 +113,9 @@ def test_a_polygon_that_overhangs_the_grid_in_longitude_is_named(project, east, 
     study = project.write(table, data={"lonlat": True}, grid=grid, predict={"blocks": zones}).study()
     read_request(study, "predict")
     assert any("beyond the grid" in note for note in study.sources.notes) == overhangs
+
+
+@pytest.mark.parametrize(("wests", "extent"), [((140, -178), 47), ((174, -150), 41), ((-20, 30), 55)])
+def test_polygons_come_together_across_the_seam(wests, extent):
+    moved = together(np.array([shapely.box(west, 0, west + 5, 5) for west in wests]))
+    assert np.ptp(shapely.total_bounds(moved)[::2]) == pytest.approx(extent)

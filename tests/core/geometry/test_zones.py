@@ -3,7 +3,9 @@ import pytest
 import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.spatial import KDTree
 
+from bkrige_cli.core.geometry import sampled_ground
 from bkrige_cli.core.geometry.grid import Grid
 from bkrige_cli.core.geometry.sampled_ground import within_hull, within_sampled_ground
 from bkrige_cli.core.geometry.zones import Ground
@@ -43,3 +45,10 @@ def test_the_sampled_ground_leaves_out_a_bay_but_not_a_gap():
     inside = within_sampled_ground(grid, points)
     assert within_hull(grid, points)[50, 85] and not inside[50, 85] and inside[50, 28]
     assert inside[tuple(np.rint(points[:, ::-1]).astype(int).T)].all()
+
+
+def test_only_very_many_sites_are_thinned_and_none_is_left_far_from_the_rest():
+    points = np.random.default_rng(0).normal(size=(30_000, 2))
+    assert len(sampled_ground._thinned(points[:3000])) == 3000
+    thinned = sampled_ground._thinned(points)
+    assert len(thinned) < 10_000 and KDTree(thinned).query(points)[0].max() < 0.1

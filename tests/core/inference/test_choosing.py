@@ -115,3 +115,8 @@ def test_leaving_out_a_group_is_kriging_from_the_rest(project):
         matrix[4:, 4:], np.ones((20, 1)), table.v[4:].to_numpy(), matrix[4:, :4], matrix[:4, :4], np.ones((4, 1))
     )
     np.testing.assert_allclose(run.crossval["mean"][:4], mean, rtol=1e-7)
+
+
+def test_only_what_is_left_to_auto_is_tried(project):
+    run = project.write(model={"structures": "auto"}, sampler={"target_ess": 50}).do("fit")
+    assert len(run.choice) == 2 and not run.choice["model"].str.contains("anisotropic").any()

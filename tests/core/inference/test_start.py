@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from projects import assert_same_law, sites_of, synthetic
 
+from bkrige_cli.core.inference import start
+
 
 def fitted(project, table, **sections):
     return project.write(table, **sections).do("fit", "diagnose")
@@ -75,3 +77,23 @@ def test_an_anisotropy_ratio_of_thirty(project):
     angle = run.summary.set_index("parameter").loc["angle_deg"]
     assert run.status == "converged" and low < 30 < high
     assert abs((angle["mean"] - 179 + 90) % 180 - 90) < 3 * angle["sd"] < 3
+
+
+def test_a_pilot_has_more_neighbours_for_each_zone_and_variable(project):
+    table = synthetic(60).assign(day=np.arange(60) % 5, w=synthetic(60, seed=1).v)
+    kinds = [{}, {"secondary": [{"value": "w"}]}, {"time": "day"}]
+    pilots = [start.with_pilot_solver(project.write(table, data=data).study().process) for data in kinds]
+    plain, two_variables, two_zones = (pilot.solver_choice.n_neighbours for pilot in pilots)
+    assert plain < two_variables < two_zones
+
+
+def test_with_many_data_the_first_mixture_is_adapted_on_a_cheaper_solver(project, monkeypatch):
+    adapted, solvers = start._adapted, []
+
+    def watched(mixture, search, seed):
+        solvers.append(type(search.posterior.solver).__name__)
+        return adapted(mixture, search, seed)
+
+    monkeypatch.setattr(start, "_adapted", watched)
+    project.write(synthetic(420), model={"smoothness": 0.5, "solver": "exact"}, sampler={"target_ess": 20}).do("fit")
+    assert solvers == ["VecchiaSolver"]

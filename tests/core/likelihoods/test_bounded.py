@@ -119,3 +119,11 @@ def test_an_anchored_estimate_has_the_same_mean(project):
     plain, quick = (Posterior(model, solver, ThreadExecutor())(points)[0] for model in (study.process, warm_started))
     assert warm_started.likelihood.warm_start is not None
     assert np.exp(quick - plain.mean()).mean() == pytest.approx(np.exp(plain - plain.mean()).mean(), rel=0.06)
+
+
+@pytest.mark.parametrize("censored", ["model", "limit"])
+def test_a_zero_under_a_fixed_power_is_a_bound_only_beside_modelled_non_detects(project, censored):
+    table = synthetic().astype({"v": object})
+    table.loc[:1, "v"] = [0, "<7"]
+    data = {"censored": censored, "transform": {"type": "boxcox", "power": 0.5}}
+    assert project.write(table, data=data).study().process.n_bounds == (2 if censored == "model" else 0)

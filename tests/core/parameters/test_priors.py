@@ -25,3 +25,9 @@ def test_priors_with_their_jacobians(prior, law):
 def test_default_smoothness_prior_is_the_papers():
     shape, scale = DEFAULT_SMOOTHNESS_PRIOR.first, DEFAULT_SMOOTHNESS_PRIOR.second
     assert ((shape - 1) * scale, shape * scale**2) == pytest.approx((1.5, 4))
+
+
+def test_a_levels_rough_sd_is_near_the_true_one():
+    of_gamma = special.polygamma(1, [3, 5])
+    for name, variance in {"gamma": of_gamma[0], "inverse_gamma": of_gamma[0], "beta": of_gamma.sum()}.items():
+        assert Prior(name, 3, 5).level_mode_and_sd()[1] == pytest.approx(np.sqrt(variance), rel=0.02)

@@ -11,6 +11,7 @@ from projects import SMALL_GRID, axis, sites_of, synthetic
 from scipy.spatial.distance import cdist
 
 from bkrige_cli import InputError
+from bkrige_cli.core.parameters.priors import ROUGH_GROUND_PRIOR, Prior
 from bkrige_cli.core.process.solver_choice import SolverChoice
 from bkrige_cli.core.sampler.adaptive import Adaptive
 from bkrige_cli.core.sampler.mixture import Mixture
@@ -156,3 +157,14 @@ def test_the_sampler_holds_25_skewed_dimensions():
     pool = sample_target(log_gammas, history, schedule, seed=0)
     assert schedule.reached(history.batches, pool) and len(pool.points) < 20_000
     np.testing.assert_allclose(pool.weights @ np.exp(pool.points), 8, atol=0.3)
+
+
+def test_an_auto_smoothness_expects_rough_ground_unless_a_prior_or_time_says_otherwise(project):
+    def settings(**sections):
+        table = synthetic().assign(day=np.arange(30) % 3)
+        process = project.write(table, model={"smoothness": "auto"}, **sections).study().process
+        return [structure.smoothness.setting for structure in process.space.structures]
+
+    assert settings() == [ROUGH_GROUND_PRIOR] and settings(data={"time": "day"}) == [0.5] * 3
+    own = {"distribution": "lognormal", "mu": 1, "sigma": 0.3}
+    assert settings(priors={"smoothness": own}) == [Prior("lognormal", 1, 0.3)]

@@ -3,7 +3,8 @@ import pytest
 from scipy import special, stats
 
 import bkrige_cli
-from bkrige_cli.core.sampler.adaptive import fit_to_surrogate
+from bkrige_cli.core.sampler.adaptive import Adaptive, fit_to_surrogate
+from bkrige_cli.core.sampler.history import Batch
 from bkrige_cli.core.sampler.mixture import Mixture
 from bkrige_cli.core.sampler.surrogate import Surrogate
 
@@ -37,3 +38,11 @@ def test_no_surrogate_is_trusted_on_a_target_that_is_mostly_noise():
     log_target = 4 * rng.normal(size=600) - (points**2).sum(axis=1) / 2
     start = Mixture.normal(np.zeros(5), np.eye(5))
     assert fit_to_surrogate(points, log_target, log_target - start.log_density(points), start, rng) is None
+
+
+def test_iterations_grow_slowly_until_the_proposal_has_settled():
+    def largest_after(spread):
+        batch = Batch(np.zeros((200, 2)), spread * np.linspace(-1, 1, 200), np.zeros(200), np.empty((200, 0)), 0)
+        return Adaptive(10_000, 30)._largest_size([batch, batch], 200)
+
+    assert largest_after(spread=10) < 1000 and largest_after(spread=0.1) >= 10_000

@@ -7,6 +7,7 @@ import pytest
 from scipy import optimize, special, stats
 
 import bkrige_cli
+from bkrige_cli.core.sampler import paper
 from bkrige_cli.core.sampler.paper import tune
 
 
@@ -114,3 +115,17 @@ def test_one_point_with_all_the_weight():
     mixture = tune(points, -1e4 * np.arange(300.0)).mixture
     assert np.linalg.eigvalsh(mixture.covariances).min() > 0
     np.testing.assert_allclose(mixture.mean, points[0])
+
+
+@pytest.mark.parametrize("start", np.linspace(*paper.LOG_BANDWIDTH_RANGE, 9)[1:-1])
+@pytest.mark.parametrize("n", [6, 40])
+def test_the_bandwidth_maximises_equation_10_from_any_start(start, n):
+    rng = np.random.default_rng(0)
+    points, log_weights = 0.3 * rng.standard_t(2, (n, 1)), rng.normal(size=n)
+
+    def criterion(log_h):
+        terms = stats.norm.logpdf(points, points.T, np.exp(log_h / 2)) + log_weights
+        return special.softmax(log_weights) @ special.logsumexp(terms, b=1 - np.eye(n), axis=1)
+
+    _, found = paper._best_bandwidth(points, log_weights, np.ones((n, 1, 1)), start, map)
+    assert found == pytest.approx(max(np.linspace(*paper.LOG_BANDWIDTH_RANGE, 300), key=criterion), abs=0.1)

@@ -36,3 +36,14 @@ def test_the_law_of_a_count_is_that_of_a_fine_sum(name, mean, sd, effort):
     assert np.exp(law.log_score(value, no_sides)) == pytest.approx(up_to - below, rel=0.02)
     variance = counts.var().mean() + counts.mean().var()
     assert np.ravel(law.mean_and_sd()) * effort == pytest.approx([counts.mean().mean(), variance**0.5], rel=0.03)
+
+
+def test_quantiles_of_small_counts_are_scipys():
+    levels, efforts = np.array([0.04, 0.3, 0.77, 0.95]), np.array([1.0, 7, 20, 33])
+    rates = np.random.default_rng(0).uniform(size=(4, 4))
+    expected = {
+        "binomial": stats.binom.ppf(levels, efforts[:, None], rates),
+        "poisson": stats.poisson.ppf(levels, efforts[:, None] * rates),
+    }
+    for name, counts in expected.items():
+        np.testing.assert_array_equal(COUNT_FAMILIES[name].quantiles(levels, efforts, rates), counts)

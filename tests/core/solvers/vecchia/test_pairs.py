@@ -13,6 +13,7 @@ STATIONS = pd.concat([synthetic(20).assign(day=day, v=lambda own, day=day: own.v
     [
         (synthetic(300), {}),
         (STATIONS, {"time": "day"}),
+        (STATIONS.assign(z=lambda own: own.x % 7), {"time": "day"}),
         (synthetic(150).assign(w=lambda own: own.v.where(own.x > 20) ** 2), {"secondary": [{"value": "w"}]}),
     ],
 )

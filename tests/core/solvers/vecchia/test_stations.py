@@ -1,8 +1,12 @@
 import accuracy
 import numpy as np
+import pandas as pd
+import pytest
+from projects import synthetic
 
 from bkrige_cli.core.process.solver_choice import SolverChoice
 from bkrige_cli.core.solvers.metrics import Guide, neighbour_metric
+from bkrige_cli.core.solvers.vecchia.stations import StationMeans
 
 
 def test_neighbours_in_time_hold_the_station_and_the_day_and_gain_from_a_guide():
@@ -20,3 +24,11 @@ def test_neighbours_in_time_hold_the_station_and_the_day_and_gain_from_a_guide()
 
 def test_neighbourhoods_with_station_means_give_the_dense_law():
     assert accuracy.sum_local_errors(accuracy.SUMS[3], 2400).max() < 0.02
+
+
+@pytest.mark.parametrize(("n_days", "n_means"), [(3, 0), (30, 6)])
+def test_only_long_records_have_station_means(project, n_days, n_means):
+    table = pd.concat([synthetic(6).assign(day=day, v=synthetic(6, seed=day).v) for day in range(n_days)])
+    layout = project.write(table, data={"time": "day"}).study().process.layout
+    means = StationMeans.of(layout, np.arange(len(table)))
+    assert (len(means.support) if means else 0) == n_means
