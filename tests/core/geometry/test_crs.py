@@ -66,3 +66,7 @@ def test_a_crs_with_no_esri_form_stops_no_output(project):
     project.write(data={"crs": "EPSG:3993"}, grid=grid, sampler={"target_ess": 50}, predict={"formats": ["ascii"]})
     systems = [pyproj.CRS(path.read_text()) for path in project.do("fit", "predict").path.glob("*.prj")]
     assert [own.to_epsg() for own in systems] == [3993] * 5
+
+
+def test_points_that_are_off_the_earth_have_no_known_stretch():
+    assert stretches(np.full((3, 2), 1e9), "EPSG:3035") == (1, 1)

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import special, stats
@@ -46,3 +48,11 @@ def test_iterations_grow_slowly_until_the_proposal_has_settled():
         return Adaptive(10_000, 30)._largest_size([batch, batch], 200)
 
     assert largest_after(spread=10) < 1000 and largest_after(spread=0.1) >= 10_000
+
+
+@pytest.mark.parametrize(("spread", "is_refitted"), [(0.1, False), (4, True)])
+def test_a_small_first_sample_replaces_only_a_start_that_fits_badly(spread, is_refitted):
+    log_weights = spread * np.linspace(-1, 1, 200)
+    batch = Batch(np.zeros((200, 2)), log_weights, np.zeros(200), np.empty((200, 0)), 0)
+    pool = SimpleNamespace(points=batch.points, ess=batch.ess, pareto_k=0.0)
+    assert Adaptive(2000, 30).should_refit([batch], pool, log_weights) == is_refitted

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from projects import SMALL_GRID, axis, synthetic
+from projects import SMALL_GRID, axis, sites_of, synthetic
 
 from bkrige_cli.core.covariance.covariance import Covariances
 from bkrige_cli.core.fields.reach import Reach
@@ -118,3 +118,14 @@ def test_reach_suits_the_whole_posterior_in_any_order():
         and reach.widening > 1
         and reach == Reach.choose(solver, draws.take(np.arange(10)[::-1]), False)
     )
+
+
+def test_the_precision_among_some_rows_is_that_block_of_the_dense_inverse(project):
+    table = synthetic(25)
+    process = project.write(table, model={"smoothness": 0.5, "scale": 25, "nugget": 0.2}).study().process
+    covariance, rows = process.covariances(np.empty((1, 0)))[0], np.array([17, 3, 9])
+    columns = np.random.default_rng(0).normal(size=(25, 2))
+    *_, solved, among = SolverChoice(24).build(process.layout).block_precision(covariance, columns, rows)
+    inverse = np.linalg.inv(0.8 * dense.correlation(sites_of(table), sites_of(table), 25, 0.5) + 0.2 * np.eye(25))
+    np.testing.assert_allclose(among, inverse[np.ix_(rows, rows)], atol=1e-7)
+    np.testing.assert_allclose(solved, inverse[rows] @ columns, atol=1e-7)
