@@ -111,6 +111,7 @@ def test_a_newer_format_is_refused_even_with_force(project):
 
 
 STORED = ROOT / "tests" / "stored_runs"
+LACKING_OMITTED_VARIANCE = ("format_1_effects", "format_1_as_init_writes")  # their intervals were too narrow
 
 
 @pytest.mark.filterwarnings("ignore:The effective sample size is only")
@@ -124,8 +125,15 @@ def test_a_stored_run_needs_no_new_fit_gives_the_same_results_and_extends(tmp_pa
 
     project.do("fit", "predict", "simulate", "crossval", "diagnose")
     assert run.draws.equals(draws) and contents(run.path / "checkpoints") == checkpoints
-    pd.testing.assert_frame_equal(run.predictions, predictions, rtol=1e-7)
-    np.testing.assert_allclose(run.simulations, fields, rtol=1e-6)
+    if stored.name in LACKING_OMITTED_VARIANCE:
+        assert list(run.predictions) == list(predictions)
+        np.testing.assert_allclose(run.predictions["mean"], predictions["mean"], rtol=1e-7)
+        added = (run.predictions.sd**2 - predictions.sd**2).to_numpy()
+        assert added.min() > -1e-9 and 0 < added.max() < 0.01 * predictions.sd.min() ** 2
+        assert np.abs(run.simulations - fields).max() < 5 * np.sqrt(added.max())
+    else:
+        pd.testing.assert_frame_equal(run.predictions, predictions, rtol=1e-7)
+        np.testing.assert_allclose(run.simulations, fields, rtol=1e-6)
     longer = (
         {"sampler.sample_sizes": [300, 300, 900]}
         if "joint" in stored.name
