@@ -31,6 +31,8 @@ HARMLESS = ROOT / "checks" / "harmless_mutants.yaml"
 LEAST_CAUGHT = 0.9
 BUDGET_SECONDS = 60  # of tests, for one edit
 TIMEOUT_SECONDS = 400  # an edit that makes the tests take longer has been caught
+TIMED_OUT = -1
+CATCHES = {1: "caught", 2: "caught at import", TIMED_OUT: "caught by time"}  # by pytest's exit code
 NOT_NUMERICAL = ("compute/cluster", "compute/executor", "compute/jit", "compute/cache_folder")
 
 # Slips that a person could make. Others, such as << for +, fail at once and would flatter the tests.
@@ -89,7 +91,7 @@ def pytest(folder: Path, *arguments: str, timeout: float | None = None) -> int:
     try:
         return subprocess.run(command, cwd=folder, env=variables, capture_output=True, timeout=timeout).returncode
     except subprocess.TimeoutExpired:
-        return 1
+        return TIMED_OUT
 
 
 class Tests:
@@ -152,15 +154,15 @@ def main() -> int:
             source = (folder / edit.file).read_text()
             edited = edit.applied(source)
             (folder / edit.file).write_text(edited)
-            caught = pytest(folder, *chosen, timeout=TIMEOUT_SECONDS) in (1, 2)  # a failure, or one at import
+            code = pytest(folder, *chosen, timeout=TIMEOUT_SECONDS)
             (folder / edit.file).write_text(source)
             folders.put(folder)
-            outcome = "caught" if caught else "harmless" if edit.name in harmless else "MISSED"
+            outcome = CATCHES.get(code, "harmless" if edit.name in harmless else "MISSED")
             print(
                 f"{edit.name} {outcome} {edit.file}:{edit.line} {edited.splitlines()[edit.line - 1].strip()}",
                 flush=True,
             )
-            return caught
+            return code in CATCHES
 
         with ThreadPoolExecutor(options.workers) as pool:
             caught = list(pool.map(is_caught, sample, [tests.of(edit) for edit in sample]))
