@@ -25,8 +25,12 @@ docs: .venv/.product
 	$(BIN)/python scripts/config_reference.py
 	$(BIN)/bkrige schema > docs/config.schema.json
 
-calibrate accuracy approximations faults: .venv/.product
+calibrate accuracy faults: .venv/.product
 	$(BIN)/python checks/$@.py $(ARGS)
+
+approximations: .venv/.product
+	$(BIN)/python checks/large_grids.py
+	$(BIN)/python checks/approximations.py $(ARGS)
 
 mutate: .venv/.tools system-packages
 	$(BIN)/pip install -q -e ".[mutate]"

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import rasterio
+from synthetic import write_rasters
 
 LEVELS = np.arange(1, 100, 2) / 100
 N_NOISE_COLUMNS = 20
@@ -77,32 +77,13 @@ def scores(studies: Path, folder: Path, adds_noise: bool) -> None:
 
 
 def costs(folder: Path) -> None:
-    """On synthetic data: 500 samples, and 30 rasters of a million cells, of which a third have an effect."""
-    rng = np.random.default_rng(0)
-    xs, ys = np.meshgrid(np.arange(1000) + 0.5, np.arange(1000)[::-1] + 0.5)
-    rows = rng.choice(xs.size, 500, replace=False)
-    values = np.sin(xs.flat[rows] / 150) + np.cos(ys.flat[rows] / 90) + rng.normal(0, 0.3, 500)
-    profile = {
-        "width": 1000,
-        "height": 1000,
-        "count": 1,
-        "dtype": "float32",
-        "transform": rasterio.Affine(1, 0, 0, 0, -1, 1000),
-    }
-    for k in range(30):
-        band = np.sin(rng.normal(0, 0.05) * xs + rng.normal(0, 0.05) * ys + k)
-        values += 0.3 * np.abs(band.flat[rows]) * (k % 3 == 0)
-        with rasterio.open(folder / f"r{k}.tif", "w", **profile) as raster:
-            raster.write(band.astype(np.float32), 1)
-    pd.DataFrame({"x": xs.flat[rows], "y": ys.flat[rows], "v": values}).to_csv(folder / "data.csv", index=False)
-    for n_effects in (0, 30, 20):
+    """On 500 synthetic data."""
+    write_rasters(30, str(folder := folder / "rasters"))
+    for n_effects in (0, 30):
         rasters = {f"r{k}": f"r{k}.tif" for k in range(n_effects)}
-        config = {"seed": 1, "data": {"file": "data.csv", "value": "v", "rasters": rasters}, "grid": {"like": "r0.tif"}}
+        config = {"seed": 1, "data": {"file": "data.csv", "value": "v", "rasters": rasters}}
         (folder / "costs.yaml").write_text(json.dumps(config | {"model": {"effects": list(rasters)}}))
         print(f"fit with {n_effects} effects: {bkrige('fit', folder / 'costs.yaml', '--force')[0]:.1f} s")
-    print(
-        "predict a million cells from 20 rasters: {:.0f} s, {:.0f} MB".format(*bkrige("predict", folder / "costs.yaml"))
-    )
 
 
 def main() -> None:

@@ -2,12 +2,13 @@
 
 import csv
 import gzip
+import json
 import random
 import re
 import sys
 from pathlib import Path
 
-from measure import HERE, Cost, Study, grid, measure, synthetic
+from measure import BKRIGE, HERE, Cost, Study, grid, measure, synthetic
 from release import EXPONENTIAL, Rows
 
 
@@ -93,6 +94,15 @@ def grids(scratch: Path, data: Path) -> Rows:
         yield name, ours, peer, f"{peer.seconds / ours.seconds:.1f} x", promises
 
 
+def memory(scratch: Path, data: Path) -> Rows:
+    yield "`predict` from parana", "without figures", "with them"
+    study = Study(scratch, data / "parana.csv", "x y rain", model=EXPONENTIAL)
+    study.run("fit")
+    for side in (1000, 3163):
+        cells = f"--set=grid={json.dumps(grid((150, 750, side), (70, 435, side)))}"
+        yield f"{side**2:,} cells", study.run("predict", cells), measure([*BKRIGE, "predict", study.config, cells])
+
+
 def fits(scratch: Path, data: Path) -> Rows:
     yield "work", "bkrige", "result", "seconds that `check` promised"
     babbitt = Study(
@@ -118,10 +128,6 @@ def fits(scratch: Path, data: Path) -> Rows:
             f"RMSE {study.read('scores.json')['rmse']:.3f}",
             promises,
         )
-    others = {"secondary": [{"value": name} for name in "abc"]}
-    study = Study(scratch, synthetic(scratch, "variables", 360), "x y v", others, sampler={"max_iterations": 16})
-    ours, promises = timed(study, "fit")
-    yield "four synthetic variables at 360 sites: `fit`", ours, f"ESS {study.read('run.json')['ess']:,.0f}", promises
     study = Study(
         scratch, synthetic(scratch, "points", 150), "x y v", grid=grid(*[(0, 100, 1000)] * 2), design={"sites": 50}
     )

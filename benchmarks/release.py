@@ -2,18 +2,17 @@
 
 import compileall
 import json
-import statistics
 import subprocess
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from statistics import geometric_mean
 
-from measure import BKRIGE, HERE, Cost, Study, measure, median, synthetic
+from measure import BKRIGE, HERE, Cost, Study, grid, measure, median, synthetic
 
 RELEASE = "3455702"  # 0.4.0
 EXPONENTIAL = {"trend": "linear", "smoothness": 0.5}
 ESTIMATED = {"type": "boxcox", "power": "estimate"}
-AUTO = {"anisotropy": "auto", "structures": "auto"}
 Rows = Iterator[tuple[object, ...]]  # the first is the header
 
 
@@ -44,35 +43,100 @@ def _row(name: str, then: Cost, now: Cost) -> tuple[object, ...]:
     return name, then, now, f"{then.seconds / now.seconds:.1f} x"
 
 
-def first_fits(scratch: Path, data: Path) -> Rows:
-    earlier = checkout(scratch)
-    yield "`fit` with every `auto`", "0.4.0", "now", "speed-up"
-    folders = [data / "panel", data.parent / "studies" / "covariates", data.parent / "studies" / "uneven"]
-    ratios = []
+def first_maps(scratch: Path, data: Path) -> Rows:
+    versions = checkout(scratch), {}
+    yield "`fit` and `predict`, each from its own `init`", "0.4.0", "now", "speed-up", "CRPS, now over then"
+    folders = [data.parent / "studies" / kind for kind in ("covariates", "uneven", "proportions")]
+    speed_ups, ratios = [], []
     for file in (file for folder in folders for file in sorted(folder.glob("*_train.csv"))):
-        then, now = in_turn(Study(scratch, file, "x y value", {"transform": "auto"}, model=AUTO), ["fit"], earlier)
-        ratios.append(then.seconds / now.seconds)
-        yield _row(file.stem.removesuffix("_train"), then, now)
-    yield "geometric mean", "", "", f"{statistics.geometric_mean(ratios):.1f} x"
+        (then, old_crps), (now, crps) = (_first_map(scratch, file, variables) for variables in versions)
+        speed_ups.append(then.seconds / now.seconds)
+        ratios.append(crps / old_crps)
+        yield *_row(file.stem.removesuffix("_train"), then, now), f"{ratios[-1]:.3f}"
+    yield "geometric mean", "", "", f"{geometric_mean(speed_ups):.2f} x", f"{geometric_mean(ratios):.3f}"
+
+
+def _first_map(scratch: Path, file: Path, variables: dict[str, str]) -> tuple[Cost, float]:
+    """The cost, and the CRPS on the held-out data."""
+    folder = Path(tempfile.mkdtemp(dir=scratch))
+    held_out = file.with_name(file.name.replace("_train", "_test"))
+    names = file.read_text().partition("\n")[0].replace('"', "").split(",")
+    flags = ["--trials", "trials"] if "trials" in names else ["--targets", held_out] if len(names) > 3 else []
+    config = folder / "study.yaml"
+    measure([*BKRIGE, "init", file, "--coordinates=x,y", "--value=value", "--output", config, *flags], **variables)
+    options = [config, "--output", folder / "run", "--quiet", "--no-plots", f"--set=predict.points={held_out}"]
+    options.append("--set=predict.formats=[csv]")
+    cost = measure([*BKRIGE, "fit", *options], **variables) + measure([*BKRIGE, "predict", *options], **variables)
+    return cost, json.loads((folder / "run" / "scores.json").read_text())["crps"]
 
 
 def first_run(scratch: Path, data: Path) -> Rows:
-    earlier = checkout(scratch)
-    yield "`run` on the 155 points of Meuse, figures included", "0.4.0", "now", "speed-up"
+    versions = {"then": checkout(scratch), "now": {}}
+    yield "`run` on the 155 points of Meuse, each from its own `init`", "0.4.0", "now", "speed-up"
     train, test = ((data / "panel" / f"meuse_zinc_{part}.csv").read_text() for part in ("train", "test"))
     (file := scratch / "meuse.csv").write_text(train + test.partition("\n")[2])
-    config = scratch / "meuse.yaml"
-    measure([*BKRIGE, "init", file, "--output", config], **earlier)
-    command = [*BKRIGE, "run", config, "--force", "--quiet", "--output"]
+    for name, variables in versions.items():
+        measure([*BKRIGE, "init", file, "--output", scratch / f"{name}.yaml"], **variables)
 
-    def both(**variables: str) -> tuple[Cost, Cost]:
-        return measure([*command, scratch / "then"], **earlier, **variables), measure(
-            [*command, scratch / "now"], **variables
-        )
+    def both(**more: str) -> list[Cost]:
+        return [
+            measure([*BKRIGE, "run", scratch / f"{name}.yaml", "--force", "--quiet"], **variables, **more)
+            for name, variables in versions.items()
+        ]
 
-    yield _row("an empty kernel cache", *both(BKRIGE_CACHE_DIR=tempfile.mkdtemp(dir=scratch)))
-    thens, nows = zip(*(both() for _ in range(3)))
-    yield _row("a warm one", median(list(thens)), median(list(nows)))
+    firsts = [both(BKRIGE_CACHE_DIR=tempfile.mkdtemp(dir=scratch)) for _ in range(3)]
+    yield _row("the first ever, with an empty kernel cache", *(median(list(costs)) for costs in zip(*firsts)))
+    both()
+    yield _row("any later one", *(median(list(costs)) for costs in zip(*(both() for _ in range(5)))))
+
+
+def predictions(scratch: Path, data: Path) -> Rows:
+    earlier = checkout(scratch)
+    yield "`predict`, on synthetic data", "0.4.0", "now", "speed-up"
+    skewed = {"data": {"transform": ESTIMATED}, "model": {"spread": "local"}}
+    rasters = {f"r{k}": f"{synthetic(scratch, 'rasters', 20, 'd')}/r{k}.tif" for k in range(20)}
+    jobs = {
+        "Half a million cells from 700 data, with an estimated power and a local spread": Study(
+            scratch, synthetic(scratch, "skewed", 700), "x y v", **skewed, grid=grid(*[(0, 100, 707)] * 2)
+        ),
+        "The same with no transform": Study(
+            scratch,
+            synthetic(scratch, "points", 700),
+            "x y v",
+            model={"spread": "local"},
+            grid=grid(*[(0, 100, 707)] * 2),
+        ),
+        "A million cells from 500 data and 20 rasters": Study(
+            scratch,
+            synthetic(scratch, "rasters", 20, "d") / "data.csv",
+            "x y v",
+            {"rasters": rasters},
+            model={"effects": list(rasters)},
+            grid={"like": rasters["r0"]},
+        ),
+        "A thousand blocks of 8 cells from 300 data, with an estimated power and a local spread": Study(
+            scratch,
+            synthetic(scratch, "skewed", 300),
+            "x y v",
+            **skewed,
+            grid=grid((0.5, 99.5, 100), (0.625, 99.375, 80)),
+            predict={"blocks": synthetic(scratch, "small_blocks", 1000)},
+        ),
+    }
+    for name, study in jobs.items():
+        in_turn(study, ["fit"], earlier)
+        yield _row(name, *in_turn(study, ["predict"], earlier))
+
+
+def variables(scratch: Path, data: Path) -> Rows:
+    earlier = checkout(scratch)
+    yield "`fit` of four synthetic variables at 360 sites", "cost", "effective draws"
+    others = {"secondary": [{"value": name} for name in "abc"]}
+    study = Study(scratch, synthetic(scratch, "variables", 360), "x y v", others)
+    cost = study.run("fit", "--set=sampler.max_iterations=16", **earlier)
+    yield "0.4.0, for 16 iterations", cost, f"{study.read('run.json')['ess']:,.0f}"
+    cost = study.run("fit", "--set=sampler.target_ess=400")
+    yield "now, with `target_ess: 400`", cost, f"{study.read('run.json')['ess']:,.0f}"
 
 
 def rich_models(scratch: Path, data: Path) -> Rows:

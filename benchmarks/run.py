@@ -10,10 +10,10 @@ from contextlib import closing
 from pathlib import Path
 
 from estimators import cross_validation
-from large_jobs import fits, grids, supports
+from large_jobs import fits, grids, memory, supports
 from loopback import Cluster
 from measure import BKRIGE, HERE, Study, grid, measure, median, synthetic
-from release import EXPONENTIAL, examples, first_fits, first_run, rich_models
+from release import EXPONENTIAL, examples, first_maps, first_run, predictions, rich_models, variables
 
 PEERS, CONFIGS = HERE / "peers", HERE.parent / "configs"
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
@@ -165,7 +165,10 @@ TABLES = {
         jobs,
         scaling,
         workers,
-        first_fits,
+        first_maps,
+        predictions,
+        variables,
+        memory,
         first_run,
         rich_models,
         examples,

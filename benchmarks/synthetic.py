@@ -1,6 +1,7 @@
 """Write synthetic data for the benchmark. Arguments: the kind, the count and the path."""
 
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -30,8 +31,14 @@ def table(kind: str, count: int) -> pd.DataFrame:
         bounds = np.repeat(corners, 2, axis=1) + [0, 10, 0, 10]
         means = field(cells, 20, 1.0).reshape(count, -1).mean(axis=1)
         return pd.DataFrame(bounds, columns=["x_min", "x_max", "y_min", "y_max"]).assign(v=means)
+    if kind == "small_blocks":  # 25 to a row
+        corners = np.column_stack([np.arange(count) % 25, np.arange(count) // 25]) * [4, 2.5]
+        bounds = np.repeat(corners, 2, axis=1) + [0, 4, 0, 2.5]
+        return pd.DataFrame(bounds, columns=["x_min", "x_max", "y_min", "y_max"])
     sites = rng.uniform(0, 100, (count, 3 if kind == "volume" else 2))
     points = pd.DataFrame(sites, columns=list("xyz"[: sites.shape[1]])).assign(v=field(sites, 10, 0.5) + noise)
+    if kind == "skewed":
+        return points.assign(v=np.exp(points.v * (0.4 + points.x / 100)))
     if kind == "censored":
         limit = points.v.quantile(2 / 3 if count < 500 else 0.5)
         return points.assign(v=np.where(points.v < limit, f"<{limit:.6f}", points.v.astype(str)))
@@ -69,9 +76,29 @@ def write_raster(side: int, path: str) -> None:
             raster.write(rows, 1, window=((top, top + 500), (0, side)))
 
 
+def write_rasters(count: int, path: str) -> None:
+    """A folder with rasters of a million cells, of which a third have an effect, and with 500 data."""
+    import rasterio
+
+    (folder := Path(path)).mkdir()
+    rng = np.random.default_rng(0)
+    xs, ys = np.meshgrid(np.arange(1000) + 0.5, np.arange(1000)[::-1] + 0.5)
+    rows = rng.choice(xs.size, 500, replace=False)
+    values = np.sin(xs.flat[rows] / 150) + np.cos(ys.flat[rows] / 90) + rng.normal(0, 0.3, 500)
+    profile = {"width": 1000, "height": 1000, "count": 1, "dtype": "float32"}
+    for k in range(count):
+        band = np.sin(rng.normal(0, 0.05) * xs + rng.normal(0, 0.05) * ys + k)
+        values += 0.3 * np.abs(band.flat[rows]) * (k % 3 == 0)
+        with rasterio.open(
+            folder / f"r{k}.tif", "w", transform=rasterio.Affine(1, 0, 0, 0, -1, 1000), **profile
+        ) as raster:
+            raster.write(band.astype(np.float32), 1)
+    pd.DataFrame({"x": xs.flat[rows], "y": ys.flat[rows], "v": values}).to_csv(folder / "data.csv", index=False)
+
+
 if __name__ == "__main__":
     kind, count, path = sys.argv[1], int(sys.argv[2]), sys.argv[3]
-    if writer := {"polygons": write_polygons, "raster": write_raster}.get(kind):
+    if writer := {"polygons": write_polygons, "raster": write_raster, "rasters": write_rasters}.get(kind):
         writer(count, path)
     else:
         table(kind, count).to_csv(path, index=False, float_format="%.6f")

@@ -5,7 +5,8 @@ in standard units, and relative to the total variance. Each target is kriged fro
 which under the exact solver is all of them.
 """
 
-from functools import cached_property
+from collections.abc import Iterator
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,12 +17,27 @@ from bkrige_cli.core.compute.executor import spans
 from bkrige_cli.core.compute.jit import kernel
 from bkrige_cli.core.compute.lapack import WIDE, solve_lower
 from bkrige_cli.core.covariance.covariance import Covariance
-from bkrige_cli.core.covariance.matrices import Between, Variances
+from bkrige_cli.core.covariance.matrices import Between, Variances, among_each, grams
+from bkrige_cli.core.covariance.tiles import N_TERMS, Tiling
 from bkrige_cli.core.geometry.support import Support
 from bkrige_cli.core.solvers.protocol import DenseSolver, Group, Precision, Solver
 
 CACHED_ENTRIES = 60_000  # of a data-by-target matrix that stays in a core's cache
 FEWEST_TARGETS = 256  # in a part, to spread the cost of a call
+# In kriging sds, as a tile estimates them. Its true errors are nearly always smaller.
+MOST_TILE_ERROR = 0.02
+MOST_FIELD_ERROR = 0.015  # in one realisation, where no other draws average it away
+
+
+class TiledCells(NamedTuple):
+    """Targets that are to be kriged tile by tile."""
+
+    tiling: Tiling
+    cells: Ints  # by target
+
+    @classmethod
+    def of(cls, tiling: Tiling | None, cells: Ints | None) -> "TiledCells | None":
+        return None if tiling is None or cells is None else cls(tiling, cells)
 
 
 class TrendEstimate(NamedTuple):
@@ -61,6 +77,11 @@ class Joint(NamedTuple):
     covariance: Floats  # (m, later): between every target and each of the later ones
 
 
+class Within(NamedTuple):
+    means: Floats  # (m,)
+    covariances: list[Floats]  # each (blocks, size, size), for the blocks of one size
+
+
 class LeftOut(NamedTuple):
     residuals: Floats  # (n,): each datum less its prediction from the others
     precisions: Floats  # (n,): of that prediction
@@ -70,18 +91,27 @@ class LeftOut(NamedTuple):
 class Conditional:
     """All that does not depend on the draw is prepared once."""
 
-    def __init__(self, solver: Solver, targets: Support, with_nugget: bool, groups: list[Group]) -> None:
+    def __init__(
+        self, solver: Solver, targets: Support, with_nugget: bool, groups: list[Group], tiled: TiledCells | None = None
+    ) -> None:
         """`groups` say which data each target is kriged from. Without the nugget, the targets are of the signal."""
         self._targets = targets
         self._with_nugget = with_nugget
-        self._patches = [_Patch(solver.dense(group.rows), group, targets, with_nugget) for group in groups]
+        patch = partial(_TiledPatch, on=tiled) if tiled else _Patch
+        self._patches = [patch(solver.dense(group.rows), group, targets, with_nugget) for group in groups]
 
     @classmethod
     def at(
-        cls, solver: Solver, targets: Support, with_nugget: bool, widening: int = 1, overlap: float = 0.0
+        cls,
+        solver: Solver,
+        targets: Support,
+        with_nugget: bool,
+        widening: int = 1,
+        overlap: float = 0.0,
+        tiled: TiledCells | None = None,
     ) -> "Conditional":
         """From the solver's own neighbourhoods. Where they overlap, a target fades from one into the next."""
-        return cls(solver, targets, with_nugget, solver.neighbourhoods(targets, widening, overlap))
+        return cls(solver, targets, with_nugget, solver.neighbourhoods(targets, widening, overlap), tiled)
 
     @property
     def uses_all_data(self) -> bool:
@@ -126,16 +156,28 @@ class Conditional:
             matrix[:, items[is_later] - first] -= crosses.T @ weights[:, is_later]
         return Joint(means, variances + _squares(leverage), matrix + leverage @ leverage[first:].T)
 
+    def within(self, given: Given, basis: Floats, by_size: list[Ints]) -> Within:
+        """As `joint`, but only within each of some blocks. `by_size` has the targets (blocks, size) of each size.
+
+        The targets must be points, in one neighbourhood.
+        """
+        (patch,) = self._patches
+        covariance = given.covariance
+        lower = patch.factor(covariance)
+        crosses = _whitened(lower, patch.whole.matrix(covariance)).T
+        means, leverage = given.mean_and_leverage(basis, crosses @ _whitened(lower, patch.columns(given)))
+        priors = [among_each(self._targets, items, covariance, self._with_nugget) for items in by_size]
+        return Within(
+            means, [own - grams(crosses[items]) + grams(leverage[items]) for own, items in zip(priors, by_size)]
+        )
+
     def add_kriging(self, fields: Floats, covariance: Covariance, residuals: Floats, columns: Ints) -> None:
         """Add to fields (k, variables, m) the simple kriging c' C^-1 r of their `columns` (k,) of the residuals."""
         for patch in self._patches:
-            duals = patch.solved(covariance, patch.data.gather(residuals))
-            for variable in range(fields.shape[1]):
-                if residuals.shape[1] == 1:  # which needs no matrix of c
-                    kriged = patch.whole.weighted(duals[:, 0], covariance, variable)
-                else:
-                    kriged = np.hstack([(duals.T @ part.matrix(covariance, variable))[columns] for part in patch.parts])
-                fields[:, variable, patch.items] += patch.shares * kriged
+            for variable, kriged in enumerate(
+                patch.dual_kriging(covariance, patch.data.gather(residuals), len(fields[0]))
+            ):
+                fields[:, variable, patch.items] += patch.shares * kriged[columns]
 
     def simple_variances(self, covariance: Covariance) -> Floats:
         """(m,): c_0 - c' C^-1 c, which needs no values."""
@@ -186,14 +228,17 @@ class _Patch:
         return Between(self.data.support, self._targets, self._with_nugget)
 
     @cached_property
-    def parts(self) -> list[Between]:
-        """The same, a few targets at a time; or all at once, if some data are sums."""
+    def _parts(self) -> list[Between]:
+        return self._parts_of(self._targets)
+
+    def _parts_of(self, targets: Support) -> list[Between]:
+        """A few targets at a time; or all at once, if some data are sums."""
         data = self.data.support
         size = max(FEWEST_TARGETS, CACHED_ENTRIES // len(data))
-        if not data.is_points or size >= len(self._targets):
-            return [self.whole]
-        parts = (np.arange(span.start, span.stop) for span in spans(len(self._targets), size))
-        return [Between(data, self._targets.take(items), self._with_nugget) for items in parts]
+        if not data.is_points or size >= len(targets):
+            return [Between(data, targets, self._with_nugget)]
+        parts = (np.arange(span.start, span.stop) for span in spans(len(targets), size))
+        return [Between(data, targets.take(items), self._with_nugget) for items in parts]
 
     @cached_property
     def _variances(self) -> Variances:
@@ -218,10 +263,87 @@ class _Patch:
     def simple_kriging(self, covariance: Covariance, columns: Floats) -> tuple[Floats, Floats]:
         """c' C^-1 columns (m, any), and the variances c_0 - c' C^-1 c (m,). The columns are overwritten."""
         lower = self.factor(covariance)
+        return _kriged(self._parts, covariance, lower, _whitened(lower, columns), self._variances(covariance))
+
+    def dual_kriging(self, covariance: Covariance, residuals: Floats, n_variables: int) -> Iterator[Floats]:
+        """For each variable, c' C^-1 residuals (any, m)."""
+        duals = self.solved(covariance, residuals)
+        for variable in range(n_variables):
+            if duals.shape[1] == 1:  # which needs no matrix of c
+                yield self.whole.weighted(duals[:, 0], covariance, variable)[None]
+            else:
+                yield np.hstack([duals.T @ part.matrix(covariance, variable) for part in self._parts])
+
+
+class _TiledPatch(_Patch):
+    """Its targets are cells of a grid. Wherever a tile's own estimate of its error is too large, it kriges in full."""
+
+    def __init__(self, data: DenseSolver, group: Group, targets: Support, with_nugget: bool, on: TiledCells) -> None:
+        super().__init__(data, group, targets, with_nugget)
+        self._typical = on.tiling.typical
+        self._tiles = on.tiling.tiles(data.support, self._targets, on.cells[self.items], with_nugget)
+
+    def simple_kriging(self, covariance: Covariance, columns: Floats) -> tuple[Floats, Floats]:
+        """In a tile, c = A v. The vector v holds the polynomials, and what they miss at the near data.
+
+        So the kriging is v' W' L^-1 columns and the variance c_0 - v' W' W v, where W = L^-1 A is made once.
+        """
+        lower = self.factor(covariance)
         white = _whitened(lower, columns)
-        project = _project if white.shape[1] <= WIDE else _project_widely
-        found = np.hstack([project(_whitened(lower, part.matrix(covariance)), white) for part in self.parts])
-        return found[:-1].T, self._variances(covariance) - found[-1]
+        prior_variances = self._variances(covariance)
+        kriged = np.empty((len(prior_variances), white.shape[1]))
+        explained, squared_errors = np.empty((2, len(prior_variances)))
+        for tile in self._tiles:
+            coefficients = tile.coefficients(covariance)
+            of_near = coefficients[tile.near]
+            picks = np.arange(len(lower))[:, None] == tile.near
+            whitened = _whitened(lower, np.hstack([coefficients, picks]))
+            polynomials = tile.polynomials
+            vectors = np.vstack([polynomials, tile.exact(covariance) - of_near @ polynomials])
+            kriged[tile.items] = vectors.T @ (whitened.T @ white)
+            explained[tile.items] = np.einsum("ij,ij->j", (whitened.T @ whitened) @ vectors, vectors)
+            of_far = whitened[:, :N_TERMS] - whitened[:, N_TERMS:] @ of_near
+            squared_errors[tile.items] = tile.squared_errors(of_far).sum()
+
+        variances = prior_variances - explained
+        if len(rough := np.flatnonzero(squared_errors > MOST_TILE_ERROR**2 * variances)):
+            parts = self._parts_of(self._targets.take(rough))
+            kriged[rough], variances[rough] = _kriged(parts, covariance, lower, white, prior_variances[rough])
+        return kriged, variances
+
+    def dual_kriging(self, covariance: Covariance, residuals: Floats, n_variables: int) -> Iterator[Floats]:
+        duals = self.solved(covariance, residuals)
+        squared_units = np.einsum("ij,ij->j", duals, residuals) / len(duals)  # the variance that C is relative to
+        for variable in range(n_variables):
+            kriged = np.empty((duals.shape[1], len(self._targets)))
+            is_rough = np.empty(kriged.shape, bool)
+            for tile in self._tiles:
+                coefficients = tile.coefficients(covariance, variable)
+                coefficients[tile.near] = 0
+                of_far = duals.T @ coefficients
+                kriged[:, tile.items] = of_far @ tile.polynomials + duals[tile.near].T @ tile.exact(
+                    covariance, variable
+                )
+                allowed = np.outer(MOST_FIELD_ERROR**2 * squared_units, self._typical_variances[tile.items])
+                is_rough[:, tile.items] = tile.squared_errors(of_far)[:, None] > allowed
+            if len(rough := np.flatnonzero(is_rough.any(axis=0))):
+                parts = self._parts_of(self._targets.take(rough))
+                in_full = np.hstack([duals.T @ part.matrix(covariance, variable) for part in parts])
+                kriged[:, rough] = np.where(is_rough[:, rough], in_full, kriged[:, rough])
+            yield kriged
+
+    @cached_property
+    def _typical_variances(self) -> Floats:
+        return self.simple_kriging(self._typical, np.zeros((len(self.data.support), 1)))[1]
+
+
+def _kriged(
+    parts: list[Between], covariance: Covariance, lower: Floats, white: Floats, prior_variances: Floats
+) -> tuple[Floats, Floats]:
+    """Simple kriging with one triangular solve for each target. `white` is L^-1 columns."""
+    project = _project if white.shape[1] <= WIDE else _project_widely
+    found = np.hstack([project(_whitened(lower, part.matrix(covariance)), white) for part in parts])
+    return found[:-1].T, prior_variances - found[-1]
 
 
 def _whitened(lower: Floats, columns: Floats) -> Floats:

@@ -11,10 +11,11 @@ import numpy as np
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.core.compute.executor import ALONE, Workers
 from bkrige_cli.core.compute.streams import Seed
-from bkrige_cli.core.fields.block_means import MOST_CELLS_DRAWN_JOINTLY, drawn_jointly, simulated_means
+from bkrige_cli.core.fields.block_means import MOST_CELLS_DRAWN_JOINTLY, SmallBlocks, simulated_means
 from bkrige_cli.core.fields.ensemble import Ensemble, default_count, representatives
 from bkrige_cli.core.fields.leave_one_out import all_scores, default_draws, left_out
-from bkrige_cli.core.fields.prediction import Marginals, Summary
+from bkrige_cli.core.fields.marginals import Marginals
+from bkrige_cli.core.fields.prediction import Summary, remarks
 from bkrige_cli.core.fields.reach import Reach
 from bkrige_cli.core.fields.simulation import N_WAVES, Realizations, Simulation
 from bkrige_cli.core.fields.spread.fitting import fitted_spread
@@ -26,7 +27,7 @@ from bkrige_cli.core.process.posterior import Posterior, Setup
 from bkrige_cli.core.process.process import Process
 from bkrige_cli.core.sampler.history import History, Pool
 from bkrige_cli.core.sampler.schedule import Schedule
-from bkrige_cli.core.targets import Targets
+from bkrige_cli.core.targets import AnyTargets, Targets
 
 
 class Progress(NamedTuple):
@@ -94,22 +95,33 @@ class Fit:
         return self._ensembles[n_draws]
 
     def predict(
-        self, targets: Targets, summary: Summary = Summary(), n_draws: int | None = None, n_waves: int = N_WAVES
+        self, targets: AnyTargets, summary: Summary = Summary(), n_draws: int | None = None, n_waves: int = N_WAVES
     ) -> Columns:
         """Summarise the posterior predictive at each target, mixing `n_draws` draws."""
-        marginals = Marginals(self.ensemble(n_draws), targets)
-        self._warn_of_reach(marginals.reach)
+        return assemble(len(targets), self.predict_in_bands(targets, summary, n_draws, n_waves))
 
-        def with_progress() -> Iterator[tuple[Ints, Columns]]:
-            n_done = 0
-            for items, columns in self._predicted_parts(marginals, summary, n_waves):
+    def predict_in_bands(
+        self, targets: AnyTargets, summary: Summary, n_draws: int | None = None, n_waves: int = N_WAVES
+    ) -> Iterator[tuple[slice, Columns]]:
+        """The same, for one run of targets after another, so that a large grid is never whole in memory."""
+        marginals = Marginals.of(self.ensemble(n_draws), targets)
+        self._warn_of_reach(marginals.reach)
+        parts = self._predicted_parts(marginals, summary, n_waves)
+
+        def parts_of(band: slice) -> Iterator[tuple[Ints, Columns]]:
+            n_done = band.start
+            while n_done < band.stop:
+                items, columns = next(parts)
                 n_done += len(items)
                 self.workers.listener.progress("predict", n_done, len(targets))
-                yield items, columns
+                yield items - band.start, columns
 
-        columns = assemble(len(targets), with_progress())
-        self._warn_of_jitter(np.nanmax(columns.pop("jitter", 0.0)))
-        return columns
+        jitter = 0.0
+        for band in marginals.bands:
+            columns = assemble(band.stop - band.start, parts_of(band))
+            jitter = max(jitter, np.nanmax(columns.pop("jitter", 0.0)))
+            yield band, columns
+        self._warn_of_jitter(jitter)
 
     def sample(
         self,
@@ -142,29 +154,29 @@ class Fit:
         return assemble(self.process.data.n_primary, parts)
 
     def remarks(self, targets: Targets) -> Columns:
-        """How far each target lies beyond the data's covariates, and its local spread; where those apply."""
-        support = targets.support
-        by_node = {}
-        if effects := self.process.trend.effects:
-            by_node["beyond_data"] = effects.unfamiliar_share(targets.locations.covariates)
-        if self.spread.degrees:
-            by_node["local_spread"] = self.spread.at_sites(support.sites).relative
-        return {name: support.centroids(values[:, None])[:, 0] for name, values in by_node.items()}
+        return remarks(self.process, targets, self.spread.at_sites(targets.support.sites))
 
     def _predicted_parts(self, marginals: Marginals, summary: Summary, n_waves: int) -> Iterator[tuple[Ints, Columns]]:
         targets = marginals.targets
         executor = self.workers.executor
-        transform = self.process.transform
-        if targets.support.is_points or (transform.is_identity and not self.spread.degrees):
-            yield from marginals.map(partial(summary.of_part, self.spread), executor)
+        are_sums = isinstance(targets, Targets) and not targets.support.is_points
+        if not are_sums or (self.process.transform.is_identity and not self.spread.degrees):
+            fewer = marginals.with_fewer_draws(self.spread, executor)
+            yield from fewer.map(partial(summary.of_part, self.spread), executor)
             return
+        blocks = targets.take(np.arange(len(targets)))
+        for items, columns in self._sampled_blocks(marginals, blocks, summary, n_waves):
+            yield items, columns | self.remarks(blocks.take(items)) if summary.has_remarks else columns
 
-        # Only whole fields have a local spread.
-        is_small = (np.diff(targets.support.starts) <= MOST_CELLS_DRAWN_JOINTLY) & (not self.spread.degrees)
-        yield from executor.map(drawn_jointly, (marginals, summary, self.seed), np.flatnonzero(is_small).tolist())
+    def _sampled_blocks(
+        self, marginals: Marginals, blocks: Targets, summary: Summary, n_waves: int
+    ) -> Iterator[tuple[Ints, Columns]]:
+        is_small = np.diff(blocks.support.starts) <= MOST_CELLS_DRAWN_JOINTLY
+        small = SmallBlocks(marginals.ensemble, self.spread, blocks, self.seed)
+        yield from small.map(np.flatnonzero(is_small), marginals.reach.widening, summary, self.workers.executor)
         if len(items := np.flatnonzero(~is_small)):
-            sample = simulated_means(targets.take(items), partial(self.sample, n_waves=n_waves))
-            yield items, summary.of_sample(sample, items, transform.ceiling)
+            sample = simulated_means(blocks.take(items), partial(self.sample, n_waves=n_waves))
+            yield items, summary.of_sample(sample, items, self.process.transform.ceiling)
 
     def _warn_of_jitter(self, jitter: float) -> None:
         if jitter > 0:

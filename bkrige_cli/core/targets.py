@@ -1,5 +1,7 @@
 """Where predictions and realisations are wanted."""
 
+import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -16,6 +18,8 @@ from bkrige_cli.core.process.process import Process
 SAME_TREND_RELATIVE = 1e-9
 SAME_TREND_ABSOLUTE = 1e-6
 NODES_AT_ONCE = 16_384
+BESIDE_A_DATUM = 4  # one in so many strewn points is
+BAND_CELLS = 131_072
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +63,29 @@ class Targets:
         support = replace(process.layout.support.take(rows), variables=None)
         return cls(support, process.data.locations.nodes(nodes), with_nugget=True, exact_datum=np.full(len(nodes), -1))
 
+    @classmethod
+    def strewn(cls, process: Process, grid: Grid, with_nugget: bool, count: int, rng: np.random.Generator) -> "Targets":
+        """Points that are like a grid's cells, whichever of them are masked: anywhere on it, or beside a datum.
+
+        Each covariate is that of a datum picked at random.
+        """
+        data = process.data.locations
+        coordinates = grid.centres(rng.integers(grid.n_cells, size=count))
+        beside = coordinates[::BESIDE_A_DATUM]
+        offsets = grid.steps * rng.uniform(-1, 1, beside.shape)
+        beside[:] = data.coordinates[rng.integers(len(data.coordinates), size=len(beside))] + offsets
+        covariates = {name: rng.choice(values, count) for name, values in data.covariates.items()}
+        return cls.at(process, Locations.points(coordinates, covariates), with_nugget)
+
     def __len__(self) -> int:
         return len(self.support)
+
+    @property
+    def n_nodes(self) -> int:
+        return len(self.support.sites)
+
+    def bands(self, n_rows: int) -> list[slice]:
+        return [slice(0, len(self))]
 
     def take(self, items: Ints) -> "Targets":
         nodes = self.support.nodes_of(items)
@@ -92,3 +117,39 @@ class Targets:
         """Of a few nodes at a time. With effects, those of a whole grid would not fit in memory."""
         for span in spans(len(self.locations.coordinates), NODES_AT_ONCE):
             yield span, process.node_basis(self.locations.nodes(span))
+
+
+@dataclass(frozen=True, eq=False)
+class GridTargets:
+    """A grid's cells, which become `Targets` only a few at a time."""
+
+    process: Process
+    grid: Grid
+    cells: Ints  # (n,), increasing
+    covariates: dict[str, Floats]  # each (n,)
+    with_nugget: bool
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    @property
+    def n_nodes(self) -> int:
+        return len(self.cells)
+
+    def take(self, items: Ints | slice) -> Targets:
+        cells = self.cells[items]
+        covariates = {name: values[items] for name, values in self.covariates.items()}
+        locations = Locations.points(self.grid.centres(cells), covariates)
+        return Targets.at(self.process, locations, self.with_nugget, self.grid, cells)
+
+    def bands(self, n_rows: int) -> list[slice]:
+        """Runs of about BAND_CELLS cells, each of which ends a plane or some multiple of `n_rows` rows in it."""
+        plane = math.prod(self.grid.counts[:2])
+        within = np.arange(0, plane, n_rows * self.grid.counts[0] if len(self.grid.counts) > 1 else BAND_CELLS)
+        may_start = np.searchsorted(self.cells, (np.arange(0, self.grid.n_cells, plane)[:, None] + within).ravel())
+        _, firsts = np.unique(may_start // BAND_CELLS, return_index=True)
+        edges = np.unique([*may_start[firsts], len(self)]).tolist()
+        return [slice(*ends) for ends in itertools.pairwise(edges)]
+
+
+AnyTargets = Targets | GridTargets

@@ -24,7 +24,7 @@ from bkrige_cli.reading.inputs.requests import listed_points
 from bkrige_cli.reading.inputs.sources import COLUMNS_LISTED
 from bkrige_cli.reading.inputs.study import Study, read_study
 from bkrige_cli.reading.inputs.vocabulary import degree_axis
-from bkrige_cli.reading.starter.points import MANY_DATA, TARGET_ESS_FOR_MANY
+from bkrige_cli.reading.starter.draft import ESS_FOR_A_MAP
 from bkrige_cli.reading.tables.frames import HeldTable, geometry_name, is_frame
 from bkrige_cli.reading.tables.headers import canonical
 from bkrige_cli.reading.tables.table import TypedCells
@@ -201,6 +201,6 @@ def _with_defaults(settings: dict[str, Any], held: HeldTable, values: Any) -> di
         found["lonlat"] = list(map(degree_axis, found["coordinates"])) == [0, 1]
     if found["structures"] == "auto" and (found["time"] or found["scale"] != "estimate"):
         found["structures"] = None
-    if found["target_ess"] is None and len(values) >= MANY_DATA:
-        found["target_ess"] = TARGET_ESS_FOR_MANY
+    if found["target_ess"] is None:
+        found["target_ess"] = ESS_FOR_A_MAP
     return found

@@ -8,7 +8,7 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.core.data import Data
-from bkrige_cli.core.fields.arrangement import Arrangement, DrawnZones, Outlines
+from bkrige_cli.core.fields.arrangement import MOST_PIXELS, Arrangement, DrawnZones, Outlines
 from bkrige_cli.core.fields.summaries import Columns
 from bkrige_cli.core.geometry import longitude
 from bkrige_cli.core.geometry.grid import Grid
@@ -21,7 +21,6 @@ from bkrige_cli.report.slices import Slice, slices
 
 WIDTH = "width of the interval"
 MOST_OVERLAID = 1500  # more data than this would hide the map
-MOST_PIXELS = 800
 PLAN_MARGINS = Margins(left=0.88, right=0.95, bottom=0.5, top=0.4)
 ZONES_INCHES = (7.0, 5.0)
 LEGEND_ROWS = 20

@@ -2,7 +2,7 @@
 
 import warnings
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
@@ -137,3 +137,9 @@ class Placement(Arrangement):
     """An arrangement of targets, with all that a file needs to put them on a map."""
 
     georeference: Georeference
+
+    @classmethod
+    def of(cls, arrangement: Arrangement, georeference: Georeference) -> "Placement":
+        return cls(
+            **{own.name: getattr(arrangement, own.name) for own in fields(Arrangement)}, georeference=georeference
+        )

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from bkrige_cli.app.store.atomic import replacing
 from bkrige_cli.app.store.georeference import Georeference, Placement
 from bkrige_cli.app.store.shards import StoredFields
 from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.core.fields.arrangement import STRIP_CELLS, Column
 from bkrige_cli.core.fields.summaries import Columns
 from bkrige_cli.core.geometry.time_axis import TimeAxis
 from bkrige_cli.reading.netcdf_library import netcdf_library
@@ -152,7 +153,7 @@ def _fill(variable: Any, placement: Placement, fields: StoredFields) -> None:
                 variable[index] = placement.arrange(field)
 
 
-def write_summary(path: Path, placement: Placement, columns: Columns, labels: Columns) -> None:
+def write_summary(path: Path, placement: Placement, columns: Mapping[str, Column], labels: Columns) -> None:
     """`labels` are text, and are written for points and polygons."""
     with _creating(path) as dataset:
         dimensions, attributes = _add_space(dataset, placement)
@@ -165,12 +166,23 @@ def write_summary(path: Path, placement: Placement, columns: Columns, labels: Co
                 else placement.georeference.value_attributes
             )
             variable.setncatts(attributes | {"long_name": f"{name} of {placement.georeference.value_name}"} | units)
-            variable[:] = placement.arrange(values)
+            _fill_in_strips(variable, placement, values)
         if placement.grid is None:
             for name, values in labels.items():
                 variable = dataset.createVariable(_cf_name(name, placement, dataset.variables), str, dimensions)
                 variable.long_name = name
                 variable[:] = values.astype(object)
+
+
+def _fill_in_strips(variable: Any, placement: Placement, column: Column) -> None:
+    grid = placement.grid
+    variable.set_auto_maskandscale(False)
+    if grid is None or len(grid.counts) == 1 or grid.n_cells <= STRIP_CELLS:
+        variable[:] = placement.arrange(column[:])
+        return
+    for plane in range(grid.n_planes):
+        for strip in placement.strips(column, plane):
+            variable[(*np.unravel_index(plane, grid.shape[:-2]), strip.rows)] = strip.values
 
 
 def write_posterior(path: Path, draws: Columns) -> None:

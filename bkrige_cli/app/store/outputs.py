@@ -1,42 +1,46 @@
 """Writing summaries and realisations in each format that was asked for."""
 
+import itertools
 import re
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 from bkrige_cli.app.store import netcdf, rasters
 from bkrige_cli.app.store.geopackage import write_geopackage
 from bkrige_cli.app.store.georeference import Placement
 from bkrige_cli.app.store.shards import StoredFields
-from bkrige_cli.app.store.tables import write_csv
+from bkrige_cli.app.store.spool import Spool
+from bkrige_cli.app.store.tables import write_csv_in_parts
+from bkrige_cli.core.fields.arrangement import Column
 from bkrige_cli.core.fields.summaries import Columns
+from bkrige_cli.reading.inputs.requests import Request
 
 
 def write_summary(
-    stem: Path,
-    placement: Placement,
-    positions: Columns,
-    columns: Columns,
-    kept: Columns,
-    formats: list[str],
-    shapes: Any = None,
+    stem: Path, request: Request, placement: Placement, bands: Iterable[tuple[slice, Columns]], spool: Spool
 ) -> list[Path]:
-    """Returns the files written. `kept` is the user's text, and `shapes` are any polygons."""
+    """Returns the files written. The table is written as the bands come, and the rest from the spool that they fill."""
+
+    def rows(span: slice, columns: Columns) -> Columns:
+        spool.put(span, columns)
+        return whole_table(request.positions(span), columns, {name: own[span] for name, own in request.kept.items()})
+
     files = [stem.with_suffix(".csv")]
-    table = whole_table(positions, columns, kept)
-    write_csv(files[0], table)
+    write_csv_in_parts(files[0], itertools.starmap(rows, bands))
+    formats = request.formats
     if "netcdf" in formats:
         files.append(stem.with_suffix(".nc"))
-        labels = kept if shapes is None else positions | kept
-        netcdf.write_summary(files[-1], placement, columns, labels)
+        labels = request.kept if request.shapes is None else request.positions() | request.kept
+        netcdf.write_summary(files[-1], placement, spool, labels)
     if "geopackage" in formats:
         files.append(stem.with_suffix(".gpkg"))
-        write_geopackage(files[-1], placement, shapes, table)
+        table = whole_table(request.positions(), spool.whole(), request.kept)
+        write_geopackage(files[-1], placement, request.shapes, table)
     if "geotiff" in formats:
         files.append(stem.with_suffix(".tif"))
-        rasters.write_geotiff(files[-1], placement, list(columns), columns.values())
+        rasters.write_geotiff(files[-1], placement, list(spool), spool.values())
     if "ascii" in formats:
-        for name, values in columns.items():
+        for name, values in spool.items():
             files += _write_ascii(stem.parent, f"{stem.name}_{name}", placement, values)
     return files
 
@@ -58,12 +62,12 @@ def write_realizations(
     return files
 
 
-def _write_ascii(folder: Path, name: str, placement: Placement, values: Any) -> list[Path]:
+def _write_ascii(folder: Path, name: str, placement: Placement, values: Column) -> list[Path]:
     """One file for each step in time."""
     files = []
-    for band, layer in zip(rasters.band_names(placement, [name]), rasters.layers(placement, values)):
+    for plane, band in enumerate(rasters.band_names(placement, [name])):
         stem = re.sub("[ :]", "_", band)
-        files += rasters.write_ascii(folder / f"{stem}.asc", placement, layer)
+        files += rasters.write_ascii(folder / f"{stem}.asc", placement, values, plane)
     return files
 
 

@@ -3,7 +3,7 @@
 import html
 import importlib.util
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
 
@@ -12,7 +12,7 @@ import numpy as np
 from bkrige_cli.app.store.atomic import replacing, write_text
 from bkrige_cli.app.store.georeference import Placement
 from bkrige_cli.arrays import Floats
-from bkrige_cli.core.fields.arrangement import Arrangement
+from bkrige_cli.core.fields.arrangement import Arrangement, Column
 from bkrige_cli.errors import InputError, missing_extra
 
 MOST_BANDS = 65_535
@@ -24,7 +24,7 @@ FALLBACK_NO_DATA = -3.4e38  # for a raster with a value near the usual one
 def check_formats(step: str, formats: list[str], arrangement: Arrangement, n_fields: int) -> None:
     """Refuse a raster format that cannot hold these targets, or whose library is absent."""
     grid = arrangement.grid
-    if "geotiff" in formats and grid and n_fields * math.prod(grid.counts[2:]) > MOST_BANDS and arrangement.time:
+    if "geotiff" in formats and grid and n_fields * grid.n_planes > MOST_BANDS and arrangement.time:
         raise InputError(
             f"{step}.formats: a band for each field and step is past GeoTIFF's {MOST_BANDS:,}. Use netcdf."
         )
@@ -64,10 +64,9 @@ def band_names(placement: Placement, names: list[str]) -> list[str]:
     return [f"{name} {label}" for name in names for label in placement.time.labels(placement.grid.axis(2))]
 
 
-def layers(placement: Placement, values: Floats) -> Floats:
-    """(steps in time, rows from the north, columns)"""
-    arranged = placement.arrange(values)
-    return arranged.reshape(-1, *arranged.shape[-2:])[:, ::-1]
+def _from_the_north(placement: Placement, column: Column, plane: int) -> Iterator[Floats]:
+    """A few rows at a time."""
+    return (strip.values[::-1] for strip in placement.strips(column, plane))
 
 
 def _lower_left(placement: Placement) -> tuple[float, float]:
@@ -82,7 +81,7 @@ def _lower_left(placement: Placement) -> tuple[float, float]:
     return west, south
 
 
-def write_geotiff(path: Path, placement: Placement, names: list[str], bands: Iterable[Floats]) -> None:
+def write_geotiff(path: Path, placement: Placement, names: list[str], bands: Iterable[Column]) -> None:
     """A band for each field in `bands` and step in time. A CRS that the file cannot hold goes in a sidecar."""
     import rasterio
 
@@ -104,36 +103,43 @@ def write_geotiff(path: Path, placement: Placement, names: list[str], bands: Ite
         "interleave": "band",
         "BIGTIFF": "IF_SAFER",
     }
-    all_layers = (layer for values in bands for layer in layers(placement, values))
+    layers = (_from_the_north(placement, column, plane) for column in bands for plane in range(grid.n_planes))
     with replacing(path) as partial, rasterio.Env(GDAL_CACHEMAX=GDAL_CACHE_SIZE, GDAL_PAM_ENABLED="NO"):
         with rasterio.open(partial, "w", driver="GTiff", **profile) as raster:
             raster.update_tags(target=placement.target, value=placement.georeference.value_name)
             raster.descriptions = names
-            for number, layer in enumerate(all_layers, 1):
-                raster.write(layer, number)
-        if not _is_complete(partial, len(names), last_layer=layer):
+            for number, layer in enumerate(layers, 1):
+                top = 0
+                for rows in layer:
+                    raster.write(rows, number, window=((top, top + len(rows)), (0, width)))
+                    top += len(rows)
+        if not _is_complete(partial, len(names), height, last_rows=rows):
             raise RuntimeError("the raster is incomplete")
     if not geotiff_holds(wkt):
         sidecar = path.with_name(f"{path.name}.aux.xml")
         write_text(sidecar, f"<PAMDataset><SRS>{html.escape(wkt or '')}</SRS></PAMDataset>\n")
 
 
-def _is_complete(path: Path, n_bands: int, last_layer: Floats) -> bool:
+def _is_complete(path: Path, n_bands: int, height: int, last_rows: Floats) -> bool:
     """GDAL only logs a write that fails while it closes the file."""
     import rasterio
 
-    band_bytes = np.dtype("float64").itemsize * last_layer.size
+    n_rows, width = last_rows.shape
+    band_bytes = last_rows.itemsize * width * height
     if path.stat().st_size < band_bytes * (n_bands - 1):
         return False
     with rasterio.open(path) as raster:
-        return np.array_equal(raster.read(n_bands), last_layer, equal_nan=True)
+        return np.array_equal(
+            raster.read(n_bands, window=((height - n_rows, height), (0, width))), last_rows, equal_nan=True
+        )
 
 
-def write_ascii(path: Path, placement: Placement, raster: Floats) -> list[Path]:
+def write_ascii(path: Path, placement: Placement, column: Column, plane: int) -> list[Path]:
     """Returns the files written: the grid and, if there is a CRS, its .prj."""
     grid = placement.grid
     assert grid is not None
-    no_data = FALLBACK_NO_DATA if (np.abs(raster - NO_DATA) < 1).any() else NO_DATA
+    is_taken = any((np.abs(strip.values - NO_DATA) < 1).any() for strip in placement.strips(column, plane))
+    no_data = FALLBACK_NO_DATA if is_taken else NO_DATA
     west, south = _lower_left(placement)
     header = {
         "ncols": grid.counts[0],
@@ -143,9 +149,10 @@ def write_ascii(path: Path, placement: Placement, raster: Floats) -> list[Path]:
         "cellsize": grid.steps[0],
         "NODATA_value": no_data,
     }
-    lines = "\n".join(f"{name} {value!r}" for name, value in header.items())
-    with replacing(path) as partial:
-        np.savetxt(partial, np.where(np.isfinite(raster), raster, no_data), fmt="%.10g", header=lines, comments="")
+    with replacing(path) as partial, open(partial, "w", encoding="ascii") as stream:
+        stream.writelines(f"{name} {value!r}\n" for name, value in header.items())
+        for rows in _from_the_north(placement, column, plane):
+            np.savetxt(stream, np.where(np.isfinite(rows), rows, no_data), fmt="%.10g")
     wkt = placement.georeference.esri_wkt
     if wkt is None:
         return [path]

@@ -39,7 +39,7 @@ def read_summary(
         georeference=reference,
     )
     if "outlines" in drawn:
-        return place(centres=np.zeros((len(table["mean"]), 2)), grid=None, cells=None, bounds=None, time=None), columns
+        return place(listed=np.zeros((len(table["mean"]), 2)), grid=None, cells=None, bounds=None, time=None), columns
 
     leading = list(table.values())[: list(table).index("mean")]
     has_time = len(axis_names) > len(reference.coordinate_names)
@@ -51,7 +51,7 @@ def read_summary(
     grid = grid_from_stored(stamp["grid"]) if stamp["grid"] else None
     cells = grid.locate(centres, STORED_TOLERANCE) if grid else None
     bounds = positions if len(leading) > len(axis_names) else None
-    return place(centres=centres, grid=grid, cells=cells, bounds=bounds, time=time), columns
+    return place(listed=None if grid else centres, grid=grid, cells=cells, bounds=bounds, time=time), columns
 
 
 def save_zones(folder: RunFolder, zones: DrawnZones) -> Path:

@@ -1,10 +1,9 @@
 """Writing CSV files, and reading our own back."""
 
-import csv
 import io
 import itertools
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -28,25 +27,35 @@ def as_text(cell: str) -> str:
 
 def write_csv(path: Path, columns: Mapping[str, Any], digits: int = SURE_DIGITS) -> None:
     """Numbers are rounded to `digits` significant digits. A column of objects may mix numbers and text."""
-    arrays = [np.asarray(values) for values in columns.values()]
-    with replacing(path) as partial, open(partial, "w", encoding="utf-8", newline="") as stream:
-        writer = csv.writer(stream, lineterminator="\n")
-        writer.writerow(map(as_text, columns))
-        for rows in spans(len(arrays[0]), ROWS_AT_ONCE):
-            stream.write(_csv_text([array[rows] for array in arrays], digits))
+    write_csv_in_parts(path, [columns], digits)
 
 
-def _csv_text(arrays: list[Any], digits: int) -> str:
+def write_csv_in_parts(path: Path, parts: Iterable[Mapping[str, Any]], digits: int = SURE_DIGITS) -> None:
+    """Each part has the next rows."""
+    with replacing(path) as partial, open(partial, "wb") as stream:
+        for number, columns in enumerate(parts):
+            if number == 0:
+                stream.write(",".join(map(_quoted, columns)).encode() + b"\n")
+            arrays = [np.asarray(values) for values in columns.values()]
+            for rows in spans(len(arrays[0]), ROWS_AT_ONCE):
+                stream.write(_csv_lines([array[rows] for array in arrays], digits))
+
+
+def _csv_lines(arrays: list[Any], digits: int) -> bytes:
     """Neighbouring columns of numbers are formatted together."""
+    if not any(map(_is_text, arrays)):
+        return _lines(arrays, digits)
     pieces = []  # each has a part of every line
-    for is_text, run in itertools.groupby(arrays, lambda array: array.dtype.kind in "UO"):
+    for is_text, run in itertools.groupby(arrays, _is_text):
         if is_text:
             pieces += [list(map(_quoted, array.tolist())) for array in run]
         else:
-            numbers = np.column_stack(list(run)).astype(float, order="C")
-            pieces.append(_lines(_rounded(numbers, digits)).splitlines())
-    lines = pieces[0] if len(pieces) == 1 else map(",".join, zip(*pieces))
-    return "\n".join(lines) + "\n"
+            pieces.append(_lines(list(run), digits).decode().splitlines())
+    return ("\n".join(map(",".join, zip(*pieces))) + "\n").encode()
+
+
+def _is_text(array: Any) -> bool:
+    return array.dtype.kind in "UO"
 
 
 def _quoted(cell: str | float) -> str:
@@ -67,17 +76,23 @@ def _rounded(values: Floats, digits: int) -> Floats:
         return np.where(in_reach, np.rint(values * scale) / scale, values)
 
 
-def _lines(numbers: Floats) -> str:
-    """A matrix as lines of CSV, by way of JSON.
+def _lines(columns: list[Floats], digits: int) -> bytes:
+    """As lines of CSV, by way of JSON.
 
     Python's own formatting holds the GIL for several times as long, while every other worker waits.
     """
-    text = orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY).decode()  # [[1.0,2.5],[3.0,null]]
-    text = text[2:-2].replace("],[", "\n") + "\n"
-    finite = np.isfinite(numbers)
-    if not finite.all():  # JSON has one word for nan, inf and -inf
-        text = text.replace("null", "%g") % tuple(numbers[~finite].tolist())
-    return text.replace(".0,", ",").replace(".0\n", "\n")
+    numbers = _rounded(np.column_stack(columns).astype(float, order="C", copy=False), digits)
+    json = orjson.dumps(numbers.ravel(), option=orjson.OPT_SERIALIZE_NUMPY)  # [1.0,2.5,3.0,null]
+    characters = np.frombuffer(json, np.uint8)[1:].copy()
+    ends = np.append(np.flatnonzero(characters == ord(",")), len(characters) - 1)
+    characters[ends[len(columns) - 1 :: len(columns)]] = ord("\n")
+    whole_ends = ends[(characters[ends - 2] == ord(".")) & (characters[ends - 1] == ord("0"))]
+    characters[whole_ends - 2] = characters[whole_ends - 1] = 0
+    text = characters.tobytes().replace(b"\0", b"") if len(whole_ends) else characters.tobytes()
+    is_finite = np.isfinite(numbers)
+    if not is_finite.all():  # JSON has one word for nan, inf and -inf
+        text = text.replace(b"null", b"%g") % tuple(numbers[~is_finite].tolist())
+    return text
 
 
 def read_csv(path: Path, n_text_columns: int = 0) -> dict[str, Floats]:

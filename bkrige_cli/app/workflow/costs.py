@@ -13,7 +13,8 @@ from bkrige_cli.arrays import Floats
 from bkrige_cli.core.compute.executor import Silence, Workers
 from bkrige_cli.core.compute.streams import Purpose, stream
 from bkrige_cli.core.fields.ensemble import default_count
-from bkrige_cli.core.fields.prediction import Marginals, Summary, is_worth_a_skeleton
+from bkrige_cli.core.fields.marginals import QUADRATURE_TARGETS, Marginals
+from bkrige_cli.core.fields.prediction import Summary
 from bkrige_cli.core.fields.simulation import Simulation
 from bkrige_cli.core.fields.spread.law import ConstantSpread
 from bkrige_cli.core.fit import Fit
@@ -23,7 +24,7 @@ from bkrige_cli.core.process.candidates import steps
 from bkrige_cli.core.process.draws import Draws
 from bkrige_cli.core.process.posterior import Posterior, Setup
 from bkrige_cli.core.sampler.schedule import smallest_size
-from bkrige_cli.core.targets import Targets
+from bkrige_cli.core.targets import AnyTargets, Targets
 
 START_UP_SECONDS = 1.2  # imports, and loading compiled code
 WRITING_SECONDS = 2.5e-6  # for each target's row of results
@@ -32,7 +33,7 @@ GROWTH = 4  # of each such trial over the last
 FEWEST_TIMED_TARGETS = 256
 MOST_SIMULATED_TARGETS = 20_000
 TIMED_DRAWS = 4
-SKELETON_PER_PARAMETER = 4  # draws that are kriged, where the rest are interpolated
+QUADRATURE_PER_PARAMETER = 2  # draws that are kriged, where a few stand for them all
 NEAR_THE_MODE = 0.1  # the sd of the points that are timed
 DATA_FOR_MODE = 2500
 
@@ -80,21 +81,27 @@ class Costs:
         searching = self._rough_seconds * (ROUGH_FITS_PER_START + ROUGH_FITS_PER_TRIAL * self._n_trials)
         return n_sampled, self._start_seconds + searching + sampling
 
-    def predict(self, targets: Targets) -> tuple[int, float]:
+    def predict(self, targets: AnyTargets) -> tuple[int, float]:
         """The number of draws, and the seconds."""
         n_draws = self._keys.predict.draws or default_count(self._process)
         n_kriged = n_draws
-        if is_worth_a_skeleton(len(targets), 1) and not self._process.n_bounds:
-            n_kriged = min(n_draws, 2 + SKELETON_PER_PARAMETER * len(self._mode))
-        marginals = partial(Marginals, self._fit.ensemble(TIMED_DRAWS))
+        if len(targets) >= QUADRATURE_TARGETS and not self._process.n_bounds:
+            n_kriged = min(n_draws, 2 + QUADRATURE_PER_PARAMETER * len(self._mode))
+        marginals = Marginals.of(self._fit.ensemble(TIMED_DRAWS), targets)
         summary = partial(Summary().of_part, ConstantSpread())
-        executor = self._fit.workers.executor
-        few = _extrapolated(
-            lambda n: list(marginals(_first(targets, n)).map(summary, executor)), FEWEST_TIMED_TARGETS, len(targets)
-        )
+        order = marginals.in_order(marginals.bands[0])
+
+        def predict(count: int) -> None:
+            list(
+                replace(marginals, targets=targets.take(np.sort(order[:count]))).map(
+                    summary, self._fit.workers.executor
+                )
+            )
+
+        few = _extrapolated(predict, FEWEST_TIMED_TARGETS, len(order)) * len(targets) / len(order)
         return n_draws, self._start_seconds + few * n_kriged / TIMED_DRAWS + WRITING_SECONDS * len(targets)
 
-    def simulate(self, targets: Targets) -> float:
+    def simulate(self, targets: AnyTargets) -> float:
         """The seconds for all the realisations."""
         keys = self._keys.simulate
         fit = self._fit
@@ -108,7 +115,7 @@ class Costs:
         return self._mode + NEAR_THE_MODE * stream(0, Purpose.START).standard_normal((count, len(self._mode)))
 
 
-def _first(targets: Targets, count: int) -> Targets:
+def _first(targets: AnyTargets, count: int) -> Targets:
     """On a grid, the grid ends where they do."""
     some = targets.take(np.arange(min(count, len(targets))))
     if some.grid is None or some.cells is None:

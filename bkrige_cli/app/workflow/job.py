@@ -98,7 +98,7 @@ class Job:
                 "GeoTIFF cannot hold data.crs, so it goes in an .aux.xml file beside each .tif. Keep the two together."
             )
             self._pass_on_notes(self.study)
-        return request, Placement(**vars(request.arrangement), georeference=self.georeference)
+        return request, Placement.of(request.arrangement, self.georeference)
 
     def design_request(self) -> DesignRequest:
         request = read_design(self.study)

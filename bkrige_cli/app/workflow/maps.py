@@ -1,6 +1,7 @@
 """Maps of a step's results: drawn when it ends, or later by diagnose from what it stored."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from bkrige_cli.app.store.summaries import STEMS, read_summary
 from bkrige_cli.app.workflow.fitted import Fitted
 from bkrige_cli.app.workflow.job import Job
 from bkrige_cli.core.fields.areas import Areas
-from bkrige_cli.core.fields.arrangement import Arrangement
+from bkrige_cli.core.fields.arrangement import Arrangement, Column
 from bkrige_cli.core.fields.summaries import Columns
 from bkrige_cli.core.process.process import Process
 from bkrige_cli.errors import listed
@@ -22,7 +23,6 @@ from bkrige_cli.report.diagnostics import map_facts
 
 MOST_REMOVED_LISTED = 4
 MOST_WRITTEN_LISTED = 6
-MOST_KEPT_IN_MEMORY = 200_000  # targets, whose results a later step of this command need not read back
 _OUTLINES = ("outlines", "boundary")  # the fields of an Arrangement that are Outlines
 
 
@@ -38,7 +38,7 @@ def finish_maps(
     step: str,
     request: Request,
     placement: Placement,
-    columns: Columns,
+    results: Mapping[str, Column],
     files: list[Path],
     examples: Columns,
     details: dict[str, Any],
@@ -52,17 +52,20 @@ def finish_maps(
     grid = json.loads(json.dumps(asdict(placement.grid))) if placement.grid else None  # as a stamp holds it
     if caveat := process.transform.caveat(fitted.fit.spread.degrees or process.degrees_of_freedom):
         job.say_once(caveat)
+    shown, columns = placement.overview(results)
     if job.plots:
         from bkrige_cli.report import maps
 
         files = list(files)
         if step == "predict" or not has_predicted(job, fitted.fit_id, grid):
-            files.append(save_figure(job, STEMS[step], maps.summary_maps(process, placement, columns)))
+            files.append(save_figure(job, STEMS[step], maps.summary_maps(process, shown, columns)))
         if examples:
-            files.append(save_figure(job, "realizations", maps.realization_maps(process, placement, examples)))
+            files.append(
+                save_figure(job, "realizations", maps.realization_maps(process, *placement.overview(examples)))
+            )
     _store_outlines(job, step, placement)
 
-    facts = facts_of_request(process, request) | map_facts.of_results(process, placement.centres, columns)
+    facts = facts_of_request(process, request) | map_facts.of_results(process, shown, columns)
     facts |= details.get("facts", {})
     outlines = [name for name in _OUTLINES if getattr(placement, name) is not None]
     details = details | {"facts": facts, "outlines": outlines, "georeference": asdict(placement.georeference)}
@@ -73,7 +76,7 @@ def finish_maps(
         job.listener.say(
             f"Removed from the earlier {step}, as they no longer match: {listed(stale, MOST_REMOVED_LISTED)}."
         )
-    if job.plots and len(placement.centres) <= MOST_KEPT_IN_MEMORY:
+    if job.plots and shown is placement:
         job.summaries[step] = placement, columns
     written = [path.relative_to(job.folder.path) for path in files if path.parent != job.folder.state]
     job.listener.say(f"Wrote in {job.folder.path}: {listed(written, MOST_WRITTEN_LISTED)}.")
@@ -97,18 +100,17 @@ def _store_outlines(job: Job, step: str, placement: Placement) -> None:
 
 def facts_of_request(process: Process, request: Request) -> dict[str, Any]:
     """What diagnose can judge a map by before it is made."""
-    targets = request.targets
-    facts = map_facts.of_targets(process, targets, request.places.centres)
+    facts = map_facts.of_targets(process, request.targets, request.arrangement)
     if request.regions:
         labels, areas = request.regions
-    elif request.places.blocks:
-        support = targets.support
-        labels, areas = request.places.blocks.ids, Areas(np.arange(len(support.sites)), support.starts, support.weights)
+    elif request.blocks:
+        support = request.whole.support
+        labels, areas = request.blocks.ids, Areas(np.arange(len(support.sites)), support.starts, support.weights)
     else:
         return facts
     kind = "region" if request.regions else "block"
     names = [f"{kind} {', '.join(map(str, row))}" for row in zip(*labels.values())]
-    return facts | map_facts.hot_spot(process, targets.support.sites, areas, names)
+    return facts | map_facts.hot_spot(process, request.whole.support.sites, areas, names)
 
 
 def save_thumbnail(job: Job) -> None:

@@ -1,5 +1,6 @@
 """The predict step, with its zones."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from bkrige_cli.app.store import outputs
 from bkrige_cli.app.store.atomic import write_json
 from bkrige_cli.app.store.geopackage import write_layer
 from bkrige_cli.app.store.georeference import Placement
+from bkrige_cli.app.store.spool import spooling
 from bkrige_cli.app.store.summaries import save_zones
 from bkrige_cli.app.workflow.fitted import open_fit
 from bkrige_cli.app.workflow.job import Job
@@ -19,10 +21,10 @@ from bkrige_cli.core.compute.executor import Silence
 from bkrige_cli.core.fields.arrangement import DrawnZones
 from bkrige_cli.core.fields.prediction import Summary
 from bkrige_cli.core.fields.scores import SCORE_COLUMNS, heavy_tail_warning, overall_scores
-from bkrige_cli.core.fields.summaries import Columns, Statistics, exceedance_name
+from bkrige_cli.core.fields.summaries import Columns, Statistics, assemble, exceedance_name
 from bkrige_cli.core.fields.zoning import SIDES, Zone, Zoning
 from bkrige_cli.core.fit import Fit
-from bkrige_cli.core.targets import Targets
+from bkrige_cli.core.targets import AnyTargets
 from bkrige_cli.reading.inputs import polygons
 from bkrige_cli.reading.inputs.requests import Request
 from bkrige_cli.reading.tables.table import Table
@@ -38,54 +40,45 @@ def predict(job: Job) -> None:
     request, placement = job.request("predict")
     path = job.folder.path
     n_targets = len(request.targets)
-    with open_fit(job, "predict") as fitted, job.lock("predict", "predict"):
-        n_draws = job.config.keys.predict.draws
+    keys = job.config.keys.predict
+    with open_fit(job, "predict") as fitted, job.lock("predict", "predict"), spooling(path, n_targets) as spool:
         fit = fitted.fit
-        has_zones = bool(job.config.keys.predict.zones)
         statistics = request.statistics
-        adds_median = has_zones and MEDIAN not in statistics.quantiles
+        adds_median = bool(keys.zones) and MEDIAN not in statistics.quantiles
         if adds_median:
             statistics = replace(statistics, quantiles=(*statistics.quantiles, MEDIAN))
-        columns = fit.predict(
-            request.targets, Summary(statistics, request.observed), n_draws, job.config.keys.simulate.waves
-        )
-        medians = columns.pop("q50") if adds_median else columns.get("q50", columns["mean"])
+        unwritten = {*SCORE_COLUMNS, "q50"} if adds_median else set(SCORE_COLUMNS)
+        aside = []
 
-        scores = overall_scores(columns) if "observed" in columns else None
-        details: dict[str, Any] = {}
-        if scores:
-            _warn_of_scores(job, request, columns)
-            details["facts"] = {"held_out_sd": float(np.nanstd(columns["observed"]))}
-        details["text_columns"] = request.text_columns
+        def written() -> Iterator[tuple[slice, Columns]]:
+            summary = Summary(statistics, request.observed, has_remarks=True)
+            for band, columns in fit.predict_in_bands(
+                request.targets, summary, keys.draws, job.config.keys.simulate.waves
+            ):
+                aside.append((band, {name: columns.pop(name) for name in unwritten & columns.keys()}))
+                yield band, columns
 
-        columns = {name: values for name, values in columns.items() if name not in SCORE_COLUMNS}
-        columns |= fit.remarks(request.targets)
-        files = outputs.write_summary(
-            path / "predictions",
-            placement,
-            request.places.positions,
-            columns,
-            request.kept,
-            request.formats,
-            request.shapes,
-        )
-        if has_zones:
+        files = outputs.write_summary(path / "predictions", request, placement, written(), spool)
+        whole = spool.whole() | assemble(n_targets, aside) if keys.zones or request.observed else {}
+        if keys.zones:
             with job.lock("zones", "predict"):
-                files += write_zones(job, fit, request.targets, placement, medians, columns)
-        if scores:
+                files += write_zones(job, fit, request.targets, placement, whole)
+        details: dict[str, Any] = {"text_columns": request.text_columns}
+        if scores := overall_scores(whole) if request.observed else None:
+            _warn_of_scores(job, request, whole)
+            details["facts"] = {"held_out_sd": float(np.nanstd(whole["observed"]))}
             files.append(path / "scores.json")
             write_json(files[-1], scores | {"target": placement.target})
-        job.listener.say(
-            f"Predicted the {placement.target} at {n_targets:,} target(s), mixing {len(fit.ensemble(n_draws))} draw(s)."
-        )
-        finish_maps(fitted, "predict", request, placement, columns, files, examples={}, details=details)
+        n_draws = len(fit.ensemble(keys.draws))
+        job.listener.say(f"Predicted the {placement.target} at {n_targets:,} target(s), mixing {n_draws} draw(s).")
+        finish_maps(fitted, "predict", request, placement, spool, files, examples={}, details=details)
     if scores:
         job.listener.table({name: [value] for name, value in scores.items()})
 
 
 def _warn_of_scores(job: Job, request: Request, columns: Columns) -> None:
-    if request.places.table:
-        _explain_unscored(job, request.places.table, columns, request.targets.support.is_points)
+    if request.table:
+        _explain_unscored(job, request.table, columns, request.whole.support.is_points)
     if warning := heavy_tail_warning(columns):
         job.listener.warn(warning)
 
@@ -113,10 +106,9 @@ def _explain_unscored(job: Job, table: Table, columns: Columns, is_points: bool)
     explain(is_known & has_law & ~has_density, f"are left out of the log score: {no_density}")
 
 
-def write_zones(
-    job: Job, fit: Fit, targets: Targets, placement: Placement, medians: Floats, columns: Columns
-) -> list[Path]:
+def write_zones(job: Job, fit: Fit, targets: AnyTargets, placement: Placement, columns: Columns) -> list[Path]:
     """Returns the files written."""
+    medians = columns["q50"]
     keys = job.config.keys.predict
     grid = placement.grid
     assert grid is not None and placement.cells is not None and keys.zones is not None
@@ -166,7 +158,7 @@ def write_zones(
 
 def _levels(job: Job, placement: Placement, zones: list[Zone]) -> Columns:
     """With depth or time, the columns that say which plan each zone is of."""
-    centres = placement.centres[[zone.targets[0] for zone in zones]]
+    centres = placement.centres_of(np.array([zone.targets[0] for zone in zones], np.int64))
     return dict(list(job.study.process.data.position_columns(centres).items())[2:])
 
 

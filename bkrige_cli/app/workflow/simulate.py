@@ -12,6 +12,7 @@ from bkrige_cli.app.store import outputs
 from bkrige_cli.app.store.atomic import read_json
 from bkrige_cli.app.store.georeference import Placement
 from bkrige_cli.app.store.shards import Shard, StoredFields, find_shards
+from bkrige_cli.app.store.spool import spooling
 from bkrige_cli.app.workflow.fitted import Fitted, open_fit
 from bkrige_cli.app.workflow.job import Job
 from bkrige_cli.app.workflow.maps import finish_maps
@@ -99,10 +100,10 @@ def _values_per_realization(job: Job, request: Request) -> int:
 def _identity(fitted: Fitted, request: Request) -> dict[str, Any]:
     """All that decides realisation i."""
     keys = fitted.job.config.keys.simulate
-    targets = request.targets
+    targets = request.whole
     settings = (targets.grid, keys.target, keys.waves, _seed(fitted), DIGEST_LABEL)
     digest = hashlib.sha256(repr(settings).encode())
-    digest.update(np.ascontiguousarray(request.places.centres).data)
+    digest.update(np.ascontiguousarray(request.arrangement.centres).data)
     if keys.secondary:
         digest.update(b"secondary")
     for _, basis in targets.basis_in_parts(fitted.process):
@@ -137,7 +138,7 @@ def _realise(fitted: Fitted, request: Request, shard: Shard) -> None:
 
     shard.record_algorithm(ALGORITHM)
     batches = fitted.fit.sample(
-        request.targets, remaining, _seed(fitted), n_variables=len(_variables(job)), n_waves=keys.waves
+        request.whole, remaining, _seed(fitted), n_variables=len(_variables(job)), n_waves=keys.waves
     )
     unsaved = []
     first_unsaved = remaining.start
@@ -180,10 +181,10 @@ def _join(fitted: Fitted, request: Request, placement: Placement, shards: list[S
         lambda: outputs.write_realizations(path, placement, by_variable, parameters, request.formats),
         lambda: assemble(n_targets, job.threads.apply(summarise, parts)),
     )
-    columns |= fitted.fit.remarks(request.targets)
-    files += outputs.write_summary(
-        path / "simulation_summary", placement, request.places.positions, columns, request.kept, request.formats
-    )
+    columns |= fitted.fit.remarks(request.whole)
+    with spooling(path, n_targets) as spool:
+        bands = [(slice(0, n_targets), columns)]
+        files += outputs.write_summary(path / "simulation_summary", request, placement, bands, spool)
     if request.regions:
         files += write_regions(job, request, fields)
 

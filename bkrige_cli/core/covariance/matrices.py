@@ -5,7 +5,7 @@ For sums z = H y these are H C H', as in equation 11 of Zhang (2011). Targets ar
 
 import numpy as np
 
-from bkrige_cli.arrays import Floats
+from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.core.covariance.correlation import correlation_at_lags, correlation_between
 from bkrige_cli.core.covariance.covariance import Covariance, Structure
 from bkrige_cli.core.covariance.lags import LagSums, Stencils, sums_at_cells
@@ -162,6 +162,19 @@ def among_points(points: Support, covariance: Covariance, with_nugget: bool) -> 
     matrix = covariance.signal(lambda structure: correlation_between(points, points, structure))
     nugget = covariance.nugget[0, 0] if with_nugget else 0.0
     return matrix + nugget * np.eye(len(points))
+
+
+def among_each(points: Support, items: Ints, covariance: Covariance, with_nugget: bool) -> Floats:
+    """(sets, size, size): among the points of each row of `items` (sets, size), for the first variable."""
+    sites, ids = points.sites[items], points.nugget_ids[items]
+    lags = sites[:, :, None] - sites[:, None]
+    signal = signal_at_lags(lags.reshape(-1, lags.shape[-1]), covariance).reshape(lags.shape[:-1])
+    return signal + covariance.nugget[0, 0] * with_nugget * (ids[:, :, None] == ids[:, None])
+
+
+def grams(roots: Floats) -> Floats:
+    """R R', for each of the matrices (sets, size, any)."""
+    return roots @ roots.transpose(0, 2, 1)
 
 
 def signal_at_lags(lags: Floats, covariance: Covariance, first: int = 0, second: int = 0) -> Floats:

@@ -1,19 +1,24 @@
 """Some posterior draws, each with the trend and variance integrated out: what prediction mixes over."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
-from bkrige_cli.core.conditional import Conditional, Given, Joint, TrendEstimate
+from bkrige_cli.core.conditional import Conditional, Given, Joint, TrendEstimate, Within
 from bkrige_cli.core.covariance.covariance import Covariances
+from bkrige_cli.core.covariance.matrices import grams
 from bkrige_cli.core.data import Locations
 from bkrige_cli.core.geometry.support import Support
+from bkrige_cli.core.likelihoods.laws import LatentMixture
 from bkrige_cli.core.likelihoods.transform import Transform
 from bkrige_cli.core.process.effects.omitted import Omitted
 from bkrige_cli.core.process.posterior import Posterior
 from bkrige_cli.core.process.process import Process
 from bkrige_cli.core.solvers.protocol import Precision, Solver
+
+LEAST_VARIANCE = 1e-24  # of a prediction
 
 N_CANDIDATES = 2000
 N_SWEEPS = 2  # in which each pick is reconsidered
@@ -42,6 +47,7 @@ class Ensemble:
     roots: Floats  # (k, p, p): root @ root' = (X' C^-1 X)^-1
     residual_squares: Floats  # (k,)
     effect_variances: Floats  # (k, 2): of the first variable's linear and smooth effects
+    weights: Floats  # (k,), summing to one
 
     @classmethod
     def of(cls, posterior: Posterior, points: Floats) -> "Ensemble":
@@ -58,10 +64,24 @@ class Ensemble:
             roots=of_trend.root,
             residual_squares=regression.residual_squares,
             effect_variances=posterior.process.effect_variances(points)[:, 0],
+            weights=np.full(len(points), 1 / len(points)),
         )
 
     def __len__(self) -> int:
         return len(self.covariances)
+
+    def take(self, draws: Ints, weights: Floats) -> "Ensemble":
+        return replace(
+            self,
+            covariances=self.covariances.take(draws),
+            values=self.values if len(self.values) == 1 else self.values[draws],
+            own=self.own[draws],
+            coefficients=self.coefficients[draws],
+            roots=self.roots[draws],
+            residual_squares=self.residual_squares[draws],
+            effect_variances=self.effect_variances[draws],
+            weights=weights,
+        )
 
     @property
     def variances(self) -> Floats:
@@ -79,6 +99,13 @@ class Ensemble:
         values = self.values[k % len(self.values)]
         trend = TrendEstimate(self.coefficients[k], self.roots[k])
         return Given(self.covariances[k], self.process.measurements.basis, values, trend)
+
+    def law(self, basis: Floats, means: Floats, variances: Floats) -> LatentMixture:
+        """From kriging means and relative variances (n, k), at targets whose trend has the columns `basis`."""
+        process = self.process
+        means = np.ascontiguousarray(process.to_model_scale(basis, means))
+        scales = process.residual_sd * np.sqrt(np.maximum(variances * self.variances, LEAST_VARIANCE))
+        return LatentMixture(means, scales, np.tile(self.weights, (len(means), 1)), process.degrees_of_freedom)
 
     def omitted_variances(self, support: Support, locations: Locations, basis: Floats) -> Floats | float:
         """(n, k): what the effects' columns omit at points or sums, whose trend has the columns `basis`."""
@@ -100,6 +127,20 @@ class Ensemble:
             variances += (root**2).sum(axis=1)
             covariance += root @ root[first:].T
         return Joint(means, variances, covariance)
+
+    def within(
+        self, conditional: Conditional, points: Locations, basis: Floats, by_size: list[Ints]
+    ) -> Iterator[Within]:
+        """Each draw's `Conditional.within`, with what the effects' columns omit."""
+        omitted = self.process.omitted(points, basis)
+        columns = omitted.columns if omitted else np.empty(0)
+        for k in range(len(self)):
+            found = conditional.within(self.given(k), basis, by_size)
+            if omitted:
+                root = columns * Omitted.sds(omitted.effects, *self.effect_variances[k])
+                for covariances, items in zip(found.covariances, by_size):
+                    covariances += grams(root[items])
+            yield found
 
     def precision(self, k: int) -> Precision:
         """Of draw k's C, for its columns [X y]."""

@@ -13,8 +13,11 @@ from bkrige_cli.arrays import Floats
 from bkrige_cli.core.compute.streams import Purpose, stream
 from bkrige_cli.core.conditional import Conditional
 from bkrige_cli.core.covariance.covariance import Covariance, Covariances
+from bkrige_cli.core.covariance.tiles import Tiling
 from bkrige_cli.core.geometry.support import Support
+from bkrige_cli.core.process.process import Process
 from bkrige_cli.core.solvers.protocol import Solver
+from bkrige_cli.core.targets import AnyTargets
 
 N_PROBES = 12
 N_GAP_CANDIDATES = 400  # midpoints of random pairs of sites
@@ -39,6 +42,7 @@ class Reach:
     widening: int  # a power of two, by which the usual neighbourhood is enlarged
     excess: float  # the share by which doubling once more would lower the kriging variance
     overlap: float  # over which a realisation's neighbourhoods fade into each other
+    has_all_data: bool = False  # in one neighbourhood
 
     @property
     def falls_short(self) -> bool:
@@ -51,7 +55,7 @@ class Reach:
         sites = solver.layout.support.sites
         probes = _probes(sites, in_gaps=False)
         if solver.neighbourhoods(probes, 1)[0].rows is None:  # every datum is used
-            return cls(1, 0.0, 0.0)
+            return cls(1, 0.0, 0.0, has_all_data=True)
         covariance, smoothness = _demanding_draw(covariances)
         overlap = OVERLAP if smoothness > ROUGH else 0.0
         if smoothness > SMOOTH:
@@ -72,7 +76,18 @@ class Reach:
             if excess < tolerance or widening == WIDEST:
                 return cls(widening, excess, overlap)
             widening *= 2
-        return cls(widening, 0.0, overlap)
+        return cls(widening, 0.0, overlap, has_all_data=True)
+
+
+def tiling_for(
+    targets: AnyTargets, process: Process, solver: Solver, typical: Covariance, reach: Reach
+) -> Tiling | None:
+    """If the targets are cells, the data are points, and tiles would pay."""
+    if targets.grid is None or targets.cells is None:
+        return None
+    sites = solver.layout.support.sites
+    kriged = solver.dense(solver.neighbourhoods(_probes(sites, in_gaps=False), reach.widening)[0].rows).support
+    return Tiling.cheapest(targets.grid, process.data.frame, typical, sites, len(kriged)) if kriged.is_points else None
 
 
 def _demanding_draw(covariances: Covariances) -> tuple[Covariance, float]:

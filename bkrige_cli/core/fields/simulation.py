@@ -9,8 +9,8 @@ import numpy as np
 from bkrige_cli.arrays import Floats
 from bkrige_cli.core.compute.executor import Executor, Pace
 from bkrige_cli.core.compute.streams import Purpose, Seed, stream
-from bkrige_cli.core.conditional import Conditional
-from bkrige_cli.core.fields.reach import Reach, suits_every_draw
+from bkrige_cli.core.conditional import Conditional, TiledCells
+from bkrige_cli.core.fields.reach import Reach, suits_every_draw, tiling_for
 from bkrige_cli.core.fields.spread.realizations import LocalRealizations
 from bkrige_cli.core.fields.unconditional import UnconditionalField, matrix_root, mix
 from bkrige_cli.core.process.draws import Draw, Draws
@@ -19,7 +19,7 @@ from bkrige_cli.core.process.process import Process
 from bkrige_cli.core.solvers.protocol import Solver
 from bkrige_cli.core.targets import Targets
 
-ALGORITHM = 2  # shards record it; raise it whenever a seed would give other fields than before
+ALGORITHM = 2  # shards record it; raise it whenever a seed would give fields that are plainly other than before
 
 LONGEST_BATCH = 25  # realisations that share their kriging weights
 BATCH_VALUES = 8_000_000  # the room for a batch's fields
@@ -79,12 +79,12 @@ class Simulation:
         self._shared = mean if shares_weights else None
         self.batch_size = min(LONGEST_BATCH, room) if shares_weights else 1
 
+        tiled = TiledCells.of(tiling_for(targets, process, solver, mean, self.reach), targets.cells)
         self._conditional = Conditional.at(
-            solver, targets.support, targets.with_nugget, self.reach.widening, self.reach.overlap
+            solver, targets.support, targets.with_nugget, self.reach.widening, self.reach.overlap, tiled
         )
-        self._sharing = np.flatnonzero(
-            targets.support.nugget_ids < len(process.layout.support.sites)
-        )  # a datum's nugget term
+        # The targets that have a datum's nugget term.
+        self._sharing = np.flatnonzero(targets.support.nugget_ids < len(process.layout.support.sites))
         n_columns = process.n_coefficients + (N_OMITTED_WAVES if process.trend.effects else 0)
         self._columns = list(self._columns_in_parts()) if len(targets) * n_columns <= MOST_BASIS_VALUES else None
         self._exact = np.flatnonzero(targets.exact_datum >= 0)

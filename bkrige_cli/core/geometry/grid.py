@@ -1,7 +1,7 @@
 """Regular grids. Cells are numbered with x fastest, as in an array of shape (time, z, y, x)."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,16 @@ class Grid:
     @property
     def n_cells(self) -> int:
         return math.prod(self.counts)
+
+    @property
+    def n_planes(self) -> int:
+        """Of its first two axes."""
+        return math.prod(self.counts[2:])
+
+    def thinned(self, strides: Ints) -> "Grid":
+        """With every few centres along each axis, from the first."""
+        counts = -(-np.array(self.counts) // strides)
+        return replace(self, steps=tuple((strides * self.steps).tolist()), counts=tuple(counts.tolist()))
 
     def sizes(self, cells: Ints, n_axes: int) -> Floats:
         """Each cell's length, area or volume over the first axes; on the globe, in square km."""

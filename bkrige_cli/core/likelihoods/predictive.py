@@ -88,13 +88,12 @@ def _cdf_and_density(y: float, means: Floats, scales: Floats, weights: Floats, t
 
 
 @kernel
-def _cdf(y: Floats, means: Floats, scales: Floats, weights: Floats, table: Floats) -> Floats:
-    """y is (n, 1), or (n, k) if each component has its own transform."""
-    result = np.zeros(len(y))
+def _cdfs(y: Floats, means: Floats, scales: Floats, table: Floats) -> Floats:
+    """Of each component. y is (n, 1), or (n, k) if each has its own transform."""
+    result = np.empty(means.shape)
     for i in range(len(y)):
         for k in range(means.shape[1]):
-            offset = y[i, min(k, y.shape[1] - 1)] - means[i, k]
-            result[i] += weights[i, k] * _component(offset, scales[i, k], table)[0]
+            result[i, k] = _component(y[i, min(k, y.shape[1] - 1)] - means[i, k], scales[i, k], table)[0]
     return result
 
 
@@ -235,9 +234,16 @@ class Predictive:
         return np.where(sides < 0, 0.0, below), np.where(sides > 0, 1.0, below)
 
     def _uncapped_cdf(self, values: Floats) -> Floats:
+        return np.clip(self._mixed(self.cdfs(values)), 0, 1)
+
+    def cdfs(self, values: Floats) -> Floats:
+        """(n_targets, n_components): each component's distribution function, as if there were no cap."""
         transformed = self.transform.forward(values[:, None])
         y = np.ascontiguousarray(np.clip(transformed, -_LARGEST_VALUE, _LARGEST_VALUE))
-        return np.clip(_cdf(y, self.means, self.scales, self.weights, _cdf_table(self.degrees)), 0, 1)
+        return _cdfs(y, self.means, self.scales, _cdf_table(self.degrees))
+
+    def _mixed(self, by_component: Floats) -> Floats:
+        return np.einsum("ik,ik->i", self.weights, by_component)
 
     def reweighted(self, weights: Floats) -> "Predictive":
         return replace(self, weights=weights)
@@ -270,22 +276,29 @@ class Predictive:
         return self.transform.at(float(np.mean(self.transform.power)))
 
     def mean_and_sd(self) -> tuple[Floats, Floats]:
-        centre = (self.weights * self.means).sum(axis=1)
-        if not self.transform.is_identity:
-            return self._mean_and_sd_by_quadrature(self._common_transform.finite_inverse(centre))
-        inflation = 1 + 2 / (self.degrees - 2) if self.degrees > 2 else np.inf  # the variance of a standard t
-        squares = inflation * self.scales**2 + (self.means - centre[:, None]) ** 2
-        return centre, np.sqrt((self.weights * squares).sum(axis=1))
+        """Moments are taken about a centre, so that they do not cancel."""
+        centres = self._common_transform.finite_inverse(self._mixed(self.means))
+        with np.errstate(invalid="ignore", over="ignore"):
+            first, second = map(self._mixed, self.moments_about(centres))
+            return centres + first, np.sqrt(np.maximum(second - first**2, 0))
 
-    def _mean_and_sd_by_quadrature(self, centre: Floats) -> tuple[Floats, Floats]:
-        """The trapezoid rule in normal scores. Moments are taken about `centre`, so that they do not cancel."""
+    def moments_about(self, centres: Floats) -> tuple[Floats, Floats]:
+        """Each component's first and second (n_targets, n_components).
+
+        Under a transform they come from the trapezoid rule in normal scores.
+        """
+        if self.transform.is_identity:
+            inflation = 1 + 2 / (self.degrees - 2) if self.degrees > 2 else np.inf  # the variance of a standard t
+            offsets = self.means - centres[:, None]
+            return offsets, offsets**2 + inflation * self.scales**2
         scores = np.linspace(-_WIDEST_SCORE, _WIDEST_SCORE, _N_SCORES)
         nodes = np.clip(standard_quantile(special.ndtr(scores), self.degrees), -MOMENT_LIMIT, MOMENT_LIMIT)
-        masses = special.softmax(-(scores**2) / 2)
-        first = second = 0.0
+        nodes, node_of = np.unique(nodes, return_inverse=True)  # heavy tails put many at the limit
+        first, second = np.zeros((2, *self.means.shape))
         with np.errstate(invalid="ignore", over="ignore"):
-            for node, mass in zip(nodes, masses):
-                offsets = self.transform.finite_inverse(self.means + node * self.scales) - centre[:, None]
-                first = first + mass * np.einsum("ik,ik->i", self.weights, offsets)
-                second = second + mass * np.einsum("ik,ik,ik->i", self.weights, offsets, offsets)
-            return centre + first, np.sqrt(np.maximum(second - first**2, 0))
+            for node, mass in zip(nodes, np.bincount(node_of, special.softmax(-(scores**2) / 2))):
+                offsets = self.transform.finite_inverse(self.means + node * self.scales) - centres[:, None]
+                weighted = mass * offsets
+                first += weighted
+                second += weighted * offsets
+        return first, second

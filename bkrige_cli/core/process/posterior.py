@@ -5,13 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bkrige_cli.arrays import Floats
+from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.core.compute.executor import Executor, Pace, Workers
 from bkrige_cli.core.likelihoods.protocol import Evaluation, Likelihood, ParameterSets, StandIns
 from bkrige_cli.core.process.process import Process
 from bkrige_cli.core.process.regression import AnyRegression, DrawnRegression, Regression, regression_from
 from bkrige_cli.core.solvers.metrics import Guide, neighbour_metric
 from bkrige_cli.core.solvers.protocol import Solver
+
+MOST_TREND_SOLVES = 200
 
 
 class Setup(NamedTuple):
@@ -101,13 +103,17 @@ class Posterior:
         return np.nan_to_num(log_density, nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
 
     def regressions(self, points: Floats, by_products: Floats) -> tuple[AnyRegression, AnyRegression]:
-        """To draw the variance from, and the trend. With stations' levels, another solver is better for the second."""
+        """To draw the variance from, and the trend. With stations' levels, another solver is better for the second.
+
+        That one is dear, and its data are many. So the later points take the trend's law from the nearest earlier one.
+        """
         own = regression_from(by_products)
         if self._for_trend is self._shared:
             return own, own
-        distinct, place_of = np.unique(points, axis=0, return_inverse=True)
-        parts = self._on_all_workers(_regress, self._for_trend, self.process.parameter_sets(distinct))
-        return own, regression_from(np.concatenate([found for _, found in parts])[place_of.ravel()])
+        _, firsts = np.unique(points, axis=0, return_index=True)
+        solved = points[np.sort(firsts)[:MOST_TREND_SOLVES]]
+        parts = self._on_all_workers(_regress, self._for_trend, self.process.parameter_sets(solved))
+        return own, regression_from(np.concatenate([found for _, found in parts])[_nearest(points, solved)])
 
     def evaluate(self, sets: ParameterSets) -> tuple[StandIns, Regression, Regression]:
         """Each set's stand-ins, and its two `regressions` in full."""
@@ -140,3 +146,13 @@ def _joined(parts: tuple[Floats, ...]) -> Floats:
     """One row stays one row, if every task has the same."""
     is_shared = len(parts[0]) < 2 and all(np.array_equal(part, parts[0]) for part in parts[1:])
     return parts[0] if is_shared else np.concatenate(parts)
+
+
+def _nearest(points: Floats, others: Floats) -> Ints:
+    """For each point, in sds along each coordinate."""
+    from scipy.spatial import KDTree
+
+    if len(others) == 1:
+        return np.zeros(len(points), np.int64)
+    sds = points.std(axis=0)
+    return KDTree(others / sds).query(points / sds)[1]

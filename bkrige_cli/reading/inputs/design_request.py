@@ -48,7 +48,8 @@ def read_design(study: Study) -> DesignRequest:
         candidates, places, first = cells, cells.locations, 0
     if keys.design.sites > len(candidates.centres):
         study.sources.notes.append(f"design.sites: there are only {len(candidates.centres):,} candidates to propose.")
-    return DesignRequest(places, sizes, first, is_whole, kept_columns(candidates, "design", keys.design.keep))
+    kept = kept_columns(candidates.table, candidates.rows, "design", keys.design.keep, keys.data.axis_names)
+    return DesignRequest(places, sizes, first, is_whole, kept)
 
 
 def _check_threshold(study: Study) -> None:
@@ -73,7 +74,7 @@ def _cells(study: Study) -> tuple[Places, Floats, bool]:
     centres = domain.grid.centres(numbers[kept])
     locations = Locations.points(centres, domain.covariates_at(kept))
     rows = None if domain.cells.rows is None else domain.cells.rows[kept]
-    places = Places(locations, study.process.data.position_columns(centres), centres, domain.table, rows)
+    places = Places(locations, centres, domain.table, rows)
     return places, domain.grid.sizes(numbers[kept], centres.shape[1]), len(kept) == len(numbers)
 
 
@@ -99,4 +100,4 @@ def _thinned(study: Study, places: Places) -> Places:
         return places
     ranks = MaxMinTree.build(study.process.data.frame.sites(places.centres)).input_ranks
     kept = np.flatnonzero(ranks < MOST_PLACES)
-    return Places(places.locations.nodes(kept), places.positions, places.centres[kept], places.table, kept)
+    return Places(places.locations.nodes(kept), places.centres[kept], places.table, kept)

@@ -1,6 +1,8 @@
 """Reading where predictions and realisations are wanted."""
 
-from dataclasses import dataclass
+from collections.abc import Container
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +16,7 @@ from bkrige_cli.core.fields.summaries import Columns, Statistics
 from bkrige_cli.core.geometry.grid import Grid
 from bkrige_cli.core.geometry.time_axis import TimeAxis
 from bkrige_cli.core.likelihoods.laws import Observed
-from bkrige_cli.core.targets import Targets
+from bkrige_cli.core.targets import AnyTargets, GridTargets, Targets
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.reading.config.keys import TableName
 from bkrige_cli.reading.config.schema import Keys, OutputKeys
@@ -34,14 +36,12 @@ TARGETS_SAMPLED = 1000  # to judge how far they all lie from the data
 
 
 class Places(NamedTuple):
-    """Targets as they were read."""
+    """Targets that were listed."""
 
     locations: Locations
-    positions: Columns  # the columns that lead each row of output
     centres: Floats  # (n, d), for maps
     table: Table | None = None  # that lists them
     rows: Ints | None = None  # (n,): their rows in it
-    cells: Ints | None = None  # (n,): their numbers, if they are the grid's
     blocks: MeanAreas | None = None
 
 
@@ -54,25 +54,40 @@ class Regions(NamedTuple):
 class Request:
     """All that a config asks of predict or simulate."""
 
-    targets: Targets
-    places: Places
+    study: Study
+    targets: AnyTargets
     arrangement: Arrangement
+    table: Table | None  # that lists the targets
+    blocks: MeanAreas | None
     kept: Columns  # text that ends each row of output
     statistics: Statistics
     formats: list[str]
     observed: Observed | None
     regions: Regions | None
 
+    @cached_property
+    def whole(self) -> Targets:
+        """All the targets at once."""
+        return self.targets if isinstance(self.targets, Targets) else self.targets.take(slice(None))
+
+    def positions(self, span: slice = slice(None)) -> Columns:
+        """The columns that lead some rows of output."""
+        if not self.blocks:
+            return self.study.process.data.position_columns(self.arrangement.centres_of(span))
+        bounds = self.blocks.bounds
+        columns = self.blocks.ids if bounds is None else dict(zip(self.study.sources.bound_names, bounds.T))
+        return {name: values[span] for name, values in columns.items()}
+
     @property
     def text_columns(self) -> list[str]:
         """Which a reader must not take for numbers."""
-        columns = self.places.positions | self.kept | (self.regions.names if self.regions else {})
+        columns = self.positions(slice(1)) | self.kept | (self.regions.names if self.regions else {})
         return [name for name, values in columns.items() if values.dtype.kind == "U"]
 
     @property
     def shapes(self) -> Any:
         """The blocks' polygons, or None."""
-        return self.places.blocks.shapes if self.places.blocks else None
+        return self.blocks.shapes if self.blocks else None
 
 
 def has_targets(study: Study, step: str) -> bool:
@@ -88,40 +103,47 @@ def read_request(study: Study, step: str) -> Request:
         raise InputError(
             f"{study.config.name}: nowhere to {step}. Add a grid section, or set {step}.points to a table."
         )
-    places = _places(study, step)
-    _note_distance(study, places.centres)
-    observed = _observed(study, places)
-
-    is_on_grid = places.blocks or places.cells is not None
-    grid = study.domain.grid if is_on_grid else None
-    targets = Targets.at(study.process, places.locations, wanted.target == "field", grid, places.cells)
+    with_nugget = wanted.target == "field"
+    domain = study.domain
+    targets: AnyTargets
+    if places := _listed(study, step):
+        targets = Targets.at(study.process, places.locations, with_nugget, domain.grid if places.blocks else None)
+        table, rows, blocks = places.table, places.rows, places.blocks
+    else:
+        _check_output_size(keys, step, domain.grid.n_cells)
+        cells = domain.cells
+        targets = GridTargets(study.process, domain.grid, cells.numbers, domain.covariates_at(slice(None)), with_nugget)
+        table, rows, blocks = domain.table, cells.rows, None
+    arrangement = _arrangement(study, places, targets, wanted)
+    _note_distance(study, arrangement)
+    observed = _observed(study, places) if places else None
     statistics = Statistics(tuple(wanted.quantiles), tuple(wanted.thresholds))
-    boundary = study.domain.boundary if is_on_grid else None
-    arrangement = _arrangement(study, places, targets, wanted, boundary)
     regions = _regions(study) if step == "simulate" and keys.simulate.regions else None
-    kept = kept_columns(places, step, wanted.keep)
-    return Request(targets, places, arrangement, kept, statistics, wanted.formats, observed, regions)
+    request = Request(study, targets, arrangement, table, blocks, {}, statistics, wanted.formats, observed, regions)
+    names = [*wanted.keep, blocks.id_name] if blocks and blocks.id_name else wanted.keep
+    return replace(request, kept=kept_columns(table, rows, step, names, request.positions(slice(1))))
 
 
-def _places(study: Study, step: str) -> Places:
+def _listed(study: Study, step: str) -> Places | None:
+    """None if the targets are the grid's cells."""
     keys = study.config.keys
     wanted: OutputKeys = getattr(keys, step)
     scored = [keys.data.value, *error_column(keys.data), *keys.data.effort_columns] if step == "predict" else []
     optional = [*scored, *wanted.keep]
     if step == "predict" and keys.predict.blocks:
         return _blocks(study, optional)
-    if wanted.points:
-        places = listed_points(study, wanted.points, f"{step}.points", optional)
-        _check_output_size(keys, step, len(places.centres))
-        return places
-    return _cells(study, step)
+    if not wanted.points:
+        return None
+    places = listed_points(study, wanted.points, f"{step}.points", optional)
+    _check_output_size(keys, step, len(places.centres))
+    return places
 
 
 def _observed(study: Study, places: Places) -> Observed | None:
     """Any values that the table of points or blocks has, to score predictions against."""
     data = study.config.keys.data
     table = places.table
-    if places.cells is not None or not table or data.value not in table.cells:
+    if not table or data.value not in table.cells:
         return None
     if data.are_counts:
         return None if places.blocks else _observed_counts(study, table)
@@ -151,14 +173,15 @@ def _observed_counts(study: Study, table: Table) -> Observed | None:
     return Observed(counts / efforts, np.zeros(len(table), np.int64), efforts=efforts)
 
 
-def _arrangement(study: Study, places: Places, targets: Targets, wanted: OutputKeys, boundary: Any) -> Arrangement:
-    blocks = places.blocks
+def _arrangement(study: Study, places: Places | None, targets: AnyTargets, wanted: OutputKeys) -> Arrangement:
+    blocks = places.blocks if places else None
+    boundary = study.domain.boundary if targets.grid else None
     bounds = blocks.bounds if blocks else None
     shapes = blocks.shapes if blocks else None
     block_outlines = None if shapes is None else polygons.outlines(shapes)
     boundary_outlines = None if boundary is None else polygons.outlines(boundary)
     return Arrangement(
-        centres=places.centres,
+        listed=places.centres if places else None,
         grid=None if targets.cells is None else targets.grid,
         cells=targets.cells,
         bounds=bounds,
@@ -180,8 +203,7 @@ def _blocks(study: Study, optional: list[str]) -> Places:
     first_cells = locations.coordinates[locations.starts[:-1]]
     last_cells = locations.coordinates[locations.starts[1:] - 1]
     centres = first_cells / 2 + last_cells / 2
-    positions = blocks.ids if blocks.bounds is None else dict(zip(sources.bound_names, blocks.bounds.T))
-    return Places(locations, positions, centres, table, blocks.rows, blocks=blocks)
+    return Places(locations, centres, table, blocks.rows, blocks)
 
 
 def listed_points(study: Study, file: TableName | None, role: str, optional: list[str]) -> Places:
@@ -193,26 +215,13 @@ def listed_points(study: Study, file: TableName | None, role: str, optional: lis
     rows = np.arange(len(table))
     centres = sources.places(table, rows)
     covariates = reader.complete(table, rows, reader.of_rows(table, centres))
-    locations = Locations.points(centres, covariates)
-    positions = study.process.data.position_columns(centres)
-    return Places(locations, positions, centres, table, rows)
+    return Places(Locations.points(centres, covariates), centres, table, rows)
 
 
-def _cells(study: Study, step: str) -> Places:
-    domain = study.domain
-    _check_output_size(study.config.keys, step, domain.grid.n_cells)
-    cells = domain.cells.numbers
-    centres = domain.grid.centres(cells)
-    locations = Locations.points(centres, domain.covariates_at(slice(None)))
-    positions = study.process.data.position_columns(centres)
-    return Places(locations, positions, centres, domain.table, domain.cells.rows, cells)
-
-
-def kept_columns(places: Places, step: str, names: list[str]) -> Columns:
-    """The columns to copy to the output: those that are named, and the blocks' id."""
-    table = places.table
-    if places.blocks and places.blocks.id_name:
-        names = [*names, places.blocks.id_name]
+def kept_columns(
+    table: Table | None, rows: Ints | None, step: str, names: list[str], present: Container[str]
+) -> Columns:
+    """The columns to copy to the output from some rows of a table, but for those that are `present` there already."""
     if not names:
         return {}
     if table is None:
@@ -224,7 +233,7 @@ def kept_columns(places: Places, step: str, names: list[str]) -> Columns:
             f"{step}.keep: {table.name} has no column {listed(map(repr, absent))}. Its columns are: "
             f"{listed(table.header, COLUMNS_LISTED)}."
         )
-    return {name: np.char.strip(table.cells[name])[places.rows] for name in names if name not in places.positions}
+    return {name: np.char.strip(table.cells[name])[rows] for name in names if name not in present}
 
 
 def _regions(study: Study) -> Regions:
@@ -288,10 +297,10 @@ def _check_output_size(keys: Keys, step: str, n_targets: int) -> None:
         )
 
 
-def _note_distance(study: Study, centres: Floats) -> None:
+def _note_distance(study: Study, arrangement: Arrangement) -> None:
     data = study.process.data
-    stride = max(1, len(centres) // TARGETS_SAMPLED)
-    sites = data.frame.sites(centres[::stride])
+    stride = max(1, arrangement.n_targets // TARGETS_SAMPLED)
+    sites = data.frame.sites(arrangement.centres_of(slice(None, None, stride)))
     sampled = data.support.sites
     gaps_above = sites.min(axis=0) - sampled.max(axis=0)
     gaps_below = sampled.min(axis=0) - sites.max(axis=0)

@@ -10,6 +10,7 @@ from bkrige_cli.reading.starter.roles import Role
 OPENING = "# A bkrige config. `bkrige check` shows what it will do; `bkrige run` does it.\nseed: 1\n"
 SECTIONS = ("data", "model", "sampler", "grid", "predict", "simulate", "crossval")
 _SECTION_REMARKS = {"grid": "  # start is the centre of the first cell"}
+ESS_FOR_A_MAP = 400  # a map mixes at most 200 draws
 
 
 @dataclass
@@ -52,6 +53,7 @@ class Draft:
         self.set("model.anisotropy", "auto", "chosen from the data; true estimates a scale for each direction")
 
     def set_usual_outputs(self) -> None:
+        self.set("sampler.target_ess", ESS_FOR_A_MAP, "enough for maps; use 2000 to quote the parameters' intervals")
         self.set("predict.quantiles", [0.05, 0.5, 0.95])
         self.set("predict.thresholds", [], "each gives a map of the probability of exceeding it")
         self.set("simulate.realizations", 100)

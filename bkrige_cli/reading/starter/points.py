@@ -28,9 +28,6 @@ from bkrige_cli.reading.tables.numbers import bound, looks_numeric
 from bkrige_cli.reading.tables.reading import narrowed, own_name, required_name
 from bkrige_cli.reading.tables.table import Table
 
-MANY_DATA = 10_000  # from which fewer draws suffice, as the parameters are well known and each draw is dear
-TARGET_ESS_FOR_MANY = 500
-
 
 def for_points(whole: Table, sites: Table | None, wishes: Wishes) -> Draft:
     draft = Draft()
@@ -60,8 +57,6 @@ def for_points(whole: Table, sites: Table | None, wishes: Wishes) -> Draft:
     draft.set("model.spread", "auto", "wider intervals where the field is rough, if the data ask for it")
     if counting:
         counting.write(draft)
-    if len(survey.rows) >= MANY_DATA:
-        draft.set("sampler.target_ess", TARGET_ESS_FOR_MANY, "enough for so many data")
     if repeats or len(survey.coordinates) == 3:
         _set_group(draft, survey)
     ground = set_mapping(draft, survey, wishes, export.recipe)

@@ -9,10 +9,11 @@ from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.core.compute.streams import Purpose, stream
 from bkrige_cli.core.data import Data
 from bkrige_cli.core.fields.areas import Areas
+from bkrige_cli.core.fields.arrangement import Arrangement
 from bkrige_cli.core.fields.summaries import Columns
 from bkrige_cli.core.process.process import Process
 from bkrige_cli.core.process.spacing import extrapolated_share
-from bkrige_cli.core.targets import Targets
+from bkrige_cli.core.targets import AnyTargets
 
 MOST_SAMPLED = 50_000  # targets or cells, which stand for them all
 BEYOND_RANGE = 0.25  # sds of a covariate; new places pass the data's range by a little as a matter of course
@@ -24,11 +25,12 @@ MUCH_OF_A_MEAN = 0.2
 FEWEST_DATA_IN_A_REGION = 10  # with fewer, its mean is bound to rest on one or two
 
 
-def of_targets(process: Process, targets: Targets, centres: Floats) -> dict[str, Any]:
+def of_targets(process: Process, targets: AnyTargets, arrangement: Arrangement) -> dict[str, Any]:
     """Those that need no results."""
-    facts: dict[str, Any] = {"extrapolated_share": extrapolated_share(process.data, centres)}
+    sampled = _sampled(len(targets))
+    facts: dict[str, Any] = {"extrapolated_share": extrapolated_share(process.data, arrangement.centres_of(sampled))}
     if effects := process.trend.effects:
-        values = targets.locations.covariates
+        values = targets.take(sampled).locations.covariates
         excesses = {own.name: np.abs(own.excess(values[own.name])) for own in effects.covariates}
         is_beyond = {name: excess > BEYOND_RANGE for name, excess in excesses.items()}
         weighed = sum(weight * own for weight, own in zip(effects.weights, is_beyond.values()))
@@ -38,9 +40,9 @@ def of_targets(process: Process, targets: Targets, centres: Floats) -> dict[str,
     return facts
 
 
-def of_results(process: Process, centres: Floats, columns: Columns) -> dict[str, Any]:
+def of_results(process: Process, arrangement: Arrangement, columns: Columns) -> dict[str, Any]:
     medians = columns.get("q50", columns["mean"])
-    nearest = _nearest_data(process.data, process.data.frame.sites(centres[_sampled(len(centres))]))
+    nearest = _nearest_data(process.data, process.data.frame.sites(arrangement.centres_of(_sampled(len(medians)))))
     return {
         "mean": float(columns["mean"].mean()),
         "nearest_mean": float(process.data.values[nearest[:, 0]].mean()),
