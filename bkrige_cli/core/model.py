@@ -115,6 +115,7 @@ class Model:
     max_iterations: int = 30
     sample_sizes: tuple[int, ...] | None = None
     draws: Literal["weighted", "mixture"] = "weighted"
+    may_root_nuggets: bool = True  # as in ParameterSpace; stored fits may have done without
 
     @property
     def has_auto(self) -> bool:

@@ -1,4 +1,4 @@
-"""Making figures with no display, in one style."""
+"""Making figures with no display, in one style. Matplotlib is imported only by the process that draws."""
 
 import io
 import logging
@@ -18,10 +18,6 @@ if "MPLCONFIGDIR" not in os.environ and not os.access(os.path.expanduser("~"), o
     if _folder:
         os.environ["MPLCONFIGDIR"] = str(_folder)
 logging.getLogger("matplotlib").setLevel(logging.ERROR)
-
-import matplotlib  # noqa: E402
-from matplotlib import ticker  # noqa: E402
-from matplotlib.figure import Figure  # noqa: E402
 
 BLUE, ORANGE, GREEN, GREY = "#0072b2", "#e69f00", "#009e73", "#8a9199"  # from Okabe and Ito's colour-blind-safe set
 LINES = (BLUE, ORANGE, GREEN, "#cc79a7", "#d55e00")
@@ -52,6 +48,8 @@ _STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 10,
     "legend.frameon": False,
+    "axes.titley": 1.0,  # or else every drawing measures all the ticks, in case one is in the title's way
+    "figure.dpi": DOTS_PER_INCH,
 }
 Arguments = ParamSpec("Arguments")
 
@@ -70,11 +68,15 @@ def as_png(draw: Callable[Arguments, Any]) -> Callable[Arguments, bytes]:
 
     @wraps(draw)
     def rendered(*args: Arguments.args, **kwargs: Arguments.kwargs) -> bytes:
+        import matplotlib
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+
         buffer = io.BytesIO()
         with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):  # such as of missing glyphs
             figure = draw(*args, **kwargs)
             _wrap_labels(figure)
-            figure.savefig(buffer, format="png", dpi=DOTS_PER_INCH, pil_kwargs={"compress_level": QUICK_COMPRESSION})
+            # `savefig` would draw it twice.
+            FigureCanvasAgg(figure).print_png(buffer, pil_kwargs={"compress_level": QUICK_COMPRESSION})
         return buffer.getvalue()
 
     return rendered
@@ -95,28 +97,35 @@ def shared_legend(figure: Any, all_axes: list[Any]) -> None:
     for axes in all_axes:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(dict(zip(labels, handles)))
-    figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=3)
+    figure.legend(
+        entries.values(), entries.keys(), loc=f"{'outside ' if figure.get_layout_engine() else ''}upper center", ncols=3
+    )
 
 
 def panels(
     count: int, n_columns: int, width: float, height: float, layout: str = "constrained"
 ) -> tuple[Any, list[Any]]:
     """A figure with `count` axes, each of about the given size in inches."""
+    from matplotlib.figure import Figure
+
     n_columns = min(count, n_columns)
     n_rows = math.ceil(count / n_columns)
     figure = Figure(figsize=(width * n_columns, height * n_rows), layout=layout)  # type: ignore[arg-type]
     return figure, [figure.add_subplot(n_rows, n_columns, k + 1) for k in range(count)]
 
 
-def framed_panels(count: int, n_columns: int, width: float, height: float, margins: Margins) -> tuple[Any, list[Any]]:
+def framed_panels(
+    count: int, n_columns: int, width: float, height: float, margins: Margins, headroom: float = 0.0
+) -> tuple[Any, list[Any]]:
     """As `panels`, with fixed margins around each. No layout engine keeps labels apart on maps of a fixed shape."""
     figure, all_axes = panels(count, n_columns, width, height, layout="none")
-    whole_width, whole_height = figure.get_size_inches()
+    whole_width, whole_height = figure.get_size_inches() + [0, headroom]
+    figure.set_size_inches(whole_width, whole_height)
     figure.subplots_adjust(
         left=margins.left / whole_width,
         right=1 - margins.right / whole_width,
         bottom=margins.bottom / whole_height,
-        top=1 - margins.top / whole_height,
+        top=1 - (margins.top + headroom) / whole_height,
         wspace=(margins.left + margins.right) / (width - margins.left - margins.right),
         hspace=(margins.bottom + margins.top) / (height - margins.bottom - margins.top),
     )
@@ -125,6 +134,8 @@ def framed_panels(count: int, n_columns: int, width: float, height: float, margi
 
 def label_logarithms(axis: Any) -> None:
     """Ticks in natural units on an axis that holds base-10 logarithms."""
+    from matplotlib import ticker
+
     low, high = axis.get_view_interval()
     if high - low > MANY_DECADES:
         axis.set_major_locator(ticker.MaxNLocator(4, integer=True))
@@ -135,6 +146,8 @@ def label_logarithms(axis: Any) -> None:
 
 def _round_values(low: float, high: float) -> list[float]:
     """Round numbers that cover 10^low to 10^high."""
+    from matplotlib import ticker
+
     decades = high - low
     if decades < PART_OF_A_DECADE:
         return list(ticker.MaxNLocator(4).tick_values(10**low, 10**high))

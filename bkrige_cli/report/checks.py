@@ -6,10 +6,22 @@ from typing import Any
 import numpy as np
 
 from bkrige_cli.arrays import Floats
+from bkrige_cli.core.compute.streams import Purpose, stream
 from bkrige_cli.core.fields.scores import are_presences
 from bkrige_cli.core.fields.summaries import Columns
-from bkrige_cli.core.parameters.blocks import Kind, Parameters
-from bkrige_cli.report.canvas import BLUE, GREY, ORANGE, as_png, label_logarithms, panels, shared_legend
+from bkrige_cli.core.parameters.blocks import Kind
+from bkrige_cli.core.process.draws import FEWEST_DRAWS, draws_by_iteration, user_parameters
+from bkrige_cli.report.canvas import (
+    BLUE,
+    GREY,
+    ORANGE,
+    Margins,
+    as_png,
+    framed_panels,
+    label_logarithms,
+    panels,
+    shared_legend,
+)
 from bkrige_cli.report.diagnostics.coverage import NOMINAL, Fifths, chance_error
 from bkrige_cli.report.diagnostics.facts import FitFacts
 from bkrige_cli.report.diagnostics.summary import around_mean_axis, on_line
@@ -27,6 +39,12 @@ MOST_RELIABILITY_GROUPS = 10
 PIT_BINS = 10
 PIT_BIN_VARIANCE = 0.09  # p (1 - p), for a bin's probability p
 
+# Measuring the labels takes as long as drawing a figure, so those whose labels are short have fixed margins.
+DENSITY_MARGINS = Margins(left=0.2, right=0.2, bottom=0.3, top=0.42)
+BOX_MARGINS = Margins(left=0.72, right=0.12, bottom=0.46, top=0.38)
+SHARE_MARGINS = Margins(left=0.62, right=0.2, bottom=0.5, top=0.12)
+LEGEND_INCHES = 0.25
+
 BOX_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 BOX_WIDTH = 0.6  # of an iteration
 
@@ -35,7 +53,7 @@ BOX_WIDTH = 0.6  # of an iteration
 def prior_posterior_figure(facts: FitFacts) -> Any:
     """Each parameter's posterior as a histogram, and its prior as a line."""
     names = facts.shown_parameters
-    figure, all_axes = panels(len(names), 4, 2.4, 1.9)
+    figure, all_axes = framed_panels(len(names), 4, 2.4, 1.9, DENSITY_MARGINS, LEGEND_INCHES)
     for axes, name in zip(all_axes, names):
         _prior_posterior_panel(axes, facts, name)
     shared_legend(figure, all_axes)
@@ -54,8 +72,8 @@ def _prior_posterior_panel(axes: Any, facts: FitFacts, name: str) -> None:
 
     low, high = np.quantile(posterior, SHOWN_QUANTILES)
     bins = np.linspace(low, high, POSTERIOR_BINS + 1)
-    weights = np.full(len(posterior), 1 / len(posterior) / np.diff(bins)[0])
-    axes.hist(posterior, bins, weights=weights, color=BLUE, alpha=0.75, label="posterior")
+    density = np.histogram(posterior, bins)[0] / len(posterior) / np.diff(bins)
+    axes.stairs(density, bins, fill=True, color=BLUE, alpha=0.75, label="posterior")
     if prior is None:
         axes.axhline(0.1 * axes.get_ylim()[1], color=ORANGE, linestyle="--", label="flat prior")
     else:
@@ -125,7 +143,7 @@ def crossval_figure(value_name: str, columns: Columns) -> Any:
 @as_png
 def coverage_figure(fifths: Fifths) -> Any:
     """From calm to rough. The band is two binomial sds on each side of 90%."""
-    figure, (axes,) = panels(1, 1, 4.4, 3.0)
+    figure, (axes,) = framed_panels(1, 1, 4.4, 3.0, SHARE_MARGINS)
     error = 2 * chance_error(fifths.n_each)
     axes.axhspan(100 * (NOMINAL - error), 100 * min(1, NOMINAL + error), color=GREY, alpha=0.25, linewidth=0)
     axes.axhline(100 * NOMINAL, color="black", linewidth=0.8)
@@ -177,7 +195,7 @@ def _draw_pit(axes: Any, pit: Floats) -> None:
 @as_png
 def convergence_figure(convergence: Columns) -> Any:
     """The weights' entropy and the L1 distance, by iteration."""
-    figure, (left, right) = panels(2, 2, 4.4, 2.6)
+    figure, (left, right) = framed_panels(2, 2, 4.4, 2.6, SHARE_MARGINS)
     for axes, name, label, top in (
         (left, "entropy", "entropy (best: 1)", 1),
         (right, "l1", "L1 distance (best: 0)", 2),
@@ -189,9 +207,12 @@ def convergence_figure(convergence: Columns) -> Any:
 
 
 @as_png
-def marginals_figure(samples: dict[int, Parameters], names: list[str]) -> Any:
-    """A box plot of each parameter at each iteration. `samples` are by iteration."""
-    figure, all_axes = panels(len(names), 4, 2.4, 2.0)
+def marginals_figure(facts: FitFacts) -> Any:
+    """A box plot of each parameter at each iteration."""
+    by_step = draws_by_iteration(facts.process, facts.history, FEWEST_DRAWS, stream(0, Purpose.DIAGNOSIS))
+    samples = {step: user_parameters(facts.process, draws) for step, draws in by_step.items()}
+    names = facts.shown_parameters
+    figure, all_axes = framed_panels(len(names), 4, 2.4, 2.0, BOX_MARGINS)
     steps = np.array(list(samples))
     for axes, name in zip(all_axes, names):
         by_iteration = [parameters[name] for parameters in samples.values()]
@@ -209,6 +230,7 @@ def marginals_figure(samples: dict[int, Parameters], names: list[str]) -> Any:
         axes.bar(steps, upper - lower, BOX_WIDTH, lower, color="#b8d8eb", edgecolor=BLUE, zorder=2)
         axes.hlines(middle, steps - BOX_WIDTH / 2, steps + BOX_WIDTH / 2, color="black", zorder=3)
         axes.set(title=name, xlabel="iteration")
+        axes.locator_params(axis="y", nbins=4)
         axes.locator_params(axis="x", integer=True, min_n_ticks=1)
         if kind.is_logarithmic:
             label_logarithms(axes.yaxis)

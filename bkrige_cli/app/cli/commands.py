@@ -181,11 +181,13 @@ def merge(job: Any) -> None:
 def run(job: Any, force: bool, each: str | None, shard: tuple[int, int] | None) -> None:
     """Fit, predict and simulate as the config asks, and diagnose."""
     from bkrige_cli.app.workflow.chain import run as step
+    from bkrige_cli.app.workflow.chain import with_helper
     from bkrige_cli.app.workflow.each import run_each
 
     if shard and not each:
         raise click.UsageError("--shard needs --each. To share out realisations, use `bkrige simulate --shard`.")
-    reached = run_each(job, each, force, shard or (0, 1)) if each else step(job, force)
+    with with_helper(job) as job:
+        reached = run_each(job, each, force, shard or (0, 1)) if each else step(job, force)
     if not reached:
         raise SystemExit(MISSED_TARGET)
 

@@ -3,6 +3,7 @@
 import atexit
 import contextlib
 import gc
+import importlib.util
 import os
 import signal
 import sys
@@ -18,6 +19,7 @@ SIGNALLED = 128  # plus the signal's number is the exit code, as in a shell
 STDERR = 2  # its file descriptor
 SHOW_CURSOR = "\x1b[?25h"  # the progress bar hides it
 GC_THRESHOLD = 200_000  # allocations between two collections
+UNUSED_IN_NUMPY = ("f2py", "testing")
 THREAD_VARIABLES = (
     "OPENBLAS_NUM_THREADS",
     "MKL_NUM_THREADS",
@@ -37,6 +39,19 @@ def _stop(number: int, _: FrameType | None) -> None:
     os._exit(SIGNALLED + number)
 
 
+def _defer_unused_modules() -> None:
+    """SciPy's start imports every part of NumPy. These take a tenth of a second, and now wait until they are used."""
+    import numpy
+
+    for name in UNUSED_IN_NUMPY:
+        spec = importlib.util.find_spec(f"numpy.{name}")
+        if spec and spec.loader and spec.name not in sys.modules:
+            spec.loader = importlib.util.LazyLoader(spec.loader)
+            sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(module)
+            setattr(numpy, name, module)
+
+
 def main() -> None:
     """Set up the process, then run the command."""
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -50,6 +65,8 @@ def main() -> None:
     # Collecting garbage during the imports, and tearing them down at exit, would be a fifth of a short run.
     gc.set_threshold(GC_THRESHOLD)
     atexit.register(gc.freeze)
+    if "--help" not in sys.argv and len(sys.argv) > 2:
+        _defer_unused_modules()
     run_command(sys.argv[1:])
 
 

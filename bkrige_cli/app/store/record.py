@@ -39,7 +39,9 @@ class RunRecord:
     choice: dict[str, Any] | None = None
     trials: dict[str, list[Any]] | None = None  # the columns of choice.csv
     n_scored: int | None = None
+    trial_mode: dict[str, list[float]] | None = None  # of the chosen model: each coordinate and its sd, by name
     effects: dict[str, Any] | None = None  # their weights and knots
+    may_root_nuggets: bool = False  # as in ParameterSpace
 
     # How far the sampler has come.
     ess: float = 0.0

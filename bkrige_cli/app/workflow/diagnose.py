@@ -12,25 +12,28 @@ from bkrige_cli.app.store.atomic import Damaged, read_json, write_text
 from bkrige_cli.app.store.record import RUNNING, RunRecord
 from bkrige_cli.app.store.tables import read_csv, write_csv
 from bkrige_cli.app.workflow.job import Job
-from bkrige_cli.app.workflow.maps import facts_of_request, save_figure
+from bkrige_cli.app.workflow.maps import facts_of_request, save_figure, save_maps
+from bkrige_cli.app.workflow.report_maps import explorable_map, still_maps
 from bkrige_cli.core.compute.streams import Purpose, stream
 from bkrige_cli.core.fields.summaries import Columns
 from bkrige_cli.core.fit import Fit, Progress, Sampling
-from bkrige_cli.core.process.draws import FEWEST_DRAWS, draw_from_pool, draws_by_iteration, user_parameters
+from bkrige_cli.core.process.draws import FEWEST_DRAWS, draw_from_pool
 from bkrige_cli.core.process.posterior import Posterior
 from bkrige_cli.core.sampler.history import History
 from bkrige_cli.errors import InputError
 from bkrige_cli.reading.config.schema import SamplerKeys
 from bkrige_cli.reading.inputs.requests import has_targets, read_request
-from bkrige_cli.report import page
+from bkrige_cli.report import checks, maps, page, variogram
 from bkrige_cli.report.diagnostics import verdict
 from bkrige_cli.report.diagnostics.effects import EffectSummary
 from bkrige_cli.report.diagnostics.facts import FitFacts
 from bkrige_cli.report.diagnostics.findings import Remedy
 from bkrige_cli.report.diagnostics.summary import summary_table
+from bkrige_cli.report.effects import effects_figure, shown_curves
 from bkrige_cli.report.export import exports
 from bkrige_cli.report.words import describe_axes, model_scale_name
 
+VALIDATIONS = ("crossval", "left_out")  # figures that only the report holds
 CONVERGENCE_COLUMNS = ("n_samples", "entropy", "l1", "ess", "localization", "bandwidth")
 
 
@@ -42,8 +45,8 @@ def diagnose(job: Job) -> verdict.Verdict:
     summary_path = job.folder.path / "summary.csv"
     report_path = job.folder.path / "report.html"
     with job.lock("diagnose", "diagnose"):
-        progress = checkpoints.load(job.folder.checkpoints, study.process.space.names, job.listener.warn)
-        facts = _facts(job, record, progress) if progress and progress.history.iterations else None
+        progress = _progress(job, job.listener.warn)
+        facts = _with_map_facts(job, record, facts) if (facts := _facts(job, record, progress)) else None
         found = verdict.judge(facts) if facts else verdict.unstarted(is_running=record.status == RUNNING)
         convergence = _convergence_table(progress.history if progress else None)
         parameters = (facts.parameters | facts.process.space.derived(facts.draws.points)) if facts else {}
@@ -56,13 +59,13 @@ def diagnose(job: Job) -> verdict.Verdict:
         figures = {}
         explorer = None
         if job.plots and facts:
-            from bkrige_cli.app.workflow.report_maps import explorable_map, still_maps
-
-            figures = _fit_figures(facts, convergence)
-            files += [save_figure(job, name, png) for name, png in figures.items()]
-            figures |= _validation_figure(job, facts, record.fit_id)
+            begun = _begin_figures(job, facts, record.fit_id)
+            explorable = explorable_map(job, record.fit_id)
+            figures = {name: job.drawing.pop(name)() for name in begun}
+            files += [save_figure(job, name, png) for name, png in figures.items() if name not in VALIDATIONS]
+            save_maps(job)
             figures |= still_maps(job, record.fit_id)
-            explorer = explorable_map(job, record.fit_id)
+            explorer = explorable() if explorable else None
         _export(job, exported)
         if facts and facts.effects:
             figures |= _write_effects(job, facts, facts.effects, record.fit_id)
@@ -89,8 +92,25 @@ def diagnose(job: Job) -> verdict.Verdict:
     return found
 
 
-def _facts(job: Job, record: RunRecord, progress: Progress) -> FitFacts | None:
+def begin_diagnosis(job: Job) -> None:
+    """Check a finished fit now, so that the helper can draw its figures while the maps are made."""
+    record = job.required_record()
+    with job.lock("diagnose", "diagnose"):
+        if facts := _facts(job, record, _progress(job, lambda _: None)):
+            job.facts[record.fit_id] = facts
+            _begin_figures(job, facts, record.fit_id)
+
+
+def _progress(job: Job, warn: Callable[[str], None]) -> Progress | None:
+    return checkpoints.load(job.folder.checkpoints, job.study.process.space.names, warn)
+
+
+def _facts(job: Job, record: RunRecord, progress: Progress | None) -> FitFacts | None:
     """None if no proposal has any weight. The dearer checks are stored, and made once for a finished fit."""
+    if record.fit_id in job.facts:
+        return job.facts[record.fit_id]
+    if progress is None or not progress.history.iterations:
+        return None
     process = job.study.process
     pool = progress.history.pool(job.threads.apply)
     if not pool.has_weight:
@@ -114,11 +134,14 @@ def _facts(job: Job, record: RunRecord, progress: Progress) -> FitFacts | None:
     asked = SamplerKeys(**record.config["sampler"])
     schedule = process.method.schedule(asked.target_ess, asked.max_iterations, tuple(asked.sample_sizes or ()))
     facts = FitFacts.of(fit, Sampling(progress, pool, schedule), job.study.suspects, stored)
+    return replace(facts, is_finished=is_finished)
+
+
+def _with_map_facts(job: Job, record: RunRecord, facts: FitFacts) -> FitFacts:
     keys = job.config.keys
     is_unbounded = keys.grid is not None and not keys.grid.boundary and not keys.predict.points
     return replace(
         facts,
-        is_finished=is_finished,
         map_facts=_map_facts(job, record.fit_id),
         open_remedies=facts.open_remedies | ({Remedy.BOUNDARY} if is_unbounded else set()),
         scores=_stored_scores(job, record.fit_id),
@@ -175,12 +198,9 @@ def _write_effects(job: Job, facts: FitFacts, summary: EffectSummary, fit_id: st
     with job.lock("effects", "diagnose"):
         write_csv(files[0], summary.table, digits=8)
         write_csv(files[1], summary.importance_table, digits=6)
-        if job.plots:
-            from bkrige_cli.report.effects import effects_figure, shown_curves
-
-            if shown_curves(summary):
-                figures["effects"] = effects_figure(summary, model_scale_name(facts.process))
-                files.append(save_figure(job, "effects", figures["effects"]))
+        if job.plots and shown_curves(summary):
+            figures["effects"] = effects_figure(summary, model_scale_name(facts.process))
+            files.append(save_figure(job, "effects", figures["effects"]))
         job.folder.write_stamp("effects", fit_id, files)
     return figures
 
@@ -193,36 +213,35 @@ def _regions(job: Job, fit_id: str | None) -> Columns | None:
     return None
 
 
-def _fit_figures(facts: FitFacts, convergence: Columns) -> dict[str, bytes]:
-    from bkrige_cli.report import checks, maps, variogram
-    from bkrige_cli.report import checks as sampling
-
-    by_iteration = draws_by_iteration(facts.process, facts.history, FEWEST_DRAWS, stream(0, Purpose.DIAGNOSIS))
-    samples = {k: user_parameters(facts.process, draws) for k, draws in by_iteration.items()}
-    figures = {
-        "data": maps.data_map(facts.process),
-        "convergence": sampling.convergence_figure(convergence),
-        "marginals": sampling.marginals_figure(samples, facts.shown_parameters),
-        "prior_posterior": checks.prior_posterior_figure(facts),
-        "variogram": variogram.variogram_figure(facts),
+def _begin_figures(job: Job, facts: FitFacts, fit_id: str | None) -> list[str]:
+    """Give the helper those of the fit's figures that it has not yet had. Returns the names of them all."""
+    wanted: dict[str, tuple[Any, ...]] = {
+        "data": (maps.data_map, facts.process),
+        "convergence": (checks.convergence_figure, _convergence_table(facts.history)),
+        "marginals": (checks.marginals_figure, facts),
+        "prior_posterior": (checks.prior_posterior_figure, facts),
+        "variogram": (variogram.variogram_figure, facts),
     }
     if facts.calm_to_rough:
-        figures["coverage"] = checks.coverage_figure(facts.calm_to_rough)
+        wanted["coverage"] = (checks.coverage_figure, facts.calm_to_rough)
     if facts.two_modes:
-        figures["modes"] = checks.modes_figure(facts)
-    return figures
+        wanted["modes"] = (checks.modes_figure, facts)
+    name, columns = _validation(job, facts, fit_id)
+    wanted[name] = (checks.crossval_figure, facts.process.data.value_label, columns)
+    for name, task in wanted.items():
+        if name not in job.drawing:
+            job.drawing[name] = job.helper.submit(*task)
+    return list(wanted)
 
 
-def _validation_figure(job: Job, facts: FitFacts, fit_id: str | None) -> dict[str, bytes]:
-    """By name: that of the crossval step, or else of the data that diagnose itself left out."""
-    from bkrige_cli.report.checks import crossval_figure
-
-    label = facts.process.data.value_label
+def _validation(job: Job, facts: FitFacts, fit_id: str | None) -> tuple[str, Columns]:
+    """A name and the columns: of the crossval step, or else of the data that diagnose itself left out."""
     if job.folder.stamp("crossval", fit_id):
         try:
-            columns = read_csv(job.folder.path / "crossval.csv")
+            return "crossval", read_csv(job.folder.path / "crossval.csv")
         except Damaged as damage:
-            job.listener.warn(f"{damage} is missing or damaged, so the report lacks its figure. Run crossval again.")
-        else:
-            return {"crossval": crossval_figure(label, columns)}
-    return {"left_out": crossval_figure(label, facts.left_out)}
+            if "left_out" not in job.drawing:
+                job.listener.warn(
+                    f"{damage} is missing or damaged, so the report lacks its figure. Run crossval again."
+                )
+    return "left_out", facts.left_out

@@ -145,6 +145,7 @@ def start_over(job: Job) -> RunRecord:
         solver=study.process.solver_choice.name,
         approximation=study.process.approximation,
         domain_size=study.process.domain_size,
+        may_root_nuggets=study.process.model.may_root_nuggets,
         effects=effects.stored() if (effects := study.process.trend.effects) else None,
     )
     # Recorded first, so that a kill cannot leave old checkpoints under a new fit's name.

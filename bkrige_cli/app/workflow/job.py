@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ from bkrige_cli.app.store.georeference import Georeference, Placement
 from bkrige_cli.app.store.rasters import check_formats, geotiff_holds
 from bkrige_cli.app.store.record import CLEARING, RunRecord, changes
 from bkrige_cli.app.store.run_folder import RunFolder
+from bkrige_cli.app.workflow.helper import Helper, Later
 from bkrige_cli.core.compute.executor import Executor, Listener, ThreadExecutor, Workers, local_threads
 from bkrige_cli.core.fields.arrangement import Arrangement
 from bkrige_cli.core.fields.summaries import Columns
@@ -21,6 +22,7 @@ from bkrige_cli.reading.config.loading import Config
 from bkrige_cli.reading.inputs.design_request import DesignRequest, read_design
 from bkrige_cli.reading.inputs.requests import Request, read_request
 from bkrige_cli.reading.inputs.study import Study, read_study
+from bkrige_cli.report.diagnostics.facts import FitFacts
 
 
 @dataclass
@@ -34,6 +36,7 @@ class Job:
     scheduler: str | None  # the address or file of a Dask scheduler
     exits: ExitStack  # closed when the job ends
     each: tuple[str, str] | None = None  # under `run --each`: the column, and this run's value of it
+    helper: Helper = field(default_factory=Helper)
 
     @property
     def starting_over(self) -> str:
@@ -68,6 +71,16 @@ class Job:
     @cached_property
     def fits(self) -> dict[str, Fit]:
         """By their id, those that this job has made or opened, with what they have worked out."""
+        return {}
+
+    @cached_property
+    def facts(self) -> dict[str | None, FitFacts]:
+        """By a finished fit's id, if this job has checked it."""
+        return {}
+
+    @cached_property
+    def drawing(self) -> dict[str, Later]:
+        """By name, the figures that are begun and not yet saved."""
         return {}
 
     @cached_property
@@ -133,6 +146,7 @@ class Job:
                 f"{self.starting_over} to start over, or choose another --output."
             )
         study = study.with_effects(record.effects)
+        study = study if record.may_root_nuggets else study.without_nugget_root()
         self.study = study.with_choice(Choice.from_stored(record.choice)) if record.choice else study
         return record
 

@@ -1,7 +1,7 @@
 """Maps of a step's results: drawn when it ends, or later by diagnose from what it stored."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -19,18 +19,38 @@ from bkrige_cli.core.fields.summaries import Columns
 from bkrige_cli.core.process.process import Process
 from bkrige_cli.errors import listed
 from bkrige_cli.reading.inputs.requests import Request
+from bkrige_cli.report import maps
 from bkrige_cli.report.diagnostics import map_facts
 
+REALIZATIONS = "realizations"  # the name of their figure
 MOST_REMOVED_LISTED = 4
 MOST_WRITTEN_LISTED = 6
 _OUTLINES = ("outlines", "boundary")  # the fields of an Arrangement that are Outlines
 
 
 def save_figure(job: Job, name: str, png: bytes) -> Path:
-    path = job.folder.path / "figures" / f"{name}.png"
-    with replacing(path) as partial:
+    with replacing(path := _figure_path(job, name)) as partial:
         partial.write_bytes(png)
     return path
+
+
+def _figure_path(job: Job, name: str) -> Path:
+    return job.folder.path / "figures" / f"{name}.png"
+
+
+def _draw(job: Job, name: str, function: Callable[..., bytes], *arguments: Any) -> Path:
+    """With a helper the step goes on meanwhile, and there is no such file until `save_maps`."""
+    if not job.helper.is_apart:
+        return save_figure(job, name, function(*arguments))
+    _figure_path(job, name).unlink(missing_ok=True)
+    job.drawing[name] = job.helper.submit(function, *arguments)
+    return _figure_path(job, name)
+
+
+def save_maps(job: Job) -> None:
+    """Wait for those that the helper was given."""
+    for name in job.drawing.keys() & {*STEMS.values(), REALIZATIONS}:
+        save_figure(job, name, job.drawing.pop(name)())
 
 
 def finish_maps(
@@ -54,15 +74,11 @@ def finish_maps(
         job.say_once(caveat)
     shown, columns = placement.overview(results)
     if job.plots:
-        from bkrige_cli.report import maps
-
         files = list(files)
         if step == "predict" or not has_predicted(job, fitted.fit_id, grid):
-            files.append(save_figure(job, STEMS[step], maps.summary_maps(process, shown, columns)))
+            files.append(_draw(job, STEMS[step], maps.summary_maps, process, shown, columns))
         if examples:
-            files.append(
-                save_figure(job, "realizations", maps.realization_maps(process, *placement.overview(examples)))
-            )
+            files.append(_draw(job, REALIZATIONS, maps.realization_maps, process, *placement.overview(examples)))
     _store_outlines(job, step, placement)
 
     facts = facts_of_request(process, request) | map_facts.of_results(process, shown, columns)
@@ -115,8 +131,6 @@ def facts_of_request(process: Process, request: Request) -> dict[str, Any]:
 
 def save_thumbnail(job: Job) -> None:
     """Of the prediction, or else of the realisations' summary."""
-    from bkrige_cli.report import maps
-
     fit_id = job.required_record().fit_id
     for step in ("predict", "simulate"):
         if stamp := job.folder.stamp(step, fit_id):

@@ -9,6 +9,7 @@ from bkrige_cli.app.store import netcdf
 from bkrige_cli.app.store import summaries as zones
 from bkrige_cli.app.store.atomic import Damaged, read_stored
 from bkrige_cli.app.store.summaries import STEMS
+from bkrige_cli.app.workflow.helper import Later
 from bkrige_cli.app.workflow.job import Job
 from bkrige_cli.app.workflow.maps import has_predicted, stored_summary
 from bkrige_cli.arrays import Floats
@@ -33,7 +34,7 @@ def still_maps(job: Job, fit_id: str | None) -> dict[str, bytes]:
 
 def _figures_of(job: Job, step: str, stamp: Stamp) -> dict[str, bytes]:
     pictures = [job.folder.path / name for name in stamp["files"] if name.endswith(".png")]
-    figures = {path.stem: read_stored(path) for path in pictures}
+    figures = {path.stem: read_stored(path) for path in pictures if path.exists()}  # a kill may come before them
     is_repeated = step == "simulate" and has_predicted(job, stamp["fit_id"], stamp["grid"])
     if step in STEMS and STEMS[step] not in figures and not is_repeated:
         figures[STEMS[step]] = maps.summary_maps(job.study.process, *stored_summary(job, step, stamp))
@@ -42,7 +43,7 @@ def _figures_of(job: Job, step: str, stamp: Stamp) -> dict[str, bytes]:
     return figures
 
 
-def explorable_map(job: Job, fit_id: str | None) -> dict[str, Any] | None:
+def explorable_map(job: Job, fit_id: str | None) -> Later | None:
     """Of the prediction; or of the realisations' summary, if only that is on a grid."""
     stamps = {step: stamp for step in ("predict", "simulate") if (stamp := job.folder.stamp(step, fit_id))}
     if not stamps:
@@ -58,7 +59,7 @@ def explorable_map(job: Job, fit_id: str | None) -> dict[str, Any] | None:
             zones=_zones(job, stamps[step]),
             next_sites=np.array(design["sites"]) if design else None,
         )
-        return explorer(job.study.process, results)
+        return job.helper.submit(explorer, job.study.process, results)
     return None
 
 

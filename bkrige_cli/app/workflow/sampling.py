@@ -12,6 +12,7 @@ from bkrige_cli.arrays import Floats
 from bkrige_cli.core.fit import Fit, Progress
 from bkrige_cli.core.inference.choosing import Decision
 from bkrige_cli.core.inference.fitting import Checkpoint, NoDensity, fit_process
+from bkrige_cli.core.inference.start import NamedMode
 from bkrige_cli.core.model import Choice
 from bkrige_cli.core.process.process import Process
 from bkrige_cli.core.sampler.history import Pool
@@ -27,6 +28,7 @@ class FolderCheckpoint(Checkpoint):
         self.record = record
         self.journal = Journal(job.folder.journal)
         self.choice = Choice.from_stored(record.choice) if record.choice else None
+        self.trial_mode = NamedMode.from_stored(record.trial_mode) if record.trial_mode else None
 
     def recall(self, key: str, compute: Callable[[], Floats]) -> Floats:
         return self.journal.recall(key, compute)
@@ -34,7 +36,13 @@ class FolderCheckpoint(Checkpoint):
     def save_decision(self, decision: Decision) -> None:
         choice = decision.best.choice
         trials = {name: values.tolist() for name, values in decision.table.items()}
-        self.record = replace(self.record, choice=choice.stored(), trials=trials, n_scored=len(decision.best.scores))
+        self.record = replace(
+            self.record,
+            choice=choice.stored(),
+            trials=trials,
+            n_scored=len(decision.best.scores),
+            trial_mode=decision.best.mode.stored() if decision.best.mode else None,
+        )
         self.job.folder.write_record(self.record)
         self.job.study = self.job.study.with_choice(choice)
 

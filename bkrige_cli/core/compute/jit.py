@@ -2,8 +2,8 @@
 
 import hashlib
 import re
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from itertools import chain
 from pathlib import Path
@@ -31,6 +31,23 @@ def _kernel_folder() -> Path | None:
     return cache_folder(f"kernels-{digest.hexdigest()[:16]}")
 
 
+def has_compiled() -> bool:
+    """Whether any kernel is stored, or none can be."""
+    folder = _kernel_folder()
+    return folder is None or any(folder.rglob("*.nbi"))
+
+
+@contextmanager
+def _alone_in(folder: Path | None) -> Iterator[None]:
+    """Two processes that stored one kernel for different types at once would give both the same file."""
+    with open(Path(folder or "", "lock"), "w") as lock:
+        with suppress(ImportError, OSError):  # on a system with no such locks
+            import fcntl
+
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+
+
 class _QuickCache(FunctionCache):
     """Numba's disk cache, less two habits that hurt a short-lived command."""
 
@@ -45,7 +62,7 @@ class _QuickCache(FunctionCache):
             return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(Exception):  # a full disk costs only the next start's speed
+        with suppress(Exception), _alone_in(_kernel_folder()):  # a full disk costs only the next start's speed
             super().save_overload(signature, compiled)
 
 

@@ -146,7 +146,9 @@ def _regions(homes: list[Ints], sites: Floats) -> list[Ints]:
 def _of_part(shared: tuple[Marginals, Callable[[Part], Columns]], items: Ints) -> tuple[Ints, Columns]:
     marginals, function = shared
     targets = marginals.targets.take(items)
-    overlap = marginals.reach.overlap if targets.grid is None else OVERLAP  # on a map, even small steps would show
+    # Records at stations would show no steps unless they are smooth, and to fade them doubles the neighbourhoods.
+    are_records = targets.grid is None and marginals.ensemble.process.data.time
+    overlap = marginals.reach.overlap if are_records else OVERLAP
     field, jitter = marginals.law(targets, overlap, TiledCells.of(marginals.tiling, targets.cells))
     return items, function(Part(marginals.ensemble, items, targets, field)) | {"jitter": np.full(len(items), jitter)}
 

@@ -15,8 +15,8 @@ from bkrige_cli.core.likelihoods.predictive import Predictive, standard_log_dens
 LEVELS = np.array([0.02, 0.05, 0.25, 0.5, 0.75, 0.95, 0.98])
 ENDS = (1, -2)  # of the 90% interval, among those
 # Errors are shares of the 90% interval.
-TYPICAL_ERROR = 0.0015
-WORST_ERROR = 0.007
+TYPICAL_ERROR = 0.002
+WORST_ERROR = 0.011
 MOST_KEPT = 0.7  # of the draws; more would save too little
 MOST_STEPS = 40
 N_TRIED = 12  # draws, at each step

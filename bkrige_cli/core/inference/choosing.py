@@ -11,8 +11,8 @@ from bkrige_cli.core.fields.ensemble import Ensemble
 from bkrige_cli.core.fields.leave_one_out import left_out, log_scores
 from bkrige_cli.core.fields.spread.law import ConstantSpread
 from bkrige_cli.core.fields.summaries import Columns, assemble
-from bkrige_cli.core.inference.start import Recall, compute_afresh
-from bkrige_cli.core.inference.trial_fit import NamedMode, trial_fit
+from bkrige_cli.core.inference.start import NamedMode, Recall, compute_afresh
+from bkrige_cli.core.inference.trial_fit import trial_fit
 from bkrige_cli.core.model import Choice
 from bkrige_cli.core.process.building import possible_with, with_choice
 from bkrige_cli.core.process.candidates import is_likely_power, simplest, steps

@@ -7,7 +7,7 @@ from bkrige_cli.core.compute.executor import Listener, Workers
 from bkrige_cli.core.compute.streams import Purpose, Seed, stream
 from bkrige_cli.core.fit import Fit, Progress, Sampling
 from bkrige_cli.core.inference.choosing import Decision, choose
-from bkrige_cli.core.inference.start import find_start
+from bkrige_cli.core.inference.start import NamedMode, find_start
 from bkrige_cli.core.model import Choice
 from bkrige_cli.core.process.building import with_choice
 from bkrige_cli.core.process.draws import FEWEST_DRAWS, draw_from_mixture, draw_from_pool
@@ -28,6 +28,7 @@ class Checkpoint:
     """Where a fit keeps its work, so that it can go on after a kill. This one keeps nothing."""
 
     choice: Choice | None = None  # if `auto` is already settled
+    trial_mode: NamedMode | None = None  # of that choice
 
     def recall(self, key: str, compute: Callable[[], Floats]) -> Floats:
         """A `Recall`, for the searches before the first iteration."""
@@ -55,11 +56,11 @@ def fit_process(
     """`kept` are the rows that a fold leaves. The others have no say in the choice or the posterior."""
     checkpoint = checkpoint or Checkpoint()
     listener = workers.listener
-    choice = checkpoint.choice
+    choice, trial_mode = checkpoint.choice, checkpoint.trial_mode
     if process.model.has_auto and not choice:
         decision = choose(process, seed, workers, kept, checkpoint.recall)
         checkpoint.save_decision(decision)
-        choice = decision.best.choice
+        choice, trial_mode = decision.best.choice, decision.best.mode
     process = with_choice(process, choice or process.choice)
     if kept is not None:
         process = process.collapsed().restricted(kept)
@@ -70,7 +71,7 @@ def fit_process(
         posterior = Posterior.of(process, progress.setup, workers)
     else:
         listener.progress("fit", 0, 1, "finding a start")
-        start = find_start(process, seed, workers, checkpoint.recall)
+        start = find_start(process, seed, workers, checkpoint.recall, trial_mode)
         posterior = start.posterior
         progress = Progress(schedule.begun_at(start.mixture), start.setup, start.n_evaluations)
         checkpoint.save(process, progress, None)

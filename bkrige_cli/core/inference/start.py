@@ -41,6 +41,7 @@ ADAPTING_NEIGHBOURS = 20  # of the cheaper solver that the first mixture may be 
 LEAST_SAVING = 1.6  # the fit's neighbours over those
 MOST_BOUNDS_FOR_ADAPTING = 150  # more cost as much with either solver
 ADAPTING = Adaptive(target_ess=900, max_iterations=6, always_retunes=True)
+ADAPTING_SHARE = 0.45  # of the fit's own target, if that is less
 WIDENING = 1.3  # of a mode's sds
 MOST_FOR_FULL_WIDENING = 4  # dimensions
 TELL_SECONDS = 2.0  # between two words of progress
@@ -67,6 +68,21 @@ def compute_afresh(key: str, compute: Callable[[], Floats]) -> Floats:
     return compute()
 
 
+class NamedMode(NamedTuple):
+    """A model's mode, by the names of its coordinates."""
+
+    names: list[str]
+    point: Floats  # (d,)
+    sds: Floats  # (d,): each with the others held
+
+    def stored(self) -> dict[str, list[float]]:
+        return dict(zip(self.names, np.column_stack([self.point, self.sds]).tolist()))
+
+    @classmethod
+    def from_stored(cls, stored: dict[str, list[float]]) -> "NamedMode":
+        return cls(list(stored), *np.array(list(stored.values())).T)
+
+
 class Start(NamedTuple):
     mixture: Mixture
     posterior: Posterior  # that it is for
@@ -75,9 +91,12 @@ class Start(NamedTuple):
     modes: list[Mode]  # heaviest first; none for the paper's diffuse start
 
 
-def find_start(process: Process, seed: Seed, workers: Workers, recall: Recall = compute_afresh) -> Start:
-    find = _diffuse_start if process.method.as_published else _start_at_modes
-    return find(Search(process, workers, recall), seed)
+def find_start(
+    process: Process, seed: Seed, workers: Workers, recall: Recall = compute_afresh, of_trial: NamedMode | None = None
+) -> Start:
+    """`of_trial` is the mode that `auto` found for this model."""
+    search = Search(process, workers, recall)
+    return _diffuse_start(search, seed) if process.method.as_published else _start_at_modes(search, seed, of_trial)
 
 
 class Search:
@@ -154,7 +173,7 @@ def _diffuse_start(search: Search, seed: Seed) -> Start:
     return Start(process.space.diffuse(), search.posterior, search.setup, search.n_evaluations, [])
 
 
-def _start_at_modes(search: Search, seed: Seed) -> Start:
+def _start_at_modes(search: Search, seed: Seed, of_trial: NamedMode | None) -> Start:
     """Climb each stage's likelihood from the last one's modes, and put normals where that ends."""
     process = search.process
     space = process.space
@@ -164,6 +183,9 @@ def _start_at_modes(search: Search, seed: Seed) -> Start:
     stages = _stages(process, rng)
     cheaper = _for_adapting(process) if len(stages) > 1 else None
     stages[-1] = cheaper or process
+    if of_trial and len(stages) > 1:  # with so many data, another mode seldom matters
+        modes = [Mode(of_trial.point, np.diag(of_trial.sds), 0.0)]
+        search.renew_neighbours(stages[0], of_trial.point, PILOT.tolerance)
     for stage in stages:
         is_dear = bool(modes) and stage is stages[-1]
         effort = AFTER_A_PILOT if is_dear else THOROUGH if stage is stages[-1] else PILOT
@@ -197,8 +219,10 @@ def _adapted(mixture: Mixture, search: Search, seed: Seed) -> Mixture:
         return search.log_density(points), np.empty((len(points), 0))
 
     own_seed = int(stream(seed, Purpose.START, 1).integers(2**62))
-    history = ADAPTING.begun_at(mixture)
-    sample_target(target, history, ADAPTING, own_seed, search.workers.parallel_map)
+    target_ess = min(ADAPTING.target_ess, round(ADAPTING_SHARE * search.process.model.target_ess))
+    schedule = replace(ADAPTING, target_ess=target_ess)
+    history = schedule.begun_at(mixture)
+    sample_target(target, history, schedule, own_seed, search.workers.parallel_map)
     return history.proposals[-1].mixture
 
 

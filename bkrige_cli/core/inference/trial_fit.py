@@ -7,7 +7,7 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.core.compute.executor import Workers
-from bkrige_cli.core.inference.start import Effort, Search, widening, with_pilot_solver
+from bkrige_cli.core.inference.start import Effort, NamedMode, Search, widening, with_pilot_solver
 from bkrige_cli.core.process.posterior import Posterior
 from bkrige_cli.core.process.process import Process
 from bkrige_cli.core.sampler.modes import FIRST_WIDTH, Mode, starting_mixture
@@ -22,14 +22,6 @@ DATA_TIMES_DRAWS = 12_000  # that are scored
 FEWEST_DRAWS = 8
 MOST_DRAWS = 50
 ROUGH = Effort(n_climbs=1, n_attempts=2, tolerance=1.5)
-
-
-class NamedMode(NamedTuple):
-    """A model's mode, by the names of its coordinates."""
-
-    names: list[str]
-    point: Floats  # (d,)
-    sds: Floats  # (d,): each with the others held
 
 
 class TrialFit(NamedTuple):

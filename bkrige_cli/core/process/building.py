@@ -85,6 +85,7 @@ def _built(data: Data, model: Model, choice: Choice, solver: SolverChoice, effec
         is_numbered=choice.structures is not None,
         groups=tuple(group for k in variables for group in (standardisation.terms, *_effect_groups(data, trend, k))),
         likelihood=standardisation.likelihood,
+        may_root_nuggets=model.may_root_nuggets,
     )
     n_bounds = np.count_nonzero(standardisation.likelihood.measurements.sides)
     identifiability.check_sampled(len(space.collapsed().names), int(n_bounds), method.takes_bounds)

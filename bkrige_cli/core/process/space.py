@@ -20,10 +20,12 @@ from bkrige_cli.core.parameters.blocks import (
     Shares,
     Unbounded,
 )
+from bkrige_cli.core.parameters.nugget_root import NuggetRoot
 from bkrige_cli.core.process.structures import Coordinates, StructureBlocks
 from bkrige_cli.core.process.trend import ColumnGroup
 from bkrige_cli.core.sampler.mixture import Mixture
 
+FEWEST_FOR_A_ROOT = 3  # variables; the one correlation of two makes no funnel to speak of
 ORDER_SOFTNESS = 0.2  # in log scale: sharp enough to leave one mode, and smooth enough to climb
 # The rough guess, in standard deviations of the diffuse start.
 ROUGH_DROP = 1.5  # of the scales and the smoothness
@@ -52,6 +54,7 @@ class ParameterSpace:
     is_numbered: bool  # whether each structure's columns end in its number
     groups: tuple[ColumnGroup, ...]  # of the trend's columns, in their order
     likelihood: Likelihood  # for its own blocks
+    may_root_nuggets: bool = True  # if not, each block is sampled in its own coordinates
 
     @cached_property
     def blocks(self) -> list[ParameterBlock]:
@@ -81,7 +84,22 @@ class ParameterSpace:
     @cached_property
     def names(self) -> list[str]:
         """Of the d sampled coordinates."""
-        return [name for block in self.blocks for name in block.names]
+        return self._nugget_root.names(list(self._places))
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        """Among the coordinates, by the names that the blocks give them."""
+        return {name: k for k, name in enumerate(name for block in self.blocks for name in block.names)}
+
+    @cached_property
+    def _nugget_root(self) -> NuggetRoot:
+        """It changes nothing unless several nuggets are estimated."""
+        nuggets = [name for variable in self.variables for name in variable.nugget.names]
+        if len(nuggets) < FEWEST_FOR_A_ROOT or not self.may_root_nuggets:
+            return NuggetRoot()
+        entries = map(self._places.__getitem__, self.correlations[-1].names)  # row by row
+        rows = tuple(tuple(itertools.islice(entries, size)) for size in range(1, len(nuggets)))
+        return NuggetRoot(tuple(self._places[name] for name in nuggets[1:]), rows)
 
     @cached_property
     def is_flat(self) -> Bools:
@@ -114,8 +132,8 @@ class ParameterSpace:
 
     def slices(self, points: Floats) -> Coordinates:
         """A function that gives any block its own columns of the points (k, d)."""
-        places = {name: k for k, name in enumerate(self.names)}
-        return lambda block: points[:, [places[name] for name in block.names]]
+        of_blocks, _ = self._nugget_root.to_blocks(points)
+        return lambda block: of_blocks[:, [self._places[name] for name in block.names]]
 
     def log_variance(self, points: Floats) -> Floats | None:
         """(k,), of the first variable; None if it is integrated out."""
@@ -140,13 +158,14 @@ class ParameterSpace:
         Its flat trend and 1 / variance are both constant in these coordinates.
         """
         own = self.slices(points)
-        return sum((block.log_prior(own(block)) for block in self.blocks), self._log_order_weight(own))
+        _, log_jacobians = self._nugget_root.to_blocks(points)
+        return sum((block.log_prior(own(block)) for block in self.blocks), self._log_order_weight(own) + log_jacobians)
 
     def diffuse(self) -> Mixture:
         """A wide normal, made of each block's starting range."""
         ranges = [guess for block in self.blocks for guess in block.start()]
         means, sds = np.array(ranges).reshape(-1, 2).T
-        return Mixture.normal(means, np.diag(sds**2))
+        return Mixture.normal(means, np.diag(self._nugget_root.start_sds(sds) ** 2))
 
     def rough_guess(self) -> Floats:
         """Short scales and a rough field. Dense data often have their highest mode there, far from the priors'."""
@@ -220,7 +239,8 @@ class ParameterSpace:
         """Prior draws of those that are estimated."""
         points = np.hstack([np.empty((n_draws, 0)), *(block.sample_prior(n_draws, rng) for block in self.blocks)])
         with np.errstate(all="ignore"):  # a vague prior may overflow
-            return {name: found for name, found in self.parameters(points).items() if np.ptp(found.values) > 0}
+            drawn = self.parameters(self._nugget_root.from_blocks(points))
+            return {name: found for name, found in drawn.items() if np.ptp(found.values) > 0}
 
     def report_order(self, own: Coordinates) -> Floats:
         """(k, S): which structure is reported under each number. Exchangeable ones go in order of range."""

@@ -63,6 +63,13 @@ class Study:
             self, process=with_effects(process, Effects.from_stored(process.data, process.model.effects, stored))
         )
 
+    def without_nugget_root(self) -> "Study":
+        """In the coordinates of a fit that was stored so."""
+        process = self.process
+        model = replace(process.model, may_root_nuggets=False)
+        space = replace(process.space, may_root_nuggets=False)
+        return replace(self, process=replace(process, model=model, space=space))
+
     def with_frames(self, frames: dict[str, Any]) -> "Study":
         """To read other tables as its own were read. It starts with no notes."""
         sources = copy.copy(self.sources)

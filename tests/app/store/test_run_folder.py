@@ -131,6 +131,10 @@ def test_a_stored_run_needs_no_new_fit_gives_the_same_results_and_extends(tmp_pa
         added = (run.predictions.sd**2 - predictions.sd**2).to_numpy()
         assert added.min() > -1e-9 and 0 < added.max() < 0.01 * predictions.sd.min() ** 2
         assert np.abs(run.simulations - fields).max() < 5 * np.sqrt(added.max())
+    elif stored.name == "format_1_blocks_under_local_spread":  # whose means were sampled with other random numbers
+        standard_error = 0.04 * predictions.sd.item()  # of a 95% quantile, from 4,000 samples against 8,000
+        pd.testing.assert_frame_equal(run.predictions, predictions, rtol=0, atol=4 * standard_error)
+        np.testing.assert_allclose(run.simulations, fields, rtol=1e-6)
     else:
         pd.testing.assert_frame_equal(run.predictions, predictions, rtol=1e-7)
         np.testing.assert_allclose(run.simulations, fields, rtol=1e-6)

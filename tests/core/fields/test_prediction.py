@@ -8,7 +8,7 @@ from projects import SMALL_GRID, axis, sites_of, synthetic
 from scipy import special, stats
 
 from bkrige_cli import InputError
-from bkrige_cli.core.fields import prediction
+from bkrige_cli.core.fields import marginals
 
 FIXED = {"scale": 25, "nugget": 0.1, "smoothness": 0.5}
 
@@ -84,7 +84,7 @@ def test_chunks_workers_and_mask_change_nothing(project, monkeypatch):
     project.write(grid={"x": axis(0, 2, 50), "y": axis(0, 2, 50)}, predict={"draws": 8})
     whole = project.do("fit", "predict").predictions
     pd.testing.assert_frame_equal(project.do("predict", workers=3).predictions, whole, check_exact=True)
-    monkeypatch.setattr(prediction, "COMPONENTS_PER_TASK", 1)
+    monkeypatch.setattr(marginals, "COMPONENTS_PER_TASK", 1)
     np.testing.assert_allclose(project.do("predict").predictions, whole, rtol=1e-12)
     masked = project.do("predict", overrides={"grid.cells": whole[::7][["x", "y"]]}).predictions
     np.testing.assert_allclose(masked, whole[::7], rtol=1e-12)
@@ -117,3 +117,24 @@ def test_the_date_line_changes_nothing(project):
     np.testing.assert_allclose(results[0].draws["scale"], results[1].draws["scale"], rtol=1e-4)
     np.testing.assert_allclose(results[0].predictions.iloc[:, 1:], results[1].predictions.iloc[:, 1:], rtol=1e-5)
     assert 30 < results[0].draws["scale"].median() < 1000  # km
+
+
+def test_small_blocks_of_many_sizes_under_a_local_spread_against_averaged_fields(project, monkeypatch):
+    table = synthetic(70).assign(v=lambda t: np.exp((t.v - 10) * (0.1 + t.x / 300)))
+    blocks = pd.DataFrame({"x_min": [0, 20, 60, 70, 0], "x_max": [20, 50, 70, 100, 30], "y_min": 0, "y_max": 20})
+    project.write(
+        table,
+        data={"transform": {"type": "boxcox", "power": "estimate"}},
+        model={"spread": "local", "smoothness": 0.5},
+        grid={"x": axis(5, 10, 10), "y": axis(5, 10, 2)},
+        predict={"blocks": blocks},
+        simulate={"realizations": 2000},
+    )
+    run = project.do("fit", "predict", "simulate")
+    found = run.predictions
+    for block in found.itertuples():
+        means = run.simulations[:, :, int(block.x_min) // 10 : int(block.x_max) // 10].mean(axis=(1, 2))
+        for level, value in ((0.05, block.q05), (0.5, block.q50), (0.95, block.q95)):
+            assert abs(np.mean(means < value) - level) < 4.5 * np.sqrt(level * (1 - level) / 1600)
+    monkeypatch.setattr("bkrige_cli.core.fields.block_means.CELLS_PER_TASK", 5)
+    np.testing.assert_allclose(project.do("predict", workers=2).predictions, found, rtol=1e-9)

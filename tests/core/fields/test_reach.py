@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from projects import axis, synthetic
 
-from bkrige_cli.core.fields import prediction, simulation
+from bkrige_cli.core.fields import simulation
 
 
 @pytest.fixture
@@ -36,5 +36,5 @@ def test_predictions_have_no_steps_between_neighbourhoods(many, monkeypatch):
         "overrides": {"predict.points": pd.DataFrame({"x": np.linspace(40, 60, 4001), "y": 51.0}), "predict.draws": 1}
     }
     faded = np.abs(np.diff(many.do("fit", "predict", **options).predictions["mean"], 2)).max()
-    monkeypatch.setattr(prediction, "OVERLAP", 0.0)
+    monkeypatch.setattr("bkrige_cli.core.fields.marginals.OVERLAP", 0.0)
     assert 20 * faded < np.abs(np.diff(many.do("predict", **options).predictions["mean"], 2)).max()

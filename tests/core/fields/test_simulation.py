@@ -23,7 +23,7 @@ def test_mean_and_covariance_at_thirty_degrees(project, monkeypatch, dense_limit
     draws = Draws(np.array([[np.log(16), np.cos(np.pi / 3), np.sin(np.pi / 3)]]), np.full((1, 3), 0.3), np.array([1.4]))
     truth = {name: values[0] for name, (_, values) in user_parameters(model, draws).items()}
     assert truth["angle_deg"] == pytest.approx(30)
-    simulation = Simulation(model, study.process.solver_choice.build(model.layout), draws, request.targets, 1, 256)
+    simulation = Simulation(model, study.process.solver_choice.build(model.layout), draws, request.whole, 1, 256)
     fields = simulation.realise(list(range(n)))
 
     sites = np.vstack([sites_of(table), [(x, y) for y in range(10, 90, 20) for x in range(5, 110, 15)]])

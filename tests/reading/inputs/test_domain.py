@@ -176,7 +176,9 @@ def test_a_boundary_with_a_hole_and_two_parts_masks_as_gdal_rasterises(project):
     burnt = np.loadtxt(
         io.StringIO(gdal(project.folder, "gdal_translate", "-q", "-of", "XYZ", "mask.tif", "/vsistdout/"))
     )
-    centres = request_of(project.write(TABLE, data={"crs": CRS}, grid={"step": 4, "boundary": name})).places.centres
+    centres = request_of(
+        project.write(TABLE, data={"crs": CRS}, grid={"step": 4, "boundary": name})
+    ).arrangement.centres
     assert set(map(tuple, centres)) == set(map(tuple, burnt[burnt[:, 2] == 1, :2]))
 
 
