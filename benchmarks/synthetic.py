@@ -37,6 +37,8 @@ def table(kind: str, count: int) -> pd.DataFrame:
         return pd.DataFrame(bounds, columns=["x_min", "x_max", "y_min", "y_max"])
     sites = rng.uniform(0, 100, (count, 3 if kind == "volume" else 2))
     points = pd.DataFrame(sites, columns=list("xyz"[: sites.shape[1]])).assign(v=field(sites, 10, 0.5) + noise)
+    if kind == "presences":
+        return points.assign(v=1 * (points.v > 0), a=noise)
     if kind == "skewed":
         return points.assign(v=np.exp(points.v * (0.4 + points.x / 100)))
     if kind == "censored":

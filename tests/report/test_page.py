@@ -9,7 +9,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.text import Text
 from projects import SMALL_GRID, Project, axis, synthetic
 
@@ -34,18 +34,18 @@ document.body.textContent = JSON.stringify({
 @pytest.fixture(scope="module")
 def drawn(tmp_path_factory):
     """A run with every kind of result, and all the text in its figures."""
-    project, texts, save = Project(tmp_path_factory.mktemp("report")), set(), Figure.savefig
+    project, texts, save = Project(tmp_path_factory.mktemp("report")), set(), FigureCanvasAgg.print_png
     table = synthetic(40).rename(columns={"v": SCRIPT, "x": FORMULA, "y": "$a_b_c$"})
     grid = {FORMULA: SMALL_GRID["x"], "$a_b_c$": SMALL_GRID["y"]}
     data = {"value": SCRIPT, "coordinates": list(grid)}
     project.write(table, data=data, model={"trend": "linear", "anisotropy": True}, grid=grid)
 
-    def recording(figure, *args, **kwargs):
-        texts.update(text.get_text() for text in figure.findobj(Text))
-        save(figure, *args, **kwargs)
+    def recording(canvas, *args, **kwargs):
+        texts.update(text.get_text() for text in canvas.figure.findobj(Text))
+        save(canvas, *args, **kwargs)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Figure, "savefig", recording)
+        patch.setattr(FigureCanvasAgg, "print_png", recording)
         project.do("fit", "predict", "crossval")  # the report draws what these did not
         project.do("simulate", "diagnose", plots=True)
     return project.output, texts

@@ -27,8 +27,9 @@ TINY = 1e-300  # keeps identical draws from a division by zero
 
 LARGE = 20_000  # data times structures
 COUNT_IF_LARGE = 8
-MEDIUM = 1000  # data
-COUNT_IF_MEDIUM = 24
+MEDIUM = 300  # data
+WORK_IF_MEDIUM = 12_000  # draws times data
+FEWEST_IF_MEDIUM = 12
 WORK_IF_SMALL = 10**6  # draws times data squared
 COUNTS_IF_SMALL = (40, 200)  # least and most
 MOST_WITH_BOUNDS = 500
@@ -70,7 +71,7 @@ class Ensemble:
     def __len__(self) -> int:
         return len(self.covariances)
 
-    def take(self, draws: Ints, weights: Floats) -> "Ensemble":
+    def take(self, draws: Ints | slice, weights: Floats) -> "Ensemble":
         return replace(
             self,
             covariances=self.covariances.take(draws),
@@ -160,7 +161,7 @@ def default_count(process: Process) -> int:
     if n_data * len(process.space.structures) > LARGE:
         count = COUNT_IF_LARGE // 2 if process.layout.zonal_axes else COUNT_IF_LARGE  # their neighbourhoods are larger
     elif n_data > MEDIUM:
-        count = COUNT_IF_MEDIUM
+        count = max(FEWEST_IF_MEDIUM, WORK_IF_MEDIUM // n_data)
     else:
         count = int(np.clip(WORK_IF_SMALL // n_data**2, *COUNTS_IF_SMALL))
     factor_for_bounds = 1 + 3 * min(1, 5 * process.n_bounds / n_data)

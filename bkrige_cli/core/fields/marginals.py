@@ -26,6 +26,7 @@ COMPONENTS_PER_TASK = 262_144  # targets times draws
 NODES_PER_TASK = (1024, 32_768)  # least and most
 NEIGHBOURHOODS_PER_TASK = 128  # those at a task's edge are solved by its neighbours too
 FEWEST_TASKS = 2
+TASKS_BY_DRAWS = 4
 
 # From either of these on, looking for a quadrature costs little beside the rest.
 QUADRATURE_TARGETS = 5000
@@ -71,15 +72,18 @@ class Marginals:
         probes = self._probes() if len(ensemble) >= FEWEST_QUADRATURE_DRAWS else None
         if probes is None:
             return self
-        halves = np.array_split(np.arange(len(probes)), FEWEST_TASKS)
-        means, scales, weights, degrees = zip(*executor.map(_at_probes, replace(self, targets=probes), halves))
-        field = LatentMixture(np.vstack(means), np.vstack(scales), np.vstack(weights), degrees[0])
+        field, _ = self._law_by_draws(probes, executor)
         field = spread.at_sites(probes.support.sites).of_law(field)
         rule = Quadrature.of(ensemble.process.likelihood.predictive(field, ensemble.own), ensemble.own)
         return replace(self, ensemble=ensemble.take(*rule)) if rule else self
 
     def map(self, function: Callable[[Part], Columns], executor: Executor) -> Iterator[tuple[Ints, Columns]]:
         """Yield each part's items, and its function with a column of the jitter that was needed."""
+        are_few = self.targets.n_nodes < FEWEST_TASKS * NODES_PER_TASK[0] and len(self.bands) == 1
+        if are_few and self.reach.has_all_data and not self.tiling:
+            items = np.arange(len(self.targets))
+            field, jitter = self._law_by_draws(targets := self.targets.take(items), executor)
+            return iter([_with_jitter(function, Part(self.ensemble, items, targets, field), jitter)])
         return executor.map(_of_part, (self, function), itertools.chain.from_iterable(map(self._tasks, self.bands)))
 
     def law(self, targets: Targets, overlap: float, tiled: TiledCells | None = None) -> tuple[LatentMixture, float]:
@@ -92,6 +96,13 @@ class Marginals:
         means, variances = conditional.marginals([ensemble.given(k) for k in range(len(ensemble))], basis)
         variances += ensemble.omitted_variances(targets.support, targets.locations, basis)
         return ensemble.law(basis, means, variances), conditional.jitter
+
+    def _law_by_draws(self, targets: Targets, executor: Executor) -> tuple[LatentMixture, float]:
+        """For few targets, whose cost is mostly in each draw's factorisation."""
+        tasks = spans(len(self.ensemble), math.ceil(len(self.ensemble) / TASKS_BY_DRAWS))
+        fields, jitters = zip(*executor.map(_of_draws, (replace(self, targets=targets), targets), tasks))
+        means, scales, weights, degrees = zip(*fields)
+        return LatentMixture(np.hstack(means), np.hstack(scales), np.hstack(weights), degrees[0]), max(jitters)
 
     def in_order(self, band: slice) -> Ints:
         """Its targets, tile by tile."""
@@ -150,8 +161,14 @@ def _of_part(shared: tuple[Marginals, Callable[[Part], Columns]], items: Ints) -
     are_records = targets.grid is None and marginals.ensemble.process.data.time
     overlap = marginals.reach.overlap if are_records else OVERLAP
     field, jitter = marginals.law(targets, overlap, TiledCells.of(marginals.tiling, targets.cells))
-    return items, function(Part(marginals.ensemble, items, targets, field)) | {"jitter": np.full(len(items), jitter)}
+    return _with_jitter(function, Part(marginals.ensemble, items, targets, field), jitter)
 
 
-def _at_probes(marginals: Marginals, items: Ints) -> LatentMixture:
-    return marginals.law(marginals.targets.take(items), overlap=0.0)[0]
+def _with_jitter(function: Callable[[Part], Columns], part: Part, jitter: float) -> tuple[Ints, Columns]:
+    return part.items, function(part) | {"jitter": np.full(len(part.items), jitter)}
+
+
+def _of_draws(shared: tuple[Marginals, Targets], draws: slice) -> tuple[LatentMixture, float]:
+    marginals, targets = shared
+    ensemble = marginals.ensemble
+    return replace(marginals, ensemble=ensemble.take(draws, ensemble.weights[draws])).law(targets, overlap=0.0)

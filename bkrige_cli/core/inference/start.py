@@ -56,11 +56,14 @@ class Effort(NamedTuple):
     n_climbs: int  # at most, from scattered points, if there is no mode to start from
     n_attempts: int  # at most, each with new neighbours
     tolerance: float  # neighbours are chosen again if the fitted metric is stretched more than this from theirs
+    slack: float = 1.0  # as in `climb`
+    seeks_others: bool = False  # from scattered points, even if there is a mode to start from
 
 
 THOROUGH = Effort(MOST_SCATTERED_CLIMBS, 3, 1.15)
-PILOT = Effort(3, 3, 1.15)
-AFTER_A_PILOT = Effort(MOST_SCATTERED_CLIMBS, 2, 1.15**3)  # when the model's own likelihood is dear
+AFTER_A_TRIAL = Effort(1, 3, 1.15, slack=3, seeks_others=True)  # with few data, a second mode often matters
+PILOT = Effort(3, 3, 1.15, slack=5)
+AFTER_A_PILOT = Effort(MOST_SCATTERED_CLIMBS, 2, 1.15**3, slack=3)  # when the model's own likelihood is dear
 
 
 def compute_afresh(key: str, compute: Callable[[], Floats]) -> Floats:
@@ -140,8 +143,10 @@ class Search:
         for attempts_left in reversed(range(effort.n_attempts if space.names else 0)):
             if warm and modes:
                 self.warm_start_at(modes[0].point)
-            modes = _refine(self.log_density, modes, diffuse)
-            modes = modes or find_modes(self.log_density, diffuse, space.rough_guess(), rng, effort.n_climbs)
+            modes = _refine(self.log_density, modes, diffuse, effort.slack)
+            if not modes or (effort.seeks_others and attempts_left == effort.n_attempts - 1):
+                guess = space.rough_guess()
+                modes = find_modes(self.log_density, diffuse, guess, rng, effort.n_climbs, effort.slack, modes)
             if not (modes and attempts_left and self.renew_neighbours(stage, modes[0].point, effort.tolerance)):
                 break
             self.turn_to(stage)
@@ -183,12 +188,14 @@ def _start_at_modes(search: Search, seed: Seed, of_trial: NamedMode | None) -> S
     stages = _stages(process, rng)
     cheaper = _for_adapting(process) if len(stages) > 1 else None
     stages[-1] = cheaper or process
-    if of_trial and len(stages) > 1:  # with so many data, another mode seldom matters
+    if of_trial:
         modes = [Mode(of_trial.point, np.diag(of_trial.sds), 0.0)]
         search.renew_neighbours(stages[0], of_trial.point, PILOT.tolerance)
     for stage in stages:
-        is_dear = bool(modes) and stage is stages[-1]
-        effort = AFTER_A_PILOT if is_dear else THOROUGH if stage is stages[-1] else PILOT
+        is_dear = bool(modes) and stage is stages[-1] and len(stages) > 1
+        effort = (
+            AFTER_A_PILOT if is_dear else PILOT if stage is not stages[-1] else AFTER_A_TRIAL if modes else THOROUGH
+        )
         search.turn_to(stage)
         modes = search.climb(modes, effort, rng, warm=is_dear)
     if modes:
@@ -258,13 +265,13 @@ def _pilot_sizes(n_data: int) -> list[int]:
     return sizes
 
 
-def _refine(log_density: LogDensity, modes: list[Mode], diffuse: Mixture) -> list[Mode]:
+def _refine(log_density: LogDensity, modes: list[Mode], diffuse: Mixture, slack: float) -> list[Mode]:
     """Climb again from the heaviest modes of another likelihood, whose heights no longer hold."""
     refined: list[Mode] = []
     for mode in modes[:MOST_MODES]:
         if mode.is_negligible_beside(modes[0], caution=PILOT_CAUTION):
             continue
-        found = climb(log_density, replace(mode, log_height=-np.inf), diffuse, refined)
+        found = climb(log_density, replace(mode, log_height=-np.inf), diffuse, refined, slack)
         if found is not None and np.isfinite(found.log_height):
             refined.append(found)
     return sorted(refined, key=lambda mode: -mode.log_mass)

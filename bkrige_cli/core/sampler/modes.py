@@ -1,6 +1,6 @@
 """A first mixture: the target's modes with their curvature, widened."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,6 +67,8 @@ def find_modes(
     guess: Floats,
     rng: np.random.Generator,
     most_climbs: int = MOST_SCATTERED_CLIMBS,
+    slack: float = 1.0,
+    known: Sequence[Mode] = (),
 ) -> list[Mode]:
     """Climb from a guess, and from the best few of a scatter of points. Distinct modes are returned, heaviest first."""
     n_dimensions = len(diffuse.mean)
@@ -74,28 +76,29 @@ def find_modes(
     heights = log_density(scatter)
     n_climbs = min(most_climbs, 2 + n_dimensions // 2)
     highest_first = 1 + np.argsort(-heights[1:], kind="stable")  # row 0 is the guess
-    modes: list[Mode] = []
+    modes = list(known)
     for index in [0, *highest_first[:n_climbs]]:
         if not np.isfinite(heights[index]):
             continue
         foot = Mode(scatter[index], FIRST_WIDTH * diffuse.root, heights[index])
-        mode = climb(log_density, foot, diffuse, modes)
+        mode = climb(log_density, foot, diffuse, modes, slack)
         if mode is not None:
             modes.append(mode)
     return sorted(modes, key=lambda mode: -mode.log_mass)
 
 
-def climb(log_density: LogDensity, guess: Mode, diffuse: Mixture, known: list[Mode]) -> Mode | None:
+def climb(log_density: LogDensity, guess: Mode, diffuse: Mixture, known: list[Mode], slack: float = 1.0) -> Mode | None:
     """Newton's method on finite differences; None if it runs into a known mode.
 
-    SciPy's optimisers ask for one point at a time. Here each stencil is one batch, which uses every core.
+    SciPy's optimisers ask for one point at a time. Here each stencil is one batch, which uses every core. `slack`
+    multiplies the gains in log density that are too small to go on for.
     """
     if len(guess.point) > MOST_FOR_NEWTON:
-        guess = _approach(log_density, guess, diffuse, known)
+        guess = _approach(log_density, guess, diffuse, known, slack)
     point = guess.point
     root = guess.root
     height = guess.log_height
-    small_squared_step = SMALL_SQUARED_STEP * max(1, len(point) / 2)
+    small_squared_step = slack * SMALL_SQUARED_STEP * max(1, len(point) / 2)
     for _ in range(MAX_STEPS):
         if any(mode.covers(point) for mode in known):
             return None
@@ -117,7 +120,7 @@ def climb(log_density: LogDensity, guess: Mode, diffuse: Mixture, known: list[Mo
     return Mode(point, root, float(height))
 
 
-def _approach(log_density: LogDensity, guess: Mode, diffuse: Mixture, known: list[Mode]) -> Mode:
+def _approach(log_density: LogDensity, guess: Mode, diffuse: Mixture, known: list[Mode], slack: float) -> Mode:
     """Quasi-Newton steps of 2 d + 5 evaluations, where a Hessian takes d^2.
 
     Central differences give the gradient and the Hessian's diagonal. The rest comes from the BFGS update.
@@ -154,7 +157,7 @@ def _approach(log_density: LogDensity, guess: Mode, diffuse: Mixture, known: lis
         gain = best_height - height
         if gain > 0:
             point, height = best, best_height
-        if gain < SMALL_GAIN and largest_curvature < TRUSTED_CURVATURE:
+        if gain < slack * SMALL_GAIN and largest_curvature < TRUSTED_CURVATURE:
             break
     return Mode(point, root, float(height))
 

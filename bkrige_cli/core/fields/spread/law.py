@@ -54,9 +54,23 @@ class QuantileMapping(NamedTuple):
         by the share of b^2.
         """
         standard = errors / np.sqrt(1 + scatter)
-        heavier = np.interp(standard, self.own_quantiles, self.local_quantiles)
+        heavier = _interpolated(standard, self.own_quantiles, self.local_quantiles)
         squared_factors = self.factors[places] ** 2
         return (squared_factors * heavier + scatter * standard) / np.sqrt(squared_factors + scatter)
+
+
+def _interpolated(places: Floats, knots: Floats, values: Floats) -> Floats:
+    """np.interp, whose binary search is slow on many places. Here each finds its piece from a table of even steps."""
+    step = np.diff(knots).min()
+    if places.size < np.ptp(knots) / step:
+        return np.interp(places, knots, values)
+    held = np.clip(places, knots[0], knots[-1])
+    table = np.searchsorted(knots[1:], np.arange(knots[0], knots[-1] + step, step))
+    with np.errstate(invalid="ignore"):
+        pieces = table.take(((held - knots[0]) / step).astype(np.intp), mode="clip")
+    pieces += held > knots[1:].take(pieces, mode="clip")  # a step holds at most one knot
+    slopes = np.diff(values) / np.diff(knots)
+    return (values[:-1] - slopes * knots[:-1]).take(pieces, mode="clip") + slopes.take(pieces, mode="clip") * held
 
 
 class Spread(Protocol):
