@@ -28,7 +28,7 @@ def test_among_few_data_no_noise_is_singled_out_but_a_clear_effect_is(project):
 @pytest.mark.long
 def test_intervals_hold_with_few_data_and_many_useless_covariates():
     covered = []
-    for seed in range(12):
+    for seed in range(36):  # a field's coverage has an sd of 0.07
         table = with_noise(125, seed)
         features = table.drop(columns="v")
         model = Kriging(target_ess=100, n_jobs=1).fit(features[:25], table.v[:25])
