@@ -16,7 +16,7 @@ LEVELS = np.array([0.02, 0.05, 0.25, 0.5, 0.75, 0.95, 0.98])
 ENDS = (1, -2)  # of the 90% interval, among those
 # Errors are shares of the 90% interval.
 TYPICAL_ERROR = 0.002
-WORST_ERROR = 0.011
+WORST_ERROR = 0.007
 MOST_KEPT = 0.7  # of the draws; more would save too little
 MOST_STEPS = 40
 N_TRIED = 12  # draws, at each step

@@ -21,7 +21,7 @@ POINTS_PER_DIMENSION = 40
 DATA_TIMES_DRAWS = 12_000  # that are scored
 FEWEST_DRAWS = 8
 MOST_DRAWS = 50
-ROUGH = Effort(n_climbs=1, n_attempts=2, tolerance=1.5, slack=12)
+ROUGH = Effort(n_climbs=1, n_attempts=2, tolerance=1.5, slack=3)  # with more, a climb may stop on a minor mode
 
 
 class TrialFit(NamedTuple):
