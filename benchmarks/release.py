@@ -30,8 +30,8 @@ def checkout(scratch: Path) -> dict[str, str]:
         sections = {"model": {"solver": solver}, "sampler": {"target_ess": 50}, "predict": {"points": file}}
         in_turn(Study(scratch, file, "x y v", keys, **sections), ["fit", "predict"], earlier)
     file = synthetic(scratch, "presences", 300)
-    model = {"effects": ["a"], "anisotropy": "auto"}
-    study = Study(scratch, file, "x y v", {"likelihood": "binomial"}, **sections | {"model": model})
+    sections |= {"model": {"effects": ["a"], "anisotropy": "auto"}, "predict": {"points": file}}
+    study = Study(scratch, file, "x y v", {"likelihood": "binomial"}, **sections)
     in_turn(study, ["fit", "predict"], earlier)
     return earlier
 
