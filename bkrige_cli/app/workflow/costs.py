@@ -1,5 +1,6 @@
 """How long each step should take. A little of its work is timed on this machine, and the rest is counted."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -32,6 +33,7 @@ TIMED_SECONDS = 0.1  # a trial of some work grows until it takes this long
 GROWTH = 4  # of each such trial over the last
 FEWEST_TIMED_TARGETS = 256
 MOST_SIMULATED_TARGETS = 20_000
+CELLS_PER_SITE = 10  # of a grid, that cost as much to simulate as one site off it
 TIMED_DRAWS = 4
 QUADRATURE_PER_PARAMETER = 2  # draws that are kriged, where a few stand for them all
 NEAR_THE_MODE = 0.1  # the sd of the points that are timed
@@ -56,6 +58,7 @@ class Costs:
         record = job.folder.record()
         is_open = process.model.has_auto and not (record and record.choice)
         self._n_trials = 1 + len(steps(process.model, process.data)) if is_open else 0
+        self._n_workers = job.threads.n_workers
         workers = Workers(job.threads, job.threads.apply, Silence())
 
         trial = for_trial(process, trial_rows(process, 0, DATA_FOR_MODE))
@@ -107,9 +110,17 @@ class Costs:
         fit = self._fit
         process = fit.process
         some = _first(targets, MOST_SIMULATED_TARGETS)
-        simulation = Simulation(process, fit.posterior.solver, fit.draws, some, 0, keys.waves)
+        set_up_seconds, simulation = _timed(
+            lambda: Simulation(process, fit.posterior.solver, fit.draws, some, 0, keys.waves)
+        )
         seconds = _extrapolated(lambda n: list(simulation.map(range(n), fit.workers.executor)), 2, keys.realizations)
-        return self._start_seconds + seconds * len(targets) / len(some) + WRITING_SECONDS * len(targets)
+        if simulation.batch_size > 1:  # so the few that were timed were all one worker's
+            seconds /= min(self._n_workers, math.ceil(keys.realizations / simulation.batch_size))
+        # However many targets there are, the waves are drawn, each for the cost of a site, and summed at the data.
+        is_on_plane_grid = some.cells is not None and not process.data.frame.lonlat
+        fixed = (keys.waves + len(process.data.support.sites)) * (CELLS_PER_SITE if is_on_plane_grid else 1)
+        seconds *= (len(targets) + fixed) / (len(some) + fixed)
+        return self._start_seconds + set_up_seconds + seconds + WRITING_SECONDS * len(targets)
 
     def _points(self, count: int) -> Floats:
         return self._mode + NEAR_THE_MODE * stream(0, Purpose.START).standard_normal((count, len(self._mode)))
