@@ -11,6 +11,7 @@ from bkrige_cli.core.geometry.support import Support
 
 _BUFFER = 2048  # distances per call of the Matérn: long enough to vectorise, short enough for the fastest cache
 _TILE = 512  # targets whose distances from one node are found together
+_FEW_TARGETS = 48  # below this, loops over the targets are too short to vectorise
 _NODES_AT_ONCE = 4 * _TILE  # of a second support of sums; bounds the memory
 
 
@@ -105,6 +106,25 @@ def weighted_sums(nodes: Floats, owners: Ints, weights: Floats, targets: Floats,
     return out
 
 
+@kernel
+def _sums_at_few(nodes: Floats, owners: Ints, weights: Floats, targets: Floats, table: Floats) -> Floats:
+    """As `weighted_sums`, and in the same order, but with the long loops over the nodes."""
+    out = np.zeros((owners[-1] + 1, targets.shape[1]))
+    buffer = np.empty(_BUFFER)
+    for t in range(targets.shape[1]):
+        total = 0.0
+        for first in range(0, len(owners), _BUFFER):
+            values = buffer[: min(_BUFFER, len(owners) - first)]
+            _squared_distances(nodes, first, targets, t, values)
+            correlate_in_place(values, table)
+            for j in range(first, first + len(values)):
+                total = fused(weights[j], values[j - first], total)
+                if j + 1 == len(owners) or owners[j + 1] != owners[j]:
+                    out[owners[j], t] = total
+                    total = 0.0
+    return out
+
+
 def correlation_at_lags(lags: Floats, structure: Structure) -> Floats:
     """rho(|metric @ lag|), for lags (n, D)."""
     values = np.square(scale_sites(lags, structure.metric)).sum(axis=0)
@@ -117,7 +137,8 @@ def correlation_between(first: Support, second: Support, structure: Structure) -
     nodes = scale_sites(first.sites, structure.metric)
     if second.is_points:
         targets = scale_sites(second.sites, structure.metric)
-        return weighted_sums(nodes, first.owners, first.weights, targets, structure.table)
+        sums_at = _sums_at_few if not first.is_points and len(second) < _FEW_TARGETS else weighted_sums
+        return sums_at(nodes, first.owners, first.weights, targets, structure.table)
     result = np.zeros((len(first), len(second)))
     for start in range(0, len(second.sites), _NODES_AT_ONCE):
         part = slice(start, start + _NODES_AT_ONCE)

@@ -55,9 +55,7 @@ class Support:
 
     def nodes_of(self, items: Ints) -> Ints:
         """The items' nodes, item after item."""
-        sizes = self.starts[items + 1] - self.starts[items]
-        starts_in_result = np.cumsum(sizes) - sizes
-        return np.repeat(self.starts[items] - starts_in_result, sizes) + np.arange(sizes.sum())
+        return _runs(self.starts[items], self.starts[items + 1] - self.starts[items])
 
     def take(self, items: Ints) -> "Support":
         """A support of only those items."""
@@ -90,14 +88,19 @@ class Support:
 
     def nugget_overlap(self, other: "Support") -> tuple[Ints, Ints, Floats]:
         """Covariance of unit nugget terms between these data and other items, as rows, columns and values."""
-        from scipy.sparse import csr_array
+        order = self._by_nugget_id
+        ids = self.nugget_ids[order]
+        starts = np.searchsorted(ids, other.nugget_ids, "left")
+        counts = np.searchsorted(ids, other.nugget_ids, "right") - starts
+        own_nodes = order[_runs(starts, counts)]
+        other_nodes = np.repeat(np.arange(len(counts)), counts)
+        pairs, pair_of = np.unique(self.owners[own_nodes] * len(other) + other.owners[other_nodes], return_inverse=True)
+        values = np.bincount(pair_of, self.weights[own_nodes] * other.weights[other_nodes], len(pairs))
+        return pairs // len(other), pairs % len(other), values
 
-        ids, terms = np.unique(np.concatenate([self.nugget_ids, other.nugget_ids]), return_inverse=True)
-        own_terms, other_terms = np.split(terms, [len(self.sites)])
-        own = csr_array((self.weights, (self.owners, own_terms)), shape=(len(self), len(ids)))
-        others = csr_array((other.weights, (other.owners, other_terms)), shape=(len(other), len(ids)))
-        product = (own @ others.T).tocoo()
-        return product.row, product.col, product.data
+    @cached_property
+    def _by_nugget_id(self) -> Ints:
+        return np.argsort(self.nugget_ids, kind="stable")
 
     @property
     def own_nugget(self) -> Floats:
@@ -128,15 +131,12 @@ class Points(Support):
     def apply(self, node_values: Floats) -> Floats:
         return node_values
 
-    def nugget_overlap(self, other: Support) -> tuple[Ints, Ints, Floats]:
-        if not other.is_points or self.variables is not None or self.shares_nuggets:
-            return super().nugget_overlap(other)
-        order = np.argsort(self.nugget_ids)  # no two of these data share a term
-        places = np.searchsorted(self.nugget_ids[order], other.nugget_ids)
-        rows = order[np.minimum(places, len(order) - 1)]
-        columns = np.flatnonzero(self.nugget_ids[rows] == other.nugget_ids)
-        return rows[columns], columns, np.ones(len(columns))
-
     @property
     def own_nugget(self) -> Floats:
         return np.ones(len(self))
+
+
+def _runs(starts: Ints, sizes: Ints) -> Ints:
+    """arange(start, start + size) for each, end to end."""
+    starts_in_result = np.cumsum(sizes) - sizes
+    return np.repeat(starts - starts_in_result, sizes) + np.arange(sizes.sum())

@@ -11,7 +11,9 @@ from projects import axis, sites_of, synthetic
 from bkrige_cli import InputError
 from bkrige_cli.core.covariance import lags
 from bkrige_cli.core.covariance import matrices as support_correlation
-from bkrige_cli.core.covariance.covariance import Covariances
+from bkrige_cli.core.covariance.correlation import correlation_between
+from bkrige_cli.core.covariance.covariance import Covariances, Structure
+from bkrige_cli.core.covariance.families import MATERN
 from bkrige_cli.core.geometry.grid import Grid
 from bkrige_cli.core.geometry.support import Support
 from bkrige_cli.core.solvers.exact import exact_solver
@@ -157,3 +159,32 @@ def test_bad_blocks_are_named(project, extra, message):
 def test_a_transform_with_blocks_is_refused(project):
     with pytest.raises(InputError, match="a mean of logs is not the log of a mean"):
         project.write(POINTS, data=MIXED | {"transform": "log"}, grid=GRID).study()
+
+
+def uneven_sums(rng, n_items, most_nodes, n_terms):
+    """A support whose nodes share nugget terms, and its H."""
+    starts = np.append(0, np.cumsum(rng.integers(1, most_nodes + 1, n_items)))
+    n = starts[-1]
+    support = Support(rng.uniform(0, 9, (n, 3)), rng.integers(n_terms, size=n), starts, rng.normal(size=n))
+    return support, (support.owners == np.arange(n_items)[:, None]) * support.weights
+
+
+@given(st.integers(0, 10**6), st.integers(1, 40))
+def test_shared_nugget_terms_are_weighted_on_both_sides(seed, n_terms):
+    rng = np.random.default_rng(seed)
+    (first, of_first), (second, of_second) = uneven_sums(rng, 4, 5, n_terms), uneven_sums(rng, 3, 2, n_terms)
+    rows, columns, values = first.nugget_overlap(second)
+    found = np.zeros((4, 3))
+    found[rows, columns] = values
+    assert found == pytest.approx(of_first @ (first.nugget_ids[:, None] == second.nugget_ids) @ of_second.T)
+
+
+def test_long_sums_meet_few_targets_as_they_meet_many():
+    rng = np.random.default_rng(0)
+    sums, weights = uneven_sums(rng, 7, 1500, 1)
+    targets = Support.points(rng.uniform(0, 9, (60, 3)), np.full(60, -1))
+    structure = Structure(MATERN, np.eye(3) / 2.5, 1.3, np.ones((1, 1)))
+    at_few = correlation_between(sums, targets.take(np.arange(5)), structure)
+    expected = weights @ dense.correlation(sums.sites, targets.sites[:5], 2.5, 1.3)
+    assert at_few == pytest.approx(expected, abs=1e-7)
+    assert np.array_equal(at_few, correlation_between(sums, targets, structure)[:, :5])
