@@ -92,7 +92,7 @@ def main() -> int:
                 np.array(list(pool.map(scores, *zip(*((kind, seed, has) for seed in seeds))))) for has in (True, False)
             )
             coverage, ratio = own[:, 0].mean(), np.exp(np.log(own[:, 1] / plain[:, 1]).mean())
-            n_missed += coverage < LEAST_COVERAGE or ratio > MOST_COST_OF_NOISE
+            n_missed += bool(coverage < LEAST_COVERAGE or ratio > MOST_COST_OF_NOISE)
             figures = f"{coverage:.3f} | {plain[:, 0].mean():.3f} | {ratio:.3f}"
             print(f"| {name} | {kind.n_data} | {kind.n_real}, {kind.n_useless} | {figures} |", flush=True)
     return n_missed

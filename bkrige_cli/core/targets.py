@@ -19,6 +19,7 @@ SAME_TREND_RELATIVE = 1e-9
 SAME_TREND_ABSOLUTE = 1e-6
 NODES_AT_ONCE = 16_384
 BESIDE_A_DATUM = 4  # one in so many strewn points is
+ON_THE_RIM = 8  # and one in so many is at an edge or a corner, where the draws disagree most
 BAND_CELLS = 131_072
 
 
@@ -65,12 +66,17 @@ class Targets:
 
     @classmethod
     def strewn(cls, process: Process, grid: Grid, with_nugget: bool, count: int, rng: np.random.Generator) -> "Targets":
-        """Points that are like a grid's cells, whichever of them are masked: anywhere on it, or beside a datum.
+        """Points that are like a grid's cells, whichever of them are masked: inside, on the rim, or beside a datum.
 
         Each covariate is that of a datum picked at random.
         """
         data = process.data.locations
         coordinates = grid.centres(rng.integers(grid.n_cells, size=count))
+        rim = coordinates[1::ON_THE_RIM]
+        ends = grid.centres(np.array([0, grid.n_cells - 1]))
+        moved = np.choose(rng.integers(2, size=rim.shape), ends[:, None])
+        is_kept = rng.integers(2 * rim.shape[1], size=(len(rim), 1)) == np.arange(rim.shape[1])
+        rim[:] = np.where(is_kept, rim, moved)
         beside = coordinates[::BESIDE_A_DATUM]
         offsets = grid.steps * rng.uniform(-1, 1, beside.shape)
         beside[:] = data.coordinates[rng.integers(len(data.coordinates), size=len(beside))] + offsets
