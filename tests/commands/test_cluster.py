@@ -71,6 +71,7 @@ def test_dask_gives_identical_results_with_auto_bounds_time_and_two_variables(pr
     np.testing.assert_array_equal(run.simulations, local.simulations)
 
 
+@pytest.mark.long
 def test_tls_as_the_manual_sets_it_up_and_a_worker_of_another_version(project):
     recipe = re.search(r"```sh\n(umask .*?)```", (ROOT / "docs" / "clusters.md").read_text(), re.DOTALL)[1]
     exported = subprocess.run(["bash", "-ec", recipe + "env"], cwd=project.folder, capture_output=True, text=True)
@@ -83,6 +84,7 @@ def test_tls_as_the_manual_sets_it_up_and_a_worker_of_another_version(project):
     assert "has 0.0.1. Install the same version" in errors
 
 
+@pytest.mark.long
 def test_an_unreachable_scheduler(project, monkeypatch):
     monkeypatch.setattr(dask_executor, "CONNECT_SECONDS", 1)
     with socket.socket() as reserved:
@@ -126,6 +128,7 @@ def _pause(dask_worker):
     dask_worker.status = Status.paused
 
 
+@pytest.mark.long
 def test_late_workers_are_counted_and_a_paused_one_is_named(tmp_path, monkeypatch):
     monkeypatch.setattr(dask_executor, "WORKERLESS_SECONDS", 2)
     heard, pause = [], {}
@@ -142,6 +145,7 @@ def test_late_workers_are_counted_and_a_paused_one_is_named(tmp_path, monkeypatc
     assert len(heard) == 1 and "--memory-limit" in heard[0]
 
 
+@pytest.mark.long
 def test_a_scheduler_without_bkrige(project):
     (project.folder / "sitecustomize.py").write_text("import sys\nsys.modules['bkrige_cli'] = None")
     with closing(Cluster(project.folder, {"PYTHONPATH": str(project.folder)})) as cluster:

@@ -106,6 +106,7 @@ def test_counts_presence_and_time_are_recognised():
     np.testing.assert_allclose(timed.predict(table[["x", "y", "day"]]), table.v)
 
 
+@pytest.mark.long
 def test_it_is_cloned_pickled_piped_and_searched_on_several_processes():
     table = synthetic(90, metric=17.0, smoothness=1.5, nugget=0.02)
     model = Kriging(**QUICK | {"transform": "log", "n_jobs": 2}).fit(table[["x", "y"]], table.v)

@@ -63,6 +63,7 @@ def assert_true_reading(page, cells):
 
 
 @pytest.mark.parametrize("viewport", [{"width": 1300, "height": 900}, PHONE])
+@pytest.mark.long
 def test_by_pointer(opened, run, viewport):
     page = opened(run, viewport=viewport)
     page.locator("#map").scroll_into_view_if_needed()
@@ -88,6 +89,7 @@ def test_by_pointer(opened, run, viewport):
     assert 0 < reading(page)[0] - before[0] < 0.6 * whole_step
 
 
+@pytest.mark.long
 def test_by_keyboard(opened, run):
     page = opened(run, viewport=PHONE)
     page.focus("#map")
@@ -110,6 +112,7 @@ def test_by_keyboard(opened, run):
     assert len(pictures) == len(titles)
 
 
+@pytest.mark.long
 def test_stills_stand_in_without_scripts_and_in_print(opened, run):
     def shown(page):
         return page.is_visible("#map"), page.locator(".still img").first.is_visible()
@@ -120,6 +123,7 @@ def test_stills_stand_in_without_scripts_and_in_print(opened, run):
     assert shown(page) == shown(opened(run, java_script_enabled=False)) == (False, True)
 
 
+@pytest.mark.long
 def test_sliders_on_a_thinned_grid(opened, project, monkeypatch):
     monkeypatch.setattr(explorer, "MOST_VALUES", 4000)
     table = pd.concat([synthetic(12, 3).assign(day=day, v=lambda own, day=day: own.v + 3 * day) for day in range(3)])

@@ -59,6 +59,7 @@ def chromium(folder, page, action):
 
 
 @pytest.mark.parametrize("width", [1400, 360])
+@pytest.mark.long
 def test_page_in_chromium(drawn, tmp_path, width):
     assert shutil.which("chromium"), "Install Chromium with scripts/install-system-packages."
     shutil.copy(drawn[0] / "report.html", tmp_path)
@@ -75,6 +76,7 @@ def test_page_in_chromium(drawn, tmp_path, width):
     assert SCRIPT in seen["text"] and f"beta_{FORMULA}" in seen["text"] and "Cross-validation" in seen["text"]
 
 
+@pytest.mark.long
 def test_the_answer_comes_first_and_the_page_prints(drawn, tmp_path):
     headings = re.findall("<h2>(.*?)</h2>", (drawn[0] / "report.html").read_text())
     assert headings == ["Maps", "How well it predicts", "Simulated fields", "Data", "Model", "Checks and convergence"]

@@ -23,6 +23,7 @@ def helper_of(process):
     return int(children.read_text())
 
 
+@pytest.mark.long
 def test_the_files_are_the_same_with_a_helper_without_one_and_if_it_dies(project):
     project.write(grid=SMALL_GRID, predict={}, simulate={"realizations": 4}, sampler={"target_ess": 100})
 
@@ -58,6 +59,7 @@ def test_a_kill_leaves_no_helper_behind(project):
     assert has_ended()
 
 
+@pytest.mark.long
 def test_a_map_that_a_kill_left_undrawn_is_drawn_for_the_report(project):
     project.write(grid=SMALL_GRID, sampler={"target_ess": 100}).do("fit", "predict", "diagnose", plots=True)
     whole = (project.output / "report.html").read_bytes()
