@@ -72,11 +72,7 @@ class Targets:
         """
         data = process.data.locations
         coordinates = grid.centres(rng.integers(grid.n_cells, size=count))
-        rim = coordinates[1::ON_THE_RIM]
-        ends = grid.centres(np.array([0, grid.n_cells - 1]))
-        moved = np.choose(rng.integers(2, size=rim.shape), ends[:, None])
-        is_kept = rng.integers(2 * rim.shape[1], size=(len(rim), 1)) == np.arange(rim.shape[1])
-        rim[:] = np.where(is_kept, rim, moved)
+        coordinates[1::ON_THE_RIM] = _moved_to_the_rim(coordinates[1::ON_THE_RIM], grid, rng)
         beside = coordinates[::BESIDE_A_DATUM]
         offsets = grid.steps * rng.uniform(-1, 1, beside.shape)
         beside[:] = data.coordinates[rng.integers(len(data.coordinates), size=len(beside))] + offsets
@@ -159,3 +155,12 @@ class GridTargets:
 
 
 AnyTargets = Targets | GridTargets
+
+
+def _moved_to_the_rim(points: Floats, grid: Grid, rng: np.random.Generator) -> Floats:
+    """Half go to a corner. The others keep one coordinate, and so go to an edge."""
+    n_points, n_axes = points.shape
+    first, last = grid.centres(np.array([0, grid.n_cells - 1]))
+    corners = np.where(rng.integers(2, size=points.shape), last, first)
+    kept_axes = rng.integers(2 * n_axes, size=(n_points, 1))
+    return np.where(kept_axes == np.arange(n_axes), points, corners)
