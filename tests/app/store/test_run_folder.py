@@ -116,7 +116,8 @@ LACKING_OMITTED_VARIANCE = ("format_1_effects", "format_1_as_init_writes")  # th
 
 @pytest.mark.filterwarnings("ignore:The effective sample size is only")
 @pytest.mark.parametrize("stored", sorted(STORED.glob("format_*_*")), ids=lambda path: path.name)
-def test_a_stored_run_needs_no_new_fit_gives_the_same_results_and_extends(tmp_path, stored):
+def test_a_stored_run_needs_no_new_fit_gives_the_same_results_and_extends(tmp_path, stored, monkeypatch):
+    monkeypatch.setattr("bkrige_cli.core.fields.spread.errors.GAP_POWER", 0)  # 0.4.0 let a spread reach across gaps
     project = Project(shutil.copytree(stored, tmp_path / "copy"))
     run = bkrige_cli.open_run(project.folder / "run")
     checkpoints, predictions = contents(run.path / "checkpoints"), run.predictions

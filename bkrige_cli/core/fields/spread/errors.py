@@ -19,6 +19,9 @@ MOST_CORRELATION = 0.995
 JITTER = 1e-10
 
 REACH = 2  # times `n_nearest`: the data that have any weight
+# As the nearest datum's squared distance over that of the last in reach goes from here to one, the place is in a gap.
+GAP_BEGINS = 0.1
+GAP_POWER = 6
 N_STEPS = 8  # of the fit, from the overall scale
 N_OVERALL_STEPS = 50
 LEAST_SQUARED_DISTANCE = 1e-300  # replicates lie at none
@@ -106,12 +109,15 @@ class Smoothing:
 def nearness(distances: Floats, n_nearest: int) -> Floats:
     """exp(-2 d^2 / d_k^2), less its value at the last datum in reach, for sorted distances (places, data).
 
-    So the weights are continuous in the place, and fade far from the data, where all are equally far.
+    So the weights are continuous in the place. They fade in a gap, where all of the data are about equally far, since
+    errors among close neighbours do not tell how far a calm patch goes on.
     """
     squares = distances[:, : REACH * n_nearest + 1] ** 2
     bandwidths = squares[:, [min(n_nearest, squares.shape[1]) - 1]]
     weights = np.exp(-2 * squares / np.maximum(bandwidths, LEAST_SQUARED_DISTANCE))
-    return weights - weights[:, -1:]
+    remoteness = squares[:, :1] / np.maximum(squares[:, -1:], LEAST_SQUARED_DISTANCE)
+    fading = np.minimum(1, (1 - remoteness) / (1 - GAP_BEGINS)) ** GAP_POWER
+    return fading * (weights - weights[:, -1:])
 
 
 def overall_scale(errors: Floats, degrees: float) -> float:

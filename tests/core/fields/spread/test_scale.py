@@ -23,3 +23,16 @@ def test_local_scales_follow_the_errors_unit_and_fade_far_from_the_data(seed, un
     near = local_scales(errors, nearness(distances, 6), smoothing, 1.0)
     assert local_scales(unit * errors, nearness(distances, 6), smoothing, unit) == pytest.approx(unit * near)
     assert local_scales(errors, nearness(distances + 1e5, 6), smoothing, 1.0) == pytest.approx(1, abs=1e-3)
+
+
+def test_a_calm_patch_does_not_narrow_the_intervals_across_a_gap():
+    along_a_line = np.sort(np.abs(np.linspace(-3.1, 5, 9)))
+    errors = np.full((1, 9), 0.2)
+
+    def scale_at(offset):
+        distances = np.hypot(along_a_line, offset)[None]
+        return local_scales(errors, nearness(distances, 4), Smoothing(4, 10.0, 0.2), 1.0)[0]
+
+    assert scale_at(0.5) < 0.5
+    assert scale_at(8) > 0.98
+    assert np.all(np.diff([scale_at(offset) for offset in np.linspace(2, 20, 50)]) > 0)
