@@ -25,10 +25,14 @@ MOST_DATA = 5000
 MOST_BOUNDS = 150
 MOST_EXACT = 250  # data; beyond, a trial has Vecchia's likelihood
 NEIGHBOURS = 20
-# Nearly equal models differ with a tiny standard error, so a gain must also be worth having: on average, or in all.
-LEAST_GAIN = 0.02
-LEAST_TOTAL_GAIN = 5.0
-CHANCE_GAIN = 3.0  # in all: among few data, a model with more to fit often gains this much by chance
+
+LEAST_GAIN = 0.003  # a datum: nearly equal models differ with a tiny standard error, and the plainer is quicker
+# In all. A model with more to fit often gains this much by chance, and a wrong choice costs more among few data.
+CHANCE_GAIN = 2.0
+CHANCE_GAIN_AMONG_FEW = 3.0
+FEW_DATA = 75
+ENOUGH_TO_REFUTE = 150  # data; with fewer, a likely model may lose by this much a datum:
+FORGIVEN_LOSS = 0.02
 
 
 @dataclass(frozen=True)
@@ -46,10 +50,10 @@ class Trial:
     def earns_its_place(self, is_likely: bool) -> bool:
         """Whether its gain is beyond chance, and worth having. One that `is_likely` anyway need only do no worse."""
         n = len(self.scores)
-        worth_having = min(LEAST_GAIN, LEAST_TOTAL_GAIN / n)
-        if CHANCE_GAIN / n > worth_having:  # too few data to tell
-            return self.difference > (-worth_having if is_likely else max(self.standard_error, CHANCE_GAIN / n))
-        return self.difference > max(self.standard_error, worth_having)
+        if is_likely and n < ENOUGH_TO_REFUTE:
+            return self.difference > -FORGIVEN_LOSS
+        by_chance = CHANCE_GAIN_AMONG_FEW if n < FEW_DATA else CHANCE_GAIN
+        return self.difference > max(self.standard_error, by_chance / n, LEAST_GAIN)
 
 
 @dataclass(frozen=True)

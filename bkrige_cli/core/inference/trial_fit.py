@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bkrige_cli.arrays import Floats
+from bkrige_cli.arrays import Bools, Floats
 from bkrige_cli.core.compute.executor import Workers
 from bkrige_cli.core.inference.start import Effort, NamedMode, Search, widening, with_pilot_solver
 from bkrige_cli.core.process.posterior import Posterior
@@ -15,6 +15,10 @@ from bkrige_cli.core.sampler.weights import evened, resample
 
 SCATTER_PER_NEW_COORDINATE = 8  # points, from the best of which to climb
 NEW_FOR_TWO_CLIMBS = 3  # coordinates
+SCALE_SPLIT = {
+    "log_scale_1": -2.5,
+    "log_scale_2": 0.3,
+}  # from one structure's; two alike are a saddle, and slow to leave
 DATA_TIMES_POINTS = 60_000  # in the sample; with more data, the parameters' uncertainty matters less to a score
 FEWEST_POINTS = 30
 POINTS_PER_DIMENSION = 40
@@ -63,22 +67,24 @@ def trial_fit(
     return TrialFit(posterior, draws, NamedMode(space.names, modes[0].point, sds))
 
 
-def _inherited(earlier: NamedMode, process: Process) -> tuple[Floats, Floats]:
-    """A point and its sds. Each of two structures takes after the one, and what has no forebear is a rough guess."""
+def _inherited(earlier: NamedMode, process: Process) -> tuple[Floats, Floats, Bools]:
+    """A point, its sds, and which coordinates have no forebear and are guessed. Two structures take after the one."""
     point = process.space.rough_guess()
     sds = FIRST_WIDTH * np.diag(process.space.diffuse().root)
+    is_new = np.ones(len(point), bool)
     for k, name in enumerate(process.space.names):
         forebears = [own for own in (name, re.sub(r"^shared_|_[0-9]$", "", name)) if own in earlier.names]
         if forebears:
             place = earlier.names.index(forebears[0])
-            point[k], sds[k] = earlier.point[place], earlier.sds[place]
-    return point, sds
+            point[k], sds[k], is_new[k] = earlier.point[place], earlier.sds[place], False
+            if name not in earlier.names:
+                point[k] += SCALE_SPLIT.get(name, 0.0)
+    return point, sds, is_new
 
 
 def _feet(earlier: NamedMode, search: Search, rng: np.random.Generator) -> list[Mode]:
     """Where to climb from: the best of a scatter, in which about half of the new coordinates are drawn afresh."""
-    point, sds = _inherited(earlier, search.process)
-    is_new = np.array([name not in earlier.names for name in search.process.space.names])
+    point, sds, is_new = _inherited(earlier, search.process)
     n_scattered = SCATTER_PER_NEW_COORDINATE * int(is_new.sum())
     is_drawn = is_new & (rng.random((n_scattered, len(point))) < 0.5)
     scatter = np.unique(

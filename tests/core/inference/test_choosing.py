@@ -59,10 +59,11 @@ def test_the_simplest_model_of_an_amount_is_never_negative_unless_zero_is_far(pr
 @pytest.mark.parametrize(
     ("n", "gain", "is_likely", "is_taken"),
     [(30, 0.05, False, False), (30, 0.12, False, True), (30, -0.01, True, True), (30, -0.03, True, False)]
-    + [(400, 0.01, True, False), (400, 0.015, False, True)],
+    + [(60, 0.04, False, False), (100, 0.025, False, True), (100, 0.015, False, False), (400, 0.0015, True, False)]
+    + [(400, 0.004, False, False), (400, 0.006, False, True), (4000, 0.0025, False, False), (4000, 0.004, False, True)],
 )
 def test_among_few_data_a_gain_must_beat_chance_unless_the_model_is_likely_anyway(n, gain, is_likely, is_taken):
-    trial = choosing.Trial(None, np.zeros(n), difference=gain, standard_error=0.005)
+    trial = choosing.Trial(None, np.zeros(n), difference=gain, standard_error=0.002)
     assert trial.earns_its_place(is_likely) == is_taken
 
 
