@@ -2,6 +2,7 @@
 
 import base64
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,6 +22,7 @@ MOST_REGION_ROWS = 60
 MARK = '<meta name="generator" content="bkrige">'  # by which the page is known to be ours
 
 
+@cache
 def template(name: str) -> Any:
     import jinja2
 

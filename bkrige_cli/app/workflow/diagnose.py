@@ -54,6 +54,8 @@ def diagnose(job: Job) -> verdict.Verdict:
         exported = exports(facts.process, parameters) if facts else {}
         write_csv(convergence_path, convergence, digits=8)
         write_csv(summary_path, summary, digits=10)
+        _export(job, exported)
+        page.template("report.html")  # it is compiled while the helper draws
 
         files = [convergence_path, summary_path, report_path]
         figures = {}
@@ -66,7 +68,6 @@ def diagnose(job: Job) -> verdict.Verdict:
             save_maps(job)
             figures |= still_maps(job, record.fit_id)
             explorer = explorable() if explorable else None
-        _export(job, exported)
         if facts and facts.effects:
             figures |= _write_effects(job, facts, facts.effects, record.fit_id)
 

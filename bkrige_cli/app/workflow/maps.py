@@ -1,7 +1,8 @@
 """Maps of a step's results: drawn when it ends, or later by diagnose from what it stored."""
 
+import itertools
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from bkrige_cli.app.store.georeference import Placement
 from bkrige_cli.app.store.summaries import STEMS, read_summary
 from bkrige_cli.app.workflow.fitted import Fitted
 from bkrige_cli.app.workflow.job import Job
+from bkrige_cli.arrays import Floats
 from bkrige_cli.core.fields.areas import Areas
 from bkrige_cli.core.fields.arrangement import Arrangement, Column
 from bkrige_cli.core.fields.summaries import Columns
@@ -23,6 +25,7 @@ from bkrige_cli.report import maps
 from bkrige_cli.report.diagnostics import map_facts
 
 REALIZATIONS = "realizations"  # the name of their figure
+N_EXAMPLES = 4  # realisations that are mapped
 MOST_REMOVED_LISTED = 4
 MOST_WRITTEN_LISTED = 6
 _OUTLINES = ("outlines", "boundary")  # the fields of an Arrangement that are Outlines
@@ -53,6 +56,11 @@ def save_maps(job: Job) -> None:
         save_figure(job, name, job.drawing.pop(name)())
 
 
+def draw_realizations(fitted: Fitted, placement: Placement, fields: Iterable[Floats]) -> Path:
+    examples = {f"realisation {k}": field for k, field in enumerate(itertools.islice(fields, N_EXAMPLES))}
+    return _draw(fitted.job, REALIZATIONS, maps.realization_maps, fitted.process, *placement.overview(examples))
+
+
 def finish_maps(
     fitted: Fitted,
     step: str,
@@ -60,25 +68,17 @@ def finish_maps(
     placement: Placement,
     results: Mapping[str, Column],
     files: list[Path],
-    examples: Columns,
     details: dict[str, Any],
 ) -> None:
-    """Draw the figures, and record the step's files.
-
-    `examples` are realisations to map, by title. `details` go into the step's stamp.
-    """
+    """Draw the summary, and record the step's files. `details` go into its stamp."""
     job = fitted.job
     process = fitted.process
     grid = json.loads(json.dumps(asdict(placement.grid))) if placement.grid else None  # as a stamp holds it
     if caveat := process.transform.caveat(fitted.fit.spread.degrees or process.degrees_of_freedom):
         job.say_once(caveat)
     shown, columns = placement.overview(results)
-    if job.plots:
-        files = list(files)
-        if step == "predict" or not has_predicted(job, fitted.fit_id, grid):
-            files.append(_draw(job, STEMS[step], maps.summary_maps, process, shown, columns))
-        if examples:
-            files.append(_draw(job, REALIZATIONS, maps.realization_maps, process, *placement.overview(examples)))
+    if job.plots and (step == "predict" or not has_predicted(job, fitted.fit_id, grid)):
+        files = [*files, _draw(job, STEMS[step], maps.summary_maps, process, shown, columns)]
     _store_outlines(job, step, placement)
 
     facts = facts_of_request(process, request) | map_facts.of_results(process, shown, columns)

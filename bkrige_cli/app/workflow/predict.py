@@ -71,7 +71,7 @@ def predict(job: Job) -> None:
             write_json(files[-1], scores | {"target": placement.target})
         n_draws = len(fit.ensemble(keys.draws))
         job.listener.say(f"Predicted the {placement.target} at {n_targets:,} target(s), mixing {n_draws} draw(s).")
-        finish_maps(fitted, "predict", request, placement, spool, files, examples={}, details=details)
+        finish_maps(fitted, "predict", request, placement, spool, files, details)
     if scores:
         job.listener.table({name: [value] for name, value in scores.items()})
 

@@ -1,7 +1,6 @@
 """The simulate and merge steps. A plain simulate is shard 0 of 1, followed by its merge."""
 
 import hashlib
-import itertools
 import time
 from contextlib import ExitStack
 from typing import Any
@@ -15,7 +14,7 @@ from bkrige_cli.app.store.shards import Shard, StoredFields, find_shards
 from bkrige_cli.app.store.spool import spooling
 from bkrige_cli.app.workflow.fitted import Fitted, open_fit
 from bkrige_cli.app.workflow.job import Job
-from bkrige_cli.app.workflow.maps import finish_maps
+from bkrige_cli.app.workflow.maps import draw_realizations, finish_maps
 from bkrige_cli.app.workflow.regions import write_regions
 from bkrige_cli.core.compute.executor import spans
 from bkrige_cli.core.compute.streams import Seed
@@ -28,7 +27,6 @@ SAVE_SECONDS = 0.5  # a kill loses no more finished work than this
 BATCH_VALUES = 1_000_000  # finished fields are saved once they hold this many values
 SUMMARY_VALUES = 1_000_000  # summarised in one task
 FEWEST_SUMMARY_TARGETS = 64  # in one task
-N_EXAMPLES = 4  # realisations that are mapped
 BASIS_DECIMALS = 6  # of the trend's columns in the digest, so that rounding errors do not change it
 DIGEST_LABEL = "0.1.0"  # hashed into stored shards: any other label would disown them
 
@@ -169,6 +167,7 @@ def _join(fitted: Fitted, request: Request, placement: Placement, shards: list[S
     batches = [batch for shard in shards for batch in shard.batches(n_realizations, n_values)]
     by_variable = {name: StoredFields(batches, n_targets, len(names), k) for k, name in enumerate(names)}
     fields = by_variable[names[0]]
+    figures = [draw_realizations(fitted, placement, fields)] if job.plots else []  # a helper draws it meanwhile
     parameters = {name: np.resize(values, n_realizations) for name, values in fitted.fit.parameters.items()}
 
     def summarise(targets: slice) -> tuple[slice, Columns]:
@@ -188,13 +187,11 @@ def _join(fitted: Fitted, request: Request, placement: Placement, shards: list[S
     if request.regions:
         files += write_regions(job, request, fields)
 
-    n_examples = N_EXAMPLES if job.plots else 0
-    examples = {f"realisation {k}": field for k, field in enumerate(itertools.islice(fields, n_examples))}
     details = {"request": _full_identity(fitted, request), "text_columns": request.text_columns}
     job.listener.say(
         f"Simulated {n_realizations:,} realisation(s) of the {placement.target} at {n_targets:,} location(s)."
     )
-    finish_maps(fitted, "simulate", request, placement, columns, files, examples, details)
+    finish_maps(fitted, "simulate", request, placement, columns, files + figures, details)
     job.folder.clear_shards(f"shard_*_of_{len(shards)}")
 
 
