@@ -51,13 +51,24 @@ def first_maps(scratch: Path, data: Path) -> Rows:
     versions = checkout(scratch), {}
     yield "`fit` and `predict`, each from its own `init`", "0.4.0", "now", "speed-up", "CRPS, now over then"
     folders = [data.parent / "studies" / kind for kind in ("covariates", "uneven", "proportions")]
-    speed_ups, ratios = [], []
+    few = synthetic(scratch, "points", 12)
+    trifle = Study(scratch, few, "x y v", model=EXPONENTIAL, sampler={"target_ess": 50}, predict={"points": few})
+    speed_ups, ratios, starts, bounds = [], [], [], []
     for file in (file for folder in folders for file in sorted(folder.glob("*_train.csv"))):
         (then, old_crps), (now, crps) = (_first_map(scratch, file, variables) for variables in versions)
         speed_ups.append(then.seconds / now.seconds)
         ratios.append(crps / old_crps)
+        starts.append((trifle.run("fit") + trifle.run("predict")).seconds)
+        bounds.append(then.seconds / starts[-1])
         yield *_row(file.stem.removesuffix("_train"), then, now), f"{ratios[-1]:.3f}"
     yield "geometric mean", "", "", f"{geometric_mean(speed_ups):.2f} x", f"{geometric_mean(ratios):.3f}"
+    yield (
+        "if each took as long as 12 data do",
+        "",
+        f"{geometric_mean(starts):.1f} s",
+        f"{geometric_mean(bounds):.2f} x",
+        "",
+    )
 
 
 def _first_map(scratch: Path, file: Path, variables: dict[str, str]) -> tuple[Cost, float]:

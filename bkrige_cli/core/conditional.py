@@ -164,7 +164,7 @@ class Conditional:
         (patch,) = self._patches
         covariance = given.covariance
         lower = patch.factor(covariance)
-        crosses = _whitened(lower, patch.whole.matrix(covariance)).T
+        crosses = _whitened(lower, patch.whole.matrix(covariance)).T.copy()  # whose rows are gathered below
         means, leverage = given.mean_and_leverage(basis, crosses @ _whitened(lower, patch.columns(given)))
         priors = [among_each(self._targets, items, covariance, self._with_nugget) for items in by_size]
         return Within(

@@ -25,7 +25,7 @@ from bkrige_cli.core.targets import Targets
 
 MOST_CELLS_DRAWN_JOINTLY = 1000  # of one block, since that costs their number cubed
 N_BLOCK_SAMPLES = 8000  # joint draws of a block's cells, over all parameter draws together
-CELLS_PER_TASK = 512  # whose blocks share each factorisation of the data's covariance
+CELLS_PER_TASK = 1024  # whose blocks share each factorisation of the data's covariance
 CELLS_SIMULATED = 50_000_000  # in all the fields together, which is some tens of seconds
 FEWEST_FIELDS = 400
 MOST_FIELDS = 4000
@@ -86,7 +86,9 @@ class SmallBlocks:
                 noise = rng.standard_normal((cells.shape[1], n_each)) * np.sqrt(ensemble.variances[k])
                 if np.isfinite(degrees):  # from normal to Student t
                     noise /= np.sqrt(rng.chisquare(degrees, n_each) / degrees)
-                errors[cells] = [correlated_noise(matrix, noise) for matrix in matrices]
+                identity = np.eye(cells.shape[1])
+                roots = np.concatenate([correlated_noise(matrix, identity) for matrix in matrices])
+                errors[cells.ravel()] = roots @ noise
             values[k] = process.to_model_scale(basis, within.means[:, None] + errors).T
         return values, ensemble.law(basis, means, variances)
 

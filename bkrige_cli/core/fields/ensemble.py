@@ -195,4 +195,7 @@ def _whitened_distances(offsets: Floats) -> Floats:
     least_variance = LEAST_VARIANCE_SHARE * variances.max() + TINY
     white = offsets @ axes / np.sqrt(np.maximum(variances, least_variance))
     squares = (white**2).sum(axis=1)
-    return np.sqrt(np.maximum(squares[:, None] + squares - 2 * white @ white.T, 0))
+    distances = white @ (-2 * white.T)  # in place from here, as new memory would cost more than the sums
+    distances += squares[:, None]
+    distances += squares
+    return np.sqrt(np.maximum(distances, 0, out=distances), out=distances)

@@ -31,7 +31,7 @@ TASKS_BY_DRAWS = 4
 # From either of these on, looking for a quadrature costs little beside the rest.
 QUADRATURE_TARGETS = 5000
 QUADRATURE_NEIGHBOURHOODS = 100
-FEWEST_QUADRATURE_DRAWS = 5
+FEWEST_QUADRATURE_DRAWS = 4
 N_PROBES = 400
 N_PROBE_CANDIDATES = 8000  # among which some share their neighbourhoods
 N_PROBED_NEIGHBOURHOODS = 20
