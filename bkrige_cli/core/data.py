@@ -70,6 +70,7 @@ class Data:
     grid: Grid | None = None  # the grid that blocks are defined on
     units: str | None = None
     coordinate_units: str | None = None
+    vertical_units: str | None = None  # of a third coordinate, where they differ
     sides: Ints | None = None  # (n,): -1 for a value written <L, 1 for >L, else 0; None if there is no such value
     variables: Ints | None = None  # (n,), increasing; None if there is one variable
     secondary_names: tuple[str, ...] = ()
@@ -131,9 +132,8 @@ class Data:
 
     @property
     def axis_labels(self) -> list[str]:
-        return [
-            f"{name} ({self.coordinate_units})" if self.coordinate_units else name for name in self.coordinate_names
-        ]
+        units = [self.coordinate_units, self.coordinate_units, self.vertical_units or self.coordinate_units]
+        return [f"{name} ({own})" if own else name for name, own in zip(self.coordinate_names, units)]
 
     @property
     def distance_units(self) -> str | None:

@@ -40,6 +40,8 @@ class Description:
     seed: int
     trials: dict[str, list[Any]] | None  # of `auto`
     n_scored: int | None  # the data that each trial predicted
+    rows: str  # how many were read, used and left out
+    fates: list[str]  # of those that are not used as they stand
     notes: list[str]  # what was dropped, replaced or assumed in reading the data
     parameters: Parameters  # with those that are derived
     left_out: Columns | None  # each datum, predicted from the others
@@ -95,6 +97,8 @@ def render(
         is_transformed=not run.process.transform.is_identity,
         value=run.process.data.value_name,
         data=words.describe_data(run.process),
+        rows=run.rows,
+        fates=run.fates,
         notes=dict.fromkeys(run.notes),
         model=words.describe_model(run.process),
         caveat=run.process.transform.caveat(run.process.degrees_of_freedom),

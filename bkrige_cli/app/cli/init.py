@@ -19,7 +19,7 @@ def _parse_where(context: click.Context, parameter: click.Parameter, texts: tupl
 
 
 @click.command()
-@click.argument("data", type=click.Path(path_type=Path))
+@click.argument("data", type=click.Path(path_type=Path), nargs=-1, required=True)
 @click.option(
     "--output",
     type=click.Path(path_type=Path),
@@ -50,7 +50,7 @@ def _parse_where(context: click.Context, parameter: click.Parameter, texts: tupl
     type=click.Choice(["gaussian", "poisson", "binomial"]),
     help="The kind of data, if the guess is wrong.",
 )
-@click.option("--exposure", metavar="COLUMN", help="The effort behind each count.")
+@click.option("--exposure", metavar="COLUMN", help="The effort behind each count or catch.")
 @click.option("--trials", metavar="COLUMN", help="The number examined, of which the value is the positives.")
 @click.option(
     "--where",
@@ -71,7 +71,7 @@ def _parse_where(context: click.Context, parameter: click.Parameter, texts: tupl
 @click.option("--no-header", is_flag=True, help="The first row holds data. Sets data.header to false.")
 @click.option("--force", is_flag=True, help="Replace the config if it exists.")
 def init(
-    data: Path,
+    data: tuple[Path, ...],
     output: Path | None,
     coordinates: str,
     value: str | None,
@@ -94,13 +94,12 @@ def init(
     no_header: bool,
     force: bool,
 ) -> None:
-    """Write a commented starter config for a table or a GIS file."""
-    from bkrige_cli.app.workflow.starting import write_starter
-    from bkrige_cli.reading.starter.roles import in_words
+    """Write a commented starter config for a table or a GIS file, or for several with the same columns."""
+    from bkrige_cli.app.workflow.starting import obstacle, write_starter
     from bkrige_cli.reading.starter.wishes import Wishes
     from bkrige_cli.reading.tables.table import Dialect
 
-    stem = Path(data.name.removesuffix(".gz")).stem
+    stem = Path(data[0].name.removesuffix(".gz")).stem
     config = output or Path(f"{stem}.yaml")
     dialect = Dialect(
         decimal=DECIMAL_MARKS[decimal] if decimal else None,
@@ -112,7 +111,8 @@ def init(
     )
     names = [name.strip() for name in coordinates.split(",") if name.strip()]
     wishes = Wishes(
-        data=data,
+        data=data[0],
+        more_data=data[1:],
         config=config,
         coordinates=names,
         value=value,
@@ -130,6 +130,7 @@ def init(
     )
     starter = write_starter(wishes, force)
     click.echo(f"Wrote {config}, with {starter.chosen}. If that is wrong, edit it or use --coordinates and --value.")
-    for line in (*in_words(starter.roles), *starter.warnings):
+    for line in starter.remarks:
         click.echo(line)
-    click.echo(f"Next: bkrige run {shlex.quote(str(config))}")
+    problem = obstacle(config)
+    click.echo(f"It cannot run yet. {problem}" if problem else f"Next: bkrige run {shlex.quote(str(config))}")

@@ -12,7 +12,8 @@ from bkrige_cli.arrays import Floats
 from bkrige_cli.core.fields.arrangement import Arrangement
 from bkrige_cli.core.geometry.crs import horizontal_metres, parsed, vertical_metres
 from bkrige_cli.errors import InputError
-from bkrige_cli.reading.config.schema import DataKeys
+from bkrige_cli.reading.config.schema import PER_UNIT, DataKeys
+from bkrige_cli.reading.inputs.units import in_cf
 
 # Longitude and latitude with no stated CRS are taken to be on WGS 84, which needs no extra.
 _WGS84 = {
@@ -35,6 +36,8 @@ class Georeference:
     units: str | None = None
     coordinate_units: str | None = None
     secondary_units: tuple[str | None, ...] = ()
+    vertical_units: str | None = None
+    time_zone: str | None = None
 
     @classmethod
     def of(cls, data: DataKeys) -> "Georeference":
@@ -44,9 +47,11 @@ class Georeference:
             data.value,
             data.lonlat,
             data.crs,
-            data.units,
+            data.mapped_units,
             data.coordinate_units,
             secondary_units,
+            data.vertical_units,
+            data.time_zone,
         )
 
     @cached_property
@@ -82,9 +87,14 @@ class Georeference:
         """Without `data.units`, names and attributes stay those that programs written for 0.2.0 expect."""
         return self.units is not None
 
-    @property
-    def value_attributes(self) -> dict[str, str]:
-        return {"units": self.units} if self.units else {}
+    def value_attributes(self, variable: int = 0) -> dict[str, str]:
+        """A unit that CF would misread is respelled, and one that holds a column's name is only described."""
+        units = (self.units, *self.secondary_units)[variable]
+        if not units:
+            return {}
+        if PER_UNIT in units:
+            return {"units_as_written": units}
+        return {"units": in_cf(units)} | ({} if in_cf(units) == units else {"units_as_written": units})
 
     @property
     def wkt(self) -> str | None:
@@ -127,6 +137,8 @@ class Georeference:
             attributes["units"] = "m" if metres == 1 else f"{metres:.15g} m"
         if not is_vertical:
             return attributes | {"standard_name": f"projection_{'xy'[dimension]}_coordinate"}
+        if self.vertical_units:
+            attributes["units"] = in_cf(self.vertical_units)
         if "depth" in self.coordinate_names[2].lower():
             return attributes | {"standard_name": "depth", "positive": "down"}
         return attributes | {"standard_name": "height", "positive": "up"}

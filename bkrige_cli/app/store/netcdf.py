@@ -85,7 +85,7 @@ def _add_coordinates(dataset: Any, placement: Placement, names: list[str]) -> No
         dataset.createDimension("point", len(placement.centres))
     for k, name in enumerate(names):
         if placement.time and k == placement.n_axes:
-            attributes = _time_attributes(placement.time)
+            attributes = _time_attributes(placement.time, placement.georeference.time_zone)
         else:
             attributes = placement.georeference.axis_attributes(k)
         if placement.bounds is not None:
@@ -113,11 +113,11 @@ def _add_crs(dataset: Any, reference: Georeference) -> dict[str, str]:
     return {"grid_mapping": "crs"}
 
 
-def _time_attributes(time: TimeAxis) -> dict[str, str]:
+def _time_attributes(time: TimeAxis, zone: str | None) -> dict[str, str]:
     dated = {
         "standard_name": "time",
         "axis": "T",
-        "units": "days since 1970-01-01 00:00:00",
+        "units": f"days since 1970-01-01 00:00:00 {zone or ''}".strip(),
         "calendar": "proleptic_gregorian",
     }
     return {"long_name": time.name} | (dated if time.is_dated else {"units": "1"})
@@ -138,8 +138,7 @@ def write_realizations(
         for k, (name, fields) in enumerate(by_variable.items()):
             safe = _cf_name(f"value_{name}", placement, dataset.variables) if k else "value"
             variable = dataset.createVariable(safe, "f8", ("realization", *dimensions), fill_value=np.nan)
-            units = placement.georeference.secondary_units[k - 1] if k else placement.georeference.units
-            variable.setncatts(attributes | {"long_name": name} | ({"units": units} if units else {}))
+            variable.setncatts(attributes | {"long_name": name} | placement.georeference.value_attributes(k))
             _fill(variable, placement, fields)
 
 
@@ -163,7 +162,7 @@ def write_summary(path: Path, placement: Placement, columns: Mapping[str, Column
             units = (
                 {"units": "1"}
                 if name.startswith(("p_above_", "beyond_data", "local_spread"))
-                else placement.georeference.value_attributes
+                else placement.georeference.value_attributes()
             )
             variable.setncatts(attributes | {"long_name": f"{name} of {placement.georeference.value_name}"} | units)
             _fill_in_strips(variable, placement, values)

@@ -40,6 +40,7 @@ OUTPUTS = {
     "regions": ("region_realizations.csv", "region_summary.csv"),
     "effects": ("effects.csv", "importance.csv", "figures/effects.png"),
     "export": ("variogram.R", "variogram.gslib"),
+    "rows": (),  # rows.csv, unless the user has a file of that name there
     "neighbours": (),
     "zones": ("zones.gpkg", "threshold_zones.gpkg"),
     "design": ("next_sites.csv", "next_sites.gpkg", "next_sites.gpx", "figures/next_sites.png"),

@@ -4,6 +4,7 @@ import time
 
 import numpy as np
 
+from bkrige_cli.app.store.record import RunRecord
 from bkrige_cli.app.workflow.costs import Costs
 from bkrige_cli.app.workflow.job import Job
 from bkrige_cli.core.data import Data
@@ -20,20 +21,14 @@ MOST_MINUTES_SHOWN = 100  # and longer ones in hours
 
 def check(job: Job) -> None:
     """Read all that the other steps would, and describe the data, the model and the costs. Nothing is written."""
-    began = time.perf_counter()
-    record = job.matching_record()
+    record, requests, reading_seconds, target_seconds = read_everything(job)
     study = job.study
-    study.groups()  # for its errors
-    reading_seconds = time.perf_counter() - began
-    requests, target_seconds = _read_requests(job)
-    if "design" in job.config.keys.model_fields_set:
-        job.design_request()  # for its errors
-    job.folder.check_free_of(job.config.input_paths)
 
     say = job.listener.say
     _warn_of_degrees(job)
     job.warn_of_pooling()
     say(describe_data(study.process))
+    say("\n  ".join([study.ledger.describe(), *study.ledger.reasons]))
     job.listener.table(_extents(study.process.data))
     say("\n".join(describe_model(study.process)))
     if job.study.process.model.has_auto and not (record and record.choice):
@@ -44,6 +39,19 @@ def check(job: Job) -> None:
         say(f"Output: {job.folder.path}, which holds this fit ({record.status.replace('_', ' ')}).")
     else:
         say(f"Output: {job.folder.path}.")
+
+
+def read_everything(job: Job) -> tuple[RunRecord | None, dict[str, Request], float, float]:
+    """With any error that a step would meet. The seconds are those of reading the data, and the targets."""
+    began = time.perf_counter()
+    record = job.matching_record()
+    job.study.groups()
+    reading_seconds = time.perf_counter() - began
+    requests, target_seconds = _read_requests(job)
+    if "design" in job.config.keys.model_fields_set:
+        job.design_request()
+    job.folder.check_free_of(job.config.input_paths)
+    return record, requests, reading_seconds, target_seconds
 
 
 def _read_requests(job: Job) -> tuple[dict[str, Request], float]:

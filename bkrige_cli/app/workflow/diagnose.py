@@ -76,6 +76,8 @@ def diagnose(job: Job) -> verdict.Verdict:
             record.seed,
             record.trials,
             record.n_scored,
+            study.ledger.describe(),
+            study.ledger.reasons,
             study.sources.notes,
             parameters,
             facts.left_out if facts else None,

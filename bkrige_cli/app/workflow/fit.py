@@ -27,6 +27,7 @@ def fit(job: Job, force: bool = False) -> bool:
             # Asked again, since another fit may have changed the folder before the lock was taken.
             record = usable_record(job, force) or start_over(job)
             record = sample_into_folder(job, record)
+    _write_ledger(job)
     if record.trials:
         _tell_choice(job, record.trials, record.n_scored)
     if record.n_failed:
@@ -43,6 +44,18 @@ def fit(job: Job, force: bool = False) -> bool:
     if record.status != CONVERGED:
         job.listener.warn(remedy_for_shortfall(record.ess, record.pareto_k, job.study.process.schedule))
     return record.status == CONVERGED
+
+
+def _write_ledger(job: Job) -> None:
+    """Each time, as rows that are left out may change while the fit stays the same."""
+    path = job.folder.path / "rows.csv"
+    is_input = path.resolve() in {own.resolve() for own in job.config.input_paths}
+    if is_input or (path.exists() and not job.folder.has_begun("rows")):
+        job.listener.warn(f"{path} is not bkrige's, so what became of each row is not written there.")
+        return
+    with job.lock("rows", "fit"):
+        write_csv(path, job.study.ledger.columns)
+        job.folder.write_stamp("rows", None, [path])
 
 
 def _tell_choice(job: Job, trials: dict[str, list], n_scored: int | None) -> None:

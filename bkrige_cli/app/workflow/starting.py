@@ -5,7 +5,9 @@ from pathlib import Path
 
 from bkrige_cli.app.store.atomic import write_text
 from bkrige_cli.core.compute.cache_folder import PACKAGE
+from bkrige_cli.core.compute.executor import Silence
 from bkrige_cli.errors import InputError, listed
+from bkrige_cli.reading.config.loading import load_config
 from bkrige_cli.reading.starter.config import starter_config
 from bkrige_cli.reading.starter.draft import Draft
 from bkrige_cli.reading.starter.wishes import Wishes
@@ -16,10 +18,23 @@ LEFTOVER_FOLDERS = {"runs", "__pycache__"}  # from running the examples in place
 
 def write_starter(wishes: Wishes, force: bool = False) -> Draft:
     draft = starter_config(wishes)
-    if wishes.config.exists() and (not force or wishes.config.samefile(wishes.data)):
+    if wishes.config.exists() and (not force or any(map(wishes.config.samefile, (wishes.data, *wishes.more_data)))):
         raise InputError(f"{wishes.config} exists. Give another name with --output, or replace it with --force.")
     write_text(wishes.config, draft.text)
     return draft
+
+
+def obstacle(config: Path) -> str | None:
+    """What `check` would stop at, if anything."""
+    from bkrige_cli.app.workflow.check import read_everything
+    from bkrige_cli.app.workflow.job import open_job
+
+    try:
+        with open_job(load_config(config), Silence(), plots=False, workers=1, scheduler=None) as job:
+            read_everything(job)
+    except InputError as error:
+        return str(error)
+    return None
 
 
 def _example_files() -> dict[Path, Path]:

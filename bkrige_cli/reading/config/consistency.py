@@ -79,6 +79,9 @@ def _tidying(data: DataKeys) -> Iterator[Problem]:
         yield ("data", "limit"), "is one number, but the rows have their own units. Say its unit in data.units."
     if data.flags and not data.flag:
         yield ("data", "flags"), "explains the column data.flag. Name that column."
+    for name, own in (data.flags or {}).items():
+        if isinstance(own, dict) and name not in data.flag_columns:
+            yield ("data", "flags", name), "explains a column that is not in data.flag. Add it there, as it is spelled."
     if data.utm_zone and (not data.crs or data.source_crs or len(data.coordinates) < 2):
         yield ("data", "utm_zone"), "needs two coordinates, no data.source_crs, and a data.crs such as EPSG:32633."
     if data.stack and data.stack.names.casefold() in {name.casefold() for name in [*data.coordinates, data.value]}:
@@ -89,18 +92,22 @@ def _tidying(data: DataKeys) -> Iterator[Problem]:
 
 def _counts(keys: Keys) -> Iterator[Problem]:
     data = keys.data
-    for name, likelihood in (("exposure", "poisson"), ("link", "poisson"), ("trials", "binomial")):
+    for name, likelihood in (("link", "poisson"), ("trials", "binomial")):
         if getattr(data, name) and data.likelihood != likelihood:
             yield ("data", name), f"needs data.likelihood: {likelihood}. Set that, or remove it."
-    if not data.are_counts:
-        if keys.priors.sd:
-            yield ("priors", "sd"), "is for counts and proportions. Set data.likelihood, or remove it."
-        return
+    if data.exposure and data.likelihood == "binomial":
+        yield ("data", "exposure"), "is not for proportions. Name the number examined in data.trials."
+    if data.exposure and not data.are_counts and (data.blocks or data.linear):
+        yield ("data", "exposure"), "divides point data alone, so it cannot stand beside blocks or linear data."
     if {data.value, *data.coordinates} & set(data.effort_columns):
         yield (
             ("data", "exposure" if data.exposure else "trials"),
             "should be another column than the value and the coordinates.",
         )
+    if not data.are_counts:
+        if keys.priors.sd:
+            yield ("priors", "sd"), "is for counts and proportions. Set data.likelihood, or remove it."
+        return
     refusals = [
         (("data", "transform"), data.transform.type not in ("none", "auto"), "the link takes its place"),
         (("data", "limit"), data.limit, "a count has no detection limit"),

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WrapValidator, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, WrapValidator, model_validator
 
 HUGE = 1e100  # a bound on every magnitude, so that squares and their sums stay finite
 
@@ -99,6 +99,14 @@ def path_or(keys: type[BaseModel], example: str) -> WrapValidator:
 
 
 TableSetting = Annotated[TableName, path_or(TableKeys, "{file: ..., sheet: ...}")]
+
+
+def _one_or_several(value: Any, _: Any) -> Any:
+    one = TypeAdapter(TableSetting).validate_python
+    return [one(own) for own in value] if isinstance(value, list | tuple) and value else one(value)
+
+
+TablesSetting = Annotated[TableName | list[TableName], WrapValidator(_one_or_several)]
 
 
 def table_keys(name: TableName) -> TableKeys:

@@ -66,7 +66,7 @@ class Config:
         """Every file that the config names as an input."""
         keys = self.keys
         data = keys.data
-        names = [data.file, data.join, keys.simulate.points, keys.predict.points, keys.design.candidates]
+        names = [*data.files, data.join, keys.simulate.points, keys.predict.points, keys.design.candidates]
         if keys.grid:
             names.append(keys.grid.cells)
         names += [section.file for section in (data.blocks, data.linear, keys.predict.blocks) if section]

@@ -27,6 +27,7 @@ from bkrige_cli.reading.config.keys import (
     TableKeys,
     TableName,
     TableSetting,
+    TablesSetting,
     key,
     list_of,
     one_message,
@@ -175,9 +176,14 @@ class SecondaryKeys(Section):
     units: str | None = reading_key(None, "As `data.units`.")
 
 
+PER_UNIT = "per unit of"
+
+
 class DataKeys(TidyingKeys):
-    file: TableSetting | None = reading_key(
-        None, "The table or GIS file of point data. May be omitted when blocks or linear data are given."
+    file: TablesSetting | None = reading_key(
+        None,
+        "The table or GIS file of point data, or a list of them with the same columns. May be omitted when blocks or "
+        "linear data are given.",
     )
     coordinates: Names = key(
         ["x", "y"],
@@ -217,13 +223,19 @@ class DataKeys(TidyingKeys):
     header: bool = reading_key(
         True, "If false, the first row holds data, and the columns are column_1, column_2 and so on."
     )
+    drop_unplaced: bool = reading_key(False, "If true, data with no position or no time are left out, and counted.")
+    vertical_units: str | None = reading_key(
+        None, "Of a third coordinate, if not those of x and y. Default: any that its name or its cells give."
+    )
     coordinate_units: str | None = reading_key(None, "Such as m or km, when no CRS says them; for figures and NetCDF.")
 
     likelihood: Literal["gaussian", "poisson", "binomial"] | None = key(
         None,
         "`poisson` for counts; `binomial` for positives among a number examined, or presence. Default: `gaussian`.",
     )
-    exposure: str | None = key(None, "For poisson: the column of the effort behind each count. Default: 1 each.")
+    exposure: str | None = key(
+        None, "The column of the effort behind each count (default: 1 each). A measurement is divided by it."
+    )
     trials: str | None = key(None, "For binomial: the column of the number examined. Default: 1 each.")
     link: Literal["log", "sqrt", "identity", "auto"] | None = key(
         None, "For poisson: how the field sets the rate, or `auto` to choose from the data. Default: `log`."
@@ -235,6 +247,16 @@ class DataKeys(TidyingKeys):
         "dates, and `number` for times that are no dates.",
     )
     secondary: list[SecondaryKeys] | None = key(None, "Up to three other variables, to cokrige with.", max_length=3)
+
+    @property
+    def files(self) -> list[TableName]:
+        return self.file if isinstance(self.file, list) else [self.file] if self.file else []
+
+    @property
+    def mapped_units(self) -> str | None:
+        """`units` are those of a measurement before it is divided by its exposure."""
+        is_divided = self.units and self.exposure and not self.are_counts
+        return f"{self.units} {PER_UNIT} {self.exposure}" if is_divided else self.units
 
     @property
     def are_counts(self) -> bool:

@@ -67,22 +67,24 @@ class DerivedKeys(Section):
         None, "The two ends of an interval, or one column of ranges such as 0-20.", min_length=1, max_length=2
     )
     below: str | None = key(None, "With `middle`: a column of heights, from which the middle is taken away.")
+    together: Names | None = key(None, "Columns of labels to make one of, such as an analyte and its fraction.")
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if sum(map(bool, (self.degrees, self.packed, self.middle))) != 1:
-            raise ValueError("takes one of degrees, packed and middle")
-        if (self.hemisphere and self.middle) or (self.below and not self.middle):
+        if sum(map(bool, (self.degrees, self.packed, self.middle, self.together))) != 1:
+            raise ValueError("takes one of degrees, packed, middle and together")
+        if (self.hemisphere and not (self.degrees or self.packed)) or (self.below and not self.middle):
             raise ValueError("takes hemisphere with degrees or packed, and below with middle")
         return self
 
     @property
     def sources(self) -> list[str]:
         names = [*(self.degrees or ()), self.packed, self.hemisphere, *(self.middle or ()), self.below]
-        return [name for name in names if name]
+        return [name for name in (*names, *(self.together or ())) if name]
 
 
 Limit = Annotated[Positive | str, Field(union_mode="left_to_right"), one_message("a number or a column's name")]
+Meanings = Annotated[Meaning | dict[str, Meaning], one_message("below, above, measured or drop")]
 Time = Annotated[
     str | Annotated[list[str], Field(min_length=1, max_length=6)], one_message("a column, or a list of up to six")
 ]
@@ -98,9 +100,13 @@ class TidyingKeys(Section):
         None, "Columns that are made from others, such as `{depth: {middle: [from, to]}}`."
     )
     utm_zone: str | None = reading_key(None, "A column of each row's UTM zone, such as 33N. It needs `data.crs`.")
-    flag: str | None = reading_key(None, "A column of qualifiers: `<`, U, ND, `>`, J, E or R.")
-    flags: dict[str, Meaning] | None = reading_key(
-        None, "What other qualifiers mean, such as `{B: measured}`: `below`, `above`, `measured` or `drop`."
+    flag: Annotated[str | list[str], one_message("a column, or a list of them")] | None = reading_key(
+        None, "A column of qualifiers: `<`, U, ND, `>`, J, E or R. Among several, drop wins, and then a bound."
+    )
+    flags: dict[str, Meanings] | None = reading_key(
+        None,
+        "What other qualifiers mean, such as `{B: measured}`: `below`, `above`, `measured` or `drop`. Those of one "
+        "column go under its name, as in `{detected: {N: below, Y: measured}}`.",
     )
     limit: Limit | None = reading_key(
         None, "For a non-detect with no number of its own: a column, or a number in `data.units`."
@@ -116,6 +122,22 @@ class TidyingKeys(Section):
         "A column of dates, counted in days, or of numbers. Or such as `[year, month]` or `[date, clock]`, which make "
         "one column named `time`.",
     )
+    time_zone: str | None = reading_key(
+        None,
+        "Such as `+02:00`. Times that state a zone are brought into it, and all others are in it. Default: UTC.",
+        pattern=r"^[-+](0[0-9]|1[0-4]):[0-5][0-9]$",
+    )
+
+    @property
+    def flag_columns(self) -> list[str]:
+        return [self.flag] if isinstance(self.flag, str) else list(self.flag or ())
+
+    def flags_of(self, column: str) -> dict[str, Meaning]:
+        """The meanings that hold in one of those columns."""
+        given = self.flags or {}
+        own = given.get(column)
+        shared = {flag: meaning for flag, meaning in given.items() if isinstance(meaning, str)}
+        return shared | own if isinstance(own, dict) else shared
 
     @property
     def time_columns(self) -> list[str]:

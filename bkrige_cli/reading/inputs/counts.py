@@ -46,11 +46,20 @@ def checked_efforts(table: Table, rows: Ints, counts: Floats, data: DataKeys) ->
         return np.ones(len(rows))
 
     (column,) = data.effort_columns
-    efforts = table.numbers(column)[rows]
-    refuse(~(efforts > 0), column, "but each count needs an effort above zero. Fill it in, or remove the row")
+    efforts = exposures(table, rows, column)
     if data.trials:
         refuse(efforts % 1 != 0, column, "but trials are whole. For an area or a time, use likelihood: poisson")
         refuse(counts > efforts, name, f"which is more than '{column}'. Correct the row, or swap the two columns")
+    return efforts
+
+
+def exposures(table: Table, rows: Ints, column: str) -> Floats:
+    efforts = table.numbers(column)[rows]
+    if len(bad := rows[~(efforts > 0)]):
+        cell = table.cells[column][bad[0]].strip() or "empty"
+        raise table.error(
+            bad, f"'{column}' is {cell}, but each value needs an effort above zero. Fill it in, or remove the row."
+        )
     return efforts
 
 

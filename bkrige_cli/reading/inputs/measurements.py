@@ -5,20 +5,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.arrays import Bools, Floats, Ints
 from bkrige_cli.core.data import Data, Locations, Source
 from bkrige_cli.core.geometry.crs import linear_units
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.reading.config.keys import TableName
 from bkrige_cli.reading.config.schema import BlockKeys, DataKeys
 from bkrige_cli.reading.inputs.blocks import MeanAreas
-from bkrige_cli.reading.inputs.counts import check_variation, checked_efforts, count_column
+from bkrige_cli.reading.inputs.counts import check_variation, checked_efforts, count_column, exposures
 from bkrige_cli.reading.inputs.covariates import Covariates, is_absent
 from bkrige_cli.reading.inputs.degrees import are_degrees
 from bkrige_cli.reading.inputs.domain import CELL_TOLERANCE, Domain
 from bkrige_cli.reading.inputs.sources import COLUMNS_LISTED, Sources, ValueKeys
 from bkrige_cli.reading.inputs.vocabulary import degree_axis
+from bkrige_cli.reading.tables.ledger import Entry, Fate, Ledger
 from bkrige_cli.reading.tables.table import Table
+
+LEAVING_OUT = "Fill it in, or set data.drop_unplaced: true to leave such rows out."
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,7 @@ class Part:
     sides: Ints  # (n,): zero, unless the value is only a bound
     variable: int = 0  # secondary ones count from 1
     efforts: Floats | None = None  # (n,), as in Data
+    entries: tuple[Entry, ...] = ()  # of the ledger
 
 
 class Measured(NamedTuple):
@@ -43,12 +47,13 @@ class Measured(NamedTuple):
     values: Floats
     error_sd: Floats
     sides: Ints
+    entries: tuple[Entry, ...]
     efforts: Floats | None = None
 
 
 def _part(key: str, table: Table, measured: Measured, locations: Locations, variable: int = 0) -> Part:
-    rows, values, error_sd, sides, efforts = measured
-    return Part(key, table, rows, locations, values, error_sd, sides, variable, efforts)
+    rows, values, error_sd, sides, entries, efforts = measured
+    return Part(key, table, rows, locations, values, error_sd, sides, variable, efforts, entries)
 
 
 def read_parts(domain: Domain) -> list[Part]:
@@ -56,10 +61,9 @@ def read_parts(domain: Domain) -> list[Part]:
     data = domain.sources.config.keys.data
     parts = []
     if data.file:
-        parts.append(_points(domain, "data.file", data.file, data, 0))
+        parts.append(_points(domain, "data.file", data.files[0], data, 0))
     for variable, other in enumerate(data.secondary or (), 1):
-        file = other.file or data.file
-        assert file is not None
+        file = other.file or data.files[0]
         role = f"data.secondary.{other.value}" if other.file else "data.file"
         parts.append(_points(domain, role, file, other, variable))
     if data.blocks:
@@ -91,10 +95,13 @@ def join_parts(domain: Domain, parts: list[Part]) -> Data:
         time=sources.time,
         values=np.concatenate([part.values for part in parts]),
         error_sd=np.concatenate([part.error_sd for part in parts]),
-        sources=tuple(Source(part.table.name, part.table.row_word, part.table.lines[part.rows]) for part in parts),
+        sources=tuple(
+            Source(file, part.table.row_word, lines) for part in parts for file, lines in part.table.places(part.rows)
+        ),
         efforts=parts[0].efforts,
         lonlat=keys.data.lonlat,
-        units=keys.data.units or _units_of_rate(keys.data),
+        units=keys.data.mapped_units or _units_of_rate(keys.data),
+        vertical_units=keys.data.vertical_units,
         coordinate_units=keys.data.coordinate_units or linear_units(keys.data.crs),
         grid=domain.grid if keys.grid and (keys.data.blocks or keys.data.linear) else None,
     )
@@ -125,20 +132,27 @@ def read_error_sd(sources: Sources, table: Table, rows: Ints, keys: ValueKeys) -
     return error_sd
 
 
-def _measured(sources: Sources, table: Table, keys: ValueKeys, covariates: Covariates) -> Measured:
+def _measured(sources: Sources, table: Table, keys: ValueKeys, covariates: Covariates, places: Covariates) -> Measured:
+    """A row is left out if it lacks its value, a covariate, or one of the coordinates in `places`."""
     name = keys.value
     data = sources.config.keys.data
     has_others = bool(data.secondary)
     values = count_column(table, name) if data.are_counts else table.numbers(name)
     sources.note_likely_codes(table, name, values)
     kept = np.ones(len(table), bool)
-    for column, found in {name: values, **covariates}.items():
-        dropped = table.lines[kept & is_absent(found)]
+    written_sides = table.written_sides(name)
+    entries = list(table.left_out)
+    if table.dialect.censored == "drop":
+        kept = written_sides == 0
+        entries += table.entries(np.flatnonzero(~kept), Fate.LEFT_OUT, "it is censored (data.censored: drop)")
+    for column, found in {name: values, **covariates, **places}.items():
+        absent = np.flatnonzero(kept & is_absent(found))
+        entries += table.entries(absent, Fate.LEFT_OUT, f"'{column}' is missing")
         # Among several variables, an empty cell only means that this one was not measured.
         is_expected = has_others and column == name
-        if len(dropped) and not is_expected:
+        for file, lines in () if is_expected else table.places(absent):
             sources.notes.append(
-                f"{table.name}: dropped {len(dropped):,} row(s) with '{column}' missing (lines {listed(dropped)})."
+                f"{file}: dropped {len(lines):,} row(s) with '{column}' missing (lines {listed(lines)})."
             )
         kept &= ~is_absent(found)
     if not kept.any():
@@ -146,12 +160,41 @@ def _measured(sources: Sources, table: Table, keys: ValueKeys, covariates: Covar
             f"{table.name}: too few rows: none has '{name}' and every covariate. Check them and data.missing."
         )
     rows = np.flatnonzero(kept)
-    measured = Measured(rows, values[rows], read_error_sd(sources, table, rows, keys), table.sides(name)[rows])
+    if data.exposure and not data.are_counts and keys is data:
+        values[rows] /= exposures(table, rows, data.exposure)
+        table = table.marked(rows, Fate.CONVERTED, f"divided by '{data.exposure}'")
+    entries += _changes(table, kept, written_sides)
+    error_sd = read_error_sd(sources, table, rows, keys)
+    measured = Measured(rows, values[rows], error_sd, table.sides(name)[rows], tuple(entries))
     if not data.are_counts:
         return measured
     efforts = checked_efforts(table, rows, measured.values, data)
     check_variation(table, measured.values, efforts, data)
     return measured._replace(values=measured.values / efforts, efforts=efforts)
+
+
+def _changes(table: Table, is_used: Bools, sides: Ints) -> list[Entry]:
+    """One entry for each fate of a row that is used, with all of its reasons."""
+    is_half = (sides < 0) & (table.dialect.censored == "half")
+    if table.dialect.censored == "model":
+        changes = [(Fate.BOUNDED, "at or below its limit", sides < 0), (Fate.BOUNDED, "at or above it", sides > 0)]
+    else:
+        changes = [(Fate.CONVERTED, "half of its limit stands in", is_half)]
+        changes.append((Fate.CONVERTED, "its limit stands in", (sides != 0) & ~is_half))
+    entries = []
+    for fate in (Fate.BOUNDED, Fate.CONVERTED):
+        reasons = np.full(len(table), "", object)
+        for own, reason, is_so in (*changes, *table.changes):
+            reasons[is_so & is_used & (own is fate)] += f"; {reason}"
+        for reason in sorted(set(reasons) - {""}):
+            entries += table.entries(np.flatnonzero(reasons == reason), fate, reason.removeprefix("; "))
+    return entries
+
+
+def ledger_of(parts: list[Part]) -> Ledger:
+    """A table that several variables share is counted once, for the first."""
+    own = [part for part in parts if part.variable == 0 or part.table.name != parts[0].table.name]
+    return Ledger(sum(len(part.rows) for part in own), tuple(entry for part in own for entry in part.entries))
 
 
 def _points(domain: Domain, role: str, file: TableName, keys: ValueKeys, variable: int) -> Part:
@@ -164,18 +207,20 @@ def _points(domain: Domain, role: str, file: TableName, keys: ValueKeys, variabl
         *axes,
         *sources.time_names,
         keys.value,
-        *sources.config.keys.data.effort_columns,
+        *(() if is_secondary else sources.config.keys.data.effort_columns),
         *reader.required_columns,
     ]
     if is_secondary:  # the first variable's errors may be in another of its tables
         required += error_column(keys)
     table = sources.table(file, role, required, [*error_column(keys), *reader.possible_columns], keys)
-    covariates = reader.of_rows(table, sources.rough_places(table, axes), are_data=True)
-    measured = _measured(sources, table, keys, reader.of_trend(covariates))
+    places = sources.rough_places(table, axes)
+    covariates = reader.of_rows(table, places, are_data=True)
+    needed = dict(zip([*axes, *sources.time_names], places.T)) if sources.config.keys.data.drop_unplaced else {}
+    measured = _measured(sources, table, keys, reader.of_trend(covariates), needed)
     for name in filter(reader.is_effect, covariates):
         reader.note_unfamiliar(table.name, name, covariates[name][measured.rows])
 
-    coordinates = sources.places(table, measured.rows, axes)
+    coordinates = sources.places(table, measured.rows, axes, LEAVING_OUT)
     positions = coordinates[:, : len(axes)]
     sources.footprint.append(positions)
     _check_degrees(sources, table, axes, positions)
@@ -199,7 +244,7 @@ def _blocks(domain: Domain, keys: BlockKeys) -> Part:
     sources = domain.sources
     data = sources.config.keys.data
     table = MeanAreas.read_table(sources, keys, "data.blocks", [data.value], error_column(data))
-    measured = _measured(sources, table, data, {})
+    measured = _measured(sources, table, data, {}, {})
     blocks = MeanAreas.of(sources, table, keys, measured.rows)
     if blocks.shapes is not None and len(data.coordinates) > 2:
         raise InputError("data.blocks: a polygon has no depth, so it cannot be a datum in 3-D. Give a table of boxes.")
@@ -222,7 +267,7 @@ def _linear(domain: Domain, file: TableName, weights_file: TableName) -> Part:
     if np.isnan(weights).any():
         raise nodes.error(np.flatnonzero(np.isnan(weights)), "the weight is missing. Fill it in or remove the row.")
 
-    measured = _measured(sources, table, data, {})
+    measured = _measured(sources, table, data, {}, {})
     ids = ids[measured.rows]
     used = np.flatnonzero(np.isin(node_ids, ids) & (weights != 0))
     order = np.argsort(ids)

@@ -144,7 +144,7 @@ def _working_crs(config: Config, own: str | None) -> str | None:
 
 def _crs_of_data(config: Config) -> str | None:
     data = config.keys.data
-    crs = _crs_of_layer(config, data.file, "data.file", data.layer)
+    crs = _crs_of_layer(config, next(iter(data.files), None), "data.file", data.layer)
     crs = crs or _crs_of_layer(config, data.join, "data.join")
     if not crs and data.blocks:
         crs = _crs_of_layer(config, data.blocks.table, "data.blocks")

@@ -22,7 +22,7 @@ from bkrige_cli.reading.config.keys import TableName
 from bkrige_cli.reading.config.schema import Keys, OutputKeys
 from bkrige_cli.reading.inputs import polygons
 from bkrige_cli.reading.inputs.blocks import NUMBERED, MeanAreas
-from bkrige_cli.reading.inputs.counts import checked_efforts, count_column
+from bkrige_cli.reading.inputs.counts import checked_efforts, count_column, exposures
 from bkrige_cli.reading.inputs.measurements import error_column, read_error_sd
 from bkrige_cli.reading.inputs.population import populations
 from bkrige_cli.reading.inputs.sources import COLUMNS_LISTED
@@ -145,6 +145,10 @@ def _observed(study: Study, places: Places) -> Observed | None:
     table = places.table
     if not table or data.value not in table.cells:
         return None
+    if absent := [name for name in data.effort_columns if name not in table.cells]:
+        kind = "counts" if data.are_counts else "values"
+        study.sources.notes.append(f"{table.name} has no column '{absent[0]}', so its {kind} are not scored.")
+        return None
     if data.are_counts:
         return None if places.blocks else _observed_counts(study, table)
     values = table.numbers(data.value)
@@ -152,6 +156,8 @@ def _observed(study: Study, places: Places) -> Observed | None:
     if not len(known):
         return None
     study.sources.note_likely_codes(table, data.value, values)
+    if data.exposure:
+        values[known] /= exposures(table, known, data.exposure)
     error_sd = None
     if data.error_sd:
         error_sd = np.zeros(len(table))
@@ -161,9 +167,6 @@ def _observed(study: Study, places: Places) -> Observed | None:
 
 def _observed_counts(study: Study, table: Table) -> Observed | None:
     data = study.config.keys.data
-    if absent := [name for name in data.effort_columns if name not in table.cells]:
-        study.sources.notes.append(f"{table.name} has no column '{absent[0]}', so its counts are not scored.")
-        return None
     counts = count_column(table, data.value)
     known = np.flatnonzero(np.isfinite(counts))
     if not len(known):

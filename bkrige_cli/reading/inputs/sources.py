@@ -21,6 +21,7 @@ from bkrige_cli.reading.inputs.named import table_source
 from bkrige_cli.reading.inputs.projection import distortion_note, reprojected
 from bkrige_cli.reading.inputs.tidying.recipe import Recipe
 from bkrige_cli.reading.tables.codes import code_warning, likely_codes
+from bkrige_cli.reading.tables.concatenating import concatenated
 from bkrige_cli.reading.tables.headers import Search, canonical
 from bkrige_cli.reading.tables.reading import narrowed, read_table, read_whole_table
 from bkrige_cli.reading.tables.table import Dialect, Table
@@ -28,6 +29,7 @@ from bkrige_cli.reading.tables.times import TimeReader
 
 SAME_UNIT = 1e-5  # the two feet differ by two millionths
 COLUMNS_LISTED = 20  # of a table's, in a message
+MENDING = "Fill it in or remove the row."
 ValueKeys = DataKeys | SecondaryKeys
 
 
@@ -42,7 +44,7 @@ class Sources:
 
     @cached_property
     def _time_reader(self) -> TimeReader:
-        return TimeReader(self.config.keys.data.date_format)
+        return TimeReader(self.config.keys.data.date_format, zone=self.config.keys.data.time_zone)
 
     @property
     def time(self) -> TimeAxis | None:
@@ -80,7 +82,7 @@ class Sources:
         dialect = self._dialect(name, role, own)
         coordinate_names = own.coordinates if own and own.coordinates else self.coordinate_names
         axes = [axis for axis in coordinate_names if axis in required]
-        if role == "data.file" and self.recipe.changes_data:
+        if role == "data.file" and (self.recipe.changes_data or len(data.files) > 1):
             table = narrowed(replace(self.whole_data, dialect=dialect), role, required, optional, axes)
         elif self.recipe.makes_columns:
             whole = self._whole(name, role, self.recipe.parts + list(required), dialect)
@@ -112,10 +114,14 @@ class Sources:
     def whole_data(self) -> Table:
         """Every column of data.file, tidied."""
         data = self.config.keys.data
-        assert data.file is not None
         recipe = self.recipe
-        dialect = self._dialect(data.file, "data.file", data)
-        whole = self._whole(data.file, "data.file", recipe.in_use, dialect, recipe.in_header)
+        whole = concatenated(
+            [
+                self._whole(file, "data.file", recipe.in_use, self._dialect(file, "data.file", data), recipe.in_header)
+                for file in data.files
+            ],
+            recipe.in_use,
+        )
         if not data.join:
             return recipe.tidied(whole, None)
         dialect = self._dialect(data.join, "data.join", data)
@@ -201,27 +207,25 @@ class Sources:
         times = [self._time_reader.read(table, name) for name in self.time_names]
         return np.column_stack([self.rough_positions(table, names), *times])
 
-    def places(self, table: Table, rows: Ints, names: Sequence[str] | None = None) -> Floats:
-        """Positions, with any time as a last column."""
-        positions = self.positions(table, rows, names)
-        times = [self._times(table, rows, name) for name in self.time_names]
+    def places(self, table: Table, rows: Ints, names: Sequence[str] | None = None, remedy: str = MENDING) -> Floats:
+        """Positions, with any time as a last column. `remedy` is for a row that lacks one."""
+        positions = self.positions(table, rows, names, remedy)
+        times = [self._times(table, rows, name, remedy) for name in self.time_names]
         return np.column_stack([positions, *times])
 
-    def _times(self, table: Table, rows: Ints, name: str) -> Floats:
+    def _times(self, table: Table, rows: Ints, name: str, remedy: str) -> Floats:
         times = self._time_reader.read(table, name)[rows]
         if np.isnan(times).any():
-            raise table.error(rows[np.isnan(times)], f"the time '{name}' is missing. Fill it in or remove the row.")
+            raise table.error(rows[np.isnan(times)], f"the time '{name}' is missing. {remedy}")
         return times
 
-    def positions(self, table: Table, rows: Ints, names: Sequence[str] | None = None) -> Floats:
+    def positions(self, table: Table, rows: Ints, names: Sequence[str] | None = None, remedy: str = MENDING) -> Floats:
         """(n, d), of rows that must all have them."""
         names = names or self.coordinate_names
         positions = self.rough_positions(table, names)[rows]
         for name, column in zip(names, positions.T):
             if np.isnan(column).any():
-                raise table.of(name).error(
-                    rows[np.isnan(column)], f"the coordinate '{name}' is missing. Fill it in or remove the row."
-                )
+                raise table.of(name).error(rows[np.isnan(column)], f"the coordinate '{name}' is missing. {remedy}")
         if self.config.keys.data.lonlat and len(names) == 2:
             outside = (np.abs(positions) > GREATEST_DEGREES).any(axis=1)
             if outside.any():

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bkrige_cli.arrays import Ints
+from bkrige_cli.core.geometry.crs import vertical_metres
 from bkrige_cli.core.model import Choice
 from bkrige_cli.core.process.building import build_process, with_choice, with_effects
 from bkrige_cli.core.process.effects.basis import Effects
@@ -16,13 +17,15 @@ from bkrige_cli.core.process.suspects import Suspects
 from bkrige_cli.errors import InputError
 from bkrige_cli.reading.config.loading import Config
 from bkrige_cli.reading.config.model import model_of
-from bkrige_cli.reading.config.schema import posterior_settings
+from bkrige_cli.reading.config.schema import DataKeys, posterior_settings
 from bkrige_cli.reading.inputs.covariates import CovariateReader
 from bkrige_cli.reading.inputs.domain import Domain
-from bkrige_cli.reading.inputs.measurements import Part, join_parts, read_parts
+from bkrige_cli.reading.inputs.measurements import Part, join_parts, ledger_of, read_parts
 from bkrige_cli.reading.inputs.projection import with_working_crs
 from bkrige_cli.reading.inputs.sources import Sources
+from bkrige_cli.reading.inputs.units import length_named
 from bkrige_cli.reading.inputs.unused_columns import direction_warning, dividers
+from bkrige_cli.reading.tables.ledger import Ledger
 from bkrige_cli.reading.tables.reading import own_name
 
 
@@ -38,6 +41,10 @@ class Study:
     @property
     def sources(self) -> Sources:
         return self.domain.sources
+
+    @property
+    def ledger(self) -> Ledger:
+        return ledger_of(self.parts)
 
     @property
     def posterior_keys(self) -> dict[str, Any]:
@@ -84,9 +91,9 @@ class Study:
         data = self.config.keys.data
         name = self.config.keys.crossval.group
         rows = self.parts[0].rows
-        if name is None or data.file is None:
+        if name is None or not data.files:
             return None
-        table = self.sources.table(data.file, "data.file", [*data.coordinates, data.value, name])
+        table = self.sources.table(data.files[0], "data.file", [*data.coordinates, data.value, name])
         labels = np.char.strip(table.cells[name])[rows]
         if (labels == "").any():
             raise table.error(rows[labels == ""], f"'{name}' (crossval.group) is empty. Fill it in.")
@@ -108,7 +115,9 @@ class Study:
         taken = {own_name(whole, name) for name in self.sources.recipe.in_use}
         unused = [name for name in whole.cells if name not in taken]
         is_same_table = np.array_equal(whole.lines, part.table.lines)
-        found = dividers(whole, unused, part.rows, part.locations.coordinates, part.values) if is_same_table else []
+        places = part.locations.coordinates
+        plan = places[:, : min(2, len(data.coordinates))]
+        found = dividers(whole, unused, part.rows, places, plan, part.values) if is_same_table else []
         warnings = [f"{whole.name}: {divider.warning}" for divider in found]
         return [*warnings, *filter(None, [direction_warning(data.value, part.values)])]
 
@@ -131,8 +140,8 @@ def read_study(config: Config) -> Study:
     domain = Domain(sources, CovariateReader(sources))
 
     parts = read_parts(domain)
-    if units := parts[0].table.units:
-        keys = keys.model_copy(update={"data": keys.data.model_copy(update={"units": units})})
+    if units := _units_found(keys.data, parts[0]):
+        keys = keys.model_copy(update={"data": keys.data.model_copy(update=units)})
         config = sources.config = replace(config, keys=keys)
     data = join_parts(domain, parts)
     domain.covariates.fitted = data.locations.covariates
@@ -148,6 +157,14 @@ def read_study(config: Config) -> Study:
 
     digests = {part.key: _digest(part) for part in parts}
     return Study(config, domain, process, digests, suspects, parts)
+
+
+def _units_found(data: DataKeys, part: Part) -> dict[str, str]:
+    """By their key, those that the table settles. Heights in a CRS that has its own are converted as they are read."""
+    found = {"units": part.table.units}
+    if len(data.coordinates) == 3 and not (data.vertical_units or vertical_metres(part.table.crs or data.crs)):
+        found["vertical_units"] = part.table.lengths.get(data.coordinates[2]) or length_named(data.coordinates[2])
+    return {name: unit for name, unit in found.items() if unit}
 
 
 def _digest(part: Part) -> str:

@@ -1,9 +1,11 @@
 """The guard against pooling unlike things: an unused column that tells replicates apart, or splits the values."""
 
+import re
 from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.core.geometry.matching import distinct_rows
@@ -11,11 +13,13 @@ from bkrige_cli.errors import listed
 from bkrige_cli.reading.inputs import vocabulary
 from bkrige_cli.reading.inputs.tidying.positions import range_in
 from bkrige_cli.reading.inputs.tidying.qualifiers import meaning_of
-from bkrige_cli.reading.inputs.tidying.selecting import identity
+from bkrige_cli.reading.inputs.tidying.selecting import identities, identity
 from bkrige_cli.reading.inputs.tidying.times import DAY_OF_YEAR
+from bkrige_cli.reading.inputs.units import is_unit
 from bkrige_cli.reading.inputs.vocabulary import has_word, words_of
-from bkrige_cli.reading.tables.dates import is_packed
-from bkrige_cli.reading.tables.headers import YEAR, looks_like_units
+from bkrige_cli.reading.tables.dates import DAY_FIRST, MONTH_FIRST, days, is_packed
+from bkrige_cli.reading.tables.headers import YEAR
+from bkrige_cli.reading.tables.numbers import bound, readings
 from bkrige_cli.reading.tables.table import Table
 
 LABELS_LISTED = 5
@@ -24,6 +28,11 @@ LABELS_LISTED = 5
 FEWEST_SHARED_SITES = 3
 VARYING = 0.75  # the share of those sites at which a column must vary
 LABELS_PER_PLACE = 2  # a key has at most this many times the labels of the fullest site; a measurement has more
+BY_CHANCE = 0.001  # labels that differ less plainly than this may be those of subsamples
+
+# Years
+ONE_SURVEY = 270  # days that it may last, across a New Year
+_LAST_YEAR = re.compile(r"(?<=[-/. ])(1[89]|20)[0-9]{2}\b")
 
 # Groups
 MOST_GROUPS = 30
@@ -51,29 +60,33 @@ class Kind(Enum):
     LABEL = auto()
 
 
+class Sign(Enum):
+    """What shows that a column matters."""
+
+    PILE = "marks rows that all have one value, as non-detects or invalid readings do"
+    UNLIKE = "says that the values are not all alike"
+    TELLS_APART = "tells apart rows that are pooled at one site"
+    SPLITS = "splits the values into plainly different groups"
+    YEARS = "shows that several years are pooled"
+
+
 class Divider(NamedTuple):
     column: str
     kind: Kind
+    sign: Sign
     labels: list[str]  # in the file's order
-    tells_replicates_apart: bool  # otherwise, it splits the values
+    widest: str  # the label that has the most sites
+    share_of_sites: float  # that it has
 
     @property
     def warning(self) -> str:
-        if self.kind is Kind.CODE:
-            sign = "marks rows that all have one value, as non-detects or invalid readings do"
-        elif self.kind in (Kind.UNIT, Kind.FLAG):
-            sign = "says that the values are not all alike"
-        elif self.tells_replicates_apart:
-            sign = "tells apart rows that are pooled at one site"
-        else:
-            sign = "splits the values into plainly different groups"
         shown = listed(filter(None, self.labels), LABELS_LISTED)
-        return f"The column '{self.column}' ({shown}) is not used, but {sign}. {self._remedy}"
+        return f"The column '{self.column}' ({shown}) is not used, but {self.sign.value}. {self._remedy}"
 
     @property
     def _remedy(self) -> str:
         column = self.column
-        choose_one = f"keep one with data.where: {{{column}: {next(filter(None, self.labels))}}}"
+        choose_one = f"keep one with data.where: {{{column}: {self.widest}}}"
         map_each = f"map each with `bkrige run --each {column}`"
         remedies = {
             Kind.UNIT: f"To convert them, set data.unit_column: {column}.",
@@ -86,10 +99,13 @@ class Divider(NamedTuple):
         return remedies[self.kind]
 
 
-def dividers(table: Table, columns: list[str], rows: Ints, places: Floats, values: Floats) -> list[Divider]:
+def dividers(
+    table: Table, columns: list[str], rows: Ints, places: Floats, plan: Floats, values: Floats
+) -> list[Divider]:
     """Among the unused `columns`. The data are the table's `rows`, at `places` (n, d) that include any time."""
-    _, site_of = distinct_rows(places)
-    found = []
+    _, place_of = distinct_rows(places)
+    sites, site_of = distinct_rows(plan)
+    found: list[Divider] = []
     for column in columns:
         labels, label_of = _labelled([table.cells[column][row] for row in rows.tolist()])
         kind = kind_of(table, column, labels)
@@ -99,22 +115,72 @@ def dividers(table: Table, columns: list[str], rows: Ints, places: Floats, value
             continue
         if kind is Kind.FLAG and not could_be_limits(values, np.array([meaning_of(own) for own in labels])[label_of]):
             kind = Kind.LABEL
-        is_key = _tells_apart(site_of, label_of, labels, kind)
-        if kind is Kind.LABEL and not is_key and _marks_a_pile(values, label_of):
-            kind = Kind.CODE
-        if is_key or kind in (Kind.UNIT, Kind.FLAG, Kind.CODE) or _splits(values, label_of):
-            found.append(Divider(column, kind, labels, is_key))
+        sign = _sign(kind, labels, label_of, place_of, values)
+        if sign is None or (sign is Sign.YEARS and any(own.kind is Kind.TIME for own in found)):
+            continue
+        n_sites = np.bincount(np.unique(site_of * len(labels) + label_of) % len(labels)) * (np.array(labels) != "")
+        if n_sites.max() >= FEWEST_SHARED_SITES or kind is not Kind.LABEL:  # or else its labels name the sites
+            kind = Kind.CODE if sign is Sign.PILE else kind
+            found.append(Divider(column, kind, sign, labels, labels[n_sites.argmax()], n_sites.max() / len(sites)))
     return found
+
+
+def _sign(kind: Kind, labels: list[str], label_of: Ints, place_of: Ints, values: Floats) -> Sign | None:
+    if kind in (Kind.UNIT, Kind.FLAG):
+        return Sign.UNLIKE
+    if _tells_apart(place_of, label_of, labels, kind):
+        return None if kind is Kind.LABEL and _are_subsamples(labels, label_of, place_of, values) else Sign.TELLS_APART
+    if kind is Kind.LABEL and _is_a_measurement(labels, label_of, values):
+        return None
+    if kind is Kind.LABEL and _marks_a_pile(values, label_of):
+        return Sign.PILE
+    if _splits(values, label_of):
+        return Sign.SPLITS
+    return Sign.YEARS if kind is Kind.TIME and _spans_years(labels) else None
+
+
+def _are_subsamples(labels: list[str], label_of: Ints, place_of: Ints, values: Floats) -> bool:
+    """Such as a, b and c, whose ranks do not differ within places, by Fisher's F."""
+    if not all(len(label) == 1 or (label.isdigit() and int(label) <= len(labels)) for label in labels):
+        return False
+    ranks = _ranks(values)
+    within = ranks - (np.bincount(place_of, ranks) / np.bincount(place_of))[place_of]
+    between = (np.bincount(label_of, within) ** 2 / np.bincount(label_of)).sum()
+    n_between = len(labels) - 1
+    n_rest = len(values) - place_of.max() - 1 - n_between
+    ratio = between / n_between / max((within @ within - between) / max(n_rest, 1), np.finfo(float).eps)
+    return bool(n_rest > 0 and special.fdtrc(n_between, n_rest, ratio) > BY_CHANCE)
+
+
+def _is_a_measurement(labels: list[str], label_of: Ints, values: Floats) -> bool:
+    """With fractions or non-detects; or the value's own presence, as 0 and 1. None of these is a group."""
+    numbers = [min(readings(label).values(), default=np.nan) for label in labels]
+    if any(map(bound, labels)) or any(number % 1 > 0 for number in numbers):
+        return True
+    return set(numbers) == {0, 1} and np.array_equal(np.array(numbers)[label_of], values > 0)
+
+
+def _spans_years(labels: list[str]) -> bool:
+    years = {found[0] for label in labels if (found := YEAR.match(label) or _LAST_YEAR.search(label))}
+    if len(years) != 2 or all(map(YEAR.fullmatch, filter(None, labels))):
+        return len(years) > 1
+    known = [day for label in labels if (day := days(label) or days(label, DAY_FIRST) or days(label, MONTH_FIRST))]
+    return bool(known) and max(known) - min(known) > ONE_SURVEY
+
+
+def _ranks(values: Floats) -> Floats:
+    ordered = np.sort(values)
+    return (np.searchsorted(ordered, values, "left") + np.searchsorted(ordered, values, "right") + 1) / 2
 
 
 def _labelled(cells: list[str]) -> tuple[list[str], Ints]:
     """The distinct labels, and each cell's number among them."""
-    identities = {cell: identity(cell) for cell in dict.fromkeys(cells)}
+    found = identities(cells)
     spellings: dict[str | float, str] = {}
-    for cell, own in identities.items():
+    for cell, own in found.items():
         spellings.setdefault(own, cell.strip() if own != "" else "")
     numbers = {own: number for number, own in enumerate(spellings)}
-    return list(spellings.values()), np.array([numbers[identities[cell]] for cell in cells])
+    return list(spellings.values()), np.array([numbers[found[cell]] for cell in cells])
 
 
 def kind_of(table: Table, column: str, labels: list[str]) -> Kind:
@@ -128,11 +194,8 @@ def kind_of(table: Table, column: str, labels: list[str]) -> Kind:
         return Kind.TIME
     if are_numbers or len(labels) > MOST_GROUPS:
         return Kind.LABEL
-    if (
-        len(present) > 1
-        and looks_like_units(present)
-        and any("/" in label or "pp" in label.lower() for label in present)
-    ):
+    are_units = len(present) > 1 and 2 * sum(map(is_unit, present)) >= len(present)
+    if are_units and any("/" in label or "pp" in label.lower() for label in present):
         return Kind.UNIT
     meanings = [meaning_of(label) for label in present]
     is_mostly_known = 2 * meanings.count(None) < len(meanings) and "" in labels
@@ -181,8 +244,7 @@ def _splits(values: Floats, label_of: Ints) -> bool:
     sizes = np.bincount(label_of)
     if len(sizes) > MOST_GROUPS:
         return False
-    ordered = np.sort(values)
-    ranks = (np.searchsorted(ordered, values, "left") + np.searchsorted(ordered, values, "right") + 1) / 2
+    ranks = _ranks(values)
     n_others = len(values) - sizes
     chance_above = (np.bincount(label_of, ranks) - sizes * (sizes + 1) / 2) / (sizes * n_others)
     excess = np.abs(chance_above - 0.5)

@@ -28,7 +28,8 @@ LABELS = _words(
     "codice kod kode station stn site sample well hole holeid bhid dhid drillhole borehole plot point pkt punkt probe "
     "poste estacion estacao stazione stacja muestra amostra campione echantillon sondage bohrung messstelle locatie "
     "year month date time timestamp jahr monat datum zeit annee mois ano mes fecha anno mese "
-    "jaar maand rok from to von bis epsg srid zone unnamed flag qc"
+    "jaar maand rok from to von bis epsg srid zone unnamed flag qc "
+    "fips zip postcode"
 )
 TIMES = _words("date time datetime timestamp year day datum zeit jahr tag annee jour fecha data ano anno dia jaar rok")
 # Whole numbers under these names are classes.
@@ -39,7 +40,7 @@ CLASSES = _words(
 LABEL_PREFIXES = _words("id num numero nr cod code codigo codice kod")
 MEASUREMENTS = _words(
     "value values val v result results grade conc concentration wert messwert ergebnis gehalt valeur resultat teneur "
-    "mean average "
+    "mean average yld "
     "valor resultado ley teor valore risultato waarde wartosc yield ertrag rendement rendimiento rain rainfall precip "
     "precipitation prcp niederschlag pluie lluvia chuva pioggia neerslag opad temp temperature temperatur temperatura "
     "ph clay sand silt moisture porosity por perm permeability thickness thk head ppm ppb pct mg ug "
@@ -59,6 +60,9 @@ EXPOSURES = _words(
     "exposure effort hours minutes duration nights trapnights trapdays swept population pop personyears route transect"
 )
 COUNTS = _words("count counts catch caught abundance individuals cases deaths events eggs birds")
+CATCHES = _words("catch caught biomass landings")
+EFFORTS = _words("swept effort")  # which a catch is surely divided by
+DENSITIES = _words("per density cpue rate")
 PRESENCES = _words("present presence occurrence occupied occupancy detected pa found positive infected")
 _YES = _words("1 yes y true t present presence positive pos detected ja oui si sim tak")
 _NO = _words("0 no n false f absent absence negative neg undetected nein non nee nao nie")

@@ -10,6 +10,7 @@ from bkrige_cli.reading.starter.draft import Draft
 from bkrige_cli.reading.starter.points import for_points
 from bkrige_cli.reading.starter.polygons import for_polygons
 from bkrige_cli.reading.starter.wishes import Wishes
+from bkrige_cli.reading.tables.concatenating import concatenated
 from bkrige_cli.reading.tables.headers import NoHeader, Search, canonical
 from bkrige_cli.reading.tables.reading import read_whole_table
 from bkrige_cli.reading.tables.table import Dialect, Table
@@ -18,15 +19,15 @@ from bkrige_cli.reading.tables.table import Dialect, Table
 def starter_config(wishes: Wishes) -> Draft:
     # There is no config yet, so the remedy for a table that cannot be read is a flag.
     dialect = replace(wishes.dialect, censored=wishes.dialect.censored or "model", prefix="--")
-    whole = _whole_table(wishes.data, "the data", wishes, dialect)
+    whole = concatenated([_whole_table(path, "the data", wishes, dialect) for path in (wishes.data, *wishes.more_data)])
     if not are_polygons(whole):
         dialect = replace(dialect, sheet=None, has_header=True)
         sites = _whole_table(wishes.join, "--join", wishes, dialect) if wishes.join else None
         return for_points(whole, sites, wishes)
     if wishes.exposure or wishes.trials or wishes.likelihood not in (None, "gaussian"):
         raise InputError(f"{whole.name} holds polygons, but counts need points. Give each polygon's centre in a table.")
-    if wishes.where or wishes.join:
-        raise InputError(f"{whole.name} holds polygons, but --where and --join are for points. Select them in a GIS.")
+    if wishes.where or wishes.join or wishes.more_data:
+        raise InputError(f"{whole.name} holds polygons, but --where, --join and more files are for points. Use a GIS.")
     return for_polygons(whole, wishes)
 
 

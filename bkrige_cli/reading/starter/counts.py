@@ -1,4 +1,4 @@
-"""Telling whether a table holds positives among a number examined, presence, or counts with their effort."""
+"""Telling whether a table holds positives among a number examined, presence, or counts or a catch with their effort."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ import numpy as np
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.reading.inputs import vocabulary
 from bkrige_cli.reading.inputs.vocabulary import has_word, is_label, yes_or_no
-from bkrige_cli.reading.starter.contents import Numbers, is_usual_name, numeric_columns
+from bkrige_cli.reading.starter.contents import Numbers, numeric_columns
 from bkrige_cli.reading.starter.draft import Draft
 from bkrige_cli.reading.starter.roles import Role
 from bkrige_cli.reading.starter.wishes import Wishes
@@ -27,15 +27,27 @@ class Counting:
     def effort_key(self) -> str:
         return "trials" if self.likelihood == "binomial" else "exposure"
 
+    @property
+    def are_counts(self) -> bool:
+        return self.likelihood != "gaussian"
+
     def write(self, draft: Draft) -> None:
+        draft.set(f"data.{self.effort_key}", self.effort)
+        if self.effort:
+            draft.resolver.roles.append(
+                Role(self.effort, self.effort_key, "you named it, or its name and numbers say so")
+            )
+        if not self.are_counts:
+            draft.warnings.append(
+                f"'{self.value}' is divided by '{self.effort}', so the map is of a density. To map it as it stands, "
+                "use --likelihood gaussian without --exposure."
+            )
+            return
         draft.set("data.transform", None)
         draft.set("model.spread", None)
         draft.set("data.likelihood", self.likelihood)
-        draft.set(f"data.{self.effort_key}", self.effort)
         if self.likelihood == "poisson":
             draft.set("data.link", "auto", "chosen from the data; or log, sqrt, identity")
-        if self.effort:
-            draft.roles.append(Role(self.effort, self.effort_key, "you named it, or its name and numbers say so"))
         draft.warnings.append(f"{self._in_words}. For a plain measurement, use --likelihood gaussian.")
 
     @property
@@ -47,14 +59,15 @@ class Counting:
         return f"'{self.value}' is taken as {kind}, so the map is of the probability"
 
 
-def guess_counting(table: Table, wishes: Wishes, guessed_value: str | None) -> Counting | None:
+def guess_counting(table: Table, wishes: Wishes, coordinates: list[str], guessed_value: str | None) -> Counting | None:
     """`guessed_value` is the column that would be taken as a measurement, if there is any."""
-    likelihood = _wished_likelihood(wishes)
-    if likelihood == "gaussian":
-        return None
-    taken = {canonical(name) for name in wishes.coordinates}
+    taken = {canonical(name) for name in coordinates}
     numbers = {name: found for name, found in numeric_columns(table).items() if canonical(name) not in taken}
     efforts = [_column(table, name) for name in (wishes.trials, wishes.exposure) if name]
+    if wishes.exposure and guessed_value and _is_a_catch(table, numbers, wishes, guessed_value, efforts):
+        return Counting("gaussian", guessed_value, efforts[0])
+    if (likelihood := _wished_likelihood(wishes)) == "gaussian":
+        return None
     if wishes.value:
         values = [_column(table, wishes.value)]
     else:
@@ -64,7 +77,9 @@ def guess_counting(table: Table, wishes: Wishes, guessed_value: str | None) -> C
         values += [guessed_value] if guessed_value and is_sure else list(table.cells)
         if likelihood:
             values += list(numbers)
-        values = [name for name in values if name not in efforts and not (is_usual_name(name) or is_label(name))]
+        values = [
+            name for name in values if name not in efforts and canonical(name) not in taken and not is_label(name)
+        ]
 
     for value in values:
         if efforts and likelihood and (wishes.value or _are_counts(numbers, value)):
@@ -73,6 +88,14 @@ def guess_counting(table: Table, wishes: Wishes, guessed_value: str | None) -> C
         if found and likelihood in (None, found.likelihood):
             return found
     return Counting(likelihood, values[0], *efforts) if likelihood and values else None
+
+
+def _is_a_catch(table: Table, numbers: Numbers, wishes: Wishes, value: str, efforts: list[str]) -> bool:
+    """Whether --exposure is for a measurement: as the user says, or as there are no counts for it."""
+    if wishes.trials or wishes.likelihood or value in efforts:
+        return wishes.likelihood == "gaussian" and not wishes.trials
+    named = [] if wishes.value else [name for name in numbers if has_word(name, vocabulary.COUNTS)]
+    return not any(_are_counts(numbers, name) for name in [_column(table, value), *named])
 
 
 def _wished_likelihood(wishes: Wishes) -> str | None:
@@ -104,6 +127,10 @@ def _by_names_and_numbers(table: Table, numbers: Numbers, value: str) -> Countin
         for name in others:
             if has_word(name, vocabulary.EXPOSURES):
                 return Counting("poisson", value, name)
+    if value in numbers and has_word(value, vocabulary.CATCHES) and not has_word(value, vocabulary.DENSITIES):
+        for name in others:
+            if has_word(name, vocabulary.EFFORTS) and "/" not in value:
+                return Counting("gaussian", value, name)
     return None
 
 

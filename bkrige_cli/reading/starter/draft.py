@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
-from bkrige_cli.reading.starter.roles import Role
+from bkrige_cli.reading.starter.roles import Resolver
 
 OPENING = "# A bkrige config. `bkrige check` shows what it will do; `bkrige run` does it.\nseed: 1\n"
 SECTIONS = ("data", "model", "sampler", "grid", "predict", "simulate", "crossval")
@@ -16,7 +16,7 @@ ESS_FOR_A_MAP = 400  # a map mixes at most 200 draws
 @dataclass
 class Draft:
     settings: dict[str, tuple[Any, str]] = field(default_factory=dict)  # by dotted key: the value, and a remark
-    roles: list[Role] = field(default_factory=list)
+    resolver: Resolver = field(default_factory=Resolver)
     warnings: list[str] = field(default_factory=list)  # each a sentence with its remedy
     chosen: str = ""  # what was chosen, in words
 
@@ -26,6 +26,11 @@ class Draft:
             self.settings.pop(key, None)
         else:
             self.settings[key] = value, remark
+
+    @property
+    def remarks(self) -> list[str]:
+        """What each column is taken for, and then all that the user should look at."""
+        return [*self.resolver.in_words(), *self.resolver.questions, *self.warnings]
 
     @property
     def text(self) -> str:

@@ -1,12 +1,13 @@
 """A table as it was exported, with the keys that `init` has so far found to tidy it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 from bkrige_cli.reading.config.tidying import TidyingKeys
 from bkrige_cli.reading.inputs.tidying.recipe import Recipe
 from bkrige_cli.reading.starter.draft import Draft
-from bkrige_cli.reading.starter.roles import Role
+from bkrige_cli.reading.starter.roles import Proposal, Role
 from bkrige_cli.reading.tables.table import Table
 
 
@@ -33,7 +34,13 @@ class Export:
 
     def spend(self, columns: list[str], kind: str, evidence: str) -> None:
         self.spent.update(columns)
-        self.draft.roles += [Role(column, kind, evidence) for column in columns]
+        self.draft.resolver.roles += [Role(column, kind, evidence) for column in columns]
+
+    def settle(self, proposals: Iterable[Proposal]) -> Proposal | None:
+        """For a role that uses its column up."""
+        chosen = self.draft.resolver.settle(proposals)
+        self.spent.update(chosen.columns if chosen else ())
+        return chosen
 
     @property
     def recipe(self) -> Recipe:

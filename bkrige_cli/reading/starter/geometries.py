@@ -4,7 +4,7 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.core.geometry.crs import parsed
-from bkrige_cli.reading.starter.columns import STEEP_SHARE
+from bkrige_cli.reading.starter.heights import STEEP_SHARE
 from bkrige_cli.reading.tables.feature_table import HEIGHT
 from bkrige_cli.reading.tables.table import Table
 

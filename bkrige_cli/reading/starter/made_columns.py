@@ -9,7 +9,7 @@ import numpy as np
 from bkrige_cli.core.geometry import longitude
 from bkrige_cli.errors import InputError
 from bkrige_cli.reading.inputs import vocabulary
-from bkrige_cli.reading.inputs.tidying.positions import MINUTES, SIGNS, range_in, zone_in
+from bkrige_cli.reading.inputs.tidying.positions import MINUTES, SIGNS, zone_in
 from bkrige_cli.reading.inputs.tidying.times import DAY_OF_YEAR, periods_named, with_composed_time
 from bkrige_cli.reading.inputs.vocabulary import degree_axis, has_word, month_number, words_of
 from bkrige_cli.reading.starter.contents import Numbers, numeric_columns
@@ -23,12 +23,8 @@ SECOND_WORDS = frozenset({"sec", "secs", "second", "seconds", "sek", "sekunden",
 DAYS = frozenset({"day", "dd", "dy", "tag", "jour", "dia", "giorno", "dag"})
 AXIS_NAMES = ("lon", "lat")
 COMPASS = ({"e", "w", "east", "west"}, {"n", "s", "north", "south"})
-FEWEST_LAYERS = 4  # of depth, for a map in 3-D; fewer are mapped one at a time
-HOLES = frozenset({"hole", "holeid", "bhid", "dhid", "drillhole", "borehole"})
 EASTINGS = (1e5, 9e5)  # in a UTM zone
 UTM_NORTH, UTM_SOUTH = 32600, 32700  # plus the zone's number is its EPSG code
-INTERVALS = (("from", "to"), ("top", "bottom"), ("top", "base"), ("top", "bot"), ("upper", "lower"), ("von", "bis"))
-STEEPEST_DIP = 85  # degrees, from which a hole is as good as vertical
 
 
 def set_angles(export: Export) -> None:
@@ -121,58 +117,6 @@ def _may_be_utm(table: Table, name: str, zones: Counter[Any], eastings: np.ndarr
     n_numbers = len({number for number, _ in zones})
     is_wide = np.nanmax(eastings) - np.nanmin(eastings) > 2 * EASTINGS[0]
     return bool(is_wide) if n_numbers > 1 else is_plain
-
-
-def set_depth(export: Export, positions: np.ndarray) -> None:
-    """The middle of each interval becomes a third coordinate, if there are enough of them at each site."""
-    table = export.table
-    interval = _interval_columns(table)
-    has_own_levels = len(set(map(tuple, positions))) > len(set(map(tuple, positions[:, :2])))
-    if not interval or has_own_levels:
-        return
-    layers = list(zip(*(table.cells[name] for name in interval)))
-    is_stacked = len(set(zip(map(tuple, positions), layers))) >= 2 * len(set(map(tuple, positions)))
-    has_holes = any(has_word(name, HOLES) for name in table.cells)
-    if len(set(layers)) < (2 if has_holes else FEWEST_LAYERS) or not is_stacked:
-        return
-    numbers = numeric_columns(table)
-    collars = [name for name in numbers if name not in (*interval, export.value) and _is_collar(name)]
-    keys: dict[str, Any] = {"middle": interval} | ({"below": collars[0]} if collars else {})
-    name = export.unused_name("level" if collars else "mid_depth")
-    export.set("derive", {name: keys}, "columns that are made from others")
-    export.spend([*interval, *collars[:1]], f"part of {name}", "it places an interval down a hole")
-    export.draft.roles = [
-        role for role in export.draft.roles if role.kind != "coordinate" or role.column not in collars
-    ]
-    export.draft.warnings = [warning for warning in export.draft.warnings if "a third coordinate" not in warning]
-    export.coordinates = [*export.coordinates[:2], name]
-    dips = [found for own, found in numbers.items() if has_word(own, frozenset({"dip", "inclination"}))]
-    if dips and (np.abs(dips[0]) < STEEPEST_DIP).any():
-        raise InputError(
-            f"{table.name}: some holes are inclined, so {' and '.join(interval)} do not place their samples. Desurvey "
-            "them first, and give each sample its own x, y and z."
-        )
-    export.draft.warnings.append(
-        f"The midpoint of {' and '.join(interval)} is the third coordinate, down vertical holes."
-    )
-
-
-def _is_collar(name: str) -> bool:
-    return has_word(name, vocabulary.HEIGHTS | vocabulary.THIRD_AXES) and not has_word(name, vocabulary.DEPTHS)
-
-
-def _interval_columns(table: Table) -> list[str]:
-    """Its two ends, or one column of ranges."""
-    numbers = numeric_columns(table)
-    for words in INTERVALS:
-        ends = [_first(list(numbers), lambda name, word=word: word in words_of(name)) for word in words]  # type: ignore[misc]
-        if ends[0] and ends[1] and ends[0] != ends[1] and np.nanmedian(numbers[ends[1]] - numbers[ends[0]]) > 0:
-            return [ends[0], ends[1]]
-    for name in table.cells:
-        cells = table.present(name)
-        if cells and has_word(name, vocabulary.DEPTHS) and all(map(range_in, cells)):
-            return [name]
-    return []
 
 
 def _first(names: list[str], is_so: Callable[[str], bool]) -> str | None:

@@ -122,12 +122,12 @@ def _targets(survey: Survey, path: Path, recipe: Recipe) -> Table:
 
 def _set_effects(draft: Draft, survey: Survey, targets: Table | None, bands: list[Band]) -> None:
     """Only what is known at the targets can be one."""
-    has_role = {role.column for role in draft.roles}
+    has_role = {role.column for role in draft.resolver.roles}
     roles = [role_as_covariate(survey, name) for name in survey.spare_columns if name not in has_role]
     helpful = [role for role in roles if role.kind != UNUSED]
     known = [role for role in helpful if targets and role.column in targets.cells and targets.present(role.column)]
     unknown = [role.column for role in helpful if role not in known]
-    draft.roles += [
+    draft.resolver.roles += [
         Role(role.column, UNUSED, "the targets lack it" if targets else "no --targets give it")
         if role.column in unknown
         else role
@@ -138,6 +138,7 @@ def _set_effects(draft: Draft, survey: Survey, targets: Table | None, bands: lis
         draft.warnings.append(f"Of {len(effects):,} covariates, only the first {limits.MAX_EFFECTS} are used.")
         effects = effects[: limits.MAX_EFFECTS]
     bands = [band for band in bands if band.name in effects]
+    draft.resolver.roles += [band.role for band in bands]
     classes = [role.column for role in known if role.kind == CATEGORY] + [b.name for b in bands if b.is_categorical]
     draft.set("data.rasters", {band.name: band.setting for band in bands} or None)
     draft.set("model.effects", effects or None, "shrunk, and free to bend; useless ones do little harm")

@@ -4,24 +4,29 @@ from dataclasses import replace
 
 import numpy as np
 
-from bkrige_cli.errors import InputError, listed
+from bkrige_cli.errors import listed
 from bkrige_cli.reading.inputs.degrees import are_degrees
+from bkrige_cli.reading.inputs.tidying.selecting import distinct_labels
+from bkrige_cli.reading.inputs.unused_columns import Kind
 from bkrige_cli.reading.inputs.vocabulary import degree_axis
-from bkrige_cli.reading.starter.columns import Guess, guess_columns
-from bkrige_cli.reading.starter.contents import rough_numbers
+from bkrige_cli.reading.starter.contents import Numbers, numeric_columns, rough_numbers
 from bkrige_cli.reading.starter.counts import Counting, guess_counting
 from bkrige_cli.reading.starter.draft import Draft, Plain, scalar
 from bkrige_cli.reading.starter.export import Export
 from bkrige_cli.reading.starter.geometries import geometry_axes
+from bkrige_cli.reading.starter.heights import heights, intervals, set_third_axis
 from bkrige_cli.reading.starter.joins import set_join
+from bkrige_cli.reading.starter.known_exports import Known
 from bkrige_cli.reading.starter.laboratory import is_qualified, limit_columns, set_qualifiers
-from bkrige_cli.reading.starter.made_columns import set_angles, set_depth, set_stack, set_zone
+from bkrige_cli.reading.starter.made_columns import set_angles, set_stack, set_zone
 from bkrige_cli.reading.starter.mapping import set_mapping
-from bkrige_cli.reading.starter.pooling import keep_one_kind, set_time, warn_of_pooling
-from bkrige_cli.reading.starter.reading_keys import set_censoring, set_dialect, set_missing
+from bkrige_cli.reading.starter.pooling import keep_main_label, keep_one_kind, set_time, warn_of_pooling
+from bkrige_cli.reading.starter.positions import plans
+from bkrige_cli.reading.starter.reading_keys import set_censoring, set_dialect, set_missing, set_sheet, set_unplaced
 from bkrige_cli.reading.starter.repeats import group_column
-from bkrige_cli.reading.starter.roles import GIVEN, Role
+from bkrige_cli.reading.starter.roles import COORDINATE, VALUE, Proposal, Role, Strength, given, ranked
 from bkrige_cli.reading.starter.survey import Survey
+from bkrige_cli.reading.starter.values import cannot_tell, values
 from bkrige_cli.reading.starter.wishes import Wishes
 from bkrige_cli.reading.tables.codes import code_text, is_customary, likely_codes
 from bkrige_cli.reading.tables.numbers import bound, looks_numeric
@@ -35,22 +40,26 @@ def for_points(whole: Table, sites: Table | None, wishes: Wishes) -> Draft:
         draft.set(f"data.{key}", "")
     export = Export(whole, draft, wishes.date_format, value=wishes.value)
     _reshape(export, sites, wishes)
+    known = Known.of(export.table)
     limits = [name for name in limit_columns(export.table) if name not in (wishes.value, *wishes.coordinates)]
-    export.spend(limits, "limit", "it is named as a detection limit")
-    counting = _choose_columns(export, wishes)
+    counting = _choose_columns(export, wishes, known, limits)
     all_kinds = export.table
-    _choose_rows(export)
-    if not counting:
-        set_qualifiers(export, all_kinds, limits)
+    export.spent.update(limits)
+    _choose_rows(export, known)
+    if not (counting and counting.are_counts):
+        set_qualifiers(export, all_kinds, limits, known, has_limit=bool(wishes.limit))
     if wishes.limit:
         export.set("limit", Plain(wishes.limit) if looks_numeric(wishes.limit) else wishes.limit)
-    repeats = set_time(export, _survey(export, counting))
+        export.spend([name for name in limits if name == wishes.limit], "limit", "you named it")
+    export.spend(limits, "unused", "it holds limits that no non-detect takes")
+    repeats = set_time(export, _survey(export, counting), known.columns(export.table, "date"))
     survey = _survey(export, counting)
     if "where" in export.settings and survey.value in all_kinds.cells:  # other kinds may have other codes
         codes = filter(is_customary, likely_codes(rough_numbers(all_kinds.cells[survey.value])))
         survey = replace(survey, codes=sorted({*survey.codes, *(code for code in codes if code < 0)}))
 
     _set_data(draft, survey, wishes, all_kinds)
+    set_unplaced(draft, survey.n_unplaced + (repeats.n_undated if repeats else 0))
     draft.set_usual_model()
     if not repeats:
         draft.set("model.structures", "auto", "one scale or two, chosen from the data")
@@ -82,72 +91,116 @@ def _reshape(export: Export, sites: Table | None, wishes: Wishes) -> None:
     if wishes.where:
         export.set("where", {name: labels if labels[1:] else labels[0] for name, labels in wishes.where.items()})
         single = [own_name(export.table, name) for name, labels in wishes.where.items() if not labels[1:]]
-        export.spend([name for name in single if name], "selection", GIVEN)
+        export.spend([name for name in single if name], "selection", "you named it")
     set_angles(export)
     export.spent -= {wishes.value, *wishes.coordinates}
 
 
-def _choose_columns(export: Export, wishes: Wishes) -> Counting | None:
-    guess, counting = _guess(export.table, replace(wishes, value=export.value))
-    export.value = guess.value
-    export.coordinates = guess.coordinates
-    roles = guess.roles
-    if roles[-1].evidence == GIVEN and not wishes.value:
-        roles[-1] = roles[-1]._replace(evidence="it holds the counts" if counting else "the stacked columns make it")
-    export.draft.roles[:0] = roles
-    export.draft.warnings += guess.warnings
+def _choose_columns(export: Export, wishes: Wishes, known: Known, limits: list[str]) -> Counting | None:
+    """The coordinates in plan, the value, and then any third coordinate."""
+    whole = export.table
+    numbers = {name: found for name, found in numeric_columns(whole).items() if name not in limits}
+    placing = {name: found for name, found in numbers.items() if name != export.value}
+    plan = _choose_plan(export, wishes, known, placing)
+    is_open = plan.strength < Strength.GIVEN and len(plan.columns) == 2
+    thirds = list(heights(whole, placing, export.coordinates, export.value is None)) if is_open else []
+    axes = [*plan.columns, *(own.columns[0] for own in thirds if own.kind == COORDINATE)]
+    counting = _choose_value(export, wishes, known, numbers, axes)
+
     set_zone(export)
-    table = narrowed(export.table, "the data", guess.coordinates, axes=guess.coordinates)
-    positions = np.column_stack([table.numbers(name, is_position=True) for name in guess.coordinates])
-    plan = guess.coordinates[:2]
-    is_degrees = are_degrees(table, plan, positions[:, :2])
-    if [degree_axis(name) for name in plan] == [0, 1] and not is_degrees and np.isfinite(positions).all():
+    table = narrowed(export.table, "the data", axes, axes=axes)
+    positions = np.column_stack([table.numbers(name, is_position=True) for name in axes])
+    placed = positions[np.isfinite(positions).all(axis=1), :2]
+    is_degrees = len(placed) > 0 and are_degrees(table, axes[:2], placed)
+    if [degree_axis(name) for name in axes[:2]] == [0, 1] and len(placed) and not is_degrees:
         export.draft.warnings.append(
-            f"{listed(plan)} are named as angles but go beyond 360, so they are used as planar coordinates. If they "
-            "are packed, as 393545 is for 39°35'45\", write them in degrees first."
+            f"{listed(axes[:2])} are named as angles but go beyond 360, so they are used as planar coordinates. If "
+            "they are packed, as 393545 is for 39°35'45\", write them in degrees first."
         )
-    if len(plan) == 2 and not (table.crs or is_degrees or wishes.coordinates):
-        set_depth(export, positions)
+    if is_open and not (table.crs or is_degrees):
+        thirds += intervals(export.table, positions, str(export.value))
+    set_third_axis(export, thirds)
     return counting
 
 
-def _choose_rows(export: Export) -> None:
-    """Until no column of labels tells a site's rows apart. The values are read roughly, as no flag is yet known."""
-    is_chosen = True
-    while is_chosen:
-        table = export.table
-        value = required_name(table, str(export.value), "--value")
-        rough = table.with_numbers(value, np.nan_to_num(rough_numbers(table.cells[value])))
-        is_chosen = keep_one_kind(export, Survey.read(rough, export.coordinates, value, None))
+def _choose_plan(export: Export, wishes: Wishes, known: Known, numbers: Numbers) -> Proposal:
+    table = export.table
+    names = wishes.coordinates or geometry_axes(table, export.value)
+    is_latitude_first = [degree_axis(name) for name in names] == [1, 0]
+    proposals = given(COORDINATE, *(names[::-1] if is_latitude_first else names))
+    if not wishes.coordinates:
+        proposals = [own._replace(evidence="the file's geometry gives it") for own in proposals]
+    chosen = export.draft.resolver.settle(proposals or known.plans(table) or plans(table, numbers, not export.value))
+    if not chosen:
+        raise cannot_tell(table, "the coordinates", numbers)
+    export.coordinates = list(chosen.columns)
+    return chosen
+
+
+def _choose_value(export: Export, wishes: Wishes, known: Known, numbers: Numbers, axes: list[str]) -> Counting | None:
+    table = export.table
+    proposals = [*given(VALUE, export.value), *known.proposals(table, VALUE), *values(table, numbers, axes)]
+    if export.value and not wishes.value:
+        proposals[0] = proposals[0]._replace(evidence="the stacked columns make it")
+    measured = next((own.columns[0] for own in ranked(proposals)), None)
+    is_wished = wishes.likelihood or wishes.exposure or wishes.trials
+    is_laboratory = not is_wished and (known.export or (measured in table.cells and is_qualified(table, str(measured))))
+    counting = None if is_laboratory else guess_counting(table, replace(wishes, value=export.value), axes, measured)
+    if counting:
+        proposals.append(Proposal(VALUE, (counting.value,), Strength.CONCLUSIVE, "it holds what was counted or caught"))
+    if not (chosen := export.draft.resolver.settle(proposals)):
+        raise cannot_tell(table, "the value", numbers)
+    export.value = counting.value if counting else chosen.columns[0]
+    return counting
+
+
+def _choose_rows(export: Export, known: Known) -> None:
+    """Until no column of labels tells a site's rows apart. A known export says which of its own can."""
+    varying = [name for name in known.columns(export.table, "analyte") if len(distinct_labels(export.table, name)) > 1]
+    parts = _without_synonyms(export.table, varying)
+    if len(parts) > 1:
+        name = export.unused_name("analyte")
+        export.set("derive", {name: {"together": parts}}, "columns that are made from others")
+        export.spend(varying, f"part of {name}", known.evidence)
+        keep_main_label(export, _rough_survey(export), name, "it says what was measured")
+    elif parts:
+        keep_main_label(export, _rough_survey(export), parts[0], known.evidence)
+    while keep_one_kind(export, _rough_survey(export), [Kind.DEPTH] if known.export else [Kind.LABEL, Kind.DEPTH]):
+        pass
+
+
+def _without_synonyms(table: Table, columns: list[str]) -> list[str]:
+    """Less each that follows from those before it, as an analyte's code does from its name."""
+    kept: list[str] = []
+    for name in columns:
+        n_before, n_with = (len(set(zip(*(table.cells[own] for own in names)))) for names in (kept, [*kept, name]))
+        kept += [name] if n_with > n_before else []
+    return kept
+
+
+def _rough_survey(export: Export) -> Survey:
+    """The values are read roughly, as no flag is yet known."""
+    table = export.table
+    value = required_name(table, str(export.value), "--value")
+    rough = table.with_numbers(value, np.nan_to_num(rough_numbers(table.cells[value])))
+    return Survey.read(rough, export.coordinates, value, None)
 
 
 def _survey(export: Export, counting: Counting | None) -> Survey:
     return Survey.read(export.table, export.coordinates, str(export.value), counting)
 
 
-def _guess(whole: Table, wishes: Wishes) -> tuple[Guess, Counting | None]:
-    coordinates = wishes.coordinates or geometry_axes(whole, wishes.value)
-    try:
-        guess = guess_columns(whole, coordinates, wishes.value)
-    except InputError:  # there may be no numbers to map, but a column of yes and no
-        if not (counting := guess_counting(whole, wishes, None)):
-            raise
-    else:
-        is_laboratory = guess.value in whole.cells and not wishes.likelihood and is_qualified(whole, guess.value)
-        if is_laboratory or not (counting := guess_counting(whole, wishes, guess.value)):
-            return guess, None
-    return guess_columns(whole, coordinates, counting.value), counting
-
-
 def _set_data(draft: Draft, survey: Survey, wishes: Wishes, all_kinds: Table) -> None:
     table = survey.table
     others = [name for name in table.header if name and name not in (*survey.coordinates, survey.value)]
-    draft.set("data.file", wishes.relative(wishes.data))
+    files = [wishes.relative(path) for path in (wishes.data, *wishes.more_data)]
+    draft.set("data.file", files if wishes.more_data else files[0])
     draft.set("data.coordinates", survey.coordinates)
     draft.set("data.value", survey.value, f"other columns: {listed(map(scalar, others))}" if others else "")
     draft.set("data.transform", "auto", "chosen from the data; or none, log")
     set_missing(draft, survey.codes, table.dialect)
     set_dialect(draft, table.dialect, is_gis=table.shapes is not None)
+    set_sheet(draft, table)
     n_bounds = int(np.count_nonzero(table.sides(survey.value)))
     set_censoring(draft, wishes.dialect.censored, n_bounds)
     if "data.censored" not in draft.settings and any(map(bound, all_kinds.cells.get(survey.value, ()))):
@@ -157,4 +210,4 @@ def _set_data(draft: Draft, survey: Survey, wishes: Wishes, all_kinds: Table) ->
 def _set_group(draft: Draft, survey: Survey) -> None:
     if group := group_column(survey.whole, survey.spare_columns, survey.rows, survey.positions):
         draft.set("crossval.group", group, "rows that share it are left out together")
-        draft.roles.append(Role(group, "group", "each of its labels names rows that lie together"))
+        draft.resolver.roles.append(Role(group, "group", "each of its labels names rows that lie together"))

@@ -5,11 +5,13 @@ import numpy as np
 from bkrige_cli.core.geometry.crs import is_in_degrees
 from bkrige_cli.errors import InputError
 from bkrige_cli.reading.inputs import polygons
-from bkrige_cli.reading.starter.columns import guess_columns
+from bkrige_cli.reading.starter.contents import numeric_columns
 from bkrige_cli.reading.starter.draft import Draft
 from bkrige_cli.reading.starter.geometries import plan_axes
 from bkrige_cli.reading.starter.grids import CELLS_ON_A_SIDE, better_crs, round_step
 from bkrige_cli.reading.starter.reading_keys import set_missing
+from bkrige_cli.reading.starter.roles import VALUE, given
+from bkrige_cli.reading.starter.values import cannot_tell, values
 from bkrige_cli.reading.starter.wishes import Wishes
 from bkrige_cli.reading.tables.codes import likely_codes
 from bkrige_cli.reading.tables.reading import read_table
@@ -26,9 +28,13 @@ def for_polygons(whole: Table, wishes: Wishes) -> Draft:
             "them, and add data.rasters, model.effects or grid.boundary to the config."
         )
     dialect = whole.dialect
-    guess = guess_columns(whole, wishes.coordinates or plan_axes(wishes.value), wishes.value)
-    table = read_table(wishes.data, "the data", [guess.value], dialect=dialect)
-    draft = Draft(roles=guess.roles, warnings=guess.warnings)
+    draft = Draft()
+    coordinates = wishes.coordinates or plan_axes(wishes.value)
+    numbers = numeric_columns(whole)
+    if not (chosen := draft.resolver.settle([*given(VALUE, wishes.value), *values(whole, numbers, coordinates)])):
+        raise cannot_tell(whole, "the value", numbers)
+    (value,) = chosen.columns
+    table = read_table(wishes.data, "the data", [value], dialect=dialect)
     crs = better_crs(table.crs, polygons.vertices(table.shapes), draft)
     working = crs or table.crs
     lonlat = bool(working and is_in_degrees(working))
@@ -39,9 +45,9 @@ def for_polygons(whole: Table, wishes: Wishes) -> Draft:
     source = {"file": file, "layer": dialect.sheet} if dialect.sheet else file
 
     draft.set("data.blocks", source, "each value is the mean over its polygon")
-    draft.set("data.coordinates", guess.coordinates)
-    draft.set("data.value", guess.value)
-    set_missing(draft, likely_codes(table.numbers(guess.value)), dialect)
+    draft.set("data.coordinates", coordinates)
+    draft.set("data.value", value)
+    set_missing(draft, likely_codes(table.numbers(value)), dialect)
     draft.set("data.encoding", dialect.encoding)
     draft.set("data.crs", crs)
     draft.set_usual_model()
@@ -51,5 +57,5 @@ def for_polygons(whole: Table, wishes: Wishes) -> Draft:
     draft.warnings.append(
         "Each value is taken as the mean over its polygon. Divide a count or a total by the area first."
     )
-    draft.chosen = f"{len(shapes):,} polygons and value {guess.value}"
+    draft.chosen = f"{len(shapes):,} polygons and value {value}"
     return draft

@@ -1,7 +1,7 @@
 """What `init` does where a table pools unlike things: it takes their time, keeps one kind, or warns."""
 
 import shlex
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,15 +9,17 @@ import numpy as np
 from bkrige_cli.errors import listed
 from bkrige_cli.reading.config.tidying import COMPOSED_TIME
 from bkrige_cli.reading.inputs.tidying.selecting import distinct_labels
-from bkrige_cli.reading.inputs.unused_columns import Divider, Kind, direction_warning, dividers
+from bkrige_cli.reading.inputs.unused_columns import Divider, Kind, Sign, direction_warning, dividers
 from bkrige_cli.reading.starter.draft import scalar
 from bkrige_cli.reading.starter.export import Export
 from bkrige_cli.reading.starter.made_columns import time_parts
 from bkrige_cli.reading.starter.repeats import Repeats, repeats_over_time, times_in
 from bkrige_cli.reading.starter.survey import Survey
 from bkrige_cli.reading.tables.table import Table
+from bkrige_cli.reading.tables.times import usual_zone
 
 NEARLY_AS_COMMON = 0.8
+MOST_PROFILES = 0.8  # of the sites must have a layer, for it to be mapped alone
 CHECKS = frozenset({"blank", "field blank", "fb", "tb", "eb", "dup", "duplicate", "fd", "qc", "standard", "spike"})
 
 
@@ -25,30 +27,38 @@ def dividers_of(survey: Survey, times: Sequence[str] = ()) -> list[Divider]:
     """Rows are replicates only if they agree in these columns too."""
     moments = [np.unique(np.array(survey.whole.cells[name])[survey.rows], return_inverse=True)[1] for name in times]
     spare = [name for name in survey.spare_columns if name not in times]
-    return dividers(survey.whole, spare, survey.rows, np.column_stack([survey.positions, *moments]), survey.values)
+    places = np.column_stack([survey.positions, *moments])
+    return dividers(survey.whole, spare, survey.rows, places, survey.positions[:, :2], survey.values)
 
 
-def keep_one_kind(export: Export, survey: Survey) -> bool:
-    """Of the first column of labels or layers that tells replicates apart. Returns whether there was one."""
-    times = [own.column for own in dividers_of(survey) if own.kind is Kind.TIME]
+def keep_one_kind(export: Export, survey: Survey, kinds: Container[Kind]) -> bool:
+    """Of the first column of those kinds that tells replicates apart. Returns whether there was one."""
+    times = [own.column for own in dividers_of(survey) if own.kind is Kind.TIME and own.sign is not Sign.YEARS]
+    settled = {*export.settings.get("where", {}), export.settings.get("stack", {}).get("names")}
     found = [
-        own for own in dividers_of(survey, times) if own.tells_replicates_apart and own.kind in (Kind.LABEL, Kind.DEPTH)
+        own
+        for own in dividers_of(survey, times)
+        if own.sign is Sign.TELLS_APART and own.kind in kinds and own.column not in settled
     ]
-    found = [own for own in found if own.column not in export.settings.get("where", {})]
-    found = [own for own in found if own.column != export.settings.get("stack", {}).get("names")]
+    found = [own for own in found if own.kind is not Kind.DEPTH or own.share_of_sites >= MOST_PROFILES]
     if not found:
         return False
     # Of columns that say the same, such as an analyte's name and its code, the one in words.
     column = min(found, key=lambda own: (survey.whole.is_numeric(own.column), -len(own.labels))).column
+    keep_main_label(export, survey, column, "it tells apart the rows at one site")
+    return True
+
+
+def keep_main_label(export: Export, survey: Survey, column: str, evidence: str) -> None:
     counts = distinct_labels(survey.whole, column)
     kept = _main_label(survey, column, counts)
-    export.set("where", {column: kept}, f"or {listed(scalar(own) for own in counts if own != kept)}")
-    export.spend([column], "selection", "it tells apart the rows at one site")
+    others = listed(scalar(own) for own in counts if own != kept)
+    export.set("where", {column: kept}, others and f"or {others}")
+    export.spend([column], "selection", evidence)
     export.draft.warnings.append(
-        f"'{column}' holds {listed(counts)}, and only {kept} is kept. Choose another with --where, or map them all "
-        f"with `bkrige run --each {shlex.quote(column)}`."
+        f"'{column}' holds {listed(map(repr, counts))}, and only {kept} is kept. Choose another with --where, or map "
+        f"them all with `bkrige run --each {shlex.quote(column)}`."
     )
-    return True
 
 
 def _main_label(survey: Survey, column: str, counts: dict[str, int]) -> str:
@@ -61,17 +71,18 @@ def _main_label(survey: Survey, column: str, counts: dict[str, int]) -> str:
     return next(label for label in real if counts[label] >= NEARLY_AS_COMMON * max(counts[own] for own in real))
 
 
-def set_time(export: Export, survey: Survey) -> Repeats | None:
-    """If stations repeat over a time, or surveys of several times differ plainly."""
-    columns: list[str] = time_parts(survey.whole)
+def set_time(export: Export, survey: Survey, known: list[str]) -> Repeats | None:
+    """If stations repeat over a time, or surveys of several times differ plainly. A `known` column has no rival."""
+    columns: list[str] = [] if known else time_parts(survey.whole)
     names = [export.settings["stack"]["names"]] if "stack" in export.settings else []
     trial = replace(export, settings=export.settings | {"time": columns or names or None}, tidied=None)
     table: Table = trial.table
-    candidates = [COMPOSED_TIME] if columns else names or survey.spare_columns
+    candidates = [COMPOSED_TIME] if columns else names or known or survey.spare_columns
     repeats = repeats_over_time(table, candidates, survey.rows, survey.positions, export.date_format)
     evidence = "stations repeat over it"
     if not repeats:
-        dated = [own.column for own in dividers_of(survey) if own.kind is Kind.TIME]
+        dated = [own.column for own in dividers_of(survey) if own.kind is Kind.TIME and own.sign is not Sign.YEARS]
+        dated = [name for name in dated if name in known or not known]
         name = COMPOSED_TIME if set(dated) & set(columns) else next(iter(names or dated), None)
         repeats = times_in(table, name, survey.rows, export.date_format) if name else None
         evidence = "the values differ plainly over it"
@@ -80,6 +91,8 @@ def set_time(export: Export, survey: Survey) -> Repeats | None:
     is_composed = bool(columns) and repeats.time.name == COMPOSED_TIME
     used = columns if is_composed else [repeats.time.name]
     export.set("time", used if is_composed else used[0])
+    if zone := usual_zone(table, repeats.time.name):
+        export.set("time_zone", zone, "days run from its midnight")
     export.spend(used, "time", evidence)
     export.spend([repeats.time.name], "time", evidence)
     export.spent.discard(repeats.time.name)

@@ -11,7 +11,8 @@ from bkrige_cli.arrays import Floats
 from bkrige_cli.core.geometry.crs import WGS84
 from bkrige_cli.reading.inputs.projection import on_raster
 from bkrige_cli.reading.inputs.vocabulary import CLASSES, has_word
-from bkrige_cli.reading.starter.effects import MOST_CODED_CLASSES
+from bkrige_cli.reading.starter.effects import CATEGORY, EFFECT, MOST_CODED_CLASSES
+from bkrige_cli.reading.starter.roles import Role
 from bkrige_cli.reading.starter.wishes import Wishes
 from bkrige_cli.reading.tables.codes import likely_codes
 from bkrige_cli.reading.tables.rasters import open_raster
@@ -19,6 +20,8 @@ from bkrige_cli.reading.tables.rasters.netcdf_source import is_netcdf, variable_
 from bkrige_cli.reading.tables.rasters.raster import Raster
 
 ROLE = "--raster"
+DATA_PER_CLASS = 4  # at least, for the pixels alone to show classes
+UNEVEN_STEP = 8  # the widest gap between codes over the narrowest, as in 11, 21, 22, 41
 
 
 class Band(NamedTuple):
@@ -28,10 +31,26 @@ class Band(NamedTuple):
     values: Floats  # (n,): at the data
 
     @property
-    def is_categorical(self) -> bool:
+    def role(self) -> Role:
+        """By the file's own word, then by its pixels, and last by its name."""
         present = self.values[np.isfinite(self.values)]
-        is_coded = not (present % 1).any() and len(np.unique(present)) <= MOST_CODED_CLASSES
-        return is_coded and has_word(self.name, CLASSES)
+        codes = np.unique(present)
+        if (codes % 1).any() or len(codes) > MOST_CODED_CLASSES:
+            return Role(self.name, EFFECT, "its pixels hold a quantity")
+        if self.raster.declares_classes:
+            return Role(self.name, CATEGORY, "the file gives its codes colours or meanings")
+        steps = np.diff(codes)
+        if 1 < len(steps) < len(present) / DATA_PER_CLASS and steps.max() >= UNEVEN_STEP * steps.min():
+            is_evenly_rounded = not (steps % steps.min()).any() and steps.min() > 1
+            if not (is_evenly_rounded or likely_codes(self.values)):
+                return Role(self.name, CATEGORY, "its pixels hold a few scattered codes")
+        if has_word(self.name, CLASSES):
+            return Role(self.name, CATEGORY, "its name and its few whole numbers are those of classes")
+        return Role(self.name, EFFECT, "its whole numbers are taken as a quantity; if classes, see model.categorical")
+
+    @property
+    def is_categorical(self) -> bool:
+        return self.role.kind == CATEGORY
 
     @property
     def codes(self) -> list[float]:

@@ -3,7 +3,7 @@
 from contextlib import suppress
 
 from bkrige_cli.arrays import Floats
-from bkrige_cli.errors import InputError
+from bkrige_cli.errors import InputError, listed
 from bkrige_cli.limits import MAX_BOUNDS
 from bkrige_cli.reading.inputs.vocabulary import is_label
 from bkrige_cli.reading.starter.contents import are_packed_dates
@@ -33,6 +33,22 @@ def set_dialect(draft: Draft, dialect: Dialect, is_gis: bool) -> None:
     draft.set("data.decimal", {".": "point", ",": "comma"}.get(dialect.decimal or ""))
     draft.set("data.encoding", dialect.encoding)
     draft.set("data.layer" if is_gis else "data.sheet", dialect.sheet)
+
+
+def set_sheet(draft: Draft, table: Table) -> None:
+    """The one that was chosen among several, so that no later command has to choose again."""
+    if table.sheets[1:] and not table.dialect.sheet and table.files is None:
+        draft.set("data.sheet", table.sheets[0])
+        draft.warnings.append(
+            f"Only the sheet '{table.sheets[0]}' is read, and not {listed(map(repr, table.sheets[1:]))}. Name another "
+            "with --sheet; or list several in data.file, each as {file: ..., sheet: ...}."
+        )
+
+
+def set_unplaced(draft: Draft, n_rows: int) -> None:
+    if n_rows:
+        draft.set("data.drop_unplaced", True, "rows with no position or time are left out")
+        draft.warnings.append(f"{n_rows:,} row(s) have no position or no time, and are left out (data.drop_unplaced).")
 
 
 def set_censoring(draft: Draft, asked: str | None, n_bounds: int) -> None:

@@ -12,12 +12,13 @@ from bkrige_cli.reading.inputs.vocabulary import TIMES, has_word, is_label
 from bkrige_cli.reading.starter.draft import Plain
 from bkrige_cli.reading.tables.dates import SPREADSHEET, is_packed
 from bkrige_cli.reading.tables.table import Table
-from bkrige_cli.reading.tables.times import DateInDoubt, TimeReader, looks_like_serials
+from bkrige_cli.reading.tables.times import DateInDoubt, TimeReader, looks_like_serials, usual_zone
 
 STEPS_MAPPED = 6
 SHORTEST_MONTH = 28  # days
 COMPACT = 0.05  # a group's variance in plan, as a share of all the data's
 FEWEST_GROUPS = 10  # to leave out in turn
+MOSTLY_DATED = 0.9  # of the rows, for a column to be their time
 MONTHS_PER_YEAR = 12
 
 
@@ -27,6 +28,7 @@ class Repeats(NamedTuple):
     time: TimeAxis
     times: Floats  # (n_times,): the distinct ones, in increasing order
     date_format: str | None
+    n_undated: int  # rows
 
     @property
     def grid_axis(self) -> dict[str, Any]:
@@ -97,14 +99,15 @@ def times_in(table: Table, name: str, rows: Ints, date_format: str | None) -> Re
     """None if the column holds no times after all, or only one."""
     try:
         own_format = date_format or (SPREADSHEET if looks_like_serials(table, name) else None)
-        reader = TimeReader(own_format, key="--date-format")
+        reader = TimeReader(own_format, "--date-format", usual_zone(table, name))
         times = reader.read(table, name)[rows]
     except DateInDoubt:
         raise
     except InputError:
         return None
-    if reader.axis and np.isfinite(times).all() and np.ptp(times):
-        return Repeats(reader.axis, np.unique(times), own_format)
+    known = times[np.isfinite(times)]
+    if reader.axis and len(known) > MOSTLY_DATED * len(times) and np.ptp(known):
+        return Repeats(reader.axis, np.unique(known), own_format, len(times) - len(known))
     return None
 
 

@@ -1,24 +1,82 @@
-"""What `init` takes a column for, and why."""
+"""What `init` takes each column for. Rules only propose; `settle` alone decides, and says where it had to guess."""
 
-from typing import NamedTuple
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any, NamedTuple
 
 from bkrige_cli.errors import listed
 
 COLUMNS_LISTED = 20
-GIVEN = "you named it"
+RIVALS_LISTED = 12
+COORDINATE, VALUE = "coordinate", "value"
+# What settles each role.
+_OPTIONS = {COORDINATE: "--coordinates", VALUE: "--value", "limit": "--limit", "unit": "data.unit_column"}
+
+
+class Strength(IntEnum):
+    GUESSED = 1  # from its numbers or its place alone
+    LIKELY = 2  # its name and its numbers agree
+    CONCLUSIVE = 3  # as by the header of a known export
+    GIVEN = 4
+
+
+class Proposal(NamedTuple):
+    kind: str  # of role, such as coordinate, value or flag
+    columns: tuple[str, ...]
+    strength: Strength
+    evidence: str  # completes "as ..."
+    merit: tuple[float, ...] = ()  # orders those of one strength; among equals, the first stands
+    detail: Any = None  # whatever else its rule found, such as what each flag means
 
 
 class Role(NamedTuple):
     column: str
-    kind: str  # such as coordinate, value or time
-    evidence: str  # completes "as ..."
+    kind: str
+    evidence: str
 
 
-def in_words(roles: list[Role]) -> list[str]:
-    """A line for each kind and reason, with its columns. A column's first role stands."""
-    firsts = {role.column: role for role in reversed(roles)}
-    groups: dict[tuple[str, str], list[str]] = {}
-    for role in roles:
-        if firsts.pop(role.column, None):
-            groups.setdefault((role.kind, role.evidence), []).append(role.column)
-    return [f"  {listed(columns, COLUMNS_LISTED)}: {kind}, as {why}" for (kind, why), columns in groups.items()]
+def given(kind: str, *columns: str | None) -> list[Proposal]:
+    """The user's own, if there is one."""
+    names = tuple(filter(None, columns))
+    return [Proposal(kind, names, Strength.GIVEN, "you named it")] if names else []
+
+
+def ranked(proposals: Iterable[Proposal]) -> list[Proposal]:
+    return sorted(proposals, key=lambda own: (own.strength, own.merit), reverse=True)
+
+
+@dataclass
+class Resolver:
+    roles: list[Role] = field(default_factory=list)
+    questions: list[str] = field(default_factory=list)  # each a guess, with the option that settles it
+
+    def settle(self, proposals: Iterable[Proposal]) -> Proposal | None:
+        """The strongest whose columns have no role yet. Others of its strength are named as its rivals."""
+        taken = {role.column for role in self.roles}
+        free = ranked(own for own in proposals if own.strength is Strength.GIVEN or taken.isdisjoint(own.columns))
+        if not free:
+            return None
+        best, *others = free
+        self.roles += [Role(column, best.kind, best.evidence) for column in best.columns]
+        rivals = [own.columns for own in others if own.strength is best.strength < Strength.CONCLUSIVE]
+        rivals = [own for own in dict.fromkeys(rivals) if set(own) != set(best.columns)]
+        if best.kind in _OPTIONS and (rivals or best.strength is Strength.GUESSED):
+            self.questions.append(_question(best, rivals))
+        return best
+
+    def in_words(self) -> list[str]:
+        """A line for each kind and reason, with its columns; the coordinates and the value first."""
+        groups: dict[tuple[str, str], list[str]] = {}
+        firsts = {role.column: role for role in reversed(self.roles)}
+        for role in sorted(self.roles, key=lambda role: (role.kind != COORDINATE, role.kind != VALUE)):
+            if firsts.get(role.column) == role:
+                groups.setdefault((role.kind, role.evidence), []).append(firsts.pop(role.column).column)
+        return [f"  {listed(columns, COLUMNS_LISTED)}: {kind}, as {why}" for (kind, why), columns in groups.items()]
+
+
+def _question(best: Proposal, rivals: list[tuple[str, ...]]) -> str:
+    chosen = " and ".join(best.columns)
+    guess = f"The {best.kind}s {chosen} are a guess." if best.columns[1:] else f"The {best.kind} {chosen} is a guess."
+    alternatives = f" The alternatives: {listed(map(' and '.join, rivals), RIVALS_LISTED)}." if rivals else ""
+    return f"{guess}{alternatives} Name another with {_OPTIONS[best.kind]}."

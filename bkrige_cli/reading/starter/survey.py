@@ -27,11 +27,12 @@ class Survey:
     positions: Floats  # (n, d)
     values: Floats  # (n,)
     effort: str | None  # the column of exposures or trials
+    n_unplaced: int  # rows that have a value and no position
 
     @classmethod
     def read(cls, whole: Table, coordinates: list[str], value: str, counting: Counting | None) -> "Survey":
         table = narrowed(whole, "the data", [*coordinates, value], axes=coordinates)
-        values = count_column(table, value) if counting else table.numbers(value)
+        values = count_column(table, value) if counting and counting.are_counts else table.numbers(value)
         positions = np.column_stack([table.numbers(name, is_position=True) for name in coordinates])
         uncensored = np.where(table.sides(value), np.nan, values)
         codes = no_data_codes(whole, uncensored, positions, [*coordinates, value])
@@ -40,8 +41,9 @@ class Survey:
         rows = np.flatnonzero(has_value & has_position)
         if not len(rows):
             raise InputError(f"{table.name}: no row has both coordinates and a value. Check --coordinates and --value.")
+        n_unplaced = int((has_value & ~has_position).sum())
         effort = counting.effort if counting else None
-        return cls(whole, table, coordinates, value, codes, rows, positions[rows], values[rows], effort)
+        return cls(whole, table, coordinates, value, codes, rows, positions[rows], values[rows], effort, n_unplaced)
 
     @property
     def lonlat(self) -> bool:

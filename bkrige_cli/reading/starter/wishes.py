@@ -24,6 +24,7 @@ class Wishes:
     where: dict[str, list[str]] = field(default_factory=dict)
     join: Path | None = None
     limit: str | None = None
+    more_data: tuple[Path, ...] = ()  # files with the columns of `data`
 
     def relative(self, path: Path) -> str:
         """As the config should name it."""

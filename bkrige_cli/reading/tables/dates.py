@@ -55,6 +55,17 @@ def read_date(cell: str, date_format: str | None = None) -> WrittenDate | None:
     return next(_readings(cell.strip(), date_format), None)
 
 
+def zone_offset(cell: str) -> float | None:
+    """In days ahead of UTC; None if the time states no zone."""
+    found = _CLOCK.search(cell.strip())
+    return _offset(found) / timedelta(1) if found and found["zone"] else None
+
+
+def _offset(clock: re.Match[str]) -> timedelta:
+    size = timedelta(hours=int(clock["zone_hours"] or 0), minutes=int(clock["zone_minutes"] or 0))
+    return -size if clock["sign"] == "-" else size
+
+
 def needs_an_order(cell: str) -> bool:
     """Whether it is three numbers that do not begin with a whole year."""
     return bool(_THREE_NUMBERS.match(cell.strip()))
@@ -121,6 +132,4 @@ def _split_clock(text: str) -> tuple[str, timedelta, bool]:
         hours = hours % 12 + (12 if found["half"].lower() == "pm" else 0)
     seconds = float((found["seconds"] or "0").replace(",", "."))
     clock = timedelta(hours=hours, minutes=int(found["minutes"]), seconds=seconds)
-    offset = timedelta(hours=int(found["zone_hours"] or 0), minutes=int(found["zone_minutes"] or 0))
-    in_utc = clock + offset if found["sign"] == "-" else clock - offset
-    return text[: found.start()], in_utc, bool(found["zone"])
+    return text[: found.start()], clock - _offset(found), bool(found["zone"])

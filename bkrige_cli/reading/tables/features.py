@@ -10,20 +10,21 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
-from xml.etree import ElementTree
 
 import numpy as np
 
 from bkrige_cli import limits
 from bkrige_cli.core.geometry.crs import WGS84
 from bkrige_cli.errors import InputError, listed, missing_extra
-from bkrige_cli.reading.decoding import decode, members, read_bytes, unpacked
+from bkrige_cli.reading.decoding import decode, members, read_bytes
+from bkrige_cli.reading.tables.marks import Mark, placemarks, waypoints, zipped_placemarks
 
+FOLDER = "folder"  # the column of each placemark's own
 _MARKS = {b"SQLite format 3": "GeoPackage", b"\x00\x00\x27\x0a": "shapefile", b"PAR1": "Parquet"}
 _GEOJSON = re.compile(
     rb'(\xef\xbb\xbf)?[\s\x1e]*\{.*?"(features|Feature|FeatureCollection|(Multi)?Polygon)"', re.DOTALL
 )
-_KML = re.compile(rb"(\xef\xbb\xbf)?\s*(<[?!].*?>\s*)?<(\w+:)?kml\b", re.DOTALL)
+_XML = re.compile(rb"(\xef\xbb\xbf)?\s*(<[?!].*?>\s*)?<(\w+:)?(?P<root>kml|gpx)\b", re.DOTALL)
 _NATIVE_ENCODINGS = ("point", "linestring", "polygon", "multipoint", "multilinestring", "multipolygon")
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 _BYTES_JUDGED = 4096  # for a file's format
@@ -53,8 +54,8 @@ def gis_format(path: Path) -> str | None:
     for mark, name in _MARKS.items():
         if head.startswith(mark):
             return name
-    if _KML.match(head):
-        return "KML"
+    if found := _XML.match(head):
+        return found["root"].decode().upper()
     return "GeoJSON" if _GEOJSON.match(head) else None
 
 
@@ -65,8 +66,8 @@ def read_features(path: Path, layer: str | None, layer_key: str, encoding: str |
         if kind == "GeoJSON":
             text, _ = decode(read_bytes(path, kind, limits.MAX_TABLE_BYTES), str(path), encoding)
             return _geojson(_json_document(text), path)
-        if kind in ("KML", "KMZ"):
-            return _kml(path)
+        if kind in ("KML", "KMZ", "GPX"):
+            return _marked(_marks(path, kind), path, layer, layer_key)
         if kind == "Parquet":
             return _parquet(path)
         if kind == "GeoPackage":
@@ -160,17 +161,28 @@ def _with_gdal(source: str | bytes, path: Path, layer: str | None, layer_key: st
     return Features(columns, shapes, None if is_undefined else meta["crs"])
 
 
-def _kml(path: Path) -> Features:
-    if zipfile.is_zipfile(path):
+def _marks(path: Path, kind: str) -> list[Mark]:
+    if kind == "KMZ":
         with zipfile.ZipFile(path) as archive:
-            content = unpacked(archive, members(archive, ".kml")[0], str(path))
-    else:
-        content = read_bytes(path, "KML", limits.MAX_TABLE_BYTES)
-    rows, found = placemarks(content)
-    _check_size(path, len(rows))
-    shapes = np.empty(len(rows), object)
-    shapes[:] = found
-    return Features(_by_column(rows), shapes, WGS84)
+            return zipped_placemarks(archive, str(path))
+    content = read_bytes(path, kind, limits.MAX_TABLE_BYTES)
+    return waypoints(content) if kind == "GPX" else placemarks(content)
+
+
+def _marked(marks: list[Mark], path: Path, layer: str | None, layer_key: str) -> Features:
+    """Folders are layers. If none is named they are read together, with a column that tells them apart."""
+    folders = list(dict.fromkeys(name for mark in marks for name in mark.folders))
+    kinds = {mark.shape.geom_type for mark in marks if mark.shape}
+    if folders and (layer or (len(folders) > 1 and len(kinds) > 1 and "Point" in kinds)):
+        chosen = _one_layer(folders, layer, path, layer_key)
+        marks = [mark for mark in marks if chosen in mark.folders]
+    _check_size(path, len(marks))
+    columns = _by_column([mark.fields for mark in marks])
+    if len({mark.folders for mark in marks}) > 1 and FOLDER not in map(str.casefold, columns):
+        columns[FOLDER] = ["".join(mark.folders[-1:]) for mark in marks]
+    shapes = np.empty(len(marks), object)
+    shapes[:] = [mark.shape for mark in marks]
+    return Features(columns, shapes, WGS84)
 
 
 def _by_column(rows: list[dict[str, Any]]) -> dict[str, Any]:
@@ -253,35 +265,3 @@ def _native_shape(encoding: str, cell: Any) -> Any:
         return [nested(item) for item in part] if isinstance(part, list) else part
 
     return shapely.geometry.shape({"type": encoding, "coordinates": nested(cell)})
-
-
-def placemarks(content: bytes) -> tuple[list[dict[str, str]], list[Any]]:
-    """Each one's fields, and its shape or None."""
-    if b"<!ENTITY" in content:
-        raise ValueError("it declares entities")
-    marks = ElementTree.fromstring(content).findall(".//{*}Placemark")
-    return [_fields(mark) for mark in marks], [_shape(mark) for mark in marks]
-
-
-def _fields(mark: ElementTree.Element) -> dict[str, str]:
-    fields = {tag: text for tag in ("name", "description") if (text := mark.findtext(f"{{*}}{tag}"))}
-    fields |= {data.get("name", ""): data.findtext("{*}value", "") for data in mark.findall(".//{*}Data")}
-    fields |= {data.get("name", ""): data.text or "" for data in mark.findall(".//{*}SimpleData")}
-    return {name: text.strip() for name, text in fields.items()}
-
-
-def _shape(mark: ElementTree.Element) -> Any:
-    import shapely
-
-    if polygons := mark.findall(".//{*}Polygon"):
-        rings = [(_lines(own, "outerBoundaryIs")[0], _lines(own, "innerBoundaryIs")) for own in polygons]
-        return shapely.force_2d(shapely.MultiPolygon(rings))
-    if points := _lines(mark, "Point"):
-        return shapely.Point(points[0][0])
-    return next(map(shapely.LineString, _lines(mark, "LineString")), None)
-
-
-def _lines(element: ElementTree.Element, tag: str) -> list[list[list[float]]]:
-    """The vertices under each such tag."""
-    texts = [found.text or "" for found in element.findall(f".//{{*}}{tag}//{{*}}coordinates")]
-    return [[list(map(float, vertex.split(","))) for vertex in text.replace(", ", ",").split()] for text in texts]

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import NamedTuple
 
-from bkrige_cli.errors import InputError
-from bkrige_cli.reading.tables.numbers import degrees, looks_numeric
+from bkrige_cli.errors import InputError, listed
+from bkrige_cli.reading.tables.numbers import bound, degrees, looks_numeric
 
 HEADER_SEARCH_LINES = 300
 ROWS_COMPARED = 8  # below a candidate header
@@ -17,6 +17,7 @@ MOST_ROWS_OF_UNITS = 4  # between a header and its data
 FEWEST_PERIODS = 3  # columns that are named by a year or a month, to be taken for a series
 YEAR = re.compile(r"(1[89]|20)[0-9]{2}")
 _LONGEST_FIELD_WIDTH = 4  # characters: a USGS RDB file states widths such as 16s, which could pass for angles
+_NUMBERS_IN_A_RUN = 4
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[-=_]+|[0-9]+[sdn]|.*[/%°].*|[kcdm]?m[23²³]?|ft|feet|met(re|er)s?|deg\w*|dd|pp[mbt]|pct|"
     r"[kmµu]?g|[hk]?pa|m ?asl|units?|einheit|unit[eé]s?|unidad(es)?",
@@ -49,6 +50,13 @@ class TableLayout:
     aliases: dict[str, int] = field(default_factory=dict)  # other names for columns, with their positions
     merged: set[tuple[int, int]] = field(default_factory=set)  # line and position of the cells that a merge empties
     uncalculated: set[tuple[int, int]] = field(default_factory=set)  # and of formulas with no stored value
+    skipped: list[tuple[int, str]] = field(default_factory=list)  # lines below the header that are no rows, and why
+    sheets: tuple[str, ...] = ()  # as in Table
+
+    def skip(self, name: str, lines: list[int], what: str) -> None:
+        if lines:
+            self.notes.append(f"{name}, line{'s' * (len(lines) > 1)} {listed(lines)}: skipped as {what}.")
+        self.skipped += [(line, what) for line in lines]
 
 
 class Match(IntEnum):
@@ -107,6 +115,8 @@ def header_merit(header: list[str], following: list[list[str]], search: Search, 
     names = {canonical(name) for name in header}
     n_found = sum(canonical(name) in names for name in search.wanted)
     has_all = bool(search.wanted) and n_found == len(search.wanted)
+    if not has_all and any(map(_is_unsplit, header)):
+        return Merit(Match.NONE)
     if search.is_known:
         n_found += 0 if _is_like_next(header, following) else sum(map(search.is_known, header))
         if width < 2 or (not n_found and (is_comment or looks_like_units(header))):
@@ -141,15 +151,20 @@ def _holds_numbers(fields: list[str]) -> bool:
     return len(fields) == 1 and sum(map(looks_numeric, re.split(r"[,;|\s]+", fields[0].strip()))) > 1
 
 
+def _is_unsplit(field: str) -> bool:
+    """Whether it is a run of numbers that the wrong separator has left in one piece."""
+    return sum(map(looks_numeric, _without_years(re.split(r"[,;|\t]", field)))) >= _NUMBERS_IN_A_RUN
+
+
 def _is_like_next(fields: list[str], following: list[list[str]]) -> bool:
     """A row of data may hold a word such as East, but it has numbers nearly wherever the next row has them."""
     own = _numeric_positions(_without_years(fields))
     below = _numeric_positions(following[0] if following else [])
-    return len(own) > 1 and len(below - own) < 2
+    return bool(own) and len(below - own) < 2
 
 
 def _numeric_positions(fields: list[str]) -> set[int]:
-    return {k for k, cell in enumerate(fields) if looks_numeric(cell) or looks_like_angle(cell)}
+    return {k for k, cell in enumerate(fields) if looks_numeric(cell) or looks_like_angle(cell) or bound(cell)}
 
 
 def _without_years(fields: list[str]) -> list[str]:

@@ -1,6 +1,7 @@
 """Finding the table in a text: its header, separator and rows."""
 
 import csv
+import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -8,7 +9,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from bkrige_cli import limits
-from bkrige_cli.errors import InputError, listed
+from bkrige_cli.errors import InputError
 from bkrige_cli.reading.tables.geoeas import geoeas_layout
 from bkrige_cli.reading.tables.headers import (
     HEADER_SEARCH_LINES,
@@ -175,10 +176,7 @@ def _body(lines: list[str], start: int, separator: str, layout: TableLayout, nam
         layout.notes.append(
             f"{name}: the rows have one field more than the header; the first is taken as R's row names."
         )
-    if comments := _blank_out_comments(lines, start):
-        layout.notes.append(
-            f"{name}: skipped {len(comments)} line(s) below the header that begin with # ({listed(comments)})."
-        )
+    layout.skip(name, _blank_out_comments(lines, start), "a comment that begins with #")
 
     n_labels = int(has_row_names)
     n_fields = width + n_labels
@@ -195,6 +193,9 @@ def _body(lines: list[str], start: int, separator: str, layout: TableLayout, nam
                 fields = _joined_text(fields, lines[line - 1], n_fields, separator)
                 if line == start + 1 and looks_like_units(fields):  # columns with no unit leave it short
                     fields = (fields + [""] * width)[:n_fields]
+                if line > start + 1 and (rest := _what_follows(lines, line, separator, n_fields)):
+                    layout.skip(name, [k + 1 for k in range(line - 1, len(lines)) if lines[k].strip()], rest)
+                    return
                 if len(fields) < n_fields and len(fields) >= fewest_fields():
                     fields = fields + [""] * (n_fields - len(fields))
                 if len(fields) < n_fields or len(trimmed(fields)) > n_fields:
@@ -207,6 +208,23 @@ def _body(lines: list[str], start: int, separator: str, layout: TableLayout, nam
             line = start + reader.line_num + 1
     except csv.Error:
         raise InputError(f"{name}, line {line}: a quotation mark is never closed. Close or remove it.") from None
+
+
+def _what_follows(lines: list[str], line: int, separator: str, n_fields: int) -> str | None:
+    """What the text from this line on is, if the table surely ends above it. A row that was cut off is not that."""
+    fields = trimmed(_split(lines[line - 1], separator))
+    is_set_apart = not lines[line - 2].strip()
+    if any(map(looks_numeric, fields[:1] if is_set_apart else fields)):
+        return None
+    has_rows = False
+    for text in itertools.islice(lines, line - 1, None):
+        row = _split(text, separator)
+        if any(map(looks_numeric, row)) and len(row) == n_fields:
+            return None
+        has_rows |= sum(map(looks_numeric, row)) > 1
+        if has_rows and len(trimmed(row)) not in (0, len(fields)) and not is_set_apart:
+            return None
+    return "another table below the first" if has_rows else "a note below the table"
 
 
 def _blank_out_comments(lines: list[str], start: int) -> list[int]:

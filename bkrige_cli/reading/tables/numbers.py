@@ -1,11 +1,12 @@
 """Numbers as people write them: decimal commas, thousands marks, no-data words, limits, degrees and WKT points."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 _MISSING = {"", "na", "n/a", "#n/a", "#na", "<na>", "nan", "-nan", "null", "#nv", "#n/d", "#n/b"}
 
+_N_JUDGED = 200  # cells with a point
 _NUMBER = r"[0-9]+(?:[.,][0-9]+)?"
 _ANGLE = re.compile(
     rf"(?P<before>[NSEW])?\s*(?P<sign>[-+\u2212])?(?P<degrees>{_NUMBER})"
@@ -93,6 +94,15 @@ def looks_numeric(cell: str) -> bool:
 def marks_shown(cells: Iterable[str]) -> set[str]:
     """The decimal marks of those cells that can be read in one way only."""
     return {next(iter(found)) for found in map(readings, cells) if len(found) == 1}
+
+
+def may_hold_thousands(cells: Sequence[str]) -> bool:
+    """Whether it is such as 897 beside 1.610: every point is followed by three digits, and the rest are hundreds."""
+    with_point = (cell for cell in cells if "." in cell)
+    first = next(with_point, None)
+    if first is None or not all(len(set(readings(cell).values())) == 2 for cell in (first, *with_point)[:_N_JUDGED]):
+        return False
+    return any(re.fullmatch(r"-?[1-9][0-9]{2}", cell.strip()) for cell in cells)
 
 
 def degrees(cell: str) -> float | None:

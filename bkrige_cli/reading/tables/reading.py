@@ -18,6 +18,7 @@ from bkrige_cli.reading.tables.features import gis_format, read_features
 from bkrige_cli.reading.tables.frames import HeldTable
 from bkrige_cli.reading.tables.headers import MOST_ROWS_OF_UNITS, Row, Search, TableLayout, canonical, looks_like_angle
 from bkrige_cli.reading.tables.layout import text_layout
+from bkrige_cli.reading.tables.ledger import Entry, Fate
 from bkrige_cli.reading.tables.numbers import is_geometry, is_missing, looks_numeric, point_axes
 from bkrige_cli.reading.tables.spreadsheets import XLS_MARK, ZIP_MARK, workbook_layout
 from bkrige_cli.reading.tables.summary_rows import MOST_SUMMARY_ROWS, without_summary_rows
@@ -240,7 +241,7 @@ def _collect(layout: TableLayout, positions: dict[str, int], name: str, role: st
     lines = []
     sample = []
     last_rows: deque[list[str]] = deque(maxlen=MOST_SUMMARY_ROWS)
-    for line, fields in _without_units(layout, name):
+    for line, fields in _without_notes(_without_units(layout, name), layout, name):
         lines.append(line)
         last_rows.append(fields)
         for collect, k in collectors:
@@ -255,6 +256,11 @@ def _collect(layout: TableLayout, positions: dict[str, int], name: str, role: st
         name, layout.header, dict(cells), np.array(lines), sample, dialect, layout.notes, merged, uncalculated
     )
     table.aliases = layout.aliases
+    table.sheets = layout.sheets
+    table.left_out = tuple(
+        Entry(name, np.array([line for line, _ in skipped]), Fate.LEFT_OUT, what)
+        for what, skipped in itertools.groupby(layout.skipped, lambda pair: pair[1])
+    )
     return without_summary_rows(table, last_rows)
 
 
@@ -270,11 +276,27 @@ def _without_units(layout: TableLayout, name: str) -> Iterator[Row]:
     rows = iter(layout.rows)
     head = list(itertools.islice(rows, MOST_ROWS_OF_UNITS + 1))
     first = next((k for k, row in enumerate(head) if _is_datum(row.fields)), 0)
-    if first:
-        word = "lines" if first > 1 else "line"
-        lines = listed(row.line for row in head[:first])
-        layout.notes.append(f"{name}, {word} {lines}: skipped as a row of units or limits under the header.")
+    layout.skip(name, [row.line for row in head[:first]], "a row of units or limits under the header")
     return itertools.chain(head[first:], rows)
+
+
+def _without_notes(rows: Iterator[Row], layout: TableLayout, name: str) -> Iterator[Row]:
+    """Less any repeat of the header, and any last rows that hold words in their first cell and nothing else."""
+    header = layout.header
+    held: list[Row] = []
+    repeats = []
+    for row in rows:
+        first, *others = row.fields
+        if first.strip() == header[0] and [cell.strip() for cell in row.fields[: len(header)]] == header:
+            repeats.append(row.line)
+        elif len(header) > 2 and not any(others) and " " in first.strip() and not is_geometry(first):
+            held.append(row)
+        else:
+            yield from held
+            held = []
+            yield row
+    layout.skip(name, repeats, "a repeat of the header")
+    layout.skip(name, [row.line for row in held], "a note below the table")
 
 
 def _is_datum(fields: list[str]) -> bool:

@@ -55,7 +55,8 @@ def workbook_layout(
     """`sheet_key` is where the user would name a sheet."""
     try:
         with warnings.catch_warnings(action="ignore"):
-            page, merit, header = _choose_sheet(_open(content, name), name, search, sheet, sheet_key)
+            sheets = _open(content, name)
+            page, merit, header = _choose_sheet(sheets, name, search, sheet, sheet_key)
             rows = list(_rows(page))
             if not has_header and merit.match < Match.ALL_NAMES:
                 header = _numbered_header(rows)
@@ -63,7 +64,8 @@ def workbook_layout(
                 raise no_header(name)
             width = len(header.fields)
             body = [Row(line, fields + [""] * (width - len(fields))) for line, fields in rows if line > header.line]
-            layout = TableLayout(header.fields, body)
+            titles = (page.title, *(other.title for other in sheets if other is not page))
+            layout = TableLayout(header.fields, body, sheets=titles)
             page.describe_gaps(layout, name)
     except InputError:
         raise

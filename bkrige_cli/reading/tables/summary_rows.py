@@ -11,43 +11,58 @@ from bkrige_cli.reading.tables.table import Table
 
 MOST_SUMMARY_ROWS = 12
 _AGREEMENT = 0.02  # of a column's range; the cell is often rounded
-_LABEL = re.compile(
-    r"(grand |overall )?(mean|average|avg|median|min(imum)?|max(imum)?|sum|total|count|n|range|"
-    r"var(iance)?|cv|sd|st(an)?d(ard)?\.? ?"
-    r"(dev(iation)?)?|stdev|mittel(wert)?|summe|gesamt|moyenne|somme|media|promedio|suma|gemiddelde)\W*",
-    re.IGNORECASE,
-)
-_STATISTICS: list[Callable[..., Any]] = [np.mean, np.median, np.min, np.max, np.sum, len, np.std]
+# By a pattern for its label.
+_STATISTICS: dict[str, Callable[..., Any]] = {
+    r"mean|average|avg|mittel(wert)?|moyenne|media|promedio|gemiddelde": np.mean,
+    r"median": np.median,
+    r"min(imum)?": np.min,
+    r"max(imum)?": np.max,
+    r"sum|total|summe|gesamt|somme|suma": np.sum,
+    r"count|n": len,
+    r"range": np.ptp,
+    r"var(iance)?": lambda values: np.var(values, ddof=1),
+    r"sd|st(an)?d(ard)?\.? ?(dev(iation)?)?|stdev": lambda values: np.std(values, ddof=1),
+    r"cv": lambda values: np.std(values, ddof=1) / np.mean(values),
+}
 
 
 def without_summary_rows(table: Table, last_rows: Iterable[list[str]]) -> Table:
-    """`last_rows` have every field. A row is a summary if it is labelled so and its numbers bear that out."""
-    labels = []
+    """`last_rows` have every field. A row is a summary only if its numbers are the statistic that its label names."""
+    statistics = []
     for fields in reversed(list(last_rows)):
-        if not (label := next(filter(_LABEL.fullmatch, map(str.strip, fields)), None)):
+        if not (named := next(filter(None, map(_statistic, fields)), None)):
             break
-        labels.append(label)
-    n_data = len(table) - len(labels)
-    if not 0 < len(labels) < min(MOST_SUMMARY_ROWS, n_data):  # more are the labels of a long table
+        statistics.append(named)
+    n_data = len(table) - len(statistics)
+    if not 0 < len(statistics) < min(MOST_SUMMARY_ROWS, n_data):  # more are the labels of a long table
         return table
     columns = [np.array([_number(cell) for cell in cells]) for cells in table.cells.values()]
-    rows = [row for row in range(n_data, len(table)) if _summarises(row, columns, n_data)]
-    if not rows:
-        return table
-    table.note(rows, "skipped as a summary of the rows above, such as their mean.")
-    return table.take(np.setdiff1d(np.arange(len(table)), rows))
+    is_summary = np.zeros(len(table), bool)
+    for row, statistic in enumerate(reversed(statistics), n_data):
+        is_summary[row] = _summarises([(own[row], own[:n_data]) for own in columns], statistic)
+    if is_summary.any():
+        table.note(np.flatnonzero(is_summary), "skipped as a summary of the rows above, such as their mean.")
+    return table.without(is_summary, "a summary of the rows above")
+
+
+def _statistic(label: str) -> Callable[..., Any] | None:
+    for pattern, statistic in _STATISTICS.items():
+        if re.fullmatch(rf"(grand |overall )?({pattern})\W*", label.strip(), re.IGNORECASE):
+            return statistic
+    return None
 
 
 def _number(cell: str) -> float:
     return next(iter(readings(cell).values()), np.nan)
 
 
-def _summarises(row: int, columns: list[np.ndarray], n_data: int) -> bool:
-    """Whether one statistic gives most of the row's numbers."""
-    pairs = [(own[row], own[:n_data][np.isfinite(own[:n_data])]) for own in columns if np.isfinite(own[row])]
-    pairs = [(cell, data) for cell, data in pairs if len(data)]
-    for statistic in _STATISTICS:
-        n_agreeing = sum(abs(statistic(data) - cell) <= _AGREEMENT * np.ptp(data) for cell, data in pairs)
-        if 2 * n_agreeing > len(pairs):
-            return True
-    return not pairs
+def _summarises(columns: list[tuple[float, np.ndarray]], statistic: Callable[..., Any]) -> bool:
+    """Whether it gives most of a row's numbers from those above each. A constant column is no evidence."""
+    pairs = [(cell, above[np.isfinite(above)]) for cell, above in columns if np.isfinite(cell)]
+    varying = [(cell, above) for cell, above in pairs if len(above) and np.ptp(above)]
+    n_agreeing = 0
+    for cell, above in varying:
+        with np.errstate(all="ignore"):
+            expected = statistic(above)
+        n_agreeing += abs(expected - cell) <= (0 if statistic is len else _AGREEMENT * np.ptp(above))
+    return not pairs or 2 * n_agreeing > len(varying)

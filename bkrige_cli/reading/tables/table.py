@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.arrays import Bools, Floats, Ints
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.reading.tables.codes import is_code, numeric_codes
 from bkrige_cli.reading.tables.headers import canonical
+from bkrige_cli.reading.tables.ledger import Entry, Fate
 from bkrige_cli.reading.tables.numbers import (
     bound,
     degrees,
@@ -22,6 +23,7 @@ from bkrige_cli.reading.tables.numbers import (
     looks_like_date,
     looks_numeric,
     marks_shown,
+    may_hold_thousands,
     readings,
     unmarked,
 )
@@ -92,6 +94,11 @@ class Table:
     aliases: dict[str, int] = field(default_factory=dict)  # as in TableLayout
     origins: dict[str, "Table"] = field(default_factory=dict)  # for a joined column: the other file, row for row
     units: str | None = None  # that the value was converted to
+    lengths: dict[str, str] = field(default_factory=dict)  # the units of columns that were made from depths
+    files: np.ndarray | None = None  # (rows,): each row's own, if the table was made of several
+    sheets: tuple[str, ...] = ()  # of its workbook: the one that was read, and then the others
+    left_out: tuple[Entry, ...] = ()
+    changes: tuple[tuple[Fate, str, Bools], ...] = ()  # to values: each one's reason, and the rows that it touched
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -111,12 +118,38 @@ class Table:
             self,
             cells={column: of_rows(cells) for column, cells in self.cells.items()},
             lines=self.lines[rows],
+            files=None if self.files is None else self.files[rows],
+            changes=tuple((fate, reason, is_so[rows]) for fate, reason, is_so in self.changes),
             merged=moved(self.merged),
             uncalculated=moved(self.uncalculated),
             typed={column: values[rows] for column, values in self.typed.items()},
             shapes=None if self.shapes is None else self.shapes[rows],
             origins={column: taken[id(other)] for column, other in self.origins.items()},
         )
+
+    def without(self, is_left_out: Bools, reason: str) -> "Table":
+        """The other rows. This is the only way to drop any, so that the ledger has them all."""
+        if not is_left_out.any():
+            return self
+        entries = self.entries(np.flatnonzero(is_left_out), Fate.LEFT_OUT, reason)
+        return replace(self.take(np.flatnonzero(~is_left_out)), left_out=(*self.left_out, *entries))
+
+    def marked(self, rows: Ints, fate: Fate, reason: str) -> "Table":
+        is_so = np.zeros(len(self), bool)
+        is_so[rows] = True
+        return replace(self, changes=(*self.changes, (fate, reason, is_so)))
+
+    def entries(self, rows: Ints, fate: Fate, reason: str) -> list[Entry]:
+        return [Entry(file, lines, fate, reason) for file, lines in self.places(rows)]
+
+    def places(self, rows: Sequence[int] | Ints) -> list[tuple[str, Ints]]:
+        """The file and the lines of each run of these rows that share a file."""
+        rows = np.asarray(rows, int)
+        if self.files is None or not len(rows):
+            return [(self.name, self.lines[rows])] if len(rows) else []
+        files = self.files[rows]
+        runs = np.split(rows, np.flatnonzero(files[1:] != files[:-1]) + 1)
+        return [(str(self.files[run[0]]), self.lines[run]) for run in runs]
 
     def renamed(self, names: dict[str, str]) -> "Table":
         """Only the columns that `names` maps to, each under its key."""
@@ -158,9 +191,11 @@ class Table:
 
     def error(self, rows: Sequence[int] | Ints, problem: str) -> InputError:
         """An error that names the file, and the lines of these rows."""
-        lines = list(dict.fromkeys(self.lines[np.asarray(rows)].tolist()))
-        word = f"{self.row_word}s" if len(lines) > 1 else self.row_word
-        return InputError(f"{self.name}, {word} {listed(lines)}: {problem}")
+        by_file: dict[str, dict[int, None]] = {}
+        for file, lines in self.places(rows):
+            by_file.setdefault(file, {}).update(dict.fromkeys(lines.tolist()))
+        places = [f"{file}, {self.row_word}{'s' * (len(own) > 1)} {listed(own)}" for file, own in by_file.items()]
+        return InputError(f"{'; '.join(places) or self.name}: {problem}")
 
     def note(self, rows: Sequence[int] | Ints, warning: str) -> None:
         self.notes.append(str(self.error(rows, warning)))
@@ -176,6 +211,8 @@ class Table:
         values = self.typed[column].copy() if column in self.typed else self._plain_numbers(cells)
         if values is None:
             values = self._written_numbers(column, is_position)
+        if not (self.dialect.decimal or self.kind(column)) and may_hold_thousands(cells[:_N_CELLS_FOR_KIND]):
+            self._note_thousands(column)
         codes = self._numeric_codes
         if is_position:
             least = _LEAST_CODE_IN_DEGREES if self.dialect.lonlat else _LEAST_CODE_IN_POSITION
@@ -192,7 +229,10 @@ class Table:
 
     def sides(self, column: str) -> Ints:
         """-1 for a value written <L, 1 for >L, else 0. All are 0 unless such values are modelled."""
-        cells = self.cells[column] if self.dialect.censored == "model" and not self.kind(column) else ()
+        return self.written_sides(column) if self.dialect.censored == "model" else np.zeros(len(self), np.int64)
+
+    def written_sides(self, column: str) -> Ints:
+        cells = () if self.kind(column) else self.cells[column]
         side_of = {}
         for cell in set(cells):
             if censored := bound(cell):
@@ -266,7 +306,7 @@ class Table:
         return numeric_codes(self.dialect.missing)
 
     @cached_property
-    def _file_marks(self) -> set[str]:
+    def file_marks(self) -> set[str]:
         """The decimal marks that the file shows beyond doubt."""
         with_commas = (
             cell for name, cells in self.cells.items() if not self.kind(name) for cell in cells if "," in cell
@@ -276,7 +316,7 @@ class Table:
     def _plain_numbers(self, cells: Sequence[str]) -> Floats | None:
         """The quick way, for a column of plain decimals; None if any cell needs more thought."""
         text = "".join(cells)
-        if _NOT_PLAIN.search(text) or ("." in text and (self.dialect.decimal == "," or "," in self._file_marks)):
+        if _NOT_PLAIN.search(text) or ("." in text and (self.dialect.decimal == "," or "," in self.file_marks)):
             return None
         try:
             return np.array([cell or "nan" for cell in cells], dtype=float)
@@ -299,7 +339,7 @@ class Table:
                 values[row] = self._angle(row, column, is_position)
                 continue
             # Without any sign of decimal commas, 1.234 is what it usually is.
-            own_mark = mark or ("." if "," not in cell and "," not in self._file_marks else None)
+            own_mark = mark or ("." if "," not in cell and "," not in self.file_marks else None)
             if len(set(found.values())) > 1 and own_mark is None:
                 raise self.error(
                     [row], f"'{cell}' in column '{column}' could be {found['.']:g} or {found[',']:g}. "
@@ -316,6 +356,14 @@ class Table:
             )
         return values
 
+    def _note_thousands(self, column: str) -> None:
+        row, cell = next((row, cell.strip()) for row, cell in enumerate(self.cells[column]) if "." in cell)
+        self.note(
+            [row],
+            f"'{cell}' in '{column}' is read with a decimal point, but it stands among whole numbers and may mean "
+            f"{cell.replace('.', '')}. If so, set {self._key('decimal')} to comma; if not, to point.",
+        )
+
     def _note_mixed_percentages(self, column: str, values: Floats) -> None:
         has_sign = np.array([cell.rstrip().endswith("%") for cell in self.cells[column]])
         may_be_fraction = ~has_sign & (values > 0) & (values <= 1)
@@ -327,10 +375,22 @@ class Table:
         """The degrees in a cell that is no number. Only a position may be written so."""
         cell = self.cells[column][row]
         angle = degrees(cell) if is_position else None
+        if angle is None and not is_position:
+            self._refuse_classes(column)
         if angle is None:
             raise self.error([row], f"'{cell[:40]}' in column '{column}' {self._not_a_number(cell, is_position)}.")
         self.in_degrees.add(column)
         return angle
+
+    def _refuse_classes(self, column: str) -> None:
+        present = self.present(column)
+        labels = dict.fromkeys(cell.strip() for cell in present)
+        kinds = (readings, bound, looks_like_date, is_bare_non_detect)
+        if len(present) > 1 and not any(is_of_kind(label) for label in labels for is_of_kind in kinds):
+            raise InputError(
+                f"{self.name}: '{column}' holds classes or other text throughout ({listed(labels)}), and bkrige maps "
+                "numbers. To map the chance of one class, add a column with 1 where it is present and 0 elsewhere."
+            )
 
     def _not_a_number(self, cell: str, is_position: bool) -> str:
         if looks_like_date(cell):
@@ -352,7 +412,7 @@ class Table:
         1,234 is never taken for a thousand just because other numbers have decimal points, nor the reverse.
         """
         judged = cells[:_N_CELLS_FOR_COLUMN_MARK]
-        marks = marks_shown(judged) or self._file_marks
+        marks = marks_shown(judged) or self.file_marks
         if len(marks) != 1:
             return None
         (mark,) = marks

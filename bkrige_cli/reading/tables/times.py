@@ -1,6 +1,7 @@
 """A column of times. What no single cell shows, such as the order or the century, is settled from them all."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 from datetime import date
 
@@ -36,6 +37,7 @@ class TimeReader:
 
     date_format: str | None = None  # as the user gave it
     key: str = "data.date_format"  # where they would give it
+    zone: str | None = None  # such as +02:00, which times are kept in; or else UTC
     axis: TimeAxis | None = None  # of the first table
     _order: str | None = None  # of day, month and year, as last shown beyond doubt
     _middle_year: int | None = None  # of the century in which years of two digits are put
@@ -90,9 +92,10 @@ class TimeReader:
                 f"2005-02-28 14:30+01:00, or describe it with {self.key}, such as '%d.%m.%Y'.",
             )
         years = self._years(list(found.values()))
-        days = {cell: read.days(year) for (cell, read), year in zip(found.items(), years)}
+        offset = (dates.zone_offset(f"2000-01-01 00:00{self.zone}") or 0.0) if self.zone else 0.0
+        days = {cell: read.days(year) + offset * read.has_zone for (cell, read), year in zip(found.items(), years)}
         times = np.array([days.get(cell, np.nan) for cell in cells])
-        _note_assumptions(table, column, list(found.values()), times)
+        _note_assumptions(table, column, list(found.values()), times, self.zone or "UTC")
         return times
 
     def _order_of(self, table: Table, column: str, distinct: list[str]) -> str | None:
@@ -137,6 +140,16 @@ def looks_like_serials(table: Table, column: str) -> bool:
     return bool(SERIALS[0] < np.nanmin(numbers) and np.nanmax(numbers) < SERIALS[1])
 
 
+def usual_zone(table: Table, column: str) -> str | None:
+    """The commonest that the column's times state, as for data.time_zone; None if that is UTC."""
+    offsets = Counter(map(dates.zone_offset, table.present(column)))
+    offset = max(offsets, key=lambda own: (own is not None, offsets[own]), default=None)
+    if not offset:
+        return None
+    hours, minutes = divmod(round(abs(offset) * 24 * 60), 60)
+    return f"{'-' if offset < 0 else '+'}{hours:02}:{minutes:02}"
+
+
 def _read_dates(distinct: list[str], date_format: str | None) -> dict[str, WrittenDate]:
     """By cell, for those that are dates."""
     found = {}
@@ -172,7 +185,7 @@ def _middle_of_short_years(years: list[int]) -> int:
     return int(last - (CENTURY - gaps.max()) // 2)
 
 
-def _note_assumptions(table: Table, column: str, found: list[WrittenDate], times: Floats) -> None:
+def _note_assumptions(table: Table, column: str, found: list[WrittenDate], times: Floats, zone: str) -> None:
     if not all(read.has_century for read in found):
         first, last = TimeAxis(column, True).labels(np.array([np.nanmin(times), np.nanmax(times)]))
         table.notes.append(
@@ -181,6 +194,6 @@ def _note_assumptions(table: Table, column: str, found: list[WrittenDate], times
         )
     if len({read.has_zone for read in found}) > 1:
         table.notes.append(
-            f"{table.name}: only some times in '{column}' have a zone, and the others are taken as UTC. If they are "
-            "local times, add their zone."
+            f"{table.name}: only some times in '{column}' have a zone, and the others are taken as {zone}. If they "
+            "are in another, add it."
         )

@@ -38,6 +38,27 @@ def test_true_replicates_and_idle_columns_draw_no_word(tmp_path):
     assert warnings(tmp_path, table) == ""
 
 
+def test_no_advice_leaves_one_site_or_groups_by_the_value_itself(tmp_path):
+    wells = pd.concat([TABLE[:8].assign(well=list("ABCDEFGH"), v=10 * np.arange(8) + noise) for noise in NOISE[0, :9]])
+    catch = np.maximum(TABLE.v - TABLE.v.median(), 0)
+    hauls = TABLE.assign(v=catch, density=catch / 7, present=(catch > 0) * 1)
+    assert warnings(tmp_path, wells) == warnings(tmp_path, hauls) == ""
+
+
+def test_subsamples_are_replicates_unless_they_differ(tmp_path):
+    table = pd.concat([TABLE.assign(part=label, v=TABLE.v + noise[:40]) for label, noise in zip("abc", NOISE)])
+    assert warnings(tmp_path, table) == ""
+    assert "tells apart" in warnings(tmp_path, table.assign(v=table.v + 2 * (table.part == "c")))
+
+
+@pytest.mark.parametrize(
+    ("times", "is_told"),
+    [([2018, 2021], True), (["03/05/2018", "30/04/2019"], True), (["2018-12-20", "2019-01-10"], False)],
+)
+def test_years_are_never_pooled_in_silence(tmp_path, times, is_told):
+    assert ("several years" in warnings(tmp_path, TABLE.assign(when=times * 20))) == is_told
+
+
 def test_directions_are_known_by_their_numbers_too(tmp_path):
     assert "wraps at 360" in warnings(tmp_path, TABLE.assign(v=(15 * NOISE[0, :40]) % 360))
     assert warnings(tmp_path, TABLE.assign(v=np.linspace(1, 355, 40))) == ""

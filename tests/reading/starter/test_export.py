@@ -64,6 +64,14 @@ EXPORTS = {
     "blanks": pd.concat([TABLE.assign(kind="FB", v=0.01), TABLE.assign(kind="N")]),
     "another U": NAMED.assign(source_flag=["U", "E"] * 12),
     "rock units": NAMED.assign(unit=["Qa", "Tb", "Km"] * 8),
+    "a note below": CSV + "\nSource: the county, 2020\n",
+    "a note in a sheet": workbook([list(NAMED), *NAMED.to_numpy().tolist(), ["Sampled in a dry spring"]]),
+    "a second table": CSV + "haul,length\n1,54\n2,31\n",
+    "a repeated header": NAMED[:9].to_csv(index=False) + NAMED[9:].to_csv(index=False),
+    "last rows marked N": NAMED.assign(dilution=1, kind=["Y"] * 20 + ["N"] * 4, limit=3),
+    "merge suffixes": NAMED.assign(site_x=range(24), site_y=range(24))[["site_x", "site_y", "x", "y", "zinc"]],
+    "dashes in spare axes": NAMED.assign(east=["-", *TABLE.x[1:]], north=["-", *TABLE.y[1:]]).iloc[:, ::-1],
+    "a depth's unit": NAMED.assign(depth_unit=["m", "ft"] * 12, unit="ppm"),
     "layers": pd.concat([TABLE.assign(depth="0-20"), TABLE.assign(depth="20-40", v=TABLE.v / 2)]),
 }
 
@@ -89,6 +97,26 @@ def test_an_export_gives_the_clean_values(tmp_path, case):
 def test_non_detects_become_bounds(tmp_path, export):
     found, _ = started(tmp_path, export)
     assert found.sides.tolist() == [-1] * 3 + [0] * 21 and found.values[:3].tolist() == [2] * 3
+
+
+def test_a_catch_with_its_swept_area_is_a_density_unless_told(tmp_path):
+    hauls = TABLE[["x", "y"]].assign(catch_kg=TABLE.v / 4, area_swept=0.25 + (TABLE.index % 2))
+    assert np.allclose(started(tmp_path, hauls)[0].values, hauls.catch_kg / hauls.area_swept)
+    assert np.allclose(started(tmp_path, hauls, "--likelihood", "gaussian", "--force")[0].values, hauls.catch_kg)
+
+
+def test_the_sheet_that_was_chosen_is_written(tmp_path):
+    book = openpyxl.load_workbook(io.BytesIO(workbook([list(NAMED), *NAMED.to_numpy().tolist()])))
+    book.copy_worksheet(book.active).title = "copy"
+    book.save(packed := io.BytesIO())
+    found, said = started(tmp_path, packed.getvalue(), name="t.xlsx")
+    assert len(found) == 24 and "Only the sheet 'Sheet' is read, and not 'copy'" in said
+
+
+def test_points_among_whole_numbers_and_classes_are_told(tmp_path):
+    (tmp_path / "t.csv").write_text("x;y;v;soil\n897;1;3;clay\n1.610;5;4;loam\n2.075;2;6;clay\n640;7;1;clay\n")
+    assert "'1.610' in 'x' is read with a decimal point" in bkrige("init", "t.csv", cwd=tmp_path)[0]
+    assert "'soil' holds classes" in bkrige("init", "t.csv", "--value", "soil", "--force", cwd=tmp_path, code=2)[1]
 
 
 def test_a_wide_table_of_years_with_its_sites_in_another(tmp_path):

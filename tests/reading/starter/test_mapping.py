@@ -2,6 +2,7 @@
 
 import numpy as np
 import pyproj
+import rasterio
 import shapely
 import yaml
 from gis_files import write_geojson, write_geotiff
@@ -43,6 +44,23 @@ def test_targets_that_fill_a_grid_are_its_cells(project):
 def test_without_targets_the_helpful_columns_are_named(project):
     said, config = started(project)
     assert "wetness_index, soil_code, cover, ph could improve" in said and "effects" not in config["model"]
+
+
+def test_a_rasters_kind_is_in_its_metadata_and_pixels_before_its_name(project):
+    pixels = {
+        "painted": RNG.integers(1, 6, (20, 20), np.uint8),
+        "steps": RNG.integers(1, 6, (20, 20), np.uint8),
+        "nlcd": RNG.choice(np.array([11, 21, 22, 41, 90], np.uint8), (20, 20)),
+        "soil": RNG.normal(size=(20, 20)),
+    }
+    options = [
+        f"--raster={write_geotiff(project.folder / f'{name}.tif', own, 0, 100, 5)}" for name, own in pixels.items()
+    ]
+    with rasterio.open(project.folder / "painted.tif", "r+") as raster:
+        raster.write_colormap(1, {k: (40 * k, 0, 0, 255) for k in range(6)})
+    said, config = started(project, *options, table=TABLE[["x", "y", "v"]])
+    assert config["model"]["categorical"] == ["painted", "nlcd"]
+    assert "painted: category, as the file gives" in said and "soil: effect, as its pixels hold a quantity" in said
 
 
 def test_degrees_with_projected_rasters_and_a_boundary(project):

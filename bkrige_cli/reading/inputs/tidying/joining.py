@@ -22,7 +22,7 @@ def joined(table: Table, sites: Table, by: dict[str, str]) -> Table:
     is_found = np.array([site in row_of for site in named])
     if not is_found.all():
         _report_lost(table, sites, named, is_found, _sites_named(sites, site_keys))
-    table = table.take(np.flatnonzero(is_found))
+    table = table.without(~is_found, f"its site is not in {sites.name}")
     sites = sites.take(np.array([row_of[site] for site in named if site in row_of]))
     table.notes += sites.notes
     sites.notes = table.notes

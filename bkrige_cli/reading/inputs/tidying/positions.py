@@ -1,12 +1,14 @@
 """A position from several columns: degrees with their minutes, the middle of an interval, and UTM zones."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.core.geometry.crs import parsed
 from bkrige_cli.reading.config.tidying import DerivedKeys
+from bkrige_cli.reading.inputs.units import factor, length_named
 from bkrige_cli.reading.tables.numbers import is_missing, readings
 from bkrige_cli.reading.tables.reading import required_name
 from bkrige_cli.reading.tables.table import Table
@@ -27,11 +29,15 @@ _NORTHINGS_OF_BAND_S = (3.54e6, 4.44e6)  # which lies north of the equator, thou
 
 def derived(table: Table, name: str, keys: DerivedKeys) -> Table:
     own = {source: required_name(table, source, f"data.derive.{name}") for source in keys.sources}
+    if keys.together:
+        rows = zip(*(table.cells[own[source]] for source in keys.together))
+        return table.with_column(name, [", ".join(cell.strip() for cell in row if cell.strip()) for row in rows])
     if keys.middle:
-        values = _middles(table, [own[source] for source in keys.middle])
+        values, unit = _middles(table, [own[source] for source in keys.middle])
         if keys.below:
-            values = table.numbers(own[keys.below], is_position=True) - values
-        return table.with_numbers(name, rounded(values))
+            values, unit = _levels(table, own[keys.below], values, unit)
+        table = table.with_numbers(name, rounded(values))
+        return replace(table, lengths=table.lengths | {name: unit}) if unit else table
     values = (
         _unpacked(table, own[keys.packed]) if keys.packed else _degrees(table, [own[k] for k in keys.degrees or ()])
     )
@@ -85,9 +91,20 @@ def range_in(cell: str) -> tuple[float, float, str] | None:
     return first, last, found[3].lower()
 
 
-def _middles(table: Table, columns: list[str]) -> Floats:
+def _levels(table: Table, column: str, depths: Floats, unit: str | None) -> tuple[Floats, str | None]:
+    """Heights less depths, in the heights' unit. Nobody gives the ground's height in less than metres."""
+    own_unit = length_named(column) or ("m" if unit in ("cm", "mm") else unit)
+    ratio = factor(unit, own_unit) if unit and own_unit else 1
+    if ratio != 1:
+        table.notes.append(f"{table.name}: depths are converted from {unit} to {own_unit}, times {ratio:.6g}.")
+    return table.numbers(column, is_position=True) - (ratio or 1) * depths, own_unit
+
+
+def _middles(table: Table, columns: list[str]) -> tuple[Floats, str | None]:
+    """And their unit, if the cells or the columns' names give it."""
+    named = length_named(columns[0])
     if len(columns) == 2:
-        return np.mean([table.numbers(name, is_position=True) for name in columns], axis=0)
+        return np.mean([table.numbers(name, is_position=True) for name in columns], axis=0), named
     (column,) = columns
     cells = table.cells[column]
     ranges = [range_in(cell) for cell in cells]
@@ -96,7 +113,8 @@ def _middles(table: Table, columns: list[str]) -> Floats:
     units = [(row, found[2]) for row, found in enumerate(ranges) if found and found[2]]
     if other := [row for row, unit in units if unit != units[0][1]]:
         raise table.of(column).error(other, f"'{column}' is not in {units[0][1]}, as other rows are. Use one unit.")
-    return np.array([(found[0] + found[1]) / 2 if found else np.nan for found in ranges])
+    middles = np.array([(found[0] + found[1]) / 2 if found else np.nan for found in ranges])
+    return middles, length_named(f" ({units[0][1]})") if units else named
 
 
 def zone_in(cell: str, northing: float, is_south_in_doubt: bool) -> tuple[int, bool] | None:

@@ -7,7 +7,7 @@ import numpy as np
 from bkrige_cli.errors import listed
 from bkrige_cli.reading.config.tidying import Meaning, TidyingKeys
 from bkrige_cli.reading.inputs.tidying.positions import DIGITS
-from bkrige_cli.reading.inputs.tidying.units import factor
+from bkrige_cli.reading.inputs.units import factor
 from bkrige_cli.reading.tables.codes import is_code, numeric_codes
 from bkrige_cli.reading.tables.numbers import bound, is_bare_non_detect, is_missing, readings, unmarked
 from bkrige_cli.reading.tables.reading import required_name
@@ -34,16 +34,17 @@ def meaning_of(flag: str, given: dict[str, Meaning] | None = None) -> Meaning | 
 
 
 def qualified(table: Table, value: str, keys: TidyingKeys) -> Table:
+    table = _without_rejected(table, keys)
     meanings = _meanings(table, keys)
     limits = _limits(table, keys)
     cells = list(table.cells[value])
     codes = numeric_codes(table.dialect.missing)
-    no_limit = []
+    given_limits, no_limit = [], []
     for row, (cell, meaning) in enumerate(zip(cells, meanings)):
         text = unmarked(cell.strip())
         number = next(iter(readings(text).values()), None)
         is_coded = text in table.dialect.missing or (number is not None and is_code(np.array([number]), codes)[0])
-        if meaning == "drop" or bound(cell):
+        if bound(cell):
             continue
         if keys.negative_limits and number and number < 0 and not is_coded:
             cells[row] = "<" + text[1:]
@@ -53,6 +54,7 @@ def qualified(table: Table, value: str, keys: TidyingKeys) -> Table:
             has_no_number = is_missing(text) or is_coded or number == 0 or meaning_of(text) in _SIGNS
             if has_no_number and readings(limits[row]):
                 cells[row] = _SIGNS.get(meaning, "<") + limits[row]
+                given_limits.append(row)
             elif has_no_number:
                 no_limit.append(row)
     if no_limit:
@@ -61,36 +63,62 @@ def qualified(table: Table, value: str, keys: TidyingKeys) -> Table:
         )
         raise table.error(no_limit, f"'{value}' is a non-detect with no number for its limit. {remedy}.")
 
-    is_dropped = np.array([meaning == "drop" for meaning in meanings])
-    if is_dropped.all():
-        raise table.error(np.arange(len(table)), f"every row is rejected by '{keys.flag}'. Check data.flags.")
-    if is_dropped.any():
-        table.note(np.flatnonzero(is_dropped), f"dropped {is_dropped.sum():,} row(s) that '{keys.flag}' rejects.")
     if cells != table.cells[value]:
         table.explain_gaps(value, is_position=False)
         table = table.with_column(value, cells)
-    return table.take(np.flatnonzero(~is_dropped))
+    return _with_limits_units(table, keys, given_limits)
+
+
+def _without_rejected(table: Table, keys: TidyingKeys) -> Table:
+    for name in keys.flag_columns:
+        column = required_name(table, name, "data.flag")
+        for flag in dict.fromkeys(table.cells[column]):
+            if meaning_of(flag, keys.flags_of(name)) != "drop":
+                continue
+            is_so = np.array([cell == flag for cell in table.cells[column]])
+            if is_so.all():
+                raise table.error(np.arange(len(table)), f"every row is rejected by '{column}'. Check data.flags.")
+            problem = f"dropped {is_so.sum():,} row(s) that '{column}' rejects with '{flag.strip()}'."
+            table.note(np.flatnonzero(is_so), problem)
+            table = table.without(is_so, f"'{column}' is '{flag.strip()}'")
+    return table
 
 
 def _meanings(table: Table, keys: TidyingKeys) -> list[str]:
-    if not keys.flag:
-        return ["measured"] * len(table)
-    flags = table.cells[required_name(table, keys.flag, "data.flag")]
-    found = {flag: meaning_of(flag, keys.flags) for flag in dict.fromkeys(flags)}
-    if unknown := [flag for flag, meaning in found.items() if meaning is None]:
-        raise table.error(
-            [row for row, flag in enumerate(flags) if flag in unknown],
-            f"what does {listed(map(repr, unknown))} in '{keys.flag}' mean? Say so with data.flags, such as "
-            f"{{{unknown[0].strip()!r}: measured}}. The meanings are measured, below, above and drop.",
-        )
-    return [str(found[flag]) for flag in flags]
+    """Of each row. A bound in any column beats measured in the others."""
+    meanings = ["measured"] * len(table)
+    for name in keys.flag_columns:
+        flags = table.cells[required_name(table, name, "data.flag")]
+        found = {flag: meaning_of(flag, keys.flags_of(name)) for flag in dict.fromkeys(flags)}
+        if unknown := [flag for flag, meaning in found.items() if meaning is None]:
+            raise table.error(
+                [row for row, flag in enumerate(flags) if flag in unknown],
+                f"what does {listed(map(repr, unknown))} in '{name}' mean? Say so with data.flags, such as "
+                f"{{{unknown[0].strip()!r}: measured}}. The meanings are measured, below, above and drop.",
+            )
+        if at_odds := [row for row, flag in enumerate(flags) if {meanings[row], found[flag]} == _SIGNS.keys()]:
+            raise table.error(at_odds, f"'{name}' and another flag put the value on both sides of its limit. Mend one.")
+        meanings = [own if own in _SIGNS else str(found[flag]) for own, flag in zip(meanings, flags)]
+    return meanings
+
+
+def _with_limits_units(table: Table, keys: TidyingKeys, rows: list[int]) -> Table:
+    """A non-detect with no number often has no unit either, and then takes that of its limit."""
+    if not (rows and keys.limit_unit and keys.unit_column):
+        return table
+    column = required_name(table, keys.unit_column, "data.unit_column")
+    of_limits = table.cells[required_name(table, keys.limit_unit, "data.limit_unit")]
+    units = list(table.cells[column])
+    for row in rows:
+        units[row] = of_limits[row] if is_missing(units[row]) else units[row]
+    return table.with_column(column, units)
 
 
 def _limits(table: Table, keys: TidyingKeys) -> list[str]:
     """Each row's, as text and in the row's own unit; empty where there is none."""
 
     def cells(name: str, role: str) -> list[str]:
-        return [cell.strip() for cell in table.cells[required_name(table, name, role)]]
+        return ["" if is_missing(cell) else cell.strip() for cell in table.cells[required_name(table, name, role)]]
 
     if isinstance(keys.limit, str):
         limits = [cell.lstrip("<> ") for cell in cells(keys.limit, "data.limit")]

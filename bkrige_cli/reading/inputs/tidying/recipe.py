@@ -14,6 +14,7 @@ from bkrige_cli.reading.inputs.tidying.units import converted
 from bkrige_cli.reading.tables.headers import canonical
 from bkrige_cli.reading.tables.reading import own_name, required_name
 from bkrige_cli.reading.tables.table import Table
+from bkrige_cli.reading.tables.times import TimeReader
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,9 @@ class Recipe:
         names = [self.value, *self.coordinates, *self.others, *self.parts, *keys.time_columns, keys.time_name]
         names += [*(keys.derive or ()), *(keys.join.pairs if keys.join else ()), *(keys.where or ())]
         return [
-            name for name in (*names, keys.flag, keys.limit, keys.limit_unit, keys.unit_column) if isinstance(name, str)
+            name
+            for name in (*names, *keys.flag_columns, keys.limit, keys.limit_unit, keys.unit_column)
+            if isinstance(name, str)
         ]
 
     @property
@@ -70,7 +73,8 @@ class Recipe:
 
         def narrow(table: Table, waiting: set[str]) -> Table:
             for name in [name for name in pending if canonical(name) not in waiting and own_name(table, name)]:
-                table = selected(table, str(own_name(table, name)), pending.pop(name), self.date_format)
+                reader = TimeReader(self.date_format, zone=keys.time_zone)
+                table = selected(table, str(own_name(table, name)), pending.pop(name), reader)
             return table
 
         if keys.stack:

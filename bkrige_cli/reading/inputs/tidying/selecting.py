@@ -2,10 +2,11 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 
 import numpy as np
 
-from bkrige_cli.arrays import Bools, Floats
+from bkrige_cli.arrays import Bools
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.reading.config.tidying import RangeKeys
 from bkrige_cli.reading.tables import dates
@@ -15,6 +16,8 @@ from bkrige_cli.reading.tables.table import Table
 from bkrige_cli.reading.tables.times import TimeReader
 
 LONGEST_SYMBOL = 2  # characters, up to which case matters: Co is not CO
+SODIUM = "NA"
+_ANALYTES = frozenset(["CA", "MG", "K", "CL", "FE", "ZN", "CU", "PB", "SO4", "NO3", "HCO3", "NH4"])
 LABELS_LISTED = 12
 _WHOLE_DAY = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _LAST_MOMENT = 1 - 1e-7  # of a day
@@ -30,19 +33,28 @@ def identity(label: str) -> str | float:
     return text if len(text) <= LONGEST_SYMBOL else canonical(text)
 
 
+def identities(cells: Iterable[str]) -> dict[str, str | float]:
+    """By distinct cell. NA is sodium where other analytes stand beside it in capitals."""
+    found = {cell: identity(cell) for cell in dict.fromkeys(cells)}
+    if _ANALYTES.isdisjoint(map(str.strip, found)):
+        return found
+    return found | {cell: SODIUM for cell in found if cell.strip() == SODIUM}
+
+
 def distinct_labels(table: Table, column: str) -> dict[str, int]:
     """Each as it is first spelled, with its number of rows. Empty cells are left out."""
     spellings: dict[str | float, str] = {}
     counts: Counter[str] = Counter()
-    for cell, count in Counter(table.cells[column]).items():
-        if (own := identity(cell)) != "":
-            counts[spellings.setdefault(own, cell.strip())] += count
+    sizes = Counter(table.cells[column])
+    for cell, own in identities(sizes).items():
+        if own != "":
+            counts[spellings.setdefault(own, cell.strip())] += sizes[cell]
     return dict(counts)
 
 
-def selected(table: Table, column: str, condition: RangeKeys | list[str], date_format: str | None) -> Table:
+def selected(table: Table, column: str, condition: RangeKeys | list[str], reader: TimeReader) -> Table:
     if isinstance(condition, RangeKeys):
-        is_kept = _within(table, column, condition, date_format)
+        is_kept = _within(table, column, condition, reader)
     else:
         is_kept = _among(table, column, condition)
     if not is_kept.any():
@@ -50,26 +62,22 @@ def selected(table: Table, column: str, condition: RangeKeys | list[str], date_f
             f"{table.name}: no row is left by data.where on '{column}'. The rows that match the other conditions "
             f"have: {listed(distinct_labels(table, column), LABELS_LISTED)}."
         )
-    return table.take(np.flatnonzero(is_kept))
+    return table.without(~is_kept, f"data.where keeps another '{column}'")
 
 
 def _among(table: Table, column: str, labels: list[str]) -> Bools:
-    identities = {cell: identity(cell) for cell in set(table.cells[column])}
-    wanted = set(map(identity, labels))
-    absent = [label for label in labels if identity(label) not in identities.values()]
+    own = identities(table.cells[column])
+    named = {label: SODIUM if label == SODIUM and SODIUM in own.values() else identity(label) for label in labels}
+    absent = [label for label in labels if named[label] not in own.values()]
+    wanted = set(named.values())
     if 0 < len(absent) < len(labels):
         table.notes.append(f"{table.name}: no row has {listed(absent)} in '{column}' (data.where).")
-    return np.array([identities[cell] in wanted for cell in table.cells[column]])
+    return np.array([own[cell] in wanted for cell in table.cells[column]])
 
 
-def _within(table: Table, column: str, ends: RangeKeys, date_format: str | None) -> Bools:
+def _within(table: Table, column: str, ends: RangeKeys, reader: TimeReader) -> Bools:
     are_dates = any(end and not readings(end) for end in (ends.min, ends.max))
-    values: Floats
-    if are_dates:
-        reader = TimeReader(date_format)
-        values = reader.read(table, column)
-    else:
-        values = table.numbers(column, is_position=True)
+    values = reader.read(table, column) if are_dates else table.numbers(column, is_position=True)
     if np.isnan(values).any():
         table.note(np.flatnonzero(np.isnan(values)), f"dropped, as '{column}' (data.where) is empty.")
     least = _end(ends.min, column, are_dates) if ends.min else -np.inf

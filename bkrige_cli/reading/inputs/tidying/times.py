@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -100,7 +101,9 @@ def stacked(table: Table, keys: StackKeys, value: str, in_use: Collection[str]) 
     others = table.renamed({name: name for name in table.cells if name not in columns})
     others.header = [name for name in table.header if name not in columns]
     others.aliases = {}
-    long = others.take(np.array([row for _, row in places]))
+    rows = np.array([row for _, row in places])
+    empty = others.without(~np.isin(np.arange(len(table)), rows), "all of its columns in data.stack are empty")
+    long = replace(others.take(rows), left_out=empty.left_out)
     long = long.with_column(keys.names, [name for name, _ in places])
     are_typed = all(name in table.typed for name in columns)
     numbers = np.array([table.typed[name][row] for name, row in places]) if are_typed else None

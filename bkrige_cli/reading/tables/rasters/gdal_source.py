@@ -56,6 +56,8 @@ def open_with_gdal(path: Path, role: str, band: int | str | None) -> Raster:
             bands=bands,
             times=_band_times(dataset, names) if len(bands) > 1 else None,
             reader=lambda: _reader(path, role, alpha),
+            declares_classes=dataset.colorinterp[bands[0]].name == "palette"
+            or "flag_values" in dataset.tags(bands[0] + 1),
         )
 
 

@@ -75,6 +75,7 @@ def open_netcdf(
             bands=bands,
             times=_band_times(dataset, layers, place) if len(bands) > 1 else None,
             reader=lambda: _reader(path, place, name, axes, layers, runs_north=y_step > 0),
+            declares_classes="flag_values" in dataset[name].ncattrs(),
         )
 
 

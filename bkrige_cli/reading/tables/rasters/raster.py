@@ -111,6 +111,7 @@ class Raster:
     bands: list[int]  # those that may be read: the one that was asked for, or else all
     times: BandTimes | None  # if those are steps in time
     reader: Callable[[], AbstractContextManager[WindowReader]]
+    declares_classes: bool = False  # by a colour table, or by the meanings of its codes
 
     @property
     def name(self) -> str:

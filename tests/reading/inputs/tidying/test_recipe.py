@@ -7,7 +7,6 @@ import pytest
 from projects import Project, synthetic
 
 from bkrige_cli import InputError
-from bkrige_cli.reading.inputs.tidying.units import factor
 
 CLEAN = synthetic(12).assign(v=lambda table: table.v.round(2))
 WELLS = [f"{k:03}" for k in range(12)]
@@ -80,17 +79,6 @@ def test_flags_limits_and_units(tmp_path):
         study(tmp_path, messy, flag="q", flags={"B": "drop"})
 
 
-@pytest.mark.parametrize(
-    ("unit", "target", "expected"),
-    [("g/t", "ppb", 1e3), ("%", "mg/kg", 1e4), ("mS/cm", "US/CM", 1e3), ("ft", "m", 0.3048), ("mg/m3", "ug/m³", 1e3),
-     ("Mg/ha", "kg/ha", 1e3), ("Mg/L", "mg/l", 1), ("mg/kg", "mg/L", None), ("mg/L as N", "mg/L as NO3", None),
-     ("degF", "degC", None), ("9**9**9", "m", None), ("NTU", "ntu", 1), ("gpt", "mg/kg", 1),
-     ("pct", "gpt", 1e4), ("ppb", "g/t", 1e-3)],
-)  # fmt: skip
-def test_units_convert_only_by_a_fixed_factor(unit, target, expected):
-    assert factor(unit, target) == pytest.approx(expected)
-
-
 def test_positions_in_parts(tmp_path):
     minutes = np.arange(12) * 3.75
     clean = CLEAN.assign(x=-(minutes / 60), y=-(47 + minutes[::-1] / 60))
@@ -102,7 +90,7 @@ def test_positions_in_parts(tmp_path):
 @pytest.mark.parametrize("middle", [["top", "base"], "layer"])
 def test_the_middle_of_an_interval(tmp_path, middle):
     top = np.arange(12) * 10
-    messy = CLEAN.assign(top=top, base=top + 5, layer=[f"{own}-{own + 5} cm" for own in top], collar=300)
+    messy = CLEAN.assign(top=top, base=top + 5, layer=[f"{own}-{own + 5} m" for own in top], collar=300)
     keys = {"coordinates": list("xyz"), "derive": {"z": {"middle": middle, "below": "collar"}}}
     assert_alike(tmp_path, messy, keys, CLEAN.assign(z=297.5 - top), coordinates=list("xyz"))
 
@@ -138,3 +126,43 @@ def test_a_limit_comes_into_its_rows_unit(tmp_path):
     assert_alike(
         tmp_path, messy, {"unit_column": "unit", "limit": "dl", "limit_unit": "dl_unit"}, clean, censored="model"
     )
+
+
+def test_several_flags_where_drop_beats_a_bound_and_a_bound_beats_measured(tmp_path):
+    messy = CLEAN.assign(detected=["N", "Y", "N", *"Y" * 9], checked=["", "U", "R", "N", *[""] * 8])
+    keys = {"flag": ["detected", "checked"], "flags": {"detected": {"N": "below", "Y": "measured"}, "N": "measured"}}
+    found = study(tmp_path, messy, **keys)
+    assert found.process.data.sides.tolist() == [-1, -1] + [0] * 9
+    assert found.process.data.values.tolist() == CLEAN.v.drop(2).tolist()
+    with pytest.raises(InputError, match="lines 2, 4: 'checked' and another flag"):
+        study(tmp_path, messy.assign(checked=">"), **keys)
+    with pytest.raises(InputError, match="not in data.flag"):
+        study(tmp_path, messy, **keys | {"flag": "checked"})
+
+
+def test_na_is_sodium_only_beside_other_analytes(tmp_path):
+    others = [CLEAN.assign(analyte=name, v=1 + CLEAN.x) for name in ("MG", "")]
+    assert_alike(tmp_path, pd.concat([*others, CLEAN.assign(analyte="NA")]), {"where": {"analyte": "NA"}})
+    unlabelled = pd.concat([CLEAN[:6].assign(soil="NA"), CLEAN[6:].assign(soil=""), CLEAN.assign(soil="clay")])
+    assert_alike(tmp_path, unlabelled, {"where": {"soil": "NA"}})
+
+
+def test_depths_keep_their_unit_or_come_into_that_of_the_collar(tmp_path):
+    top = np.arange(12) * 10
+    messy = CLEAN.assign(top_cm=top, base_cm=top + 6, ground=300)
+    keys = {"coordinates": list("xyz"), "derive": {"z": {"middle": ["top_cm", "base_cm"]}}}
+    assert study(tmp_path, messy, **keys, coordinate_units="m").process.data.axis_labels == ["x (m)", "y (m)", "z (cm)"]
+    keys["derive"]["z"]["below"] = "ground"
+    found = study(tmp_path, messy, **keys)
+    assert np.allclose(found.process.data.locations.coordinates[:, 2], 300 - (top + 3) / 100)
+    assert "from cm to m, times 0.01" in " ".join(found.sources.notes)
+
+
+def test_a_local_evening_stays_in_its_day(tmp_path):
+    evenings = [CLEAN.assign(at=f"2020-06-{day}T21:30:00-07:00", v=CLEAN.v + day) for day in (10, 11, 12)]
+    keys = {"time": "at", "time_zone": "-07:00", "where": {"at": {"max": "2020-06-11"}}}
+    data = study(tmp_path, pd.concat(evenings), **keys).process.data
+    assert data.time.labels(np.unique(data.locations.coordinates[:, 2])) == [
+        "2020-06-10T21:30:00",
+        "2020-06-11T21:30:00",
+    ]

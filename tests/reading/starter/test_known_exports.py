@@ -1,0 +1,116 @@
+"""One synthetic set of results, in each export's own words. Only the field samples of dissolved zinc may be mapped."""
+
+import pandas as pd
+import pytest
+from projects import bkrige, synthetic
+
+from bkrige_cli.reading.config.loading import load_config
+from bkrige_cli.reading.inputs.study import read_study
+
+SITES = synthetic(20).assign(v=lambda table: table.v.round(2))
+GOOD = SITES.assign(what="Zinc", part=0, below=[1] * 3 + [0] * 17, check=0, rejected=0)
+RESULTS = pd.concat(
+    [
+        GOOD[:1].assign(v=110.0, below=0, check=1),
+        GOOD,
+        GOOD[5:6].assign(v=900.0, rejected=1),
+        GOOD[8:].assign(v=SITES.v * 3, part=1),
+        GOOD[12:].assign(v=SITES.v / 3, what="Lead"),
+    ],
+    ignore_index=True,
+)
+
+
+def words(column, no, yes):
+    return RESULTS[column].map({0: no, 1: yes})
+
+
+VALUES = RESULTS.v.where(RESULTS.below == 0)
+EXPORTS = {
+    "WQX": {
+        "ActivityTypeCode": words("check", "Sample-Routine", "Quality Control Sample-Lab Matrix Spike"),
+        "ActivityDepthHeightMeasure.MeasureValue": RESULTS.x % 3,
+        "ActivityDepthHeightMeasure.MeasureUnitCode": words("part", "ft", "m"),
+        "ResultDetectionConditionText": words("below", "", "Below Reporting Limit"),
+        "CharacteristicName": RESULTS.what,
+        "ResultSampleFractionText": words("part", "Dissolved", "Total"),
+        "ResultMeasureValue": VALUES,
+        "ResultMeasure.MeasureUnitCode": words("below", "ug/l", ""),
+        "ResultStatusIdentifier": words("rejected", "Final", "Rejected"),
+        "DetectionQuantitationLimitMeasure.MeasureValue": words("below", 1, 2),
+        "DetectionQuantitationLimitMeasure.MeasureUnitCode": "ug/l",
+    },
+    "EQuIS": {
+        "sys_loc_code": RESULTS.x.rank(method="dense"),
+        "sample_type_code": words("check", "N", "MS"),
+        "chemical_name": RESULTS.what,
+        "fraction": words("part", "D", "T"),
+        "method_detection_limit": 0.4,
+        "result_value": VALUES,
+        "reportable_result": words("rejected", "Yes", "No"),
+        "detect_flag": words("below", "Y", "N"),
+        "lab_qualifiers": words("below", "B", "U"),
+        "reporting_detection_limit": 2,
+        "result_unit": "UG/L",
+    },
+    "ESdat": {
+        "Sample_Type": words("check", "Normal", "Trip_S"),
+        "ChemName": RESULTS.what,
+        "Total_or_Filtered": words("part", "F", "T"),
+        "EQL": 1,
+        "Prefix": words("below", "", "<"),
+        "Result": VALUES.fillna(2),
+        "Result_Unit": "µg/L",
+        "Lab_Qualifier": words("rejected", "", "R"),
+    },
+    "AGS4": {
+        "ERES_CODE": RESULTS.what.map({"Zinc": "7440-66-6", "Lead": "7439-92-1"}),
+        "ERES_NAME": RESULTS.what,
+        "ERES_TORD": words("part", "D", "T"),
+        "ERES_MDLM": 0.4,
+        "ERES_RVAL": VALUES,
+        "ERES_RTCD": words("check", "TRG", "SC"),
+        "ERES_RRES": words("rejected", "Y", "N"),
+        "ERES_DETF": words("below", "Y", "N"),
+        "ERES_RDLM": 2,
+    },
+    "Waterbase": {
+        "observedPropertyDeterminandLabel": RESULTS.what.mask(RESULTS.check + RESULTS.rejected > 0, "Iron"),
+        "procedureAnalysedMatrix": words("part", "W-DIS", "W"),
+        "resultUom": "ug/L",
+        "resultObservedValue": VALUES.fillna(0),
+        "resultQualityObservedValueBelowLOQ": words("below", False, True),
+        "procedureLOQValue": 2,
+    },
+}
+
+
+def started(folder, table):
+    table.to_csv(folder / "t.csv", index=False)
+    return bkrige("init", "t.csv", cwd=folder)[0]
+
+
+def assert_is_good(folder):
+    data = read_study(load_config(folder / "t.yaml")).process.data
+    assert data.values.tolist() == [2] * 3 + SITES.v[3:].tolist()
+    assert data.sides.tolist() == [-1] * 3 + [0] * 17
+
+
+@pytest.mark.parametrize("name", EXPORTS)
+def test_an_export_is_known_by_its_header(tmp_path, name):
+    axes = ["LOCA_NATE", "LOCA_NATN"] if name == "AGS4" else ["x_coord", "y_coord"]
+    said = started(tmp_path, RESULTS[["x", "y"]].set_axis(axes, axis=1).assign(**EXPORTS[name]))
+    assert f"value, as {name} defines it so" in said and "Next: bkrige run" in said
+    assert_is_good(tmp_path)
+
+
+def test_proucl_marks_the_detections_of_each_column(tmp_path):
+    zinc = GOOD.v.where(GOOD.below == 0, 2)
+    started(tmp_path, GOOD[["x", "y"]].assign(Zinc=zinc, d_Zinc=1 - GOOD.below, Lead=GOOD.y, D_Lead=GOOD.below))
+    assert_is_good(tmp_path)
+
+
+def test_a_label_that_the_export_does_not_define_is_asked_about(tmp_path):
+    columns = EXPORTS["EQuIS"] | {"sample_type_code": words("check", "N", "ZZ")}
+    said = started(tmp_path, RESULTS[["x", "y"]].assign(**columns))
+    assert "It cannot run yet" in said and "what does 'ZZ' in 'sample_type_code' mean" in said and "Next" not in said
