@@ -1,6 +1,5 @@
 """The guard against pooling unlike things: an unused column that tells replicates apart, or splits the values."""
 
-import re
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -19,7 +18,7 @@ from bkrige_cli.reading.inputs.units import is_unit
 from bkrige_cli.reading.inputs.vocabulary import has_word, words_of
 from bkrige_cli.reading.tables.dates import DAY_FIRST, MONTH_FIRST, days, is_packed
 from bkrige_cli.reading.tables.headers import YEAR
-from bkrige_cli.reading.tables.numbers import bound, readings
+from bkrige_cli.reading.tables.numbers import bound, looks_like_date, readings
 from bkrige_cli.reading.tables.table import Table
 
 LABELS_LISTED = 5
@@ -32,7 +31,7 @@ BY_CHANCE = 0.001  # labels that differ less plainly than this may be those of s
 
 # Years
 ONE_SURVEY = 270  # days that it may last, across a New Year
-_LAST_YEAR = re.compile(r"(?<=[-/. ])(1[89]|20)[0-9]{2}\b")
+MOST_DATES_READ = 200
 
 # Groups
 MOST_GROUPS = 30
@@ -161,11 +160,13 @@ def _is_a_measurement(labels: list[str], label_of: Ints, values: Floats) -> bool
 
 
 def _spans_years(labels: list[str]) -> bool:
-    years = {found[0] for label in labels if (found := YEAR.match(label) or _LAST_YEAR.search(label))}
-    if len(years) != 2 or all(map(YEAR.fullmatch, filter(None, labels))):
-        return len(years) > 1
-    known = [day for label in labels if (day := days(label) or days(label, DAY_FIRST) or days(label, MONTH_FIRST))]
-    return bool(known) and max(known) - min(known) > ONE_SURVEY
+    present = list(filter(None, labels))
+    if all(map(YEAR.fullmatch, present)):
+        return len(present) > 1
+    dated = [own for own in present[:: 1 + len(present) // MOST_DATES_READ] if looks_like_date(own) or is_packed(own)]
+    orders = ([days(label, order) for label in dated] for order in (DAY_FIRST, MONTH_FIRST))
+    spans = [np.ptp(np.array(found, float)) for found in orders if found and None not in found]
+    return bool(spans) and min(spans) > ONE_SURVEY
 
 
 def _ranks(values: Floats) -> Floats:

@@ -16,9 +16,9 @@ _PLANAR = (
     "x|east|easting|eastings|rechtswert|rechts|rw|ost|ostwert|oost|este|est|leste|abscisse|utme",
     "y|north|northing|northings|hochwert|hoch|hw|nord|nordwert|noord|norte|ordonnee|utmn",
 )
-_AFFIX = "(dd|dec|deg|decimal|wgs|geo|gps|utm|coord|coords|koord|loc|location|pos|lamb|lambert|rd|gk|point|mid)?"
+_AFFIX = "(dd|dec|deg|decimal|wgs|geo|gps|utm|coord|coords|koord|loc|location|pos|lamb|lambert|rd|gk|point|mid|collar)?"
 # A third coordinate in any table, and one only where the data come in vertical strings.
-THIRD_AXES = _words("z rl zcoord zloc zlocation midz zmid")
+THIRD_AXES = _words("z rl zcoord zloc zlocation midz zmid zcollar")
 HEIGHTS = _words(
     "elevation elev elv altitude alt alti height hght depth hoehe hohe tiefe teufe profondeur hauteur cota altitud "
     "altura elevacion profundidad profundidade quota profondita altitudine hoogte diepte wysokosc glebokosc"
@@ -49,7 +49,7 @@ MEASUREMENTS = _words(
 # Numbers that describe a measurement, and are seldom the one to map.
 ASIDES = _words(
     "error err sd std stdev sigma uncertainty accuracy precision hdop pdop speed heading azimuth dip length interval "
-    "n count size max min weight limit lod area distance dist class type category day tag jour dia"
+    "n count size max min weight limit lod area distance dist class type category day tag jour dia acy"
 )
 TRIALS = _words(
     "examined tested trials screened sampled inspected surveyed checked denominator samplesize ntot ntested"

@@ -7,12 +7,14 @@
 # flags       by column: for each meaning, a pattern that the whole label must match. The first that does wins, and
 #             the user is asked about a label that matches none. {value} stands for the value's own column.
 
-- name: WQX  # the Water Quality Portal's profiles, in WQX 2 and in WQX 3
-  known_by: [ResultMeasureValue, CharacteristicName, ResultDetectionConditionText, Result_Measure, Result_Characteristic]
-  value: [ResultMeasureValue, Result_Measure]
-  unit: [ResultMeasure/MeasureUnitCode, Result_MeasureUnit]
-  limit: [DetectionQuantitationLimitMeasure/MeasureValue, DetectionLimit_MeasureA]
-  limit_unit: [DetectionQuantitationLimitMeasure/MeasureUnitCode, DetectionLimit_MeasureUnitA]
+- name: WQX  # the Water Quality Portal's profiles, in WQX 2 and in WQX 3; and the templates for submitting data
+  known_by:
+    [ResultMeasureValue, CharacteristicName, ResultDetectionConditionText, Result_Measure, Result_Characteristic,
+     Activity Type]
+  value: [ResultMeasureValue, Result_Measure, Result Value]
+  unit: [ResultMeasure/MeasureUnitCode, Result_MeasureUnit, Result Unit]
+  limit: [DetectionQuantitationLimitMeasure/MeasureValue, DetectionLimit_MeasureA, Result Detection Limit Value]
+  limit_unit: [DetectionQuantitationLimitMeasure/MeasureUnitCode, DetectionLimit_MeasureUnitA, Result Detection Limit Unit]
   date: [ActivityStartDate]
   analyte:
     [CharacteristicName, Result_Characteristic, ResultSampleFractionText, Result_SampleFraction, MethodSpeciationName,
@@ -24,10 +26,12 @@
       drop: 'systematic contamination|value affected by contamination'
       measured: '\*?not reported|value decensored|unable to measure|high moisture|reported in raw data.*'
     Result_ResultDetectionCondition: *condition
+    Result Detection Condition: *condition
     ActivityTypeCode: &activity
       drop: '.*(blank|spike|standard|reference|calib|surrogate|(negative|positive) control).*'
       measured: '(?!quality control).*|.*(replicate|duplicate|split).*'
     Activity_TypeCode: *activity
+    Activity Type: *activity
     ResultStatusIdentifier: &status {drop: rejected, measured: '.*'}
     Result_MeasureStatusIdentifier: *status
     MeasureQualifierCode: &codes {drop: '(.*[;, ])?R([;, ].*)?', below: '(.*[;, ])?UJ?([;, ].*)?', measured: '.*'}

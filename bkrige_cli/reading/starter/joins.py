@@ -31,7 +31,8 @@ def set_join(export: Export, sites: Table, file: str) -> None:
     _, name, other = max(candidates, key=lambda candidate: candidate[0])
     export.sites = sites
     by = name if canonical(name) == canonical(other) else {name: other}
-    export.set("join", {"file": file, "by": by}, "the sites' own columns")
+    sheet = {"sheet": sites.sheets[0]} if sites.sheets[1:] else {}
+    export.set("join", {"file": file, **sheet, "by": by}, "the sites' own columns")
 
 
 def _labels(table: Table, column: str) -> set[str]:

@@ -145,7 +145,9 @@ def _limits(table: Table, value: str, limits: list[str]) -> Iterator[Proposal]:
 
 def _units(table: Table, value: str) -> Iterator[Proposal]:
     """Those of a limit or of a depth are not the value's, and would change it."""
-    of_others = vocabulary.LIMITS | (vocabulary.HEIGHTS | vocabulary.DEPTHS) - set(words_of(value))
+    of_others = (vocabulary.LIMITS | vocabulary.HEIGHTS | vocabulary.DEPTHS | {"coord", "coordinate"}) - set(
+        words_of(value)
+    )
     names = []
     for name in table.cells:
         labels = list(distinct_labels(table, name))

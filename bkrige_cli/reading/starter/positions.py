@@ -111,6 +111,8 @@ def _looks_like_angles(table: Table, name: str, values: Floats) -> bool:
     cells = table.present(name)[:CELLS_SAMPLED]
     n_fine = sum(bool(re.search(rf"[.,][0-9]{{{DECIMALS_OF_AN_ANGLE}}}", cell)) for cell in cells)
     is_away_from_zero = abs(np.nanmedian(values)) > PROJECTED_DEVIATIONS * np.nanstd(values)
+    if has_word(name, vocabulary.ASIDES | vocabulary.HEIGHTS | vocabulary.THIRD_AXES):
+        return False
     return bool(2 * n_fine > len(cells) and is_away_from_zero and np.nanmax(np.abs(values)) <= longitude.TURN)
 
 

@@ -41,6 +41,12 @@ class Survey:
         rows = np.flatnonzero(has_value & has_position)
         if not len(rows):
             raise InputError(f"{table.name}: no row has both coordinates and a value. Check --coordinates and --value.")
+        n_placed = int(has_position.sum())
+        if "" in whole.header and 2 * n_placed < len(table) and has_position[:n_placed].all():
+            raise InputError(
+                f"{table.name}: only the first {n_placed:,} rows have a position, so a table of sites may stand beside "
+                "that of the results. Save it as a file of its own, and give that with --join."
+            )
         n_unplaced = int((has_value & ~has_position).sum())
         effort = counting.effort if counting else None
         return cls(whole, table, coordinates, value, codes, rows, positions[rows], values[rows], effort, n_unplaced)

@@ -8,15 +8,25 @@ from bkrige_cli.arrays import Floats
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.reading.inputs import vocabulary
 from bkrige_cli.reading.inputs.vocabulary import degree_axis, has_word, is_label, planar_axis
-from bkrige_cli.reading.starter.contents import Numbers, are_whole, counts_up, is_bookkeeping, is_constant
+from bkrige_cli.reading.starter.contents import (
+    Numbers,
+    are_whole,
+    counts_up,
+    is_bookkeeping,
+    is_constant,
+    rough_numbers,
+)
 from bkrige_cli.reading.starter.roles import VALUE, Proposal, Strength
+from bkrige_cli.reading.tables.numbers import is_bare_non_detect
 from bkrige_cli.reading.tables.table import Table
 
 FEWEST_FOR_CATEGORIES = 21  # rows
 MOST_CATEGORIES = 5
 LONG_CODE = 1e4  # whole numbers of one length above this are likelier a station's code
 SPARSE_ONE_IN = 5  # a column is sparse if fewer than one row in this many has a number
-OUTCOMES = frozenset({"result", "yield", "yld", "ertrag", "rendement", "rendimiento", "grade"})  # of a whole survey
+OUTCOMES = frozenset(
+    {"result", "yield", "yld", "bu", "ertrag", "rendement", "rendimiento", "grade"}
+)  # of a whole survey
 MEASURED_DEPTHS = frozenset({"water", "snow", "table"})  # a height or depth of these is a measurement
 
 
@@ -31,7 +41,7 @@ def values(table: Table, numbers: Numbers, coordinates: list[str]) -> Iterator[P
         is_likely = not is_bookkeeping(name, found) or _is_misnamed(name, found)
         if not is_constant(found) and (is_likely or not is_label(name)):
             strength = Strength.LIKELY if is_likely else Strength.GUESSED
-            merit = (name not in of_sites, -_unlikeliness(name, found))
+            merit = (name not in of_sites, -_unlikeliness(name, found) - 2 * _has_words(table, name))
             yield Proposal(VALUE, (name,), strength, "it is the likeliest of the columns of numbers", merit)
 
 
@@ -40,6 +50,12 @@ def cannot_tell(table: Table, what: str, numbers: Numbers) -> InputError:
         f"{table.name}: cannot tell {what} among the numeric columns ({listed(numbers) or 'none'}). "
         "Name them: --coordinates x,y --value NAME. If the coordinates are in a table of sites, give it with --join."
     )
+
+
+def _has_words(table: Table, name: str) -> bool:
+    """Several different ones, as a column of codes has. One alone is likelier a sign for no data."""
+    cells = [cell for cell in set(table.present(name)) if not is_bare_non_detect(cell)]
+    return np.isnan(rough_numbers(cells)).sum() > 1
 
 
 def _of_places(numbers: Numbers, axes: list[Floats]) -> list[str]:

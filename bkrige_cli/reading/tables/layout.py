@@ -180,6 +180,7 @@ def _body(lines: list[str], start: int, separator: str, layout: TableLayout, nam
 
     n_labels = int(has_row_names)
     n_fields = width + n_labels
+    n_named_or_not = len(_split(lines[start - 1], separator)) if start else 0  # a header may end in empty names
     reader = _reader(lines[start:], separator)
     line = start + 1
     fewest_fields = cache(lambda: _fewest_fields(lines[start:], separator, n_fields))
@@ -198,7 +199,7 @@ def _body(lines: list[str], start: int, separator: str, layout: TableLayout, nam
                     return
                 if len(fields) < n_fields and len(fields) >= fewest_fields():
                     fields = fields + [""] * (n_fields - len(fields))
-                if len(fields) < n_fields or len(trimmed(fields)) > n_fields:
+                if len(fields) < n_fields or (len(trimmed(fields)) > n_fields and len(fields) != n_named_or_not):
                     raise InputError(
                         f"{name}, line {line}: {len(fields) - n_labels} field(s), where the table has {width}. Mend or "
                         "remove the line: write NA for a missing value, and quote a field that holds the separator."

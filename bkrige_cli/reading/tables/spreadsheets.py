@@ -28,6 +28,8 @@ from bkrige_cli.reading.tables.headers import (
 )
 from bkrige_cli.reading.tables.numbers import looks_numeric
 
+N_ROWS_JUDGED = 30
+LEAST_SHARE_OF_NUMBERS = 0.2  # of the fullest sheet's
 ZIP_MARK = b"PK\x03\x04"  # the first bytes of .xlsx and .ods
 XLS_MARK = b"\xd0\xcf\x11\xe0"
 _EXACT_INTEGERS_BELOW = 1e15  # spreadsheets keep 15 digits
@@ -87,7 +89,14 @@ def _choose_sheet(
     rivals = [page.title for page, merit, _ in candidates if merit.match == Match.ALL_NAMES]
     if len(rivals) > 1:
         raise InputError(f"{name}: the sheets {listed(rivals)} all have the columns. Choose one with {sheet_key}.")
-    return max(candidates, key=lambda candidate: candidate[1])
+    sizes = {page.title: _n_numbers(page) for page in chosen} if chosen[1:] and not rivals else {}
+    least = max(sizes.values(), default=0) * LEAST_SHARE_OF_NUMBERS
+    return max(candidates, key=lambda candidate: (sizes.get(candidate[0].title, 0) >= least, candidate[1]))
+
+
+def _n_numbers(page: Sheet) -> int:
+    """In its first rows. A sheet of instructions has few, though it may well name the columns."""
+    return sum(sum(map(looks_numeric, row.fields)) for row in itertools.islice(_rows(page), N_ROWS_JUDGED))
 
 
 def _numbered_header(rows: list[Row]) -> Row:

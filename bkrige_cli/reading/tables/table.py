@@ -376,20 +376,21 @@ class Table:
         cell = self.cells[column][row]
         angle = degrees(cell) if is_position else None
         if angle is None and not is_position:
-            self._refuse_classes(column)
+            self._refuse_classes(row, column)
         if angle is None:
             raise self.error([row], f"'{cell[:40]}' in column '{column}' {self._not_a_number(cell, is_position)}.")
         self.in_degrees.add(column)
         return angle
 
-    def _refuse_classes(self, column: str) -> None:
+    def _refuse_classes(self, row: int, column: str) -> None:
         present = self.present(column)
         labels = dict.fromkeys(cell.strip() for cell in present)
         kinds = (readings, bound, looks_like_date, is_bare_non_detect)
         if len(present) > 1 and not any(is_of_kind(label) for label in labels for is_of_kind in kinds):
-            raise InputError(
-                f"{self.name}: '{column}' holds classes or other text throughout ({listed(labels)}), and bkrige maps "
-                "numbers. To map the chance of one class, add a column with 1 where it is present and 0 elsewhere."
+            raise self.error(
+                [row],
+                f"'{column}' holds classes or other text throughout ({listed(labels)}), and bkrige maps "
+                "numbers. To map the chance of one class, add a column with 1 where it is present and 0 elsewhere.",
             )
 
     def _not_a_number(self, cell: str, is_position: bool) -> str:

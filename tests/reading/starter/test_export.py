@@ -66,6 +66,7 @@ EXPORTS = {
     "rock units": NAMED.assign(unit=["Qa", "Tb", "Km"] * 8),
     "a note below": CSV + "\nSource: the county, 2020\n",
     "a note in a sheet": workbook([list(NAMED), *NAMED.to_numpy().tolist(), ["Sampled in a dry spring"]]),
+    "unnamed last columns": NAMED.assign(a="", b=["see", *[""] * 23]).to_csv(index=False).replace(",a,b", ",,"),
     "a second table": CSV + "haul,length\n1,54\n2,31\n",
     "a repeated header": NAMED[:9].to_csv(index=False) + NAMED[9:].to_csv(index=False),
     "last rows marked N": NAMED.assign(dilution=1, kind=["Y"] * 20 + ["N"] * 4, limit=3),
@@ -107,16 +108,23 @@ def test_a_catch_with_its_swept_area_is_a_density_unless_told(tmp_path):
 
 def test_the_sheet_that_was_chosen_is_written(tmp_path):
     book = openpyxl.load_workbook(io.BytesIO(workbook([list(NAMED), *NAMED.to_numpy().tolist()])))
+    for row in (["latitude", "longitude", "are in degrees"], ["for", "example", 52.1]):
+        (book["help"] if "help" in book else book.create_sheet("help")).append(row)
     book.copy_worksheet(book.active).title = "copy"
     book.save(packed := io.BytesIO())
     found, said = started(tmp_path, packed.getvalue(), name="t.xlsx")
-    assert len(found) == 24 and "Only the sheet 'Sheet' is read, and not 'copy'" in said
+    assert len(found) == 24 and "Only the sheet 'Sheet' is read, and not 'help', 'copy'" in said
 
 
 def test_points_among_whole_numbers_and_classes_are_told(tmp_path):
     (tmp_path / "t.csv").write_text("x;y;v;soil\n897;1;3;clay\n1.610;5;4;loam\n2.075;2;6;clay\n640;7;1;clay\n")
     assert "'1.610' in 'x' is read with a decimal point" in bkrige("init", "t.csv", cwd=tmp_path)[0]
     assert "'soil' holds classes" in bkrige("init", "t.csv", "--value", "soil", "--force", cwd=tmp_path, code=2)[1]
+
+
+def test_a_table_of_sites_beside_the_results_is_refused(tmp_path):
+    NAMED[["zinc"]].assign(**{"": None}, x=TABLE.x[:6], y=TABLE.y[:6]).to_csv(tmp_path / "t.csv", index=False)
+    assert "may stand beside" in bkrige("init", "t.csv", cwd=tmp_path, code=2)[1]
 
 
 def test_a_wide_table_of_years_with_its_sites_in_another(tmp_path):
