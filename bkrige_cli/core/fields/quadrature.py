@@ -17,7 +17,7 @@ ENDS = (1, -2)  # of the 90% interval, among those
 # Errors are shares of the 90% interval.
 TYPICAL_ERROR = 0.002
 WORST_ERROR = 0.007
-MOST_KEPT = 0.7  # of the draws; more would save too little
+MOST_KEPT = 0.75  # of the draws; more would save too little
 MOST_STEPS = 40
 N_TRIED = 12  # draws, at each step
 KNOWN = 1e-6  # of the median interval: a narrower one is rounding, as on a datum's site

@@ -53,10 +53,13 @@ class QuantileMapping(NamedTuple):
         b^2 is the `scatter` of the draws' means. Only the kriging error has heavy tails, so T^-1(F(u)) is mixed with u
         by the share of b^2.
         """
-        standard = errors / np.sqrt(1 + scatter)
-        heavier = _interpolated(standard, self.own_quantiles, self.local_quantiles)
+        standard = errors * (1 + scatter) ** -0.5
         squared_factors = self.factors[places] ** 2
-        return (squared_factors * heavier + scatter * standard) / np.sqrt(squared_factors + scatter)
+        widths = np.sqrt(squared_factors + scatter)
+        mapped = _interpolated(standard, self.own_quantiles, self.local_quantiles)
+        mapped *= squared_factors / widths
+        standard *= scatter / widths
+        return np.add(mapped, standard, out=mapped)
 
 
 def _interpolated(places: Floats, knots: Floats, values: Floats) -> Floats:

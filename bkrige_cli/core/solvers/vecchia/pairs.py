@@ -16,6 +16,7 @@ from bkrige_cli.core.covariance.families import correlate_in_place
 from bkrige_cli.core.geometry.support import Support
 
 MOST_ENTRIES = 16_000_000  # of all the neighbourhoods' matrices, at four bytes each
+MOST_CACHED_ENTRIES = 2_000_000  # beyond, they come from memory each time, and narrower ones are worth a second kernel
 FEWEST_USES = 3  # of a pair, on average, for sharing to pay
 LATTICE = 2.0**-46  # of the largest coordinate: lags that round alike to this are the same
 PAIRS_AT_ONCE = 1024
@@ -43,6 +44,8 @@ class Pairs(NamedTuple):
         slots = np.zeros(2 ** (3 * len(ends) // 2).bit_length(), np.int32)
         nugget_ids = sites.nugget_ids.astype(np.int64)
         n_pairs = _number(members, sites.sites / unit, sites.variable_of, nugget_ids, slots, ends, numbers)
+        if numbers.size > MOST_CACHED_ENTRIES and n_pairs <= np.iinfo(np.uint16).max:
+            numbers = numbers.astype(np.uint16)
         return cls(ends[:n_pairs].copy(), numbers) if n_pairs else nothing
 
 

@@ -30,3 +30,15 @@ def test_shared_pairs_change_no_likelihood(project, monkeypatch, table, data):
     assert len(shared._pairs.ends) and not len(plain._pairs.ends)
     for own, expected in zip(shared.reduce(covariances, columns), plain.reduce(covariances, columns)):
         assert own == pytest.approx(expected, rel=1e-8)
+
+
+@pytest.mark.long
+def test_narrow_numbers_change_no_likelihood(project, monkeypatch):
+    process = project.write(STATIONS, data={"time": "day"}, model={"solver": "vecchia"}).study().process
+    wide = process.solver_choice.build(process.layout)
+    monkeypatch.setattr(pairs, "MOST_CACHED_ENTRIES", 0)
+    narrow = process.solver_choice.build(process.layout)
+    assert narrow._pairs.numbers.itemsize < wide._pairs.numbers.itemsize
+    arguments = process.covariances(process.space.rough_guess()[None]), STATIONS[["v"]].to_numpy()[None]
+    for own, expected in zip(narrow.reduce(*arguments), wide.reduce(*arguments)):
+        assert np.array_equal(own, expected)
