@@ -123,3 +123,16 @@ def test_a_catch_is_mapped_and_scored_as_a_density(project, tmp_path):
     )
     with pytest.raises(InputError, match="line 2: 'swept' is 0.0, but each value needs an effort"):
         project.write(hauls.assign(swept=swept - 0.5), data=keys).study()
+
+
+def test_files_whose_units_or_dates_may_differ_are_not_pooled_in_silence(tmp_path):
+    def read(*files):
+        for name, (unit, day) in zip("ab", files):
+            rows = TABLE.assign(day=day).to_csv(index=False, header=False)
+            (tmp_path / f"{name}.csv").write_text(f"x,y,v,day\nm,m,{unit},\n{rows}")
+        files = [str(tmp_path / f"{name}.csv") for name in "ab"]
+        return " ".join(read_study(load_config({"data": {"file": files, "value": "v", "time": "day"}})).sources.notes)
+
+    assert "b.csv: '03/10/2020' in 'day' is read as %d/%m/%Y" in read(("g", "13/03/2020"), ("g", "03/10/2020"))
+    with pytest.raises(InputError, match="'v' is in g in .*a.csv, but in kg in"):
+        read(("g", "13/03/2020"), ("kg", "14/03/2020"))

@@ -112,7 +112,9 @@ def dividers(
             continue
         if kind in (Kind.UNIT, Kind.FLAG) and is_of_another(column, table, columns):
             continue
-        if kind is Kind.FLAG and not could_be_limits(values, np.array([meaning_of(own) for own in labels])[label_of]):
+        if kind is Kind.FLAG and not could_be_limits(
+            column, values, np.array([meaning_of(own) for own in labels])[label_of]
+        ):
             kind = Kind.LABEL
         sign = _sign(kind, labels, label_of, place_of, values)
         if sign is None or (sign is Sign.YEARS and any(own.kind is Kind.TIME for own in found)):
@@ -211,8 +213,10 @@ def is_of_another(column: str, table: Table, others: list[str]) -> bool:
     return any(map(table.holds_amounts, owners))
 
 
-def could_be_limits(values: Floats, meanings: np.ndarray) -> bool:
+def could_be_limits(column: str, values: Floats, meanings: np.ndarray) -> bool:
     """Rows that are flagged as below a limit have few distinct values, or low ones. Other tables use U otherwise."""
+    if has_word(column, vocabulary.QUALIFIERS):  # of samples that were diluted, say
+        return True
     flagged = values[(meanings == "below") & np.isfinite(values)]
     if len(flagged) <= FEWEST_IN_A_PILE or 2 * len(np.unique(flagged)) <= len(flagged):
         return True

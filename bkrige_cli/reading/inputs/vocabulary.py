@@ -78,6 +78,7 @@ INTERVAL_ENDS = _words("from to top bottom base upper lower von bis")
 FLAGS = _words(
     "flag flags qualifier qualifiers qual qualif remark rmk sign operator prefix censor censored cens vorzeichen"
 )
+QUALIFIERS = _words("qualifier qualifiers qualif")  # which only a laboratory's flags are called
 LIMITS = _words("limit lod loq lor mdl mrl pql dl rl nachweisgrenze bestimmungsgrenze")
 UNITS = _words("unit units uom einheit unite unites unidad unidades unidade eenheid")
 REPLICATES = _words("rep replicate replicates replication dup duplicate repeat wiederholung")

@@ -4,8 +4,9 @@
 # value, unit, limit, limit_unit, date, east, north
 #             the first that the table has is taken, so a reporting limit comes before the method's
 # analyte     columns that together say what was measured
-# flags       by column: for each meaning, a pattern that the whole label must match. The first that does wins, and
-#             the user is asked about a label that matches none. {value} stands for the value's own column.
+# flags       by column: for each meaning, a pattern that the whole label must match. The first that does wins. A
+#             label that matches none is taken as a list of codes, and failing that the user is asked.
+#             {value} stands for the value's own column.
 
 - name: WQX  # the Water Quality Portal's profiles, in WQX 2 and in WQX 3; and the templates for submitting data
   known_by:
@@ -34,7 +35,7 @@
     Activity Type: *activity
     ResultStatusIdentifier: &status {drop: rejected, measured: '.*'}
     Result_MeasureStatusIdentifier: *status
-    MeasureQualifierCode: &codes {drop: '(.*[;, ])?R([;, ].*)?', below: '(.*[;, ])?UJ?([;, ].*)?', measured: '.*'}
+    MeasureQualifierCode: &codes {drop: R, below: 'UJ?|B[DQR]L', measured: '[^ ,;/]+'}
     Result_MeasureQualifierCode: *codes
 
 - name: EQuIS
@@ -52,7 +53,11 @@
       drop: 'AB|BD|BSD?|EB|FB|KD|LB|LCSD?|MB|MSD?|RB|RD|RM|SD|TB'
       measured: 'N|FD|FR|LR'
     result_type_code: &result_type {drop: 'SUR|IS|SC', measured: 'TRG|TIC|REG|CAL'}
-    lab_qualifiers: &letters {drop: '(?=.*R)[^ ]{1,4}', below: '(?=.*U)[^ ]{1,4}|<|ND', above: '>', measured: '.*'}
+    lab_qualifiers: &letters
+      drop: '[UJ]{0,2}R|RJ'
+      below: '[JB]?U[^R ,;/]{0,2}|<[^ ,;/]*|ND|B[DQR]L'
+      above: '>'
+      measured: '[^RU<> ,;/]{1,3}|TR'
     validator_qualifiers: *letters
     interpreted_qualifiers: *letters
 

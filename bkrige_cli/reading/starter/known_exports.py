@@ -13,6 +13,7 @@ from bkrige_cli.reading.inputs.tidying.selecting import distinct_labels
 from bkrige_cli.reading.starter.roles import COORDINATE, Proposal, Strength
 from bkrige_cli.reading.tables.table import Table
 
+PRECEDENCE = ("drop", "below", "above", "measured")
 MARKS_NEEDED = 2  # of the headers that an export is known by
 
 
@@ -69,5 +70,10 @@ def _letters(name: str) -> str:
 
 
 def _meaning(label: str, patterns: dict[str, str]) -> str | None:
-    text = label.removesuffix(".0")
-    return next((meaning for meaning, own in patterns.items() if re.fullmatch(own, text, re.IGNORECASE)), None)
+    """Among several codes, drop beats a bound, and a bound beats measured."""
+    for codes in ([label.removesuffix(".0")], re.findall(r"[^ ,;/]+", label)):
+        matches = ((own for own in patterns if re.fullmatch(patterns[own], code, re.IGNORECASE)) for code in codes)
+        found = [next(own, "") for own in matches]
+        if found and all(found):
+            return min(found, key=PRECEDENCE.index)
+    return None

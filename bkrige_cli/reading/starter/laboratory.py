@@ -131,7 +131,7 @@ def _flags(table: Table, value: str) -> Iterator[Proposal]:
             found[name] = {label: "below" if said == is_below else "measured" for label, said in answers.items()}
             continue
         are_flags = kind_of(table, name, [*labels, ""]) is Kind.FLAG or (is_named and all(map(meaning_of, labels)))
-        if are_flags and could_be_limits(values, np.array([meaning_of(cell) for cell in table.cells[name]])):
+        if are_flags and could_be_limits(name, values, np.array([meaning_of(cell) for cell in table.cells[name]])):
             found[name] = {label: meaning_of(label) for label in labels}
     for name in _of_value(list(found), value, table):
         yield Proposal("flag", (name,), Strength.LIKELY, "it holds a laboratory's qualifiers", detail=found[name])

@@ -89,6 +89,12 @@ def _refuse_unlike(tables: Sequence[Table], names: list[str], needed: Sequence[s
         if (table.shapes is None, table.crs) != (first.shapes is None, first.crs):
             raise InputError(f"{name} and {first.name} differ in their CRS or in having a geometry. Save them alike.")
         for column in needed:
+            units = [own.under_header.get(own_name(own, column) or "", "").strip() for own in (first, table)]
+            if all(units) and canonical(units[0]) != canonical(units[1]):
+                raise InputError(
+                    f"'{column}' is in {units[0]} in {names[0]}, but in {units[1]} in {name}. Convert one; or give "
+                    "each a column of units, and name that in data.unit_column."
+                )
             if not own_name(table, column) and any(own_name(other, column) for other in tables):
                 raise InputError(
                     f"{name} has no column '{column}', as another of data.file has. Its columns are: "

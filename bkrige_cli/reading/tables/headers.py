@@ -17,6 +17,7 @@ MOST_ROWS_OF_UNITS = 4  # between a header and its data
 FEWEST_PERIODS = 3  # columns that are named by a year or a month, to be taken for a series
 YEAR = re.compile(r"(1[89]|20)[0-9]{2}")
 _LONGEST_FIELD_WIDTH = 4  # characters: a USGS RDB file states widths such as 16s, which could pass for angles
+_SHARED_LABELS = 3
 _NUMBERS_IN_A_RUN = 4
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[-=_]+|[0-9]+[sdn]|.*[/%°].*|[kcdm]?m[23²³]?|ft|feet|met(re|er)s?|deg\w*|dd|pp[mbt]|pct|"
@@ -52,6 +53,7 @@ class TableLayout:
     uncalculated: set[tuple[int, int]] = field(default_factory=set)  # and of formulas with no stored value
     skipped: list[tuple[int, str]] = field(default_factory=list)  # lines below the header that are no rows, and why
     sheets: tuple[str, ...] = ()  # as in Table
+    under_header: dict[str, str] = field(default_factory=dict)  # as in Table
 
     def skip(self, name: str, lines: list[int], what: str) -> None:
         if lines:
@@ -85,6 +87,11 @@ def trimmed(fields: list[str]) -> list[str]:
     while end and not fields[end - 1].strip():
         end -= 1
     return fields[:end]
+
+
+def n_alike(first: list[str], second: list[str]) -> int:
+    """The places in which two rows hold the same text."""
+    return sum(own.strip() == other.strip() != "" for own, other in zip(first, second))
 
 
 def numbered(width: int) -> list[str]:
@@ -157,7 +164,12 @@ def _is_unsplit(field: str) -> bool:
 
 
 def _is_like_next(fields: list[str], following: list[list[str]]) -> bool:
-    """A row of data may hold a word such as East, but it has numbers nearly wherever the next row has them."""
+    """A row of data may hold a word such as East, but it has numbers nearly wherever the next row has them.
+
+    Or, if its numbers are missing, it shares labels with a row of data below it.
+    """
+    if any(n_alike(fields, row) >= _SHARED_LABELS and _numeric_positions(row) for row in following if row != fields):
+        return True
     own = _numeric_positions(_without_years(fields))
     below = _numeric_positions(following[0] if following else [])
     return bool(own) and len(below - own) < 2
@@ -175,12 +187,14 @@ def _without_years(fields: list[str]) -> list[str]:
     return ["" if is_series and YEAR.fullmatch(cell.strip()) else cell for cell in fields]
 
 
-def under(upper: list[str], lower: list[str]) -> list[list[str]]:
+def under(upper: list[str], lower: list[str], following: list[list[str]]) -> list[list[str]]:
     """The one header that two rows make, if they do, as a list of one.
 
     A merged cell leaves its text in its first cell alone. So an empty name is the one above it, and a name that
     repeats gets that of its group before it.
     """
+    if _is_like_next(lower, following):
+        return []
     pairs = [(above.strip(), own.strip()) for above, own in itertools.zip_longest(upper, lower, fillvalue="")]
     names = [own for _, own in pairs if own]
     n_above = sum(bool(above) for above, _ in pairs)

@@ -100,7 +100,7 @@ def _best_header(head: Lines, separators: tuple[str, ...], search: Search) -> _H
             below = [(text, row) for _, text, row in next_rows if not _is_comment(text)]
             is_comment = _is_comment(line)
             _, line_above, above = split[position - 1] if position else (0, "#", [])
-            two_rows = [] if _is_comment(line_above) else under(above, fields)
+            two_rows = [] if _is_comment(line_above) else under(above, fields, [row for _, row in below])
             for header in map(trimmed, [*_commented_headers(line, separator), *two_rows, fields]):
                 following = [_joined_text(row, text, len(header), separator) for text, row in below]
                 merit = header_merit(header, following, search, line[0] == "%" or is_comment)
@@ -215,7 +215,8 @@ def _what_follows(lines: list[str], line: int, separator: str, n_fields: int) ->
     """What the text from this line on is, if the table surely ends above it. A row that was cut off is not that."""
     fields = trimmed(_split(lines[line - 1], separator))
     is_set_apart = not lines[line - 2].strip()
-    if any(map(looks_numeric, fields[:1] if is_set_apart else fields)):
+    is_prose = is_set_apart and " " in fields[0].strip()  # which may hold a year
+    if any(map(looks_numeric, fields[:1] if is_prose else fields)):
         return None
     has_rows = False
     for text in itertools.islice(lines, line - 1, None):

@@ -16,10 +16,18 @@ from bkrige_cli.reading.decoding import decode, read_bytes, zipped_table
 from bkrige_cli.reading.tables.feature_table import add_axes, table_of, with_heights
 from bkrige_cli.reading.tables.features import gis_format, read_features
 from bkrige_cli.reading.tables.frames import HeldTable
-from bkrige_cli.reading.tables.headers import MOST_ROWS_OF_UNITS, Row, Search, TableLayout, canonical, looks_like_angle
+from bkrige_cli.reading.tables.headers import (
+    MOST_ROWS_OF_UNITS,
+    Row,
+    Search,
+    TableLayout,
+    canonical,
+    looks_like_angle,
+    n_alike,
+)
 from bkrige_cli.reading.tables.layout import text_layout
 from bkrige_cli.reading.tables.ledger import Entry, Fate
-from bkrige_cli.reading.tables.numbers import is_geometry, is_missing, looks_numeric, point_axes
+from bkrige_cli.reading.tables.numbers import is_geometry, is_missing, looks_like_date, looks_numeric, point_axes
 from bkrige_cli.reading.tables.spreadsheets import XLS_MARK, ZIP_MARK, workbook_layout
 from bkrige_cli.reading.tables.summary_rows import MOST_SUMMARY_ROWS, without_summary_rows
 from bkrige_cli.reading.tables.table import Dialect, Table
@@ -257,6 +265,7 @@ def _collect(layout: TableLayout, positions: dict[str, int], name: str, role: st
     )
     table.aliases = layout.aliases
     table.sheets = layout.sheets
+    table.under_header = layout.under_header
     table.left_out = tuple(
         Entry(name, np.array([line for line, _ in skipped]), Fate.LEFT_OUT, what)
         for what, skipped in itertools.groupby(layout.skipped, lambda pair: pair[1])
@@ -276,20 +285,25 @@ def _without_units(layout: TableLayout, name: str) -> Iterator[Row]:
     rows = iter(layout.rows)
     head = list(itertools.islice(rows, MOST_ROWS_OF_UNITS + 1))
     first = next((k for k, row in enumerate(head) if _is_datum(row.fields)), 0)
+    layout.under_header = dict(zip(layout.header, head[0].fields)) if first else {}
     layout.skip(name, [row.line for row in head[:first]], "a row of units or limits under the header")
     return itertools.chain(head[first:], rows)
 
 
 def _without_notes(rows: Iterator[Row], layout: TableLayout, name: str) -> Iterator[Row]:
-    """Less any repeat of the header, and any last rows that hold words in their first cell and nothing else."""
+    """Less any repeat of the header, any last rows with words in their first cell alone, and any second table."""
     header = layout.header
-    held: list[Row] = []
+    held: list[Row] = []  # notes, or a title, unless data follow
     repeats = []
     for row in rows:
         first, *others = row.fields
-        if first.strip() == header[0] and [cell.strip() for cell in row.fields[: len(header)]] == header:
+        is_like_header = header[0] == first.strip() != "" and 2 * n_alike(header, row.fields) > len(header)
+        if is_like_header and (held or n_alike(header, row.fields) < len(list(filter(None, header)))):
+            layout.skip(name, [own.line for own in (*held, row, *rows)], "another table below the first")
+            held = []
+        elif is_like_header:
             repeats.append(row.line)
-        elif len(header) > 2 and not any(others) and " " in first.strip() and not is_geometry(first):
+        elif len(header) > 2 and not any(others) and first.strip()[:1].isalpha() and not is_geometry(first):
             held.append(row)
         else:
             yield from held
@@ -302,8 +316,8 @@ def _without_notes(rows: Iterator[Row], layout: TableLayout, name: str) -> Itera
 def _is_datum(fields: list[str]) -> bool:
     if _LIMITS_LABEL.fullmatch(fields[0].strip()):
         return False
-    has_position = any(is_geometry(cell) or looks_like_angle(cell) for cell in fields)
-    return has_position or any(map(looks_numeric, fields)) or all(map(is_missing, fields))
+    is_placed = any(is_geometry(cell) or looks_like_angle(cell) or looks_like_date(cell) for cell in fields)
+    return is_placed or any(map(looks_numeric, fields)) or all(map(is_missing, fields))
 
 
 def _geometry_position(layout: TableLayout) -> int | None:

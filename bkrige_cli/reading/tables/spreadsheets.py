@@ -213,7 +213,7 @@ def _best_header(page: Sheet, search: Search) -> tuple[Merit, Row]:
     candidates = []
     for k, row in enumerate(head):
         padded = [below + [""] * width for _, below in head[k + 1 :][:ROWS_COMPARED]]
-        for names in [*under(head[k - 1].fields if k else [], row.fields), row.fields]:
+        for names in [*under(head[k - 1].fields if k else [], row.fields, padded), row.fields]:
             candidates.append((header_merit(names, padded, search), Row(row.line, names)))
     return max(candidates, key=lambda candidate: candidate[0], default=(Merit(Match.NONE), Row(0, [])))
 

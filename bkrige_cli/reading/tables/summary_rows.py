@@ -33,13 +33,12 @@ def without_summary_rows(table: Table, last_rows: Iterable[list[str]]) -> Table:
         if not (named := next(filter(None, map(_statistic, fields)), None)):
             break
         statistics.append(named)
-    n_data = len(table) - len(statistics)
-    if not 0 < len(statistics) < min(MOST_SUMMARY_ROWS, n_data):  # more are the labels of a long table
-        return table
-    columns = [np.array([_number(cell) for cell in cells]) for cells in table.cells.values()]
+    by_row = dict(zip(range(len(table) - 1, len(table) // 2, -1), statistics))
+    columns = [np.array([_number(cell) for cell in cells]) for cells in table.cells.values()] if by_row else []
     is_summary = np.zeros(len(table), bool)
-    for row, statistic in enumerate(reversed(statistics), n_data):
-        is_summary[row] = _summarises([(own[row], own[:n_data]) for own in columns], statistic)
+    for row in sorted(by_row):
+        n_data = is_summary.argmax() if is_summary.any() else row
+        is_summary[row] = _summarises([(own[row], own[:n_data]) for own in columns], by_row[row])
     if is_summary.any():
         table.note(np.flatnonzero(is_summary), "skipped as a summary of the rows above, such as their mean.")
     return table.without(is_summary, "a summary of the rows above")
@@ -57,7 +56,10 @@ def _number(cell: str) -> float:
 
 
 def _summarises(columns: list[tuple[float, np.ndarray]], statistic: Callable[..., Any]) -> bool:
-    """Whether it gives most of a row's numbers from those above each. A constant column is no evidence."""
+    """Whether it gives most of a row's numbers from those above each. A constant column is no evidence.
+
+    A row with no number may be a non-detect, whose flag N counts nothing.
+    """
     pairs = [(cell, above[np.isfinite(above)]) for cell, above in columns if np.isfinite(cell)]
     varying = [(cell, above) for cell, above in pairs if len(above) and np.ptp(above)]
     n_agreeing = 0
@@ -65,4 +67,4 @@ def _summarises(columns: list[tuple[float, np.ndarray]], statistic: Callable[...
         with np.errstate(all="ignore"):
             expected = statistic(above)
         n_agreeing += abs(expected - cell) <= (0 if statistic is len else _AGREEMENT * np.ptp(above))
-    return not pairs or 2 * n_agreeing > len(varying)
+    return (not pairs and statistic is not len) or 2 * n_agreeing > len(varying)

@@ -97,6 +97,7 @@ class Table:
     lengths: dict[str, str] = field(default_factory=dict)  # the units of columns that were made from depths
     files: np.ndarray | None = None  # (rows,): each row's own, if the table was made of several
     sheets: tuple[str, ...] = ()  # of its workbook: the one that was read, and then the others
+    under_header: dict[str, str] = field(default_factory=dict)  # by column: its cell in a row of units
     left_out: tuple[Entry, ...] = ()
     changes: tuple[tuple[Fate, str, Bools], ...] = ()  # to values: each one's reason, and the rows that it touched
 

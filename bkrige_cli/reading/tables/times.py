@@ -107,6 +107,7 @@ class TimeReader:
         if len(readings) == 1:
             (self._order,) = readings
         if self._order in readings:
+            self._note_borrowed_order(table, column)
             return self._order
         if not readings:  # the cell that fits neither will be named
             return max(DAY_FIRST, MONTH_FIRST, key=lambda form: len(_read_dates(cells, form)))
@@ -119,6 +120,17 @@ class TimeReader:
             f"{table.name}: in '{column}', {swapped} could be swapped ('{differing[0]}'). Set {self.key} to "
             f"{' or '.join(map(repr, readings))}."
         )
+
+    def _note_borrowed_order(self, table: Table, column: str) -> None:
+        """Among several files, one that shows no order of its own may have another than the rest."""
+        for file in dict.fromkeys(() if table.files is None else table.files.tolist()):
+            rows = np.flatnonzero(table.files == file)
+            cells = list(filter(dates.needs_an_order, dict.fromkeys(table.cells[column][row] for row in rows)))
+            if cells and len(_possible_readings(cells)) > 1:
+                table.notes.append(
+                    f"{file}: '{cells[0]}' in '{column}' is read as {self._order}, as in the other files. If its "
+                    "order is another, write its dates as 2005-02-28."
+                )
 
     def _years(self, found: list[WrittenDate]) -> list[int]:
         """A year of two digits goes in the century that brings it nearest to the data's other years."""

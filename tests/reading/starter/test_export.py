@@ -68,6 +68,11 @@ EXPORTS = {
     "a note in a sheet": workbook([list(NAMED), *NAMED.to_numpy().tolist(), ["Sampled in a dry spring"]]),
     "unnamed last columns": NAMED.assign(a="", b=["see", *[""] * 23]).to_csv(index=False).replace(",a,b", ",,"),
     "a second table": CSV + "haul,length\n1,54\n2,31\n",
+    "a total under rows marked N": NAMED.assign(kind="N").to_csv(index=False)
+    + ",".join(map(str, NAMED.sum()))
+    + ",Total",
+    "a titled table": CSV + "\nBlanks,,\nx,y,zinc\n1,2,0.01\n",
+    "a table as wide": CSV + "\nx,y,lead\n1,2,0.01\n",
     "a repeated header": NAMED[:9].to_csv(index=False) + NAMED[9:].to_csv(index=False),
     "last rows marked N": NAMED.assign(dilution=1, kind=["Y"] * 20 + ["N"] * 4, limit=3),
     "merge suffixes": NAMED.assign(site_x=range(24), site_y=range(24))[["site_x", "site_y", "x", "y", "zinc"]],
@@ -88,12 +93,13 @@ def test_an_export_gives_the_clean_values(tmp_path, case):
     [
         NAMED.assign(zinc=[-2, -2, -2, *TABLE.v[3:]]),
         NAMED.assign(zinc=[2, 2, 2, *TABLE.v[3:]], detected=["N"] * 3 + ["Y"] * 21),
+        NAMED.assign(zinc=[2, 2, 2, *TABLE.v[3:]], below_lod=[1] * 3 + [0] * 21),
         NAMED.assign(zinc=["ND"] * 3 + TABLE.v[3:].tolist(), MDL=2),
         NAMED.assign(zinc=[2, 2, 2, *TABLE.v[3:]], zinc_q=["U"] * 3 + [""] * 21, lead=TABLE.y, lead_q="U"),
         workbook([list(NAMED), *NAMED.assign(zinc=[2, 2, 2, *TABLE.v[3:]]).to_numpy().tolist()],
                  {"C2": '"<"0', "C3": "\\<0.0", "C4": '[<3]0" U";0', "C5": "[<3]\\<0;0"}),
     ],
-    ids=["negative", "yes or no", "limit column", "a flag for each", "number format"],
+    ids=["negative", "yes or no", "one or zero", "limit column", "a flag for each", "number format"],
 )  # fmt: skip
 def test_non_detects_become_bounds(tmp_path, export):
     found, _ = started(tmp_path, export)
@@ -125,6 +131,15 @@ def test_points_among_whole_numbers_and_classes_are_told(tmp_path):
 def test_a_table_of_sites_beside_the_results_is_refused(tmp_path):
     NAMED[["zinc"]].assign(**{"": None}, x=TABLE.x[:6], y=TABLE.y[:6]).to_csv(tmp_path / "t.csv", index=False)
     assert "may stand beside" in bkrige("init", "t.csv", cwd=tmp_path, code=2)[1]
+
+
+def test_a_qualifier_holds_for_diluted_samples_too(tmp_path):
+    assert started(tmp_path, NAMED.assign(qualifier=["U", "", ""] * 8))[0].sides.tolist() == [-1, 0, 0] * 8
+
+
+def test_a_row_that_was_cut_off_is_no_note(tmp_path):
+    (tmp_path / "t.csv").write_text(CSV + "\nB1,1")
+    assert "line 27: 2 field(s)" in bkrige("init", "t.csv", cwd=tmp_path, code=2)[1]
 
 
 def test_a_wide_table_of_years_with_its_sites_in_another(tmp_path):

@@ -1,5 +1,6 @@
 """One synthetic set of results, in each export's own words. Only the field samples of dissolved zinc may be mapped."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from projects import bkrige, synthetic
@@ -114,3 +115,25 @@ def test_a_label_that_the_export_does_not_define_is_asked_about(tmp_path):
     columns = EXPORTS["EQuIS"] | {"sample_type_code": words("check", "N", "ZZ")}
     said = started(tmp_path, RESULTS[["x", "y"]].assign(**columns))
     assert "It cannot run yet" in said and "what does 'ZZ' in 'sample_type_code' mean" in said and "Next" not in said
+
+
+def test_qualifiers_are_lists_of_codes(tmp_path):
+    codes = ["J-, U", "BDL", "<MRL", "J, R", "TR", *[""] * 15]
+    started(tmp_path, SITES[["x", "y"]].assign(ChemName="Zinc", EQL=1, Result=SITES.v, Lab_Qualifier=codes))
+    data = read_study(load_config(tmp_path / "t.yaml")).process.data
+    assert data.values.tolist() == SITES.v.drop(3).tolist() and data.sides.tolist() == [-1] * 3 + [0] * 16
+
+
+@pytest.mark.parametrize("row", [0, 4])
+def test_a_row_with_no_number_is_neither_the_header_nor_its_units(tmp_path, row):
+    wells = [f"W{letter}" for letter in "ABCDEFGHIJKLMNOPQRST"]
+    SITES[["x", "y"]].assign(sys_loc_code=wells).to_csv(tmp_path / "wells.csv", index=False)
+    is_below = SITES.index == row
+    results = pd.DataFrame({"sys_loc_code": wells, "sample_date": "2020-05-01", "sample_type_code": "N"}).assign(
+        result_value=SITES.v.mask(is_below), detect_flag=np.where(is_below, "N", "Y"), reportable_result="Yes"
+    )
+    results.to_csv(tmp_path / "t.csv", index=False)
+    bkrige("init", "t.csv", "--join", "wells.csv", "--limit", "2", cwd=tmp_path)
+    assert (
+        read_study(load_config(tmp_path / "t.yaml")).process.data.values.tolist() == SITES.v.mask(is_below, 2).tolist()
+    )
