@@ -125,7 +125,10 @@ def header_merit(header: list[str], following: list[list[str]], search: Search, 
     if not has_all and any(map(_is_unsplit, header)):
         return Merit(Match.NONE)
     if search.is_known:
-        n_found += 0 if _is_like_next(header, following) else sum(map(search.is_known, header))
+        is_data = _is_like_next(header, following)
+        if is_data and not n_found:
+            return Merit(Match.NONE)
+        n_found += 0 if is_data else sum(map(search.is_known, header))
         if width < 2 or (not n_found and (is_comment or looks_like_units(header))):
             return Merit(Match.NONE)
     if not n_found and (not header or _holds_numbers(header)):

@@ -124,8 +124,8 @@ class TimeReader:
     def _note_borrowed_order(self, table: Table, column: str) -> None:
         """Among several files, one that shows no order of its own may have another than the rest."""
         for file in dict.fromkeys(() if table.files is None else table.files.tolist()):
-            rows = np.flatnonzero(table.files == file)
-            cells = list(filter(dates.needs_an_order, dict.fromkeys(table.cells[column][row] for row in rows)))
+            own = {table.cells[column][row]: None for row in np.flatnonzero(table.files == file).tolist()}
+            cells = [cell for cell in own if dates.needs_an_order(cell)]
             if cells and len(_possible_readings(cells)) > 1:
                 table.notes.append(
                     f"{file}: '{cells[0]}' in '{column}' is read as {self._order}, as in the other files. If its "
