@@ -21,8 +21,8 @@ from bkrige_cli.reading.config.loading import Config
 from bkrige_cli.reading.inputs.projection import with_working_crs
 from bkrige_cli.reading.inputs.sources import Sources
 from bkrige_cli.reading.inputs.tidying.selecting import distinct_labels
+from bkrige_cli.reading.tables.columns import required_name
 from bkrige_cli.reading.tables.headers import canonical
-from bkrige_cli.reading.tables.reading import required_name
 from bkrige_cli.report.page import MARK, Card, render_index
 from bkrige_cli.version import __version__
 

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, WrapValidator, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WrapValidator, model_validator
 
 HUGE = 1e100  # a bound on every magnitude, so that squares and their sums stay finite
 
@@ -98,12 +98,13 @@ def path_or(keys: type[BaseModel], example: str) -> WrapValidator:
     return WrapValidator(validate)
 
 
-TableSetting = Annotated[TableName, path_or(TableKeys, "{file: ..., sheet: ...}")]
+_ONE_TABLE: Any = path_or(TableKeys, "{file: ..., sheet: ...}")
+TableSetting = Annotated[TableName, _ONE_TABLE]
 
 
-def _one_or_several(value: Any, _: Any) -> Any:
-    one = TypeAdapter(TableSetting).validate_python
-    return [one(own) for own in value] if isinstance(value, list | tuple) and value else one(value)
+def _one_or_several(value: Any, handler: Any) -> Any:
+    is_several = isinstance(value, list | tuple) and value
+    return [_ONE_TABLE.func(own, handler) for own in value] if is_several else _ONE_TABLE.func(value, handler)
 
 
 TablesSetting = Annotated[TableName | list[TableName], WrapValidator(_one_or_several)]

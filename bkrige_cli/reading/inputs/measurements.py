@@ -1,24 +1,23 @@
 """Reading point, block and linear data into Data."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from bkrige_cli.arrays import Bools, Floats, Ints
+from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.core.data import Data, Locations, Source
 from bkrige_cli.core.geometry.crs import linear_units
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.reading.config.keys import TableName
 from bkrige_cli.reading.config.schema import BlockKeys, DataKeys
 from bkrige_cli.reading.inputs.blocks import MeanAreas
-from bkrige_cli.reading.inputs.counts import check_variation, checked_efforts, count_column, exposures
-from bkrige_cli.reading.inputs.covariates import Covariates, is_absent
+from bkrige_cli.reading.inputs.covariates import Covariates
 from bkrige_cli.reading.inputs.degrees import are_degrees
 from bkrige_cli.reading.inputs.domain import CELL_TOLERANCE, Domain
+from bkrige_cli.reading.inputs.measured import Measured, error_column, measured_rows
 from bkrige_cli.reading.inputs.sources import COLUMNS_LISTED, Sources, ValueKeys
 from bkrige_cli.reading.inputs.vocabulary import degree_axis
-from bkrige_cli.reading.tables.ledger import Entry, Fate, Ledger
+from bkrige_cli.reading.tables.ledger import Entry, Ledger
 from bkrige_cli.reading.tables.table import Table
 
 LEAVING_OUT = "Fill it in, or set data.drop_unplaced: true to leave such rows out."
@@ -38,17 +37,6 @@ class Part:
     variable: int = 0  # secondary ones count from 1
     efforts: Floats | None = None  # (n,), as in Data
     entries: tuple[Entry, ...] = ()  # of the ledger
-
-
-class Measured(NamedTuple):
-    """The rows that have a value and every covariate, as in a `Part`."""
-
-    rows: Ints
-    values: Floats
-    error_sd: Floats
-    sides: Ints
-    entries: tuple[Entry, ...]
-    efforts: Floats | None = None
 
 
 def _part(key: str, table: Table, measured: Measured, locations: Locations, variable: int = 0) -> Part:
@@ -113,84 +101,6 @@ def _units_of_rate(data: DataKeys) -> str | None:
     return f"per unit of {data.exposure}" if data.exposure else None
 
 
-def error_column(keys: ValueKeys) -> list[str]:
-    """The column of errors, as a list that is empty if error_sd names none."""
-    return [keys.error_sd] if isinstance(keys.error_sd, str) else []
-
-
-def read_error_sd(sources: Sources, table: Table, rows: Ints, keys: ValueKeys) -> Floats:
-    setting = keys.error_sd
-    if not isinstance(setting, str):
-        return np.full(len(rows), setting or 0.0)
-    if setting not in table.cells:
-        sources.notes.append(f"{table.name} has no column '{setting}', so its values are taken as free of error.")
-        return np.zeros(len(rows))
-    error_sd = table.numbers(setting, is_position=True)[rows]
-    bad = np.isnan(error_sd) | (error_sd < 0)
-    if bad.any():
-        raise table.error(rows[bad], f"the error '{setting}' is missing or negative. Write 0 for an exact datum.")
-    return error_sd
-
-
-def _measured(sources: Sources, table: Table, keys: ValueKeys, covariates: Covariates, places: Covariates) -> Measured:
-    """A row is left out if it lacks its value, a covariate, or one of the coordinates in `places`."""
-    name = keys.value
-    data = sources.config.keys.data
-    has_others = bool(data.secondary)
-    values = count_column(table, name) if data.are_counts else table.numbers(name)
-    sources.note_likely_codes(table, name, values)
-    kept = np.ones(len(table), bool)
-    written_sides = table.written_sides(name)
-    entries = list(table.left_out)
-    if table.dialect.censored == "drop":
-        kept = written_sides == 0
-        entries += table.entries(np.flatnonzero(~kept), Fate.LEFT_OUT, "it is censored (data.censored: drop)")
-    for column, found in {name: values, **covariates, **places}.items():
-        absent = np.flatnonzero(kept & is_absent(found))
-        entries += table.entries(absent, Fate.LEFT_OUT, f"'{column}' is missing")
-        # Among several variables, an empty cell only means that this one was not measured.
-        is_expected = has_others and column == name
-        for file, lines in () if is_expected else table.places(absent):
-            sources.notes.append(
-                f"{file}: dropped {len(lines):,} row(s) with '{column}' missing (lines {listed(lines)})."
-            )
-        kept &= ~is_absent(found)
-    if not kept.any():
-        raise InputError(
-            f"{table.name}: too few rows: none has '{name}' and every covariate. Check them and data.missing."
-        )
-    rows = np.flatnonzero(kept)
-    if data.exposure and not data.are_counts and keys is data:
-        values[rows] /= exposures(table, rows, data.exposure)
-        table = table.marked(rows, Fate.CONVERTED, f"divided by '{data.exposure}'")
-    entries += _changes(table, kept, written_sides)
-    error_sd = read_error_sd(sources, table, rows, keys)
-    measured = Measured(rows, values[rows], error_sd, table.sides(name)[rows], tuple(entries))
-    if not data.are_counts:
-        return measured
-    efforts = checked_efforts(table, rows, measured.values, data)
-    check_variation(table, measured.values, efforts, data)
-    return measured._replace(values=measured.values / efforts, efforts=efforts)
-
-
-def _changes(table: Table, is_used: Bools, sides: Ints) -> list[Entry]:
-    """One entry for each fate of a row that is used, with all of its reasons."""
-    is_half = (sides < 0) & (table.dialect.censored == "half")
-    if table.dialect.censored == "model":
-        changes = [(Fate.BOUNDED, "at or below its limit", sides < 0), (Fate.BOUNDED, "at or above it", sides > 0)]
-    else:
-        changes = [(Fate.CONVERTED, "half of its limit stands in", is_half)]
-        changes.append((Fate.CONVERTED, "its limit stands in", (sides != 0) & ~is_half))
-    entries = []
-    for fate in (Fate.BOUNDED, Fate.CONVERTED):
-        reasons = np.full(len(table), "", object)
-        for own, reason, is_so in (*changes, *table.changes):
-            reasons[is_so & is_used & (own is fate)] += f"; {reason}"
-        for reason in sorted(set(reasons) - {""}):
-            entries += table.entries(np.flatnonzero(reasons == reason), fate, reason.removeprefix("; "))
-    return entries
-
-
 def ledger_of(parts: list[Part]) -> Ledger:
     """A table that several variables share is counted once, for the first."""
     own = [part for part in parts if part.variable == 0 or part.table.name != parts[0].table.name]
@@ -216,7 +126,7 @@ def _points(domain: Domain, role: str, file: TableName, keys: ValueKeys, variabl
     places = sources.rough_places(table, axes)
     covariates = reader.of_rows(table, places, are_data=True)
     needed = dict(zip([*axes, *sources.time_names], places.T)) if sources.config.keys.data.drop_unplaced else {}
-    measured = _measured(sources, table, keys, reader.of_trend(covariates), needed)
+    measured = measured_rows(sources, table, keys, reader.of_trend(covariates), needed)
     for name in filter(reader.is_effect, covariates):
         reader.note_unfamiliar(table.name, name, covariates[name][measured.rows])
 
@@ -244,7 +154,7 @@ def _blocks(domain: Domain, keys: BlockKeys) -> Part:
     sources = domain.sources
     data = sources.config.keys.data
     table = MeanAreas.read_table(sources, keys, "data.blocks", [data.value], error_column(data))
-    measured = _measured(sources, table, data, {}, {})
+    measured = measured_rows(sources, table, data, {}, {})
     blocks = MeanAreas.of(sources, table, keys, measured.rows)
     if blocks.shapes is not None and len(data.coordinates) > 2:
         raise InputError("data.blocks: a polygon has no depth, so it cannot be a datum in 3-D. Give a table of boxes.")
@@ -267,7 +177,7 @@ def _linear(domain: Domain, file: TableName, weights_file: TableName) -> Part:
     if np.isnan(weights).any():
         raise nodes.error(np.flatnonzero(np.isnan(weights)), "the weight is missing. Fill it in or remove the row.")
 
-    measured = _measured(sources, table, data, {}, {})
+    measured = measured_rows(sources, table, data, {}, {})
     ids = ids[measured.rows]
     used = np.flatnonzero(np.isin(node_ids, ids) & (weights != 0))
     order = np.argsort(ids)

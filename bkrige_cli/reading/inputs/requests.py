@@ -23,7 +23,7 @@ from bkrige_cli.reading.config.schema import Keys, OutputKeys
 from bkrige_cli.reading.inputs import polygons
 from bkrige_cli.reading.inputs.blocks import NUMBERED, MeanAreas
 from bkrige_cli.reading.inputs.counts import checked_efforts, count_column, exposures
-from bkrige_cli.reading.inputs.measurements import error_column, read_error_sd
+from bkrige_cli.reading.inputs.measured import error_column, read_error_sd
 from bkrige_cli.reading.inputs.population import populations
 from bkrige_cli.reading.inputs.sources import COLUMNS_LISTED
 from bkrige_cli.reading.inputs.study import Study

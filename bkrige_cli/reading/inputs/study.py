@@ -3,6 +3,7 @@
 import copy
 import hashlib
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -25,8 +26,8 @@ from bkrige_cli.reading.inputs.projection import with_working_crs
 from bkrige_cli.reading.inputs.sources import Sources
 from bkrige_cli.reading.inputs.units import length_named
 from bkrige_cli.reading.inputs.unused_columns import direction_warning, dividers
+from bkrige_cli.reading.tables.columns import own_name
 from bkrige_cli.reading.tables.ledger import Ledger
-from bkrige_cli.reading.tables.reading import own_name
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Study:
     def sources(self) -> Sources:
         return self.domain.sources
 
-    @property
+    @cached_property
     def ledger(self) -> Ledger:
         return ledger_of(self.parts)
 

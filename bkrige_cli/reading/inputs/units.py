@@ -100,7 +100,12 @@ def is_unit(text: str) -> bool:
 def length_named(name: str) -> str | None:
     """The unit that ends a name such as top_cm or Depth (ft)."""
     found = re.search(r"[ _.(\[]([a-z]+)[)\]]?$", name.strip(), re.IGNORECASE)
-    unit = _parsed(found[1])[0] if found else None
+    return as_length(found[1]) if found else None
+
+
+def as_length(text: str) -> str | None:
+    """Its usual spelling, if it is a unit of length."""
+    unit = _parsed(text)[0]
     return unit.in_cf if unit and unit.kind == ("length",) else None
 
 

@@ -1,7 +1,7 @@
 """A table as it was exported, with the keys that `init` has so far found to tidy it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 from bkrige_cli.reading.config.tidying import TidyingKeys
@@ -51,7 +51,7 @@ class Export:
     def table(self) -> Table:
         """Tidied, and without the columns that are spent."""
         if self.tidied is None:
-            self.tidied = self.recipe.tidied(_afresh(self.raw), self.sites and _afresh(self.sites))
+            self.tidied = self.recipe.tidied(self.raw.with_own_notes(), self.sites and self.sites.with_own_notes())
         return self.tidied.renamed({name: name for name in self.tidied.cells if name not in self.spent})
 
     def unused_name(self, name: str) -> str:
@@ -59,8 +59,3 @@ class Export:
         while name.casefold() in taken:
             name += "_"
         return name
-
-
-def _afresh(table: Table) -> Table:
-    """Without the notes of an earlier tidying, which other keys have since overtaken."""
-    return replace(table, notes=list(table.notes))

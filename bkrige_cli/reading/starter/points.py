@@ -29,8 +29,9 @@ from bkrige_cli.reading.starter.survey import Survey
 from bkrige_cli.reading.starter.values import cannot_tell, values
 from bkrige_cli.reading.starter.wishes import Wishes
 from bkrige_cli.reading.tables.codes import code_text, is_customary, likely_codes
+from bkrige_cli.reading.tables.columns import own_name, required_name
 from bkrige_cli.reading.tables.numbers import bound, looks_numeric
-from bkrige_cli.reading.tables.reading import narrowed, own_name, required_name
+from bkrige_cli.reading.tables.reading import narrowed
 from bkrige_cli.reading.tables.table import Table
 
 

@@ -31,15 +31,17 @@ def dividers_of(survey: Survey, times: Sequence[str] = ()) -> list[Divider]:
     return dividers(survey.whole, spare, survey.rows, places, survey.positions[:, :2], survey.values)
 
 
+def _times_that_matter(found: list[Divider]) -> list[str]:
+    return [own.column for own in found if own.kind is Kind.TIME and own.sign is not Sign.YEARS]
+
+
 def keep_one_kind(export: Export, survey: Survey, kinds: Container[Kind]) -> bool:
     """Of the first column of those kinds that tells replicates apart. Returns whether there was one."""
-    times = [own.column for own in dividers_of(survey) if own.kind is Kind.TIME and own.sign is not Sign.YEARS]
+    found = dividers_of(survey)
+    if times := _times_that_matter(found):
+        found = dividers_of(survey, times)
     settled = {*export.settings.get("where", {}), export.settings.get("stack", {}).get("names")}
-    found = [
-        own
-        for own in dividers_of(survey, times)
-        if own.sign is Sign.TELLS_APART and own.kind in kinds and own.column not in settled
-    ]
+    found = [own for own in found if own.sign is Sign.TELLS_APART and own.kind in kinds and own.column not in settled]
     found = [own for own in found if own.kind is not Kind.DEPTH or own.share_of_sites >= MOST_PROFILES]
     if not found:
         return False
@@ -81,8 +83,7 @@ def set_time(export: Export, survey: Survey, known: list[str]) -> Repeats | None
     repeats = repeats_over_time(table, candidates, survey.rows, survey.positions, export.date_format)
     evidence = "stations repeat over it"
     if not repeats:
-        dated = [own.column for own in dividers_of(survey) if own.kind is Kind.TIME and own.sign is not Sign.YEARS]
-        dated = [name for name in dated if name in known or not known]
+        dated = [name for name in _times_that_matter(dividers_of(survey)) if name in known or not known]
         name = COMPOSED_TIME if set(dated) & set(columns) else next(iter(names or dated), None)
         repeats = times_in(table, name, survey.rows, export.date_format) if name else None
         evidence = "the values differ plainly over it"

@@ -9,9 +9,9 @@ from pathlib import PurePath
 import numpy as np
 
 from bkrige_cli.errors import InputError, listed
+from bkrige_cli.reading.tables.columns import own_name
 from bkrige_cli.reading.tables.headers import canonical
 from bkrige_cli.reading.tables.numbers import bound, readings, unmarked
-from bkrige_cli.reading.tables.reading import own_name
 from bkrige_cli.reading.tables.table import Table
 
 ORIGIN = "file"  # the column that names each row's file or sheet, such as 2019

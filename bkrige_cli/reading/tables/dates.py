@@ -23,9 +23,10 @@ _EVIDENT_FORMS = (
     *("%d/%b/%Y", "%d/%B/%Y", "%b/%d/%Y", "%B/%d/%Y", "%b/%Y", "%B/%Y"),
     *("%d/%b/%y", "%d/%B/%y", "%b/%d/%y", "%b/%y"),
 )
+_ZONE = r"(?P<zone>(?:Z|UTC|GMT)?\s*(?:(?P<sign>[-+])(?P<zone_hours>[0-9]{1,2}):?(?P<zone_minutes>[0-9]{2})?)?)$"
 _CLOCK = re.compile(
     r"[T\s]+(?P<hours>[0-9]{1,2}):(?P<minutes>[0-9]{2})(?::(?P<seconds>[0-9]{2}(?:[.,][0-9]+)?))?\s*(?P<half>[ap]m)?"
-    r"\s*(?P<zone>(?:Z|UTC|GMT)?\s*(?:(?P<sign>[-+])(?P<zone_hours>[0-9]{1,2}):?(?P<zone_minutes>[0-9]{2})?)?)$",
+    rf"\s*{_ZONE}",
     re.IGNORECASE,
 )
 _SEPARATORS = re.compile(r"[-/.,\s]+")
@@ -58,7 +59,13 @@ def read_date(cell: str, date_format: str | None = None) -> WrittenDate | None:
 def zone_offset(cell: str) -> float | None:
     """In days ahead of UTC; None if the time states no zone."""
     found = _CLOCK.search(cell.strip())
-    return _offset(found) / timedelta(1) if found and found["zone"] else None
+    return offset_of(found["zone"]) if found and found["zone"] else None
+
+
+def offset_of(zone: str) -> float:
+    """Of one such as +02:00, in days ahead of UTC."""
+    found = re.match(_ZONE, zone, re.IGNORECASE)
+    return _offset(found) / timedelta(1) if found else 0.0
 
 
 def _offset(clock: re.Match[str]) -> timedelta:

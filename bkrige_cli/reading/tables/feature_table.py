@@ -13,8 +13,7 @@ from bkrige_cli.reading.tables.table import Dialect, Table, TypedCells, text_of
 HEIGHT = "z"
 
 
-def table_of(features: Features, names: dict[str, str], file: str, dialect: Dialect) -> Table:
-    """`names` maps each name that was asked for to the file's own."""
+def table_of(features: Features, names: Sequence[str], file: str, dialect: Dialect) -> Table:
     first_column: Any = next(iter(features.columns.values()), ())
     n_rows = len(first_column if features.shapes is None else features.shapes)
     if not n_rows:
@@ -31,8 +30,8 @@ def table_of(features: Features, names: dict[str, str], file: str, dialect: Dial
         crs=features.crs,
         row_word="line" if features.shapes is None else "feature",
     )
-    for name, own in names.items():
-        values = _typed(features.columns[own])
+    for name in names:
+        values = _typed(features.columns[name])
         table.cells[name] = values
         if table.kind(name) in ("i", "f"):
             table.typed[name] = values.values.astype(float)

@@ -92,7 +92,7 @@ class TimeReader:
                 f"2005-02-28 14:30+01:00, or describe it with {self.key}, such as '%d.%m.%Y'.",
             )
         years = self._years(list(found.values()))
-        offset = (dates.zone_offset(f"2000-01-01 00:00{self.zone}") or 0.0) if self.zone else 0.0
+        offset = dates.offset_of(self.zone or "")
         days = {cell: read.days(year) + offset * read.has_zone for (cell, read), year in zip(found.items(), years)}
         times = np.array([days.get(cell, np.nan) for cell in cells])
         _note_assumptions(table, column, list(found.values()), times, self.zone or "UTC")

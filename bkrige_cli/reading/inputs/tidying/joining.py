@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from bkrige_cli.errors import InputError, listed
+from bkrige_cli.reading.tables.columns import own_name, required_name
 from bkrige_cli.reading.tables.headers import canonical
-from bkrige_cli.reading.tables.reading import own_name, required_name
 from bkrige_cli.reading.tables.table import Table
 
 Site = tuple[str, ...]  # the text of each column that names it

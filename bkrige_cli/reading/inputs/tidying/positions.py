@@ -8,9 +8,9 @@ import numpy as np
 from bkrige_cli.arrays import Floats
 from bkrige_cli.core.geometry.crs import parsed
 from bkrige_cli.reading.config.tidying import DerivedKeys
-from bkrige_cli.reading.inputs.units import factor, length_named
+from bkrige_cli.reading.inputs.units import as_length, factor, length_named
+from bkrige_cli.reading.tables.columns import required_name
 from bkrige_cli.reading.tables.numbers import is_missing, readings
-from bkrige_cli.reading.tables.reading import required_name
 from bkrige_cli.reading.tables.table import Table
 
 MINUTES = 60  # in a degree, and seconds in a minute
@@ -114,7 +114,7 @@ def _middles(table: Table, columns: list[str]) -> tuple[Floats, str | None]:
     if other := [row for row, unit in units if unit != units[0][1]]:
         raise table.of(column).error(other, f"'{column}' is not in {units[0][1]}, as other rows are. Use one unit.")
     middles = np.array([(found[0] + found[1]) / 2 if found else np.nan for found in ranges])
-    return middles, length_named(f" ({units[0][1]})") if units else named
+    return middles, as_length(units[0][1]) if units else named
 
 
 def zone_in(cell: str, northing: float, is_south_in_doubt: bool) -> tuple[int, bool] | None:

@@ -9,8 +9,8 @@ from bkrige_cli.reading.config.tidying import Meaning, TidyingKeys
 from bkrige_cli.reading.inputs.tidying.positions import DIGITS
 from bkrige_cli.reading.inputs.units import factor
 from bkrige_cli.reading.tables.codes import is_code, numeric_codes
+from bkrige_cli.reading.tables.columns import required_name
 from bkrige_cli.reading.tables.numbers import bound, is_bare_non_detect, is_missing, readings, unmarked
-from bkrige_cli.reading.tables.reading import required_name
 from bkrige_cli.reading.tables.table import Table
 
 _MEANINGS: dict[str, Meaning] = {

@@ -11,8 +11,8 @@ from bkrige_cli.reading.inputs.tidying.qualifiers import qualified
 from bkrige_cli.reading.inputs.tidying.selecting import selected
 from bkrige_cli.reading.inputs.tidying.times import periods_named, stacked, with_composed_time
 from bkrige_cli.reading.inputs.tidying.units import converted
+from bkrige_cli.reading.tables.columns import own_name, required_name
 from bkrige_cli.reading.tables.headers import canonical
-from bkrige_cli.reading.tables.reading import own_name, required_name
 from bkrige_cli.reading.tables.table import Table
 from bkrige_cli.reading.tables.times import TimeReader
 

@@ -11,9 +11,9 @@ import numpy as np
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.reading.config.tidying import COMPOSED_TIME, REST, StackKeys
 from bkrige_cli.reading.inputs.vocabulary import has_word, is_label, month_number
+from bkrige_cli.reading.tables.columns import own_name, required_name
 from bkrige_cli.reading.tables.headers import YEAR, canonical
 from bkrige_cli.reading.tables.numbers import is_missing, readings
-from bkrige_cli.reading.tables.reading import own_name, required_name
 from bkrige_cli.reading.tables.table import Table
 
 DAY_OF_YEAR = frozenset({"doy", "yday", "julian", "jday", "dayofyear"})

@@ -8,7 +8,6 @@ import numpy as np
 from bkrige_cli.errors import listed
 from bkrige_cli.reading.inputs.tidying.positions import rounded
 from bkrige_cli.reading.inputs.units import factor, is_unit
-from bkrige_cli.reading.tables.ledger import Fate
 from bkrige_cli.reading.tables.numbers import is_missing
 from bkrige_cli.reading.tables.table import Table
 
@@ -37,5 +36,5 @@ def converted(table: Table, value: str, column: str, target: str | None) -> Tabl
             values[rows] = rounded(values[rows] * ratio)
             change = f"from {unit} to {target}, times {ratio:.6g}"
             table.notes.append(f"{table.name}: converted {len(rows):,} value(s) {change}.")
-            table = table.marked(rows, Fate.CONVERTED, change)
+            table = table.marked(rows, change)
     return replace(table, typed=table.typed | {value: values}, units=target or None)
