@@ -81,8 +81,8 @@ def _cells(column: Any) -> Any:
     if kind in "iuf":
         is_whole = kind in "iu" and not column.hasnans
         return TypedCells(column.to_numpy(np.int64) if is_whole else column.to_numpy(float, na_value=np.nan))
-    if kind == "M":
-        return TypedCells((column.dt.tz_convert(None) if column.dt.tz else column).to_numpy())
+    if kind == "M" and not column.dt.tz:  # times in a zone keep it as text, and so follow data.time_zone
+        return TypedCells(column.to_numpy())
     values = column.astype(object).where(column.notna(), None).to_numpy()
     return TypedCells(values) if column.dtype.name == "category" else values
 

@@ -218,14 +218,16 @@ def _what_follows(lines: list[str], line: int, separator: str, n_fields: int) ->
     is_prose = is_set_apart and " " in fields[0].strip()  # which may hold a year
     if any(map(looks_numeric, fields[:1] if is_prose else fields)):
         return None
+    headed_width = 0  # of the rows that stand under the last line of words
     has_rows = False
-    for text in itertools.islice(lines, line - 1, None):
+    for text in filter(str.strip, itertools.islice(lines, line - 1, None)):
         row = _split(text, separator)
-        if any(map(looks_numeric, row)) and len(row) == n_fields:
+        n_numbers = sum(map(looks_numeric, row))
+        headed_width = headed_width if n_numbers else len(row)
+        may_be_datum = len(row) == n_fields or (n_numbers > 1 and not is_set_apart)
+        if n_numbers and may_be_datum and len(row) != headed_width:
             return None
-        has_rows |= sum(map(looks_numeric, row)) > 1
-        if has_rows and len(trimmed(row)) not in (0, len(fields)) and not is_set_apart:
-            return None
+        has_rows |= n_numbers > 1
     return "another table below the first" if has_rows else "a note below the table"
 
 

@@ -56,7 +56,7 @@ class Dialect:
 class TypedCells(Sequence[str]):
     """A column whose source knows its type. A cell becomes text only if something asks for its text."""
 
-    values: Floats  # (rows,): floats or integers, datetimes in UTC, or objects that are categories
+    values: Floats  # (rows,): floats or integers, datetimes with no zone, or objects that are categories
 
     def __len__(self) -> int:
         return len(self.values)

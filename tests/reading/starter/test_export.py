@@ -72,6 +72,8 @@ EXPORTS = {
     + ",".join(map(str, NAMED.sum()))
     + ",Total",
     "a titled table": CSV + "\nBlanks,,\nx,y,zinc\n1,2,0.01\n",
+    "a note, and a table as wide": CSV + "\nSampled in May\n\nx,y,lead\n1,2,0.01\n",
+    "a note, and a narrower table": CSV + "Sampled in May\nhaul,length\n1,54\n",
     "a table as wide": CSV + "\nx,y,lead\n1,2,0.01\n",
     "a repeated header": NAMED[:9].to_csv(index=False) + NAMED[9:].to_csv(index=False),
     "last rows marked N": NAMED.assign(dilution=1, kind=["Y"] * 20 + ["N"] * 4, limit=3),

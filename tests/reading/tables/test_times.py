@@ -8,6 +8,8 @@ from projects import axis, synthetic
 from bkrige_cli import InputError
 from bkrige_cli.app.workflow.starting import write_starter
 from bkrige_cli.core.geometry.time_axis import TimeAxis
+from bkrige_cli.reading.config.loading import load_config
+from bkrige_cli.reading.inputs.study import read_study
 from bkrige_cli.reading.starter.wishes import Wishes
 from bkrige_cli.reading.tables.frames import HeldTable
 from bkrige_cli.reading.tables.reading import read_table
@@ -109,3 +111,12 @@ def test_fields_on_a_calendar_grid_honour_the_data(project):
     )
     summary = project.do("fit", "simulate").simulation_summary.merge(pd.concat(months))
     assert len(summary) == 20 and np.allclose(summary["mean"], summary.v)
+
+
+@pytest.mark.parametrize("zone, first", [("-05:00", "2020-01-01T22:00:00"), (None, "2020-01-02T03:00:00")])
+def test_a_frame_s_local_evening_stays_in_its_own_day(zone, first):
+    table = synthetic().assign(when=pd.date_range("2020-01-01 22:00", periods=30, freq="D", tz="-05:00"))
+    data = read_study(
+        load_config({"data": {"file": table, "value": "v", "time": "when", "time_zone": zone}})
+    ).process.data
+    assert data.time.labels(data.locations.coordinates[:1, -1]) == [first]
