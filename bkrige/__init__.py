@@ -8,3 +8,4 @@ from bkrige_cli.errors import BkrigeError, InputError  # noqa: F401
 if TYPE_CHECKING:
     from bkrige_cli import *  # noqa: F403
     from bkrige_cli import Kriging as Kriging
+    from bkrige_cli import KrigingClassifier as KrigingClassifier

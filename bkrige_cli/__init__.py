@@ -9,6 +9,7 @@ from bkrige_cli.version import __version__
 if TYPE_CHECKING:
     from bkrige_cli.app.workflow.api import crossval, design, diagnose, fit, open_run, predict, simulate
     from bkrige_cli.app.workflow.bare_sampler import sample
+    from bkrige_cli.estimators.classifier import KrigingClassifier as KrigingClassifier
     from bkrige_cli.estimators.kriging import Kriging as Kriging
 
 __all__ = [
@@ -26,7 +27,8 @@ __all__ = [
 ]
 
 
-ESTIMATORS = ("Kriging",)  # not in __all__, so that `import *` works without their extra
+# With their modules. They are not in __all__, so that `import *` works without their extra.
+ESTIMATORS = {"Kriging": "kriging", "KrigingClassifier": "classifier"}
 
 
 def __dir__() -> list[str]:
@@ -36,7 +38,7 @@ def __dir__() -> list[str]:
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `bkrige --help` does not wait for NumPy.
     if name in ESTIMATORS:
-        return getattr(importlib.import_module("bkrige_cli.estimators.kriging"), name)
+        return getattr(importlib.import_module(f"bkrige_cli.estimators.{ESTIMATORS[name]}"), name)
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     from bkrige_cli.app.workflow import api

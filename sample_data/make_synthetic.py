@@ -50,6 +50,35 @@ def metals(rng: np.random.Generator) -> np.ndarray:
     return np.column_stack([sites.astype(int), cadmium + [""] * 90, np.round(np.exp(5 + 0.7 * shared)).astype(int)])
 
 
+def rocks(rng: np.random.Generator) -> np.ndarray:
+    """Four rocks, by the signs of three fields. In each, lognormal nickel has its own level, scale and variance."""
+    sites = np.round(rng.uniform(0, [3000, 2000], (220, 2)))
+    first, second, third = (field(sites / scale, 1.5, 0.01, rng) for scale in (500, 350, 250))
+    kinds = np.select([first > 0.3, second > 0.2, third > 0.9], [0, 1, 2], 3)
+    logs = np.array(
+        [
+            level + sd * field(sites / scale, 0.5, 0.1, rng)
+            for level, sd, scale in ((3, 0.3, 600), (5, 0.5, 300), (6.5, 0.4, 300), (4, 0.2, 900))
+        ]
+    )
+    names = np.array(["granite", "basalt", "serpentinite", "shale"])
+    return np.column_stack([sites.astype(int), names[kinds], np.exp(logs[kinds, np.arange(len(sites))]).round(1)])
+
+
+def texture(rng: np.random.Generator) -> np.ndarray:
+    """Sand, silt and clay in whole percentages, so that some rows miss 100 by rounding."""
+    sites = np.round(rng.uniform(0, [800, 600], (120, 2)))
+    coarse, fine = field(sites / 150, 1.5, 0.05, rng), field(sites / 200, 0.5, 0.1, rng)
+    parts = np.exp([0.3 + 0.8 * coarse, 0.3 - 0.1 * coarse - 0.2 * fine, -0.3 - 0.4 * coarse + 0.3 * fine])
+    return np.column_stack([sites, np.round(100 * parts / parts.sum(axis=0)).T])
+
+
+def wind(rng: np.random.Generator) -> np.ndarray:
+    """Directions about north, on both sides of it."""
+    sites = np.round(rng.uniform(0, [120, 90], (70, 2)), 1)
+    return np.column_stack([sites, np.round(355 + 50 * field(sites / 25, 1.5, 0.04, rng)) % 360])
+
+
 def stations(rng: np.random.Generator) -> np.ndarray:
     """A lognormal pollutant at 15 stations on 20 days, less a tenth of the records."""
     places, days = np.round(rng.uniform(0, 200, (15, 2))), np.arange(20.0)
@@ -179,6 +208,9 @@ def main(folder: Path) -> None:
         stations: "station,x,y,date,pm10",
         drill_holes: "hole,x,y,z,copper",
         survey: "x,y,examined,positive",
+        rocks: "x,y,rock,nickel",
+        texture: "x,y,sand,silt,clay",
+        wind: "x,y,direction",
     }
     for seed, (make, header) in enumerate(headers.items(), 1):
         table = make(np.random.default_rng(seed))

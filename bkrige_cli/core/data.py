@@ -1,5 +1,6 @@
 """Checked measurements and the places that they, or targets, refer to."""
 
+from collections.abc import Container
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -98,6 +99,30 @@ class Data:
 
     def __len__(self) -> int:
         return len(self.values)
+
+    def take(self, rows: Ints) -> "Data":
+        """Of the points of one variable. `rows` are increasing."""
+        ends = np.cumsum([len(source.numbers) for source in self.sources])
+        by_source = np.split(rows, np.searchsorted(rows, ends[:-1]))
+        sides = None if self.sides is None or not self.sides[rows].any() else self.sides[rows]
+        return replace(
+            self,
+            locations=self.locations.nodes(rows),
+            n_points=len(rows),
+            values=self.values[rows],
+            error_sd=self.error_sd[rows],
+            sources=tuple(
+                source._replace(numbers=source.numbers[own - end + len(source.numbers)])
+                for source, own, end in zip(self.sources, by_source, ends)
+            ),
+            sides=sides,
+            efforts=None if self.efforts is None else self.efforts[rows],
+        )
+
+    def with_covariates(self, names: Container[str]) -> "Data":
+        """Only these."""
+        kept = {name: values for name, values in self.locations.covariates.items() if name in names}
+        return replace(self, locations=replace(self.locations, covariates=kept))
 
     @property
     def value_names(self) -> tuple[str, ...]:

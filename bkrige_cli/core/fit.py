@@ -12,6 +12,7 @@ from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.core.compute.executor import ALONE, Workers
 from bkrige_cli.core.compute.streams import Seed
 from bkrige_cli.core.fields.block_means import MOST_CELLS_DRAWN_JOINTLY, SmallBlocks, simulated_means
+from bkrige_cli.core.fields.design import Aim, Design, draws_for
 from bkrige_cli.core.fields.ensemble import Ensemble, default_count, representatives
 from bkrige_cli.core.fields.leave_one_out import all_scores, default_draws, left_out
 from bkrige_cli.core.fields.marginals import Marginals
@@ -21,13 +22,13 @@ from bkrige_cli.core.fields.simulation import N_WAVES, Realizations, Simulation
 from bkrige_cli.core.fields.spread.fitting import fitted_spread
 from bkrige_cli.core.fields.spread.law import Spread
 from bkrige_cli.core.fields.spread.realizations import SUMMARISED_DRAWS, LocalRealizations
-from bkrige_cli.core.fields.summaries import Columns, assemble
+from bkrige_cli.core.fields.summaries import Columns, Statistics, assemble
 from bkrige_cli.core.process.draws import Draws, user_parameters
 from bkrige_cli.core.process.posterior import Posterior, Setup
 from bkrige_cli.core.process.process import Process
 from bkrige_cli.core.sampler.history import History, Pool
 from bkrige_cli.core.sampler.schedule import Schedule
-from bkrige_cli.core.targets import AnyTargets, Targets
+from bkrige_cli.core.targets import AnyTargets, Prospect, Targets
 
 
 class Progress(NamedTuple):
@@ -78,9 +79,18 @@ class Fit:
         return self.posterior.process
 
     @property
+    def fits(self) -> dict[str, "Fit"]:
+        """By field, as in `Combined`. A lone field has no name."""
+        return {"": self}
+
+    @property
     def parameters(self) -> Columns:
         """The draws in the user's units, by name."""
         return {name: parameter.values for name, parameter in user_parameters(self.process, self.draws).items()}
+
+    def n_mixed(self, n_draws: int | None) -> int:
+        """The draws that a prediction mixes."""
+        return len(self.ensemble(n_draws))
 
     @cached_property
     def spread(self) -> Spread:
@@ -147,14 +157,25 @@ class Fit:
             yield some
         self._warn_of_jitter(jitter)
 
-    def leave_one_out(self, n_draws: int | None = None) -> Columns:
+    def leave_one_out(self, n_draws: int | None = None, statistics: Statistics = Statistics()) -> Columns:
         """Each datum of the first variable, predicted from the others and scored. NaN where that is impossible."""
         ensemble = Ensemble.of(self.posterior, self.draws.points[: n_draws or default_draws(len(self.process))])
-        parts = self.workers.parallel_map(all_scores, left_out(ensemble, self.spread, self.workers.executor))
+        laws = left_out(ensemble, self.spread, self.workers.executor)
+        parts = self.workers.parallel_map(partial(all_scores, statistics=statistics), laws)
         return assemble(self.process.data.n_primary, parts)
+
+    def at_data(self, rows: Ints, of_own: "OwnData", n_draws: int | None = None) -> Columns:
+        """Predictions of some data, with their scores."""
+        columns, _ = of_own(self, rows, Statistics())
+        return columns
 
     def remarks(self, targets: Targets) -> Columns:
         return remarks(self.process, targets, self.spread.at_sites(targets.support.sites))
+
+    def designs(self, prospect: Prospect, threshold: float | None) -> list[Design]:
+        """For `next_sites`."""
+        ensemble = self.ensemble(draws_for(self.posterior.solver, prospect))
+        return [Design(ensemble, self.spread, prospect, Aim(threshold=threshold))]
 
     def _predicted_parts(self, marginals: Marginals, summary: Summary, n_waves: int) -> Iterator[tuple[Ints, Columns]]:
         targets = marginals.targets
@@ -191,3 +212,7 @@ class Fit:
                 f"{reach.excess:.1%} or more, and maps may show steps between them. Use target: field, or average "
                 "nearby data and give error_sd."
             )
+
+
+# A field's columns at some of its own data, and the fit that gave them, which lacks those data.
+OwnData = Callable[[Fit, Ints, Statistics], tuple[Columns, Fit]]

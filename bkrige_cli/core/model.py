@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from bkrige_cli.core.fit import Fit
 
 MIDDLING_POWER = 0.5  # at which the standard units of an estimated power are set
+SIGNS = "signs"  # the likelihood of values of 1 and -1 that are the field's own sign
 
 Estimated = float | Literal["estimate"]  # a number is held fixed
 
@@ -96,7 +97,7 @@ class Model:
     """docs/model.md says what each setting means. Covariates that are not among `effects` are terms of the trend."""
 
     variables: tuple[Variable, ...] = (Variable(),)  # the one that is mapped, then any that are cokriged with it
-    likelihood: str = "gaussian"  # or poisson, or binomial
+    likelihood: str = "gaussian"  # or poisson, binomial or SIGNS
     link: str | None = None  # for counts; None for their family's own
     trend: str = "constant"
     effects: tuple[str, ...] = ()
@@ -124,7 +125,25 @@ class Model:
 
     @property
     def is_of_counts(self) -> bool:
+        return self.likelihood in ("poisson", "binomial")
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether the data are counts or signs, behind which the field is never seen."""
         return self.likelihood != "gaussian"
+
+    def with_usual_covariance(self) -> Model:
+        """With every parameter estimated under its usual prior. What is left to `auto` stays so."""
+        structures = self.structures if self.structures == "auto" else None
+        return replace(
+            self,
+            scale="estimate",
+            smoothness="estimate",
+            nugget="estimate",
+            structures=structures,
+            priors=Priors(smoothness=self.priors.smoothness),
+            method="collapsed",
+        )
 
     def fit(self, data: Data, seed: Seed, workers: Workers = ALONE) -> Fit:
         """Settle each `auto`, and sample the posterior. `fit_process` does the same with checkpoints."""

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -65,6 +66,12 @@ class Targets:
         return cls(support, process.data.locations.nodes(nodes), with_nugget=True, exact_datum=np.full(len(nodes), -1))
 
     @classmethod
+    def beside_data(cls, process: Process, locations: Locations) -> "Targets":
+        """Points that are no datum's own, even at its site."""
+        support = process.data.target_support(locations)
+        return cls(support, locations, with_nugget=True, exact_datum=np.full(len(locations), -1))
+
+    @classmethod
     def strewn(cls, process: Process, grid: Grid, with_nugget: bool, count: int, rng: np.random.Generator) -> "Targets":
         """Points that are like a grid's cells, whichever of them are masked: inside, on the rim, or beside a datum.
 
@@ -88,6 +95,18 @@ class Targets:
 
     def bands(self, n_rows: int) -> list[slice]:
         return [slice(0, len(self))]
+
+    @property
+    def covariates(self) -> dict[str, Floats]:
+        return self.locations.covariates
+
+    def set_on(self, process: Process, items: Ints, levels: dict[str, str]) -> "Targets":
+        """Some of these points, for another process. `levels` replace their categorical covariates."""
+        locations = self.locations.nodes(items)
+        locations = replace(locations, covariates=_with_levels(locations.covariates, levels, len(items)))
+        return Targets.at(
+            process, locations, self.with_nugget, self.grid, None if self.cells is None else self.cells[items]
+        )
 
     def take(self, items: Ints) -> "Targets":
         nodes = self.support.nodes_of(items)
@@ -144,6 +163,11 @@ class GridTargets:
         locations = Locations.points(self.grid.centres(cells), covariates)
         return Targets.at(self.process, locations, self.with_nugget, self.grid, cells)
 
+    def set_on(self, process: Process, items: Ints, levels: dict[str, str]) -> "GridTargets":
+        """As that of `Targets`."""
+        covariates = _with_levels({name: values[items] for name, values in self.covariates.items()}, levels, len(items))
+        return replace(self, process=process, cells=self.cells[items], covariates=covariates)
+
     def bands(self, n_rows: int) -> list[slice]:
         """Runs of about BAND_CELLS cells, each of which ends a plane or some multiple of `n_rows` rows in it."""
         plane = math.prod(self.grid.counts[:2])
@@ -155,6 +179,23 @@ class GridTargets:
 
 
 AnyTargets = Targets | GridTargets
+
+
+class Prospect(NamedTuple):
+    """Where the next sites may be, and the ground that they are for."""
+
+    targets: Targets  # the cells and then the candidates, unless the cells are the candidates too
+    sizes: Floats  # (cells,): the ground that each stands for
+    first_candidate: int
+    has_every_cell: bool  # if not, one cell's nugget is too small a part of the map for a site to remove
+
+    @property
+    def n_candidates(self) -> int:
+        return len(self.targets) - self.first_candidate
+
+
+def _with_levels(covariates: dict[str, Floats], levels: dict[str, str], n_targets: int) -> dict[str, Floats]:
+    return covariates | {name: np.full(n_targets, level) for name, level in levels.items()}
 
 
 def _moved_to_the_rim(points: Floats, grid: Grid, rng: np.random.Generator) -> Floats:

@@ -1,33 +1,24 @@
 """Bayesian kriging as a scikit-learn regressor."""
 
-import numbers
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
-from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils.validation import check_consistent_length, check_is_fitted, column_or_1d, validate_data
+from sklearn.base import RegressorMixin
+from sklearn.utils.validation import column_or_1d
 
 from bkrige_cli.arrays import Floats
-from bkrige_cli.core.compute.executor import ALONE
+from bkrige_cli.core.compute.executor import Workers
 from bkrige_cli.core.fields.prediction import Summary
 from bkrige_cli.core.fields.summaries import Columns, Statistics, quantile_name
 from bkrige_cli.core.fit import Fit
 from bkrige_cli.core.inference.fitting import fit_process
-from bkrige_cli.core.process.identifiability import SPARE_ROWS
-from bkrige_cli.core.targets import Targets
 from bkrige_cli.errors import listed
-from bkrige_cli.estimators.study import BadArgument, Reader, as_frame, reworded, seed_of, working
-from bkrige_cli.reading.tables.frames import is_frame
+from bkrige_cli.estimators.base import KrigingBase
+from bkrige_cli.estimators.study import BadArgument, seed_of
+from bkrige_cli.reading.inputs.study import Study
 from bkrige_cli.report.diagnostics.facts import FitFacts
-from bkrige_cli.report.diagnostics.fit_checks import remedy_for_shortfall
 from bkrige_cli.report.diagnostics.verdict import Verdict, judge
-
-FEWEST_ROWS = 1 + SPARE_ROWS
 
 
 class _OnlyAParameter:
@@ -40,7 +31,7 @@ class _OnlyAParameter:
         raise AttributeError("This is no transformer. Its argument `transform` is in get_params().")
 
 
-class Kriging(RegressorMixin, BaseEstimator):
+class Kriging(RegressorMixin, KrigingBase[Fit]):
     """Bayesian kriging, whose intervals include not knowing the covariance. No file is read or written.
 
     X is an array, a DataFrame or a GeoDataFrame. Every column that no argument names is an effect. The arguments have
@@ -136,30 +127,29 @@ class Kriging(RegressorMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any) -> Self:
         """Settle each `auto`, and sample the posterior. For counts, y holds the counts."""
-        if y is None:
-            raise BadArgument("Kriging requires y to be passed, but the target y is None.")
-        frame = as_frame(X, FEWEST_ROWS)
-        validate_data(self, X if is_frame(X) else frame, skip_check_array=True)
-        values = _values(y)
-        check_consistent_length(frame, values)
-        with working(self.n_jobs) as workers:
-            reader = Reader.fitted_to(frame, values, getattr(y, "name", None), self.get_params())
-            for note in dict.fromkeys(reader.study.sources.notes):
-                workers.listener.warn(note)
-            fit = fit_process(reader.study.process, seed_of(self.random_state), workers)
-            assert fit.sampling is not None
-            _, pool, schedule = fit.sampling
-            if not fit.sampling.is_converged:
-                warnings.warn(reworded(remedy_for_shortfall(pool.ess, pool.pareto_k, schedule)), ConvergenceWarning, 2)
-            _ = fit.spread  # so that every later call has it
-
-        self._reader = reader
-        self._fit = fit.on(ALONE)
-        self._verdicts: list[Verdict] = []
-        self.draws_ = pd.DataFrame(fit.parameters)
-        self.choice_ = fit.process.choice.describe()
-        self.ess_ = pool.ess
+        self._fit_to(X, y, {})
+        self.choice_ = self._fit.process.choice.describe()
         return self
+
+    def _values(self, y: Any) -> Floats:
+        try:
+            values = column_or_1d(y, warn=True).astype(float)
+        except ValueError as error:
+            raise BadArgument(
+                f"y should be one column of numbers; for classes use KrigingClassifier: {error}"
+            ) from None
+        if len(bad := np.flatnonzero(~np.isfinite(values))):
+            raise BadArgument(f"y, row {listed(bad)}: it is NaN or infinite. Drop such rows from X and y.")
+        return values
+
+    def _fitted(self, study: Study, workers: Workers) -> Fit:
+        if study.combination:
+            raise BadArgument("likelihood: for classes, use KrigingClassifier.")
+        return fit_process(study.process, seed_of(self.random_state), workers)
+
+    def _judged(self, fit: Fit, study: Study) -> Verdict:
+        assert fit.sampling is not None
+        return judge(FitFacts.of(fit, fit.sampling, study.suspects))
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
         """The predictive mean (n,), on y's scale; and if asked, its standard deviation. For counts it is the rate's."""
@@ -178,27 +168,7 @@ class Kriging(RegressorMixin, BaseEstimator):
 
     def sample_y(self, X: Any, n_samples: int = 1, random_state: Any = 0) -> Floats:
         """(n, n_samples): joint realisations, each under its own draw of the parameters."""
-        if not (isinstance(n_samples, numbers.Integral) and n_samples > 0):
-            raise BadArgument(f"n_samples should be a whole number from 1, not {n_samples!r}.")
-        with self._at(X) as (fit, targets):
-            batches = fit.sample(targets, range(n_samples), seed_of(random_state))
-            return np.concatenate([batch.values for batch in batches]).T
-
-    @property
-    def verdict_(self) -> str:
-        return self._verdict().level
-
-    @property
-    def verdict_text_(self) -> str:
-        return reworded(self._verdict().text)
-
-    def _verdict(self) -> Verdict:
-        check_is_fitted(self)
-        if not self._verdicts and self._fit.sampling:
-            with working(self.n_jobs) as workers:
-                facts = FitFacts.of(self._fit.on(workers), self._fit.sampling, self._reader.study.suspects)
-                self._verdicts.append(judge(facts))
-        return self._verdicts[0]
+        return self._realizations(X, n_samples, random_state)
 
     def _summarised(self, X: Any, quantiles: tuple[float, ...]) -> Columns:
         with self._at(X) as (fit, targets):
@@ -207,21 +177,3 @@ class Kriging(RegressorMixin, BaseEstimator):
                 if share := limit.pressed_share(columns.get("q50", columns["mean"])):
                     fit.workers.listener.warn(limit.caution(share))
             return columns
-
-    @contextmanager
-    def _at(self, X: Any) -> Iterator[tuple[Fit, Targets]]:
-        check_is_fitted(self)
-        frame = as_frame(X)
-        validate_data(self, X if is_frame(X) else frame, skip_check_array=True, reset=False)
-        with working(self.n_jobs) as workers:
-            yield self._fit.on(workers), self._reader.targets(frame, self._fit.process)
-
-
-def _values(y: Any) -> Floats:
-    try:
-        values = column_or_1d(y, warn=True).astype(float)
-    except ValueError as error:
-        raise BadArgument(f"y should be one column of numbers: {error}") from None
-    if len(bad := np.flatnonzero(~np.isfinite(values))):
-        raise BadArgument(f"y, row {listed(bad)}: it is NaN or infinite. Drop such rows from X and y.")
-    return values

@@ -140,7 +140,7 @@ def _named_columns(labels: list[Any], has_points: bool, arguments: dict[str, Any
     """Each column's name, and the arguments that point to columns, by those names."""
 
     def positions(argument: str) -> list[int]:
-        given = arguments[argument]
+        given = arguments.get(argument)
         return [_position(own, labels, argument) for own in ([] if given is None else np.array(given, object).ravel())]
 
     placed = [] if has_points else positions("coordinates") or list(range(len(labels)))[:2]
@@ -152,7 +152,7 @@ def _named_columns(labels: list[Any], has_points: bool, arguments: dict[str, Any
     for argument in ("covariates", "categorical"):
         settings[argument] = [names[k] for k in positions(argument)]
     for argument in ("time", "exposure", "trials", "error_sd"):
-        if argument != "error_sd" or isinstance(arguments[argument], str):
+        if argument != "error_sd" or isinstance(arguments.get(argument), str):
             settings[argument] = next((names[k] for k in positions(argument)), None)
     taken = [
         *settings["coordinates"],

@@ -1,5 +1,6 @@
 """Making figures with no display, in one style. Matplotlib is imported only by the process that draws."""
 
+import colorsys
 import io
 import logging
 import math
@@ -22,6 +23,7 @@ logging.getLogger("matplotlib").setLevel(logging.ERROR)
 BLUE, ORANGE, GREEN, GREY = "#0072b2", "#e69f00", "#009e73", "#8a9199"  # from Okabe and Ito's colour-blind-safe set
 LINES = (BLUE, ORANGE, GREEN, "#cc79a7", "#d55e00")
 VALUES, SPREADS = "viridis", "magma"  # colour maps
+CLASS_COLOURS = (*LINES[:4], "#56b4e9", "#d55e00", "#f0e442", GREY)  # the whole of that set
 DOTS_PER_INCH = 110
 QUICK_COMPRESSION = 3
 CHARACTERS_PER_INCH = 11
@@ -61,6 +63,12 @@ class Margins(NamedTuple):
     right: float
     bottom: float
     top: float
+
+
+def class_colours(n_classes: int) -> list[str]:
+    """Beyond the set, hues a golden angle apart, dark and light in turn."""
+    more = [colorsys.hls_to_rgb(k * 0.382 % 1, (0.3, 0.8)[k % 2], 0.6) for k in range(n_classes - len(CLASS_COLOURS))]
+    return [*CLASS_COLOURS[:n_classes], *("#" + bytes(round(255 * own) for own in rgb).hex() for rgb in more)]
 
 
 def as_png(draw: Callable[Arguments, Any]) -> Callable[Arguments, bytes]:

@@ -1,7 +1,7 @@
 """What every map has: a colour scale that suits its values, a scale bar, outlines and the data."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,8 @@ from bkrige_cli.arrays import Floats
 from bkrige_cli.core.data import Data
 from bkrige_cli.core.fields.arrangement import Outlines
 from bkrige_cli.core.geometry.frame import EARTH_RADIUS_KM
-from bkrige_cli.report.canvas import VALUES
+from bkrige_cli.core.quantity import Legend
+from bkrige_cli.report.canvas import VALUES, class_colours
 
 MOST_DOTS = 30_000
 CLIPPED = 0.005  # of the values, at each end, may lie beyond the colours
@@ -31,6 +32,9 @@ EDGED_DOT = 5  # an edge would hide a smaller one
 
 MOST_EDGED_POLYGONS = 2000
 LEAST_SHRINK = 0.1  # of a degree of longitude, near a pole
+LONGEST_LABEL = 24  # characters of a class's name
+ARROWS_ACROSS = 18
+AXIAL_PERIODS = (180, math.pi)
 LONG_COORDINATE = 1e3  # beyond this, fewer labels fit
 
 
@@ -102,6 +106,70 @@ class Colours:
                 if all(abs(share - other) > TICK_GAP * digits for other in ticks.values()):
                     ticks[tick] = share
         return sorted(ticks)
+
+
+@dataclass(frozen=True)
+class ClassColours(Colours):
+    """The scale runs over the classes' places."""
+
+    legend: Legend = field(kw_only=True)
+    palette: tuple[str, ...] = field(kw_only=True)
+
+    @classmethod
+    def of(cls, legend: Legend, among: Floats | None = None) -> "ClassColours":
+        """Of all the classes, or of those whose codes are `among` some. A class has the same colour either way."""
+        rows = zip(*legend, class_colours(len(legend.names)))
+        names, codes, palette = zip(*(row for row in rows if among is None or row[1] in among))
+        return cls(-0.5, len(names) - 0.5, legend=Legend(names, codes), palette=palette)
+
+    @property
+    def labels(self) -> list[str]:
+        return [name if len(name) <= LONGEST_LABEL else f"{name[: LONGEST_LABEL - 1]}…" for name in self.legend.names]
+
+    @property
+    def style(self) -> dict[str, Any]:
+        from matplotlib import colors
+
+        return {"norm": colors.Normalize(self.low, self.high), "cmap": colors.ListedColormap(self.palette)}
+
+    def held(self, values: Floats) -> Floats:
+        return np.where(np.isnan(values), np.nan, self.legend.places(values))
+
+    def bar(self, axes: Any, shown: Floats, label: str, is_framed: bool = True) -> None:
+        from matplotlib import cm
+
+        n_classes = len(self.palette)
+        bar = np.ravel(axes)[0].figure.colorbar(cm.ScalarMappable(**self.style), ax=axes, shrink=0.9, aspect=24)
+        bar.set_ticks(range(n_classes), labels=self.labels, size=min(9, 170 / n_classes))
+        bar.ax.invert_yaxis()
+
+
+class Compass(Colours):
+    """For directions, whose period is the scale's top. They run clockwise from the top of the map."""
+
+    @classmethod
+    def of(cls, period: float) -> "Compass":
+        return cls(0, period, colour_map="twilight")
+
+    @property
+    def is_axial(self) -> bool:
+        return any(math.isclose(self.high, period, rel_tol=1e-3) for period in AXIAL_PERIODS)
+
+    def overlay(self, axes: Any, positions: Floats, values: Floats) -> None:
+        """An arrow, or for an axis a stroke, at the position nearest the middle of each square of a lattice."""
+        places = (positions - positions.min(axis=0)) / (np.ptp(positions, axis=0).max() / ARROWS_ACROSS or 1.0)
+        order = np.argsort(((places % 1 - 0.5) ** 2).sum(axis=1), kind="stable")
+        shown = order[np.unique(places[order].astype(int), axis=0, return_index=True)[1]]
+        angles = values[shown] / self.high * (math.pi if self.is_axial else 2 * math.pi)
+        heads = dict.fromkeys(("headwidth", "headlength", "headaxislength"), 0) if self.is_axial else {}
+        style = {
+            "pivot": "middle",
+            "scale": 1.4 * ARROWS_ACROSS,
+            "width": 0.007,
+            "edgecolor": "white",
+            "linewidth": 0.4,
+        }
+        axes.quiver(*positions[shown].T, np.sin(angles), np.cos(angles), **style, **heads)
 
 
 def dots(

@@ -133,10 +133,10 @@ def crossval_figure(value_name: str, columns: Columns) -> Any:
     """Each datum against its prediction from the others, and the histogram of the PIT values."""
     figure, (left, right) = panels(2, 2, 4.4, 3.7)
     if are_presences(columns):
-        _draw_reliability(left, columns)
+        draw_reliability(left, columns)
     else:
-        _draw_intervals(left, value_name, columns)
-    _draw_pit(right, columns["pit"])
+        draw_intervals(left, value_name, columns)
+    draw_pit(right, columns["pit"])
     return figure
 
 
@@ -154,7 +154,7 @@ def coverage_figure(fifths: Fifths) -> Any:
     return figure
 
 
-def _draw_intervals(axes: Any, value_name: str, columns: Columns) -> None:
+def draw_intervals(axes: Any, value_name: str, columns: Columns) -> None:
     stride = math.ceil(len(columns["observed"]) / MOST_INTERVALS)
     observed = columns["observed"][::stride]
     axes.hlines(observed, columns["q05"][::stride], columns["q95"][::stride], color=BLUE, alpha=0.25, linewidth=0.8)
@@ -166,7 +166,7 @@ def _draw_intervals(axes: Any, value_name: str, columns: Columns) -> None:
     axes.set(xlim=(low.min(), high.max()), ylim=(low.min(), high.max()), aspect=1)
 
 
-def _draw_reliability(axes: Any, columns: Columns) -> None:
+def draw_reliability(axes: Any, columns: Columns, label: str = "share present") -> None:
     """The share of presences in equal groups by predicted probability, with two binomial sds on each side."""
     order = np.argsort(columns["mean"], kind="stable")
     groups = np.array_split(order, np.clip(len(order) // FEWEST_IN_A_GROUP, 1, MOST_RELIABILITY_GROUPS))
@@ -176,10 +176,10 @@ def _draw_reliability(axes: Any, columns: Columns) -> None:
     axes.fill_between(predicted, predicted - errors, predicted + errors, color=GREY, alpha=0.25, linewidth=0)
     axes.plot([0, 1], [0, 1], color="black", linewidth=0.8)
     axes.plot(predicted, observed, "o", color=BLUE, clip_on=False)
-    axes.set(xlabel="predicted probability", ylabel="share present", xlim=(0, 1), ylim=(0, 1), aspect=1)
+    axes.set(xlabel="predicted probability", ylabel=label, xlim=(0, 1), ylim=(0, 1), aspect=1)
 
 
-def _draw_pit(axes: Any, pit: Floats) -> None:
+def draw_pit(axes: Any, pit: Floats) -> None:
     """The band is two binomial sds on each side of the count that uniform values would give."""
     pit = pit[np.isfinite(pit)]
     expected = len(pit) / PIT_BINS

@@ -2,27 +2,28 @@
 
 import base64
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.core.data import Data
 from bkrige_cli.core.fields.arrangement import Arrangement, DrawnZones, Outlines
 from bkrige_cli.core.fields.summaries import Columns
 from bkrige_cli.core.geometry import longitude
 from bkrige_cli.core.geometry.grid import Grid
-from bkrige_cli.core.process.process import Process
 from bkrige_cli.report import series, words
-from bkrige_cli.report.canvas import SPREADS, VALUES
-from bkrige_cli.report.cartography import Colours, ground_units
-from bkrige_cli.report.maps import Layer, summary_layers
+from bkrige_cli.report.canvas import VALUES
+from bkrige_cli.report.cartography import ClassColours, Compass, ground_units
+from bkrige_cli.report.portrayal import Layer, Portrayal
 from bkrige_cli.report.slices import slices
 
 # These hold the page under 10 MB. A number takes a little over five bytes.
 MOST_VALUES = 1_000_000  # of all the layers together
 MOST_POINTS = 20_000  # targets that are no grid's
 MOST_DATA = 12_000
+MOST_AT_DATA = 100_000  # values, of all the layers together
 MOST_VERTICES = 40_000  # of the boundary, and of the zones
 N_REALIZATIONS = 3
 N_COLOURS = 256
@@ -39,17 +40,20 @@ class Results:
     next_sites: Floats | None  # (sites, d)
 
 
-def explorer(process: Process, results: Results) -> dict[str, Any] | None:
+def explorer(portrayal: Portrayal, results: Results) -> dict[str, Any] | None:
     """None for curves and blocks, and for points that a plan cannot tell apart."""
     arrangement = results.arrangement
-    data = process.data
+    data = portrayal.data
     is_blocks = arrangement.bounds is not None or arrangement.outlines is not None
     if is_blocks or arrangement.n_axes < 2 or (arrangement.grid is None and arrangement.centres.shape[1] > 2):
         return None
-    layers = _layers(process, results)
+    layers = _layers(portrayal, results)
+    n_data = min(data.n_points, data.n_primary)
+    n_layers_of_data = sum(layer.at_data is not None for layer in layers)
+    rows = np.arange(0, n_data, max(1, math.ceil(n_data / min(MOST_DATA, MOST_AT_DATA / n_layers_of_data))))
     if arrangement.grid:
         shown = _GridView(arrangement, arrangement.grid, MOST_VALUES // len(layers))
-        targets: dict[str, Any] = {"grid": shown.axes(), "sliders": _sliders(process, arrangement, shown)}
+        targets: dict[str, Any] = {"grid": shown.axes(), "sliders": _sliders(data, arrangement, shown)}
         middle = float(arrangement.grid.axis(0).mean())
     else:
         shown = _PointView(len(arrangement.centres))  # type: ignore[assignment]
@@ -61,7 +65,7 @@ def explorer(process: Process, results: Results) -> dict[str, Any] | None:
         return longitude.near(points, middle) if data.lonlat else points
 
     shrink, x_unit = ground_units(data.lonlat, float(arrangement.centres[:, 1].mean()))
-    outer = series.outer_quantiles(results.columns)
+    outer = series.outer_quantiles(results.columns) if "mean" in results.columns else []
     titles = [layer.title for layer in layers]
     return targets | {
         "names": list(data.coordinate_names),
@@ -69,25 +73,20 @@ def explorer(process: Process, results: Results) -> dict[str, Any] | None:
         "shrink": shrink,
         "scale": {"unit": x_unit, "name": data.distance_units or ""},
         "isThinned": shown.stride > 1,
-        "layers": [_described(layer, shown.values(layer.values)) for layer in layers],
+        "layers": [_described(layer, shown.values(layer.values), rows) for layer in layers],
         "interval": [titles.index(series.quantile_words(name)) for name in outer],
         "colourMaps": {name: _colour_map(name) for name in {layer.colours.colour_map for layer in layers}},
-        "data": _data(process, placed),
+        "data": _data(data, rows, placed),
+        "nTold": portrayal.n_told,
         "boundary": arrangement.boundary and _rings(arrangement.boundary, placed),
         "zones": results.zones and _zones(results.zones),
         "nextSites": None if results.next_sites is None else placed(results.next_sites).tolist(),
     }
 
 
-def _layers(process: Process, results: Results) -> list[Layer]:
-    """The centre comes first, and then the interval's width."""
-    columns = results.columns
-    centre, *others = summary_layers(process.data, results.arrangement, columns, has_sd=False)
-    has_width = len(series.outer_quantiles(columns)) == 2
-    if not has_width:
-        others.insert(
-            0, Layer("standard deviation", columns["sd"], Colours.suiting(columns["sd"], SPREADS), centre.units)
-        )
+def _layers(portrayal: Portrayal, results: Results) -> list[Layer]:
+    """The centre comes first."""
+    centre, *others = replace(portrayal, has_sd=False).summary_layers(results.columns, results.arrangement.target)
     fields = [centre._replace(title=f"realisation {k}", values=field) for k, field in enumerate(results.fields)]
     return [centre, *others, *fields]
 
@@ -134,9 +133,8 @@ class _GridView:
         return self._arrangement.arrange(values)[np.ix_(*places)]
 
 
-def _sliders(process: Process, arrangement: Arrangement, shown: _GridView) -> list[dict[str, Any]]:
+def _sliders(data: Data, arrangement: Arrangement, shown: _GridView) -> list[dict[str, Any]]:
     """One for depth, and one for time. Each starts where the still figures have their first plan."""
-    data = process.data
     grid = shown.grid
     if len(grid.counts) == 2:
         return []
@@ -159,8 +157,18 @@ def _sliders(process: Process, arrangement: Arrangement, shown: _GridView) -> li
     return sliders
 
 
-def _described(layer: Layer, values: Floats) -> dict[str, Any]:
+def _described(layer: Layer, values: Floats, rows: Ints) -> dict[str, Any]:
+    """`rows` are the data that are shown."""
     colours = layer.colours
+    at_data = None if layer.at_data is None else layer.at_data[rows]
+    words = {"title": layer.title.strip(), "units": layer.units}
+    if isinstance(colours, ClassColours):
+        return words | {
+            "values": _packed(colours.held(values)),
+            "atData": None if at_data is None else _packed(colours.held(at_data), "<f8"),
+            "names": colours.legend.names,
+            "colours": [list(bytes.fromhex(own[1:])) for own in colours.palette],
+        }
     if colours.kind == "linear":
         from matplotlib import ticker
 
@@ -171,31 +179,27 @@ def _described(layer: Layer, values: Floats) -> dict[str, Any]:
         ]
     else:
         ticks = colours.ticks()
-    return {
-        "title": layer.title.strip(),
-        "units": layer.units,
+    return words | {
         "values": _packed(values),
         "low": colours.low,
         "high": colours.high,
         "kind": colours.kind,
         "colourMap": colours.colour_map,
         "ticks": [float(f"{tick:.10g}") for tick in ticks],
-        "showsData": layer.shows_data,
+        "atData": None if at_data is None else _packed(at_data, "<f8"),
+        "turn": (math.pi if colours.is_axial else 2 * math.pi) if isinstance(colours, Compass) else None,
     }
 
 
-def _data(process: Process, placed: Any) -> dict[str, Any]:
+def _data(data: Data, rows: Ints, placed: Any) -> dict[str, Any]:
     """The first variable's points, each with its line in the user's file."""
-    data = process.data
     n_data = min(data.n_points, data.n_primary)
-    rows = np.arange(0, n_data, max(1, math.ceil(n_data / MOST_DATA)))
     source = data.sources[0]
     sides = np.zeros(n_data) if data.sides is None else data.sides
     return {
         "places": _packed(placed(data.centroids[rows]) if n_data else np.empty(0), "<f8"),
-        "values": _packed(data.values[rows], "<f8"),
         "sides": _packed(sides[rows]),
-        "lines": _packed(source.numbers[rows]),
+        "lines": _packed(np.concatenate([own.numbers for own in data.sources])[rows]),
         "lineWord": source.row_word,
         "total": n_data,
     }

@@ -2,7 +2,7 @@
 
 import math
 import re
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,65 +13,52 @@ from bkrige_cli.core.fields.summaries import Columns
 from bkrige_cli.core.geometry import longitude
 from bkrige_cli.core.geometry.grid import Grid
 from bkrige_cli.core.geometry.matching import distinct_rows
-from bkrige_cli.core.process.process import Process
+from bkrige_cli.core.quantity import VALUE
 from bkrige_cli.report import series, words
 from bkrige_cli.report.canvas import BLUE, SPREADS, VALUES, Margins, as_png, framed_panels, panels
-from bkrige_cli.report.cartography import Colours, dots, frame_plan, frame_section, polygons
+from bkrige_cli.report.cartography import ClassColours, Colours, Compass, dots, frame_plan, frame_section, polygons
+from bkrige_cli.report.portrayal import PROBABILITIES, WIDTH, Layer, Portrayal
 from bkrige_cli.report.slices import Slice, slices
 
-WIDTH = "width of the interval"
+MOST_ROWS = 6  # of slices
 MOST_OVERLAID = 1500  # more data than this would hide the map
 PLAN_MARGINS = Margins(left=0.88, right=0.95, bottom=0.5, top=0.4)
 ZONES_INCHES = (7.0, 5.0)
 LEGEND_ROWS = 20
 THUMBNAIL_INCHES = (3.0, 2.4)
 PAGE_WIDTH = 9.6  # inches
-HISTOGRAM_BINS = (5, 40)  # the fewest and the most
-FEWEST_DATA_QUANTILES = 50
-LEAST_SPREAD_SHOWN = 2.0  # times the usual, so that a nearly even spread looks so
-MOST_THRESHOLDS = 2
 OVERLAID_DOTS_AREA = 2500  # square points, among them all
 MOST_BLACK_EDGES = 500  # more dots than this are edged in white
 PANEL_SHAPES = (0.35, 1.3)  # the least and greatest height over width
 
 
-class Layer(NamedTuple):
-    """One quantity to map."""
-
-    title: str
-    values: Floats  # (targets,)
-    colours: Colours
-    units: str
-    shows_data: bool = False  # in its own colours; otherwise they are small black dots
-
-
 @as_png
-def data_map(process: Process) -> Any:
-    """The first variable's data in plan, from two sides in 3-D, and as a histogram."""
-    data = process.data
+def data_map(portrayal: Portrayal) -> Any:
+    """The first variable's data in plan, from two sides in 3-D, and their distribution."""
+    data = portrayal.data
     n_axes = data.frame.n_axes
     positions = data.centroids[: data.n_primary]
-    values = data.values[: data.n_primary]
+    _, values, colours, label, *_ = portrayal.data_layer()
     figure, (axes, *sides, histogram) = panels(4 if n_axes == 3 else 2, 2, 4.6, 3.7)
 
-    histogram.hist(values, bins=int(np.clip(np.sqrt(len(values)), *HISTOGRAM_BINS)), color=BLUE, rwidth=0.92)
-    histogram.set(xlabel=data.value_label, ylabel="count")
-    histogram.locator_params(axis="y", integer=True)
+    portrayal.draw_distribution(histogram)
     if n_axes == 1:
         axes.plot(positions[:, 0], values, "o", color="black", markersize=3)
-        axes.set(xlabel=data.axis_labels[0], ylabel=data.value_label)
+        _frame_line(axes, data, portrayal.data_layer())
         return figure
 
     if data.time:
         positions, place_of = distinct_rows(positions[:, :-1])
-        values = np.bincount(place_of, values) / np.bincount(place_of)
-        axes.set_title("the mean over time")
-    colours = Colours.suiting(values)
+        title, values = portrayal.over_time(values, place_of)
+        colours = portrayal.colours(values)
+        axes.set_title(title)
     sums = slice(data.n_points, None)
     points = slice(data.n_points)
-    for rows, marker, label in ((sums, "s", "block or sum"), (points, "o", "point")):
+    for rows, marker, kind in ((sums, "s", "block or sum"), (points, "o", "point")):
         if len(values[rows]):
-            dots(axes, positions[rows, :2], values[rows], colours, marker=marker, label=label)
+            dots(axes, positions[rows, :2], values[rows], colours, marker=marker, label=kind)
+    if isinstance(colours, Compass):
+        colours.overlay(axes, positions[:, :2], values)
     if data.has_sums:
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
     for across, side in enumerate(sides):
@@ -79,56 +66,19 @@ def data_map(process: Process) -> Any:
         frame_section(side, data, across)
         side.set_title("from the side, not to scale")
     frame_plan(axes, data)
-    colours.bar(axes, values, data.value_label)
+    colours.bar(axes, values, label)
     return figure
 
 
 @as_png
-def summary_maps(process: Process, arrangement: Arrangement, columns: Columns) -> Any:
-    """The centre, the spread, the outer quantiles and the probabilities above thresholds."""
-    data = process.data
-    has_sd = process.transform.is_identity  # under a transform the law is skewed, and an sd would mislead
-    if arrangement.centres.shape[1] == 1:
-        return series.summary_curves(data, arrangement, columns, has_sd)
-    layers = summary_layers(data, arrangement, columns, has_sd)
+def summary_maps(portrayal: Portrayal, arrangement: Arrangement, columns: Columns) -> Any:
+    data = portrayal.data
+    if arrangement.centres.shape[1] == 1 and portrayal.has_curves:
+        return series.summary_curves(data, arrangement, columns, portrayal.has_sd)
+    layers = [layer for layer in portrayal.summary_layers(columns, arrangement.target) if layer.is_still]
     if arrangement.centres.shape[1] > 2:  # each takes a row of slices, and the quantiles show the width too
-        layers = [layer for layer in layers if layer.title != WIDTH]
-    return _draw_layers(data, arrangement, layers, columns)
-
-
-def summary_layers(data: Data, arrangement: Arrangement, columns: Columns, has_sd: bool) -> list[Layer]:
-    label = data.value_label
-    centre, centre_word = series.centre_name(columns)
-    # The data weigh as much as the targets in the choice of colours.
-    levels = np.linspace(0, 1, max(FEWEST_DATA_QUANTILES, len(columns[centre])))
-    measured = np.quantile(data.values[: data.n_primary], levels)
-    colours = Colours.suiting(np.concatenate([measured, columns[centre]]))
-    title = f"{centre_word} of {data.value_name}"
-    if arrangement.target == "signal":
-        title += " (signal)"
-    layers = [Layer(title, columns[centre], colours, label, shows_data=True)]
-
-    outer = series.outer_quantiles(columns)
-    if has_sd:
-        layers.append(Layer("standard deviation", columns["sd"], Colours.suiting(columns["sd"], SPREADS), label))
-    elif len(outer) == 2:
-        width = columns[outer[1]] - columns[outer[0]]
-        layers.append(Layer(WIDTH, width, Colours.suiting(width, SPREADS), label))
-    for name in outer:
-        layers.append(Layer(series.quantile_words(name), columns[name], colours, label, shows_data=True))
-
-    probabilities = [name for name in columns if name.startswith("p_above_")]
-    for name in probabilities[:MOST_THRESHOLDS]:
-        title = f"probability above {name.removeprefix('p_above_')} {data.units or ''}"
-        layers.append(Layer(title, columns[name], Colours(0, 1, colour_map="YlOrRd"), "probability"))
-    if "beyond_data" in columns and columns["beyond_data"].any():
-        title = "where covariates lie beyond the data's"
-        layers.append(Layer(title, columns["beyond_data"], Colours(0, 1, colour_map="Purples"), "share of the effects"))
-    if "local_spread" in columns:
-        widest = max(LEAST_SPREAD_SHOWN, float(np.exp(np.abs(np.log(columns["local_spread"])).max())))
-        about_one = Colours(1 / widest, widest, "log", "PuOr_r")
-        layers.append(Layer("local spread", columns["local_spread"], about_one, "times the usual"))
-    return layers
+        layers = [layer for layer in layers if layer.title != WIDTH][:MOST_ROWS]
+    return _draw_layers(data, arrangement, layers, columns if portrayal.has_curves else None)
 
 
 @as_png
@@ -150,12 +100,16 @@ def zones_map(data: Data, zones: DrawnZones) -> Any:
 
 
 @as_png
-def thumbnail(process: Process, arrangement: Arrangement, columns: Columns) -> Any:
+def thumbnail(portrayal: Portrayal, arrangement: Arrangement, columns: Columns) -> Any:
     """The centre alone, small and bare. With time or depth, it is the last slice."""
-    data = process.data
+    data = portrayal.data
+    layer = portrayal.summary_layers(columns)[0]
     if arrangement.centres.shape[1] == 1:
-        return series.summary_curves(data, arrangement, columns, has_sd=False)
-    layer = summary_layers(data, arrangement, columns, has_sd=False)[0]
+        return (
+            series.summary_curves(data, arrangement, columns, False)
+            if portrayal.has_curves
+            else _draw_lines(data, arrangement, [layer])
+        )
     figure, (axes,) = panels(1, 1, *THUMBNAIL_INCHES)
     _draw_last_plan(axes, data, arrangement, layer)
     axes.set_axis_off()
@@ -163,11 +117,11 @@ def thumbnail(process: Process, arrangement: Arrangement, columns: Columns) -> A
     return figure
 
 
-def draw_column(axes: Any, targets: Data, arrangement: Arrangement, name: str) -> None:
-    """One column of results, which are the values of `targets`, on a caller's own axes."""
+def draw_column(axes: Any, targets: Data, arrangement: Arrangement, name: str, own: Colours | None) -> None:
+    """One column of results, which are the values of `targets`, on a caller's axes; in its `own` colours, if any."""
     from matplotlib import rc_context
 
-    is_probability = name.startswith("p_above_")
+    is_probability = name.startswith("p_")
     label = "probability" if is_probability else targets.value_label
     title = series.quantile_words(name) if re.fullmatch(r"q[0-9_]+", name) else name
     with rc_context({"text.parse_math": False}):
@@ -176,8 +130,8 @@ def draw_column(axes: Any, targets: Data, arrangement: Arrangement, name: str) -
             axes.plot(arrangement.centres[order, 0], targets.values[order], color=BLUE)
             axes.set(xlabel=targets.axis_labels[0], ylabel=label, title=title)
             return
-        colours = Colours.suiting(targets.values, SPREADS if name == "sd" else VALUES)
-        layer = Layer(title, targets.values, Colours(0, 1, colour_map="YlOrRd") if is_probability else colours, label)
+        colours = own or Colours.suiting(targets.values, SPREADS if name == "sd" else VALUES)
+        layer = Layer(title, targets.values, PROBABILITIES if is_probability else colours, label)
         view = _draw_last_plan(axes, targets, arrangement, layer)
         axes.set_title("\n".join(filter(None, [title, view.title])))
         layer.colours.bar(axes, layer.values, label, is_framed=False)
@@ -191,29 +145,46 @@ def _draw_last_plan(axes: Any, data: Data, arrangement: Arrangement, layer: Laye
 
 
 @as_png
-def realization_maps(process: Process, arrangement: Arrangement, fields: Columns) -> Any:
-    """The first few realisations, on one colour scale."""
-    data = process.data
-    if arrangement.centres.shape[1] == 1:
+def realization_maps(portrayal: Portrayal, arrangement: Arrangement, realizations: list[Columns]) -> Any:
+    """The first few, each by variable."""
+    data = portrayal.data
+    if arrangement.centres.shape[1] == 1 and portrayal.has_curves:
+        fields = {f"realisation {k}": own[VALUE] for k, own in enumerate(realizations)}
         return series.realization_curves(data, arrangement, fields)
-    colours = Colours.suiting(np.concatenate(list(fields.values())))
-    layers = [Layer(name, field, colours, data.value_label, shows_data=True) for name, field in fields.items()]
-    n_shown = 4 if arrangement.centres.shape[1] == 2 else 2  # with more axes, each takes a row of slices
-    return _draw_layers(data, arrangement, layers[:n_shown], None)
+    n_shown = 4 if arrangement.centres.shape[1] <= 2 else 2  # with more axes, each takes a row of slices
+    return _draw_layers(data, arrangement, portrayal.realization_layers(realizations)[:n_shown], None)
+
+
+def _draw_lines(data: Data, arrangement: Arrangement, layers: list[Layer]) -> Any:
+    """Along one coordinate."""
+    figure, all_axes = panels(len(layers), 1, PAGE_WIDTH, 2.0)
+    for axes, layer in zip(all_axes, layers):
+        axes.plot(arrangement.centres[:, 0], layer.values, ".", color=BLUE, markersize=3)
+        if layer.at_data is not None:
+            axes.plot(data.centroids[:, 0], layer.at_data, "o", color="black", markersize=3)
+        _frame_line(axes, data, layer)
+    return figure
+
+
+def _frame_line(axes: Any, data: Data, layer: Layer) -> None:
+    axes.set(xlabel=data.axis_labels[0], ylabel=layer.units, title=layer.title)
+    if isinstance(layer.colours, ClassColours):
+        axes.set_yticks(layer.colours.legend.codes, layer.colours.labels)
 
 
 def _draw_layers(data: Data, arrangement: Arrangement, layers: list[Layer], columns: Columns | None) -> Any:
     """A row for each layer if there are several slices, and with time a last row of series."""
+    if arrangement.centres.shape[1] == 1:
+        return _draw_lines(data, arrangement, layers)
     n_data = min(data.n_points, data.n_primary)
     positions = data.centroids[:n_data].copy()
-    values = data.values[:n_data]
     if arrangement.grid and data.lonlat:
         positions = longitude.near(positions, arrangement.grid.axis(0).mean())
     views = slices(data, arrangement, positions)
     n_columns = len(views) if len(views) > 1 else 2
     n_series = n_columns if arrangement.time and columns else 0
     width, height = _panel_size(arrangement, n_columns)
-    if len(views) == 1 and not n_series:
+    if len(views) == 1 and not n_series and not any(isinstance(layer.colours, ClassColours) for layer in layers):
         figure, all_axes = framed_panels(len(layers), n_columns, width, height, PLAN_MARGINS)
     else:
         figure, all_axes = panels(len(layers) * len(views) + n_series, n_columns, width, height)
@@ -222,10 +193,10 @@ def _draw_layers(data: Data, arrangement: Arrangement, layers: list[Layer], colu
         row = all_axes[k * len(views) : (k + 1) * len(views)]
         for axes, view in zip(row, views):
             _draw_values(axes, data, arrangement, layer, view)
-            _overlay_data(axes, positions, values, layer, view)
+            _overlay_data(axes, positions, layer, view)
             axes.set_title("\n".join(filter(None, [layer.title, view.title])))
             _frame(axes, data, arrangement, view)
-        coloured = np.append(layer.values, values) if layer.shows_data else layer.values
+        coloured = layer.values if layer.at_data is None else np.append(layer.values, layer.at_data[:n_data])
         layer.colours.bar(row, coloured, layer.units)
     if n_series and columns:
         series.station_series(all_axes[-n_series:], data, arrangement, columns)
@@ -243,14 +214,22 @@ def _panel_size(arrangement: Arrangement, n_columns: int) -> tuple[float, float]
     return width, (width - side_margins) * shape + title_and_labels
 
 
-def _overlay_data(axes: Any, positions: Floats, values: Floats, layer: Layer, view: Slice) -> None:
+def _overlay_data(axes: Any, positions: Floats, layer: Layer, view: Slice) -> None:
     shown = view.has_data
     if shown.sum() > MOST_OVERLAID:
         shown = np.zeros_like(shown)
     places = positions[shown][:, view.axes]
-    if layer.shows_data:
+    if layer.at_data is not None:
         edge = "white" if len(places) > MOST_BLACK_EDGES else "black"
-        dots(axes, places, values[shown], layer.colours, OVERLAID_DOTS_AREA, edgecolors=edge, linewidths=0.3)
+        dots(
+            axes,
+            places,
+            layer.at_data[: len(shown)][shown],
+            layer.colours,
+            OVERLAID_DOTS_AREA,
+            edgecolors=edge,
+            linewidths=0.3,
+        )
     else:
         size = np.clip(500 / max(1, len(places)), 1, 8)
         axes.scatter(*places.T, s=size, c="black", edgecolors="white", linewidths=0.2)
@@ -265,11 +244,18 @@ def _draw_values(axes: Any, data: Data, arrangement: Arrangement, layer: Layer, 
     elif arrangement.grid is not None:
         _draw_raster(axes, arrangement.grid, arrangement.arrange(layer.values), layer.colours, view)
     else:
-        centres = data.frame.unwrap(arrangement.centres)
-        shown = np.ones(len(layer.values), bool)
-        for axis, place in view.fixed.items():
-            shown &= centres[:, axis] == place
-        dots(axes, centres[shown][:, view.axes], layer.values[shown], layer.colours, marker="s")
+        dots(axes, *_in_view(data, arrangement, layer, view), layer.colours, marker="s")
+    if isinstance(layer.colours, Compass) and view.axes == (0, 1):
+        layer.colours.overlay(axes, *_in_view(data, arrangement, layer, view))
+
+
+def _in_view(data: Data, arrangement: Arrangement, layer: Layer, view: Slice) -> tuple[Floats, Floats]:
+    """The targets' positions (n, 2) and values."""
+    centres = arrangement.centres if arrangement.grid else data.frame.unwrap(arrangement.centres)
+    shown = np.ones(len(layer.values), bool)
+    for axis, place in view.fixed.items():
+        shown &= centres[:, axis] == place
+    return centres[shown][:, view.axes], layer.values[shown]
 
 
 def _draw_raster(axes: Any, grid: Grid, values: Floats, colours: Colours, view: Slice) -> None:

@@ -6,15 +6,15 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from bkrige_cli.core.fields.summaries import Columns
 from bkrige_cli.core.parameters.blocks import Parameters
 from bkrige_cli.core.process.process import Process
+from bkrige_cli.core.quantity import Quantity
 from bkrige_cli.report import words
-from bkrige_cli.report.diagnostics.coverage import is_inside
 from bkrige_cli.report.diagnostics.effects import EffectSummary
 from bkrige_cli.report.diagnostics.verdict import Verdict
+from bkrige_cli.report.portrayal import Portrayal
+from bkrige_cli.report.validation import skill_in_words, validation_caption
 from bkrige_cli.version import __version__
 
 MOST_REGION_ROWS = 60
@@ -33,85 +33,94 @@ def template(name: str) -> Any:
 
 
 @dataclass(frozen=True)
+class FieldSection:
+    """What the page says of one field."""
+
+    process: Process
+    trials: dict[str, list[Any]] | None  # of `auto`
+    n_scored: int | None  # the data that each trial predicted
+    parameters: Parameters  # with those that are derived
+    summary: Columns
+    convergence: Columns
+    effects: EffectSummary | None
+    exports: dict[str, str]
+    figures: dict[str, bytes]
+    name: str = ""  # among several fields, as is `meaning`
+    meaning: str = ""
+
+    @property
+    def shown(self) -> dict[str, Any]:
+        """As pages/field.html takes it."""
+        process, trials = self.process, self.trials
+        return {
+            "name": self.name,
+            "meaning": self.meaning,
+            "model": words.describe_model(process),
+            "axes": words.describe_axes(self.parameters),
+            "trials": trials and trials | {"chosen": ["yes" if own == "True" else "" for own in trials["chosen"]]},
+            "choice": trials and words.describe_choice(trials, self.n_scored),
+            "shares": self.effects and self.effects.shares,
+            "summary": {name: values.tolist() for name, values in self.summary.items()},
+            "convergence": {name: values.tolist() for name, values in self.convergence.items()},
+            "exports": self.exports,
+            "figures": _encoded(self.figures),
+            "are_counts": process.model.is_of_counts,
+            "is_transformed": not process.transform.is_identity,
+            "distance_units": process.data.distance_units,
+            "as_published": process.method.as_published,
+        }
+
+
+@dataclass(frozen=True)
 class Description:
     """What the page says of a run, besides its checks and figures."""
 
-    process: Process
+    quantity: Quantity
+    portrayal: Portrayal
+    fields: list[FieldSection]
     seed: int
-    trials: dict[str, list[Any]] | None  # of `auto`
-    n_scored: int | None  # the data that each trial predicted
     rows: str  # how many were read, used and left out
     fates: list[str]  # of those that are not used as they stand
     notes: list[str]  # what was dropped, replaced or assumed in reading the data
-    parameters: Parameters  # with those that are derived
     left_out: Columns | None  # each datum, predicted from the others
     regions: Columns | None  # their summary
-    exports: dict[str, str]
-    effects: EffectSummary | None
+    scores: dict[str, Any]  # of crossval and of held-out data
     predicts_points: bool  # then the realisations make the better map
 
 
-def _skill(columns: Columns) -> dict[str, float]:
-    """The left-out predictions' error, the data's own sd, and the coverage of 90% intervals, to three digits."""
-    errors = columns["observed"] - columns["mean"]
-    pit = columns["pit"][np.isfinite(columns["pit"])]
-    found = {
-        "rmse": np.nanmean(errors**2) ** 0.5,
-        "sd": np.nanstd(columns["observed"]),
-        "coverage": is_inside(pit).mean(),
-    }
-    return {name: float(f"{value:.3g}") for name, value in found.items()}
-
-
-def render(
-    run: Description,
-    verdict: Verdict,
-    convergence: Columns,
-    summary: Columns,
-    figures: dict[str, bytes],
-    scores: dict[str, Any],
-    explorer: dict[str, Any] | None,
-) -> str:
+def render(run: Description, verdict: Verdict, figures: dict[str, bytes], explorer: dict[str, Any] | None) -> str:
     """The page's text, from pages/report.html. `figures` are PNGs."""
-    comparison = (scores.get("crossval") or {}).get("comparison")
-    score_tables = {
-        kind: {name: [value] for name, value in found.items() if name != "comparison"}
-        for kind, found in scores.items()
-        if found
-    }
-    trials = run.trials
+    quantity = run.quantity
+    caveats = (own.process.transform.caveat(own.process.degrees_of_freedom) for own in run.fields)
     return template("report.html").render(
-        label=run.process.data.value_label,
-        left_out=run.left_out and _skill(run.left_out),
+        label=quantity.data.value_label,
+        value=quantity.data.value_name,
+        verdict=verdict,
+        explorer=explorer,
+        figures=_encoded(figures),
+        reading=run.portrayal.reading,
+        predicts_points=run.predicts_points,
+        caveat=next(filter(None, caveats), None),
         regions=run.regions and {name: values[:MOST_REGION_ROWS].tolist() for name, values in run.regions.items()},
         n_region_rows=len(run.regions["mean"]) if run.regions else 0,
-        explorer=explorer,
-        are_counts=run.process.model.is_of_counts,
-        trials=trials and trials | {"chosen": ["yes" if own == "True" else "" for own in trials["chosen"]]},
-        choice=trials and words.describe_choice(trials, run.n_scored),
-        axes=words.describe_axes(run.parameters),
-        exports=run.exports,
-        shares=run.effects and run.effects.shares,
-        predicts_points=run.predicts_points,
-        distance_units=run.process.data.distance_units,
-        is_transformed=not run.process.transform.is_identity,
-        value=run.process.data.value_name,
-        data=words.describe_data(run.process),
+        skill=run.left_out and skill_in_words(quantity, run.left_out),
+        validation=validation_caption(quantity),
+        scores={kind: words.score_tables(found) for kind, found in run.scores.items() if found},
+        comparison=(run.scores.get("crossval") or {}).get("comparison"),
+        main_score=quantity.main_score,
+        data=words.describe_data(quantity.data),
         rows=run.rows,
         fates=run.fates,
         notes=dict.fromkeys(run.notes),
-        model=words.describe_model(run.process),
-        caveat=run.process.transform.caveat(run.process.degrees_of_freedom),
-        as_published=run.process.method.as_published,
-        verdict=verdict,
-        convergence={name: values.tolist() for name, values in convergence.items()},
-        summary={name: values.tolist() for name, values in summary.items()},
-        scores=score_tables,
-        comparison=comparison,
-        figures={name: base64.b64encode(png).decode() for name, png in figures.items()},
+        combination=quantity.describe(),
+        fields=[own.shown for own in run.fields],
         version=__version__,
         seed=run.seed,
     )
+
+
+def _encoded(figures: dict[str, bytes]) -> dict[str, str]:
+    return {name: base64.b64encode(png).decode() for name, png in figures.items()}
 
 
 class Card(NamedTuple):

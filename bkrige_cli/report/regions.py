@@ -11,6 +11,7 @@ from bkrige_cli.report.canvas import BLUE, GREY, LINES, as_png, panels
 
 MOST_REGIONS = 30
 MOST_THRESHOLDS = 5
+MOST_PANELS = 6
 LABEL_CHARACTERS = 28
 _LEVELS = (0.05, 0.5, 0.95)
 
@@ -53,6 +54,22 @@ def regions_figure(
             size_label += f" above {thresholds[0]:g}"
         _draw_intervals(all_axes[2], quantities[size_name], labels, size_label)
         _draw_intervals(all_axes[3], quantities["mean"], labels, mean_label)
+    return figure
+
+
+@as_png
+def areas_figure(data: Data, names: Columns, quantities: Columns) -> Any:
+    """Each class's area, in a panel for each of the largest regions. `quantities` are as above."""
+    labels = [" ".join(map(str, row))[:LABEL_CHARACTERS] for row in zip(*names.values())]
+    classes = [name for name in quantities if name != "area"]
+    largest = np.sort(np.argsort(-quantities["area"][:, 0], kind="stable")[:MOST_PANELS])
+    figure, all_axes = panels(len(largest), 2, 4.6, 1.2 + 0.2 * len(classes))
+    for axes, region in zip(all_axes, largest):
+        areas = np.array([quantities[name][region] for name in classes])
+        _draw_intervals(
+            axes, areas, [name.removeprefix("area_")[:LABEL_CHARACTERS] for name in classes], _size_label(data)
+        )
+        axes.set(title=labels[region], xlim=(0, None))
     return figure
 
 

@@ -2,24 +2,33 @@
 
 import itertools
 import math
+from typing import Any
 
 import numpy as np
 
 from bkrige_cli.arrays import Floats
+from bkrige_cli.core.data import Data
 from bkrige_cli.core.likelihoods.counts.families import COUNT_FAMILIES
+from bkrige_cli.core.model import SIGNS
 from bkrige_cli.core.parameters.blocks import Kind, Parameters
-from bkrige_cli.core.parameters.priors import DEFAULT_POWER_PRIOR, DEFAULT_SD_PRIOR, LINK_COEFFICIENT_SD, Prior
+from bkrige_cli.core.parameters.priors import (
+    DEFAULT_POWER_PRIOR,
+    DEFAULT_SD_PRIOR,
+    FORK_COEFFICIENT_SD,
+    LINK_COEFFICIENT_SD,
+    Prior,
+)
 from bkrige_cli.core.process.process import Process
 from bkrige_cli.core.process.structures import StructureBlocks
 from bkrige_cli.errors import listed
 from bkrige_cli.report.diagnostics.summary import around_mean_axis
 
 MOST_COVARIATES_NAMED = 30
+MOST_SCORES_IN_A_ROW = 16
 
 
-def describe_data(process: Process) -> str:
+def describe_data(data: Data) -> str:
     """One sentence: how many data, of what, over which coordinates."""
-    data = process.data
     n_points = min(data.n_points, data.n_primary)
     n_sums = len(data) - data.n_points
     kinds = []
@@ -29,7 +38,7 @@ def describe_data(process: Process) -> str:
         kinds.append(f"{n_sums:,} blocks or weighted sums")
     counts = np.bincount(data.support.variable_of)
     others = "".join(f", {n:,} of {name}" for n, name in zip(counts[1:], data.secondary_names))
-    return f"{' and '.join(kinds)} of {data.value_name}{others}, over {listed(_axis_names(process))}."
+    return f"{' and '.join(kinds)} of {data.value_name}{others}, over {listed(_axis_names(data))}."
 
 
 def model_scale_name(process: Process) -> str:
@@ -39,11 +48,8 @@ def model_scale_name(process: Process) -> str:
     return name if process.transform.is_identity or process.transform.power == 1 else f"transformed {name}"
 
 
-def _axis_names(process: Process) -> list[str]:
-    names = list(process.data.coordinate_names)
-    if process.data.time:
-        names.append(process.data.time.name)
-    return names
+def _axis_names(data: Data) -> list[str]:
+    return [*data.coordinate_names, data.time.name] if data.time else list(data.coordinate_names)
 
 
 def describe_model(process: Process) -> list[str]:
@@ -115,6 +121,11 @@ def _priors(process: Process) -> list[str]:
             f"The field's sd has the prior {prior.describe()}, and each standardised term of the trend a normal "
             f"one with sd {LINK_COEFFICIENT_SD:g}."
         )
+    elif process.model.likelihood == SIGNS:
+        sentences.append(
+            "The variance is one, and each standardised term of the trend has a normal prior with sd "
+            f"{FORK_COEFFICIENT_SD:g}. Expectation propagation stands in for the likelihood of the signs."
+        )
     elif process.has_errors:
         sentences.append(
             "The data carry known measurement errors. The trend's prior is flat, and the variance's nearly "
@@ -163,6 +174,19 @@ def describe_choice(trials: dict[str, list], n_scored: int | None) -> str:
     if passed_over:
         sentences.append(f"Also tried, with no clear gain: {', '.join(passed_over)}.")
     return " ".join(sentences)
+
+
+def score_tables(scores: dict[str, Any]) -> list[dict[str, list[Any]]]:
+    """A row of the scores, or a column if they are many; and for classes, the confusion table."""
+    plain = {name: value for name, value in scores.items() if not isinstance(value, dict)}
+    tables = [{name: [value] for name, value in plain.items()}]
+    if len(plain) > MOST_SCORES_IN_A_ROW:
+        tables = [{"score": list(plain), "value": list(plain.values())}]
+    if rows := scores.get("confusion"):
+        tables.append(
+            {"true class \\ likeliest": list(rows)} | {name: [row[name] for row in rows.values()] for name in rows}
+        )
+    return tables
 
 
 def class_names(limits: Floats) -> list[str]:
@@ -218,6 +242,8 @@ def _subject(process: Process, variable: int) -> str:
     if link := process.choice.link:
         family = COUNT_FAMILIES[process.model.likelihood]
         return f"{name} is {family.name}, and its {family.mapped} is mapped. Through the {link} link, that"
+    if process.model.likelihood == SIGNS:
+        return f"{name}, which is positive on the side that is named first,"
     if process.choice.transforms[variable].power == "estimate":
         return f"{name}, divided by {transform.reference:.6g} and transformed (Box-Cox with an estimated power),"
     if transform.power == 1:
@@ -236,7 +262,7 @@ def _structure(structure: StructureBlocks, process: Process) -> str:
     axes = structure.settings.axes
     if not axes and not process.data.time:
         return field
-    names = _axis_names(process)
+    names = _axis_names(process.data)
     seen = [names[axis] for axis in axes] if axes else names
     return f"{field} in {' and '.join(seen)}"
 

@@ -24,8 +24,8 @@ class Console(Listener):
         if self._quiet:
             return
         if sys.stderr.isatty():
-            self._bar = self._bar or _start_bar()
-            self._bar.update(self._bar.task_ids[0], description=task, completed=done, total=total, detail=detail)
+            bar = self._bar = self._bar or _start_bar()  # a field's thread may warn meanwhile, and so close it
+            bar.update(bar.task_ids[0], description=task, completed=done, total=total, detail=detail)
         elif detail or done == total or time.monotonic() > self._logged_at + LOG_INTERVAL_SECONDS:
             text = detail or f"{done:,} of {total:,}"
             click.echo(f"{task}: {text}", err=True)
@@ -51,9 +51,9 @@ class Console(Listener):
         self.say("\n".join(lines) + "\n")
 
     def close(self) -> None:
-        if self._bar is not None:
-            self._bar.stop()
-            self._bar = None
+        bar, self._bar = self._bar, None
+        if bar is not None:
+            bar.stop()
 
 
 def _start_bar() -> Any:

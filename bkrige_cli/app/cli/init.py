@@ -27,7 +27,9 @@ def _parse_where(context: click.Context, parameter: click.Parameter, texts: tupl
     help="The config to write.  [default: DATA's name with .yaml, here]",
 )
 @click.option("--coordinates", metavar="X,Y", default="", help="The coordinate columns, if the guess is wrong.")
-@click.option("--value", metavar="NAME", help="The measured column, if the guess is wrong.")
+@click.option(
+    "--value", metavar="NAME", help="The measured column, if the guess is wrong; or parts of a whole, with commas."
+)
 @click.option(
     "--targets",
     type=click.Path(path_type=Path),
@@ -47,8 +49,19 @@ def _parse_where(context: click.Context, parameter: click.Parameter, texts: tupl
 )
 @click.option(
     "--likelihood",
-    type=click.Choice(["gaussian", "poisson", "binomial"]),
+    type=click.Choice(["gaussian", "poisson", "binomial", "categorical"]),
     help="The kind of data, if the guess is wrong.",
+)
+@click.option(
+    "--period",
+    type=click.FloatRange(0, min_open=True),
+    metavar="NUMBER",
+    help="The value is a direction: 360, or 180 for an axis.",
+)
+@click.option(
+    "--domain",
+    metavar="COLUMN",
+    help="A field of its own in each class of this column, raster or attribute of the boundary.",
 )
 @click.option("--exposure", metavar="COLUMN", help="The effort behind each count or catch.")
 @click.option("--trials", metavar="COLUMN", help="The number examined, of which the value is the positives.")
@@ -79,6 +92,8 @@ def init(
     rasters: tuple[Path, ...],
     boundary: Path | None,
     likelihood: str | None,
+    period: float | None,
+    domain: str | None,
     exposure: str | None,
     trials: str | None,
     where: dict[str, list[str]],
@@ -122,6 +137,8 @@ def init(
         rasters=rasters,
         boundary=boundary,
         likelihood=likelihood,
+        period=period,
+        domain=domain,
         exposure=exposure,
         trials=trials,
         where=where,

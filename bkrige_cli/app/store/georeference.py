@@ -44,7 +44,7 @@ class Georeference:
         secondary_units = tuple(other.units for other in data.secondary or ())
         return cls(
             tuple(data.coordinates),
-            data.value,
+            data.value_name,
             data.lonlat,
             data.crs,
             data.mapped_units,
@@ -89,7 +89,7 @@ class Georeference:
 
     def value_attributes(self, variable: int = 0) -> dict[str, str]:
         """A unit that CF would misread is respelled, and one that holds a column's name is only described."""
-        units = (self.units, *self.secondary_units)[variable]
+        units = self.secondary_units[variable - 1] if variable and self.secondary_units else self.units
         if not units:
             return {}
         if PER_UNIT in units:

@@ -1,6 +1,8 @@
 """CF NetCDF files: realisations, summaries, and the posterior as ArviZ reads it."""
 
+import json
 import re
+import threading
 import unicodedata
 from collections.abc import Container, Iterator, Mapping
 from contextlib import contextmanager
@@ -16,15 +18,18 @@ from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.core.fields.arrangement import STRIP_CELLS, Column
 from bkrige_cli.core.fields.summaries import Columns
 from bkrige_cli.core.geometry.time_axis import TimeAxis
+from bkrige_cli.core.quantity import VALUE, Legend, Quantity
 from bkrige_cli.reading.netcdf_library import netcdf_library
 from bkrige_cli.version import __version__
 
 MAX_NAME_CHARACTERS = 60  # of up to four bytes, where NetCDF takes 256
+WITHOUT_UNITS = ("p_", "entropy", "resultant", "beyond_data", "local_spread")  # how such columns' names begin
+_ONE_WRITER = threading.Lock()  # the library crashes under two threads, as fields that end together would give it
 
 
 @contextmanager
 def _creating(path: Path) -> Iterator[Any]:
-    with replacing(path) as partial, netcdf_library().Dataset(partial, "w") as dataset:
+    with _ONE_WRITER, replacing(path) as partial, netcdf_library().Dataset(partial, "w") as dataset:
         dataset.source = f"bkrige {__version__}"
         dataset.set_fill_off()  # every value is written anyway
         yield dataset
@@ -124,9 +129,9 @@ def _time_attributes(time: TimeAxis, zone: str | None) -> dict[str, str]:
 
 
 def write_realizations(
-    path: Path, placement: Placement, by_variable: dict[str, StoredFields], parameters: Columns
+    path: Path, placement: Placement, by_variable: dict[str, StoredFields], parameters: Columns, quantity: Quantity
 ) -> None:
-    """The first variable is `value`, and each other `value_NAME`. `parameters` have a row for each realisation."""
+    """`parameters` have a row for each realisation."""
     count = len(next(iter(by_variable.values())))
     with _creating(path) as dataset:
         dimensions, attributes = _add_space(dataset, placement)
@@ -135,11 +140,23 @@ def write_realizations(
         _add(dataset, "realization", ("realization",), indices, standard_name="realization", units="1")
         for name, values in parameters.items():
             _add(dataset, _cf_name(name, placement, ()), ("realization",), values, long_name=name)
+        in_words = quantity.variables(with_secondary=True)
         for k, (name, fields) in enumerate(by_variable.items()):
-            safe = _cf_name(f"value_{name}", placement, dataset.variables) if k else "value"
+            safe = _cf_name(name, placement, dataset.variables)
             variable = dataset.createVariable(safe, "f8", ("realization", *dimensions), fill_value=np.nan)
-            variable.setncatts(attributes | {"long_name": name} | placement.georeference.value_attributes(k))
+            legend = quantity.legends.get(name)
+            own = _flags(legend) if legend else placement.georeference.value_attributes(k)
+            variable.setncatts(attributes | {"long_name": in_words[name]} | own)
             _fill(variable, placement, fields)
+
+
+def _flags(legend: Legend) -> dict[str, Any]:
+    """CF's meanings are single words, so `flag_names` keeps the user's text whole, as JSON."""
+    words: list[str] = []
+    for name in legend.names:
+        words.append(variable_name(re.sub(r"[^\w.+@-]", "_", name, flags=re.ASCII), words))
+    names = json.dumps(legend.names, ensure_ascii=False)
+    return {"flag_values": np.array(legend.codes, float), "flag_meanings": " ".join(words), "flag_names": names}
 
 
 def _fill(variable: Any, placement: Placement, fields: StoredFields) -> None:
@@ -152,18 +169,17 @@ def _fill(variable: Any, placement: Placement, fields: StoredFields) -> None:
                 variable[index] = placement.arrange(field)
 
 
-def write_summary(path: Path, placement: Placement, columns: Mapping[str, Column], labels: Columns) -> None:
+def write_summary(
+    path: Path, placement: Placement, columns: Mapping[str, Column], labels: Columns, legends: dict[str, Legend]
+) -> None:
     """`labels` are text, and are written for points and polygons."""
     with _creating(path) as dataset:
         dimensions, attributes = _add_space(dataset, placement)
         for name, values in columns.items():
             safe = _cf_name(name, placement, dataset.variables)
             variable = dataset.createVariable(safe, "f8", dimensions, fill_value=np.nan)
-            units = (
-                {"units": "1"}
-                if name.startswith(("p_above_", "beyond_data", "local_spread"))
-                else placement.georeference.value_attributes()
-            )
+            units = {"units": "1"} if name.startswith(WITHOUT_UNITS) else placement.georeference.value_attributes()
+            units = _flags(legends[name]) if name in legends else units
             variable.setncatts(attributes | {"long_name": f"{name} of {placement.georeference.value_name}"} | units)
             _fill_in_strips(variable, placement, values)
         if placement.grid is None:
@@ -189,7 +205,7 @@ def write_posterior(path: Path, draws: Columns) -> None:
     with _creating(path) as dataset:
         group = dataset.createGroup("posterior")
         group.setncatts({"inference_library": "bkrige", "inference_library_version": __version__})
-        for name, size in (("chain", 1), ("draw", len(draws["variance"]))):
+        for name, size in (("chain", 1), ("draw", len(next(iter(draws.values()))))):
             group.createDimension(name, size)
             _add(group, name, (name,), np.arange(size))
         for name, values in draws.items():
@@ -200,7 +216,7 @@ def first_realizations(path: Path, count: int, targets: Ints | slice) -> list[Fl
     """Each at some cells or points; none if the file cannot be read."""
     try:
         with netcdf_library().Dataset(path) as dataset:
-            fields = dataset["value"]
+            fields = dataset[VALUE]
             return [np.ma.filled(fields[k], np.nan).ravel()[targets] for k in range(min(count, len(fields)))]
     except (OSError, IndexError, RuntimeError):
         return []

@@ -13,7 +13,9 @@ from bkrige_cli.app.store.atomic import replacing, write_text
 from bkrige_cli.app.store.georeference import Placement
 from bkrige_cli.arrays import Floats
 from bkrige_cli.core.fields.arrangement import Arrangement, Column
+from bkrige_cli.core.quantity import LARGEST_CODE, Legend
 from bkrige_cli.errors import InputError, missing_extra
+from bkrige_cli.report.canvas import class_colours
 
 MOST_BANDS = 65_535
 GDAL_CACHE_SIZE = 64  # small, as each band is written once
@@ -81,13 +83,20 @@ def _lower_left(placement: Placement) -> tuple[float, float]:
     return west, south
 
 
-def write_geotiff(path: Path, placement: Placement, names: list[str], bands: Iterable[Column]) -> None:
-    """A band for each field in `bands` and step in time. A CRS that the file cannot hold goes in a sidecar."""
+def write_geotiff(
+    path: Path, placement: Placement, names: list[str], bands: Iterable[Column], legends: list[Legend | None]
+) -> None:
+    """A band for each field in `bands` and step in time. Those that have a legend hold codes; if all do, as bytes.
+
+    What the file cannot hold goes in a sidecar: some CRSs, the classes' names, and the colours of several bands.
+    """
     import rasterio
 
     grid = placement.grid
     assert grid is not None
     names = band_names(placement, names)
+    legends = [legend for legend in legends for _ in range(grid.n_planes)]
+    kind, no_data = ("uint8", LARGEST_CODE + 1) if all(legends) else ("float64", np.nan)
     wkt = placement.georeference.wkt
     width, height = grid.counts[:2]
     west, south = _lower_left(placement)
@@ -96,8 +105,8 @@ def write_geotiff(path: Path, placement: Placement, names: list[str], bands: Ite
         "width": width,
         "height": height,
         "count": len(names),
-        "dtype": "float64",
-        "nodata": np.nan,
+        "dtype": kind,
+        "nodata": no_data,
         "transform": rasterio.Affine(grid.steps[0], 0, west, 0, -grid.steps[1], north),
         "crs": wkt,
         "interleave": "band",
@@ -108,16 +117,41 @@ def write_geotiff(path: Path, placement: Placement, names: list[str], bands: Ite
         with rasterio.open(partial, "w", driver="GTiff", **profile) as raster:
             raster.update_tags(target=placement.target, value=placement.georeference.value_name)
             raster.descriptions = names
-            for number, layer in enumerate(layers, 1):
+            if len(legends) == 1 and legends[0]:
+                raster.write_colormap(1, _palette(legends[0]))
+            for number, (layer, legend) in enumerate(zip(layers, legends), 1):
+                if legend:
+                    raster.update_tags(number, **{f"class_{code}": name for name, code in zip(*legend)})
                 top = 0
                 for rows in layer:
+                    rows = np.nan_to_num(rows, nan=no_data).astype(kind) if all(legends) else rows
                     raster.write(rows, number, window=((top, top + len(rows)), (0, width)))
                     top += len(rows)
         if not _is_complete(partial, len(names), height, last_rows=rows):
             raise RuntimeError("the raster is incomplete")
-    if not geotiff_holds(wkt):
-        sidecar = path.with_name(f"{path.name}.aux.xml")
-        write_text(sidecar, f"<PAMDataset><SRS>{html.escape(wkt or '')}</SRS></PAMDataset>\n")
+    aside = [] if geotiff_holds(wkt) else [f"<SRS>{html.escape(wkt or '')}</SRS>"]
+    aside += [_classes_aside(number, names[number - 1], own) for number, own in enumerate(legends, 1) if own]
+    if aside:
+        write_text(path.with_name(f"{path.name}.aux.xml"), f"<PAMDataset>{''.join(aside)}</PAMDataset>\n")
+
+
+def _palette(legend: Legend) -> dict[int, tuple[int, ...]]:
+    """By code, red, green, blue and opacity: the colours of the report."""
+    return {code: (*bytes.fromhex(own[1:]), 255) for code, own in zip(legend.codes, class_colours(len(legend.codes)))}
+
+
+def _classes_aside(band: int, description: str, legend: Legend) -> str:
+    """As GDAL's auxiliary metadata, whose lists run over every code from zero."""
+    names, palette = dict(zip(legend.codes, legend.names)), _palette(legend)
+    codes = range(legend.codes[-1] + 1)
+    categories = "".join(f"<Category>{html.escape(names.get(code, ''))}</Category>" for code in codes)
+    entries = "".join(
+        '<Entry c1="{}" c2="{}" c3="{}" c4="{}"/>'.format(*palette.get(code, (0, 0, 0, 0))) for code in codes
+    )
+    return (
+        f'<PAMRasterBand band="{band}"><Description>{html.escape(description)}</Description>'
+        f"<CategoryNames>{categories}</CategoryNames><ColorTable>{entries}</ColorTable></PAMRasterBand>"
+    )
 
 
 def _is_complete(path: Path, n_bands: int, height: int, last_rows: Floats) -> bool:

@@ -28,7 +28,7 @@ class RunRecord:
     seed: int
     posterior_keys: dict[str, Any]  # by dotted name
     data_digests: dict[str, str]  # by the key that names the file
-    field_name: str | None = None  # that its random streams are keyed by: its value under `run --each`
+    field_name: str | None = None  # that its random streams are keyed by: its value under `run --each`, and its name
     solver: str = "exact"
     approximation: str | None = None  # of the likelihood of counts, if it is not estimated without bias
     domain_size: float | None = None
@@ -42,6 +42,7 @@ class RunRecord:
     trial_mode: dict[str, list[float]] | None = None  # of the chosen model: each coordinate and its sd, by name
     effects: dict[str, Any] | None = None  # their weights and knots
     may_root_nuggets: bool = False  # as in ParameterSpace
+    combination: dict[str, Any] | None = None  # what settles its fields, if there are several. Each has its own record
 
     # How far the sampler has come.
     ess: float = 0.0

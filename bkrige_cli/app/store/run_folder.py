@@ -1,6 +1,7 @@
 """The run folder: what is in it, and what it was fitted to."""
 
 import hashlib
+import shutil
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ from bkrige_cli.app.store.atomic import (
     write_arrays,
     write_json,
 )
+from bkrige_cli.app.store.names import file_names
 from bkrige_cli.app.store.record import REQUIRED, RunRecord
 from bkrige_cli.core.process.draws import Draws
 from bkrige_cli.errors import InputError, listed
@@ -24,7 +26,17 @@ from bkrige_cli.errors import InputError, listed
 FORMAT_VERSION = 1
 DIGEST_CHARACTERS = 16
 _STORED_DRAWS = ("points", "coefficients", "variance")  # a fit's id is their hash, so they must never change
-_SUMMARY = ("{}.csv", "{}.nc", "{}.tif", "{}.gpkg", "{}_*.asc", "{}_*.prj", "figures/{}.png")
+_SUMMARY = (
+    "{}.csv",
+    "{}.nc",
+    "{}.tif",
+    "{}_class.tif",
+    "{}_texture.tif",
+    "{}.gpkg",
+    "{}_*.asc",
+    "{}_*.prj",
+    "figures/{}.png",
+)
 _FIGURES = ("data", "convergence", "marginals", "prior_posterior", "variogram", "modes")
 # What each step may write, as glob patterns within the folder.
 OUTPUTS = {
@@ -32,6 +44,7 @@ OUTPUTS = {
     "diagnose": ("convergence.csv", "summary.csv", "report.html", *(f"figures/{name}.png" for name in _FIGURES)),
     "simulate": (
         *("simulations.nc", "simulations.tif", "simulations/realization_*", "figures/realizations.png"),
+        *("simulations_*.tif", "simulations_*/realization_*"),
         *(pattern.format("simulation_summary") for pattern in _SUMMARY),
     ),
     "predict": ("scores.json", *(pattern.format("predictions") for pattern in _SUMMARY)),
@@ -69,6 +82,10 @@ class RunFolder:
     def journal(self) -> Path:
         """Of the choice of a model and the search for a start, until the first checkpoint."""
         return self.state / "search.npz"
+
+    def of_fields(self, names: Iterable[str]) -> dict[str, Path]:
+        """The folder of each one's own fit."""
+        return {name: self.state / "fields" / safe for name, safe in file_names(names).items()}
 
     def lock(self, name: str) -> Path:
         return self.state / f"{name}.lock"
@@ -152,6 +169,8 @@ class RunFolder:
         self._remove([self.journal])
         self._remove(sorted(self.checkpoints.glob(checkpoints.PATTERN), reverse=True))
         self.clear_shards()
+        if (self.state / "fields").exists():
+            shutil.rmtree(self.state / "fields")
 
     def fit_file_digests(self) -> dict[str, str]:
         return {path.name: _digest(path.read_bytes()) for path in self._outputs("fit")}
@@ -193,6 +212,11 @@ class DamagedRecord(InputError):
 
 def _fit_id(draws: Draws) -> str:
     return _digest(b"".join(getattr(draws, name).tobytes() for name in _STORED_DRAWS))
+
+
+def joint_id(fit_ids: Iterable[str | None]) -> str:
+    """Of several fields' fits together."""
+    return _digest(" ".join(map(str, fit_ids)).encode())
 
 
 def _digest(content: bytes) -> str:

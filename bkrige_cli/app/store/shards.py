@@ -133,10 +133,17 @@ class StoredFields:
 
     def by_file(self) -> Iterator[tuple[range, Floats]]:
         """Each file's realisations: their indices, and their values as (realisations, targets)."""
+        return ((indices, values[:, self.variable]) for indices, values in self._whole_files())
+
+    def with_every_variable(self) -> Iterator[Floats]:
+        """Each realisation, as (variables, targets)."""
+        return (own for _, values in self._whole_files() for own in values)
+
+    def _whole_files(self) -> Iterator[tuple[range, Floats]]:
         for batch in self.batches:
             count = len(batch.indices) * self.n_variables * self.n_targets
             values = np.fromfile(batch.path, count=count, offset=batch.offset)
-            yield batch.indices, values.reshape(-1, self.n_variables, self.n_targets)[:, self.variable]
+            yield batch.indices, values.reshape(-1, self.n_variables, self.n_targets)
 
     def __iter__(self) -> Iterator[Floats]:
         return (field for _, fields in self.by_file() for field in fields)

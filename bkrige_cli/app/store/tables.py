@@ -13,6 +13,7 @@ import orjson
 from bkrige_cli.app.store.atomic import Damaged, read_stored, replacing
 from bkrige_cli.arrays import Floats
 from bkrige_cli.core.compute.executor import spans
+from bkrige_cli.core.quantity import Legend
 
 ROWS_AT_ONCE = 4096
 SURE_DIGITS = 15  # any decimal of this many significant digits survives as a double
@@ -95,8 +96,8 @@ def _lines(columns: list[Floats], digits: int) -> bytes:
     return text
 
 
-def read_csv(path: Path, n_text_columns: int = 0) -> dict[str, Floats]:
-    """A table that write_csv wrote. Raises Damaged if it is absent or is no longer one."""
+def read_csv(path: Path, text_columns: Iterable[str | int] = (), needs: str = "mean") -> dict[str, Floats]:
+    """A table that write_csv wrote. Raises Damaged if it is absent, or lacks the column of numbers that it `needs`."""
     import pandas as pd
 
     try:
@@ -105,10 +106,17 @@ def read_csv(path: Path, n_text_columns: int = 0) -> dict[str, Floats]:
             keep_default_na=False,
             na_values="nan",
             low_memory=False,
-            converters=dict.fromkeys(range(n_text_columns), str),
+            converters=dict.fromkeys(text_columns, str),
         )
     except ValueError:
         raise Damaged(path) from None
-    if "mean" not in table or table["mean"].dtype.kind not in "if":
+    if needs not in table or table[needs].dtype.kind not in "if":
         raise Damaged(path)
     return {name: own.to_numpy(float if own.dtype.kind in "if" else str) for name, own in table.items()}
+
+
+def read_coded_csv(path: Path, legends: Mapping[str, Legend], needs: str) -> dict[str, Floats]:
+    """As `read_csv`, with codes in place of the names in any column that has a legend."""
+    table = read_csv(path, legends, needs)
+    as_written = {name: own._replace(names=tuple(map(as_text, own.names))) for name, own in legends.items()}
+    return table | {name: legend.coded(table[name]) for name, legend in as_written.items() if name in table}

@@ -34,7 +34,7 @@ def run(job: Job, force: bool) -> bool:
     job.warn_of_pooling()
     draws_apart = job.plots and job.helper.is_apart
     if draws_apart:
-        job.drawing["data"] = job.helper.submit(data_map, job.study.process)
+        job.drawing["data"] = job.helper.submit(data_map, job.portrayal)
     reached = fit(job, force)
     try:
         if job.required_record().fit_id:

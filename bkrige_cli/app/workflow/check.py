@@ -7,10 +7,11 @@ import numpy as np
 from bkrige_cli.app.store.record import RunRecord
 from bkrige_cli.app.workflow.costs import Costs
 from bkrige_cli.app.workflow.job import Job
-from bkrige_cli.core.data import Data
 from bkrige_cli.core.geometry.crs import parsed
+from bkrige_cli.core.quantity import Quantity
 from bkrige_cli.reading.inputs.degrees import degrees_hint
 from bkrige_cli.reading.inputs.requests import Request, has_targets
+from bkrige_cli.reading.inputs.study import Study
 from bkrige_cli.reading.inputs.vocabulary import degree_axis
 from bkrige_cli.report.words import describe_data, describe_model
 
@@ -27,10 +28,10 @@ def check(job: Job) -> None:
     say = job.listener.say
     _warn_of_degrees(job)
     job.warn_of_pooling()
-    say(describe_data(study.process))
+    say(describe_data(study.quantity.data))
     say("\n  ".join([study.ledger.describe(), *study.ledger.reasons]))
-    job.listener.table(_extents(study.process.data))
-    say("\n".join(describe_model(study.process)))
+    job.listener.table(_extents(study.quantity))
+    say("\n".join([*study.quantity.describe(), *_models(study)]))
     if job.study.process.model.has_auto and not (record and record.choice):
         say("That is the simplest model. `fit` will try each `auto` setting against it.")
     _tell_time_and_place(job, requests)
@@ -77,11 +78,28 @@ def _warn_of_degrees(job: Job) -> None:
         job.listener.warn(hint)
 
 
-def _extents(data: Data) -> dict[str, list[str]]:
+def _models(study: Study) -> list[str]:
+    """Of several fields, the first in full."""
+    if not study.combination:
+        return describe_model(study.process)
+    fields = study.combination.fields
+    return [
+        *(f"  {own.name}: {own.meaning}, from {len(own.rows):,} data" for own in fields),
+        *describe_model(fields[0].process),
+    ]
+
+
+def _extents(quantity: Quantity) -> dict[str, list[str]]:
     """The least, median and greatest of each numeric column, as a table."""
+    data = quantity.data
     columns = dict(zip(data.coordinate_names, data.locations.coordinates.T))
-    for k, name in enumerate(data.value_names):
-        columns[name] = data.values[data.support.variable_of == k]
+    values = quantity.observed.values
+    by_variable = (
+        values.T if values.ndim > 1 else [values[data.support.variable_of == k] for k in range(len(data.value_names))]
+    )
+    for (variable, name), own in zip(quantity.variables(with_secondary=True).items(), by_variable):
+        if variable not in quantity.legends:
+            columns[name] = own
     for name, values in data.locations.covariates.items():
         if values.dtype.kind == "f" and np.isfinite(values).any():
             columns[name] = values
@@ -103,10 +121,10 @@ def _tell_time_and_place(job: Job, requests: dict[str, Request]) -> None:
     if crs := study.config.keys.data.crs:
         say(f"The working CRS is {parsed(crs, 'data.crs').name}.")
     if any(request.targets.grid for request in requests.values()):
-        grid = study.domain.grid
+        grid = study.area.grid
         counts = " x ".join(map(str, grid.counts))
         steps = " x ".join(f"{step:.6g}" for step in grid.steps)
-        say(f"The grid has {counts} cells of {steps}; {len(study.domain.cells.numbers):,} are unmasked.")
+        say(f"The grid has {counts} cells of {steps}; {len(study.area.cells.numbers):,} are unmasked.")
 
 
 def _tell_costs(job: Job, requests: dict[str, Request], reading_seconds: float, target_seconds: float) -> None:
@@ -120,7 +138,7 @@ def _tell_costs(job: Job, requests: dict[str, Request], reading_seconds: float, 
     if "simulate" in requests:
         targets = requests["simulate"].targets
         n_realizations = job.study.config.keys.simulate.realizations
-        megabytes = MEGABYTES_PER_VALUE * n_realizations * len(targets)
+        megabytes = MEGABYTES_PER_VALUE * n_realizations * len(targets) * len(job.study.quantity.variables())
         duration = _duration(target_seconds + costs.simulate(targets))
         say(
             f"simulate: {n_realizations:,} realisation(s) at {len(targets):,} location(s), "

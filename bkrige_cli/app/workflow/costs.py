@@ -55,6 +55,9 @@ class Costs:
         """`reading_seconds` is how long the data took to read, which every step does again."""
         self._keys = job.config.keys
         self._process = process = job.study.process
+        combination = job.study.combination
+        # Several fields are counted by their data, as so many of the one that has them all.
+        self._n_fields = sum(len(own.rows) for own in combination.fields) / len(process) if combination else 1.0
         record = job.folder.record()
         is_open = process.model.has_auto and not (record and record.choice)
         self._n_trials = 1 + len(steps(process.model, process.data)) if is_open else 0
@@ -82,7 +85,7 @@ class Costs:
         n_sampled = sum(process.model.sample_sizes or [smallest_size(d) + int(process.model.target_ess / efficiency)])
         sampling = _extrapolated(lambda n: self._fit.posterior(self._points(n)), 2, n_sampled)
         searching = self._rough_seconds * (ROUGH_FITS_PER_START + ROUGH_FITS_PER_TRIAL * self._n_trials)
-        return n_sampled, self._start_seconds + searching + sampling
+        return round(self._n_fields * n_sampled), self._start_seconds + self._n_fields * (searching + sampling)
 
     def predict(self, targets: AnyTargets) -> tuple[int, float]:
         """The number of draws, and the seconds."""
@@ -102,7 +105,9 @@ class Costs:
             )
 
         few = _extrapolated(predict, FEWEST_TIMED_TARGETS, len(order)) * len(targets) / len(order)
-        return n_draws, self._start_seconds + few * n_kriged / TIMED_DRAWS + WRITING_SECONDS * len(targets)
+        return n_draws, self._start_seconds + self._n_fields * few * n_kriged / TIMED_DRAWS + WRITING_SECONDS * len(
+            targets
+        )
 
     def simulate(self, targets: AnyTargets) -> float:
         """The seconds for all the realisations."""
@@ -120,7 +125,7 @@ class Costs:
         is_on_plane_grid = some.cells is not None and not process.data.frame.lonlat
         fixed = (keys.waves + len(process.data.support.sites)) * (CELLS_PER_SITE if is_on_plane_grid else 1)
         seconds *= (len(targets) + fixed) / (len(some) + fixed)
-        return self._start_seconds + set_up_seconds + seconds + WRITING_SECONDS * len(targets)
+        return self._start_seconds + self._n_fields * (set_up_seconds + seconds) + WRITING_SECONDS * len(targets)
 
     def _points(self, count: int) -> Floats:
         return self._mode + NEAR_THE_MODE * stream(0, Purpose.START).standard_normal((count, len(self._mode)))

@@ -13,14 +13,17 @@ from bkrige_cli.app.workflow.job import Job
 from bkrige_cli.app.workflow.maps import save_figure
 from bkrige_cli.arrays import Ints
 from bkrige_cli.core.data import Data
-from bkrige_cli.core.fields.scores import compare, heavy_tail_warning, overall_scores
+from bkrige_cli.core.fields.scores import compare, heavy_tail_warning
 from bkrige_cli.core.fields.summaries import Columns
 from bkrige_cli.core.inference.cross_validation import assign_folds, predict_folds
 from bkrige_cli.core.process.spacing import describe_strings
+from bkrige_cli.core.quantity import VALUE, Legend, Quantity
 from bkrige_cli.core.sampler.weights import RELIABLE_PARETO_K
 from bkrige_cli.errors import InputError
 from bkrige_cli.reading.config.loading import Config
 from bkrige_cli.reading.config.schema import CrossvalKeys
+from bkrige_cli.report.validation import validation_task
+from bkrige_cli.report.words import score_tables
 
 EVEN_EFFICIENCY = 0.8  # weights as efficient as this count as even
 
@@ -28,7 +31,8 @@ EVEN_EFFICIENCY = 0.8  # weights as efficient as this count as even
 def crossval(job: Job, rival: Config | None = None) -> None:
     """`rival` is another fitted config of the same data, to score on the same folds."""
     keys = job.config.keys.crossval
-    data = job.study.process.data
+    quantity = job.study.quantity
+    data = quantity.data
     other = _rival_job(job, rival) if rival else None
     with open_fit(job, "crossval") as fitted, job.lock("crossval", "crossval"):
         method = keys.method or ("kfold" if keys.folds or keys.group else "loo")
@@ -36,41 +40,41 @@ def crossval(job: Job, rival: Config | None = None) -> None:
         folds = None if method == "loo" and groups is None else assign_folds(fitted.process, keys.folds, method, groups)
         columns = _cross_validate(fitted, keys, folds)
 
-        scores: dict[str, Any] = {"method": method} | overall_scores(columns)
+        scores: dict[str, Any] = {"method": method} | quantity.overall_scores(columns)
         if warning := heavy_tail_warning(columns):
             job.listener.warn(warning)
         if folds is None:
             scores |= _reliability(job, columns)
         if method != "spatial" and groups is None:
             _warn_of_flattery(job, data)
-        job.listener.table({name: [value] for name, value in scores.items()})
+        for own in score_tables(scores):
+            job.listener.table(own)
         if other:
             with open_fit(other, "crossval") as other_fitted:
-                comparison = compare(columns, _cross_validate(other_fitted, keys, folds))
+                comparison = compare(columns, _cross_validate(other_fitted, keys, folds), quantity.compared)
             scores["comparison"] = {"first": job.config.name, "second": other.config.name} | comparison
             _show_comparison(job, other, comparison)
 
         table_path = job.folder.path / "crossval.csv"
         scores_path = job.folder.path / "crossval_scores.json"
         files = [table_path, scores_path]
-        table = _result_columns(data, columns)
+        table = _result_columns(quantity, columns)
         positions = data.position_columns(data.centroids[: data.n_primary])
         write_csv(table_path, beside(positions, table))
         write_json(scores_path, scores)
         if job.plots:
-            from bkrige_cli.report.checks import crossval_figure
-
-            files.append(save_figure(job, "crossval", crossval_figure(data.value_label, table)))
-        job.folder.write_stamp("crossval", fitted.fit_id, files)
+            draw, *arguments = validation_task(quantity, columns)
+            files.append(save_figure(job, "crossval", draw(*arguments)))
+        job.folder.write_stamp("crossval", fitted.fit_id, files, text_columns=list(legends_of_crossval(quantity)))
     job.listener.say(f"Cross-validation is in {table_path} and {scores_path}.")
 
 
 def _rival_job(job: Job, rival: Config) -> Job:
     other = replace(job, config=rival)
     other.required_record()
-    ours = job.study.process.data
-    theirs = other.study.process.data
-    if not np.array_equal(theirs.values[: theirs.n_primary], ours.values[: ours.n_primary]):
+    ours, theirs = job.study.quantity.data, other.study.quantity.data
+    is_alike = job.study.quantity.compared == other.study.quantity.compared
+    if not is_alike or not np.array_equal(theirs.values[: theirs.n_primary], ours.values[: ours.n_primary]):
         raise InputError(
             f"{other.config.name} has other data than {job.config.name}. Compare configs that use the same rows."
         )
@@ -83,7 +87,7 @@ def _cross_validate(fitted: Fitted, keys: CrossvalKeys, folds: Ints | None) -> C
         refits = keys.method != "loo"
         return predict_folds(fitted.fit, folds, refits, fitted.job.config.keys.predict.draws if refits else keys.draws)
     columns = fitted.fit.leave_one_out(keys.draws)
-    if len(unscored := np.flatnonzero(np.isnan(columns["mean"]))):
+    if len(unscored := np.flatnonzero(np.isnan(columns[fitted.job.study.quantity.main_score]))):
         place = fitted.process.data.place(unscored)
         fitted.job.listener.warn(f"{place}: not scored, as the trend cannot be estimated without it.")
     return columns
@@ -114,26 +118,41 @@ def _warn_of_flattery(job: Job, data: Data) -> None:
         )
 
 
-def _result_columns(data: Data, columns: Columns) -> Columns:
+def _result_columns(quantity: Quantity, columns: Columns) -> Columns:
     """Those of crossval.csv, after the positions."""
+    data = quantity.data
     n = data.n_primary
-    table = {"observed": data.values[:n]}
-    table |= {name: values for name, values in columns.items() if name not in ("observed", "best_guess", "bound")}
+    table = {name: values for name, values in columns.items() if name.startswith("observed_")} or {
+        "observed": data.values[:n]
+    }
+    table |= {
+        name: values for name, values in columns.items() if not name.startswith(("observed", "best_guess", "bound"))
+    }
+    table |= {
+        name: legend.named(table[name]) for name, legend in legends_of_crossval(quantity).items() if name in table
+    }
     table["line"] = np.concatenate([source.numbers for source in data.sources])[:n]
     if data.sides is not None:
         table["bound"] = columns["bound"]
     return table
 
 
+def legends_of_crossval(quantity: Quantity) -> dict[str, Legend]:
+    """By the columns of crossval.csv that hold classes."""
+    return {"observed" if name == VALUE else name: legend for name, legend in quantity.legends.items()}
+
+
 def _show_comparison(job: Job, other: Job, comparison: dict[str, dict[str, float]]) -> None:
     job.listener.say(f"First: {job.config.name}. Second: {other.config.name}. Lower is better, but for the log score.")
     rows = list(comparison.values())
     job.listener.table({"score": list(comparison)} | {name: [row[name] for row in rows] for name in rows[0]})
-    crps = comparison["crps"]
-    if not np.isfinite(crps["difference"] + crps["standard_error"]):
-        job.listener.say("Too few data have a CRPS under both, so they cannot be compared.")
-    elif abs(crps["difference"]) <= 2 * crps["standard_error"]:
-        job.listener.say("By CRPS the two are within two standard errors: these data do not tell them apart.")
+    name = job.study.quantity.main_score
+    main = comparison[name]
+    word = "CRPS" if name == "crps" else "the Brier score"
+    if not np.isfinite(main["difference"] + main["standard_error"]):
+        job.listener.say("Too few data have a score under both, so they cannot be compared.")
+    elif abs(main["difference"]) <= 2 * main["standard_error"]:
+        job.listener.say(f"By {word} the two are within two standard errors: these data do not tell them apart.")
     else:
-        better = job if crps["difference"] < 0 else other
-        job.listener.say(f"By CRPS {better.config.name} is better, by over two standard errors.")
+        better = job if main["difference"] < 0 else other
+        job.listener.say(f"By {word} {better.config.name} is better, by over two standard errors.")

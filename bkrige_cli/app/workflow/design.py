@@ -11,10 +11,9 @@ from bkrige_cli.app.workflow.fitted import open_fit
 from bkrige_cli.app.workflow.job import Job
 from bkrige_cli.app.workflow.maps import save_figure
 from bkrige_cli.arrays import Floats
-from bkrige_cli.core.fields.design import Design, draws_for
+from bkrige_cli.core.fields.design import next_sites
 from bkrige_cli.core.fields.summaries import Columns
 from bkrige_cli.core.geometry.crs import WGS84
-from bkrige_cli.core.targets import Targets
 from bkrige_cli.errors import listed
 from bkrige_cli.reading.inputs.projection import reprojected
 
@@ -25,16 +24,12 @@ def design(job: Job) -> None:
     request = job.design_request()
     keys = job.config.keys
     with open_fit(job, "design") as fitted, job.lock("design", "design"):
-        fit = fitted.fit
-        places = Targets.at(fitted.process, request.places, keys.predict.target == "field")
-        has_neighbourhoods = fit.posterior.solver.neighbourhoods(places.support, 1)[0].rows is not None
-        n_draws = draws_for(len(places), len(places) - request.first_candidate, has_neighbourhoods)
-        search = Design(
-            fit.ensemble(n_draws), fit.spread, places, request.sizes, request.first_candidate, request.has_every_cell
+        prospect = request.prospect
+        chosen, remaining = next_sites(
+            fitted.fit.designs(prospect, keys.design.threshold), keys.design.sites, job.executor
         )
-        chosen, remaining = search.choose(keys.design.sites, keys.design.threshold, job.executor)
-
-        sites = request.places.coordinates[request.first_candidate + chosen]
+        places = prospect.targets.locations.coordinates
+        sites = places[prospect.first_candidate + chosen]
         results = {"rank": np.arange(1, len(sites) + 1), "remaining": remaining}
         kept = {name: texts[chosen] for name, texts in request.kept.items()}
         table = outputs.whole_table(fitted.process.data.position_columns(sites), results, kept)
@@ -42,7 +37,7 @@ def design(job: Job) -> None:
         if job.plots:
             from bkrige_cli.report.design import design_figure
 
-            ground = request.places.coordinates[: len(request.sizes)]
+            ground = places[: len(prospect.sizes)]
             png = design_figure(fitted.process.data, ground, sites, remaining, keys.design.threshold)
             files.append(save_figure(job, "next_sites", png))
         details = {"sites": sites.tolist(), "remaining": remaining.tolist(), "text_columns": list(kept)}

@@ -2,8 +2,6 @@
 
 import hashlib
 import os
-import re
-import unicodedata
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import asdict, dataclass, fields, replace
@@ -11,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from bkrige_cli.app.store.atomic import read_json, write_json, write_text
+from bkrige_cli.app.store.names import file_names
 from bkrige_cli.app.store.run_folder import RunFolder
 from bkrige_cli.app.workflow.chain import run
 from bkrige_cli.app.workflow.fit import is_finished, usable_record
@@ -26,8 +25,6 @@ from bkrige_cli.reading.tables.headers import canonical
 from bkrige_cli.report.page import MARK, Card, render_index
 from bkrige_cli.version import __version__
 
-LONGEST_NAME = 60  # characters
-_RESERVED = re.compile(r"con|prn|aux|nul|com[0-9]|lpt[0-9]|index|state|figures|checkpoints|shards", re.IGNORECASE)
 FAILED = "failed"
 
 MOST_RUNS = 1000
@@ -56,21 +53,9 @@ def _path(folder: Path) -> Path:
     return folder / "state" / "outcome.json"
 
 
-def folder_names(labels: list[str]) -> dict[str, str]:
-    """For each label, a name that is safe on any system, and differs from the others by more than case."""
-    names: dict[str, str] = {}
-    for label in sorted(labels):
-        safe = re.sub(r"[^\w.+ (),-]", "_", unicodedata.normalize("NFC", label))[:LONGEST_NAME].strip(". ")
-        name = safe if safe and not _RESERVED.fullmatch(safe.split(".")[0]) else f"_{safe}"
-        while name.casefold() in {other.casefold() for other in names.values()}:
-            name += "_"
-        names[label] = name
-    return names
-
-
 def run_each(job: Job, column: str, force: bool, shard: tuple[int, int]) -> bool:
     """Returns whether every sampler reached its target. A run that fails is reported once the others are done."""
-    names = folder_names(_labels(job.config, column))
+    names = file_names(_labels(job.config, column))
     index = job.config.output / "index.html"
     if index.exists() and MARK.encode() not in index.read_bytes():
         raise InputError(f"{index} is not bkrige's, and would be overwritten. Move it, or choose another --output.")
@@ -148,7 +133,7 @@ def _outcome(job: Job, force: bool) -> Outcome:
     if job.plots:
         save_thumbnail(job)
     verdict = folder.stamp("diagnose", job.required_record().fit_id) or {}
-    outcome = Outcome(verdict["verdict"], verdict["text"], _fingerprint(job), len(job.study.process.data), reached)
+    outcome = Outcome(verdict["verdict"], verdict["text"], _fingerprint(job), len(job.study.quantity.data), reached)
     outcome.save(folder.path)
     return outcome
 

@@ -1,15 +1,20 @@
 """The fit step, and whether what a run folder holds can be kept, continued or must be cleared."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bkrige_cli.app.store import checkpoints
 from bkrige_cli.app.store.record import CLEARING, CONVERGED, NOT_CONVERGED, RunRecord
-from bkrige_cli.app.store.run_folder import OUTPUTS, DamagedRecord
+from bkrige_cli.app.store.run_folder import OUTPUTS, DamagedRecord, joint_id
 from bkrige_cli.app.store.tables import write_csv
-from bkrige_cli.app.workflow.fitted import warn_of_few_draws
+from bkrige_cli.app.workflow.fitted import Fitted, warn_of_few_draws
 from bkrige_cli.app.workflow.job import Job
-from bkrige_cli.app.workflow.sampling import sample_into_folder
+from bkrige_cli.app.workflow.sampling import begun, sample_into_folder, write_draws
+from bkrige_cli.core.combinations.combination import Field, naming
+from bkrige_cli.core.compute.executor import Listener, side_by_side
 from bkrige_cli.core.compute.streams import fresh_seed
+from bkrige_cli.core.fields.summaries import stacked
 from bkrige_cli.core.process.limits import LIFTING
 from bkrige_cli.errors import InputError
 from bkrige_cli.report.diagnostics.fit_checks import remedy_for_shortfall
@@ -18,18 +23,9 @@ from bkrige_cli.report.words import describe_choice
 
 def fit(job: Job, force: bool = False) -> bool:
     """Returns whether the sampler reached its target."""
-    record = usable_record(job, force)
-    if record and is_finished(job, record):
-        job.listener.say(f"{job.folder.path} already holds this fit.")
-    else:
-        _ = job.executor  # an unreachable cluster should fail before anything is cleared
-        with job.lock("fit", "fit"):
-            # Asked again, since another fit may have changed the folder before the lock was taken.
-            record = usable_record(job, force) or start_over(job)
-            record = sample_into_folder(job, record)
+    record = _finished_record(job, force)
     _write_ledger(job)
-    if record.trials:
-        _tell_choice(job, record.trials, record.n_scored)
+    _tell_choices(job, record)
     if record.n_failed:
         job.listener.warn(
             f"{record.n_failed:,} proposal(s) had a numerically singular covariance, and got weight zero."
@@ -42,8 +38,57 @@ def fit(job: Job, force: bool = False) -> bool:
         job.listener.say(f"The posterior is approximate: {record.approximation}.")
     warn_of_few_draws(job, record)
     if record.status != CONVERGED:
-        job.listener.warn(remedy_for_shortfall(record.ess, record.pareto_k, job.study.process.schedule))
+        for name, own in job.fields(record).items():
+            if (found := own.required_record()).status != CONVERGED:
+                remedy = remedy_for_shortfall(found.ess, found.pareto_k, own.study.process.schedule)
+                job.listener.warn(f"In the field {name}: {remedy}" if name else remedy)
     return record.status == CONVERGED
+
+
+def _finished_record(job: Job, force: bool) -> RunRecord:
+    record = usable_record(job, force)
+    if record and is_finished(job, record):
+        job.listener.say(f"{job.folder.path} already holds this fit.")
+        return record
+    _ = job.executor  # an unreachable cluster should fail before anything is cleared
+    with job.lock("fit", "fit"):
+        # Asked again, since another fit may have changed the folder before the lock was taken.
+        record = usable_record(job, force) or start_over(job)
+        return _sample_fields(job, record) if job.study.combination else sample_into_folder(job, record)
+
+
+def _sample_fields(job: Job, record: RunRecord) -> RunRecord:
+    """Each goes on from its own folder. The run's measures are the sums of theirs, or the worst."""
+    combination = job.study.combination
+    assert combination is not None
+    record = begun(job, replace(record, combination=combination.stored()))
+    jobs = job.fields(record)
+    job.listener.say(f"Fitting {len(jobs)} field(s) to {len(combination.data):,} data.")
+
+    def finished(field: Field, listener: Listener) -> RunRecord:
+        own = jobs[field.name]
+        usual, own.listener = own.listener, listener
+        with naming(field.meaning):
+            found = _finished_record(own, force=False)
+        own.listener = usual
+        return found
+
+    records = side_by_side(finished, list(combination.fields), job.workers)
+    record = replace(
+        record,
+        status=CONVERGED if all(own.status == CONVERGED for own in records) else NOT_CONVERGED,
+        ess=min(own.ess for own in records),
+        pareto_k=float(np.fmax.reduce([own.pareto_k for own in records])),
+        n_evaluations=sum(own.n_evaluations for own in records),
+        n_failed=sum(own.n_failed for own in records),
+        n_iterations=max(own.n_iterations for own in records),
+        fit_id=joint_id(own.fit_id for own in records),
+    )
+    if fitted := Fitted.stored(job, record):
+        write_draws(job, fitted.fit.parameters)
+    record = replace(record, fit_id=record.fit_id if fitted else None, file_digests=job.folder.fit_file_digests())
+    job.folder.write_record(record)
+    return record
 
 
 def _write_ledger(job: Job) -> None:
@@ -58,23 +103,32 @@ def _write_ledger(job: Job) -> None:
         job.folder.write_stamp("rows", None, [path])
 
 
-def _tell_choice(job: Job, trials: dict[str, list], n_scored: int | None) -> None:
-    """Say what `auto` chose, and write its trials if that is still to do."""
+def _tell_choices(job: Job, record: RunRecord) -> None:
+    """Say what each field is and what `auto` chose, and write the trials if that is still to do."""
+    combination = job.study.combination
+    meanings = {own.name: f"{own.name}, {own.meaning}." for own in (combination.fields if combination else ())}
+    tables = {}
+    for name, own in job.fields(record).items():
+        found = own.required_record() if name else record
+        sentences = [meanings[name]] if name else []
+        if found.trials:
+            sentences.append(describe_choice(found.trials, found.n_scored))
+            tables[name] = {
+                key: np.array(values, str if key in ("model", "chosen") else float)
+                for key, values in found.trials.items()
+            }
+        if sentences:
+            job.listener.say(" ".join(sentences))
+        process = own.study.process
+        if limits := [
+            limit.describe(process.data.value_name) for limit in process.assumed_limits if not limit.is_remote
+        ]:
+            job.listener.say(f"{' '.join(limits)} To lift that, set {LIFTING}.")
     path = job.folder.path / "choice.csv"
-    if not (job.folder.has_begun("choice") and path.exists()):
-        table = {}
-        for name, values in trials.items():
-            is_text = name in ("model", "chosen")
-            table[name] = np.array(values, str if is_text else float)
+    if tables and not (job.folder.has_begun("choice") and path.exists()):
         with job.lock("choice", "fit"):
-            write_csv(path, table, digits=6)
+            write_csv(path, stacked(tables), digits=6)
             job.folder.write_stamp("choice", None, [path])
-    job.listener.say(describe_choice(trials, n_scored))
-    process = job.study.process
-    if sentences := [
-        limit.describe(process.data.value_name) for limit in process.assumed_limits if not limit.is_remote
-    ]:
-        job.listener.say(f"{' '.join(sentences)} To lift that, set {LIFTING}.")
 
 
 def usable_record(job: Job, force: bool) -> RunRecord | None:
@@ -136,11 +190,13 @@ def _has_nothing_to_sample(job: Job, record: RunRecord) -> bool:
 
 
 def _is_intact(job: Job, record: RunRecord) -> bool:
-    progress = checkpoints.load(job.folder.checkpoints, job.study.process.space.names, warn=lambda _: None)
-    has_checkpoints = progress is not None and len(progress.history.iterations) == record.n_iterations
     digests = job.folder.fit_file_digests()
-    has_files = digests == record.file_digests and digests.keys() == set(OUTPUTS["fit"])
-    return has_checkpoints and has_files and job.folder.draws(record) is not None
+    if digests != record.file_digests or digests.keys() != set(OUTPUTS["fit"]) or not Fitted.stored(job, record):
+        return False
+    if job.study.combination:
+        return all(_is_intact(own, own.required_record()) for own in job.fields(record).values())
+    progress = checkpoints.load(job.folder.checkpoints, job.study.process.space.names, warn=lambda _: None)
+    return progress is not None and len(progress.history.iterations) == record.n_iterations
 
 
 def start_over(job: Job) -> RunRecord:
@@ -152,7 +208,7 @@ def start_over(job: Job) -> RunRecord:
     record = RunRecord(
         status=CLEARING,
         seed=fresh_seed() if seed is None else seed,
-        field_name=job.each[1] if job.each else None,
+        field_name=job.stream_name,
         posterior_keys=study.posterior_keys,
         data_digests=study.data_digests,
         solver=study.process.solver_choice.name,

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from bkrige_cli.app.store.record import CONVERGED, NOT_CONVERGED, RunRecord
+from bkrige_cli.app.store.run_folder import joint_id
 from bkrige_cli.app.workflow.job import Job
+from bkrige_cli.core.combined import AnyFit, Combined
 from bkrige_cli.core.fit import Fit
 from bkrige_cli.core.process.draws import Draws
 from bkrige_cli.core.process.process import Process
@@ -18,7 +20,19 @@ from bkrige_cli.report.diagnostics.fit_checks import FEWEST_USEFUL_DRAWS
 class Fitted:
     job: Job
     record: RunRecord
-    draws: Draws
+    by_field: dict[str, tuple[RunRecord, Draws]]
+
+    @classmethod
+    def stored(cls, job: Job, record: RunRecord) -> "Fitted | None":
+        """None if any of its fields is unfinished, or has been fitted again since."""
+        by_field = {}
+        for name, own in job.fields(record).items():
+            of_field = record if own is job else own.matching_record()
+            if not (of_field and (draws := own.folder.draws(of_field))):
+                return None
+            by_field[name] = of_field, draws
+        is_whole = "" in by_field or joint_id(own.fit_id for own, _ in by_field.values()) == record.fit_id
+        return cls(job, record, by_field) if is_whole else None
 
     @property
     def process(self) -> Process:
@@ -30,15 +44,25 @@ class Fitted:
         return self.record.fit_id
 
     @cached_property
-    def fit(self) -> Fit:
-        job = self.job
-        if self.fit_id not in job.fits:
-            job.fits[self.fit_id] = Fit.restored(
-                self.process, self.record.setup, self.draws, self.record.seed_of(), job.workers
-            )
-        if sentence := job.fits[self.fit_id].spread.describe():
-            job.say_once(sentence)
-        return job.fits[self.fit_id]
+    def fits(self) -> dict[str, Fit]:
+        return {name: _opened(own, *self.by_field[name]) for name, own in self.job.fields(self.record).items()}
+
+    @property
+    def fit(self) -> AnyFit:
+        combination = self.job.study.combination
+        return (
+            Combined(combination, self.fits, self.record.seed_of(), self.job.workers) if combination else self.fits[""]
+        )
+
+
+def _opened(job: Job, record: RunRecord, draws: Draws) -> Fit:
+    assert record.fit_id is not None
+    if record.fit_id not in job.fits:
+        job.fits[record.fit_id] = Fit.restored(job.study.process, record.setup, draws, record.seed_of(), job.workers)
+    fit = job.fits[record.fit_id]
+    if sentence := fit.spread.describe():
+        job.say_once(sentence)
+    return fit
 
 
 @contextmanager
@@ -49,8 +73,8 @@ def open_fit(job: Job, step: str) -> Iterator[Fitted]:
         record = job.required_record()
         if record.status == NOT_CONVERGED and record.ess == 0:
             raise InputError(f"The fit in {job.folder.path} has no draws. See {job.config.command('diagnose')}.")
-        draws = job.folder.draws(record)
-        if draws is None:
+        fitted = Fitted.stored(job, record)
+        if fitted is None:
             raise InputError(
                 f"The fit in {job.folder.path} is unfinished. Run {job.config.command('fit')} to finish it."
             )
@@ -59,7 +83,7 @@ def open_fit(job: Job, step: str) -> Iterator[Fitted]:
                 f"The fit did not reach its target, so results may be off. See {job.config.command('diagnose')}."
             )
         warn_of_few_draws(job, record)
-        yield Fitted(job, record, draws)
+        yield fitted
 
 
 def warn_of_few_draws(job: Job, record: RunRecord) -> None:

@@ -1,9 +1,11 @@
 """What every step works with: the config and its data, the workers, the run folder and someone to tell."""
 
+import json
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from bkrige_cli.app.store import geopackage, locks
@@ -12,7 +14,8 @@ from bkrige_cli.app.store.rasters import check_formats, geotiff_holds
 from bkrige_cli.app.store.record import CLEARING, RunRecord, changes
 from bkrige_cli.app.store.run_folder import RunFolder
 from bkrige_cli.app.workflow.helper import Helper, Later
-from bkrige_cli.core.compute.executor import Executor, Listener, ThreadExecutor, Workers, local_threads
+from bkrige_cli.core.combinations.combination import Field
+from bkrige_cli.core.compute.executor import Executor, Listener, OnlyWarnings, ThreadExecutor, Workers, local_threads
 from bkrige_cli.core.fields.arrangement import Arrangement
 from bkrige_cli.core.fields.summaries import Columns
 from bkrige_cli.core.fit import Fit
@@ -23,6 +26,8 @@ from bkrige_cli.reading.inputs.design_request import DesignRequest, read_design
 from bkrige_cli.reading.inputs.requests import Request, read_request
 from bkrige_cli.reading.inputs.study import Study, read_study
 from bkrige_cli.report.diagnostics.facts import FitFacts
+from bkrige_cli.report.portrayal import Portrayal
+from bkrige_cli.report.portrayals import portrayal_of
 
 
 @dataclass
@@ -37,6 +42,7 @@ class Job:
     exits: ExitStack  # closed when the job ends
     each: tuple[str, str] | None = None  # under `run --each`: the column, and this run's value of it
     helper: Helper = field(default_factory=Helper)
+    field_name: str | None = None  # if this job is the fit of one among several fields
 
     @property
     def starting_over(self) -> str:
@@ -50,6 +56,39 @@ class Job:
     @property
     def folder(self) -> RunFolder:
         return RunFolder(self.config.output)
+
+    @property
+    def stream_name(self) -> str | None:
+        """That a new fit's random streams are keyed by."""
+        return "/".join(filter(None, [self.each and self.each[1], self.field_name])) or None
+
+    def fields(self, record: RunRecord) -> dict[str, "Job"]:
+        """By name, the job of each field that the answer is made of. A lone field has no name, and is this job's."""
+        combination = self.study.combination
+        if combination is None:
+            return {"": self}
+        key = json.dumps([record.seed, combination.stored()])
+        if key not in self._fields:
+            folders = self.folder.of_fields(own.name for own in combination.fields)
+            self._fields[key] = {
+                own.name: self._of_field(own, folders[own.name], record.seed) for own in combination.fields
+            }
+        return self._fields[key]
+
+    def _of_field(self, own: Field, folder: Path, seed: int) -> "Job":
+        config = replace(self.config, keys=self.config.keys.model_copy(update={"seed": seed}), output=folder)
+        job = replace(self, config=config, listener=OnlyWarnings(self.listener), field_name=own.name)
+        job.study = self.study.of_field(own)
+        job.executor = self.executor
+        return job
+
+    @cached_property
+    def _fields(self) -> dict[str, dict[str, "Job"]]:
+        return {}
+
+    @property
+    def portrayal(self) -> Portrayal:
+        return portrayal_of(self.study.quantity, self.study.process)
 
     @cached_property
     def executor(self) -> Executor:
@@ -145,7 +184,7 @@ class Job:
                 f"{self.folder.path} holds a fit that no longer matches: {'; '.join(changed)}. Run "
                 f"{self.starting_over} to start over, or choose another --output."
             )
-        study = study.with_effects(record.effects)
+        study = study.with_combination(record.combination).with_effects(record.effects)
         study = study if record.may_root_nuggets else study.without_nugget_root()
         self.study = study.with_choice(Choice.from_stored(record.choice)) if record.choice else study
         return record

@@ -56,9 +56,11 @@ def save_maps(job: Job) -> None:
         save_figure(job, name, job.drawing.pop(name)())
 
 
-def draw_realizations(fitted: Fitted, placement: Placement, fields: Iterable[Floats]) -> Path:
-    examples = {f"realisation {k}": field for k, field in enumerate(itertools.islice(fields, N_EXAMPLES))}
-    return _draw(fitted.job, REALIZATIONS, maps.realization_maps, fitted.process, *placement.overview(examples))
+def draw_realizations(fitted: Fitted, placement: Placement, by_variable: Mapping[str, Iterable[Floats]]) -> Path:
+    firsts = itertools.islice(zip(*by_variable.values()), N_EXAMPLES)
+    overviews = [placement.overview(dict(zip(by_variable, fields))) for fields in firsts]
+    examples = [columns for _, columns in overviews]
+    return _draw(fitted.job, REALIZATIONS, maps.realization_maps, fitted.job.portrayal, overviews[0][0], examples)
 
 
 def finish_maps(
@@ -74,15 +76,19 @@ def finish_maps(
     job = fitted.job
     process = fitted.process
     grid = json.loads(json.dumps(asdict(placement.grid))) if placement.grid else None  # as a stamp holds it
-    if caveat := process.transform.caveat(fitted.fit.spread.degrees or process.degrees_of_freedom):
-        job.say_once(caveat)
+    for own in fitted.fits.values():
+        if caveat := own.process.transform.caveat(own.spread.degrees or own.process.degrees_of_freedom):
+            job.say_once(caveat)
     shown, columns = placement.overview(results)
     if job.plots and (step == "predict" or not has_predicted(job, fitted.fit_id, grid)):
-        files = [*files, _draw(job, STEMS[step], maps.summary_maps, process, shown, columns)]
+        files = [*files, _draw(job, STEMS[step], maps.summary_maps, job.portrayal, shown, columns)]
     _store_outlines(job, step, placement)
 
-    facts = facts_of_request(process, request) | map_facts.of_results(process, shown, columns)
-    facts |= details.get("facts", {})
+    facts = facts_of_request(process, request) | details.get("facts", {})
+    if job.study.combination:
+        details = details | {"legends": job.study.combination.legends}
+    else:
+        facts |= map_facts.of_results(process, shown, columns)
     outlines = [name for name in _OUTLINES if getattr(placement, name) is not None]
     details = details | {"facts": facts, "outlines": outlines, "georeference": asdict(placement.georeference)}
     removed = job.folder.write_stamp(
@@ -134,7 +140,7 @@ def save_thumbnail(job: Job) -> None:
     fit_id = job.required_record().fit_id
     for step in ("predict", "simulate"):
         if stamp := job.folder.stamp(step, fit_id):
-            png = maps.thumbnail(job.study.process, *stored_summary(job, step, stamp))
+            png = maps.thumbnail(job.portrayal, *stored_summary(job, step, stamp))
             job.folder.write_stamp("thumbnail", fit_id, [save_figure(job, "thumbnail", png)])
             return
 

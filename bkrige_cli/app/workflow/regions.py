@@ -1,5 +1,6 @@
 """The results for regions, from the realisations as they are stored."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +10,11 @@ from bkrige_cli.app.store.shards import StoredFields
 from bkrige_cli.app.store.tables import write_csv
 from bkrige_cli.app.workflow.job import Job
 from bkrige_cli.app.workflow.maps import save_figure
-from bkrige_cli.core.fields.areas import by_realization, summarised
-from bkrige_cli.core.fields.summaries import Columns
+from bkrige_cli.core.fields.areas import summarised
+from bkrige_cli.core.fields.summaries import Columns, Statistics
+from bkrige_cli.core.quantity import VALUE
 from bkrige_cli.reading.inputs.requests import Request
+from bkrige_cli.report.regions import areas_figure, regions_figure
 
 MOST_ROWS_SHOWN = 24  # a longer summary is only in its file
 MOST_CURVES = 4  # the figure has those of the largest regions
@@ -23,13 +26,16 @@ def write_regions(job: Job, request: Request, fields: StoredFields) -> list[Path
     """Write each region's quantities in each realisation, their summary and their figure. Returns the files."""
     assert request.regions is not None
     names, areas = request.regions
-    quantities = by_realization(areas, fields, request.statistics.thresholds)
+    quantity = job.study.quantity
+    quantities = quantity.of_areas(areas, fields.with_every_variable(), request.statistics.thresholds)
     rows = {"realization": np.tile(np.arange(len(fields)), len(areas))}
     rows |= {name: values.ravel() for name, values in quantities.items()}
-    summary = summarised(quantities, request.statistics.quantiles)
+    summary = summarised(
+        quantities, partial(quantity.of_area_sample, statistics=Statistics(request.statistics.quantiles))
+    )
 
     def labelled(columns: Columns) -> Columns:
-        rows_per_region = len(columns["mean"]) // len(areas)
+        rows_per_region = len(next(iter(columns.values()))) // len(areas)
         return beside({name: np.repeat(values, rows_per_region) for name, values in names.items()}, columns)
 
     rows_table = labelled(rows)
@@ -43,14 +49,14 @@ def write_regions(job: Job, request: Request, fields: StoredFields) -> list[Path
     if len(summary["mean"]) <= MOST_ROWS_SHOWN:
         job.listener.table({name: values.tolist() for name, values in summary_table.items()})
     files = [rows_path, summary_path]
-    if job.plots:
+    if job.plots and job.portrayal.has_curves:
         files.append(save_figure(job, "regions", _figure(job, request, fields, quantities)))
+    elif job.plots and VALUE in quantity.legends:
+        files.append(save_figure(job, "areas", areas_figure(quantity.data, names, quantities)))
     return files
 
 
 def _figure(job: Job, request: Request, fields: StoredFields, quantities: Columns) -> bytes:
-    from bkrige_cli.report.regions import regions_figure
-
     assert request.regions is not None
     names, areas = request.regions
     thresholds = request.statistics.thresholds

@@ -37,7 +37,7 @@ def _figures_of(job: Job, step: str, stamp: Stamp) -> dict[str, bytes]:
     figures = {path.stem: read_stored(path) for path in pictures if path.exists()}  # a kill may come before them
     is_repeated = step == "simulate" and has_predicted(job, stamp["fit_id"], stamp["grid"])
     if step in STEMS and STEMS[step] not in figures and not is_repeated:
-        figures[STEMS[step]] = maps.summary_maps(job.study.process, *stored_summary(job, step, stamp))
+        figures[STEMS[step]] = maps.summary_maps(job.portrayal, *stored_summary(job, step, stamp))
     if drawn := _zones(job, stamp):
         figures["zones"] = maps.zones_map(job.study.process.data, drawn)
     return figures
@@ -59,7 +59,7 @@ def explorable_map(job: Job, fit_id: str | None) -> Later | None:
             zones=_zones(job, stamps[step]),
             next_sites=np.array(design["sites"]) if design else None,
         )
-        return job.helper.submit(explorer, job.study.process, results)
+        return job.helper.submit(explorer, job.portrayal, results)
     return None
 
 

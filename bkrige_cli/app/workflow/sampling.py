@@ -9,7 +9,8 @@ from bkrige_cli.app.store.record import RUNNING, RunRecord
 from bkrige_cli.app.store.tables import write_csv
 from bkrige_cli.app.workflow.job import Job
 from bkrige_cli.arrays import Floats
-from bkrige_cli.core.fit import Fit, Progress
+from bkrige_cli.core.fields.summaries import Columns
+from bkrige_cli.core.fit import Progress
 from bkrige_cli.core.inference.choosing import Decision
 from bkrige_cli.core.inference.fitting import Checkpoint, NoDensity, fit_process
 from bkrige_cli.core.inference.start import NamedMode
@@ -62,9 +63,7 @@ class FolderCheckpoint(Checkpoint):
 def sample_into_folder(job: Job, record: RunRecord) -> RunRecord:
     """Start, or go on from the folder's checkpoints. Returns run.json as it is left."""
     folder = job.folder
-    config = job.config.keys.model_dump(mode="json") | {"seed": record.seed}
-    checkpoint = FolderCheckpoint(job, replace(record, status=RUNNING, bkrige_version=__version__, config=config))
-    folder.write_record(checkpoint.record)
+    checkpoint = FolderCheckpoint(job, begun(job, record))
     if len(checkpoint.journal):
         job.listener.say("Going on from the search that was stopped.")
 
@@ -74,7 +73,8 @@ def sample_into_folder(job: Job, record: RunRecord) -> RunRecord:
         record = checkpoint.record.stopped(error.sampling)
     else:
         assert fit.sampling is not None
-        fit_id = _write_draws(job, fit)
+        fit_id = folder.save_draws(fit.draws)
+        write_draws(job, fit.parameters)
         record = replace(checkpoint.record.stopped(fit.sampling), fit_id=fit_id, file_digests=folder.fit_file_digests())
         job.fits[fit_id] = fit
     folder.write_record(record)
@@ -82,14 +82,18 @@ def sample_into_folder(job: Job, record: RunRecord) -> RunRecord:
     return record
 
 
-def _write_draws(job: Job, fit: Fit) -> str:
-    """Returns the fit's id."""
-    fit_id = job.folder.save_draws(fit.draws)
-    columns = fit.parameters
+def begun(job: Job, record: RunRecord) -> RunRecord:
+    """Record that the sampler is running."""
+    config = job.config.keys.model_dump(mode="json") | {"seed": record.seed}
+    running = replace(record, status=RUNNING, bkrige_version=__version__, config=config)
+    job.folder.write_record(running)
+    return running
+
+
+def write_draws(job: Job, columns: Columns) -> None:
     write_csv(job.folder.path / "draws.csv", columns, digits=17)
     try:
         netcdf.write_posterior(job.folder.path / "posterior.nc", columns)
     except BkrigeError as error:  # nothing builds on this copy
         (job.folder.path / "posterior.nc").unlink(missing_ok=True)
         job.listener.warn(f"The fit is complete, but its copy for ArviZ is not. {error}")
-    return fit_id

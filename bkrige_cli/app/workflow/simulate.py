@@ -19,7 +19,7 @@ from bkrige_cli.app.workflow.regions import write_regions
 from bkrige_cli.core.compute.executor import spans
 from bkrige_cli.core.compute.streams import Seed
 from bkrige_cli.core.fields.simulation import ALGORITHM
-from bkrige_cli.core.fields.summaries import Columns, Sample, assemble
+from bkrige_cli.core.fields.summaries import Columns, assemble
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.reading.inputs.requests import Request
 
@@ -85,10 +85,9 @@ def _seed(fitted: Fitted) -> Seed:
     return fitted.record.seed_of(fitted.job.config.keys.simulate.seed)
 
 
-def _variables(job: Job) -> tuple[str, ...]:
-    """Those that are simulated, the primary first."""
-    names = job.study.process.data.value_names
-    return names if job.config.keys.simulate.secondary else names[:1]
+def _variables(job: Job) -> list[str]:
+    """Those that a realisation holds."""
+    return list(job.study.quantity.variables(job.config.keys.simulate.secondary))
 
 
 def _values_per_realization(job: Job, request: Request) -> int:
@@ -104,6 +103,8 @@ def _identity(fitted: Fitted, request: Request) -> dict[str, Any]:
     digest.update(np.ascontiguousarray(request.arrangement.centres).data)
     if keys.secondary:
         digest.update(b"secondary")
+    for values in targets.covariates.values() if fitted.job.study.combination else ():  # its fields weigh them unalike
+        digest.update(values.tobytes())
     for _, basis in targets.basis_in_parts(fitted.process):
         digest.update(np.round(basis, BASIS_DECIMALS).astype(np.float32, order="C").data)
     return {"fit_id": fitted.fit_id, "targets": digest.hexdigest()}
@@ -119,9 +120,10 @@ def _realise(fitted: Fitted, request: Request, shard: Shard) -> None:
     job = fitted.job
     keys = job.config.keys.simulate
     n_values = _values_per_realization(job, request)
-    if keys.realizations > len(fitted.draws):
+    n_draws = min(len(draws) for _, draws in fitted.by_field.values())
+    if keys.realizations > n_draws:
         job.listener.warn(
-            f"{keys.realizations:,} realisations share {len(fitted.draws):,} parameter draws. "
+            f"{keys.realizations:,} realisations share {n_draws:,} parameter draws. "
             "For a draw each, raise sampler.target_ess and fit again."
         )
     _ = job.executor  # an unreachable cluster should fail before anything is cleared
@@ -166,26 +168,27 @@ def _join(fitted: Fitted, request: Request, placement: Placement, shards: list[S
     n_values = _values_per_realization(job, request)
     batches = [batch for shard in shards for batch in shard.batches(n_realizations, n_values)]
     by_variable = {name: StoredFields(batches, n_targets, len(names), k) for k, name in enumerate(names)}
-    fields = by_variable[names[0]]
-    figures = [draw_realizations(fitted, placement, fields)] if job.plots else []  # a helper draws it meanwhile
+    quantity = job.study.quantity
+    summarised = {name: by_variable[name] for name in quantity.variables()}
+    figures = [draw_realizations(fitted, placement, summarised)] if job.plots else []  # a helper draws it meanwhile
     parameters = {name: np.resize(values, n_realizations) for name, values in fitted.fit.parameters.items()}
 
     def summarise(targets: slice) -> tuple[slice, Columns]:
-        values = fields.at(targets)
-        values.sort(axis=1)
-        return targets, request.statistics.of(Sample(values))
+        values = np.array([own.at(targets) for own in summarised.values()])
+        return targets, quantity.of_sample(values, request.statistics)
 
     parts = spans(n_targets, max(FEWEST_SUMMARY_TARGETS, SUMMARY_VALUES // n_realizations))
     files, columns = job.threads.both(
-        lambda: outputs.write_realizations(path, placement, by_variable, parameters, request.formats),
+        lambda: outputs.write_realizations(path, request, placement, by_variable, parameters),
         lambda: assemble(n_targets, job.threads.apply(summarise, parts)),
     )
-    columns |= fitted.fit.remarks(request.whole)
+    idle = quantity.idle_columns(request.targets.covariates)
+    columns = {name: values for name, values in columns.items() if name not in idle} | fitted.fit.remarks(request.whole)
     with spooling(path, n_targets) as spool:
         bands = [(slice(0, n_targets), columns)]
         files += outputs.write_summary(path / "simulation_summary", request, placement, bands, spool)
     if request.regions:
-        files += write_regions(job, request, fields)
+        files += write_regions(job, request, by_variable[names[0]])
 
     details = {"request": _full_identity(fitted, request), "text_columns": request.text_columns}
     job.listener.say(

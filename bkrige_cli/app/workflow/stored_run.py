@@ -12,11 +12,12 @@ from bkrige_cli.app.store.georeference import Georeference, Placement
 from bkrige_cli.app.store.netcdf import first_realizations, write_summary
 from bkrige_cli.app.store.record import RunRecord
 from bkrige_cli.app.store.run_folder import RunFolder
-from bkrige_cli.app.store.summaries import read_summary
+from bkrige_cli.app.store.summaries import read_summary, stored_legends
 from bkrige_cli.arrays import Floats
 from bkrige_cli.core.data import Data
 from bkrige_cli.core.fields.summaries import Columns
 from bkrige_cli.core.geometry.crs import linear_units
+from bkrige_cli.core.quantity import VALUE
 from bkrige_cli.errors import InputError, listed, missing_extra
 from bkrige_cli.reading.config.schema import DataKeys
 from bkrige_cli.reading.netcdf_library import netcdf_library
@@ -24,6 +25,7 @@ from bkrige_cli.report.page import template
 from bkrige_cli.report.words import describe_choice, number
 
 STEPS = ("predict", "simulate", "crossval", "design", "diagnose")  # that follow a fit
+MEDIAN = "q50"
 SAME_PLACE = 1e-11
 
 
@@ -63,26 +65,39 @@ class Run:
         steps = self._mapped_steps()
         if "predict" in steps:
             with tempfile.TemporaryDirectory() as folder:  # predict.formats may have left NetCDF out
-                write_summary(Path(folder, "predictions.nc"), *self._summary("predict"), labels={})
+                write_summary(
+                    Path(folder, "predictions.nc"),
+                    *self._summary("predict"),
+                    {},
+                    stored_legends(self._stamp("predict")),
+                )
                 parts.append(xarray.load_dataset(Path(folder, "predictions.nc"), decode_coords="all"))
         if "simulate" in steps:
             fields = xarray.load_dataset(self._file("simulate", "simulations.nc"), decode_coords="all")
-            places = {*fields["value"].dims, *fields["value"].coords} - {"realization", "crs"}
+            first = next(own for own in fields.data_vars.values() if own.ndim > 1)
+            places = {*first.dims, *first.coords} - {"realization", "crs"}
             if parts and not all(_are_alike(parts[0].get(name), fields[name]) for name in places):
                 fields = fields.rename({name: f"simulated_{name}" for name in places})
             parts.append(fields)
         return xarray.merge(parts[::-1], compat="override", join="override")
 
-    def plot(self, what: str | int = "q50", ax: Any = None) -> Any:
+    def plot(self, what: str | int = MEDIAN, ax: Any = None) -> Any:
         """Map a column of the predictions, or else of the realisations' summary; or the realisation with this number.
 
-        With depth or time, it is the last plan that the report shows. Returns Matplotlib's Axes.
+        Where there is no median, as for classes, the default is the first column. With depth or time, it is the last
+        plan that the report shows. Returns Matplotlib's Axes.
         """
         from matplotlib import pyplot
 
+        from bkrige_cli.report.cartography import ClassColours, Compass
         from bkrige_cli.report.maps import draw_column
 
-        placement, columns = self._summary(self._mapped_steps()[0] if isinstance(what, str) else "simulate")
+        step = self._mapped_steps()[0] if isinstance(what, str) else "simulate"
+        placement, columns = self._summary(step)
+        what = next(iter(columns)) if what == MEDIAN and self._record().combination and MEDIAN not in columns else what
+        legend = stored_legends(self._stamp(step)).get(what if isinstance(what, str) else VALUE)
+        period = self._record().config["data"].get("period") if what != "resultant" else None
+        own = ClassColours.of(legend) if legend else Compass.of(period) if period else None
         if not isinstance(what, str):
             cells = slice(None) if placement.cells is None else placement.cells
             fields = first_realizations(self._file("simulate", "simulations.nc"), what + 1, cells)
@@ -102,7 +117,7 @@ class Run:
             time=placement.time,
         )
         ax = ax or pyplot.subplots(layout="constrained")[1]
-        draw_column(ax, targets, placement, what)
+        draw_column(ax, targets, placement, what, own)
         return ax
 
     @property
@@ -161,9 +176,15 @@ class Run:
 
     @property
     def simulations(self) -> Floats:
-        """All realisations in memory, NaN where masked. Open simulations.nc with xarray for more than fits."""
+        """All realisations in memory, NaN where masked. Parts of a whole are along the second axis.
+
+        Open simulations.nc with xarray for more than fits.
+        """
         with netcdf_library().Dataset(self._file("simulate", "simulations.nc")) as dataset:
-            return np.ma.filled(dataset["value"][:], np.nan)
+            if VALUE in dataset.variables:
+                return np.ma.filled(dataset[VALUE][:], np.nan)
+            parts = [own[:] for name, own in dataset.variables.items() if name.startswith(f"{VALUE}_")]
+            return np.ma.filled(np.ma.stack(parts, axis=1), np.nan)
 
     @property
     def simulation_summary(self) -> Any:
@@ -229,7 +250,9 @@ class Run:
         import pandas as pd
 
         path = self._file(step, name)
-        text_columns = self._stamp(step).get("text_columns", ()) if step in ("simulate", "predict", "design") else ()
+        text_columns = (
+            self._stamp(step).get("text_columns", ()) if step in ("simulate", "predict", "design", "crossval") else ()
+        )
         return pd.read_csv(path, converters=dict.fromkeys(text_columns, str))
 
 

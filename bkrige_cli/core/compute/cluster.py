@@ -3,6 +3,7 @@
 import inspect
 import logging
 import pickle
+import threading
 import time
 import uuid
 import warnings
@@ -42,7 +43,7 @@ class DaskExecutor:
         self._counted_at = -RECOUNT_SECONDS
         self._paused_since: dict[str, float] = {}  # by a worker's address
         self._has_told_of_pause = False
-        self._shared: tuple[Any, Any] | None = None  # what was last shared, and its future on the cluster
+        self._shared: dict[int, tuple[Any, Any]] = {}  # by thread: what it last shared, and its future on the cluster
         is_file = Path(scheduler).is_file()
         if not is_file and ":" not in scheduler:
             raise InputError(
@@ -72,12 +73,14 @@ class DaskExecutor:
         return max(1, self._n_threads)
 
     def map(self, function: Callable[[Any, Any], Any], shared: Any, tasks: Iterable[Any]) -> Iterator[Any]:
-        if self._shared is None or self._shared[0] is not shared:
-            self._shared = shared, self._send(shared)
+        last, held = self._shared.get(threading.get_ident(), (None, None))
+        if held is None or last is not shared:
+            held = self._send(shared)
+            self._shared[threading.get_ident()] = shared, held
         pending: deque[Any] = deque()
         for task in tasks:
             key = f"bkrige-{uuid.uuid4().hex}"
-            pending.append(self._client.submit(_run, __version__, function, self._shared[1], [task], key=key))
+            pending.append(self._client.submit(_run, __version__, function, held, [task], key=key))
             while len(pending) > PENDING_PER_THREAD * self.n_workers:
                 if self._has_finished(pending[0]):  # or else look again for workers that could take more tasks
                     yield self._result(pending.popleft())
@@ -85,7 +88,7 @@ class DaskExecutor:
             yield self._result(pending.popleft())
 
     def close(self) -> None:
-        self._shared = None
+        self._shared.clear()
         self._client.close()
 
     def _send(self, shared: Any) -> Any:

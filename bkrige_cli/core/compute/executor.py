@@ -6,7 +6,7 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
 from functools import cache, partial
 from pathlib import Path
@@ -120,6 +120,27 @@ class ThreadExecutor:
             self._pool.shutdown(cancel_futures=True)
 
 
+def side_by_side(
+    function: Callable[[First, "Listener"], Second], items: list[First], workers: "Workers"
+) -> list[Second]:
+    """Of long jobs that each hand tasks to the workers, which one job alone would often leave idle.
+
+    Each gets a listener that passes on warnings. Once one job fails, the others end at their next word of progress.
+    """
+    stop = Stoppable(workers.listener)
+    n_threads = min(workers.executor.n_workers, available_cores(), len(items))
+    with ThreadPoolExecutor(n_threads, initializer=single_threaded_blas) as pool:
+        futures = [pool.submit(function, item, stop) for item in items]
+        try:
+            for n_done, future in enumerate(as_completed(futures), 1):
+                future.result()
+                workers.listener.progress("fit", n_done, len(items), f"{n_done} of {len(items)} fields")
+        finally:
+            stop.is_stopped = True
+            pool.shutdown(cancel_futures=True)
+    return [future.result() for future in futures]
+
+
 def single_threaded_blas() -> Any:
     """Hold BLAS to one thread: no oversubscription, and rounding that does not depend on the worker count.
 
@@ -212,6 +233,14 @@ class OnlyWarnings(Listener):
         self.warn = listener.warn  # type: ignore[method-assign]
 
 
+class Stoppable(OnlyWarnings):
+    is_stopped = False
+
+    def progress(self, task: str, done: float, total: float, detail: str = "") -> None:
+        if self.is_stopped:
+            raise CancelledError
+
+
 class Silence(Listener):
     def warn(self, text: str) -> None:
         pass
@@ -226,7 +255,7 @@ class Workers(NamedTuple):
 
     def quiet(self) -> "Workers":
         """For a part of some larger work, which tells of its own progress."""
-        return self._replace(listener=OnlyWarnings(self.listener))
+        return self if isinstance(self.listener, OnlyWarnings) else self._replace(listener=OnlyWarnings(self.listener))
 
 
 ALONE = Workers(ThreadExecutor(1), map)

@@ -1,12 +1,13 @@
 """What realisations say of whole areas: means, and how much lies above each threshold."""
 
-from collections.abc import Iterable
+import itertools
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
-from bkrige_cli.core.fields.summaries import Columns, Sample, Statistics
+from bkrige_cli.core.fields.summaries import Columns
 
 
 @dataclass(frozen=True)
@@ -75,14 +76,12 @@ def by_realization(areas: Areas, fields: Iterable[Floats], thresholds: tuple[flo
     return columns
 
 
-def summarised(quantities: Columns, quantiles: tuple[float, ...]) -> Columns:
-    """A row for each area's each quantity, over the realisations in which it exists."""
-    statistics = Statistics(quantiles)
+def summarised(quantities: Columns, of_sample: Callable[[str, Floats], Columns]) -> Columns:
+    """A row for each area's each quantity: `of_sample` of its name and the realisations (1, any) in which it exists."""
     by_area = np.stack(list(quantities.values()), axis=1)  # (areas, quantities, realisations)
     rows = []
-    for values in by_area.reshape(-1, by_area.shape[2]):
-        existing = np.sort(values[np.isfinite(values)])
-        sample = Sample(existing[None] if len(existing) else np.full((1, 1), np.nan))
-        rows.append(statistics.of(sample))
+    for name, values in zip(itertools.cycle(quantities), by_area.reshape(-1, by_area.shape[2])):
+        existing = values[np.isfinite(values)]
+        rows.append(of_sample(name, existing[None] if len(existing) else np.full((1, 1), np.nan)))
     columns = {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}
     return {"quantity": np.tile(list(quantities), len(by_area))} | columns

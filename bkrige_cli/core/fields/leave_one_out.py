@@ -139,10 +139,10 @@ def _truncated(ratios: Floats) -> Floats:
     return np.ascontiguousarray(weights / weights.sum(axis=1, keepdims=True))
 
 
-def all_scores(part: LeftOutLaws) -> tuple[Ints, Columns]:
+def all_scores(part: LeftOutLaws, statistics: Statistics = Statistics()) -> tuple[Ints, Columns]:
     """Summaries, scores, and how far the weights can be trusted."""
     predictive = part.predictive
-    columns = Statistics().of(predictive)
+    columns = statistics.of(predictive)
     columns |= pointwise_scores(predictive, part.observed, part.rows, columns["mean"], part.ceiling)
     efficiency = 1 / (predictive.weights**2).sum(axis=1) / predictive.weights.shape[1]
     return part.rows, columns | {"pareto_k": pareto_k(part.ratios), "efficiency": efficiency}

@@ -34,6 +34,10 @@ class Summary:
     adds_errors: bool = False  # summarise the measurement, not the field, as scores always do
     has_remarks: bool = False
 
+    def take(self, items: Ints | slice) -> "Summary":
+        """For some of the targets."""
+        return replace(self, observed=self.observed and self.observed.take(items))
+
     def of_part(self, spread: Spread, part: Part) -> Columns:
         rescaling = spread.at_sites(part.targets.support.sites)
         columns = self._of_law(part._replace(field=rescaling.of_law(part.field)))

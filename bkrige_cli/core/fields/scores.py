@@ -1,21 +1,27 @@
 """Scoring predictive distributions against observed values, on the data's own scale."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 from scipy import special
 
 from bkrige_cli.arrays import Floats, Ints
-from bkrige_cli.core.fields.summaries import Columns
+from bkrige_cli.core.fields.summaries import Columns, Sample
 from bkrige_cli.core.likelihoods.laws import Distribution, Observed
 
 _NORMAL_SCORES = np.linspace(-4, 4, 65)  # of the levels over which CRPS is integrated
 _MIDDLE_LEVEL, _TAIL_LEVEL = np.searchsorted(_NORMAL_SCORES, [0, 1.5])  # the 50% and 93% quantiles
 _GOLDEN = (5**0.5 - 1) / 2
-SCORE_COLUMNS = ("observed", "pit", "crps", "log_score", "bound", "best_guess", "effort")
+_SCORE_COLUMNS = ("observed", "pit", "crps", "log_score", "bound", "best_guess", "effort", "brier")
 _COMPARED = ("rmse", "mae", "crps", "log_score")
 _SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")  # ties count half
 _COVERAGE_PERCENTS = (50, 90, 95)
+
+
+def is_score(name: str) -> bool:
+    """Whether a column is one that scoring adds, for the value or for one of its parts."""
+    return any(name == own or name.startswith(f"{own}_") for own in _SCORE_COLUMNS)
 
 
 def transformed_probabilities(distribution: Distribution, observed: Observed, items: Ints) -> Floats:
@@ -51,6 +57,15 @@ def pointwise_scores(
     return columns | {"best_guess": means, "effort": observed.efforts}
 
 
+def sample_scores(draws: Floats, observed: Floats) -> Columns:
+    """Of sorted draws (n, any), against exact values (n,). Draws that are all equal have no interval to score."""
+    sample = Sample(draws)
+    exact = Observed(observed, np.zeros(len(observed), np.int64))
+    columns = pointwise_scores(sample, exact, np.arange(len(observed)), sample.mean_and_sd()[0])
+    columns["pit"][np.isnan(observed) | ~(draws[:, 0] < draws[:, -1])] = np.nan
+    return columns
+
+
 def _best_guesses(means: Floats, quantiles: Floats) -> Floats:
     """What errors are measured from: the mean; or the median, where the mean is made by the far tail alone."""
     median = quantiles[:, _MIDDLE_LEVEL]
@@ -71,11 +86,11 @@ def overall_scores(columns: Columns) -> dict[str, float]:
     pit = pit[np.isfinite(pit)]
     return {
         "n": int(scored.sum()),
-        "mae": _mean(found["mae"]),
-        "rmse": _mean(found["rmse"]) ** 0.5,
-        "crps": _mean(found["crps"]),
-        "log_score": _mean(found["log_score"]),
-        **{f"coverage_{percent}": _mean(np.abs(pit - 0.5) <= percent / 200) for percent in _COVERAGE_PERCENTS},
+        "mae": finite_mean(found["mae"]),
+        "rmse": finite_mean(found["rmse"]) ** 0.5,
+        "crps": finite_mean(found["crps"]),
+        "log_score": finite_mean(found["log_score"]),
+        **{f"coverage_{percent}": finite_mean(np.abs(pit - 0.5) <= percent / 200) for percent in _COVERAGE_PERCENTS},
         "n_unscored": int((~scored).sum()),
         "n_log_score": int(np.isfinite(found["log_score"]).sum()),
         **_presence_scores(columns),
@@ -99,26 +114,26 @@ def _presence_scores(columns: Columns) -> dict[str, float]:
     probabilities = columns["mean"][scored]
     of_absences = np.sort(probabilities[~is_present])
     below = sum(np.searchsorted(of_absences, probabilities[is_present], side) for side in _SIDES) / len(_SIDES)
-    auc = _mean(np.asarray(below)) / len(of_absences) if len(of_absences) else np.nan
-    return {"brier": _mean((probabilities - is_present) ** 2), "auc": auc}
+    auc = finite_mean(np.asarray(below)) / len(of_absences) if len(of_absences) else np.nan
+    return {"brier": finite_mean((probabilities - is_present) ** 2), "auc": auc}
 
 
-def _mean(values: Floats) -> float:
+def finite_mean(values: Floats) -> float:
     finite = values[np.isfinite(values)]
     return float(finite.mean()) if len(finite) else np.nan
 
 
-def compare(first: Columns, second: Columns) -> dict[str, dict[str, float]]:
+def compare(first: Columns, second: Columns, names: Sequence[str] = _COMPARED) -> dict[str, dict[str, float]]:
     """Each score for both, over the rows that both can score, with the paired difference and its standard error."""
     comparison = {}
-    for name in _COMPARED:
+    for name in names:
         a = _pointwise(first, name)
         b = _pointwise(second, name)
         in_both = np.isfinite(a) & np.isfinite(b)
         a = a[in_both]
         b = b[in_both]
-        own = _mean(a)
-        other = _mean(b)
+        own = finite_mean(a)
+        other = finite_mean(b)
         if name == "rmse":  # by the delta method
             own = np.sqrt(own)
             other = np.sqrt(other)
@@ -132,16 +147,16 @@ def compare(first: Columns, second: Columns) -> dict[str, dict[str, float]]:
 
 def _pointwise(columns: Columns, name: str) -> Floats:
     """What each row adds to the mean that is the score `name`; for RMSE, that is its square."""
+    if name in columns:
+        return columns[name]
     guesses = columns.get("best_guess", columns["mean"])
     errors = np.abs(_beyond_bounds(columns["observed"] - guesses, columns["bound"]))
-    if name == "rmse":
-        return errors**2
-    if name == "mae":
-        return errors
-    return columns.get(name, errors)
+    return errors**2 if name == "rmse" else errors
 
 
 def heavy_tail_warning(columns: Columns) -> str | None:
+    if "best_guess" not in columns:
+        return None
     uses_median = np.isfinite(columns["observed"]) & (columns["best_guess"] < columns["mean"])
     count = int(uses_median.sum())
     if not count:

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from bkrige_cli.core.conditional import Conditional, TiledCells
 from bkrige_cli.core.fields.reach import Reach, suits_every_draw, tiling_for
 from bkrige_cli.core.fields.spread.realizations import LocalRealizations
 from bkrige_cli.core.fields.unconditional import UnconditionalField, matrix_root, mix
+from bkrige_cli.core.likelihoods.protocol import Misses
 from bkrige_cli.core.process.draws import Draw, Draws
 from bkrige_cli.core.process.effects.omitted import N_OMITTED_WAVES, Omitted
 from bkrige_cli.core.process.process import Process
@@ -136,8 +138,11 @@ class Simulation:
         variables = support.variable_of[support.owners]  # by node
         at_nodes = signal[variables, self._field.node_locations] + node_nuggets[variables, support.nugget_ids]
         at_data = support.apply(at_nodes)
-        at_data += np.sqrt(draw.covariance.error_variance) * rng.standard_normal(len(process))
-        residuals = draw.values - process.measurements.basis @ draw.coefficients - at_data
+        errors = np.sqrt(draw.covariance.error_variance) * rng.standard_normal(len(process))
+        trend = process.measurements.basis @ draw.coefficients
+        misses = Misses(draw.values, trend, errors, residuals=draw.values - trend - (at_data + errors))
+        covariance, residuals = process.likelihood.to_krige(self._solver, draw.covariance, misses)
+        draw = replace(draw, covariance=covariance)
 
         fields = signal[: self._n_variables].take(self._field.target_locations, axis=1)
         if targets.with_nugget and nugget_root.any():

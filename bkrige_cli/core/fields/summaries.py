@@ -81,3 +81,12 @@ def assemble(n_rows: int, parts: Iterable[tuple[Ints | slice, Columns]]) -> Colu
                 columns[name] = np.full(n_rows, np.nan)
             columns[name][rows] = values
     return columns
+
+
+def stacked(by_field: dict[str, Columns]) -> Columns:
+    """Like tables, one under another, with a last column that names their fields. A lone field has no name."""
+    tables = list(by_field.values())
+    columns = {name: np.concatenate([own[name] for own in tables]) for name in tables[0]}
+    if "" in by_field:
+        return columns
+    return columns | {"field": np.repeat(list(by_field), [len(next(iter(own.values()))) for own in tables])}

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ SIDES = ("below", "undecided", "above")
 
 # From some targets' numbers and some limits, the probability (targets, limits) that each target exceeds each limit.
 Exceedance = Callable[[Ints, tuple[float, ...]], Floats]
+Cutting = Callable[[Ground, Floats], dict[int, Any]]  # from rasters (any, y, x) to each class's polygons
 
 
 class Zone(NamedTuple):
@@ -42,7 +44,17 @@ class Zoning:
         return np.unique(np.interp(np.arange(1, n_classes) / n_classes, shares, medians[order])).tolist()
 
     def zones(self, values: Floats, limits: list[float]) -> list[Zone]:
-        return [zone for level in np.unique(self._levels).tolist() for zone in self._of_plan(level, values, limits)]
+        return self._of_all_plans(values[None], lambda ground, own: ground.classes(own[0], limits, self.least_area))
+
+    def of_likeliest(self, probabilities: Floats) -> list[Zone]:
+        """From those of classes (classes, targets)."""
+        return self._of_all_plans(probabilities, lambda ground, own: ground.likeliest(own, self.least_area))
+
+    def mean(self, zone: Zone, values: Floats) -> float:
+        return float(np.average(values[zone.targets], weights=self._sizes[zone.targets]))
+
+    def _of_all_plans(self, layers: Floats, cut: Cutting) -> list[Zone]:
+        return [zone for level in np.unique(self._levels).tolist() for zone in self._of_plan(level, layers, cut)]
 
     def described(self, zones: list[Zone], limits: list[float], means: Floats, exceedance: Exceedance) -> Columns:
         """`confidence` is the mean, over a zone, of P(lower < value <= upper)."""
@@ -59,7 +71,7 @@ class Zoning:
             "lower": ends[numbers],
             "upper": ends[numbers + 1],
             "area": np.array([zone.area for zone in zones]),
-            "mean": np.array([np.average(means[zone.targets], weights=sizes[zone.targets]) for zone in zones]),
+            "mean": np.array([self.mean(zone, means) for zone in zones]),
             "confidence": np.array(
                 [np.average(own[:, k], weights=sizes[rows]) for own, k, rows in zip(by_zone, numbers, judged)]
             ),
@@ -73,20 +85,20 @@ class Zoning:
     def _levels(self) -> Ints:
         return self.cells // self.n_in_plan
 
-    @property
+    @cached_property
     def _sizes(self) -> Floats:
         return self.grid.sizes(self.cells, 2)
 
-    def _of_plan(self, level: int, values: Floats, limits: list[float]) -> Iterator[Zone]:
+    def _of_plan(self, level: int, layers: Floats, cut: Cutting) -> Iterator[Zone]:
         import shapely
 
         plan = self.grid.first_axes(2)
         targets = np.flatnonzero(self._levels == level)
         cells = self.cells[targets] % self.n_in_plan
-        raster = plan.filled(cells, values[targets])
-        ground = Ground.of(plan, ~np.isnan(raster), self.boundary)
+        rasters = np.array([plan.filled(cells, values[targets]) for values in layers])
+        ground = Ground.of(plan, ~np.isnan(rasters[0]), self.boundary)
         centres = plan.centres(cells)
-        for number, shape in ground.classes(raster, limits, self.least_area).items():
+        for number, shape in cut(ground, rasters).items():
             held = targets[shapely.intersects_xy(shape, *centres.T)]
             if not len(held):
                 inner = shapely.get_coordinates(shapely.point_on_surface(shape))

@@ -46,15 +46,40 @@ class Ground:
 
         filled = _filled(values)
         above = [_above(self.grid, filled, limit) for limit in limits]
+        pieces, inner = self._cut_along(above)
+        return self._zones(pieces, np.sum([shapely.contains_xy(own, *inner.T) for own in above], axis=0), least_area)
+
+    def likeliest(self, probabilities: Floats, least_area: float = 0.0) -> dict[int, Any]:
+        """As `classes`, from each one's probability (classes, y, x).
+
+        Where three meet, their outlines leave a speck, which takes the likeliest class of its cell.
+        """
+        import shapely
+
+        filled = np.array(list(map(_filled, probabilities)))
+        runner_up, best = np.sort(filled, axis=0)[-2:]
+        leading = [_above(self.grid, own - np.where(own == best, runner_up, best), 0.0) for own in filled]
+        pieces, inner = self._cut_along(leading)
+        places = np.rint((inner - self.grid.starts) / self.grid.steps).astype(np.intp)
+        columns, rows = np.clip(places, 0, np.array(self.grid.counts) - 1).T
+        is_inside = np.array([shapely.contains_xy(own, *inner.T) for own in leading])
+        return self._zones(pieces, (is_inside + filled[:, rows, columns]).argmax(axis=0), least_area)
+
+    def _cut_along(self, above: list[Any]) -> tuple[Any, Floats]:
+        """The ground's pieces between these shapes' outlines, and a point (pieces, 2) in each."""
+        import shapely
+
         outline = shapely.get_rings(shapely.get_parts(self.shape))
         contours = shapely.get_rings(shapely.get_parts(above))
         snap = 10.0 ** np.floor(np.log10(SNAP * min(self.grid.steps)))
         lines = shapely.union_all([*outline, *contours], grid_size=snap)
         pieces = shapely.get_parts(shapely.polygonize(shapely.get_parts(lines)))
-        inner = shapely.get_coordinates(shapely.point_on_surface(pieces)).T
-        is_ground = shapely.contains_xy(self.shape, *inner)
-        numbers = np.sum([shapely.contains_xy(own, *inner) for own in above], axis=0)
-        zones = _dissolved(pieces[is_ground], numbers[is_ground])
+        inner = shapely.get_coordinates(shapely.point_on_surface(pieces))
+        is_ground = shapely.contains_xy(self.shape, *inner.T)
+        return pieces[is_ground], inner[is_ground]
+
+    def _zones(self, pieces: Any, numbers: Ints, least_area: float) -> dict[int, Any]:
+        zones = _dissolved(pieces, numbers)
         return self._without_specks(zones, least_area) if least_area else zones
 
     def areas(self, shapes: Any) -> Floats:

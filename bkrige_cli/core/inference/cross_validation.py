@@ -1,14 +1,18 @@
 """Cross-validation by folds, each predicted from the other data."""
 
+from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from bkrige_cli.arrays import Ints
+from bkrige_cli.core.combinations.combination import naming
+from bkrige_cli.core.combined import AnyFit
 from bkrige_cli.core.fields.ensemble import default_count
 from bkrige_cli.core.fields.prediction import Summary
 from bkrige_cli.core.fields.spread.fitting import MOST_SPREAD_DRAWS
-from bkrige_cli.core.fields.summaries import Columns, assemble
+from bkrige_cli.core.fields.summaries import Columns, Statistics, assemble
 from bkrige_cli.core.fit import Fit
 from bkrige_cli.core.geometry.folds import random_folds, spatial_folds
 from bkrige_cli.core.inference.fitting import NoDensity, fit_process
@@ -47,23 +51,35 @@ def assign_folds(process: Process, asked: int | None, method: str, groups: Ints 
     return random_folds(n_units, n_folds)[units]
 
 
-def predict_folds(fit: Fit, folds: Ints, refits: bool, n_draws: int | None = None) -> Columns:
+def predict_folds(fit: AnyFit, folds: Ints, refits: bool, n_draws: int | None = None) -> Columns:
     """Without `refits`, every fold keeps the whole fit's draws of the covariance's parameters."""
-    process = fit.process
     n_folds = folds.max() + 1
-    for fold in range(n_folds):
-        _check_trend_without(process, folds, fold)
+    for meaning, process, own_folds in _fields(fit, folds):
+        with naming(meaning) if meaning else nullcontext():
+            for fold in np.unique(own_folds):
+                _check_trend_without(process, own_folds, fold)
+
+    def held_out(fold: int, whole: Fit, held: Ints, statistics: Statistics) -> tuple[Columns, Fit]:
+        process = whole.process
+        kept = np.delete(np.arange(len(process)), held)
+        own = _refitted(whole, kept, fold) if refits else _reused(whole, kept, n_draws)
+        summary = Summary(statistics, process.data.observed.take(held), adds_errors=True)
+        return own.predict(Targets.of_data(process, held), summary, n_draws), own
 
     def predicted(fold: int) -> tuple[Ints, Columns]:
         held = np.flatnonzero(folds == fold)
-        kept = np.delete(np.arange(len(process)), held)
-        own = _refitted(fit, kept, fold) if refits else _reused(fit, kept, n_draws)
-        summary = Summary(observed=process.data.observed.take(held), adds_errors=True)
-        columns = own.predict(Targets.of_data(process, held), summary, n_draws)
+        columns = fit.at_data(held, partial(held_out, fold), n_draws)
         fit.workers.listener.progress("crossval", fold + 1, n_folds)
         return held, columns
 
     return assemble(len(folds), map(predicted, range(n_folds))) | {"fold": folds}
+
+
+def _fields(fit: AnyFit, folds: Ints) -> list[tuple[str, Process, Ints]]:
+    """Each one's meaning, if there are several; its process; and the folds of its data."""
+    if isinstance(fit, Fit):
+        return [("", fit.process, folds)]
+    return [(own.meaning, own.process, folds[own.rows]) for own in fit.combination.fields]
 
 
 def _reused(fit: Fit, kept: Ints, n_draws: int | None) -> Fit:
@@ -99,7 +115,7 @@ def _check_trend_without(process: Process, folds: Ints, fold: int) -> None:
     basis = np.delete(process.flat_basis, np.flatnonzero(folds == fold), axis=0)
     n_rows, n_columns = basis.shape
     is_dependent = n_columns and np.linalg.matrix_rank(basis, tol=RANK_TOLERANCE) < n_columns
-    if n_rows < n_columns + SPARE_ROWS or is_dependent:
+    if n_rows < (n_columns + SPARE_ROWS if n_columns else 1) or is_dependent:
         raise InputError(
             f"crossval: without fold {fold} the trend cannot be estimated, as too few data are left or a "
             "covariate's level lies wholly in that fold. Use more crossval.folds, or method: loo."

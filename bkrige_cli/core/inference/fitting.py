@@ -3,8 +3,10 @@
 from collections.abc import Callable
 
 from bkrige_cli.arrays import Floats, Ints
-from bkrige_cli.core.compute.executor import Listener, Workers
-from bkrige_cli.core.compute.streams import Purpose, Seed, stream
+from bkrige_cli.core.combinations.combination import Combination, Field, naming
+from bkrige_cli.core.combined import Combined
+from bkrige_cli.core.compute.executor import Listener, Workers, side_by_side
+from bkrige_cli.core.compute.streams import Purpose, Seed, field_seed, stream
 from bkrige_cli.core.fit import Fit, Progress, Sampling
 from bkrige_cli.core.inference.choosing import Decision, choose
 from bkrige_cli.core.inference.start import NamedMode, find_start
@@ -95,6 +97,15 @@ def fit_process(
     else:
         draws = draw_from_pool(posterior, pool, n_draws, rng)
     return Fit(posterior, progress.setup, draws, seed, workers, sampling)
+
+
+def fit_fields(combination: Combination, seed: Seed, workers: Workers) -> Combined:
+    def fitted(field: Field, listener: Listener) -> Fit:
+        with naming(field.meaning):
+            return fit_process(field.process, field_seed(seed, field.name), workers._replace(listener=listener))
+
+    fits = side_by_side(fitted, list(combination.fields), workers)
+    return Combined(combination, {own.name: fit for own, fit in zip(combination.fields, fits)}, seed).on(workers)
 
 
 def _show_progress(listener: Listener, history: History, pool: Pool, schedule: Schedule) -> None:

@@ -6,12 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.core.covariance.covariance import Covariance
 from bkrige_cli.core.likelihoods.laws import LatentMixture, Observed
 from bkrige_cli.core.likelihoods.predictive import Predictive
 from bkrige_cli.core.likelihoods.protocol import (
     Evaluation,
     Likelihood,
     Measurements,
+    Misses,
     ParameterSets,
     StandIns,
     penalised,
@@ -54,6 +56,9 @@ class Gaussian:
 
     def stand_ins(self, solver: Solver, sets: ParameterSets) -> StandIns:
         return StandIns(self.measurements.standard_at(self._powers(sets.own)), sets.covariances.error_variances)
+
+    def to_krige(self, solver: Solver, covariance: Covariance, misses: Misses) -> tuple[Covariance, Floats]:
+        return covariance, misses.residuals
 
     def transforms(self, own: Floats) -> tuple[Transform, ...]:
         by_variable = zip(self.measurements.transforms, self._powers(own).T)

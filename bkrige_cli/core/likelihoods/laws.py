@@ -19,12 +19,12 @@ class LatentMixture(NamedTuple):
 class Observed:
     """Values to score against, by target."""
 
-    values: Floats  # (n,); NaN where there is none
+    values: Floats  # (n,), or (n, parts); NaN where there is none
     sides: Ints  # (n,): -1 for <L, 1 for >L, else 0
     error_sd: Floats | None = None  # (n,): of each measurement's own error
     efforts: Floats | None = None  # (n,): for counts, whose values are the count over this
 
-    def take(self, items: Ints) -> "Observed":
+    def take(self, items: Ints | slice) -> "Observed":
         error_sd = None if self.error_sd is None else self.error_sd[items]
         efforts = None if self.efforts is None else self.efforts[items]
         return Observed(self.values[items], self.sides[items], error_sd, efforts)

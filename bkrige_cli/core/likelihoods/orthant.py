@@ -35,7 +35,7 @@ def _exchange_factor(precision: float, mean: float, tau: float, nu: float) -> tu
 
 
 @inlined
-def _truncated_moments(score: float, log_mass: float) -> tuple[float, float]:
+def truncated_moments(score: float, log_mass: float) -> tuple[float, float]:
     """The mean and variance of a normal of mean `score` and sd one, given that it is positive.
 
     With z = score and the hazard r = phi(z) / Phi(z), they are z + r and 1 - r (z + r). `log_mass` is log Phi(z).
@@ -106,7 +106,7 @@ def orthant_integral(
             log_change, centre, sd, log_mass = _exchange_factor(1 / variances[i], mean[i], tau[i], nu[i])
             log_changes += log_change
             if sweep < n_sweeps:
-                shift, shrinkage = _truncated_moments(centre / sd, log_mass)
+                shift, shrinkage = truncated_moments(centre / sd, log_mass)
                 tau[i] += DAMPING * ((1 / shrinkage - 1) / (sd * sd) - tau[i])
                 nu[i] += DAMPING * ((shift / shrinkage - centre / sd) / sd - nu[i])
     return log_integral + log_changes, np.zeros(m)

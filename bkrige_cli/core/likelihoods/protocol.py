@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
-from bkrige_cli.core.covariance.covariance import Covariances
+from bkrige_cli.core.covariance.covariance import Covariance, Covariances
 from bkrige_cli.core.likelihoods.laws import LatentMixture, MixtureLaw, Observed
 from bkrige_cli.core.likelihoods.predictive import Predictive
 from bkrige_cli.core.likelihoods.transform import Transform
@@ -113,6 +113,15 @@ class StandIns(NamedTuple):
     error_variances: Floats  # (k, n)
 
 
+class Misses(NamedTuple):
+    """What an unconditional realisation misses at the data. Each array is (n,), in standard units."""
+
+    values: Floats  # of the stand-ins
+    trend: Floats
+    errors: Floats  # that were drawn for the stand-ins
+    residuals: Floats  # the values, less the trend, the realisation and those errors
+
+
 class Evaluation(NamedTuple):
     """The likelihood is exp(log_factor) times that of a regression with independent errors and this Gram matrix."""
 
@@ -154,6 +163,9 @@ class Likelihood(Protocol):
 
     def stand_ins(self, solver: Solver, sets: ParameterSets) -> StandIns:
         """Those of `evaluate`, for no more work than they need."""
+
+    def to_krige(self, solver: Solver, covariance: Covariance, misses: Misses) -> tuple[Covariance, Floats]:
+        """The residuals whose kriging conditions a realisation, and the covariance that they have."""
 
     def transforms(self, own: Floats) -> tuple[Transform, ...]:
         """By variable: the way from the field to what is mapped, for all k sets at once."""

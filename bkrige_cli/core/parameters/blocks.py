@@ -115,6 +115,7 @@ class Unbounded:
     names: tuple[str, ...]
     guess: StartingRange
     prior: Prior | None = None
+    is_held = False  # at zero, where it has no names; or else it is integrated out
 
     def log_prior(self, coordinates: Floats) -> Floats:
         if self.prior is None:
@@ -127,6 +128,12 @@ class Unbounded:
     def sample_prior(self, n_draws: int, rng: np.random.Generator) -> Floats:
         """Zeros, since a flat prior cannot be sampled."""
         return np.zeros((n_draws, len(self.names)))
+
+
+class UnitVariance(Unbounded):
+    """A log variance that is held at zero."""
+
+    is_held = True
 
 
 @dataclass(frozen=True, eq=False)

@@ -135,6 +135,7 @@ def _gamma_with(mode: float, variance: float) -> Prior:
 DEFAULT_POWER_PRIOR = Prior("gamma", 1.0, 0.7)  # its median is near the square root
 SHAPE_PRIOR = Prior("lognormal", 0.0, 1.3)  # its log is as wide as that of the default scale prior
 DEFAULT_NUGGET_PRIOR = Prior("beta", 1.0, 5.0)
+FORK_NUGGET_PRIOR = Prior("beta", 0.5, 1.1)  # classes may have crisp edges, or be mixed at every scale
 DEFAULT_SMOOTHNESS_PRIOR = _gamma_with(mode=1.5, variance=4.0)
 # Of the smoothness: 90% lies from 0.16 to 2.3, as measured fields are seldom much smoother than an exponential's.
 ROUGH_GROUND_PRIOR = Prior("lognormal", -0.5, 0.8)
@@ -144,3 +145,4 @@ EFFECT_VARIANCE_PRIOR = Prior("lognormal", 0.0, 3.0)  # relative to the field's;
 
 DEFAULT_SD_PRIOR = Prior("gamma", 1.0, 1.0)  # of the field behind counts, on the link's scale
 LINK_COEFFICIENT_SD = 2.5  # of its standardised trend columns (Gelman and others, 2008)
+FORK_COEFFICIENT_SD = 1.0  # likewise for a field of signs

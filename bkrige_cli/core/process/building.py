@@ -4,7 +4,7 @@ import numpy as np
 
 from bkrige_cli.arrays import Ints
 from bkrige_cli.core.data import Data
-from bkrige_cli.core.model import Choice, Model
+from bkrige_cli.core.model import SIGNS, Choice, Model
 from bkrige_cli.core.parameters.blocks import Correlations, Scalar, Shares, StartingRange, Unbounded
 from bkrige_cli.core.parameters.priors import DEFAULT_NUGGET_PRIOR, EFFECT_VARIANCE_PRIOR
 from bkrige_cli.core.process import identifiability
@@ -18,6 +18,7 @@ from bkrige_cli.core.process.standardising import (
     Standardisation,
     standardised_counts,
     standardised_measurements,
+    standardised_signs,
     suffixes,
     tag,
 )
@@ -27,6 +28,12 @@ from bkrige_cli.core.solvers.protocol import DataLayout
 from bkrige_cli.errors import InputError
 
 TREND_START = StartingRange(0.0, 1.5)  # in standard units least squares gives zero, but correlation adds doubt
+STANDARDISING = {
+    "gaussian": standardised_measurements,
+    "poisson": standardised_counts,
+    "binomial": standardised_counts,
+    SIGNS: standardised_signs,
+}
 
 
 def build_process(data: Data, model: Model) -> Process:
@@ -36,6 +43,11 @@ def build_process(data: Data, model: Model) -> Process:
     choice = simplest(model, data)
     solver = choose_solver(data, model, n_structures=len(choice.structures or [None]))
     return _built(data, model, choice, solver, Effects.of(data, model.effects) if model.effects else None)
+
+
+def extent_of(data: Data) -> float:
+    """The longest side of the bounding box of their sites."""
+    return float(np.ptp(data.support.sites[:, : data.frame.n_space_columns], axis=0).max())
 
 
 def with_choice(process: Process, choice: Choice) -> Process:
@@ -65,15 +77,16 @@ def screened_on(process: Process, rows: Ints) -> Process:
 def _built(data: Data, model: Model, choice: Choice, solver: SolverChoice, effects: Effects | None) -> Process:
     support = data.support
     structures = structure_settings(model, choice, data)
-    identifiability.check_geometry(data, model.trend, any(structure.anisotropy for structure in structures))
+    is_anisotropic = any(structure.anisotropy for structure in structures)
+    if model.likelihood != SIGNS or is_anisotropic:  # a fork's priors are set by all the classes' data
+        identifiability.check_geometry(data, model.trend, is_anisotropic)
 
     trend = Trend.of(data, model.trend, effects)
-    standardise = standardised_counts if model.is_of_counts else standardised_measurements
+    standardise = STANDARDISING[model.likelihood]
     standardisation = standardise(data, model, choice, trend, support.apply(trend.regressors(data.locations)))
 
     method = METHODS[model.method]
-    extent = float(np.ptp(support.sites[:, : data.frame.n_space_columns], axis=0).max())
-    domain_size = model.domain_size or extent
+    domain_size = model.domain_size or extent_of(data)
     variables = range(len(model.variables))
     n_sampled_terms = len(trend.names) if method.as_published else 0
     labels = [*(f"structure_{number + 1}" for number in range(len(structures))), "nugget"]

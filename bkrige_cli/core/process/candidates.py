@@ -101,7 +101,7 @@ def _transforms(model: Model, data: Data, variable: int) -> list[TransformSpec]:
         return [own.transform]
     values = data.values[data.support.variable_of == variable]
     limits = Limits.of(data, variable)
-    if (limits.may_be_negative and not limits.is_far_from_zero) or data.has_sums or model.is_of_counts:
+    if (limits.may_be_negative and not limits.is_far_from_zero) or data.has_sums or model.is_discrete:
         return [TransformSpec(type="none")]
 
     cap = limits.cap_value

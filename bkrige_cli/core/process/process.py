@@ -101,7 +101,7 @@ class Process:
     @cached_property
     def degrees_of_freedom(self) -> float:
         """Of the predictive Student t given the covariance; it is normal when the variance is among the given."""
-        return np.inf if self.space.collapsed().samples_variance else len(self) - self.n_flat
+        return np.inf if self.space.collapsed().has_variance else len(self) - self.n_flat
 
     @property
     def estimates_power(self) -> bool:

@@ -48,7 +48,7 @@ def choose_solver(data: Data, model: Model, n_structures: int) -> SolverChoice:
             "model.solver: vecchia cannot serve blocks or linear data, as a sum over cells has no nearest "
             "neighbours to condition on. Use solver: exact or auto."
         )
-    most_exact = MOST_COUNTS_FOR_AUTO_EXACT if model.is_of_counts else MOST_FOR_AUTO_EXACT
+    most_exact = MOST_COUNTS_FOR_AUTO_EXACT if model.is_discrete else MOST_FOR_AUTO_EXACT
     if model.solver == "vecchia" or (model.solver == "auto" and not data.has_sums and len(data) > most_exact):
         n_neighbours = model.neighbours or default_neighbours(len(data) * n_structures, len(model.variables))
         return SolverChoice(min(n_neighbours, len(data) - 1))

@@ -107,8 +107,9 @@ class ParameterSpace:
         return np.concatenate([np.full(group.n_columns, group.is_flat) for group in self.groups])
 
     @property
-    def samples_variance(self) -> bool:
-        return bool(self.variables[0].variance.names)
+    def has_variance(self) -> bool:
+        """Whether a point settles it. If not, it is integrated out."""
+        return bool(self.variables[0].variance.names) or self.variables[0].variance.is_held
 
     @property
     def has_direction(self) -> bool:
@@ -137,7 +138,7 @@ class ParameterSpace:
 
     def log_variance(self, points: Floats) -> Floats | None:
         """(k,), of the first variable; None if it is integrated out."""
-        return self.slices(points)(self.variables[0].variance)[:, 0] if self.samples_variance else None
+        return self.slices(points)(self.variables[0].variance).sum(axis=1) if self.has_variance else None
 
     def collapsed(self) -> "ParameterSpace":
         """With the trend integrated out, and the variance too if its prior is the conjugate one."""

@@ -1,13 +1,14 @@
 """Standard units, and the likelihood and priors that suit them.
 
 Measurements are transformed, and put in units of their least-squares residuals. Counts keep their link's own units,
-about the pooled rate, with proper priors.
+about the pooled rate, with proper priors. The field behind signs has a variance of one.
 """
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.core.data import Data
@@ -18,10 +19,11 @@ from bkrige_cli.core.likelihoods.counts.tallies import Tallies
 from bkrige_cli.core.likelihoods.protocol import Likelihood, Measurements
 from bkrige_cli.core.likelihoods.transform import Transform
 from bkrige_cli.core.model import Choice, Model, TransformSpec
-from bkrige_cli.core.parameters.blocks import LogVarianceBySd, Scalar, StartingRange, Unbounded
+from bkrige_cli.core.parameters.blocks import LogVarianceBySd, Scalar, StartingRange, Unbounded, UnitVariance
 from bkrige_cli.core.parameters.priors import (
     DEFAULT_POWER_PRIOR,
     DEFAULT_SD_PRIOR,
+    FORK_COEFFICIENT_SD,
     LINK_COEFFICIENT_SD,
     VARIANCE_PRIOR_WITH_ERRORS,
 )
@@ -198,6 +200,38 @@ def standardised_counts(data: Data, model: Model, choice: Choice, trend: Trend, 
         least_squares=prior_means,
         variances=[LogVarianceBySd.under(model.priors.sd or DEFAULT_SD_PRIOR)],
         terms=NormalColumns(n_terms, LINK_COEFFICIENT_SD),
+    )
+
+
+def standardised_signs(data: Data, model: Model, choice: Choice, trend: Trend, regressors: Floats) -> Standardisation:
+    """The intercept's prior is about the probit of the share that is positive."""
+    from bkrige_cli.core.likelihoods.signs import Signed, Signs  # which loads more of SciPy than other fits need
+
+    n, n_terms = len(data), len(trend.names)
+    identifiability.check_redundancy(data, has_nugget=model.nugget != 0)
+    if n_terms > 1:
+        identifiability.check_trend(regressors[:, :n_terms], trend.names)
+    signs = Signs(data.values)
+    to_basis = _standardising(regressors, n_terms)
+    prior_means = np.zeros(regressors.shape[1])
+    prior_means[0] = special.ndtri(np.mean(data.values > 0))
+    measurements = Measurements(
+        values=np.zeros(n),
+        reported=np.zeros(n),
+        sides=np.zeros(n, np.int64),
+        variables=data.support.variable_of,
+        error_variance=signs.rough_pseudo_data.variances,
+        transforms=(Transform(),),
+        basis=regressors @ to_basis,
+        offsets=np.full(n, prior_means[0]),
+        residual_sds=np.ones(1),
+    )
+    return Standardisation(
+        likelihood=Signed(measurements, signs),
+        to_basis=to_basis[None],
+        least_squares=prior_means,
+        variances=[UnitVariance((), LOG_VARIANCE_START)],
+        terms=NormalColumns(n_terms, FORK_COEFFICIENT_SD),
     )
 
 

@@ -19,7 +19,7 @@ def subset_rows(process: Process, size: int, rng: np.random.Generator, most_boun
     """
     support = process.layout.support
     measurements = process.measurements
-    may_be_bound = (measurements.sides != 0) | ((measurements.values == 0) & (not process.model.is_of_counts))
+    may_be_bound = (measurements.sides != 0) | ((measurements.values == 0) & (not process.model.is_discrete))
     if most_bounds and may_be_bound.any():
         size = min(size, int(most_bounds / may_be_bound.mean()))
     if size >= len(process) or not support.is_points:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from bkrige_cli import limits
+from bkrige_cli.reading.config.combinations import combination_problems
 from bkrige_cli.reading.config.grid_rules import grid_problems
 from bkrige_cli.reading.config.keys import HUGE
 from bkrige_cli.reading.config.schema import (
@@ -22,6 +23,7 @@ def inconsistencies(keys: Keys) -> Iterator[Problem]:
     yield from _data(keys)
     yield from _tidying(keys.data)
     yield from _counts(keys)
+    yield from combination_problems(keys)
     yield from _secondary(keys)
     yield from _model(keys)
     yield from _effects(keys)
@@ -42,10 +44,10 @@ def inconsistencies(keys: Keys) -> Iterator[Problem]:
 def _data(keys: Keys) -> Iterator[Problem]:
     data = keys.data
     has_sums = bool(data.blocks or data.linear)
-    columns = {name.casefold() for name in [*data.coordinates, data.value]}
+    columns = {name.casefold() for name in [*data.coordinates, *data.value_columns]}
     if not (data.file or has_sums):
         yield ("data", "file"), "is required, unless data.blocks or data.linear is given. Name your table."
-    if len(columns) <= len(data.coordinates):
+    if len(columns) < len(data.coordinates) + len(data.value_columns):
         yield ("data", "coordinates"), "and data.value should all be different columns."
     if has_sums and data.transform.type not in ("none", "auto"):
         yield (
@@ -84,7 +86,7 @@ def _tidying(data: DataKeys) -> Iterator[Problem]:
             yield ("data", "flags", name), "explains a column that is not in data.flag. Add it there, as it is spelled."
     if data.utm_zone and (not data.crs or data.source_crs or len(data.coordinates) < 2):
         yield ("data", "utm_zone"), "needs two coordinates, no data.source_crs, and a data.crs such as EPSG:32633."
-    if data.stack and data.stack.names.casefold() in {name.casefold() for name in [*data.coordinates, data.value]}:
+    if data.stack and data.stack.names.casefold() in {name.casefold() for name in [*data.coordinates, data.value_name]}:
         yield ("data", "stack", "names"), "should be another name than the coordinates and the value."
     if data.unit_column and data.error_sd and isinstance(data.error_sd, str):
         yield ("data", "unit_column"), "converts the values, but not the column data.error_sd. Give one number."
@@ -99,7 +101,7 @@ def _counts(keys: Keys) -> Iterator[Problem]:
         yield ("data", "exposure"), "is not for proportions. Name the number examined in data.trials."
     if data.exposure and not data.are_counts and (data.blocks or data.linear):
         yield ("data", "exposure"), "divides point data alone, so it cannot stand beside blocks or linear data."
-    if {data.value, *data.coordinates} & set(data.effort_columns):
+    if {*data.value_columns, *data.coordinates} & set(data.effort_columns):
         yield (
             ("data", "exposure" if data.exposure else "trials"),
             "should be another column than the value and the coordinates.",
@@ -139,7 +141,7 @@ def _value(path: KeyPath, keys: DataKeys | SecondaryKeys) -> Iterator[Problem]:
 
 def _secondary(keys: Keys) -> Iterator[Problem]:
     others = keys.data.secondary or []
-    names = [keys.data.value, *(other.value for other in others)]
+    names = [*keys.data.value_columns, *(other.value for other in others)]
     for k, other in enumerate(others):
         path = ("data", "secondary", k)
         yield from _value(path, other)
@@ -238,11 +240,11 @@ def _model(keys: Keys) -> Iterator[Problem]:
         yield ("model", "anisotropy"), "has no meaning with one coordinate. Set it to false."
     if model.anisotropy is True and model.scale != "estimate":
         yield ("model", "scale"), "is one number, but anisotropy estimates several. Use estimate, with priors.scale."
-    if keys.data.value in model.covariates or len(set(model.covariates)) < len(model.covariates):
+    if set(keys.data.value_columns) & set(model.covariates) or len(set(model.covariates)) < len(model.covariates):
         yield ("model", "covariates"), "should name each column once, and not the value column."
     covariates = {"".join(own.split()) if "(" in own else own for own in model.all_covariates}  # log( a ) is log(a)
     for name in keys.data.rasters:
-        if covariates.isdisjoint([name, f"log({name})", f"sqrt({name})"]):
+        if covariates.isdisjoint([name, f"log({name})", f"sqrt({name})"]) and name != keys.data.domain:
             yield (
                 ("data", "rasters", name),
                 f"is not used. Add {name} to model.covariates or model.effects, or remove it.",
@@ -260,7 +262,7 @@ def _effects(keys: Keys) -> Iterator[Problem]:
     if not (effects := keys.model.effects):
         return
     path = ("model", "effects")
-    if keys.data.value in effects or len(set(effects)) < len(effects):
+    if set(keys.data.value_columns) & set(effects) or len(set(effects)) < len(effects):
         yield path, "should name each column once, and not the value column."
     if both := [name for name in effects if name in keys.model.covariates]:
         yield path, f"has {both[0]}, which model.covariates has too. Keep it in one of them."

@@ -87,12 +87,12 @@ class TableKeys(Section):
 TableName = str | TableKeys
 
 
-def path_or(keys: type[BaseModel], example: str) -> WrapValidator:
+def path_or(keys: type[BaseModel], example: str, word: str = "a path") -> WrapValidator:
     """Accepts a path, or a mapping of these keys. A path stays a path in the stored config."""
 
     def validate(value: Any, _: Any) -> Any:
         if not isinstance(value, str | keys | dict):
-            raise ValueError(f"should be a path, or {example}, not {value!r}")
+            raise ValueError(f"should be {word}, or {example}, not {value!r}")
         return keys.model_validate(value) if isinstance(value, dict) else value
 
     return WrapValidator(validate)

@@ -70,6 +70,8 @@ class Config:
         if keys.grid:
             names.append(keys.grid.cells)
         names += [section.file for section in (data.blocks, data.linear, keys.predict.blocks) if section]
+        if not isinstance(data.domain, str):
+            names.append(data.domain)
         if data.linear:
             names.append(data.linear.weights)
         names += [other.file for other in data.secondary or ()]

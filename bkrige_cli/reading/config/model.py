@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bkrige_cli.core.model import Model, Priors, StructureSpec, TransformSpec, Variable
+from bkrige_cli.core.model import SIGNS, Model, Priors, StructureSpec, TransformSpec, Variable
 from bkrige_cli.core.parameters.priors import ROUGH_GROUND_PRIOR, Prior
 from bkrige_cli.reading.config.schema import DataKeys, Keys, SecondaryKeys
 
@@ -25,7 +25,7 @@ def model_of(keys: Keys) -> Model:
     ]
     return Model(
         variables=tuple(variables),
-        likelihood=data.likelihood or "gaussian",
+        likelihood=SIGNS if data.are_classes else data.likelihood or "gaussian",
         link=data.link,
         effects=tuple(keys.model.effects or ()),
         structures=structures,

@@ -175,6 +175,22 @@ class SecondaryKeys(Section):
     censored: Censored | None = reading_key(None, "Default: `data.censored`.")
     units: str | None = reading_key(None, "As `data.units`.")
 
+    @property
+    def value_columns(self) -> list[str]:
+        return [self.value]
+
+
+class DomainKeys(TableKeys):
+    value: str = key(..., "The attribute of its polygons that names their domain.", min_length=1)
+
+
+Column = Annotated[str, Field(min_length=1)]
+ValueSetting = Annotated[
+    Column | Annotated[list[Column], Field(min_length=2)],
+    one_message("a column's name, or a list of two or more that are parts of a whole"),
+]
+DomainSetting = Annotated[str | DomainKeys, path_or(DomainKeys, "{file: ..., value: ...}", "a name")]
+
 
 PER_UNIT = "per unit of"
 
@@ -191,7 +207,7 @@ class DataKeys(TidyingKeys):
         min_length=1,
         max_length=3,
     )
-    value: str = key(..., "The measured column.", min_length=1)
+    value: ValueSetting = key(..., "The measured column; or a list of columns that are parts of a whole.")
     transform: TransformSetting = key(
         {"type": "none"},
         "`none`, `log`, `scores` for normal scores, a mapping for logit and boxcox, or `auto` to choose from the data.",
@@ -229,9 +245,19 @@ class DataKeys(TidyingKeys):
     )
     coordinate_units: str | None = reading_key(None, "Such as m or km, when no CRS says them; for figures and NetCDF.")
 
-    likelihood: Literal["gaussian", "poisson", "binomial"] | None = key(
+    likelihood: Literal["gaussian", "poisson", "binomial", "categorical"] | None = key(
         None,
-        "`poisson` for counts; `binomial` for positives among a number examined, or presence. Default: `gaussian`.",
+        "`poisson` for counts; `binomial` for positives among a number examined, or presence; `categorical` for "
+        "classes. Default: `gaussian`.",
+    )
+    total: Positive | None = key(None, "What the parts sum to. Default: 1 if they sum to no more, or else 100.")
+    period: Positive | None = key(
+        None, "If the value is a direction: 360 for degrees, or 180 for an axis such as a strike."
+    )
+    domain: DomainSetting | None = key(
+        None,
+        "A field of its own in each class of this column, of this raster in `data.rasters`, or of this attribute of "
+        "`grid.boundary`; or of other polygons, as `{file: geology.gpkg, value: rock}`.",
     )
     exposure: str | None = key(
         None, "The column of the effort behind each count (default: 1 each). A measurement is divided by it."
@@ -261,6 +287,26 @@ class DataKeys(TidyingKeys):
     @property
     def are_counts(self) -> bool:
         return self.likelihood in ("poisson", "binomial")
+
+    @property
+    def are_classes(self) -> bool:
+        return self.likelihood == "categorical"
+
+    @property
+    def are_parts(self) -> bool:
+        return isinstance(self.value, list)
+
+    @property
+    def value_columns(self) -> list[str]:
+        return self.value if isinstance(self.value, list) else [self.value]
+
+    @property
+    def value_name(self) -> str:
+        return ", ".join(self.value_columns)
+
+    @property
+    def domain_name(self) -> str | None:
+        return self.domain.value if isinstance(self.domain, DomainKeys) else self.domain
 
     @property
     def axis_names(self) -> list[str]:
@@ -470,6 +516,8 @@ class SimulateKeys(OutputKeys):
 
 def _limits_or_count(value: Any, _: Any) -> Any:
     """A bare whole number counts classes. One limit is a list of one."""
+    if (word := str(value).lower()) in ("true", "false"):
+        return word == "true" or None
     if not isinstance(value, list):
         return TypeAdapter(Annotated[int, Field(ge=2, le=MOST_CLASSES)]).validate_python(value)
     limits = TypeAdapter(Annotated[list[FiniteFloat], Field(min_length=1, max_length=MOST_CLASSES)]).validate_python(
@@ -481,15 +529,20 @@ def _limits_or_count(value: Any, _: Any) -> Any:
 
 
 Zones = Annotated[
-    list[float] | int,
+    list[float] | bool | int,
     WrapValidator(_limits_or_count),
-    one_message(f"a list of increasing limits, such as [200, 500], or a number of classes from 2 to {MOST_CLASSES}"),
+    one_message(
+        f"a list of increasing limits, such as [200, 500], or a number of classes from 2 to {MOST_CLASSES}",
+        takes_booleans=True,
+    ),
 ]
 
 
 class PredictKeys(OutputKeys):
     zones: Zones | None = key(
-        None, "Write the median map's classes as polygons: a list of limits, or a number of classes of equal area."
+        None,
+        "Write the median map's classes as polygons: a list of limits, or a number of classes of equal area. If the "
+        "value holds classes, `true`.",
     )
     least_area: Positive | None = key(
         None, "Smaller patches of a zone join their neighbours. In the coordinates' units squared; with lonlat, km²."

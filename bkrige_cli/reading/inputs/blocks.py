@@ -14,7 +14,7 @@ from bkrige_cli.core.geometry.grid import Grid
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.reading.config.schema import BlockKeys
 from bkrige_cli.reading.inputs import polygons
-from bkrige_cli.reading.inputs.domain import Domain
+from bkrige_cli.reading.inputs.area import StudyArea
 from bkrige_cli.reading.inputs.projection import extent
 from bkrige_cli.reading.inputs.sources import Sources
 from bkrige_cli.reading.tables.features import gis_format
@@ -73,13 +73,13 @@ class MeanAreas:
         is_x = np.arange(lower.shape[1]) == 0
         return np.vstack([lower, upper, np.where(is_x, lower, upper), np.where(is_x, upper, lower)])
 
-    def members(self, domain: Domain) -> tuple[Ints, Ints]:
+    def members(self, area: StudyArea) -> tuple[Ints, Ints]:
         """The places of their cells among the unmasked ones, and where each block's begin."""
         members = []
         n_nodes = 0
         for k in range(len(self.rows)):
-            inside = self._cells_in(k, domain.grid)
-            members.append(domain.places_of(inside))
+            inside = self._cells_in(k, area.grid)
+            members.append(area.places_of(inside))
             n_nodes += len(members[-1])
             if n_nodes > limits.MAX_SUPPORT_CELLS:
                 raise InputError(
@@ -88,8 +88,8 @@ class MeanAreas:
                 )
         sizes = np.array([len(places) for places in members])
         if not sizes.all():
-            raise self.table.error(self.rows[sizes == 0], self._why_empty(domain, sizes == 0))
-        self._note_overhang(domain)
+            raise self.table.error(self.rows[sizes == 0], self._why_empty(area, sizes == 0))
+        self._note_overhang(area)
         return np.concatenate(members), np.concatenate([[0], np.cumsum(sizes)])
 
     def _cells_in(self, k: int, grid: Grid) -> Ints:
@@ -102,17 +102,17 @@ class MeanAreas:
         inside = grid.first_axes(n_axes).cells_within(lower, upper)
         return grid.repeated(inside, n_axes)
 
-    def locations(self, domain: Domain) -> Locations:
+    def locations(self, area: StudyArea) -> Locations:
         """Each block's mean. On the globe a polygon weights its cells by their areas."""
-        places, starts = self.members(domain)
-        cells = domain.cells.numbers[places]
-        is_by_area = self.bounds is None and domain.grid.periodic_x
-        sizes = domain.grid.sizes(cells, 2) if is_by_area else np.ones(len(cells))
+        places, starts = self.members(area)
+        cells = area.cells.numbers[places]
+        is_by_area = self.bounds is None and area.grid.periodic_x
+        sizes = area.grid.sizes(cells, 2) if is_by_area else np.ones(len(cells))
         totals = np.add.reduceat(sizes, starts[:-1])
         weights = sizes / np.repeat(totals, np.diff(starts))
-        return Locations(domain.grid.centres(cells), domain.covariates_at(places), starts, weights)
+        return Locations(area.grid.centres(cells), area.covariates_at(places), starts, weights)
 
-    def _why_empty(self, domain: Domain, is_empty: Floats) -> str:
+    def _why_empty(self, area: StudyArea, is_empty: Floats) -> str:
         if self.bounds is not None:
             return (
                 "an empty block: no unmasked cell has its centre in [min, max). "
@@ -122,8 +122,8 @@ class MeanAreas:
         names = listed(ids[is_empty])
         shapes = self.shapes[is_empty]
         step = polygons.sufficient_step(shapes)
-        ends = domain.grid.centres(np.array([0, domain.grid.n_cells - 1]))
-        if step < max(domain.grid.steps[:2]):
+        ends = area.grid.centres(np.array([0, area.grid.n_cells - 1]))
+        if step < max(area.grid.steps[:2]):
             return (
                 f"the polygon {names} holds no unmasked cell's centre. A grid step of {step:g} would do, if the grid "
                 "covers it."
@@ -133,8 +133,8 @@ class MeanAreas:
             f"and the grid {extent(ends)}. Check its CRS, extend the grid, or remove it."
         )
 
-    def _note_overhang(self, domain: Domain) -> None:
-        grid = domain.grid
+    def _note_overhang(self, area: StudyArea) -> None:
+        grid = area.grid
         if self.bounds is None:
             bounds = np.array([shape.bounds for shape in self.shapes])
             lows = bounds[:, :2]

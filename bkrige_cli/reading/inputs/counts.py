@@ -35,7 +35,7 @@ def checked_efforts(table: Table, rows: Ints, counts: Floats, data: DataKeys) ->
             cell = table.cells[column][rows[is_bad][0]].strip() or "empty"
             raise table.error(rows[is_bad], f"'{column}' is {cell}, {fault}.")
 
-    name = data.value
+    name = data.value_name
     refuse(table.sides(name)[rows] != 0, name, "but a count cannot be a bound. Write the count, or remove the row")
     refuse(counts < 0, name, "but a count cannot be negative. If it means no data, add it to data.missing")
     refuse(counts % 1 != 0, name, "but a count is a whole number. Give the count itself, not a rate or a percentage")
@@ -69,6 +69,6 @@ def check_variation(table: Table, counts: Floats, efforts: Floats, data: DataKey
     if is_full or not counts.any():
         found = "every trial is positive" if is_full else "every count is zero"
         raise InputError(
-            f"{table.name}, {table.row_word}s {table.lines[0]} to {table.lines[-1]}: {found} in '{data.value}', so "
-            "there is no pattern to map. Check data.value."
+            f"{table.name}, {table.row_word}s {table.lines[0]} to {table.lines[-1]}: {found} in '{data.value_name}', "
+            "so there is no pattern to map. Check data.value."
         )

@@ -119,7 +119,7 @@ class CovariateReader:
         steps = self._steps(raster, places, are_data)
         values = raster.values(points, steps, numeric_codes(keys.data.missing))
         if name in keys.model.categorical:
-            return _as_labels(values)
+            return as_labels(values)
         function, column = function_and_column(name)
         notes += [f"{raster.path}: {code_warning(code, column)}" for code in likely_codes(values)]
         if function is None:
@@ -258,7 +258,7 @@ def _columns_for(name: str) -> tuple[str, str]:
     return name, column
 
 
-def _as_labels(values: Floats) -> Floats:
+def as_labels(values: Floats) -> Floats:
     levels, level_of = np.unique(values, return_inverse=True)
     labels = ["" if np.isnan(level) else f"{level:.10g}" for level in levels]
     return np.array(labels, str)[level_of]

@@ -11,6 +11,7 @@ from bkrige_cli.core.fields.design import MOST_PLACES
 from bkrige_cli.core.fields.summaries import Columns
 from bkrige_cli.core.geometry.grid import Grid
 from bkrige_cli.core.geometry.tree import MaxMinTree
+from bkrige_cli.core.targets import Prospect, Targets
 from bkrige_cli.errors import InputError
 from bkrige_cli.reading.config.consistency import design_problem
 from bkrige_cli.reading.inputs.requests import Places, kept_columns, listed_points
@@ -20,10 +21,7 @@ LEAST_FILL = 0.25  # of the cells allowed: a lattice that keeps fewer has missed
 
 
 class DesignRequest(NamedTuple):
-    places: Locations  # the cells, and then any other candidates
-    sizes: Floats  # (cells,)
-    first_candidate: int
-    has_every_cell: bool
+    prospect: Prospect
     kept: Columns  # the candidates' text
 
 
@@ -49,7 +47,8 @@ def read_design(study: Study) -> DesignRequest:
     if keys.design.sites > len(candidates.centres):
         study.sources.notes.append(f"design.sites: there are only {len(candidates.centres):,} candidates to propose.")
     kept = kept_columns(candidates.table, candidates.rows, "design", keys.design.keep, keys.data.axis_names)
-    return DesignRequest(places, sizes, first, is_whole, kept)
+    targets = Targets.at(study.process, places, keys.predict.target == "field")
+    return DesignRequest(Prospect(targets, sizes, first, is_whole), kept)
 
 
 def _check_threshold(study: Study) -> None:
@@ -68,14 +67,14 @@ def _check_threshold(study: Study) -> None:
 
 def _cells(study: Study) -> tuple[Places, Floats, bool]:
     """Some of the unmasked cells, their sizes, and whether they are all of them."""
-    domain = study.domain
-    numbers = domain.cells.numbers
-    kept = _lattice(domain.grid, numbers)
-    centres = domain.grid.centres(numbers[kept])
-    locations = Locations.points(centres, domain.covariates_at(kept))
-    rows = None if domain.cells.rows is None else domain.cells.rows[kept]
-    places = Places(locations, centres, domain.table, rows)
-    return places, domain.grid.sizes(numbers[kept], centres.shape[1]), len(kept) == len(numbers)
+    area = study.area
+    numbers = area.cells.numbers
+    kept = _lattice(area.grid, numbers)
+    centres = area.grid.centres(numbers[kept])
+    locations = Locations.points(centres, area.covariates_at(kept))
+    rows = None if area.cells.rows is None else area.cells.rows[kept]
+    places = Places(locations, centres, area.table, rows)
+    return places, area.grid.sizes(numbers[kept], centres.shape[1]), len(kept) == len(numbers)
 
 
 def _lattice(grid: Grid, cells: Ints) -> Ints:

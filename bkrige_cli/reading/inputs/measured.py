@@ -6,22 +6,23 @@ import numpy as np
 
 from bkrige_cli.arrays import Bools, Floats, Ints
 from bkrige_cli.errors import InputError, listed
-from bkrige_cli.reading.inputs.counts import check_variation, checked_efforts, count_column, exposures
 from bkrige_cli.reading.inputs.covariates import Covariates, is_absent
+from bkrige_cli.reading.inputs.kinds import Combining, kind_of_value
 from bkrige_cli.reading.inputs.sources import Sources, ValueKeys
 from bkrige_cli.reading.tables.ledger import Entry, Fate
 from bkrige_cli.reading.tables.table import Table
 
 
 class Measured(NamedTuple):
-    """The rows that have a value and every covariate, as in a `Part`."""
+    """The rows that have a value and every covariate, as in a `Portion`."""
 
     rows: Ints
     values: Floats
     error_sd: Floats
     sides: Ints
     entries: tuple[Entry, ...]
-    efforts: Floats | None = None
+    efforts: Floats | None
+    combining: Combining | None
 
 
 def error_column(keys: ValueKeys) -> list[str]:
@@ -47,22 +48,24 @@ def measured_rows(
     sources: Sources, table: Table, keys: ValueKeys, covariates: Covariates, places: Covariates
 ) -> Measured:
     """A row is left out if it lacks its value, a covariate, or one of the coordinates in `places`."""
-    name = keys.value
     data = sources.config.keys.data
-    has_others = bool(data.secondary)
-    values = count_column(table, name) if data.are_counts else table.numbers(name)
-    sources.note_likely_codes(table, name, values)
+    kind = kind_of_value(keys, data)
+    columns = {name: kind.column(table, name) for name in keys.value_columns}
     kept = np.ones(len(table), bool)
-    written_sides = table.written_sides(name)
+    written_sides = np.zeros(len(table), np.int64)
+    for name, values in columns.items():
+        if values.dtype.kind == "f":
+            sources.note_likely_codes(table, name, values)
+            written_sides |= table.written_sides(name)
     entries = list(table.left_out)
     if table.dialect.censored == "drop":
         kept = written_sides == 0
         entries += table.entries(np.flatnonzero(~kept), Fate.LEFT_OUT, "it is censored (data.censored: drop)")
-    for column, found in {name: values, **covariates, **places}.items():
+    for column, found in {**columns, **covariates, **places}.items():
         absent = np.flatnonzero(kept & is_absent(found))
         entries += table.entries(absent, Fate.LEFT_OUT, f"'{column}' is missing")
         # Among several variables, an empty cell only means that this one was not measured.
-        is_expected = has_others and column == name
+        is_expected = bool(data.secondary) and column in columns
         for file, lines in () if is_expected else table.places(absent):
             sources.notes.append(
                 f"{file}: dropped {len(lines):,} row(s) with '{column}' missing (lines {listed(lines)})."
@@ -70,20 +73,28 @@ def measured_rows(
         kept &= ~is_absent(found)
     if not kept.any():
         raise InputError(
-            f"{table.name}: too few rows: none has '{name}' and every covariate. Check them and data.missing."
+            f"{table.name}: too few rows: none has {listed(map(repr, columns))} and every covariate. Check them and "
+            "data.missing."
         )
+    if data.are_classes:
+        is_repeat = _repeats(sources.rough_places(table), columns[data.value_name], kept)
+        entries += table.entries(np.flatnonzero(is_repeat), Fate.LEFT_OUT, "an earlier row has its site and its class")
+        kept &= ~is_repeat
     rows = np.flatnonzero(kept)
-    if data.exposure and not data.are_counts and keys is data:
-        values[rows] /= exposures(table, rows, data.exposure)
-        table = table.marked(rows, f"divided by '{data.exposure}'")
-    entries += _changes(table, kept, written_sides)
+    values, table, efforts, combining = kind.of_rows(table, rows, {name: own[rows] for name, own in columns.items()})
+    sides = kind.sides(table)
+    entries += _changes(table, kept, sides if table.dialect.censored == "model" else written_sides)
     error_sd = read_error_sd(sources, table, rows, keys)
-    measured = Measured(rows, values[rows], error_sd, table.sides(name)[rows], tuple(entries))
-    if not data.are_counts:
-        return measured
-    efforts = checked_efforts(table, rows, measured.values, data)
-    check_variation(table, measured.values, efforts, data)
-    return measured._replace(values=measured.values / efforts, efforts=efforts)
+    return Measured(rows, values, error_sd, sides[rows], tuple(entries), efforts, combining)
+
+
+def _repeats(places: Floats, labels: np.ndarray, is_kept: Bools) -> Bools:
+    """A class that is seen again at one site adds nothing."""
+    rows = np.flatnonzero(is_kept)
+    keys = np.column_stack([places[rows], np.unique(labels[rows], return_inverse=True)[1]])
+    is_repeat = is_kept & np.isfinite(places).all(axis=1)
+    is_repeat[rows[np.unique(keys, axis=0, return_index=True)[1]]] = False
+    return is_repeat
 
 
 def _changes(table: Table, is_used: Bools, sides: Ints) -> list[Entry]:

@@ -1,19 +1,22 @@
 """Reading point, block and linear data into Data."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.core.combinations.domains import Domains
 from bkrige_cli.core.data import Data, Locations, Source
 from bkrige_cli.core.geometry.crs import linear_units
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.reading.config.keys import TableName
 from bkrige_cli.reading.config.schema import BlockKeys, DataKeys
+from bkrige_cli.reading.inputs.area import CELL_TOLERANCE, StudyArea
 from bkrige_cli.reading.inputs.blocks import MeanAreas
 from bkrige_cli.reading.inputs.covariates import Covariates
 from bkrige_cli.reading.inputs.degrees import are_degrees
-from bkrige_cli.reading.inputs.domain import CELL_TOLERANCE, Domain
+from bkrige_cli.reading.inputs.kinds import Combining
 from bkrige_cli.reading.inputs.measured import Measured, error_column, measured_rows
 from bkrige_cli.reading.inputs.sources import COLUMNS_LISTED, Sources, ValueKeys
 from bkrige_cli.reading.inputs.vocabulary import degree_axis
@@ -24,74 +27,77 @@ LEAVING_OUT = "Fill it in, or set data.drop_unplaced: true to leave such rows ou
 
 
 @dataclass(frozen=True)
-class Part:
+class Portion:
     """The data from one of the config's keys."""
 
     key: str
     table: Table
     rows: Ints  # (n,): in the table
     locations: Locations
-    values: Floats  # (n,)
+    values: Floats  # (n,), or (n, parts)
     error_sd: Floats  # (n,)
     sides: Ints  # (n,): zero, unless the value is only a bound
     variable: int = 0  # secondary ones count from 1
     efforts: Floats | None = None  # (n,), as in Data
     entries: tuple[Entry, ...] = ()  # of the ledger
+    combining: Combining | None = None  # if the values are a function of several fields
 
 
-def _part(key: str, table: Table, measured: Measured, locations: Locations, variable: int = 0) -> Part:
-    rows, values, error_sd, sides, entries, efforts = measured
-    return Part(key, table, rows, locations, values, error_sd, sides, variable, efforts, entries)
+def _portion(key: str, table: Table, measured: Measured, locations: Locations, variable: int = 0) -> Portion:
+    rows, values, error_sd, sides, entries, efforts, combining = measured
+    return Portion(key, table, rows, locations, values, error_sd, sides, variable, efforts, entries, combining)
 
 
-def read_parts(domain: Domain) -> list[Part]:
+def read_portions(area: StudyArea) -> list[Portion]:
     """In order: points, secondary variables, blocks and linear data."""
-    data = domain.sources.config.keys.data
-    parts = []
+    data = area.sources.config.keys.data
+    portions = []
     if data.file:
-        parts.append(_points(domain, "data.file", data.files[0], data, 0))
+        portions.append(_points(area, "data.file", data.files[0], data, 0))
     for variable, other in enumerate(data.secondary or (), 1):
         file = other.file or data.files[0]
         role = f"data.secondary.{other.value}" if other.file else "data.file"
-        parts.append(_points(domain, role, file, other, variable))
+        portions.append(_points(area, role, file, other, variable))
     if data.blocks:
-        parts.append(_blocks(domain, data.blocks))
+        portions.append(_blocks(area, data.blocks))
     if data.linear:
-        parts.append(_linear(domain, data.linear.file, data.linear.weights))
-    if error_column(data) and not any(data.error_sd in part.table.cells for part in parts):
+        portions.append(_linear(area, data.linear.file, data.linear.weights))
+    if error_column(data) and not any(data.error_sd in portion.table.cells for portion in portions):
         raise InputError(
-            f"data.error_sd: {parts[0].table.name} has no column '{data.error_sd}'. "
-            f"Give a number, or one of: {listed(parts[0].table.header, COLUMNS_LISTED)}."
+            f"data.error_sd: {portions[0].table.name} has no column '{data.error_sd}'. "
+            f"Give a number, or one of: {listed(portions[0].table.header, COLUMNS_LISTED)}."
         )
-    return parts
+    return portions
 
 
-def join_parts(domain: Domain, parts: list[Part]) -> Data:
-    sources = domain.sources
+def join_portions(area: StudyArea, portions: list[Portion]) -> Data:
+    sources = area.sources
     keys = sources.config.keys
-    sides = np.concatenate([part.sides for part in parts])
-    variables = np.concatenate([np.full(len(part.rows), part.variable) for part in parts])
+    sides = np.concatenate([portion.sides for portion in portions])
+    variables = np.concatenate([np.full(len(portion.rows), portion.variable) for portion in portions])
     return Data(
         coordinate_names=tuple(keys.data.coordinates),
-        value_name=keys.data.value,
-        locations=Locations.join([part.locations for part in parts]),
-        n_points=sum(len(part.rows) for part in parts if part.key not in ("data.blocks", "data.linear")),
+        value_name=keys.data.value_name,
+        locations=Locations.join([portion.locations for portion in portions]),
+        n_points=sum(len(portion.rows) for portion in portions if portion.key not in ("data.blocks", "data.linear")),
         sides=sides if sides.any() else None,
         variables=variables if variables.any() else None,
         secondary_names=tuple(other.value for other in keys.data.secondary or ()),
         secondary_units=tuple(other.units for other in keys.data.secondary or ()),
         time=sources.time,
-        values=np.concatenate([part.values for part in parts]),
-        error_sd=np.concatenate([part.error_sd for part in parts]),
+        values=np.concatenate([portion.values.reshape(len(portion.rows), -1)[:, 0] for portion in portions]),
+        error_sd=np.concatenate([portion.error_sd for portion in portions]),
         sources=tuple(
-            Source(file, part.table.row_word, lines) for part in parts for file, lines in part.table.places(part.rows)
+            Source(file, portion.table.row_word, lines)
+            for portion in portions
+            for file, lines in portion.table.places(portion.rows)
         ),
-        efforts=parts[0].efforts,
+        efforts=portions[0].efforts,
         lonlat=keys.data.lonlat,
         units=keys.data.mapped_units or _units_of_rate(keys.data),
         vertical_units=keys.data.vertical_units,
         coordinate_units=keys.data.coordinate_units or linear_units(keys.data.crs),
-        grid=domain.grid if keys.grid and (keys.data.blocks or keys.data.linear) else None,
+        grid=area.grid if keys.grid and (keys.data.blocks or keys.data.linear) else None,
     )
 
 
@@ -101,32 +107,41 @@ def _units_of_rate(data: DataKeys) -> str | None:
     return f"per unit of {data.exposure}" if data.exposure else None
 
 
-def ledger_of(parts: list[Part]) -> Ledger:
+def ledger_of(portions: list[Portion]) -> Ledger:
     """A table that several variables share is counted once, for the first."""
-    own = [part for part in parts if part.variable == 0 or part.table.name != parts[0].table.name]
-    return Ledger(sum(len(part.rows) for part in own), tuple(entry for part in own for entry in part.entries))
+    own = [portion for portion in portions if portion.variable == 0 or portion.table.name != portions[0].table.name]
+    return Ledger(
+        sum(len(portion.rows) for portion in own), tuple(entry for portion in own for entry in portion.entries)
+    )
 
 
-def _points(domain: Domain, role: str, file: TableName, keys: ValueKeys, variable: int) -> Part:
-    sources = domain.sources
-    reader = domain.covariates
+def _points(area: StudyArea, role: str, file: TableName, keys: ValueKeys, variable: int) -> Portion:
+    sources = area.sources
+    reader = area.covariates
     axes = keys.coordinates or sources.coordinate_names
     is_secondary = variable > 0
 
     required = [
         *axes,
         *sources.time_names,
-        keys.value,
+        *keys.value_columns,
         *(() if is_secondary else sources.config.keys.data.effort_columns),
         *reader.required_columns,
     ]
     if is_secondary:  # the first variable's errors may be in another of its tables
         required += error_column(keys)
-    table = sources.table(file, role, required, [*error_column(keys), *reader.possible_columns], keys)
+    table = sources.table(file, role, required, [*error_column(keys), *area.possible_columns], keys)
     places = sources.rough_places(table, axes)
     covariates = reader.of_rows(table, places, are_data=True)
     needed = dict(zip([*axes, *sources.time_names], places.T)) if sources.config.keys.data.drop_unplaced else {}
+    if area.domains:
+        covariates[area.domains.name] = area.domains.of_rows(table, places)
     measured = measured_rows(sources, table, keys, reader.of_trend(covariates), needed)
+    if area.domains:
+        area.domains.settle(table, measured.rows, covariates[area.domains.name][measured.rows])
+        measured = measured._replace(
+            combining=partial(Domains.of, column=area.domains.name, is_everywhere=area.domains.is_everywhere)
+        )
     for name in filter(reader.is_effect, covariates):
         reader.note_unfamiliar(table.name, name, covariates[name][measured.rows])
 
@@ -136,7 +151,7 @@ def _points(domain: Domain, role: str, file: TableName, keys: ValueKeys, variabl
     _check_degrees(sources, table, axes, positions)
     locations = Locations.points(coordinates, {name: found[measured.rows] for name, found in covariates.items()})
     key = f"data.secondary.{keys.value}" if is_secondary else role
-    return _part(key, table, measured, locations, variable)
+    return _portion(key, table, measured, locations, variable)
 
 
 def _check_degrees(sources: Sources, table: Table, axes: list[str], positions: Floats) -> None:
@@ -150,25 +165,25 @@ def _check_degrees(sources: Sources, table: Table, axes: list[str], positions: F
         raise InputError("data.coordinates: with data.lonlat, longitude comes first. Swap the two names.")
 
 
-def _blocks(domain: Domain, keys: BlockKeys) -> Part:
-    sources = domain.sources
+def _blocks(area: StudyArea, keys: BlockKeys) -> Portion:
+    sources = area.sources
     data = sources.config.keys.data
-    table = MeanAreas.read_table(sources, keys, "data.blocks", [data.value], error_column(data))
+    table = MeanAreas.read_table(sources, keys, "data.blocks", data.value_columns, error_column(data))
     measured = measured_rows(sources, table, data, {}, {})
     blocks = MeanAreas.of(sources, table, keys, measured.rows)
     if blocks.shapes is not None and len(data.coordinates) > 2:
         raise InputError("data.blocks: a polygon has no depth, so it cannot be a datum in 3-D. Give a table of boxes.")
     sources.footprint.append(blocks.footprint)
-    return _part("data.blocks", table, measured, blocks.locations(domain))
+    return _portion("data.blocks", table, measured, blocks.locations(area))
 
 
-def _linear(domain: Domain, file: TableName, weights_file: TableName) -> Part:
+def _linear(area: StudyArea, file: TableName, weights_file: TableName) -> Portion:
     """Data that are weighted sums of the field. Each row of the weights' table is a node of the datum with its id."""
-    sources = domain.sources
+    sources = area.sources
     data = sources.config.keys.data
-    table = sources.table(file, "data.linear.file", ["id", data.value], error_column(data))
+    table = sources.table(file, "data.linear.file", ["id", data.value_name], error_column(data))
     nodes = sources.table(
-        weights_file, "data.linear.weights", ["id", *data.coordinates, "weight"], domain.covariates.possible_columns
+        weights_file, "data.linear.weights", ["id", *data.coordinates, "weight"], area.covariates.possible_columns
     )
     ids = np.char.strip(table.cells["id"])
     node_ids = np.char.strip(nodes.cells["id"])
@@ -191,9 +206,9 @@ def _linear(domain: Domain, file: TableName, weights_file: TableName) -> Part:
     used = used[np.argsort(owners, kind="stable")]
     coordinates = sources.positions(nodes, used)
     sources.footprint.append(coordinates)
-    covariates = _node_covariates(domain, nodes, used, coordinates)
+    covariates = _node_covariates(area, nodes, used, coordinates)
     starts = np.concatenate([[0], np.cumsum(sizes)])
-    return _part("data.linear", table, measured, Locations(coordinates, covariates, starts, weights[used]))
+    return _portion("data.linear", table, measured, Locations(coordinates, covariates, starts, weights[used]))
 
 
 def _check_ids(table: Table, ids: np.ndarray, nodes: Table, node_ids: np.ndarray) -> None:
@@ -208,18 +223,18 @@ def _check_ids(table: Table, ids: np.ndarray, nodes: Table, node_ids: np.ndarray
         )
 
 
-def _node_covariates(domain: Domain, nodes: Table, rows: Ints, coordinates: Floats) -> Covariates:
+def _node_covariates(area: StudyArea, nodes: Table, rows: Ints, coordinates: Floats) -> Covariates:
     """From the nodes' own table, or else from the cells that they lie on."""
-    reader = domain.covariates
+    reader = area.covariates
     absent = reader.absent_from(nodes)
     if not absent:
-        covariates = reader.of_rows(nodes, domain.sources.rough_positions(nodes), are_data=True)
+        covariates = reader.of_rows(nodes, area.sources.rough_positions(nodes), are_data=True)
         return reader.complete(nodes, rows, covariates)
-    grid = domain.sources.config.keys.grid
+    grid = area.sources.config.keys.grid
     if grid and grid.cells:
-        places = domain.places_of(domain.grid.locate(coordinates, CELL_TOLERANCE))
+        places = area.places_of(area.grid.locate(coordinates, CELL_TOLERANCE))
         if len(places) == len(rows):
-            return domain.covariates_at(places)
+            return area.covariates_at(places)
     raise InputError(
         f"{nodes.name} has no covariate {listed(absent)}. Add the column, or list all its sites in grid.cells."
     )

@@ -7,7 +7,7 @@ import numpy as np
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.errors import InputError
 from bkrige_cli.reading.config.schema import RasterName
-from bkrige_cli.reading.inputs.domain import Domain
+from bkrige_cli.reading.inputs.area import StudyArea
 from bkrige_cli.reading.inputs.named import raster_named
 from bkrige_cli.reading.inputs.projection import on_raster
 from bkrige_cli.reading.tables.codes import numeric_codes
@@ -17,16 +17,16 @@ PROBE = 0.01  # of a cell's side: the step by which its size on the raster is me
 ROUNDING = 1e-6
 
 
-def populations(domain: Domain, name: RasterName, cells: Ints) -> Floats:
+def populations(area: StudyArea, name: RasterName, cells: Ints) -> Floats:
     """(cells,): the raster's mean over each, times the number of the raster's own cells that it covers.
 
     Where the raster has no value, nobody lives.
     """
-    sources = domain.sources
+    sources = area.sources
     data = sources.config.keys.data
     raster = raster_named(sources.config, name, "simulate.population")
-    centres = domain.grid.centres(cells)[:, :2]
-    steps = np.array(domain.grid.steps[:2])
+    centres = area.grid.centres(cells)[:, :2]
+    steps = np.array(area.grid.steps[:2])
 
     def placed(offset: Floats) -> Floats:
         return on_raster(raster, centres + offset * steps, sources.crs, data.lonlat, are_data=False)

@@ -19,10 +19,11 @@ from bkrige_cli.core.likelihoods.laws import Observed
 from bkrige_cli.core.targets import AnyTargets, GridTargets, Targets
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.reading.config.keys import TableName
-from bkrige_cli.reading.config.schema import Keys, OutputKeys
+from bkrige_cli.reading.config.schema import OutputKeys
 from bkrige_cli.reading.inputs import polygons
 from bkrige_cli.reading.inputs.blocks import NUMBERED, MeanAreas
-from bkrige_cli.reading.inputs.counts import checked_efforts, count_column, exposures
+from bkrige_cli.reading.inputs.covariates import is_absent
+from bkrige_cli.reading.inputs.kinds import kind_of_value
 from bkrige_cli.reading.inputs.measured import error_column, read_error_sd
 from bkrige_cli.reading.inputs.population import populations
 from bkrige_cli.reading.inputs.sources import COLUMNS_LISTED
@@ -82,7 +83,7 @@ class Request:
     def text_columns(self) -> list[str]:
         """Which a reader must not take for numbers."""
         columns = self.positions(slice(1)) | self.kept | (self.regions.names if self.regions else {})
-        return [name for name, values in columns.items() if values.dtype.kind == "U"]
+        return [*(name for name, values in columns.items() if values.dtype.kind == "U"), *self.study.quantity.legends]
 
     @property
     def shapes(self) -> Any:
@@ -104,16 +105,16 @@ def read_request(study: Study, step: str) -> Request:
             f"{study.config.name}: nowhere to {step}. Add a grid section, or set {step}.points to a table."
         )
     with_nugget = wanted.target == "field"
-    domain = study.domain
+    area = study.area
     targets: AnyTargets
     if places := _listed(study, step):
-        targets = Targets.at(study.process, places.locations, with_nugget, domain.grid if places.blocks else None)
+        targets = Targets.at(study.process, places.locations, with_nugget, area.grid if places.blocks else None)
         table, rows, blocks = places.table, places.rows, places.blocks
     else:
-        _check_output_size(keys, step, domain.grid.n_cells)
-        cells = domain.cells
-        targets = GridTargets(study.process, domain.grid, cells.numbers, domain.covariates_at(slice(None)), with_nugget)
-        table, rows, blocks = domain.table, cells.rows, None
+        _check_output_size(study, step, area.grid.n_cells)
+        cells = area.cells
+        targets = GridTargets(study.process, area.grid, cells.numbers, area.covariates_at(slice(None)), with_nugget)
+        table, rows, blocks = area.table, cells.rows, None
     arrangement = _arrangement(study, places, targets, wanted)
     _note_distance(study, arrangement)
     observed = _observed(study, places) if places else None
@@ -128,14 +129,16 @@ def _listed(study: Study, step: str) -> Places | None:
     """None if the targets are the grid's cells."""
     keys = study.config.keys
     wanted: OutputKeys = getattr(keys, step)
-    scored = [keys.data.value, *error_column(keys.data), *keys.data.effort_columns] if step == "predict" else []
+    scored = (
+        [*keys.data.value_columns, *error_column(keys.data), *keys.data.effort_columns] if step == "predict" else []
+    )
     optional = [*scored, *wanted.keep]
     if step == "predict" and keys.predict.blocks:
         return _blocks(study, optional)
     if not wanted.points:
         return None
     places = listed_points(study, wanted.points, f"{step}.points", optional)
-    _check_output_size(keys, step, len(places.centres))
+    _check_output_size(study, step, len(places.centres))
     return places
 
 
@@ -143,42 +146,35 @@ def _observed(study: Study, places: Places) -> Observed | None:
     """Any values that the table of points or blocks has, to score predictions against."""
     data = study.config.keys.data
     table = places.table
-    if not table or data.value not in table.cells:
+    if not table or not table.cells.keys() >= set(data.value_columns) or (data.are_counts and places.blocks):
         return None
     if absent := [name for name in data.effort_columns if name not in table.cells]:
-        kind = "counts" if data.are_counts else "values"
-        study.sources.notes.append(f"{table.name} has no column '{absent[0]}', so its {kind} are not scored.")
+        word = "counts" if data.are_counts else "values"
+        study.sources.notes.append(f"{table.name} has no column '{absent[0]}', so its {word} are not scored.")
         return None
-    if data.are_counts:
-        return None if places.blocks else _observed_counts(study, table)
-    values = table.numbers(data.value)
-    known = np.flatnonzero(np.isfinite(values))
+    kind = kind_of_value(data, data)
+    columns = {name: kind.column(table, name) for name in data.value_columns}
+    known = np.flatnonzero(~np.any(list(map(is_absent, columns.values())), axis=0))
     if not len(known):
         return None
-    study.sources.note_likely_codes(table, data.value, values)
-    if data.exposure:
-        values[known] /= exposures(table, known, data.exposure)
-    error_sd = None
-    if data.error_sd:
-        error_sd = np.zeros(len(table))
-        error_sd[known] = read_error_sd(study.sources, table, known, data)
-    return Observed(values, table.sides(data.value), error_sd)
+    for name, values in columns.items():
+        if values.dtype.kind == "f":
+            study.sources.note_likely_codes(table, name, values)
+    found = kind.of_targets(table, known, {name: own[known] for name, own in columns.items()}, study.combination)
 
+    def of_all_rows(values: Floats, elsewhere: float) -> Floats:
+        filled = np.full((len(table), *values.shape[1:]), elsewhere)
+        filled[known] = values
+        return filled
 
-def _observed_counts(study: Study, table: Table) -> Observed | None:
-    data = study.config.keys.data
-    counts = count_column(table, data.value)
-    known = np.flatnonzero(np.isfinite(counts))
-    if not len(known):
-        return None
-    efforts = np.ones(len(table))
-    efforts[known] = checked_efforts(table, known, counts[known], data)
-    return Observed(counts / efforts, np.zeros(len(table), np.int64), efforts=efforts)
+    error_sd = of_all_rows(read_error_sd(study.sources, table, known, data), 0.0) if data.error_sd else None
+    efforts = None if found.efforts is None else of_all_rows(found.efforts, 1.0)
+    return Observed(of_all_rows(found.values, np.nan), kind.sides(table), error_sd, efforts)
 
 
 def _arrangement(study: Study, places: Places | None, targets: AnyTargets, wanted: OutputKeys) -> Arrangement:
     blocks = places.blocks if places else None
-    boundary = study.domain.boundary if targets.grid else None
+    boundary = study.area.boundary if targets.grid else None
     bounds = blocks.bounds if blocks else None
     shapes = blocks.shapes if blocks else None
     block_outlines = None if shapes is None else polygons.outlines(shapes)
@@ -200,9 +196,9 @@ def _blocks(study: Study, optional: list[str]) -> Places:
     keys = study.config.keys
     assert keys.predict.blocks is not None
     table = MeanAreas.read_table(sources, keys.predict.blocks, "predict.blocks", (), optional)
-    _check_output_size(keys, "predict", len(table))
+    _check_output_size(study, "predict", len(table))
     blocks = MeanAreas.of(sources, table, keys.predict.blocks)
-    locations = blocks.locations(study.domain)
+    locations = blocks.locations(study.area)
     first_cells = locations.coordinates[locations.starts[:-1]]
     last_cells = locations.coordinates[locations.starts[1:] - 1]
     centres = first_cells / 2 + last_cells / 2
@@ -212,12 +208,17 @@ def _blocks(study: Study, optional: list[str]) -> Places:
 def listed_points(study: Study, file: TableName | None, role: str, optional: list[str]) -> Places:
     assert file is not None
     sources = study.sources
-    reader = study.domain.covariates
+    reader = study.area.covariates
     required = [*sources.coordinate_names, *sources.time_names, *reader.required_columns]
-    table = sources.table(file, role, required, [*optional, *reader.possible_columns])
+    table = sources.table(file, role, required, [*optional, *study.area.possible_columns])
     rows = np.arange(len(table))
     centres = sources.places(table, rows)
     covariates = reader.complete(table, rows, reader.of_rows(table, centres))
+    if domains := study.area.domains:
+        covariates[domains.name] = labels = domains.of_targets(table, rows, centres)
+        if domains.is_everywhere and is_absent(labels).any():
+            outside = f"it lies in no domain of '{domains.name}'. Remove the row, or give its domain in a column."
+            raise table.error(rows[is_absent(labels)], outside)
     return Places(Locations.points(centres, covariates), centres, table, rows)
 
 
@@ -241,11 +242,11 @@ def kept_columns(
 
 def _regions(study: Study) -> Regions:
     """With time, each region at each step."""
-    domain = study.domain
+    area = study.area
     sources = study.sources
     keys = study.config.keys.simulate.regions
-    grid = domain.grid
-    cells = domain.cells.numbers
+    grid = area.grid
+    cells = area.cells.numbers
     if keys is None or keys == "all":
         names = {NUMBERED: np.array(["all"])}
         members = np.arange(len(cells))
@@ -254,12 +255,12 @@ def _regions(study: Study) -> Regions:
         table = MeanAreas.read_table(sources, keys, "simulate.regions", (), ())
         blocks = MeanAreas.of(sources, table, keys)
         names = blocks.ids
-        members, starts = blocks.members(domain)
+        members, starts = blocks.members(area)
     if sources.time:
         names, starts = _split_by_time(names, starts, cells[members], grid, sources.time)
     sizes = grid.sizes(cells[members], len(sources.coordinate_names))
     raster = study.config.keys.simulate.population
-    by_member = populations(domain, raster, cells[members]) if raster else None
+    by_member = populations(area, raster, cells[members]) if raster else None
     return Regions(names, Areas(members, starts, sizes, by_member))
 
 
@@ -275,7 +276,9 @@ def _split_by_time(names: Columns, starts: Ints, cells: Ints, grid: Grid, time: 
     return names, np.append(firsts, len(cells))
 
 
-def _check_output_size(keys: Keys, step: str, n_targets: int) -> None:
+def _check_output_size(study: Study, step: str, n_targets: int) -> None:
+    keys = study.config.keys
+    n_variables = len(study.quantity.variables(keys.simulate.secondary))
     wanted: OutputKeys = getattr(keys, step)
     n_values = n_targets * (N_MOMENTS + len(wanted.quantiles) + len(wanted.thresholds))
     if n_values > limits.MAX_SUMMARY_VALUES:
@@ -285,8 +288,7 @@ def _check_output_size(keys: Keys, step: str, n_targets: int) -> None:
             f"of {limits.MAX_SUMMARY_VALUES:,}. Ask for fewer quantiles and thresholds, or use a coarser grid."
         )
     n_realizations = keys.simulate.realizations if step == "simulate" else 0
-    n_secondary = len(keys.data.secondary or ()) if keys.simulate.secondary else 0
-    n_bytes = BYTES_PER_VALUE * n_realizations * n_targets * (1 + n_secondary)
+    n_bytes = BYTES_PER_VALUE * n_realizations * n_targets * n_variables
     if n_bytes > limits.MAX_OUTPUT_BYTES:
         raise InputError(
             f"simulate.realizations: {n_realizations:,} fields would take {n_bytes / BYTES_PER_GB:,.0f} GB, past the "

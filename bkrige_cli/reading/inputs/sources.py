@@ -105,10 +105,11 @@ class Sources:
     def recipe(self) -> Recipe:
         keys = self.config.keys
         data = keys.data
-        others = [*data.effort_columns, *(other.value for other in data.secondary or ()), keys.crossval.group]
+        others = [*data.value_columns[1:], data.domain_name, *data.effort_columns]
+        others += [*(other.value for other in data.secondary or ()), keys.crossval.group]
         others += [re.sub(r"^\w+\s*\((.+)\)$", r"\1", name) for name in keys.model.all_covariates]
         names = [name for name in (*others, *keys.model.all_covariates, data.error_sd) if isinstance(name, str)]
-        return Recipe(data, data.value, data.coordinates, data.crs, data.date_format, names)
+        return Recipe(data, data.value_columns[0], data.coordinates, data.crs, data.date_format, names)
 
     @cached_property
     def whole_data(self) -> Table:
@@ -145,7 +146,7 @@ class Sources:
             sheet = data.sheet or data.layer
         missing = own.missing if own and own.missing is not None else data.missing
         censored = own.censored if own and own.censored else data.censored
-        censored = censored or ("model" if data.marks_bounds else None)
+        censored = censored or ("model" if data.marks_bounds or data.are_parts or data.period else None)
         return Dialect(decimal, tuple(missing), censored, data.encoding, sheet, data.lonlat, data.header)
 
     def polygons(self, table: Table) -> Any:

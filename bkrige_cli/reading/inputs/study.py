@@ -9,19 +9,22 @@ from typing import Any
 import numpy as np
 
 from bkrige_cli.arrays import Ints
+from bkrige_cli.core.combinations.combination import Combination, Field
 from bkrige_cli.core.geometry.crs import vertical_metres
 from bkrige_cli.core.model import Choice
 from bkrige_cli.core.process.building import build_process, with_choice, with_effects
 from bkrige_cli.core.process.effects.basis import Effects
 from bkrige_cli.core.process.process import Process
 from bkrige_cli.core.process.suspects import Suspects
+from bkrige_cli.core.quantity import VALUE, Quantity
 from bkrige_cli.errors import InputError
 from bkrige_cli.reading.config.loading import Config
 from bkrige_cli.reading.config.model import model_of
 from bkrige_cli.reading.config.schema import DataKeys, posterior_settings
+from bkrige_cli.reading.inputs.area import StudyArea
 from bkrige_cli.reading.inputs.covariates import CovariateReader
-from bkrige_cli.reading.inputs.domain import Domain
-from bkrige_cli.reading.inputs.measurements import Part, join_parts, ledger_of, read_parts
+from bkrige_cli.reading.inputs.domains import DomainReader
+from bkrige_cli.reading.inputs.measurements import Portion, join_portions, ledger_of, read_portions
 from bkrige_cli.reading.inputs.projection import with_working_crs
 from bkrige_cli.reading.inputs.sources import Sources
 from bkrige_cli.reading.inputs.units import length_named
@@ -33,19 +36,25 @@ from bkrige_cli.reading.tables.ledger import Ledger
 @dataclass(frozen=True)
 class Study:
     config: Config
-    domain: Domain
+    area: StudyArea
     process: Process  # with the simplest choice for each `auto`, until a fit has settled them
     data_digests: dict[str, str]  # by the config key that names the data
     suspects: Suspects
-    parts: list[Part]
+    portions: list[Portion]
+    combination: Combination | None = None  # if the value is a function of several fields. `process` is then its whole
+
+    @property
+    def quantity(self) -> Quantity:
+        """What is mapped, with the data as the user has them."""
+        return self.combination or Quantity(self.process.data)
 
     @property
     def sources(self) -> Sources:
-        return self.domain.sources
+        return self.area.sources
 
     @cached_property
     def ledger(self) -> Ledger:
-        return ledger_of(self.parts)
+        return ledger_of(self.portions)
 
     @property
     def posterior_keys(self) -> dict[str, Any]:
@@ -71,6 +80,19 @@ class Study:
             self, process=with_effects(process, Effects.from_stored(process.data, process.model.effects, stored))
         )
 
+    def with_combination(self, stored: dict[str, Any] | None) -> "Study":
+        """That of a stored fit."""
+        combining = self.portions[0].combining
+        if not (self.combination and combining and stored) or self.combination.stored() == stored:
+            return self
+        combination = combining(self.combination.data, model_of(self.config.keys), stored=stored)
+        return replace(self, combination=combination, process=combination.whole)
+
+    def of_field(self, field: Field) -> "Study":
+        """As if that were all."""
+        process = field.process
+        return replace(self, process=process, combination=None, suspects=Suspects.among(process.data, process.model))
+
     def without_nugget_root(self) -> "Study":
         """In the coordinates of a fit that was stored so."""
         process = self.process
@@ -83,18 +105,18 @@ class Study:
         sources = copy.copy(self.sources)
         sources.config = replace(self.config, frames=frames)
         sources.notes = []
-        return replace(
-            self, config=sources.config, domain=Domain(sources, replace(self.domain.covariates, sources=sources))
-        )
+        domains = self.area.domains and replace(self.area.domains, sources=sources)
+        area = StudyArea(sources, replace(self.area.covariates, sources=sources), domains)
+        return replace(self, config=sources.config, area=area)
 
     def groups(self) -> Ints | None:
         """For each datum of the first variable, the number of its group under crossval.group."""
         data = self.config.keys.data
         name = self.config.keys.crossval.group
-        rows = self.parts[0].rows
+        rows = self.portions[0].rows
         if name is None or not data.files:
             return None
-        table = self.sources.table(data.files[0], "data.file", [*data.coordinates, data.value, name])
+        table = self.sources.table(data.files[0], "data.file", [*data.coordinates, *data.value_columns, name])
         labels = np.char.strip(table.cells[name])[rows]
         if (labels == "").any():
             raise table.error(rows[labels == ""], f"'{name}' (crossval.group) is empty. Fill it in.")
@@ -106,21 +128,22 @@ class Study:
     def pooling_warnings(self) -> list[str]:
         """Signs that unlike things are pooled. They take a reading of every column."""
         data = self.config.keys.data
-        if not data.file:
+        if not data.file or data.are_classes or data.period:
             return []
-        part = self.parts[0]
+        portion = self.portions[0]
         try:
             whole = self.sources.whole_data
         except InputError:  # in a column that nothing needs
             return []
         taken = {own_name(whole, name) for name in self.sources.recipe.in_use}
         unused = [name for name in whole.cells if name not in taken]
-        is_same_table = np.array_equal(whole.lines, part.table.lines)
-        places = part.locations.coordinates
+        is_same_table = np.array_equal(whole.lines, portion.table.lines)
+        places = portion.locations.coordinates
         plan = places[:, : min(2, len(data.coordinates))]
-        found = dividers(whole, unused, part.rows, places, plan, part.values) if is_same_table else []
+        values = self.quantity.data.values[: len(portion.rows)]
+        found = dividers(whole, unused, portion.rows, places, plan, values) if is_same_table else []
         warnings = [f"{whole.name}: {divider.warning}" for divider in found]
-        return [*warnings, *filter(None, [direction_warning(data.value, part.values)])]
+        return [*warnings, *filter(None, [direction_warning(data.value_name, values)])]
 
     def with_solver_of(self, config: dict[str, Any], digests: dict[str, str], n_neighbours: int | None) -> "Study":
         """With the solver of a stored fit, if it had these data and its config left as much to bkrige."""
@@ -138,46 +161,57 @@ def read_study(config: Config) -> Study:
     config = with_working_crs(config)
     keys = config.keys
     sources = Sources(config, states_crs=states_crs)
-    domain = Domain(sources, CovariateReader(sources))
+    area = StudyArea(
+        sources, CovariateReader(sources), DomainReader(sources, name) if (name := keys.data.domain_name) else None
+    )
 
-    parts = read_parts(domain)
-    if units := _units_found(keys.data, parts[0]):
+    portions = read_portions(area)
+    if units := _units_found(keys.data, portions[0]):
         keys = keys.model_copy(update={"data": keys.data.model_copy(update=units)})
         config = sources.config = replace(config, keys=keys)
-    data = join_parts(domain, parts)
-    domain.covariates.fitted = data.locations.covariates
+    data = join_portions(area, portions)
+    area.covariates.fitted = data.locations.covariates
     sources.note_distortion()
 
-    process = build_process(data, model_of(keys))
+    combining = portions[0].combining
+    combination = combining(data, model_of(keys)) if combining else None
+    process = combination.whole if combination else build_process(data, model_of(keys))
 
     n_replicates = int(data.is_replicate.sum())
-    if n_replicates:
+    if n_replicates and keys.data.are_classes:
+        sources.notes.append(
+            f"{data.place(np.flatnonzero(data.is_replicate))}: two classes at one site. Both are kept, as a sign that "
+            "classes mix at short range, so no realisation can honour them. Check them; or keep one."
+        )
+    elif n_replicates:
         sources.notes.append(f"{n_replicates:,} rows share their site with another, and are treated as replicates.")
     suspects = Suspects.among(data, process.model)
     sources.notes += suspects.messages
 
-    digests = {part.key: _digest(part) for part in parts}
-    return Study(config, domain, process, digests, suspects, parts)
+    digests = {portion.key: _digest(portion) for portion in portions}
+    if legend := combination and combination.legends.get(VALUE):  # its codes alone would not show a new name
+        digests["data.value"] = hashlib.sha256("\0".join(legend.names).encode()).hexdigest()
+    return Study(config, area, process, digests, suspects, portions, combination)
 
 
-def _units_found(data: DataKeys, part: Part) -> dict[str, str]:
+def _units_found(data: DataKeys, portion: Portion) -> dict[str, str]:
     """By their key, those that the table settles. Heights in a CRS that has its own are converted as they are read."""
-    found = {"units": part.table.units}
-    if len(data.coordinates) == 3 and not (data.vertical_units or vertical_metres(part.table.crs or data.crs)):
-        found["vertical_units"] = part.table.lengths.get(data.coordinates[2]) or length_named(data.coordinates[2])
+    found = {"units": portion.table.units}
+    if len(data.coordinates) == 3 and not (data.vertical_units or vertical_metres(portion.table.crs or data.crs)):
+        found["vertical_units"] = portion.table.lengths.get(data.coordinates[2]) or length_named(data.coordinates[2])
     return {name: unit for name, unit in found.items() if unit}
 
 
-def _digest(part: Part) -> str:
+def _digest(portion: Portion) -> str:
     """Of the numbers as read, so that saving a file in another form is no change."""
-    locations = part.locations
+    locations = portion.locations
     digest = hashlib.sha256()
-    for array in (locations.coordinates, locations.starts, locations.weights, part.values, part.error_sd):
+    for array in (locations.coordinates, locations.starts, locations.weights, portion.values, portion.error_sd):
         digest.update((np.asarray(array, "<f8") + 0.0).tobytes())  # the sum turns -0.0 into 0.0
     for values in locations.covariates.values():
         digest.update("\0".join(values).encode() if values.dtype.kind == "U" else values.astype("<f8").tobytes())
-    if part.sides.any():
-        digest.update(part.sides.astype("<i8").tobytes())
-    if part.efforts is not None:
-        digest.update(part.efforts.astype("<f8").tobytes())
+    if portion.sides.any():
+        digest.update(portion.sides.astype("<i8").tobytes())
+    if portion.efforts is not None:
+        digest.update(portion.efforts.astype("<f8").tobytes())
     return digest.hexdigest()

@@ -258,16 +258,15 @@ def _splits(values: Floats, label_of: Ints) -> bool:
 
 
 def direction_warning(name: str, values: Floats) -> str | None:
-    """For values on both sides of north that are named as a direction, or leave the south empty."""
-    least, greatest = values.min(), values.max()
-    is_around_north = 0 <= least < NEAR_NORTH and TURN - NEAR_NORTH < greatest <= TURN
-    if not is_around_north:
+    """For values that are named as a direction, or lie on both sides of north and leave the south empty."""
+    if not 0 <= values.min() <= NEAR_NORTH < values.max() <= TURN:
         return None
     is_piled_up = min(np.mean(values < NEAR_NORTH), np.mean(values > TURN - NEAR_NORTH)) > 0.1
     has_empty_arc = is_piled_up and np.diff(np.sort(values)).max() > EMPTY_ARC
     if not (has_empty_arc or has_word(name, vocabulary.DIRECTIONS)):
         return None
+    period = TURN // 2 if has_word(name, frozenset({"strike"})) and values.max() <= TURN / 2 else TURN
     return (
-        f"'{name}' looks like a direction, which wraps at 360, but is mapped as a plain number: halfway from 350 to "
-        "10 would be 180. Map its sine and its cosine, and take the angle of the two."
+        f"'{name}' looks like a direction, which wraps at {period}, but is mapped as a plain number: halfway from "
+        f"{period - 10} to 10 would be {period // 2}. Set data.period: {period}, or give init --period {period}."
     )

@@ -25,14 +25,22 @@ def starter_config(wishes: Wishes) -> Draft:
         sites = _whole_table(wishes.join, "--join", wishes, dialect) if wishes.join else None
         return for_points(whole, sites, wishes)
     if wishes.exposure or wishes.trials or wishes.likelihood not in (None, "gaussian"):
-        raise InputError(f"{whole.name} holds polygons, but counts need points. Give each polygon's centre in a table.")
+        raise InputError(
+            f"{whole.name} holds polygons, but counts and classes need points. Give each polygon's centre in a table."
+        )
+    if wishes.period or wishes.domain:
+        raise InputError(f"{whole.name} holds polygons, but --period and --domain are for points. Use their centres.")
     if wishes.where or wishes.join or wishes.more_data:
         raise InputError(f"{whole.name} holds polygons, but --where, --join and more files are for points. Use a GIS.")
     return for_polygons(whole, wishes)
 
 
 def _whole_table(path: Path, role: str, wishes: Wishes, dialect: Dialect) -> Table:
-    given = {canonical(name) for name in [*wishes.coordinates, wishes.value, *wishes.where] if name}
+    given = {
+        canonical(name)
+        for name in [*wishes.coordinates, wishes.value, *(wishes.value or "").split(","), *wishes.where]
+        if name
+    }
     search = Search(is_known=lambda name: is_usual_name(name) or canonical(name) in given)
     try:
         return read_whole_table(path, role, search, dialect)

@@ -1,14 +1,17 @@
 """Telling whether a table holds positives among a number examined, presence, or counts or a catch with their effort."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from bkrige_cli.arrays import Floats
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.reading.inputs import vocabulary
+from bkrige_cli.reading.inputs.counts import count_column
 from bkrige_cli.reading.inputs.vocabulary import has_word, is_label, yes_or_no
 from bkrige_cli.reading.starter.contents import Numbers, numeric_columns
 from bkrige_cli.reading.starter.draft import Draft
+from bkrige_cli.reading.starter.kinds import ValueKind
 from bkrige_cli.reading.starter.roles import Role
 from bkrige_cli.reading.starter.wishes import Wishes
 from bkrige_cli.reading.tables.headers import canonical
@@ -18,10 +21,15 @@ MOSTLY = 0.9  # of the rows must fit a reading; the rest are faults for `check` 
 
 
 @dataclass(frozen=True)
-class Counting:
-    likelihood: str
-    value: str
-    effort: str | None = None
+class Counting(ValueKind):
+    likelihood: str = field(kw_only=True)
+
+    def numbers(self, table: Table) -> Floats:
+        return count_column(table, self.value) if self.are_counts else table.numbers(self.value)
+
+    @property
+    def may_be_qualified(self) -> bool:  # type: ignore[override]
+        return not self.are_counts
 
     @property
     def effort_key(self) -> str:
@@ -65,7 +73,7 @@ def guess_counting(table: Table, wishes: Wishes, coordinates: list[str], guessed
     numbers = {name: found for name, found in numeric_columns(table).items() if canonical(name) not in taken}
     efforts = [_column(table, name) for name in (wishes.trials, wishes.exposure) if name]
     if wishes.exposure and guessed_value and _is_a_catch(table, numbers, wishes, guessed_value, efforts):
-        return Counting("gaussian", guessed_value, efforts[0])
+        return Counting(guessed_value, efforts[0], likelihood="gaussian")
     if (likelihood := _wished_likelihood(wishes)) == "gaussian":
         return None
     if wishes.value:
@@ -83,11 +91,11 @@ def guess_counting(table: Table, wishes: Wishes, coordinates: list[str], guessed
 
     for value in values:
         if efforts and likelihood and (wishes.value or _are_counts(numbers, value)):
-            return Counting(likelihood, value, efforts[0])
+            return Counting(value, efforts[0], likelihood=likelihood)
         found = None if efforts else _by_names_and_numbers(table, numbers, value)
         if found and likelihood in (None, found.likelihood):
             return found
-    return Counting(likelihood, values[0], *efforts) if likelihood and values else None
+    return Counting(values[0], next(iter(efforts), None), likelihood=likelihood) if likelihood and values else None
 
 
 def _is_a_catch(table: Table, numbers: Numbers, wishes: Wishes, value: str, efforts: list[str]) -> bool:
@@ -120,17 +128,17 @@ def _by_names_and_numbers(table: Table, numbers: Numbers, value: str) -> Countin
         words = vocabulary.TRIALS | (vocabulary.LOOSE_TRIALS if has_word(value, vocabulary.POSITIVES) else set())
         for name, found in others.items():
             if has_word(name, words) and _are_counts(numbers, name) and _mostly(counts <= found, counts):
-                return Counting("binomial", value, name)
+                return Counting(value, name, likelihood="binomial")
     if {yes_or_no(label) for label in set(table.labels(value).tolist()) if label} == {0, 1}:
-        return Counting("binomial", value)
+        return Counting(value, likelihood="binomial")
     if _are_counts(numbers, value) and not has_word(value, vocabulary.MEASUREMENTS - {"value"}):
         for name in others:
             if has_word(name, vocabulary.EXPOSURES):
-                return Counting("poisson", value, name)
+                return Counting(value, name, likelihood="poisson")
     if value in numbers and has_word(value, vocabulary.CATCHES) and not has_word(value, vocabulary.DENSITIES):
         for name in others:
             if has_word(name, vocabulary.EFFORTS) and "/" not in value:
-                return Counting("gaussian", value, name)
+                return Counting(value, name, likelihood="gaussian")
     return None
 
 

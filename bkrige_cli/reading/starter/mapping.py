@@ -14,8 +14,8 @@ from bkrige_cli.core.geometry.frame import Frame
 from bkrige_cli.core.process.suspects import far_sites
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.reading.inputs import polygons
+from bkrige_cli.reading.inputs.area import CELL_TOLERANCE, axis_through
 from bkrige_cli.reading.inputs.degrees import degrees_hint
-from bkrige_cli.reading.inputs.domain import CELL_TOLERANCE, axis_through
 from bkrige_cli.reading.inputs.projection import are_alike, reprojected, short_name
 from bkrige_cli.reading.inputs.tidying.recipe import Recipe
 from bkrige_cli.reading.starter.draft import Draft
@@ -57,7 +57,7 @@ def set_mapping(draft: Draft, survey: Survey, wishes: Wishes, recipe: Recipe) ->
     targets = _targets(survey, wishes.targets, recipe) if wishes.targets else None
     boundary = read_table(wishes.boundary, "--boundary", ()) if wishes.boundary else None
     ground = _set_ground(draft, survey, own_crs, bands, boundary)
-    _set_effects(draft, survey, targets, bands)
+    _set_effects(draft, survey, targets, bands, wishes.domain)
     if targets and wishes.targets:
         _set_targets(draft, targets, wishes.relative(wishes.targets), survey.coordinates, time)
     else:
@@ -120,7 +120,7 @@ def _targets(survey: Survey, path: Path, recipe: Recipe) -> Table:
     return narrowed(recipe.of_targets(whole), "--targets", required, survey.spare_columns, survey.coordinates)
 
 
-def _set_effects(draft: Draft, survey: Survey, targets: Table | None, bands: list[Band]) -> None:
+def _set_effects(draft: Draft, survey: Survey, targets: Table | None, bands: list[Band], domain: str | None) -> None:
     """Only what is known at the targets can be one."""
     has_role = {role.column for role in draft.resolver.roles}
     roles = [role_as_covariate(survey, name) for name in survey.spare_columns if name not in has_role]
@@ -133,11 +133,11 @@ def _set_effects(draft: Draft, survey: Survey, targets: Table | None, bands: lis
         else role
         for role in roles
     ]
-    effects = [*(role.column for role in known), *(band.name for band in bands)]
+    effects = [*(role.column for role in known), *(band.name for band in bands if band.name != domain)]
     if len(effects) > limits.MAX_EFFECTS:
         draft.warnings.append(f"Of {len(effects):,} covariates, only the first {limits.MAX_EFFECTS} are used.")
         effects = effects[: limits.MAX_EFFECTS]
-    bands = [band for band in bands if band.name in effects]
+    bands = [band for band in bands if band.name in (*effects, domain)]
     draft.resolver.roles += [band.role for band in bands]
     classes = [role.column for role in known if role.kind == CATEGORY] + [b.name for b in bands if b.is_categorical]
     draft.set("data.rasters", {band.name: band.setting for band in bands} or None)

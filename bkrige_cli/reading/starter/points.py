@@ -8,14 +8,15 @@ from bkrige_cli.errors import listed
 from bkrige_cli.reading.inputs.degrees import are_degrees
 from bkrige_cli.reading.inputs.tidying.selecting import distinct_labels
 from bkrige_cli.reading.inputs.unused_columns import Kind
-from bkrige_cli.reading.inputs.vocabulary import degree_axis
+from bkrige_cli.reading.inputs.vocabulary import CLASSES, degree_axis, has_word
 from bkrige_cli.reading.starter.contents import Numbers, numeric_columns, rough_numbers
-from bkrige_cli.reading.starter.counts import Counting, guess_counting
+from bkrige_cli.reading.starter.counts import guess_counting
 from bkrige_cli.reading.starter.draft import Draft, Plain, scalar
 from bkrige_cli.reading.starter.export import Export
 from bkrige_cli.reading.starter.geometries import geometry_axes
 from bkrige_cli.reading.starter.heights import heights, intervals, set_third_axis
 from bkrige_cli.reading.starter.joins import set_join
+from bkrige_cli.reading.starter.kinds import ValueKind, class_columns, combined_kind, named_parts, parts_hint
 from bkrige_cli.reading.starter.known_exports import Known
 from bkrige_cli.reading.starter.laboratory import is_qualified, limit_columns, set_qualifiers
 from bkrige_cli.reading.starter.made_columns import set_angles, set_stack, set_zone
@@ -43,18 +44,20 @@ def for_points(whole: Table, sites: Table | None, wishes: Wishes) -> Draft:
     _reshape(export, sites, wishes)
     known = Known.of(export.table)
     limits = [name for name in limit_columns(export.table) if name not in (wishes.value, *wishes.coordinates)]
-    counting = _choose_columns(export, wishes, known, limits)
+    if wishes.domain:
+        export.spend([own_name(export.table, wishes.domain) or wishes.domain], "domain", "you named it")
+    kind = _choose_columns(export, wishes, known, limits)
     all_kinds = export.table
     export.spent.update(limits)
-    _choose_rows(export, known)
-    if not (counting and counting.are_counts):
+    _choose_rows(export, known, kind)
+    if kind.may_be_qualified:
         set_qualifiers(export, all_kinds, limits, known, has_limit=bool(wishes.limit))
     if wishes.limit:
         export.set("limit", Plain(wishes.limit) if looks_numeric(wishes.limit) else wishes.limit)
         export.spend([name for name in limits if name == wishes.limit], "limit", "you named it")
     export.spend(limits, "unused", "it holds limits that no non-detect takes")
-    repeats = set_time(export, _survey(export, counting), known.columns(export.table, "date"))
-    survey = _survey(export, counting)
+    repeats = set_time(export, _survey(export, kind), known.columns(export.table, "date"))
+    survey = _survey(export, kind)
     if "where" in export.settings and survey.value in all_kinds.cells:  # other kinds may have other codes
         codes = filter(is_customary, likely_codes(rough_numbers(all_kinds.cells[survey.value])))
         survey = replace(survey, codes=sorted({*survey.codes, *(code for code in codes if code < 0)}))
@@ -65,19 +68,24 @@ def for_points(whole: Table, sites: Table | None, wishes: Wishes) -> Draft:
     if not repeats:
         draft.set("model.structures", "auto", "one scale or two, chosen from the data")
     draft.set("model.spread", "auto", "wider intervals where the field is rough, if the data ask for it")
-    if counting:
-        counting.write(draft)
     if repeats or len(survey.coordinates) == 3:
         _set_group(draft, survey)
     ground = set_mapping(draft, survey, wishes, export.recipe)
     if repeats and not wishes.targets:
         draft.set(f"grid.{repeats.time.name}", repeats.grid_axis)
     draft.set_usual_outputs()
-    warn_of_pooling(export, survey)
+    kind.write(draft)
+    draft.set("data.domain", wishes.domain, "each of its classes has a field of its own")
+    if kind.is_ordered:
+        warn_of_pooling(export, survey)
+    if type(kind) is ValueKind:
+        draft.warnings += filter(None, [parts_hint(numeric_columns(survey.whole), survey.value)])
     draft.warnings += dict.fromkeys(survey.whole.notes)
 
     unit = " (degrees)" if ground.lonlat else ""
-    draft.chosen = f"coordinates {listed(survey.coordinates)}{unit} and value {survey.value}"
+    draft.chosen = (
+        f"coordinates {listed(survey.coordinates)}{unit} and value {listed(np.ravel(draft.settings['data.value'][0]))}"
+    )
     if survey.codes:
         draft.chosen += f", with {listed(map(code_text, survey.codes))} as no data"
     return draft
@@ -97,16 +105,22 @@ def _reshape(export: Export, sites: Table | None, wishes: Wishes) -> None:
     export.spent -= {wishes.value, *wishes.coordinates}
 
 
-def _choose_columns(export: Export, wishes: Wishes, known: Known, limits: list[str]) -> Counting | None:
+def _choose_columns(export: Export, wishes: Wishes, known: Known, limits: list[str]) -> ValueKind:
     """The coordinates in plan, the value, and then any third coordinate."""
     whole = export.table
+    parts = named_parts(whole, wishes.value)
+    export.value = parts[0] if parts else export.value
     numbers = {name: found for name, found in numeric_columns(whole).items() if name not in limits}
-    placing = {name: found for name, found in numbers.items() if name != export.value}
-    plan = _choose_plan(export, wishes, known, placing)
+    placing = {name: found for name, found in numbers.items() if name not in (export.value, *parts)}
+    may_be_classes = wishes.likelihood == "categorical" or any(
+        has_word(own.columns[0], CLASSES) for own in class_columns(whole, False)
+    )
+    needs_value = export.value is None and not (may_be_classes and len(placing) <= 3)
+    plan = _choose_plan(export, wishes, known, placing, needs_value)
     is_open = plan.strength < Strength.GIVEN and len(plan.columns) == 2
-    thirds = list(heights(whole, placing, export.coordinates, export.value is None)) if is_open else []
+    thirds = list(heights(whole, placing, export.coordinates, needs_value)) if is_open else []
     axes = [*plan.columns, *(own.columns[0] for own in thirds if own.kind == COORDINATE)]
-    counting = _choose_value(export, wishes, known, numbers, axes)
+    kind = _choose_value(export, wishes, known, numbers, axes, parts)
 
     set_zone(export)
     table = narrowed(export.table, "the data", axes, axes=axes)
@@ -121,41 +135,53 @@ def _choose_columns(export: Export, wishes: Wishes, known: Known, limits: list[s
     if is_open and not (table.crs or is_degrees):
         thirds += intervals(export.table, positions, str(export.value))
     set_third_axis(export, thirds)
-    return counting
+    return kind
 
 
-def _choose_plan(export: Export, wishes: Wishes, known: Known, numbers: Numbers) -> Proposal:
+def _choose_plan(export: Export, wishes: Wishes, known: Known, numbers: Numbers, needs_value: bool) -> Proposal:
     table = export.table
     names = wishes.coordinates or geometry_axes(table, export.value)
     is_latitude_first = [degree_axis(name) for name in names] == [1, 0]
     proposals = given(COORDINATE, *(names[::-1] if is_latitude_first else names))
     if not wishes.coordinates:
         proposals = [own._replace(evidence="the file's geometry gives it") for own in proposals]
-    chosen = export.draft.resolver.settle(proposals or known.plans(table) or plans(table, numbers, not export.value))
+    chosen = export.draft.resolver.settle(proposals or known.plans(table) or plans(table, numbers, needs_value))
     if not chosen:
         raise cannot_tell(table, "the coordinates", numbers)
     export.coordinates = list(chosen.columns)
     return chosen
 
 
-def _choose_value(export: Export, wishes: Wishes, known: Known, numbers: Numbers, axes: list[str]) -> Counting | None:
+def _choose_value(
+    export: Export, wishes: Wishes, known: Known, numbers: Numbers, axes: list[str], parts: list[str]
+) -> ValueKind:
     table = export.table
-    proposals = [*given(VALUE, export.value), *known.proposals(table, VALUE), *values(table, numbers, axes)]
+    proposals = [
+        *given(VALUE, *parts or [export.value or ""]),
+        *known.proposals(table, VALUE),
+        *values(table, numbers, axes),
+    ]
+    if wishes.likelihood == "categorical" or not proposals:
+        proposals += class_columns(table, may_be_codes=wishes.likelihood == "categorical")
     if export.value and not wishes.value:
         proposals[0] = proposals[0]._replace(evidence="the stacked columns make it")
-    measured = next((own.columns[0] for own in ranked(proposals)), None)
+    measured = next((own.columns[0] for own in ranked(proposals) if own.columns[0] not in axes), None)
+    kind = combined_kind(table, numbers, wishes, parts, measured) if measured else None
     is_wished = wishes.likelihood or wishes.exposure or wishes.trials
     is_laboratory = not is_wished and (known.export or (measured in table.cells and is_qualified(table, str(measured))))
-    counting = None if is_laboratory else guess_counting(table, replace(wishes, value=export.value), axes, measured)
-    if counting:
-        proposals.append(Proposal(VALUE, (counting.value,), Strength.CONCLUSIVE, "it holds what was counted or caught"))
+    if not (kind or is_laboratory) and (
+        kind := guess_counting(table, replace(wishes, value=export.value), axes, measured)
+    ):
+        proposals.append(Proposal(VALUE, (kind.value,), Strength.CONCLUSIVE, "it holds what was counted or caught"))
     if not (chosen := export.draft.resolver.settle(proposals)):
         raise cannot_tell(table, "the value", numbers)
-    export.value = counting.value if counting else chosen.columns[0]
-    return counting
+    kind = kind or ValueKind(chosen.columns[0])
+    export.value = kind.value
+    export.spent.update(parts[1:])
+    return kind
 
 
-def _choose_rows(export: Export, known: Known) -> None:
+def _choose_rows(export: Export, known: Known, kind: ValueKind) -> None:
     """Until no column of labels tells a site's rows apart. A known export says which of its own can."""
     varying = [name for name in known.columns(export.table, "analyte") if len(distinct_labels(export.table, name)) > 1]
     parts = _without_synonyms(export.table, varying)
@@ -163,10 +189,12 @@ def _choose_rows(export: Export, known: Known) -> None:
         name = export.unused_name("analyte")
         export.set("derive", {name: {"together": parts}}, "columns that are made from others")
         export.spend(varying, f"part of {name}", known.evidence)
-        keep_main_label(export, _rough_survey(export), name, "it says what was measured")
+        keep_main_label(export, _rough_survey(export, kind), name, "it says what was measured")
     elif parts:
-        keep_main_label(export, _rough_survey(export), parts[0], known.evidence)
-    while keep_one_kind(export, _rough_survey(export), [Kind.DEPTH] if known.export else [Kind.LABEL, Kind.DEPTH]):
+        keep_main_label(export, _rough_survey(export, kind), parts[0], known.evidence)
+    while keep_one_kind(
+        export, _rough_survey(export, kind), [Kind.DEPTH] if known.export else [Kind.LABEL, Kind.DEPTH]
+    ):
         pass
 
 
@@ -179,16 +207,18 @@ def _without_synonyms(table: Table, columns: list[str]) -> list[str]:
     return kept
 
 
-def _rough_survey(export: Export) -> Survey:
+def _rough_survey(export: Export, kind: ValueKind) -> Survey:
     """The values are read roughly, as no flag is yet known."""
+    if not kind.is_ordered:
+        return _survey(export, kind)
     table = export.table
     value = required_name(table, str(export.value), "--value")
     rough = table.with_numbers(value, np.nan_to_num(rough_numbers(table.cells[value])))
-    return Survey.read(rough, export.coordinates, value, None)
+    return Survey.read(rough, export.coordinates, ValueKind(value))
 
 
-def _survey(export: Export, counting: Counting | None) -> Survey:
-    return Survey.read(export.table, export.coordinates, str(export.value), counting)
+def _survey(export: Export, kind: ValueKind) -> Survey:
+    return Survey.read(export.table, export.coordinates, kind)
 
 
 def _set_data(draft: Draft, survey: Survey, wishes: Wishes, all_kinds: Table) -> None:

@@ -7,9 +7,8 @@ import numpy as np
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.core.geometry.crs import parsed
 from bkrige_cli.errors import InputError
-from bkrige_cli.reading.inputs.counts import count_column
 from bkrige_cli.reading.inputs.degrees import are_degrees
-from bkrige_cli.reading.starter.counts import Counting
+from bkrige_cli.reading.starter.kinds import ValueKind
 from bkrige_cli.reading.starter.reading_keys import no_data_codes
 from bkrige_cli.reading.tables.headers import canonical
 from bkrige_cli.reading.tables.reading import narrowed
@@ -30,9 +29,10 @@ class Survey:
     n_unplaced: int  # rows that have a value and no position
 
     @classmethod
-    def read(cls, whole: Table, coordinates: list[str], value: str, counting: Counting | None) -> "Survey":
+    def read(cls, whole: Table, coordinates: list[str], kind: ValueKind) -> "Survey":
+        value = kind.value
         table = narrowed(whole, "the data", [*coordinates, value], axes=coordinates)
-        values = count_column(table, value) if counting and counting.are_counts else table.numbers(value)
+        values = kind.numbers(table)
         positions = np.column_stack([table.numbers(name, is_position=True) for name in coordinates])
         uncensored = np.where(table.sides(value), np.nan, values)
         codes = no_data_codes(whole, uncensored, positions, [*coordinates, value])
@@ -48,8 +48,9 @@ class Survey:
                 "that of the results. Save it as a file of its own, and give that with --join."
             )
         n_unplaced = int((has_value & ~has_position).sum())
-        effort = counting.effort if counting else None
-        return cls(whole, table, coordinates, value, codes, rows, positions[rows], values[rows], effort, n_unplaced)
+        return cls(
+            whole, table, coordinates, value, codes, rows, positions[rows], values[rows], kind.effort, n_unplaced
+        )
 
     @property
     def lonlat(self) -> bool:

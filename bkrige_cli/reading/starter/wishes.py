@@ -24,6 +24,8 @@ class Wishes:
     where: dict[str, list[str]] = field(default_factory=dict)
     join: Path | None = None
     limit: str | None = None
+    period: float | None = None
+    domain: str | None = None
     more_data: tuple[Path, ...] = ()  # files with the columns of `data`
 
     def relative(self, path: Path) -> str:

@@ -119,24 +119,23 @@ def _angle(table: "Table", row: int, column: str, is_position: bool) -> float:
     """The degrees in a cell that is no number. Only a position may be written so."""
     cell = table.cells[column][row]
     angle = degrees(cell) if is_position else None
-    if angle is None and not is_position:
-        _refuse_classes(table, row, column)
+    if angle is None and not is_position and is_text_throughout(table, column):
+        labels = listed(dict.fromkeys(map(str.strip, table.present(column))))
+        raise table.error(
+            [row], f"'{column}' holds classes or other text throughout ({labels}), not numbers. To map it as classes, "
+            f"set {table.dialect.key('likelihood')} to categorical.",
+        )  # fmt: skip
     if angle is None:
         raise table.error([row], f"'{cell[:40]}' in column '{column}' {_not_a_number(table, cell, is_position)}.")
     table.in_degrees.add(column)
     return angle
 
 
-def _refuse_classes(table: "Table", row: int, column: str) -> None:
+def is_text_throughout(table: "Table", column: str) -> bool:
+    """With no number, bound, date or mark of a non-detect."""
     present = table.present(column)
-    labels = dict.fromkeys(cell.strip() for cell in present)
     kinds = (readings, bound, looks_like_date, is_bare_non_detect)
-    if len(present) > 1 and not any(is_of_kind(label) for label in labels for is_of_kind in kinds):
-        raise table.error(
-            [row],
-            f"'{column}' holds classes or other text throughout ({listed(labels)}), and bkrige maps "
-            "numbers. To map the chance of one class, add a column with 1 where it is present and 0 elsewhere.",
-        )
+    return len(present) > 1 and not any(is_of_kind(label.strip()) for label in set(present) for is_of_kind in kinds)
 
 
 def _not_a_number(table: "Table", cell: str, is_position: bool) -> str:

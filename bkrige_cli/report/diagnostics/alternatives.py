@@ -109,7 +109,7 @@ def posterior_shift(
     values = points[:count][usable]
     sds = points.std(axis=0)
     change: Floats = np.zeros(values.shape)  # in each draw's own values, under the finer solver
-    if not collapsed.space.samples_variance:
+    if not collapsed.space.has_variance:
         # Given a point, the variance is proportional to the residual sum of squares.
         before = np.log(regression_from(coarse_factors[usable]).residual_squares)
         after = np.log(regression_from(fine_factors[usable]).residual_squares)

@@ -142,7 +142,7 @@ def _shares(ensemble: Ensemble, draws: Draws) -> dict[str, float]:
     trends = basis @ draws.coefficients[: len(ensemble)].T
     explained = (trends + (basis @ process.least_squares)[:, None] / process.residual_sd).var(axis=0).mean()
     nugget = np.mean(draws.variance[: len(ensemble)] * ensemble.covariances.nuggets[:, 0, 0])
-    if process.model.is_of_counts:  # of the field behind them, since their stand-ins vary wildly
+    if process.model.is_discrete:  # of the field behind them, since their stand-ins vary wildly
         noise = nugget
         spatial = draws.variance[: len(ensemble)].mean() - nugget
     else:

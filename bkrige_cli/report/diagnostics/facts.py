@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -34,6 +34,19 @@ N_VARIOGRAM_DRAWS = 400
 
 # Gives the result of a dear check that is stored under a name, or else computes it.
 Stored = Callable[[str, Callable[[], dict[str, Any]]], dict[str, Any]]
+
+
+class MapFacts(Protocol):
+    """What the checks of a map need, whether it is of one field or of several."""
+
+    @property
+    def process(self) -> Process: ...
+
+    @property
+    def map_facts(self) -> dict[str, Any]: ...
+
+    @property
+    def open_remedies(self) -> frozenset[Remedy]: ...
 
 
 @dataclass(frozen=True)

@@ -47,7 +47,7 @@ def open_remedies(process: Process) -> frozenset[Remedy]:
     """Those that the model neither holds nor has left to `auto`."""
     data = process.data
     model = process.model
-    is_plain = not (data.has_sums or model.is_of_counts)
+    is_plain = not (data.has_sums or model.is_discrete)
     takes_power = is_plain and data.values[: data.n_primary].min() >= 0
     has_free_power = model.variables[0].transform.type == "auto" or process.estimates_power
     is_isotropic = not any(structure.is_anisotropic for structure in process.space.structures)

@@ -7,7 +7,7 @@ import numpy as np
 from bkrige_cli.core.fields.scores import are_presences
 from bkrige_cli.core.process.limits import LIFTING
 from bkrige_cli.errors import listed
-from bkrige_cli.report.diagnostics.facts import FitFacts
+from bkrige_cli.report.diagnostics.facts import FitFacts, MapFacts
 from bkrige_cli.report.diagnostics.findings import CAUTION, NOTE, Finding, Remedy, weighed
 from bkrige_cli.report.diagnostics.summary import skewness, standard_ranks
 
@@ -68,7 +68,7 @@ def inflated_mean(facts: FitFacts) -> Iterator[Finding]:
             return
 
 
-def extrapolation(facts: FitFacts) -> Iterator[Finding]:
+def extrapolation(facts: MapFacts) -> Iterator[Finding]:
     data = facts.process.data
     values = data.values[: data.n_primary]
     peak = facts.map_facts.get("peak")
@@ -87,7 +87,7 @@ def extrapolation(facts: FitFacts) -> Iterator[Finding]:
         yield weighed(fault, [Remedy.BOUNDARY] if share > MOST_OF_A_MAP else [], facts.open_remedies)
 
 
-def beyond_the_covariates(facts: FitFacts) -> Iterator[Finding]:
+def beyond_the_covariates(facts: MapFacts) -> Iterator[Finding]:
     by_name = facts.map_facts.get("beyond_range")
     if not by_name:
         return
@@ -111,7 +111,7 @@ def limits(facts: FitFacts) -> Iterator[Finding]:
             yield Finding(NOTE, f"{sentence} To lift that, set {LIFTING}.")
 
 
-def hot_spots(facts: FitFacts) -> Iterator[Finding]:
+def hot_spots(facts: MapFacts) -> Iterator[Finding]:
     if not (found := facts.map_facts.get("hot_spot")):
         return
     data = facts.process.data

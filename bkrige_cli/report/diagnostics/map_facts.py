@@ -58,7 +58,7 @@ def hot_spot(process: Process, sites: Floats, areas: Areas, names: Sequence[str]
     No model is asked: each cell takes the value of its nearest datum, and without that datum, of the next nearest.
     """
     data = process.data
-    if data.has_sums or process.model.is_of_counts or data.values[: data.n_primary].min() < 0:
+    if data.has_sums or process.model.is_discrete or data.values[: data.n_primary].min() < 0:
         return {}
     members = _sampled(len(areas.members))
     nearest = _nearest_data(data, sites[areas.members[members]])

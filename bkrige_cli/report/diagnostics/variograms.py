@@ -59,7 +59,7 @@ def simulated_data(ensemble: Ensemble, draws: Draws, rng: np.random.Generator) -
     points = rows[rows < process.data.n_points]
     rows = np.sort(rng.permutation(points)[: 2 * MOST_SITES])
     # The stand-ins of counts are no data to take a variogram of.
-    if len(rows) < process.n_flat + SPARE_ROWS or process.model.is_of_counts:
+    if len(rows) < process.n_flat + SPARE_ROWS or process.model.is_discrete:
         return SimulatedData(rows[:0], np.empty((0, 1)), np.empty((0, N_REPLICATES)))
     solver = ExactSolver(process.layout.take(rows))
     n_draws = min(len(ensemble), N_DRAWS_FOR_FEW if len(rows) < FEW_SITES else N_DRAWS_FOR_MANY)

@@ -50,6 +50,11 @@ CHECKS_OF_COUNTS = (counts.pure_noise, counts.zeros, counts.approximation)
 class Verdict:
     findings: list[Finding]
 
+    @classmethod
+    def of(cls, findings: list[Finding]) -> "Verdict":
+        """With the gravest first."""
+        return cls(sorted(findings, key=lambda finding: (BAD, CAUTION, NOTE).index(finding.level)))
+
     @property
     def level(self) -> str:
         return next((level for level in (BAD, CAUTION) if level in dict(self.findings)), GOOD)
@@ -65,8 +70,7 @@ class Verdict:
 
 def judge(facts: FitFacts) -> Verdict:
     own_checks = CHECKS_OF_COUNTS if facts.process.model.is_of_counts else CHECKS_OF_MEASUREMENTS
-    findings = [finding for check in (*CHECKS, *own_checks) for finding in check(facts)]
-    return Verdict(sorted(findings, key=lambda finding: (BAD, CAUTION, NOTE).index(finding.level)))
+    return Verdict.of([finding for check in (*CHECKS, *own_checks) for finding in check(facts)])
 
 
 def unstarted(is_running: bool) -> Verdict:

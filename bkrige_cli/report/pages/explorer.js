@@ -7,6 +7,7 @@
   const DATUM_REACH = 8; // pixels
   const MOST_HEIGHT = 0.72; // of the window's
   const MARGIN = 1.04;
+  const ARROW_SPACING = 34; // pixels
 
   const byId = (id) => document.getElementById(id);
   const results = JSON.parse(byId("results").textContent);
@@ -18,12 +19,15 @@
   const amount = (value) => (Math.abs(value) >= 1000 && Math.abs(value) < 1e9 ? value.toFixed(0) : rounded(value, 3));
 
   const { grid, sliders, zones, nextSites } = results;
-  const layers = results.layers.map((layer) => ({ ...layer, values: singles(layer.values) }));
+  const layers = results.layers.map((layer) => ({
+    ...layer,
+    values: singles(layer.values),
+    atData: layer.atData === null ? null : doubles(layer.atData),
+  }));
   const points = results.points && doubles(results.points);
   const nAxes = 2 + sliders.length;
   const data = {
     places: doubles(results.data.places),
-    values: doubles(results.data.values),
     sides: singles(results.data.sides),
     lines: singles(results.data.lines),
   };
@@ -98,13 +102,16 @@
     return ((held - layer.low) / (layer.high - layer.low)) ** (layer.kind === "root" ? 0.5 : 1);
   }
 
+  const said = (layer, value) => (layer.names ? layer.names[value] : amount(value));
+
   function colourOf(layer, value) {
+    if (layer.names) return layer.colours[value];
     const colours = results.colourMaps[layer.colourMap];
     return colours[Math.round(share(layer, value) * (colours.length - 1))];
   }
 
   function preparePlan() {
-    shownData = [...data.values.keys()].filter((row) => isOnPlan(datumPlace(row)));
+    shownData = [...data.lines.keys()].filter((row) => isOnPlan(datumPlace(row)));
     const { layer } = state.view;
     raster = null;
     if (!grid || !layer) return;
@@ -173,6 +180,29 @@
     }
   }
 
+  function arrowPlaces() {
+    if (!grid) return [...layers[0].values.keys()].map((k) => [k, toPixel(points.subarray(2 * k, 2 * k + 2))]);
+    const along = (length) => Array.from({ length: length / ARROW_SPACING }, (_, k) => (k + 0.5) * ARROW_SPACING);
+    const pixels = along(size[0]).flatMap((x) => along(size[1]).map((y) => [x, y]));
+    return pixels.map((pixel) => [targetAt(toPlace(pixel)), pixel]).filter(([target]) => target !== null);
+  }
+
+  function drawArrows() {
+    const { layer } = state.view;
+    if (!layer?.turn) return;
+    const half = 0.35 * ARROW_SPACING;
+    const arrow = new Path2D(`M 0 ${half} V ${-half}` + (layer.turn > Math.PI ? " m -4 7 l 4 -7 l 4 7" : ""));
+    for (const [target, pixel] of arrowPlaces()) {
+      context.save();
+      context.translate(...pixel);
+      context.rotate((layer.turn * layer.values[target]) / layer.high);
+      for (const [strokeStyle, lineWidth] of [["white", 3.5], ["black", 1.5]]) {
+        Object.assign(context, { strokeStyle, lineWidth }).stroke(arrow);
+      }
+      context.restore();
+    }
+  }
+
   function drawOutlines() {
     zonePaths.forEach((path, k) => {
       if (!state.view.showsZones || zones.levels[k] !== level()) return;
@@ -188,7 +218,7 @@
     const [per, radius] = [pixelsPerUnit(), radiusAmong(shownData.length)];
     for (const row of shownData) {
       const pixel = toPixel(datumPlace(row), per);
-      if (layer?.showsData) dot(pixel, radius, rgb(colourOf(layer, data.values[row])), "black");
+      if (layer?.atData) dot(pixel, radius, rgb(colourOf(layer, layer.atData[row])), "black");
       else dot(pixel, Math.min(radius, 3), "black", "white");
     }
   }
@@ -220,6 +250,7 @@
   function draw() {
     context.clearRect(0, 0, ...size);
     drawValues();
+    drawArrows();
     drawOutlines();
     if (byId("shows-data").checked) drawData();
     if (state.view.showsSites) drawSites();
@@ -239,9 +270,18 @@
     return own;
   }
 
+  function keyOf(name, colour) {
+    const item = Object.assign(document.createElement("li"), { textContent: name });
+    item.style.borderColor = rgb(colour);
+    return item;
+  }
+
   function drawLegend() {
-    const pen = fitted(byId("legend"), size[0], 48);
     const { layer } = state.view;
+    byId("key").replaceChildren(...(layer?.names ?? []).map((name, k) => keyOf(name, layer.colours[k])));
+    byId("legend").style.display = layer?.names ? "none" : "";
+    if (layer?.names) return;
+    const pen = fitted(byId("legend"), size[0], 48);
     const colours = layer ? results.colourMaps[layer.colourMap] : zones.colours;
     const [left, width] = [20, size[0] - 40];
     colours.forEach((colour, k) => {
@@ -287,9 +327,9 @@
   function targetWords(target) {
     const ends = results.interval.map((k) => layers[k]);
     const interval = ends.length === 2 ? ` (${parseFloat(ends[1].title) - parseFloat(ends[0].title)}% interval ${ends.map((end) => amount(end.values[target])).join(" to ")})` : "";
-    const words = [`${layers[0].title} ${amount(layers[0].values[target])} ${results.units}`.trim() + interval];
-    const { layer } = state.view;
-    if (layer && layer !== layers[0]) words.push(`${layer.title} ${amount(layer.values[target])}`);
+    const told = new Set([...layers.slice(0, results.nTold), state.view.layer ?? layers[0]]);
+    const words = [...told].map((layer) => `${layer.title} ${said(layer, layer.values[target])}`);
+    words[0] = `${words[0]} ${results.units}`.trim() + interval;
     return words;
   }
 
@@ -315,7 +355,9 @@
     const row = byId("shows-data").checked ? nearest(shownData, datumPlace) : null;
     if (row !== null) {
       const sign = ["<", "", ">"][data.sides[row] + 1];
-      lines.push(`Datum: ${sign}${rounded(data.values[row], 7)}, ${results.data.lineWord} ${data.lines[row]}`);
+      const measured = layers.slice(0, results.nTold).filter((layer) => layer.atData);
+      const values = measured.map(({ names, atData }) => (names ? names[atData[row]] : rounded(atData[row], 7)));
+      lines.push(`Datum: ${sign}${values.join(", ")}, ${results.data.lineWord} ${data.lines[row]}`);
     }
     const site = state.view.showsSites ? nearest(nextSites.keys(), (k) => nextSites[k]) : null;
     if (site !== null) lines.push(`Next site ${site + 1}: ${nextSites[site].map((own) => rounded(own, 10)).join(", ")}`);

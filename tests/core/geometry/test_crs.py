@@ -46,7 +46,7 @@ def test_web_mercator_is_warned_of_and_init_leaves_it(project):
     assert "distorts the study" in study_of_points(project, points, "EPSG:3857").sources.notes[0]
     write_starter(Wishes(project.folder / "a.geojson", project.config, [], None, Dialect()), True)
     study = project.study()
-    assert not study.sources.notes and len(study.domain.cells.numbers) > 1000
+    assert not study.sources.notes and len(study.area.cells.numbers) > 1000
     assert study.process.domain_size == pytest.approx(np.ptp(points, axis=0).max() / 2, rel=0.03)
 
 

@@ -78,4 +78,4 @@ def test_degrees_with_projected_rasters_and_a_boundary(project):
     assert config["model"]["effects"] == ["image_1", "image_2", "soil"] and config["model"]["categorical"] == ["soil"]
     assert config["data"]["missing"] == [-9999] and config["grid"]["like"] == "soil.tif"
     study = project.study()
-    assert len(study.process) == 60 and len(study.domain.cells.numbers) == 200
+    assert len(study.process) == 60 and len(study.area.cells.numbers) == 200

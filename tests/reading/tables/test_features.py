@@ -55,7 +55,7 @@ def test_parts_that_overlap_cover_their_overlap(project):
     parts = shapely.MultiPolygon([shapely.box(0, 0, 60, 60), shapely.box(40, 40, 100, 100)])
     boundary = write_geojson(project.folder / "a.geojson", [parts], "EPSG:32632")
     study = project.write(data={"crs": "EPSG:32632"}, grid=GRID | {"boundary": boundary}).study()
-    assert len(study.domain.cells.numbers) == 36 + 36 - 4
+    assert len(study.area.cells.numbers) == 36 + 36 - 4
     assert any("invalid polygon" in note for note in study.sources.notes)
 
 

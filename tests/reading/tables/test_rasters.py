@@ -58,7 +58,7 @@ def test_each_datum_and_cell_takes_the_band_of_its_date(project, kind):
         )
     study = study_with(project, raster, table, {"step": 10, "date": axis("2021-03-02", 1, 3)}, time="date")
     assert (heights(study) == EXPECTED + 1000 * (np.arange(24) % 3)).all()
-    assert set(study.domain.cells.from_rasters["h"] // 1000) == {1, 2}
+    assert set(study.area.cells.from_rasters["h"] // 1000) == {1, 2}
     assert any("no band for 2021-03-04" in note for note in study.sources.notes)
 
 

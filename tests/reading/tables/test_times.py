@@ -97,7 +97,7 @@ def test_init_maps_calendar_data_on_their_own_dates(project, frequency):
     )
     table.to_csv(project.folder / "data.csv", index=False)
     write_starter(Wishes(project.folder / "data.csv", project.config, [], None, Dialect()), False)
-    grid = project.study().domain.grid
+    grid = project.study().area.grid
     assert TimeAxis("date", True).labels(grid.axis(2)) == list(dates[-6:])
     assert (grid.locate(grid.centres(cells := np.arange(grid.n_cells))) == cells).all()
 

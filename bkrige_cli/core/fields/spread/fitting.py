@@ -33,7 +33,7 @@ LEAST_GAIN = 0.01
 def fitted_spread(posterior: Posterior, draws: Draws) -> Spread:
     """It follows from the first few draws alone, so that every step finds the same."""
     process = posterior.process
-    if process.model.spread == "constant" or process.model.is_of_counts:
+    if process.model.spread == "constant" or process.model.is_discrete:
         return ConstantSpread()
     if process.data.has_sums:
         return ConstantSpread("blocks and linear data have no one place")

@@ -1,17 +1,27 @@
 """The likelihood of counts. With the exact solver it is estimated without bias; with Vecchia's it is approximate."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from typing import Generic, Self, TypeVar
 
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.core.covariance.covariance import Covariance
 from bkrige_cli.core.likelihoods.counts.law import CountLaw
 from bkrige_cli.core.likelihoods.counts.particles import log_ratio
-from bkrige_cli.core.likelihoods.counts.propagation import LEAST_CAVITY_SHARE, DenseField, Field, propagate
+from bkrige_cli.core.likelihoods.counts.propagation import (
+    LEAST_CAVITY_SHARE,
+    DenseField,
+    Evidence,
+    Field,
+    Propagated,
+    propagate,
+)
 from bkrige_cli.core.likelihoods.counts.tallies import PseudoData, Tallies
-from bkrige_cli.core.likelihoods.laws import LatentMixture, Observed
+from bkrige_cli.core.likelihoods.laws import LatentMixture, MixtureLaw, Observed
 from bkrige_cli.core.likelihoods.predictive import Predictive
-from bkrige_cli.core.likelihoods.protocol import Evaluation, Measurements, ParameterSets, StandIns, penalised
+from bkrige_cli.core.likelihoods.protocol import Evaluation, Measurements, Misses, ParameterSets, StandIns, penalised
 from bkrige_cli.core.likelihoods.transform import Transform
 from bkrige_cli.core.parameters.blocks import Parameters
 from bkrige_cli.core.solvers.exact import ExactSolver
@@ -20,20 +30,22 @@ from bkrige_cli.core.solvers.protocol import Solver
 TOLERANCE = 0.04  # of expectation propagation
 SMOOTH_TOLERANCE = 0.1  # over sqrt(n), for the search for modes, which takes differences
 
+Kind = TypeVar("Kind", bound=Evidence)
+
 
 @dataclass(frozen=True, eq=False)
-class Counted:
-    """A `Likelihood`. The field's standard unit is that of the link, and its variance must be sampled."""
+class Approximated(ABC, Generic[Kind]):
+    """What the likelihoods share whose stand-ins come from expectation propagation."""
 
-    measurements: Measurements  # of the observed rates
-    tallies: Tallies
+    measurements: Measurements  # for counts, of the observed rates
+    evidence: Kind
     warm_start: PseudoData | None = None  # where propagation starts
     blocks = ()
     has_fixed_errors = False
 
-    def take(self, rows: Ints) -> "Counted":
+    def take(self, rows: Ints) -> Self:
         return replace(
-            self, measurements=self.measurements.take(rows), tallies=self.tallies.take(rows), warm_start=None
+            self, measurements=self.measurements.take(rows), evidence=self.evidence.take(rows), warm_start=None
         )
 
     def parameters(self, own: Floats) -> Parameters:
@@ -54,7 +66,7 @@ class Counted:
     def stand_ins(self, solver: Solver, sets: ParameterSets) -> StandIns:
         return self.evaluate(solver, sets).stand_ins
 
-    def warm_started(self, solver: Solver, sets: ParameterSets) -> "Counted":
+    def warm_started(self, solver: Solver, sets: ParameterSets) -> Self:
         cold = replace(self, warm_start=None)
         try:
             *_, pseudo = cold._evaluate_one(solver, sets, 0)
@@ -62,21 +74,25 @@ class Counted:
             return cold
         return replace(self, warm_start=pseudo if np.isfinite(pseudo).all() else None)
 
+    def to_krige(self, solver: Solver, covariance: Covariance, misses: Misses) -> tuple[Covariance, Floats]:
+        return covariance, misses.residuals
+
     def transforms(self, own: Floats) -> tuple[Transform, ...]:
-        return (self.tallies.link,)
+        return self.measurements.transforms
 
     def predictive(self, field: LatentMixture, own: Floats) -> Predictive:
-        return Predictive(*field, self.tallies.link)
+        return Predictive(*field, self.measurements.transforms[0])
 
-    def measured(self, field: LatentMixture, own: Floats, observed: Observed) -> CountLaw:
-        assert observed.efforts is not None
-        return CountLaw(self.predictive(field, own), self.tallies, observed.efforts)
+    @abstractmethod
+    def measured(self, field: LatentMixture, own: Floats, observed: Observed) -> MixtureLaw: ...
 
-    def left_out(self, stand_in: LatentMixture, errors: Floats, own: Floats, rows: Ints) -> tuple[CountLaw, Observed]:
+    @abstractmethod
+    def _observed(self, rows: Ints) -> Observed: ...
+
+    def left_out(self, stand_in: LatentMixture, errors: Floats, own: Floats, rows: Ints) -> tuple[MixtureLaw, Observed]:
         """Less its stand-in's error, that law is the datum's cavity."""
         variances = np.maximum(stand_in.scales**2 - errors, LEAST_CAVITY_SHARE * stand_in.scales.min() ** 2)
-        measurements = self.measurements
-        observed = Observed(measurements.values[rows], measurements.sides[rows], efforts=self.tallies.efforts[rows])
+        observed = self._observed(rows)
         return self.measured(stand_in._replace(scales=np.sqrt(variances)), own, observed), observed
 
     def _evaluate_one(self, solver: Solver, sets: ParameterSets, k: int) -> tuple[float, Floats, PseudoData]:
@@ -84,12 +100,30 @@ class Counted:
         prior = (sets.covariances[k], self.measurements.basis, self.measurements.offsets, sets.penalties[k])
         tolerance = SMOOTH_TOLERANCE / np.sqrt(len(self.measurements)) if sets.seeds is None else TOLERANCE
         field = DenseField(solver, *prior) if isinstance(solver, ExactSolver) else Field(solver, *prior)
-        found = propagate(self.tallies, field, self.warm_start or self.tallies.rough_pseudo_data, tolerance)
-        if isinstance(field, DenseField) and sets.seeds is not None:
-            pseudo = found.solved_for
-            log_det, gram = field.reduced(pseudo)
-            return log_ratio(self.tallies, pseudo, *field.posterior(pseudo), sets.seeds[k]) - log_det / 2, gram, pseudo
+        found = propagate(self.evidence, field, self.warm_start or self.evidence.rough_pseudo_data, tolerance)
+        return self._reduced(field, found, sets.take(slice(k, k + 1)))
 
-        covariances = sets.covariances.take(slice(k, k + 1)).with_errors(found.pseudo.variances[None])
-        log_dets, grams = solver.reduce(covariances, field.columns(found.pseudo)[None])
-        return found.log_correction - log_dets[0] / 2, penalised(grams[0], sets.penalties[k]), found.pseudo
+    def _reduced(self, field: Field, found: Propagated, one: ParameterSets) -> tuple[float, Floats, PseudoData]:
+        covariances = one.covariances.with_errors(found.pseudo.variances[None])
+        log_dets, grams = field.solver.reduce(covariances, field.columns(found.pseudo)[None])
+        return found.log_correction - log_dets[0] / 2, penalised(grams[0], one.penalties[0]), found.pseudo
+
+
+@dataclass(frozen=True, eq=False)
+class Counted(Approximated[Tallies]):
+    """A `Likelihood`. The field's standard unit is that of the link, and its variance must be sampled."""
+
+    def measured(self, field: LatentMixture, own: Floats, observed: Observed) -> CountLaw:
+        assert observed.efforts is not None
+        return CountLaw(self.predictive(field, own), self.evidence, observed.efforts)
+
+    def _observed(self, rows: Ints) -> Observed:
+        measurements = self.measurements
+        return Observed(measurements.values[rows], measurements.sides[rows], efforts=self.evidence.efforts[rows])
+
+    def _reduced(self, field: Field, found: Propagated, one: ParameterSets) -> tuple[float, Floats, PseudoData]:
+        if not isinstance(field, DenseField) or one.seeds is None:
+            return super()._reduced(field, found, one)
+        pseudo = found.solved_for
+        log_det, gram = field.reduced(pseudo)
+        return log_ratio(self.evidence, pseudo, *field.posterior(pseudo), one.seeds[0]) - log_det / 2, gram, pseudo

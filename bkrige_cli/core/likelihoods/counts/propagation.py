@@ -5,15 +5,15 @@ that, with the cavity, it gives the mean and variance that the count itself woul
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
-from bkrige_cli.arrays import Floats
+from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.core.compute.lapack import cholesky, invert_lower, lower_gram
 from bkrige_cli.core.conditional import Conditional, LeftOut, TrendEstimate
 from bkrige_cli.core.covariance.covariance import Covariance
-from bkrige_cli.core.likelihoods.counts.tallies import LEAST_PRECISION, PseudoData, Tallies
+from bkrige_cli.core.likelihoods.counts.tallies import LEAST_PRECISION, PseudoData, Tilted
 from bkrige_cli.core.likelihoods.protocol import penalised
 from bkrige_cli.core.solvers.exact import ExactSolver
 from bkrige_cli.core.solvers.protocol import Precision, Solver
@@ -22,6 +22,17 @@ MOST_PASSES = 40
 UNDAMPED_PASSES = 5  # updates that have not settled by then are swinging
 DAMPING = 0.5
 LEAST_CAVITY_SHARE = 1e-4  # of the field's variance; Vecchia's approximation can leave a cavity none
+
+
+class Evidence(Protocol):
+    """Data that each bear on the field at one site, such as counts or signs."""
+
+    def take(self, rows: Ints) -> Self: ...
+
+    @property
+    def rough_pseudo_data(self) -> PseudoData: ...
+
+    def tilted(self, means: Floats, variances: Floats, guess: PseudoData) -> Tilted: ...
 
 
 @dataclass(eq=False)
@@ -105,7 +116,7 @@ class Propagated(NamedTuple):
     log_correction: float  # the log likelihood of the counts, less that of these pseudo-data
 
 
-def propagate(tallies: Tallies, field: Field, pseudo: PseudoData, tolerance: float) -> Propagated:
+def propagate(evidence: Evidence, field: Field, pseudo: PseudoData, tolerance: float) -> Propagated:
     """From `pseudo`, until the root mean square change in the marginals is below `tolerance`, in their own sds.
 
     The approximate likelihood is stationary at the fixed point, so its error is of the order of that squared.
@@ -113,7 +124,7 @@ def propagate(tallies: Tallies, field: Field, pseudo: PseudoData, tolerance: flo
     for number in range(MOST_PASSES):
         solved_for = pseudo
         means, variances = field.cavities(pseudo)
-        tilted = tallies.tilted(means, variances, pseudo)
+        tilted = evidence.tilted(means, variances, pseudo)
 
         precisions = np.maximum(1 / tilted.variances - 1 / variances, LEAST_PRECISION)
         matched = PseudoData(tilted.means + (tilted.means - means) / (variances * precisions), 1 / precisions)

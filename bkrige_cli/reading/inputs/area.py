@@ -19,6 +19,7 @@ from bkrige_cli.reading.config.grid_rules import too_many_cells
 from bkrige_cli.reading.config.schema import OUTLINES_OF_DATA, GridKeys
 from bkrige_cli.reading.inputs import polygons
 from bkrige_cli.reading.inputs.covariates import CovariateReader, Covariates, is_absent
+from bkrige_cli.reading.inputs.domains import DomainReader
 from bkrige_cli.reading.inputs.named import raster_named
 from bkrige_cli.reading.inputs.projection import are_alike, extent
 from bkrige_cli.reading.inputs.sources import Sources
@@ -44,7 +45,7 @@ class Cells(NamedTuple):
 
     numbers: Ints  # (n,)
     rows: Ints | None  # (n,)
-    from_rasters: Covariates  # each (n,)
+    from_rasters: Covariates  # each (n,), with any domain
 
     def take(self, kept: Bools) -> "Cells":
         if kept.all():  # a copy of many rasters' values would be large
@@ -54,11 +55,17 @@ class Cells(NamedTuple):
 
 
 @dataclass
-class Domain:
+class StudyArea:
     """The grid and its mask, each part read when it is first needed."""
 
     sources: Sources
     covariates: CovariateReader
+    domains: DomainReader | None = None
+
+    @property
+    def possible_columns(self) -> list[str]:
+        """That a table of places may have for the model."""
+        return [*self.covariates.possible_columns, *([self.domains.name] if self.domains else [])]
 
     @property
     def keys(self) -> GridKeys:
@@ -113,7 +120,7 @@ class Domain:
         required = [*self.sources.coordinate_names, *self.covariates.required_columns]
         optional = [
             *self.sources.time_names,
-            *self.covariates.possible_columns,
+            *self.possible_columns,
             *keys.predict.keep,
             *keys.simulate.keep,
         ]
@@ -136,6 +143,10 @@ class Domain:
             self.sources.notes.append("grid.boundary: a hull needs two coordinates, so no cell is masked. Remove it.")
         if self.covariates.rasters and len(cells.numbers):
             cells = self._with_rasters(cells)
+        if self.domains and len(cells.numbers):
+            labels = self.domains.of_targets(table, cells.rows, grid.centres(cells.numbers))
+            cells = cells._replace(from_rasters=cells.from_rasters | {self.domains.name: labels})
+            cells = cells.take(~is_absent(labels)) if self.domains.is_everywhere else cells
         if not len(cells.numbers):
             raise InputError(
                 f"grid: every cell is masked by grid.boundary or data.rasters. The cells' centres cover "
@@ -150,7 +161,7 @@ class Domain:
         if self.table is not None and self.cells.rows is not None:
             tabled = self.covariates.of_table(self.table)
             found |= self.covariates.complete(self.table, self.cells.rows[places], tabled)
-        return {name: found[name] for name in self.sources.config.keys.model.all_covariates}
+        return {name: found[name] for name in self.sources.config.keys.model.all_covariates} | found
 
     def places_of(self, cells: Ints) -> Ints:
         """Those that are unmasked, as their places among all that are."""

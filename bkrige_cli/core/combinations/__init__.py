@@ -1,0 +1,1 @@
+"""Answers that are a function of several fields."""
