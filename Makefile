@@ -3,7 +3,7 @@ PYTHON ?= python3
 DATA ?= ../shared/data
 BIN := .venv/bin
 
-.PHONY: demo test test-long lint docs calibrate accuracy approximations targets next-sites few-data panel faults mutate bench bench-covariates bench-counts test-install test-oldest test-slurm system-packages
+.PHONY: demo test test-long lint docs calibrate accuracy approximations targets next-sites combined few-data panel faults mutate bench bench-covariates bench-counts test-install test-oldest test-slurm system-packages
 
 demo: .venv/.product
 	$(BIN)/bkrige run configs/demo.yaml --output runs/demo --force
@@ -41,6 +41,9 @@ targets: .venv/.product
 
 next-sites: .venv/.product
 	$(BIN)/python checks/next_sites.py --data $(DATA) $(ARGS)
+
+combined: .venv/.tools
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python checks/combined.py $(ARGS)
 
 few-data: .venv/.tools
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python checks/few_data.py $(ARGS)

@@ -27,6 +27,7 @@ N_RANKED = 99
 N_DIAGNOSED = 100  # of each scenario's data sets
 NOT_OF_MISFIT = (
     "little spatial correlation",
+    "little pattern",
     "rest largely on the priors",
     "smoothness presses",
     "neighbours in place of",
@@ -49,7 +50,7 @@ def one_data_set(name: str, index: int, without_jacobian: bool = False) -> dict[
         options, cautions = {"output": folder, "workers": 1, "plots": False}, None
         run = bkrige_cli.fit(config, **options)
         told = any("not converged" in str(warning.message) for warning in heard)
-        fields = bkrige_cli.simulate(config, **options).simulations.reshape(N_RANKED, -1)
+        fields = drawn.unwrapped(bkrige_cli.simulate(config, **options).simulations.reshape(N_RANKED, -1))
         draws, converged = run.draws[:N_RANKED], run.status == "converged"
         if index < N_DIAGNOSED and not without_jacobian:
             lines = bkrige_cli.diagnose(config, **options).verdict_text.splitlines()

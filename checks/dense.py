@@ -1,5 +1,7 @@
 """The model in plain dense algebra with SciPy's Bessel function. It shares no code with bkrige, on purpose."""
 
+from typing import Any
+
 import numpy as np
 from scipy import special, stats
 from scipy.spatial.distance import cdist
@@ -138,3 +140,44 @@ def weighted_effect_covariances(first: list, second: list, data: list, weights: 
         squares = squares + weight * gaps**2
     smooth = (own_bends + matern(np.sqrt(3) / 1.2 * np.sqrt(squares), 1.5)) / 2
     return linear + slope_changes, smooth + slope_changes
+
+
+def sign_chains(
+    sites: Array, signs: Array, targets: Array, scale_prior: Any, nugget_prior: Any, rng: np.random.Generator
+) -> tuple[Array, Array, Array]:
+    """Draws of the scale and the nugget of an exponential field whose signs are seen, and of that field at the targets.
+
+    Its variance is one, and its mean is normal with sd 1 about the probit of the share that is positive. Many chains of
+    pseudo-marginal Metropolis run side by side, on the orthant's probability as the GHK simulator estimates it.
+    """
+    n_chains, n_particles, n_steps, n_burnt = 64, 48, 260, 60
+    n, everywhere = len(sites), np.vstack([sites, targets])
+    distances = np.linalg.norm(everywhere[:, None] - everywhere, axis=2)
+    mean, chains = special.ndtri(np.mean(signs > 0)), np.arange(n_chains)
+
+    def state(levels: Array) -> tuple[Array, Array]:
+        scales, nuggets = np.exp(levels[:, :1, None]), special.expit(levels[:, 1:, None])
+        lower = np.linalg.cholesky(1 + (1 - nuggets) * np.exp(-distances / scales) + nuggets * np.eye(len(everywhere)))
+        noise, log_weights = np.zeros((n_chains, len(everywhere), n_particles)), np.zeros((n_chains, n_particles))
+        for i in range(n):
+            scores = signs[i] * (mean + (lower[:, i : i + 1] @ noise)[:, 0]) / lower[:, i, i, None]
+            log_masses = special.log_ndtr(scores)
+            noise[:, i] = -signs[i] * special.ndtri_exp(np.log(rng.random(scores.shape)) + log_masses)
+            log_weights += log_masses
+        picked = noise[chains, :, (log_weights + rng.gumbel(size=log_weights.shape)).argmax(axis=1)]
+        picked[:, n:] = rng.standard_normal((n_chains, len(targets)))
+        scale, nugget = scales.ravel(), nuggets.ravel()
+        log_prior = scale_prior.logpdf(scale) + nugget_prior.logpdf(nugget) + np.log(scale * nugget * (1 - nugget))
+        return log_prior + special.logsumexp(log_weights, axis=1), mean + (lower[:, n:] @ picked[..., None])[..., 0]
+
+    levels = np.column_stack([np.log(scale_prior.rvs(n_chains, rng)), rng.normal(-1, 1, n_chains)])
+    heights, fields = state(levels)
+    kept = []
+    for _ in range(n_steps):
+        proposed = levels + [1.0, 2.5] * rng.standard_normal(levels.shape)
+        new_heights, new_fields = state(proposed)
+        moves = np.log(rng.random(n_chains)) < new_heights - heights
+        levels[moves], heights[moves], fields[moves] = proposed[moves], new_heights[moves], new_fields[moves]
+        kept.append(np.hstack([levels, fields]))
+    draws = np.concatenate(kept[n_burnt:])
+    return np.exp(draws[:, 0]), special.expit(draws[:, 1]), draws[:, 2:]

@@ -23,6 +23,7 @@ class DataSet(NamedTuple):
     held: int  # the cell to rank
     block: Array  # which cells to average
     plug_in_covers: bool | None = None
+    unwrapped: Callable[[Array], Array] = np.asarray  # puts realisations on the scale of `field`
 
 
 @dataclass(frozen=True)
@@ -352,6 +353,77 @@ def counts(likelihood: str, most_effort: int, rng: np.random.Generator) -> DataS
     return _on_grid(config, {"scale": scale, "nugget": nugget, "variance": sd**2}, rates[n:], rng)
 
 
+def _two_classes(sites: Array, n: int, fewest: int, rng: np.random.Generator) -> tuple[Array, dict[str, float]]:
+    """Which sites are of the first class, and the fork's parameters. The first n have `fewest` of each class."""
+    while True:
+        scale, nugget = _lognormal(2.5, rng)[0], rng.beta(0.5, 1.1)
+        correlation = (1 - nugget) * dense.correlation(sites, sites, scale, 0.5) + nugget * np.eye(len(sites))
+        is_first = rng.normal() + dense.draw(correlation, rng) > 0
+        if fewest <= is_first[:n].sum() <= n - fewest:
+            return is_first, {"scale_fork_1": scale, "nugget_fork_1": nugget}
+
+
+def classes(rng: np.random.Generator) -> DataSet:
+    """Two, since the tree of more is taken from the data. The intercept's prior is centred by the data too."""
+    sites = np.vstack([rng.uniform(0, SIDE, (100, 2)), _CELLS])
+    is_first, truth = _two_classes(sites, 100, 5, rng)
+    table = pd.DataFrame(sites[:100], columns=["x", "y"]).assign(v=np.where(is_first[:100], "a", "b"))
+    config = {
+        "data": {"file": table, "value": "v", "likelihood": "categorical"},
+        "model": {"smoothness": 0.5},
+        "priors": {"scale": _lognormal(2.5, rng)[1]},
+    }
+    return _on_grid(config, truth, np.where(is_first[100:], 1.0, 2.0), rng)
+
+
+def parts(rng: np.random.Generator) -> DataSet:
+    """Both log-ratios have one correlation, so that any axes of them have it too."""
+    table, first, truth, sections = _exponential(rng)
+    sites = np.vstack([table, _CELLS])
+    correlation = (1 - truth["nugget"]) * dense.correlation(sites, sites, truth["scale"], 0.5)
+    second = dense.draw(correlation + truth["nugget"] * np.eye(len(sites)), rng)
+    amounts = np.exp(rng.normal(0, 0.5, (3, 2)) @ [first, second] + rng.normal(0, 0.5, (3, 1)))
+    shares = 100 * amounts / amounts.sum(axis=0)
+    data = {"file": table.assign(**dict(zip("abc", shares[:, :40]))), "value": list("abc"), "total": 100}
+    of_first_axis = {f"{name}_ratio_1": value for name, value in truth.items()}
+    found = _on_grid(sections | {"data": data}, of_first_axis, shares[:, 40:].ravel(), rng)
+    return found._replace(block=found.block & (np.arange(len(found.block)) < len(_CELLS)))
+
+
+def directions(rng: np.random.Generator) -> DataSet:
+    """A wrapped field with an sd of 30 degrees. That is not the model, so only the field is ranked."""
+    table, field, _, sections = _exponential(rng)
+    centre = rng.uniform(0, 360)
+    data = {"file": table.assign(v=(centre + 30 * field[:40]) % 360), "value": "v", "period": 360}
+    found = _on_grid(sections | {"data": data}, {}, 30 * field[40:], rng)
+    return found._replace(unwrapped=lambda degrees: (degrees - centre + 180) % 360 - 180)
+
+
+def domains(rng: np.random.Generator) -> DataSet:
+    """Two, which are not known at the cells. Their shapes are drawn from the priors that domains always have."""
+    n = 70
+    sites = np.vstack([rng.uniform(0, SIDE, (n, 2)), _CELLS])
+    size = np.ptp(sites[:n], axis=0).max()
+    is_first = np.zeros(len(sites), bool)
+    while not 20 <= is_first[:n].sum() <= n - 20:
+        scale, nugget = rng.exponential(size / 2 / np.log(2)), rng.beta(0.5, 1.1)
+        correlation = dense.correlation(sites, sites, scale, rng.lognormal(-0.5, 0.8))
+        is_first = rng.normal() + dense.draw((1 - nugget) * correlation + nugget * np.eye(len(sites)), rng) > 0
+    truth, field = {"scale_fork_1": scale, "nugget_fork_1": nugget}, np.empty(len(sites))
+    for name, is_in, level, sd in (("a", is_first, 0.0, 0.3), ("b", ~is_first, 1.0, 0.8)):
+        (scale, prior), nugget = _lognormal(2.5, rng), rng.beta(1, 5)
+        correlation = (1 - nugget) * dense.correlation(sites, sites, scale, 0.5) + nugget * np.eye(len(sites))
+        field[is_in] = np.exp(level + sd * dense.draw(correlation, rng))[is_in]
+        truth |= {f"scale_in_{name}": scale, f"nugget_in_{name}": nugget}
+    table = pd.DataFrame(sites[:n], columns=["x", "y"]).assign(v=field[:n], rock=np.where(is_first[:n], "a", "b"))
+    config = {
+        "data": {"file": table, "value": "v", "domain": "rock", "transform": "log"},
+        "model": {"smoothness": 0.5},
+        "priors": {"scale": prior},
+    }
+    return _on_grid(config, truth, field[n:], rng)
+
+
 SCENARIOS: dict[str, Callable[[np.random.Generator], DataSet]] = {
     **{name: partial(one_matern, scenario) for name, scenario in ONE_MATERN.items()},
     "estimated power, zeros": power_with_zeros,
@@ -366,4 +438,8 @@ SCENARIOS: dict[str, Callable[[np.random.Generator], DataSet]] = {
     "poisson": partial(counts, "poisson", 4),
     "binomial": partial(counts, "binomial", 20),
     "presence": partial(counts, "binomial", 1),
+    "classes": classes,
+    "parts": parts,
+    "directions": directions,
+    "domains": domains,
 }

@@ -10,7 +10,7 @@ from bkrige_cli.core.compute.executor import ALONE, Workers
 from bkrige_cli.core.compute.streams import Seed
 from bkrige_cli.core.likelihoods.normal_scores import NormalScores
 from bkrige_cli.core.likelihoods.transform import Transform
-from bkrige_cli.core.parameters.priors import Prior
+from bkrige_cli.core.parameters.priors import ROUGH_GROUND_PRIOR, Prior
 
 if TYPE_CHECKING:
     from bkrige_cli.core.data import Data
@@ -133,15 +133,15 @@ class Model:
         return self.likelihood != "gaussian"
 
     def with_usual_covariance(self) -> Model:
-        """With every parameter estimated under its usual prior. What is left to `auto` stays so."""
-        structures = self.structures if self.structures == "auto" else None
+        """One Matérn, with every parameter estimated under the prior that `init` asks for."""
         return replace(
             self,
             scale="estimate",
             smoothness="estimate",
             nugget="estimate",
-            structures=structures,
-            priors=Priors(smoothness=self.priors.smoothness),
+            structures=None,
+            priors=Priors(smoothness=ROUGH_GROUND_PRIOR),
+            domain_size=None,
             method="collapsed",
         )
 

@@ -33,7 +33,7 @@ EDGED_DOT = 5  # an edge would hide a smaller one
 MOST_EDGED_POLYGONS = 2000
 LEAST_SHRINK = 0.1  # of a degree of longitude, near a pole
 LONGEST_LABEL = 24  # characters of a class's name
-ARROWS_ACROSS = 18
+ARROWS_ACROSS = 13
 AXIAL_PERIODS = (180, math.pi)
 LONG_COORDINATE = 1e3  # beyond this, fewer labels fit
 

@@ -1,7 +1,7 @@
 """The pages, each of which needs no other file. Whatever goes into one is escaped, so users' text stays text."""
 
 import base64
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -47,6 +47,7 @@ class FieldSection:
     figures: dict[str, bytes]
     name: str = ""  # among several fields, as is `meaning`
     meaning: str = ""
+    notes: list[str] = field(default_factory=list)  # of its checks, which the verdict leaves to it
 
     @property
     def shown(self) -> dict[str, Any]:
@@ -55,6 +56,7 @@ class FieldSection:
         return {
             "name": self.name,
             "meaning": self.meaning,
+            "notes": self.notes,
             "model": words.describe_model(process),
             "axes": words.describe_axes(self.parameters),
             "trials": trials and trials | {"chosen": ["yes" if own == "True" else "" for own in trials["chosen"]]},

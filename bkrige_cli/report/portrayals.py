@@ -16,11 +16,13 @@ from bkrige_cli.core.process.process import Process
 from bkrige_cli.core.quantity import Legend, Quantity
 from bkrige_cli.report import series
 from bkrige_cli.report.canvas import SPREADS, class_colours
-from bkrige_cli.report.cartography import ClassColours, Colours, Compass
+from bkrige_cli.report.cartography import OVERLAID_AREA, ClassColours, Colours, Compass, dots
 from bkrige_cli.report.portrayal import PROBABILITIES, WIDTH, Layer, Portrayal, remark_layers, suiting_both
 
 MOST_STILL_CLASSES = 4  # whose probabilities the still figure has
 MOST_STILL_PARTS = 4
+SURE = 0.9  # a resultant from which the colours may start
+JITTER = 0.3  # of a datum's dot about its domain's row
 
 
 def portrayal_of(quantity: Quantity, process: Process) -> Portrayal:
@@ -140,17 +142,13 @@ class OfParts(Portrayal):
         return super().data_layer()._replace(units=self._label(self.whole.names[0]))
 
     def draw_distribution(self, axes: Any) -> None:
-        _draw_histograms(axes, dict(zip(self.whole.names, self.parts.T)), self.n_bins, self._label("part"))
-
-
-def _draw_histograms(axes: Any, by_name: Columns, n_bins: int, label: str) -> None:
-    edges = np.histogram_bin_edges(np.concatenate(list(by_name.values())), n_bins)
-    steps = [
-        axes.stairs(np.histogram(values, edges)[0], edges, color=colour, linewidth=1.5)
-        for values, colour in zip(by_name.values(), class_colours(len(by_name)))
-    ]
-    axes.set(xlabel=label, ylabel="count")
-    axes.legend(steps, list(by_name), fontsize="small", ncols=1 + len(steps) // 10)
+        edges = np.histogram_bin_edges(self.parts, self.n_bins)
+        steps = [
+            axes.stairs(np.histogram(values, edges)[0], edges, color=colour, linewidth=1.5)
+            for values, colour in zip(self.parts.T, class_colours(len(self.whole.names)))
+        ]
+        axes.set(xlabel=self._label("part"), ylabel="count")
+        axes.legend(steps, self.whole.names, fontsize="small", ncols=1 + len(steps) // 10)
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,9 +165,10 @@ class OfDirections(_WithNoMean):
 
     def summary_layers(self, columns: Columns, target: str = "field") -> list[Layer]:
         label, compass = self.data.value_label, self.colours(self.values)
+        up_to_sure = Colours(min(float(columns["resultant"].min()), SURE), 1, colour_map="Blues")
         layers = [
             Layer(f"mean of {self.data.value_name}", columns["mean"], compass, label, self.values),
-            Layer("resultant", columns["resultant"], Colours(0, 1, colour_map="Blues"), "1 is sure"),
+            Layer("resultant", columns["resultant"], up_to_sure, "1 is sure"),
         ]
         if len(outer := series.outer_quantiles(columns)) == 2:
             width = (columns[outer[1]] - columns[outer[0]]) % self.period
@@ -209,5 +208,13 @@ class OfDomains(Portrayal):
         return Layer(title, codes, ClassColours.of(self.legend), self.column, self._codes)
 
     def draw_distribution(self, axes: Any) -> None:
-        by_domain = {name: self.values[self._codes == code] for name, code in zip(*self.legend)}
-        _draw_histograms(axes, by_domain, self.n_bins, self.data.value_label)
+        places = self.legend.places(self._codes)
+        offsets = JITTER * np.random.default_rng(0).uniform(-1, 1, len(places))
+        colours = ClassColours.of(self.legend)
+        dots(axes, np.column_stack([self.values, places + offsets]), self._codes, colours, OVERLAID_AREA / 4)
+        axes.set(xlabel=self.data.value_label, yticks=np.arange(len(colours.labels)), yticklabels=colours.labels)
+        axes.invert_yaxis()
+        if self.values.min() > 0 and Colours.suiting(self.values).kind != "linear":
+            axes.set_xscale("log")
+            axes.xaxis.set_major_formatter("{x:g}")
+            axes.xaxis.set_minor_formatter("")

@@ -21,7 +21,7 @@ from bkrige_cli.reading.inputs.requests import has_targets, read_request
 from bkrige_cli.report import maps, page
 from bkrige_cli.report.diagnostics import verdict
 from bkrige_cli.report.diagnostics.combined import CombinedFacts, judge_combined
-from bkrige_cli.report.diagnostics.findings import Remedy
+from bkrige_cli.report.diagnostics.findings import NOTE, Remedy
 from bkrige_cli.report.validation import validation_task
 from bkrige_cli.report.words import describe_axes
 
@@ -122,6 +122,8 @@ def _of_several(job: Job, record: RunRecord, fields: dict[str, Examined]) -> tup
         _map_facts(job, record.fit_id),
         _remedies_of_the_grid(job),
     )
+    for name, own in fields.items():
+        own.section.notes.extend(text for level, text in facts.findings[name] if level == NOTE)
     return judge_combined(facts), facts.left_out
 
 

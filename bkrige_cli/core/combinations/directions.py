@@ -108,7 +108,7 @@ class Directions(Combination):
 
     def overall_scores(self, columns: Columns) -> dict[str, Any]:
         errors = self.offsets(columns["observed"], columns["mean"])
-        about_zero = dict.fromkeys(("mean", "bound"), np.zeros(len(errors))) | {"log_score": errors * np.nan}
+        about_zero = dict.fromkeys(("mean", "bound"), np.zeros(len(errors)))
         found = overall_scores(columns | about_zero | {"observed": errors})
         return {name: score for name, score in found.items() if name not in NOT_OF_ANGLES}
 

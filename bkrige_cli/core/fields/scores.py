@@ -63,6 +63,7 @@ def sample_scores(draws: Floats, observed: Floats) -> Columns:
     exact = Observed(observed, np.zeros(len(observed), np.int64))
     columns = pointwise_scores(sample, exact, np.arange(len(observed)), sample.mean_and_sd()[0])
     columns["pit"][np.isnan(observed) | ~(draws[:, 0] < draws[:, -1])] = np.nan
+    del columns["log_score"]  # draws have no density
     return columns
 
 
@@ -81,7 +82,7 @@ def _beyond_bounds(errors: Floats, sides: Ints) -> Floats:
 def overall_scores(columns: Columns) -> dict[str, float]:
     """Each score is over the rows that it exists for."""
     scored = np.isfinite(columns["observed"])
-    found = {name: _pointwise(columns, name)[scored] for name in _COMPARED}
+    found = {name: _pointwise({"log_score": scored * np.nan} | columns, name)[scored] for name in _COMPARED}
     pit = columns["pit"][scored]
     pit = pit[np.isfinite(pit)]
     return {

@@ -135,7 +135,9 @@ def is_text_throughout(table: "Table", column: str) -> bool:
     """With no number, bound, date or mark of a non-detect."""
     present = table.present(column)
     kinds = (readings, bound, looks_like_date, is_bare_non_detect)
-    return len(present) > 1 and not any(is_of_kind(label.strip()) for label in set(present) for is_of_kind in kinds)
+    return len(present) > 1 and not any(
+        is_of_kind(unmarked(label.strip())) for label in set(present) for is_of_kind in kinds
+    )
 
 
 def _not_a_number(table: "Table", cell: str, is_position: bool) -> str:

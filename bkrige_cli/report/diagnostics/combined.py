@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -55,23 +56,30 @@ class CombinedFacts:
     def process(self) -> Process:
         return self.combination.whole
 
+    @cached_property
+    def findings(self) -> dict[str, list[Finding]]:
+        """By field."""
+        fields = self.combination.fields
+        return {own.name: _of_field(own, self.by_field[own.name], own.name in self.running) for own in fields}
+
 
 def judge_combined(facts: CombinedFacts) -> Verdict:
+    """A field's notes are left to its own section of the report."""
     findings = [*_of_the_whole(facts), *(finding for check in CHECKS_OF_THE_MAP for finding in check(facts))]
     for field in facts.combination.fields:
-        findings += [
-            own._replace(text=f"In the field of {field.meaning}: {own.text}") for own in _of_field(facts, field)
-        ]
+        faults = (own for own in facts.findings[field.name] if own.level != NOTE)
+        findings += [own._replace(text=f"In the field of {field.meaning}: {own.text}") for own in faults]
+    if sizes := [own.pool.ess for own in facts.by_field.values() if own]:
+        findings.append(Finding(NOTE, f"The least effective sample size of any field is {min(sizes):,.0f}."))
     return Verdict.of(findings)
 
 
-def _of_field(facts: CombinedFacts, field: Field) -> list[Finding]:
-    own = facts.by_field[field.name]
-    if own is None:
-        return unstarted(is_running=field.name in facts.running).findings
-    return (
-        [finding for check in CHECKS_OF_DERIVED for finding in check(own)] if field.is_derived else judge(own).findings
-    )
+def _of_field(field: Field, facts: FitFacts | None, is_running: bool) -> list[Finding]:
+    if facts is None:
+        return unstarted(is_running).findings
+    if field.is_derived:
+        return [finding for check in CHECKS_OF_DERIVED for finding in check(facts)]
+    return judge(facts).findings
 
 
 def _of_the_whole(facts: CombinedFacts) -> Iterator[Finding]:
@@ -80,6 +88,10 @@ def _of_the_whole(facts: CombinedFacts) -> Iterator[Finding]:
         yield from (Finding(CAUTION, message) for message in facts.suspects.messages)
     elif combination.pooled:
         yield Finding(NOTE, f"The intervals in {listed(combination.pooled)} rest on the other domains' variation.")
+    for field in combination.fields:
+        if (own := facts.by_field[field.name]) and len(rows := own.process.tempered_rows):
+            place = own.process.data.place(rows)
+            yield Finding(NOTE, f"{place}: tempered as gross outlier(s) in the field of {field.meaning}. Check them.")
     if facts.left_out is None:
         return
     if isinstance(combination, Classes):

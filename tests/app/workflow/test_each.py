@@ -8,7 +8,7 @@ import pytest
 from projects import SMALL_GRID, Project, bkrige, contents, synthetic
 
 import bkrige_cli
-from bkrige_cli.app.workflow.each import folder_names
+from bkrige_cli.app.store.names import file_names
 
 ODD = "../<b>Zn"
 QUICK = {"grid": SMALL_GRID, "sampler": {"target_ess": 50}, "predict": {}, "simulate": {"realizations": 2}}
@@ -77,6 +77,6 @@ def test_a_failed_write_exits_1(twins):
 
 
 def test_folder_names_are_safe_and_distinct():
-    names = folder_names(["Co", "CO", "a/b", "a:b", "..", "NUL", "index.html"]).values()
+    names = file_names(["Co", "CO", "a/b", "a:b", "..", "NUL", "index.html"]).values()
     assert len({name.casefold() for name in names}) == 7
     assert not {"..", "", "NUL", "index.html"} & set(names) and not any("/" in name for name in names)

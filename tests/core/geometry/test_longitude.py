@@ -75,14 +75,12 @@ def test_a_ring_about_a_pole_holds_the_ground_between_its_edges(project, crs, si
     outer, inner = (shapely.Point(0, 0).buffer(np.hypot(*to_plane.transform(0, sign * own))) for own in (80, 86))
     boundary = write_geojson(project.folder / "ring.geojson", [outer - inner], crs)
     grid = {"x": axis(15, 30, 12), "y": axis(71 if sign > 0 else -89, 2, 10), "boundary": boundary}
-    domain = project.write(polar_table(sign * 83.0), data={"lonlat": True}, grid=grid).study().domain
+    domain = project.write(polar_table(sign * 83.0), data={"lonlat": True}, grid=grid).study().area
     assert sorted(np.abs(domain.grid.centres(domain.cells.numbers)[:, 1])) == [81] * 12 + [83] * 12 + [85] * 12
 
 
 def test_the_hull_of_data_about_a_pole_holds_the_pole_and_every_meridian_once(project):
-    domain = (
-        project.write(polar_table(-80.0), data={"lonlat": True}, grid={"step": 2, "boundary": "hull"}).study().domain
-    )
+    domain = project.write(polar_table(-80.0), data={"lonlat": True}, grid={"step": 2, "boundary": "hull"}).study().area
     centres = domain.grid.centres(domain.cells.numbers)
     assert domain.grid.counts[0] == 180
     assert [(centres[:, 1] == latitude).sum() for latitude in (-89, -81, -71)] == [180, 180, 0]
@@ -90,18 +88,18 @@ def test_the_hull_of_data_about_a_pole_holds_the_pole_and_every_meridian_once(pr
 
 def test_a_raster_that_repeats_a_meridian_gives_it_once(project):
     like = write_geotiff(project.folder / "world.tif", np.ones((3, 37)), -185, 90, 10, "EPSG:4326")
-    assert project.write(polar_table(70.0), data={"lonlat": True}, grid={"like": like}).study().domain.grid.counts == (
+    assert project.write(polar_table(70.0), data={"lonlat": True}, grid={"like": like}).study().area.grid.counts == (
         36,
         3,
     )
 
 
 def test_a_large_raster_is_cut_across_its_seam(project, monkeypatch):
-    monkeypatch.setattr("bkrige_cli.reading.inputs.domain.MOST_UNCROPPED", 10)
+    monkeypatch.setattr("bkrige_cli.reading.inputs.area.MOST_UNCROPPED", 10)
     like = write_geotiff(project.folder / "world.tif", np.ones((10, 360)), 0, 10, 1, "EPSG:4326")
     boundary = write_geojson(project.folder / "area.geojson", [shapely.box(-2.9, 1.1, 1.9, 3.9)])
     table = synthetic().assign(x=lambda t: t.x / 25 - 2, y=lambda t: t.y / 25)
-    domain = project.write(table, data={"lonlat": True}, grid={"like": like, "boundary": boundary}).study().domain
+    domain = project.write(table, data={"lonlat": True}, grid={"like": like, "boundary": boundary}).study().area
     assert domain.grid.counts == (5, 3) and len(domain.cells.numbers) == 15
 
 

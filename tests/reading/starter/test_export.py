@@ -127,7 +127,8 @@ def test_the_sheet_that_was_chosen_is_written(tmp_path):
 def test_points_among_whole_numbers_and_classes_are_told(tmp_path):
     (tmp_path / "t.csv").write_text("x;y;v;soil\n897;1;3;clay\n1.610;5;4;loam\n2.075;2;6;clay\n640;7;1;clay\n")
     assert "'1.610' in 'x' is read with a decimal point" in bkrige("init", "t.csv", cwd=tmp_path)[0]
-    assert "'soil' holds classes" in bkrige("init", "t.csv", "--value", "soil", "--force", cwd=tmp_path, code=2)[1]
+    _, as_numbers = bkrige("init", "t.csv", "--value=soil", "--likelihood=gaussian", "--force", cwd=tmp_path, code=2)
+    assert "'soil' holds classes" in as_numbers
 
 
 def test_a_table_of_sites_beside_the_results_is_refused(tmp_path):
