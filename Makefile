@@ -3,7 +3,7 @@ PYTHON ?= python3
 DATA ?= ../shared/data
 BIN := .venv/bin
 
-.PHONY: demo test test-long lint docs calibrate accuracy approximations targets next-sites combined few-data panel faults mutate bench bench-covariates bench-counts test-install test-oldest test-slurm system-packages
+.PHONY: demo test test-long lint docs calibrate accuracy approximations targets next-sites combined few-data panel faults mutate bench bench-covariates bench-classes bench-counts test-install test-oldest test-slurm system-packages
 
 demo: .venv/.product
 	$(BIN)/bkrige run configs/demo.yaml --output runs/demo --force
@@ -57,6 +57,9 @@ bench: .venv-bench/.peers system-packages
 bench-covariates: .venv/.tools system-packages
 	$(BIN)/python benchmarks/covariates.py --studies $(DATA)/../studies/covariates $(ARGS)
 	$(BIN)/python benchmarks/covariates.py
+
+bench-classes: .venv/.product
+	$(BIN)/python benchmarks/classes.py $(ARGS)
 
 bench-counts: .venv-bench/.peers
 	.venv-bench/bin/python benchmarks/counts.py $(ARGS)

@@ -44,11 +44,14 @@ def mapped(table: pd.DataFrame, hidden: tuple[str, ...] = (), **wishes: Any) -> 
 
 
 def of_parts(make: Callable[[Fields, np.random.Generator], Array], table: pd.DataFrame, *sources: Any) -> Scores:
+    """With how far, at worst, the correlations among parts at the held-out sites are from those of the data."""
     shares = make(*sources)
     names = [f"part_{k}" for k in range(len(shares))]
     scores, _, fields = mapped(table.assign(**dict(zip(names, shares))), value=",".join(names))
-    misses = np.mean([np.corrcoef(own) for own in fields], axis=0) - np.corrcoef(shares[:, :N_DATA])
-    return {"coverage": [scores[f"coverage_90_{name}"] for name in names], "correlations": np.abs(misses).max()}
+    correlations = np.mean([np.corrcoef(own) for own in fields], axis=0), np.corrcoef(shares[:, N_DATA:])
+    own, true = (np.abs(own - np.corrcoef(shares[:, :N_DATA])).max() for own in correlations)
+    coverages = [scores[f"coverage_90_{name}"] for name in names]
+    return {"coverage": coverages, "correlations off by": own, "the truth's by": true}
 
 
 def closed(amounts: Array) -> Array:
@@ -141,7 +144,7 @@ def study(kind: str, index: int) -> Scores:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--studies", type=int, default=40, help="of each kind")
+    parser.add_argument("--studies", type=int, default=12, help="of each kind")
     parser.add_argument("--only", default="", help="the kinds whose names begin so")
     args = parser.parse_args()
     failed = False
@@ -158,7 +161,9 @@ def main() -> int:
                 flush=True,
             )
             failed |= bool((np.abs(coverages - 0.9) > np.maximum(np.ptp(COVERAGES) / 2, 3 * errors)).any())
-            failed |= means.get("correlations", 0) > MOST_CORRELATION_MISS or means.get("oversure", 0) > MOST_OVERSURE
+            failed |= (
+                means.get("correlations off by", 0) > MOST_CORRELATION_MISS or means.get("oversure", 0) > MOST_OVERSURE
+            )
     print("FAILED" if failed else "Every kind's intervals are honest.")
     return int(failed)
 

@@ -15,7 +15,7 @@ from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.core.compute.elementary import fused
 from bkrige_cli.core.compute.executor import spans
 from bkrige_cli.core.compute.jit import kernel
-from bkrige_cli.core.compute.lapack import WIDE, solve_lower
+from bkrige_cli.core.compute.lapack import WIDE, invert_lower, solve_lower
 from bkrige_cli.core.covariance.covariance import Covariance
 from bkrige_cli.core.covariance.matrices import Between, Variances, among_each, grams
 from bkrige_cli.core.covariance.tiles import N_TERMS, Tiling
@@ -49,7 +49,9 @@ class TrendEstimate(NamedTuple):
     @classmethod
     def from_gram(cls, gram: Floats) -> "TrendEstimate":
         """From [X y]' C^-1 [X y], with any penalties added."""
-        root = np.linalg.inv(np.linalg.cholesky(gram[:-1, :-1])).T
+        factor = np.ascontiguousarray(np.linalg.cholesky(gram[:-1, :-1]))
+        invert_lower(factor)
+        root = factor.T
         return cls(root @ (gram[-1, :-1] @ root), root)
 
 
