@@ -2,6 +2,7 @@
 
 import math
 import os
+import threading
 import time
 import warnings
 from collections import deque
@@ -125,16 +126,16 @@ def side_by_side(
 ) -> list[Second]:
     """Of long jobs that each hand tasks to the workers, which one job alone would often leave idle.
 
-    Each gets a listener that passes on warnings. Once one job fails, the others end at their next word of progress.
+    Their progress is told as one task's. Once one job fails, the others end at their next word of progress.
     """
-    stop = Stoppable(workers.listener)
+    stop = Stoppable(workers.listener, len(items))
     n_threads = min(workers.executor.n_workers, available_cores(), len(items))
     with ThreadPoolExecutor(n_threads, initializer=single_threaded_blas) as pool:
         futures = [pool.submit(function, item, stop) for item in items]
         try:
-            for n_done, future in enumerate(as_completed(futures), 1):
+            for stop.n_done, future in enumerate(as_completed(futures), 1):
                 future.result()
-                workers.listener.progress("fit", n_done, len(items), f"{n_done} of {len(items)} fields")
+                stop.progress("fit", 1, 1, "one has ended")
         finally:
             stop.is_stopped = True
             pool.shutdown(cancel_futures=True)
@@ -234,11 +235,24 @@ class OnlyWarnings(Listener):
 
 
 class Stoppable(OnlyWarnings):
+    """Shared by the fits of several fields."""
+
     is_stopped = False
+    n_done = 0
+
+    def __init__(self, listener: Listener, n_fields: int) -> None:
+        super().__init__(listener)
+        self._listener = listener
+        self._n_fields = n_fields
+        self._lock = threading.Lock()
 
     def progress(self, task: str, done: float, total: float, detail: str = "") -> None:
         if self.is_stopped:
             raise CancelledError
+        with self._lock:
+            self._listener.progress(
+                task, self.n_done, self._n_fields, f"{self.n_done} of {self._n_fields} fields; {detail}"
+            )
 
 
 class Silence(Listener):

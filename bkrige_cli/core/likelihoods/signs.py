@@ -12,7 +12,7 @@ from bkrige_cli.core.compute.jit import kernel
 from bkrige_cli.core.compute.normal import log_ndtr
 from bkrige_cli.core.covariance.covariance import Covariance
 from bkrige_cli.core.likelihoods.counts.likelihood import Approximated
-from bkrige_cli.core.likelihoods.counts.propagation import LEAST_CAVITY_SHARE
+from bkrige_cli.core.likelihoods.counts.propagation import LEAST_CAVITY_SHARE, Field, Passes
 from bkrige_cli.core.likelihoods.counts.tallies import PseudoData, Tilted
 from bkrige_cli.core.likelihoods.laws import LatentMixture, Observed
 from bkrige_cli.core.likelihoods.orthant import truncated_moments
@@ -21,6 +21,9 @@ from bkrige_cli.core.likelihoods.protocol import Misses
 from bkrige_cli.core.solvers.protocol import Solver
 
 LEAST_DEPTH = 1e-12  # of a completed value, so that rounding cannot change its sign
+# Under Vecchia's approximation, full updates swing for ever, and a test of convergence makes the likelihood jump.
+FROM_COLD = Passes(tolerance=0.0, most=4, n_undamped=0, damping=0.3)
+FROM_WARM = FROM_COLD._replace(most=2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +57,15 @@ def _truncated(signs: Floats, means: Floats, variances: Floats) -> Floats:
     return found
 
 
+class FlooredField(Field):
+    """No cavity is surer than the other data would make it if they were exact. Deep in a class, Vecchia's can be."""
+
+    @cached_property
+    def least_cavity_variance(self) -> Floats:
+        exact = replace(self.covariance, error_variance=np.zeros(1))
+        return self.variance / self.solver.precision(exact, self.basis[:, :1]).diagonal
+
+
 @dataclass(frozen=True, eq=False)
 class Signed(Approximated[Signs]):
     """A `Likelihood`. What is mapped is the field itself, whose variance is one with its nugget."""
@@ -64,6 +76,9 @@ class Signed(Approximated[Signs]):
     def _observed(self, rows: Ints) -> Observed:
         """Each is a bound at zero."""
         return Observed(np.zeros(len(rows)), self.evidence.signs[rows].astype(np.int64))
+
+    def _approximately(self, field: Field, passes: Passes) -> tuple[Field, Passes]:
+        return FlooredField(**vars(field)), FROM_WARM if self.warm_start else FROM_COLD
 
     def to_krige(self, solver: Solver, covariance: Covariance, misses: Misses) -> tuple[Covariance, Floats]:
         """Exact values that have the data's signs, in place of the stand-ins, which would only make those likely.

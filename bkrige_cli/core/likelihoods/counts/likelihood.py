@@ -15,6 +15,7 @@ from bkrige_cli.core.likelihoods.counts.propagation import (
     DenseField,
     Evidence,
     Field,
+    Passes,
     Propagated,
     propagate,
 )
@@ -98,10 +99,18 @@ class Approximated(ABC, Generic[Kind]):
     def _evaluate_one(self, solver: Solver, sets: ParameterSets, k: int) -> tuple[float, Floats, PseudoData]:
         """The log factor and the Gram matrix, as in `Evaluation`, and the stand-ins."""
         prior = (sets.covariances[k], self.measurements.basis, self.measurements.offsets, sets.penalties[k])
-        tolerance = SMOOTH_TOLERANCE / np.sqrt(len(self.measurements)) if sets.seeds is None else TOLERANCE
-        field = DenseField(solver, *prior) if isinstance(solver, ExactSolver) else Field(solver, *prior)
-        found = propagate(self.evidence, field, self.warm_start or self.evidence.rough_pseudo_data, tolerance)
+        passes = Passes(SMOOTH_TOLERANCE / np.sqrt(len(self.measurements)) if sets.seeds is None else TOLERANCE)
+        field: Field
+        if isinstance(solver, ExactSolver):
+            field = DenseField(solver, *prior)
+        else:
+            field, passes = self._approximately(Field(solver, *prior), passes)
+        found = propagate(self.evidence, field, self.warm_start or self.evidence.rough_pseudo_data, passes)
         return self._reduced(field, found, sets.take(slice(k, k + 1)))
+
+    def _approximately(self, field: Field, passes: Passes) -> tuple[Field, Passes]:
+        """How to propagate with a solver whose cavities are only near the true ones."""
+        return field, passes
 
     def _reduced(self, field: Field, found: Propagated, one: ParameterSets) -> tuple[float, Floats, PseudoData]:
         covariances = one.covariances.with_errors(found.pseudo.variances[None])

@@ -18,10 +18,16 @@ from bkrige_cli.core.likelihoods.protocol import penalised
 from bkrige_cli.core.solvers.exact import ExactSolver
 from bkrige_cli.core.solvers.protocol import Precision, Solver
 
-MOST_PASSES = 40
-UNDAMPED_PASSES = 5  # updates that have not settled by then are swinging
-DAMPING = 0.5
 LEAST_CAVITY_SHARE = 1e-4  # of the field's variance; Vecchia's approximation can leave a cavity none
+
+
+class Passes(NamedTuple):
+    """How long propagation goes on, and how boldly."""
+
+    tolerance: float  # of the root mean square change in the marginals, in their own sds
+    most: int = 40
+    n_undamped: int = 5  # updates that have not settled by then are swinging
+    damping: float = 0.5  # the share of the old stand-in that is kept
 
 
 class Evidence(Protocol):
@@ -49,6 +55,10 @@ class Field:
     def variance(self) -> float:
         return 1 / self.covariance.inverse_variance
 
+    @property
+    def least_cavity_variance(self) -> Floats | float:
+        return LEAST_CAVITY_SHARE * self.variance
+
     def columns(self, pseudo: PseudoData) -> Floats:
         return np.column_stack([self.basis, pseudo.values - self.offsets])
 
@@ -64,7 +74,7 @@ class Field:
         columns = self.columns(pseudo)
         residuals, precisions, _ = self.left_out(self.solve(pseudo, columns), columns)
         variances = self.variance / precisions - pseudo.variances
-        return pseudo.values - residuals, np.maximum(variances, LEAST_CAVITY_SHARE * self.variance)
+        return pseudo.values - residuals, np.maximum(variances, self.least_cavity_variance)
 
 
 class DenseField(Field):
@@ -116,12 +126,9 @@ class Propagated(NamedTuple):
     log_correction: float  # the log likelihood of the counts, less that of these pseudo-data
 
 
-def propagate(evidence: Evidence, field: Field, pseudo: PseudoData, tolerance: float) -> Propagated:
-    """From `pseudo`, until the root mean square change in the marginals is below `tolerance`, in their own sds.
-
-    The approximate likelihood is stationary at the fixed point, so its error is of the order of that squared.
-    """
-    for number in range(MOST_PASSES):
+def propagate(evidence: Evidence, field: Field, pseudo: PseudoData, passes: Passes) -> Propagated:
+    """The approximate likelihood is stationary at the fixed point, so its error is of the order of tolerance^2."""
+    for number in range(passes.most):
         solved_for = pseudo
         means, variances = field.cavities(pseudo)
         tilted = evidence.tilted(means, variances, pseudo)
@@ -132,17 +139,17 @@ def propagate(evidence: Evidence, field: Field, pseudo: PseudoData, tolerance: f
         shifts = tilted.means - means - gains * (pseudo.values - means)
         widenings = np.log(gains * pseudo.variances * (precisions + 1 / variances))
         change = np.sqrt(np.mean(shifts**2 / tilted.variances + widenings**2 / 4))
-        if not change > tolerance:
+        if not change > passes.tolerance:
             break
-        pseudo = matched if number < UNDAMPED_PASSES else _damped(pseudo, matched)
+        pseudo = matched if number < passes.n_undamped else _damped(pseudo, matched, passes.damping)
 
     totals = variances + matched.variances
     log_pseudo_masses = -(np.log(totals) + (matched.values - means) ** 2 / totals) / 2
     return Propagated(solved_for, matched, float((tilted.log_masses - log_pseudo_masses).sum()))
 
 
-def _damped(old: PseudoData, new: PseudoData) -> PseudoData:
-    old_weights = DAMPING / old.variances
-    new_weights = (1 - DAMPING) / new.variances
+def _damped(old: PseudoData, new: PseudoData, damping: float) -> PseudoData:
+    old_weights = damping / old.variances
+    new_weights = (1 - damping) / new.variances
     variances = 1 / (old_weights + new_weights)
     return PseudoData(variances * (old_weights * old.values + new_weights * new.values), variances)
