@@ -121,3 +121,48 @@ def assert_same_law(draws, values, mass, n_effective):
     for level in (0.1, 0.5, 0.9):
         share = np.mean(draws <= np.exp(np.interp(level, levels, np.log(values))))
         assert abs(share - level) < 4.5 * np.sqrt(level * (1 - level) / n_effective), (level, share)
+
+
+def synthetic_classes(n=40, d=2, names=("basalt", "granite", "shale"), seed=0):
+    """`v` is the class whose field is highest."""
+    sites = np.random.default_rng(seed).uniform(0, 100, (n, d)).round(3)
+    fields = [synthetic(sites=sites, nugget=0.02, seed=seed + k + 1).v for k in range(len(names))]
+    return synthetic(sites=sites).assign(
+        v=np.array(names, object)[np.argmax(fields - np.mean(fields, axis=1, keepdims=True), axis=0)]
+    )
+
+
+def synthetic_parts(n=30, d=2):
+    sites = sites_of(synthetic(n, d))
+    amounts = np.exp(
+        [synthetic(sites=sites, seed=k + 1).v * spread for k, spread in enumerate((0.4, 0.15, 0.25))]
+        - np.array([[3.6], [1.2], [2.7]])
+    )
+    return (
+        synthetic(sites=sites)
+        .drop(columns="v")
+        .assign(**dict(zip(("sand", "silt", "clay"), 100 * amounts / amounts.sum(axis=0))))
+    )
+
+
+def synthetic_domains(n=48, d=2):
+    """`v` is a hundred higher and ten times as variable in the ore, which lies east of x = 50."""
+    table = synthetic(n, d)
+    return table.assign(
+        rock=np.where(table.x > 50, "ore", "waste"), v=np.where(table.x > 50, 10 * table.v + 10, table.v)
+    )
+
+
+def synthetic_directions(n=30, d=2):
+    """About north."""
+    table = synthetic(n, d)
+    return table.assign(v=(20 * (table.v - table.v.mean())).round(3) % 360)
+
+
+# By kind of answer: what makes its table, and its keys of `data`.
+COMBINED = {
+    "classes": (synthetic_classes, {"likelihood": "categorical"}),
+    "parts": (synthetic_parts, {"value": ["sand", "silt", "clay"]}),
+    "directions": (synthetic_directions, {"period": 360}),
+    "domains": (synthetic_domains, {"domain": "rock"}),
+}

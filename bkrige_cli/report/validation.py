@@ -25,11 +25,10 @@ def skill_in_words(quantity: Quantity, columns: Columns) -> str:
     match quantity:
         case Classes():
             scores = _rounded(quantity, columns)
-            shares = np.bincount(quantity.legend.places(quantity.data.values)) / len(quantity.data)
             return (
                 f"The likeliest class is right for {scores['accuracy']:.0%} of the data, where always naming the "
-                f"commonest is right for {shares.max():.0%}. The Brier score is {scores['brier']:g}, where the "
-                f"classes' shares alone get {1 - shares @ shares:.3g}; lower is better."
+                f"commonest is right for {quantity.shares.max():.0%}. The Brier score is {scores['brier']:g}, "
+                f"where the classes' shares alone get {quantity.brier_without_a_map:.3g}; lower is better."
             )
         case Parts():
             scores = _rounded(quantity, columns)

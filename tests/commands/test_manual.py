@@ -62,6 +62,10 @@ PAGES = {
     "docs/zones.md": ("runs/zones", lambda run: (run.path / "threshold_zones.gpkg").exists()),
     "docs/next-sites.md": ("runs/next", lambda run: run.next_sites.remaining.is_monotonic_decreasing),
     "docs/counts.md": ("runs/survey", lambda run: run.predictions["p_above_0.2"].between(0.05, 0.95).any()),
+    "docs/classes.md": ("runs/rocks", lambda run: "area_shale" in set(run.region_summary.quantity)),
+    "docs/parts.md": ("runs/texture", lambda run: run.predictions.texture.nunique() > 3),
+    "docs/directions.md": ("runs/wind", lambda run: (run.predictions.q05 > run.predictions.q95).any()),
+    "docs/domains.md": ("runs/nickel", lambda run: {"p_above_100", "p_shale"} < set(run.predictions)),
     "docs/drill-holes.md": (
         "drill_holes",
         lambda run: abs(run.summary.set_index("parameter")["q50"]["minor_dip_deg"] - 60) < 10,
@@ -126,7 +130,8 @@ def test_examples_in_the_public_docstrings(tmp_path, monkeypatch):
     Path("terrain.yaml").write_text(
         json.dumps({"grid": config["grid"], "data": {"file": "terrain.csv", "value": "elevation"}})
     )
-    for name in ("fit", "diagnose", "simulate", "predict", "crossval", "design", "open_run", "sample", "Kriging"):
+    steps = ("fit", "diagnose", "simulate", "predict", "crossval", "design")
+    for name in (*steps, "open_run", "sample", "Kriging", "KrigingClassifier"):
         (example,) = doctest.DocTestFinder(recurse=False).find(getattr(bkrige_cli, name))
         failed, attempted = doctest.DocTestRunner().run(example)
         assert attempted and not failed, name

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
-from projects import Project, axis, synthetic
+from projects import COMBINED, Project, axis, synthetic
 
 from bkrige_cli.report import explorer
 
@@ -142,3 +142,31 @@ def test_sliders_on_a_thinned_grid(opened, project, monkeypatch):
         for slider, key in zip(page.locator("#sliders input").all(), keys):
             slider.press(key)
         assert_true_reading(page, shown.query(f"z == {z} and day == {day}"))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("kind", "words", "column"),
+    [
+        ("classes", "likeliest v", "class"),
+        ("parts", "mean of silt", "mean_silt"),
+        ("directions", "mean of v", "mean"),
+        ("domains", "median of v", "q50"),
+    ],
+)
+def test_the_map_of_several_fields_reads_as_the_table_does(opened, project, kind, words, column):
+    make, keys = COMBINED[kind]
+    project.write(make(), data=keys, grid=GRID, simulate={"realizations": 3}, **QUICK).do("fit", "predict", "simulate")
+    run = project.do("diagnose", plots=True)
+    page = opened(run)
+    page.focus("#map")
+    for key in ["ArrowRight"] * 3 + ["ArrowUp"]:
+        page.keyboard.press(key)
+    x, y, told = re.match(rf"x (\S+), y (\S+):.* {words} ([\w.]+)", page.inner_text("#readout")).groups()
+    expected = run.predictions[column][np.hypot(run.predictions.x - float(x), run.predictions.y - float(y)).idxmin()]
+    assert told == expected if kind == "classes" else float(told) == pytest.approx(expected, rel=0.01)
+    pictures = set()
+    for k in range(n_layers := page.locator("#layer option").count()):
+        page.select_option("#layer", index=k)
+        pictures.add(page.evaluate("document.getElementById('map').toDataURL()"))
+    assert len(pictures) == n_layers

@@ -212,11 +212,15 @@ def write_posterior(path: Path, draws: Columns) -> None:
             _add(group, name, ("chain", "draw"), values[None])
 
 
+def _is_realised(name: str, variable: Any) -> bool:
+    return name.partition("_")[0] == VALUE and variable.dimensions[:1] == ("realization",)
+
+
 def first_realizations(path: Path, count: int, targets: Ints | slice) -> list[Floats]:
-    """Each at some cells or points; none if the file cannot be read."""
+    """Of the first variable, each at some cells or points; none if the file cannot be read."""
     try:
         with netcdf_library().Dataset(path) as dataset:
-            fields = dataset[VALUE]
+            fields = next(own for name, own in dataset.variables.items() if _is_realised(name, own))
             return [np.ma.filled(fields[k], np.nan).ravel()[targets] for k in range(min(count, len(fields)))]
-    except (OSError, IndexError, RuntimeError):
+    except (OSError, StopIteration, IndexError, RuntimeError):
         return []

@@ -65,7 +65,8 @@ def crossval(job: Job, rival: Config | None = None) -> None:
         if job.plots:
             draw, *arguments = validation_task(quantity, columns)
             files.append(save_figure(job, "crossval", draw(*arguments)))
-        job.folder.write_stamp("crossval", fitted.fit_id, files, text_columns=list(legends_of_crossval(quantity)))
+        legends = legends_of_crossval(quantity)
+        job.folder.write_stamp("crossval", fitted.fit_id, files, text_columns=list(legends), legends=legends)
     job.listener.say(f"Cross-validation is in {table_path} and {scores_path}.")
 
 

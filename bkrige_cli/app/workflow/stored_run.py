@@ -13,6 +13,7 @@ from bkrige_cli.app.store.netcdf import first_realizations, write_summary
 from bkrige_cli.app.store.record import RunRecord
 from bkrige_cli.app.store.run_folder import RunFolder
 from bkrige_cli.app.store.summaries import read_summary, stored_legends
+from bkrige_cli.app.store.tables import as_text
 from bkrige_cli.arrays import Floats
 from bkrige_cli.core.data import Data
 from bkrige_cli.core.fields.summaries import Columns
@@ -84,8 +85,8 @@ class Run:
     def plot(self, what: str | int = MEDIAN, ax: Any = None) -> Any:
         """Map a column of the predictions, or else of the realisations' summary; or the realisation with this number.
 
-        Where there is no median, as for classes, the default is the first column. With depth or time, it is the last
-        plan that the report shows. Returns Matplotlib's Axes.
+        Where there is no median, as for classes, the default is the first column. A realisation of parts is shown by
+        its first. With depth or time, it is the last plan that the report shows. Returns Matplotlib's Axes.
         """
         from matplotlib import pyplot
 
@@ -250,10 +251,11 @@ class Run:
         import pandas as pd
 
         path = self._file(step, name)
-        text_columns = (
-            self._stamp(step).get("text_columns", ()) if step in ("simulate", "predict", "design", "crossval") else ()
+        stamp = self._stamp(step) if step in ("simulate", "predict", "design", "crossval") else {}
+        table = pd.read_csv(path, converters=dict.fromkeys(stamp.get("text_columns", ()), str))
+        return table.replace(
+            {column: {as_text(own): own for own in legend.names} for column, legend in stored_legends(stamp).items()}
         )
-        return pd.read_csv(path, converters=dict.fromkeys(text_columns, str))
 
 
 def _are_alike(first: Any, second: Any) -> bool:

@@ -71,6 +71,16 @@ class Classes(Combination):
     def legends(self) -> dict[str, Legend]:
         return dict.fromkeys((CLASS, VALUE), self.legend)
 
+    @property
+    def shares(self) -> Floats:
+        """(classes,): of the data."""
+        return np.bincount(self.legend.places(self.data.values)) / len(self.data)
+
+    @property
+    def brier_without_a_map(self) -> float:
+        """Of predicting each datum by the classes' shares among the others."""
+        return float(1 - self.shares @ self.shares) * (len(self.data) / (len(self.data) - 1)) ** 2
+
     def questions(self, covariates: Columns, summary: Summary) -> list[Question]:
         return self._of_each_field(OF_A_FORK)
 

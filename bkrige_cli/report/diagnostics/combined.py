@@ -114,7 +114,7 @@ def _of_classes(classes: Classes, columns: Columns) -> Iterator[Finding]:
     legend = classes.legend
     counts = np.bincount(legend.places(classes.data.values))
     n = counts.sum()
-    without_a_map = (1 - (counts / n) @ (counts / n)) * (n / (n - 1)) ** 2  # as each datum is left out of the shares
+    without_a_map = classes.brier_without_a_map
     brier = np.nanmean(columns["brier"])
     figures = f"The leave-one-out Brier score is {brier:.3g}, where the classes' shares alone get {without_a_map:.3g}."
     if brier > (1 - LEAST_SKILL) * without_a_map:

@@ -114,18 +114,22 @@ STORED = ROOT / "tests" / "stored_runs"
 LACKING_OMITTED_VARIANCE = ("format_1_effects", "format_1_as_init_writes")  # their intervals were too narrow
 
 
+def checkpoints_of(run):
+    return {path: stored for path, stored in contents(run.path).items() if path.parent.name == "checkpoints"}
+
+
 @pytest.mark.filterwarnings("ignore:The effective sample size is only")
 @pytest.mark.parametrize("stored", sorted(STORED.glob("format_*_*")), ids=lambda path: path.name)
 def test_a_stored_run_needs_no_new_fit_gives_the_same_results_and_extends(tmp_path, stored, monkeypatch):
     monkeypatch.setattr("bkrige_cli.core.fields.spread.errors.GAP_POWER", 0)  # 0.4.0 let a spread reach across gaps
     project = Project(shutil.copytree(stored, tmp_path / "copy"))
     run = bkrige_cli.open_run(project.folder / "run")
-    checkpoints, predictions = contents(run.path / "checkpoints"), run.predictions
+    checkpoints, predictions = checkpoints_of(run), run.predictions
     assert project.command("merge")[1].count("algorithm") == 0
     draws, fields = run.draws, run.simulations
 
     project.do("fit", "predict", "simulate", "crossval", "diagnose")
-    assert run.draws.equals(draws) and contents(run.path / "checkpoints") == checkpoints
+    assert run.draws.equals(draws) and checkpoints and checkpoints_of(run) == checkpoints
     if stored.name in LACKING_OMITTED_VARIANCE:
         assert list(run.predictions) == list(predictions)
         np.testing.assert_allclose(run.predictions["mean"], predictions["mean"], rtol=1e-7)
@@ -146,7 +150,7 @@ def test_a_stored_run_needs_no_new_fit_gives_the_same_results_and_extends(tmp_pa
     )
     ess = run.ess
     assert project.do("fit", overrides=longer).ess > 1.5 * ess and list(run.draws) == list(draws)
-    assert checkpoints.items() <= contents(run.path / "checkpoints").items()
+    assert checkpoints.items() <= checkpoints_of(run).items()
 
 
 def test_a_stored_run_opens_whole(tmp_path):
