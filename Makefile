@@ -42,6 +42,12 @@ targets: .venv/.product
 next-sites: .venv/.product
 	$(BIN)/python checks/next_sites.py --data $(DATA) $(ARGS)
 
+amounts: .venv/.tools
+	$(BIN)/python checks/amounts.py $(ARGS)
+
+bench-amounts: .venv/.tools
+	$(BIN)/python benchmarks/amounts.py $(ARGS)
+
 combined: .venv/.tools
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python checks/combined.py $(ARGS)
 

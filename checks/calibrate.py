@@ -64,7 +64,7 @@ def one_data_set(name: str, index: int, without_jacobian: bool = False) -> dict[
         "held-out value": lambda f: f[..., drawn.held],
         "block mean": lambda f: f[..., drawn.block].mean(axis=-1),
     }
-    functionals |= {} if "beta_x" in draws else {"maximum": lambda f: f.max(axis=-1)}
+    functionals |= {} if "beta_x" in draws or not drawn.has_order else {"maximum": lambda f: f.max(axis=-1)}
     pairs = {name: (draws[name], value) for name, value in drawn.truth.items()}
     pairs |= {label: (of(fields), of(drawn.field)) for label, of in functionals.items()}
     # Ties, which zeros make, are broken at random.

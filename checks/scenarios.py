@@ -24,6 +24,7 @@ class DataSet(NamedTuple):
     block: Array  # which cells to average
     plug_in_covers: bool | None = None
     unwrapped: Callable[[Array], Array] = np.asarray  # puts realisations on the scale of `field`
+    has_order: bool = True  # if not, as for directions, no maximum is ranked
 
 
 @dataclass(frozen=True)
@@ -396,7 +397,7 @@ def directions(rng: np.random.Generator) -> DataSet:
     centre = rng.uniform(0, 360)
     data = {"file": table.assign(v=(centre + 30 * field[:40]) % 360), "value": "v", "period": 360}
     found = _on_grid(sections | {"data": data}, {}, 30 * field[40:], rng)
-    return found._replace(unwrapped=lambda degrees: (degrees - centre + 180) % 360 - 180)
+    return found._replace(unwrapped=lambda degrees: (degrees - centre + 180) % 360 - 180, has_order=False)
 
 
 def domains(rng: np.random.Generator) -> DataSet:

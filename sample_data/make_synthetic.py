@@ -198,6 +198,81 @@ def write_laboratory(folder: Path, rng: np.random.Generator) -> None:
     (folder / "synthetic_laboratory.csv").write_text("\n".join([header, *sorted(rows), ""]))
 
 
+def write_rows(path: Path, header: str, rows: list[str]) -> None:
+    path.write_text("\n".join([header, *rows, ""]))
+
+
+def write_gold(folder: Path, rng: np.random.Generator) -> None:
+    """24 holes that flatten with depth, through a dipping band of breccia that is richer than the andesite about it."""
+    n_samples, step = 50, 2.0
+    plan = np.indices((6, 4)).reshape(2, -1).T * [40, 45] + rng.uniform(-8, 8, (24, 2))
+    collars = np.column_stack([plan, 400 + 0.05 * plan[:, 0]]).round(1)
+    azimuths, dips = rng.normal(90, 4, 24).round(), rng.normal(-70, 3, 24).round()
+    middles = step * (np.arange(n_samples) + 0.5)
+    a, d = np.radians(azimuths)[:, None], np.radians(dips[:, None] + 0.08 * middles)
+    tangents = np.stack([np.cos(d) * np.sin(a), np.cos(d) * np.cos(a), np.sin(d)], axis=2)
+    sites = (collars[:, None] + step * (tangents.cumsum(axis=1) - tangents / 2)).reshape(-1, 3)
+    across = sites[:, 2] - 375 + 0.15 * sites[:, 0] + 9 * field(sites / [60, 60, 60], 1.5, 1e-6, rng)
+    is_breccia = np.abs(across) < 17
+    logs = [level + sd * field(sites / [50, 50, 20], 0.5, 0.25, rng) for level, sd in ((0.3, 0.7), (-1.6, 0.5))]
+    grades = np.exp(np.where(is_breccia, *logs)).reshape(24, -1)
+
+    tables: dict[str, list[str]] = {"collars": [], "surveys": [], "assays": [], "lithology": []}
+    for k, (x, y, z) in enumerate(collars):
+        hole = f"DH{k + 1:02}"
+        tables["collars"].append(f"{hole},{x + 512_000:.1f},{y + 7_104_000:.1f},{z:.1f}")
+        tables["surveys"] += [f"{hole},{at},{azimuths[k]:g},{dips[k] + 0.08 * at:g}" for at in (0, 50, 100)]
+        tables["assays"] += [f"{hole},{step * j:g},{step * (j + 1):g},{own:.2f}" for j, own in enumerate(grades[k])]
+        rocks = np.where(is_breccia.reshape(24, -1)[k], "breccia", "andesite")
+        ends = [0, *(np.flatnonzero(rocks[1:] != rocks[:-1]) + 1), n_samples]
+        tables["lithology"] += [f"{hole},{step * i:g},{step * j:g},{rocks[i]}" for i, j in zip(ends, ends[1:])]
+    headers = (
+        "hole,easting_m,northing_m,elevation_m",
+        "hole,depth,azimuth,dip",
+        "hole,from,to,au_gpt",
+        "hole,from,to,rock",
+    )
+    for (name, rows), header in zip(tables.items(), headers):
+        write_rows(folder / f"synthetic_gold_{name}.csv", header, rows)
+
+
+def write_horizons(folder: Path, rng: np.random.Generator) -> None:
+    """Two surveys of 45 profiles each, at different sites. The topsoil gains about a tenth between them."""
+    plan, years = rng.uniform(0, [2000, 1500], (90, 2)), np.repeat([2008, 2023], 45)
+    levels = 0.3 * field(plan / 400, 1.0, 0.05, rng)
+    rows = []
+    for k, ((x, y), year, level) in enumerate(zip(plan, years, levels)):
+        ends = [0, rng.integers(15, 35), rng.integers(40, 60), rng.integers(65, 85), rng.integers(95, 120)]
+        for top, bottom in zip(ends, ends[1:]):
+            depth = (top + bottom) / 2
+            carbon = 32 * np.exp(level - depth / 45 + 0.1 * (year > 2008) * (depth < 40) + rng.normal(0, 0.12))
+            density = 1.55 - 0.012 * carbon + rng.normal(0, 0.04)
+            place = f"{9.8 + x / 69_000:.5f},{51.5 + y / 111_000:.5f}"
+            rows.append(f"P{k + 1:02},{year},{place},{top},{bottom},{carbon:.1f},{density:.2f}")
+    header = "profile,year,longitude,latitude,top_cm,bottom_cm,soc_g_kg,density_g_cm3"
+    write_rows(folder / "synthetic_horizons.csv", header, rows)
+
+
+def write_plume(folder: Path, rng: np.random.Generator) -> None:
+    """40 wells in seven springs. The plume loses about an eighth each year."""
+    wells = rng.uniform([0, -120], [500, 120], (40, 2)).round()
+    years = np.arange(2018, 2025)
+    x, y, t = np.array([(*well, year) for year in years for well in wells]).T
+    logs = (
+        6
+        - ((x - 180) / 170) ** 2
+        - (y / 55) ** 2
+        - 0.13 * (t - 2018)
+        + np.tile(0.4 * field(wells / 60, 1.0, 0.1, rng), 7)
+    )
+    values = np.exp(logs + 0.25 * field(np.column_stack([x / 100, y / 100, t / 2]), 0.5, 0.4, rng))
+    rows = [
+        f"MW{k % 40 + 1:02},{x[k] + 1000:g},{y[k] + 2000:g},{t[k]:.0f}-04-01,{'<1' if value < 1 else f'{value:.3g}'}"
+        for k, value in enumerate(values)
+    ]
+    write_rows(folder / "synthetic_plume.csv", "well,x,y,date,tce", rows)
+
+
 def main(folder: Path) -> None:
     headers = {
         soil_moisture: "x,y,moisture",
@@ -219,6 +294,9 @@ def main(folder: Path) -> None:
     write_site(folder, np.random.default_rng(0))
     write_hillside(folder, np.random.default_rng(8))
     write_laboratory(folder, np.random.default_rng(9))
+    write_gold(folder, np.random.default_rng(20))
+    write_horizons(folder, np.random.default_rng(21))
+    write_plume(folder, np.random.default_rng(22))
 
 
 if __name__ == "__main__":

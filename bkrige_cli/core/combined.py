@@ -14,6 +14,7 @@ from bkrige_cli.core.compute.executor import ALONE, Workers, spans
 from bkrige_cli.core.compute.streams import Seed, field_seed
 from bkrige_cli.core.fields.design import Design, draws_for
 from bkrige_cli.core.fields.prediction import Summary, remarks
+from bkrige_cli.core.fields.reducing import Reducing
 from bkrige_cli.core.fields.simulation import N_WAVES, Realizations
 from bkrige_cli.core.fields.spread.law import ConstantSpread
 from bkrige_cli.core.fields.summaries import Columns, Statistics, assemble
@@ -28,7 +29,7 @@ WORST_OF = {"pareto_k": np.fmax, "efficiency": np.fmin}
 
 
 @dataclass(eq=False)
-class Combined:
+class Combined(Reducing):
     combination: Combination
     fits: dict[str, Fit]  # by field
     seed: Seed

@@ -167,7 +167,7 @@ class Data:
     def position_columns(self, coordinates: Floats) -> dict[str, Floats]:
         """As results give them."""
         columns = dict(zip(self.coordinate_names, coordinates.T))
-        if self.time:
+        if self.time and coordinates.shape[1] > len(columns):
             columns[self.time.name] = self.time.written(coordinates[:, -1])
         return columns
 
@@ -241,7 +241,7 @@ class Data:
         return self._on_grid(Support.of(sites, ids, targets.starts, targets.weights, has_sums), targets, grid)
 
     def _on_grid(self, support: Support, locations: Locations, grid: Grid | None) -> Support:
-        if grid is None or self.lonlat or self.time:  # lags in degrees are not lags in km
+        if grid is None or self.lonlat or self.time or grid.n_even_axes < len(grid.counts):  # equal lags are then rare
             return support
         return replace(support, grid=grid, cells=grid.locate(locations.coordinates))
 

@@ -18,6 +18,7 @@ from bkrige_cli.core.fields.leave_one_out import all_scores, default_draws, left
 from bkrige_cli.core.fields.marginals import Marginals
 from bkrige_cli.core.fields.prediction import Summary, remarks
 from bkrige_cli.core.fields.reach import Reach
+from bkrige_cli.core.fields.reducing import Reducing
 from bkrige_cli.core.fields.simulation import N_WAVES, Realizations, Simulation
 from bkrige_cli.core.fields.spread.fitting import fitted_spread
 from bkrige_cli.core.fields.spread.law import Spread
@@ -52,7 +53,7 @@ class Sampling(NamedTuple):
 
 
 @dataclass(eq=False)
-class Fit:
+class Fit(Reducing):
     """`setup` and `draws` are a few arrays. With the process, they are all that `restored` needs."""
 
     posterior: Posterior

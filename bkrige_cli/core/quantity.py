@@ -8,7 +8,6 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats
 from bkrige_cli.core.data import Data
-from bkrige_cli.core.fields import areas as of_areas
 from bkrige_cli.core.fields.areas import Areas
 from bkrige_cli.core.fields.scores import overall_scores
 from bkrige_cli.core.fields.summaries import Columns, Sample, Statistics
@@ -54,6 +53,7 @@ class Quantity:
 
     data: Data
     main_score: ClassVar[str] = "crps"
+    is_additive: ClassVar[bool] = True  # it has plain means and sums
     compared: ClassVar[tuple[str, ...]] = ("rmse", "mae", "crps", "log_score")
 
     def describe(self) -> list[str]:
@@ -64,6 +64,11 @@ class Quantity:
         """What a realisation holds, one after another: each one's name in a file, and in words."""
         first, *others = self.data.value_names
         return {VALUE: first} | {f"{VALUE}_{name}": name for name in others if with_secondary}
+
+    @property
+    def suffixes(self) -> dict[str, str]:
+        """What ends the columns of each variable that is a number, and its name in words."""
+        return {name.removeprefix(VALUE): own for name, own in self.variables().items() if name not in self.legends}
 
     @property
     def legends(self) -> dict[str, Legend]:
@@ -84,9 +89,9 @@ class Quantity:
         values[0].sort(axis=1)
         return statistics.of(Sample(values[0]))
 
-    def of_areas(self, areas: Areas, realizations: Iterable[Floats], thresholds: tuple[float, ...]) -> Columns:
-        """Each quantity as (areas, realisations), from realisations that are each (variables, targets)."""
-        return of_areas.by_realization(areas, (own[0] for own in realizations), thresholds)
+    def of_areas(self, areas: Areas, realization: Floats, thresholds: tuple[float, ...]) -> Columns:
+        """Each quantity as (areas,), from one realisation (variables, targets)."""
+        return areas.quantities(realization[0], thresholds)
 
     def of_area_sample(self, name: str, values: Floats, statistics: Statistics) -> Columns:
         """The summary of one of those quantities, from its finite values (1, realisations)."""

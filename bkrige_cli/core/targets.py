@@ -12,6 +12,7 @@ from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.core.compute.executor import spans
 from bkrige_cli.core.data import Locations
 from bkrige_cli.core.geometry.grid import Grid
+from bkrige_cli.core.geometry.subcells import Subcells
 from bkrige_cli.core.geometry.support import Support
 from bkrige_cli.core.process.process import Process
 
@@ -32,6 +33,7 @@ class Targets:
     exact_datum: Ints  # by node: the error-free point datum that it equals, or -1
     grid: Grid | None = None  # if the targets are its cells, or blocks of them
     cells: Ints | None = None  # by target, if they are cells
+    subcells: Subcells | None = None  # if so, each stands for the whole of its cell, which is one of these
 
     @classmethod
     def at(
@@ -104,9 +106,24 @@ class Targets:
         """Some of these points, for another process. `levels` replace their categorical covariates."""
         locations = self.locations.nodes(items)
         locations = replace(locations, covariates=_with_levels(locations.covariates, levels, len(items)))
-        return Targets.at(
-            process, locations, self.with_nugget, self.grid, None if self.cells is None else self.cells[items]
-        )
+        cells = None if self.cells is None else self.cells[items]
+        if self.subcells and cells is not None:
+            return self._of_subcells(process, locations, self.subcells, cells)
+        return Targets.at(process, locations, self.with_nugget, self.grid, cells)
+
+    def in_subcells(self, process: Process) -> "Targets":
+        """Of cells. Each subcell has its cell's covariates."""
+        assert self.grid is not None and self.cells is not None
+        subcells = Subcells.of(self.grid, process.data.frame.n_axes)
+        cells = subcells.within(self.cells)
+        covariates = {name: np.repeat(values, len(subcells)) for name, values in self.covariates.items()}
+        return self._of_subcells(process, Locations.points(subcells.grid.centres(cells), covariates), subcells, cells)
+
+    def _of_subcells(self, process: Process, locations: Locations, subcells: Subcells, cells: Ints) -> "Targets":
+        """None shares a datum's nugget, which is no part of any volume."""
+        data = process.data
+        support = Support.points(data.frame.sites(locations.coordinates), len(data.site_of) + np.arange(len(cells)))
+        return Targets(support, locations, self.with_nugget, np.full(len(cells), -1), subcells.grid, cells, subcells)
 
     def take(self, items: Ints) -> "Targets":
         nodes = self.support.nodes_of(items)

@@ -13,9 +13,9 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
 
-from bkrige_cli.arrays import Floats
 from bkrige_cli.core.combined import Combined
 from bkrige_cli.core.compute.executor import ALONE, Workers
+from bkrige_cli.core.fields.reducing import Reducer
 from bkrige_cli.core.fit import Fit
 from bkrige_cli.core.process.identifiability import SPARE_ROWS
 from bkrige_cli.core.targets import Targets
@@ -68,12 +68,11 @@ class KrigingBase(BaseEstimator, ABC, Generic[Kind]):
         self.draws_ = pd.DataFrame(fit.parameters)
         self.ess_ = min(own.pool.ess for own in samplings)
 
-    def _realizations(self, X: Any, n_samples: int, random_state: Any) -> Floats:
+    def _reduced(self, X: Any, function: Reducer, n_samples: int, random_state: Any) -> Any:
         if not (isinstance(n_samples, numbers.Integral) and n_samples > 0):
             raise BadArgument(f"n_samples should be a whole number from 1, not {n_samples!r}.")
         with self._at(X) as (fit, targets):
-            batches = fit.sample(targets, range(n_samples), seed_of(random_state))
-            return np.concatenate([batch.values for batch in batches]).T
+            return fit.reduce(function, targets, n_samples, seed_of(random_state))
 
     @property
     def verdict_(self) -> str:

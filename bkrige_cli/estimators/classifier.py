@@ -120,7 +120,7 @@ class KrigingClassifier(ClassifierMixin, KrigingBase[Combined]):
 
     def sample_y(self, X: Any, n_samples: int = 1, random_state: Any = 0) -> np.ndarray:
         """(n, n_samples): joint realisations of the labels, which honour the data."""
-        codes = self._realizations(X, n_samples, random_state)
+        codes = self._reduced(X, np.asarray, n_samples, random_state)
         classes = self._fit.combination
         assert isinstance(classes, Classes)
         places = np.array(list(map(self._names.index, classes.legend.names)))

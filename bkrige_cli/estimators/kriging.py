@@ -10,6 +10,7 @@ from sklearn.utils.validation import column_or_1d
 from bkrige_cli.arrays import Floats
 from bkrige_cli.core.compute.executor import Workers
 from bkrige_cli.core.fields.prediction import Summary
+from bkrige_cli.core.fields.reducing import Reducer
 from bkrige_cli.core.fields.summaries import Columns, Statistics, quantile_name
 from bkrige_cli.core.fit import Fit
 from bkrige_cli.core.inference.fitting import fit_process
@@ -168,7 +169,14 @@ class Kriging(RegressorMixin, KrigingBase[Fit]):
 
     def sample_y(self, X: Any, n_samples: int = 1, random_state: Any = 0) -> Floats:
         """(n, n_samples): joint realisations, each under its own draw of the parameters."""
-        return self._realizations(X, n_samples, random_state)
+        return self._reduced(X, np.asarray, n_samples, random_state)
+
+    def reduce(self, X: Any, function: Reducer, n_samples: int = 100, random_state: Any = 0) -> Any:
+        """A function of each of `sample_y`'s realisations (n,), with the samples along a new last axis.
+
+        It may give a number, an array or a dict of those. The realisations are not kept, so they may be very many.
+        """
+        return self._reduced(X, function, n_samples, random_state)
 
     def _summarised(self, X: Any, quantiles: tuple[float, ...]) -> Columns:
         with self._at(X) as (fit, targets):

@@ -148,7 +148,7 @@ def _sliders(data: Data, arrangement: Arrangement, shown: _GridView) -> list[dic
                 "name": time.name if time else data.coordinate_names[axis],
                 "labels": list(map(str, time.labels(places))) if time else [f"{place:.7g}" for place in places],
                 "places": places.tolist(),
-                "reach": grid.steps[axis] * int(shown.strides[axis]) / 2,
+                "reach": grid.least_step(axis) * int(shown.strides[axis]) / 2,
                 "indices": shown.kept(axis).tolist(),
                 "count": grid.counts[axis],
                 "start": int(np.abs(places - first.get(axis, places[0])).argmin()),

@@ -9,6 +9,7 @@ import numpy as np
 from bkrige_cli.arrays import Floats
 from bkrige_cli.core.data import Data
 from bkrige_cli.core.fields.arrangement import MOST_PIXELS, Arrangement, DrawnZones, Outlines
+from bkrige_cli.core.fields.change import INCREASE
 from bkrige_cli.core.fields.summaries import Columns
 from bkrige_cli.core.geometry import longitude
 from bkrige_cli.core.geometry.grid import Grid
@@ -16,10 +17,20 @@ from bkrige_cli.core.geometry.matching import distinct_rows
 from bkrige_cli.core.quantity import VALUE
 from bkrige_cli.report import series, words
 from bkrige_cli.report.canvas import BLUE, SPREADS, VALUES, Margins, as_png, framed_panels, panels
-from bkrige_cli.report.cartography import ClassColours, Colours, Compass, dots, frame_plan, frame_section, polygons
+from bkrige_cli.report.cartography import (
+    CLIPPED,
+    ClassColours,
+    Colours,
+    Compass,
+    dots,
+    frame_plan,
+    frame_section,
+    polygons,
+)
 from bkrige_cli.report.portrayal import PROBABILITIES, WIDTH, Layer, Portrayal
 from bkrige_cli.report.slices import Slice, slices
 
+DIVERGING = "RdBu_r"
 MOST_ROWS = 6  # of slices
 MOST_OVERLAID = 1500  # more data than this would hide the map
 PLAN_MARGINS = Margins(left=0.88, right=0.95, bottom=0.5, top=0.4)
@@ -79,6 +90,25 @@ def summary_maps(portrayal: Portrayal, arrangement: Arrangement, columns: Column
     if arrangement.centres.shape[1] > 2:  # each takes a row of slices, and the quantiles show the width too
         layers = [layer for layer in layers if layer.title != WIDTH][:MOST_ROWS]
     return _draw_layers(data, arrangement, layers, columns if portrayal.has_curves else None)
+
+
+@as_png
+def change_maps(data: Data, arrangement: Arrangement, columns: Columns, names: dict[str, str]) -> Any:
+    """`names` are by the suffix of their columns. No datum is a change, so they are only dots."""
+    layers = []
+    for suffix, name in list(names.items())[:2]:
+        means = columns[f"mean{suffix}"]
+        reach = float(np.quantile(np.abs(means), 1 - CLIPPED)) or 1.0
+        layers += [
+            Layer(f"mean change in {name}", means, Colours(-reach, reach, colour_map=DIVERGING), data.units or name),
+            Layer(
+                "probability of an increase",
+                columns[INCREASE + suffix],
+                Colours(0, 1, colour_map=DIVERGING),
+                "probability",
+            ),
+        ]
+    return _draw_layers(data, arrangement, layers, None)
 
 
 @as_png
@@ -267,8 +297,12 @@ def _draw_raster(axes: Any, grid: Grid, values: Floats, colours: Colours, view: 
         else:
             index.append(slice(None, None, math.ceil(count / MOST_PIXELS)))
     raster = colours.held(values[tuple(index[::-1])])
-    edges = [grid.starts[k] + grid.steps[k] * end for k in view.axes for end in (-0.5, grid.counts[k] - 0.5)]
-    axes.imshow(raster, origin="lower", extent=edges, interpolation="nearest", aspect="auto", **colours.style)
+    across, up = (grid.edges(k) for k in view.axes)
+    if view.axes[1] < grid.n_even_axes:
+        edges = [across[0], across[-1], up[0], up[-1]]
+        axes.imshow(raster, origin="lower", extent=edges, interpolation="nearest", aspect="auto", **colours.style)
+    else:
+        axes.pcolormesh(np.linspace(across[0], across[-1], raster.shape[1] + 1), up, raster, **colours.style)
     axes.autoscale(False)
 
 

@@ -86,7 +86,11 @@ class Description:
     notes: list[str]  # what was dropped, replaced or assumed in reading the data
     left_out: Columns | None  # each datum, predicted from the others
     regions: Columns | None  # their summary
+    changes: Columns | None  # and that of their change
+    answer: list[str]  # sentences on them
+    units: list[str]  # and on the units of their amounts
     scores: dict[str, Any]  # of crossval and of held-out data
+    simulates_cells: bool  # their means
     predicts_points: bool  # then the realisations make the better map
 
 
@@ -103,7 +107,11 @@ def render(run: Description, verdict: Verdict, figures: dict[str, bytes], explor
         reading=run.portrayal.reading,
         predicts_points=run.predicts_points,
         caveat=next(filter(None, caveats), None),
-        regions=run.regions and {name: values[:MOST_REGION_ROWS].tolist() for name, values in run.regions.items()},
+        answer=run.answer,
+        units=run.units,
+        simulates_cells=run.simulates_cells,
+        regions=_first_rows(run.regions),
+        changes=_first_rows(run.changes),
         n_region_rows=len(run.regions["mean"]) if run.regions else 0,
         skill=run.left_out and skill_in_words(quantity, run.left_out),
         validation=validation_caption(quantity),
@@ -119,6 +127,10 @@ def render(run: Description, verdict: Verdict, figures: dict[str, bytes], explor
         version=__version__,
         seed=run.seed,
     )
+
+
+def _first_rows(table: Columns | None) -> dict[str, list[Any]] | None:
+    return {name: values[:MOST_REGION_ROWS].tolist() for name, values in table.items()} if table else None
 
 
 def _encoded(figures: dict[str, bytes]) -> dict[str, str]:

@@ -69,7 +69,7 @@ def _plan_and_sections(data: Data, arrangement: Arrangement, measured: Floats) -
 
 def _near(arrangement: Arrangement, data: Floats, axis: int, place: float, slab: float) -> Bools:
     """Which data are within half a cell of this place on the axis, or within the share `slab` of their extent."""
-    half_cell = arrangement.grid.steps[axis] / 2 if arrangement.grid else ROUNDING
+    half_cell = arrangement.grid.least_step(axis) / 2 if arrangement.grid else ROUNDING
     half_slab = slab * np.ptp(data[:, axis]) if len(data) else 0
     return np.abs(data[:, axis] - place) <= max(half_cell, half_slab)
 

@@ -1,5 +1,6 @@
 """The `init` command, which has no config and many options of its own."""
 
+import math
 import shlex
 from pathlib import Path
 
@@ -18,6 +19,23 @@ def _parse_where(context: click.Context, parameter: click.Parameter, texts: tupl
     return where
 
 
+def _parse_composite(
+    context: click.Context, parameter: click.Parameter, text: str | None
+) -> float | list[float] | None:
+    if text is None:
+        return None
+    try:
+        numbers = [float(own) for own in text.strip("[]").split(",")]
+    except ValueError:
+        numbers = []
+    is_length = len(numbers) == 1 and numbers[0] > 0
+    if not (is_length or (len(numbers) > 1 and numbers == sorted(set(numbers)))) or not all(
+        map(math.isfinite, numbers)
+    ):
+        raise click.BadParameter("write a length, such as 10; or the increasing limits of layers, such as 0,30,100.")
+    return numbers[0] if is_length else numbers
+
+
 @click.command()
 @click.argument("data", type=click.Path(path_type=Path), nargs=-1, required=True)
 @click.option(
@@ -28,7 +46,9 @@ def _parse_where(context: click.Context, parameter: click.Parameter, texts: tupl
 )
 @click.option("--coordinates", metavar="X,Y", default="", help="The coordinate columns, if the guess is wrong.")
 @click.option(
-    "--value", metavar="NAME", help="The measured column, if the guess is wrong; or parts of a whole, with commas."
+    "--value",
+    metavar="NAME",
+    help="The measured column, if the guess is wrong; or parts of a whole, with commas; or a product, with *.",
 )
 @click.option(
     "--targets",
@@ -73,6 +93,23 @@ def _parse_where(context: click.Context, parameter: click.Parameter, texts: tupl
     help="Keep only the rows that match; repeatable.",
 )
 @click.option("--join", type=click.Path(path_type=Path), metavar="FILE", help="A table of the sites that DATA names.")
+@click.option("--time", metavar="COLUMN", help="The dates or years, if the guess is wrong. All of them are mapped.")
+@click.option(
+    "--survey", type=click.Path(path_type=Path), metavar="FILE", help="Each hole's depths, azimuths and dips."
+)
+@click.option(
+    "--logs",
+    type=click.Path(path_type=Path),
+    multiple=True,
+    metavar="FILE",
+    help="Other intervals down the holes, such as their rocks; repeatable.",
+)
+@click.option(
+    "--composite",
+    metavar="LENGTH_OR_LIMITS",
+    callback=_parse_composite,
+    help="Average the samples down each hole: over a length, or in layers such as 0,30,100.",
+)
 @click.option("--limit", metavar="NUMBER_OR_COLUMN", help="The limit of a non-detect with no number of its own.")
 @click.option("--decimal", type=click.Choice(list(DECIMAL_MARKS)), help="Sets data.decimal.")
 @click.option("--censored", type=click.Choice(["drop", "limit", "half", "model"]), help="Sets data.censored.")
@@ -98,6 +135,10 @@ def init(
     trials: str | None,
     where: dict[str, list[str]],
     join: Path | None,
+    time: str | None,
+    survey: Path | None,
+    logs: tuple[Path, ...],
+    composite: float | list[float] | None,
     limit: str | None,
     decimal: str | None,
     censored: str | None,
@@ -143,6 +184,10 @@ def init(
         trials=trials,
         where=where,
         join=join,
+        time=time,
+        survey=survey,
+        logs=logs,
+        composite=composite,
         limit=limit,
     )
     starter = write_starter(wishes, force)

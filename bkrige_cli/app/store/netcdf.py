@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from bkrige_cli.app.store.atomic import replacing
 from bkrige_cli.app.store.georeference import Georeference, Placement
@@ -97,7 +98,11 @@ def _add_coordinates(dataset: Any, placement: Placement, names: list[str]) -> No
             attributes["bounds"] = f"{name}_bounds"
         if grid:
             dataset.createDimension(name, grid.counts[k])
-            _add(dataset, name, (name,), grid.axis(k), **attributes)
+            is_layered = k == 2 == grid.n_even_axes
+            _add(dataset, name, (name,), grid.axis(k), **attributes | ({"bounds": "z_bounds"} if is_layered else {}))
+            if is_layered:
+                dataset.createDimension("end", 2)
+                dataset.createVariable("z_bounds", "f8", ("z", "end"))[:] = sliding_window_view(grid.edges(2), 2)
         else:
             _add(dataset, name, ("point",), placement.centres[:, k], **attributes)
     if placement.bounds is not None:
@@ -129,9 +134,14 @@ def _time_attributes(time: TimeAxis, zone: str | None) -> dict[str, str]:
 
 
 def write_realizations(
-    path: Path, placement: Placement, by_variable: dict[str, StoredFields], parameters: Columns, quantity: Quantity
+    path: Path,
+    placement: Placement,
+    by_variable: dict[str, StoredFields],
+    parameters: Columns,
+    quantity: Quantity,
+    labels: Columns,
 ) -> None:
-    """`parameters` have a row for each realisation."""
+    """`parameters` have a row for each realisation. `labels` are written for points, as whole numbers if they are."""
     count = len(next(iter(by_variable.values())))
     with _creating(path) as dataset:
         dimensions, attributes = _add_space(dataset, placement)
@@ -148,6 +158,23 @@ def write_realizations(
             own = _flags(legend) if legend else placement.georeference.value_attributes(k)
             variable.setncatts(attributes | {"long_name": in_words[name]} | own)
             _fill(variable, placement, fields)
+        _add_labels(dataset, placement, {name: _as_indices(values) for name, values in labels.items()})
+
+
+def _as_indices(labels: np.ndarray) -> np.ndarray:
+    """Such as a model's rows and columns. 007 stays text."""
+    are_whole = all(re.fullmatch("0|-?[1-9][0-9]{0,8}", label) for label in set(labels.tolist()))
+    return labels.astype(np.int32) if are_whole else labels
+
+
+def _add_labels(dataset: Any, placement: Placement, labels: Columns) -> None:
+    for name, values in labels.items() if placement.grid is None else ():
+        is_text = values.dtype.kind != "i"
+        variable = dataset.createVariable(
+            _cf_name(name, placement, dataset.variables), str if is_text else "i4", ("point",)
+        )
+        variable.long_name = name
+        variable[:] = values.astype(object) if is_text else values
 
 
 def _flags(legend: Legend) -> dict[str, Any]:
@@ -182,11 +209,7 @@ def write_summary(
             units = _flags(legends[name]) if name in legends else units
             variable.setncatts(attributes | {"long_name": f"{name} of {placement.georeference.value_name}"} | units)
             _fill_in_strips(variable, placement, values)
-        if placement.grid is None:
-            for name, values in labels.items():
-                variable = dataset.createVariable(_cf_name(name, placement, dataset.variables), str, dimensions)
-                variable.long_name = name
-                variable[:] = values.astype(object)
+        _add_labels(dataset, placement, labels)
 
 
 def _fill_in_strips(variable: Any, placement: Placement, column: Column) -> None:

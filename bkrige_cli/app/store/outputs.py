@@ -63,7 +63,7 @@ def write_realizations(
     """`fields` are by variable. Each but `value` has rasters of its own, such as simulations_sand.tif."""
     quantity = request.study.quantity
     files = [folder / "simulations.nc"]
-    netcdf.write_realizations(files[0], placement, fields, parameters, quantity)
+    netcdf.write_realizations(files[0], placement, fields, parameters, quantity, request.kept)
     for variable, safe in file_names(fields).items():
         own = fields[variable]
         stem = "simulations" if variable == VALUE else f"simulations_{safe.removeprefix(f'{VALUE}_')}"

@@ -54,12 +54,15 @@ OUTPUTS = {
     "effects": ("effects.csv", "importance.csv", "figures/effects.png"),
     "export": ("variogram.R", "variogram.gslib"),
     "rows": (),  # rows.csv, unless the user has a file of that name there
+    "composites": (),  # likewise composites.csv
+    "change": ("region_change.csv", *(pattern.format("change") for pattern in _SUMMARY)),
     "neighbours": (),
     "zones": ("zones.gpkg", "threshold_zones.gpkg"),
     "design": ("next_sites.csv", "next_sites.gpkg", "next_sites.gpx", "figures/next_sites.png"),
     "richer": (),
     "thumbnail": (),
 }
+ALWAYS = tuple(step for step in OUTPUTS if step != "change")  # whose names are checked even where it is not asked for
 
 
 @dataclass(frozen=True)
@@ -142,7 +145,7 @@ class RunFolder:
         write_json(self._stamp_path(step), {"fit_id": fit_id, "files": names} | details)
         return stale
 
-    def check_free_of(self, inputs: list[Path], steps: Iterable[str] = OUTPUTS) -> None:
+    def check_free_of(self, inputs: list[Path], steps: Iterable[str] = ALWAYS) -> None:
         """Refuse a folder in which these steps would overwrite an input, or a file that bkrige did not write."""
         if self.path.exists() and not self.path.is_dir():
             raise InputError(f"{self.path} is a file, but the output should be a folder. Choose another --output.")

@@ -7,8 +7,10 @@ import numpy as np
 from bkrige_cli.app.store.record import RunRecord
 from bkrige_cli.app.workflow.costs import Costs
 from bkrige_cli.app.workflow.job import Job
+from bkrige_cli.core.cell_means import n_fields_for
 from bkrige_cli.core.geometry.crs import parsed
 from bkrige_cli.core.quantity import Quantity
+from bkrige_cli.errors import listed
 from bkrige_cli.reading.inputs.degrees import degrees_hint
 from bkrige_cli.reading.inputs.requests import Request, has_targets
 from bkrige_cli.reading.inputs.study import Study
@@ -124,7 +126,12 @@ def _tell_time_and_place(job: Job, requests: dict[str, Request]) -> None:
         grid = study.area.grid
         counts = " x ".join(map(str, grid.counts))
         steps = " x ".join(f"{step:.6g}" for step in grid.steps)
-        say(f"The grid has {counts} cells of {steps}; {len(study.area.cells.numbers):,} are unmasked.")
+        layers = f" (on average; the layers end at {listed(f'{end:g}' for end in grid.edges(2))})" * (
+            grid.n_even_axes < len(grid.counts)
+        )
+        say(f"The grid has {counts} cells of {steps}{layers}; {len(study.area.cells.numbers):,} are unmasked.")
+    if (request := requests.get("simulate")) and request.regions and study.config.keys.simulate.density:
+        say(request.regions.units.explanation)
 
 
 def _tell_costs(job: Job, requests: dict[str, Request], reading_seconds: float, target_seconds: float) -> None:
@@ -139,14 +146,18 @@ def _tell_costs(job: Job, requests: dict[str, Request], reading_seconds: float, 
         targets = requests["simulate"].targets
         n_realizations = job.study.config.keys.simulate.realizations
         megabytes = MEGABYTES_PER_VALUE * n_realizations * len(targets) * len(job.study.quantity.variables())
-        duration = _duration(target_seconds + costs.simulate(targets))
+        duration = _duration(target_seconds + costs.simulate(targets, n_realizations, requests["simulate"].is_of_cells))
         say(
             f"simulate: {n_realizations:,} realisation(s) at {len(targets):,} location(s), "
             f"{megabytes:,.1f} MB, about {duration}."
         )
     if "predict" in requests:
         targets = requests["predict"].targets
-        n_draws, seconds = costs.predict(targets)
+        if requests["predict"].is_of_cells:
+            n_draws = n_fields_for(len(targets), job.config.keys.predict.draws)
+            seconds = costs.simulate(targets, n_draws, is_of_cells=True)
+        else:
+            n_draws, seconds = costs.predict(targets)
         duration = _duration(target_seconds + seconds)
         say(f"predict: {len(targets):,} target(s), mixing {n_draws} draws, about {duration}.")
 

@@ -109,22 +109,23 @@ class Costs:
             targets
         )
 
-    def simulate(self, targets: AnyTargets) -> float:
+    def simulate(self, targets: AnyTargets, n_realizations: int, is_of_cells: bool) -> float:
         """The seconds for all the realisations."""
         keys = self._keys.simulate
         fit = self._fit
         process = fit.process
-        some = _first(targets, MOST_SIMULATED_TARGETS)
+        cells = _first(targets, MOST_SIMULATED_TARGETS)
+        some = cells.in_subcells(process) if is_of_cells else cells
         set_up_seconds, simulation = _timed(
             lambda: Simulation(process, fit.posterior.solver, fit.draws, some, 0, keys.waves)
         )
-        seconds = _extrapolated(lambda n: list(simulation.map(range(n), fit.workers.executor)), 2, keys.realizations)
+        seconds = _extrapolated(lambda n: list(simulation.map(range(n), fit.workers.executor)), 2, n_realizations)
         if simulation.batch_size > 1:  # so the few that were timed were all one worker's
-            seconds /= min(self._n_workers, math.ceil(keys.realizations / simulation.batch_size))
+            seconds /= min(self._n_workers, math.ceil(n_realizations / simulation.batch_size))
         # However many targets there are, the waves are drawn, each for the cost of a site, and summed at the data.
         is_on_plane_grid = some.cells is not None and not process.data.frame.lonlat
         fixed = (keys.waves + len(process.data.support.sites)) * (CELLS_PER_SITE if is_on_plane_grid else 1)
-        seconds *= (len(targets) + fixed) / (len(some) + fixed)
+        seconds *= (len(targets) * len(some) / len(cells) + fixed) / (len(some) + fixed)
         return self._start_seconds + self._n_fields * (set_up_seconds + seconds) + WRITING_SECONDS * len(targets)
 
     def _points(self, count: int) -> Floats:

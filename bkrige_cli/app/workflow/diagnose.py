@@ -57,6 +57,7 @@ def diagnose(job: Job) -> verdict.Verdict:
             explorer = explorable() if explorable else None
         _write_effects(job, fields, figures.get("effects"), record.fit_id)
 
+        simulated = job.folder.stamp("simulate", record.fit_id) or {}
         description = page.Description(
             study.quantity,
             job.portrayal,
@@ -66,8 +67,12 @@ def diagnose(job: Job) -> verdict.Verdict:
             study.ledger.reasons,
             study.sources.notes,
             left_out,
-            _regions(job, record.fit_id),
+            _regions(job, simulated, "region_summary.csv"),
+            _regions(job, simulated, "region_change.csv"),
+            simulated.get("answer", []),
+            simulated.get("units", []),
             _stored_scores(job, record.fit_id),
+            simulates_cells=simulated.get("request", {}).get("support") == "cell",
             predicts_points=job.config.keys.predict.points is not None,
         )
         write_text(files[2], page.render(description, found, figures, explorer))
@@ -75,7 +80,7 @@ def diagnose(job: Job) -> verdict.Verdict:
     job.listener.table(convergence)
     job.listener.table(summary)
     axes = describe_axes(fields[""].section.parameters) if "" in fields else []
-    job.listener.say("\n".join([*axes, found.text, f"Report: {files[2]}"]))
+    job.listener.say("\n".join([*axes, found.text, *simulated.get("answer", []), f"Report: {files[2]}"]))
     return found
 
 
@@ -147,7 +152,7 @@ def _map_facts(job: Job, fit_id: str | None) -> dict[str, Any]:
     facts: dict[str, Any] = {}
     keys = job.config.keys
     stamps = {step: job.folder.stamp(step, fit_id) for step in ("simulate", "predict")}
-    has_areas = {"simulate": keys.simulate.regions, "predict": keys.predict.blocks}
+    has_areas = {"simulate": keys.simulate.has_regions, "predict": keys.predict.blocks}
     for step, stamp in stamps.items():
         if not stamp and has_targets(job.study, step) and (has_areas[step] or not (facts or any(stamps.values()))):
             with suppress(InputError):  # which the step itself will report
@@ -180,11 +185,10 @@ def _write_effects(job: Job, fields: dict[str, Examined], png: bytes | None, fit
         job.folder.write_stamp("effects", fit_id, files)
 
 
-def _regions(job: Job, fit_id: str | None) -> Columns | None:
-    stamp = job.folder.stamp("simulate", fit_id) or {}
-    if "region_summary.csv" in stamp.get("files", ()):
+def _regions(job: Job, stamp: dict[str, Any], name: str) -> Columns | None:
+    if name in stamp.get("files", ()):
         with suppress(Damaged):
-            return read_csv(job.folder.path / "region_summary.csv", text_columns=[0])
+            return read_csv(job.folder.path / name, text_columns=[0])
     return None
 
 

@@ -14,7 +14,7 @@ from bkrige_cli.app.workflow.sampling import begun, sample_into_folder, write_dr
 from bkrige_cli.core.combinations.combination import Field, naming
 from bkrige_cli.core.compute.executor import Listener, side_by_side
 from bkrige_cli.core.compute.streams import fresh_seed
-from bkrige_cli.core.fields.summaries import stacked
+from bkrige_cli.core.fields.summaries import Columns, stacked
 from bkrige_cli.core.process.limits import LIFTING
 from bkrige_cli.errors import InputError
 from bkrige_cli.report.diagnostics.fit_checks import remedy_for_shortfall
@@ -93,14 +93,22 @@ def _sample_fields(job: Job, record: RunRecord) -> RunRecord:
 
 def _write_ledger(job: Job) -> None:
     """Each time, as rows that are left out may change while the fit stays the same."""
-    path = job.folder.path / "rows.csv"
+    _write_unless_users(job, "rows", job.study.ledger.columns, "what became of each row is")
+    portion = job.study.portions[0]
+    if portion.composites:
+        columns = {name: values[portion.rows] for name, values in portion.composites.columns.items()}
+        _write_unless_users(job, "composites", columns, "the composites are")
+
+
+def _write_unless_users(job: Job, name: str, columns: Columns, subject: str) -> None:
+    path = job.folder.path / f"{name}.csv"
     is_input = path.resolve() in {own.resolve() for own in job.config.input_paths}
-    if is_input or (path.exists() and not job.folder.has_begun("rows")):
-        job.listener.warn(f"{path} is not bkrige's, so what became of each row is not written there.")
+    if is_input or (path.exists() and not job.folder.has_begun(name)):
+        job.listener.warn(f"{path} is not bkrige's, so {subject} not written there.")
         return
-    with job.lock("rows", "fit"):
-        write_csv(path, job.study.ledger.columns)
-        job.folder.write_stamp("rows", None, [path])
+    with job.lock(name, "fit"):
+        write_csv(path, columns)
+        job.folder.write_stamp(name, None, [path])
 
 
 def _tell_choices(job: Job, record: RunRecord) -> None:

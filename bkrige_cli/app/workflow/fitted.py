@@ -8,11 +8,13 @@ from functools import cached_property
 from bkrige_cli.app.store.record import CONVERGED, NOT_CONVERGED, RunRecord
 from bkrige_cli.app.store.run_folder import joint_id
 from bkrige_cli.app.workflow.job import Job
+from bkrige_cli.core.cell_means import CellMeans
 from bkrige_cli.core.combined import AnyFit, Combined
 from bkrige_cli.core.fit import Fit
 from bkrige_cli.core.process.draws import Draws
 from bkrige_cli.core.process.process import Process
 from bkrige_cli.errors import InputError
+from bkrige_cli.reading.inputs.requests import Request
 from bkrige_cli.report.diagnostics.fit_checks import FEWEST_USEFUL_DRAWS
 
 
@@ -53,6 +55,9 @@ class Fitted:
         return (
             Combined(combination, self.fits, self.record.seed_of(), self.job.workers) if combination else self.fits[""]
         )
+
+    def on_support(self, request: Request) -> AnyFit | CellMeans:
+        return CellMeans(self.fit, self.job.study.quantity) if request.is_of_cells else self.fit
 
 
 def _opened(job: Job, record: RunRecord, draws: Draws) -> Fit:

@@ -143,6 +143,8 @@ class Job:
         check_formats(step, request.formats, request.arrangement, max(n_fields, n_statistics))
         if "geopackage" in request.formats:
             geopackage.check_format(step, request.arrangement)
+        if request.change:
+            self.folder.check_free_of(self.config.input_paths, ["change"])
         if step == "predict" and self.config.keys.predict.zones and not geopackage.can_write():
             raise missing_extra("predict.zones", "geo")
         if "geotiff" in request.formats and not geotiff_holds(self.georeference.wkt):

@@ -124,7 +124,7 @@ def facts_of_request(process: Process, request: Request) -> dict[str, Any]:
     """What diagnose can judge a map by before it is made."""
     facts = map_facts.of_targets(process, request.targets, request.arrangement)
     if request.regions:
-        labels, areas = request.regions
+        labels, areas = request.regions.names, request.regions.areas
     elif request.blocks:
         support = request.whole.support
         labels, areas = request.blocks.ids, Areas(np.arange(len(support.sites)), support.starts, support.weights)

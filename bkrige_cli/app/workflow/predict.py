@@ -13,6 +13,7 @@ from bkrige_cli.app.workflow.fitted import open_fit
 from bkrige_cli.app.workflow.job import Job
 from bkrige_cli.app.workflow.maps import finish_maps
 from bkrige_cli.app.workflow.zones import write_zones
+from bkrige_cli.core.cell_means import n_fields_for
 from bkrige_cli.core.fields.prediction import Summary
 from bkrige_cli.core.fields.scores import heavy_tail_warning, is_score
 from bkrige_cli.core.fields.summaries import Columns, assemble
@@ -40,7 +41,7 @@ def predict(job: Job) -> None:
 
         def written() -> Iterator[tuple[slice, Columns]]:
             summary = Summary(statistics, request.observed, has_remarks=True)
-            for band, columns in fit.predict_in_bands(
+            for band, columns in fitted.on_support(request).predict_in_bands(
                 request.targets, summary, keys.draws, job.config.keys.simulate.waves
             ):
                 unwritten = [name for name in columns if is_score(name) or (adds_median and name == "q50")]
@@ -60,8 +61,11 @@ def predict(job: Job) -> None:
             details["facts"] = {"held_out_sd": float(np.nanstd(request.observed.values))}
             files.append(path / "scores.json")
             write_json(files[-1], scores | {"target": placement.target})
-        n_draws = fit.n_mixed(keys.draws)
-        job.listener.say(f"Predicted the {placement.target} at {n_targets:,} target(s), mixing {n_draws} draw(s).")
+        if request.is_of_cells:
+            how = f"over {n_targets:,} cell(s), from {n_fields_for(n_targets, keys.draws):,} realisation(s)"
+        else:
+            how = f"at {n_targets:,} target(s), mixing {fit.n_mixed(keys.draws)} draw(s)"
+        job.listener.say(f"Predicted the {placement.target} {how}.")
         finish_maps(fitted, "predict", request, placement, spool, files, details)
     for table in score_tables(scores) if scores else ():
         job.listener.table(table)

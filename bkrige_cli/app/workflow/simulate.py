@@ -12,6 +12,7 @@ from bkrige_cli.app.store.atomic import read_json
 from bkrige_cli.app.store.georeference import Placement
 from bkrige_cli.app.store.shards import Shard, StoredFields, find_shards
 from bkrige_cli.app.store.spool import spooling
+from bkrige_cli.app.workflow.change import write_change
 from bkrige_cli.app.workflow.fitted import Fitted, open_fit
 from bkrige_cli.app.workflow.job import Job
 from bkrige_cli.app.workflow.maps import draw_realizations, finish_maps
@@ -103,6 +104,8 @@ def _identity(fitted: Fitted, request: Request) -> dict[str, Any]:
     digest.update(np.ascontiguousarray(request.arrangement.centres).data)
     if keys.secondary:
         digest.update(b"secondary")
+    if keys.is_of_cells:
+        digest.update(b"cell")
     for values in targets.covariates.values() if fitted.job.study.combination else ():  # its fields weigh them unalike
         digest.update(values.tobytes())
     for _, basis in targets.basis_in_parts(fitted.process):
@@ -137,7 +140,7 @@ def _realise(fitted: Fitted, request: Request, shard: Shard) -> None:
         return
 
     shard.record_algorithm(ALGORITHM)
-    batches = fitted.fit.sample(
+    batches = fitted.on_support(request).sample(
         request.whole, remaining, _seed(fitted), n_variables=len(_variables(job)), n_waves=keys.waves
     )
     unsaved = []
@@ -187,12 +190,25 @@ def _join(fitted: Fitted, request: Request, placement: Placement, shards: list[S
     with spooling(path, n_targets) as spool:
         bands = [(slice(0, n_targets), columns)]
         files += outputs.write_summary(path / "simulation_summary", request, placement, bands, spool)
-    if request.regions:
-        files += write_regions(job, request, by_variable[names[0]])
-
     details = {"request": _full_identity(fitted, request), "text_columns": request.text_columns}
+    if request.change:
+        job.folder.write_stamp("change", None, [])  # from now on, files of those names are bkrige's
+        files += write_change(job, request, placement, by_variable)
+    if request.regions:
+        own_files, answer = write_regions(job, request, by_variable[names[0]])
+        files += own_files
+        units = [request.regions.units.explanation] if job.config.keys.simulate.density else []
+        details |= {"answer": answer, "units": units}
+
+    where = f"over {n_targets:,} cell(s)" if request.is_of_cells else f"at {n_targets:,} location(s)"
     job.listener.say(
-        f"Simulated {n_realizations:,} realisation(s) of the {placement.target} at {n_targets:,} location(s)."
+        "\n".join(
+            [
+                f"Simulated {n_realizations:,} realisation(s) of the {placement.target} {where}.",
+                *details.get("answer", []),
+                *details.get("units", []),
+            ]
+        )
     )
     finish_maps(fitted, "simulate", request, placement, columns, files + figures, details)
     job.folder.clear_shards(f"shard_*_of_{len(shards)}")

@@ -2,6 +2,8 @@
 
 import os
 import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,7 @@ from bkrige_cli.app.store.summaries import read_summary, stored_legends
 from bkrige_cli.app.store.tables import as_text
 from bkrige_cli.arrays import Floats
 from bkrige_cli.core.data import Data
+from bkrige_cli.core.fields.reducing import Reducer, reduced
 from bkrige_cli.core.fields.summaries import Columns
 from bkrige_cli.core.geometry.crs import linear_units
 from bkrige_cli.core.quantity import VALUE
@@ -75,7 +78,7 @@ class Run:
                 parts.append(xarray.load_dataset(Path(folder, "predictions.nc"), decode_coords="all"))
         if "simulate" in steps:
             fields = xarray.load_dataset(self._file("simulate", "simulations.nc"), decode_coords="all")
-            first = next(own for own in fields.data_vars.values() if own.ndim > 1)
+            first = next(own for own in fields.data_vars.values() if own.ndim > 1 and "realization" in own.dims)
             places = {*first.dims, *first.coords} - {"realization", "crs"}
             if parts and not all(_are_alike(parts[0].get(name), fields[name]) for name in places):
                 fields = fields.rename({name: f"simulated_{name}" for name in places})
@@ -181,11 +184,49 @@ class Run:
 
         Open simulations.nc with xarray for more than fits.
         """
+        with self._realizations() as (read, _):
+            return read(slice(None))
+
+    def reduce(self, function: Reducer) -> Any:
+        """A function of each realisation, as `simulations` has them, with the realisations along a new last axis.
+
+        It may give a number, an array or a dict of those. Only one realisation is in memory at a time.
+        """
+        with self._realizations() as (read, count):
+            return reduced(function, map(read, range(count)))
+
+    @contextmanager
+    def _realizations(self) -> Iterator[tuple[Callable[[int | slice], Floats], int]]:
+        """What reads some of them, and their number."""
         with netcdf_library().Dataset(self._file("simulate", "simulations.nc")) as dataset:
-            if VALUE in dataset.variables:
-                return np.ma.filled(dataset[VALUE][:], np.nan)
-            parts = [own[:] for name, own in dataset.variables.items() if name.startswith(f"{VALUE}_")]
-            return np.ma.filled(np.ma.stack(parts, axis=1), np.nan)
+            names = (
+                [VALUE]
+                if VALUE in dataset.variables
+                else [own for own in dataset.variables if own.startswith(f"{VALUE}_")]
+            )
+
+            def read(which: int | slice) -> Floats:
+                found = [np.ma.filled(dataset[name][which], np.nan) for name in names]
+                return found[0] if names == [VALUE] else np.stack(found, axis=int(isinstance(which, slice)))
+
+            yield read, len(dataset[names[0]])
+
+    @property
+    def change(self) -> Any:
+        return self._table("simulate", "change.csv")
+
+    @property
+    def region_change(self) -> Any:
+        return self._table("simulate", "region_change.csv")
+
+    @property
+    def answer(self) -> str:
+        """The report's first lines, on the regions."""
+        return "\n".join(self._stamp("simulate").get("answer", []))
+
+    @property
+    def composites(self) -> Any:
+        return self._table("fit", "composites.csv")
 
     @property
     def simulation_summary(self) -> Any:

@@ -1,6 +1,6 @@
 """Classes at the leaves of a binary tree. At each fork, a place goes left where that fork's field is positive."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -38,6 +38,7 @@ class Classes(Combination):
     legend: Legend
     tree: Tree
     main_score = "brier"
+    is_additive = False
     compared = ("brier", "log_score")
 
     @classmethod
@@ -111,15 +112,15 @@ class Classes(Combination):
     def of_sample(self, values: Floats, statistics: Statistics) -> Columns:
         return class_columns(self.legend, shares(self.legend, values[0]))
 
-    def of_areas(self, areas: Areas, realizations: Iterable[Floats], thresholds: tuple[float, ...]) -> Columns:
-        found = np.array(
-            [
-                [areas.sums(areas.sizes * (own[0, areas.members] == code)) for code in self.legend.codes]
-                for own in realizations
-            ]
-        )
-        by_class = {f"area_{name}": found[:, k].T for k, name in enumerate(self.legend.names)}
-        return {"area": np.tile(areas.totals[:, None], len(found))} | by_class
+    def of_areas(self, areas: Areas, realization: Floats, thresholds: tuple[float, ...]) -> Columns:
+        codes = realization[0, areas.members]
+        columns = {}
+        for quantity, weights in {"area": areas.sizes, "mass": areas.masses}.items():
+            columns[quantity] = areas.sums(weights)
+            columns |= {f"{quantity}_{name}": areas.sums(weights * (codes == code)) for name, code in zip(*self.legend)}
+            if areas.densities is None:
+                break
+        return columns
 
     def aims(self, answers: Answers, covariates: Columns, threshold: float | None) -> list[Aim | None]:
         """A fork counts where places reach it, and where its sign is in doubt.

@@ -1,6 +1,6 @@
 """Directions, and axes such as strikes, through the cosine and the sine of their angle from the data's mean."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,6 +28,7 @@ class Directions(Combination):
     period: float
     origin: float  # that mean
     compared = ("crps",)
+    is_additive = False
 
     @classmethod
     def of(cls, data: Data, model: Model, period: float, stored: dict[str, Any] | None = None) -> "Directions":
@@ -93,10 +94,9 @@ class Directions(Combination):
         by_level = dict(zip(map(quantile_name, statistics.quantiles), quantiles))
         return {"mean": means, "resultant": np.minimum(np.abs(resultants), 1)} | by_level
 
-    def of_areas(self, areas: Areas, realizations: Iterable[Floats], thresholds: tuple[float, ...]) -> Columns:
-        resultants = np.array([areas.means(_unit(own[0], self.period)) for own in realizations]).T
-        means = self._wrapped(_direction(resultants, self.period))
-        return {"area": np.tile(areas.totals[:, None], means.shape[1]), "mean": means}
+    def of_areas(self, areas: Areas, realization: Floats, thresholds: tuple[float, ...]) -> Columns:
+        resultants = areas.means(_unit(realization[0], self.period))
+        return {"area": areas.totals, "mean": self._wrapped(_direction(resultants, self.period))}
 
     def of_area_sample(self, name: str, values: Floats, statistics: Statistics) -> Columns:
         """The sd of a mean direction is that of its offsets."""

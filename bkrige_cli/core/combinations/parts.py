@@ -1,6 +1,6 @@
 """Parts of a whole, through the principal axes of their log-ratios (Egozcue and others, 2003)."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +12,7 @@ from bkrige_cli.core.combinations.combination import Answers, Combination, Quest
 from bkrige_cli.core.combinations.tabulated import OF_NEARLY_NORMAL
 from bkrige_cli.core.combinations.texture import TEXTURES, texture_codes
 from bkrige_cli.core.data import Data
-from bkrige_cli.core.fields.areas import Areas, by_realization
+from bkrige_cli.core.fields.areas import Areas
 from bkrige_cli.core.fields.prediction import Summary
 from bkrige_cli.core.fields.scores import finite_mean, overall_scores, sample_scores
 from bkrige_cli.core.fields.summaries import Columns, Sample, Statistics
@@ -22,6 +22,7 @@ from bkrige_cli.core.quantity import VALUE, Legend
 from bkrige_cli.errors import listed
 
 TEXTURE = "texture"
+OF_THE_GROUND = ("area", "population", "mass")
 OF_EACH_PART = ("mae", "rmse", "crps", "coverage_50", "coverage_90", "coverage_95")
 
 
@@ -110,12 +111,10 @@ class Parts(Combination):
         values.sort(axis=2)
         return self._suffixed([statistics.of(Sample(own)) for own in values]) | of_texture
 
-    def of_areas(self, areas: Areas, realizations: Iterable[Floats], thresholds: tuple[float, ...]) -> Columns:
-        by_part = by_realization(areas, (part for own in realizations for part in own), thresholds)
-        n_parts = len(self.axes)
-        area = by_part.pop("area")[:, ::n_parts]
-        split = [{name: own[:, k::n_parts] for name, own in by_part.items()} for k in range(n_parts)]
-        return {"area": area} | self._suffixed(split)
+    def of_areas(self, areas: Areas, realization: Floats, thresholds: tuple[float, ...]) -> Columns:
+        by_part = [areas.quantities(part, thresholds) for part in realization]
+        shared = {name: own for name, own in by_part[0].items() if name in OF_THE_GROUND}
+        return shared | self._suffixed([{name: own[name] for name in own if name not in shared} for own in by_part])
 
     def overall_scores(self, columns: Columns) -> dict[str, Any]:
         """`crps` is the mean of the parts'."""

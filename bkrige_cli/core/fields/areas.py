@@ -1,13 +1,27 @@
-"""What realisations say of whole areas: means, and how much lies above each threshold."""
+"""What a realisation says of whole areas: means, masses and amounts, and how much lies above each threshold."""
 
 import itertools
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.core.fields.summaries import Columns
+
+
+class Above(NamedTuple):
+    """Each (areas, thresholds)."""
+
+    total: Floats  # of the weights, where the field exceeds the threshold
+    weighted: Floats  # of the weights times the field
+
+    @property
+    def mean(self) -> Floats:
+        """NaN where nothing exceeds it."""
+        with np.errstate(invalid="ignore"):
+            return self.weighted / self.total
 
 
 @dataclass(frozen=True)
@@ -18,25 +32,54 @@ class Areas:
     starts: Ints  # (areas + 1,)
     sizes: Floats  # by member: its area or volume
     populations: Floats | None = None  # by member
+    densities: Floats | None = None  # by member: its mass for each unit of size
+    amount_factor: float = 1.0  # from mass times value to the unit of an amount
+    # Where a realisation's last variable holds classes, they may bear on the areas:
+    codes: Floats | None = None  # by member: the class that it must have, to count
+    class_densities: Floats | None = None  # by code: a further factor
 
     def __len__(self) -> int:
         return len(self.starts) - 1
+
+    def given(self, realization: Floats) -> "Areas":
+        """As they are in a realisation (variables, targets)."""
+        if self.codes is None and self.class_densities is None:
+            return self
+        found = realization[-1, self.members]
+        counts = 1.0 if self.codes is None else found == self.codes
+        own = replace(self, sizes=self.sizes * counts, codes=None, class_densities=None)
+        if self.populations is not None:
+            own = replace(own, populations=self.populations * counts)
+        if self.densities is not None and self.class_densities is not None:
+            own = replace(own, densities=self.densities * self.class_densities[found.astype(np.intp)])
+        return own
+
+    @property
+    def are_disjoint(self) -> bool:
+        classes = 0 if self.codes is None else self.codes.astype(np.int64)
+        return len(np.unique(classes * (self.members.max() + 1) + self.members)) == len(self.members)
 
     @property
     def totals(self) -> Floats:
         """(areas,): the size of each."""
         return self.sums(self.sizes)
 
+    @property
+    def masses(self) -> Floats:
+        """By member. With no density, its size."""
+        return self.sizes if self.densities is None else self.sizes * self.densities
+
     def means(self, field: Floats) -> Floats:
-        """(areas,): of a field (targets,), weighted by size."""
-        return self.sums(self.sizes * field[self.members]) / self.totals
+        """(areas,): of a field (targets,), weighted by size. NaN where an area is empty."""
+        with np.errstate(invalid="ignore"):
+            return self.sums(self.sizes * field[self.members]) / self.totals
 
     def sums(self, by_member: Floats) -> Floats:
         """(areas,)"""
         return np.add.reduceat(by_member, self.starts[:-1])
 
-    def above(self, field: Floats, thresholds: Floats) -> Floats:
-        """(2, areas, thresholds): the size of what exceeds each, and its mean, which is NaN if nothing does."""
+    def above(self, field: Floats, thresholds: Floats, weights: Floats) -> Above:
+        """`weights` are by member."""
         values = field[self.members]
         levels = np.unique(thresholds)
         # Each area has a bin for each number of levels that a value can exceed.
@@ -44,36 +87,33 @@ class Areas:
         first_bins = np.repeat(np.arange(len(self)) * n_bins, np.diff(self.starts))
         bins = first_bins + np.searchsorted(levels, values)
 
-        def total_above(weights: Floats) -> Floats:
-            by_bin = np.bincount(bins, weights, len(self) * n_bins).reshape(len(self), -1)
+        def total_above(own: Floats) -> Floats:
+            by_bin = np.bincount(bins, own, len(self) * n_bins).reshape(len(self), -1)
             from_the_top = by_bin[:, :0:-1].cumsum(axis=1)
-            return from_the_top[:, ::-1]
+            return from_the_top[:, ::-1][:, np.searchsorted(levels, thresholds)]
 
-        size = total_above(self.sizes)
-        amount = total_above(self.sizes * values)
-        with np.errstate(invalid="ignore"):
-            return np.array([size, amount / size])[:, :, np.searchsorted(levels, thresholds)]
+        return Above(total_above(weights), total_above(weights * values))
+
+    def quantities(self, field: Floats, thresholds: tuple[float, ...]) -> Columns:
+        """Each (areas,), of a field (targets,)."""
+        columns = {"area": self.totals, "mean": self.means(field)}
+        by_size = self.above(field, np.array(thresholds), self.sizes)
+        for threshold, size, mean in zip(thresholds, by_size.total.T, by_size.mean.T):
+            columns |= {above_name("area", threshold): size, above_name("mean", threshold): mean}
+        if self.populations is not None:
+            columns["population"] = self.sums(self.populations)
+            columns["total"] = self.sums(self.populations * field[self.members])
+        if self.densities is not None:
+            columns["mass"] = self.sums(self.masses)
+            columns["amount"] = self.amount_factor * self.sums(self.masses * field[self.members])
+            by_mass = self.above(field, np.array(thresholds), self.masses)
+            for threshold, mass, amount in zip(thresholds, by_mass.total.T, self.amount_factor * by_mass.weighted.T):
+                columns |= {above_name("mass", threshold): mass, above_name("amount", threshold): amount}
+        return columns
 
 
-def by_realization(areas: Areas, fields: Iterable[Floats], thresholds: tuple[float, ...]) -> Columns:
-    """Each quantity as (areas, realisations)."""
-    means = []
-    above = []
-    totals = []
-    for field in fields:
-        means.append(areas.means(field))
-        above.append(areas.above(field, np.array(thresholds)))
-        if areas.populations is not None:
-            totals.append(areas.sums(areas.populations * field[areas.members]))
-    columns = {"area": np.tile(areas.totals[:, None], len(means)), "mean": np.array(means).T}
-    stacked = np.array(above)  # (realisations, 2, areas, thresholds)
-    for k, threshold in enumerate(thresholds):
-        columns[f"area_above_{threshold:.12g}"] = stacked[:, 0, :, k].T
-        columns[f"mean_above_{threshold:.12g}"] = stacked[:, 1, :, k].T
-    if areas.populations is not None:
-        columns["population"] = np.tile(areas.sums(areas.populations)[:, None], len(means))
-        columns["total"] = np.array(totals).T
-    return columns
+def above_name(quantity: str, threshold: float) -> str:
+    return f"{quantity}_above_{threshold:.12g}"
 
 
 def summarised(quantities: Columns, of_sample: Callable[[str, Floats], Columns]) -> Columns:

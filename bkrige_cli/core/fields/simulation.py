@@ -132,7 +132,8 @@ class Simulation:
         rng = stream(self._seed, Purpose.REALIZATION, index)
         draw = Draw.of(process, self._solver, self._draws, index % len(self._draws))
 
-        signal = np.sqrt(draw.variance) * self._field.draw(draw.covariance, rng)
+        signal, hidden = self._field.draw(draw.covariance, rng)
+        signal = np.sqrt(draw.variance) * signal
         nugget_root = np.sqrt(draw.variance) * matrix_root(draw.covariance.nugget)
         node_nuggets = nugget_root @ rng.standard_normal((len(signal), len(support.sites)))
         variables = support.variable_of[support.owners]  # by node
@@ -145,7 +146,11 @@ class Simulation:
         draw = replace(draw, covariance=covariance)
 
         fields = signal[: self._n_variables].take(self._field.target_locations, axis=1)
-        if targets.with_nugget and nugget_root.any():
+        if subcells := targets.subcells:
+            root = np.sqrt(draw.variance) * matrix_root(hidden + targets.with_nugget * draw.covariance.nugget)
+            scores = np.array([subcells.scores(len(targets) // len(subcells), rng) for _ in signal])
+            fields += mix(root[: self._n_variables], scores)
+        elif targets.with_nugget and nugget_root.any():
             noise = rng.standard_normal((len(signal), self._field.n_locations))
             nuggets = mix(nugget_root[: self._n_variables], noise).take(self._field.target_locations, axis=1)
             nuggets[:, self._sharing] = node_nuggets[: self._n_variables, targets.support.nugget_ids[self._sharing]]

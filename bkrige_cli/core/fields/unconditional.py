@@ -1,5 +1,7 @@
 """The signal with no data to honour, jointly at the targets and at the data's nodes."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
@@ -27,6 +29,13 @@ def mix(root: Floats, independent: Floats) -> Floats:
     return root * independent if root.size == 1 else root @ independent
 
 
+class Signal(NamedTuple):
+    """Relative to the first variable's total variance."""
+
+    values: Floats  # (V, n_locations). At a subcell, its mean
+    hidden: Floats  # (V, V): the covariance of what varies about that mean
+
+
 class UnconditionalField:
     """Drawn at `n_locations`: every cell of the grid, masked or not, or else each target; then the other nodes."""
 
@@ -44,14 +53,16 @@ class UnconditionalField:
             self.target_locations = np.where(ids < len(node_sites), np.arange(n_own), ids - len(node_sites))
         else:
             n_own = grid.n_cells
-            cells = grid.locate(data.locations.coordinates)
+            cells = np.full(len(node_sites), -1) if targets.subcells else grid.locate(data.locations.coordinates)
             self.target_locations = targets.cells
         is_elsewhere = cells < 0
         others, other_of = np.unique(data.site_of[is_elsewhere], return_inverse=True)
         self.node_locations = cells
         self.node_locations[is_elsewhere] = n_own + other_of
         self.n_locations = n_own + len(others)
-        self.is_exact = self.n_locations <= DENSE_LIMIT
+        self.is_exact = self.n_locations <= DENSE_LIMIT and not targets.subcells
+        self._n_own = n_own
+        self._edges = targets.subcells.edges(frame) if targets.subcells else None
 
         # Waves on this grid are a matrix product, which needs no sites but its corners.
         self._grid = None if self.is_exact or frame.lonlat else grid
@@ -75,24 +86,30 @@ class UnconditionalField:
         self._is_flat = sides == 0
         self._distinct: dict[bytes, tuple[Floats, Ints]] = {}  # by the columns that a structure sees
 
-    def draw(self, covariance: Covariance, rng: np.random.Generator) -> Floats:
-        """(V, n_locations), relative to the first variable's total variance."""
+    def draw(self, covariance: Covariance, rng: np.random.Generator) -> Signal:
         dtype = np.float32 if np.diag(covariance.nugget).min() > SINGLE_PRECISION_NUGGET else float
-        fields = [mix(matrix_root(s.sill), self._draw_structure(s, dtype, rng)) for s in covariance.structures]
-        return sum(fields[1:], fields[0])
+        drawn = [(own.sill, *self._draw_structure(own, dtype, rng)) for own in covariance.structures]
+        fields = [mix(matrix_root(sill), field) for sill, field, _ in drawn]
+        return Signal(sum(fields[1:], fields[0]), np.sum([sill * share for sill, _, share in drawn], axis=0))
 
-    def _draw_structure(self, structure: Structure, dtype: type, rng: np.random.Generator) -> Floats:
-        """An independent field of variance one for each variable."""
+    def _draw_structure(self, structure: Structure, dtype: type, rng: np.random.Generator) -> tuple[Floats, float]:
+        """An independent field of variance one for each variable, and the share of that which subcells hide."""
         if self.is_exact:
             matrix = np.empty((self.n_locations, self.n_locations))
             scaled = scale_sites(self._sites, structure.metric)
             unused = np.empty(0, np.int64)
             fill_lower(scaled, structure.table, np.ones((1, 1)), unused, False, matrix)
-            return correlated_noise(matrix, rng.standard_normal((self.n_locations, len(structure.sill)))).T
-        return np.array([self._from_waves(structure, dtype, rng) for _ in structure.sill])
+            return correlated_noise(matrix, rng.standard_normal((self.n_locations, len(structure.sill)))).T, 0.0
+        by_variable = [Waves.draw(structure, self.domain, self._n_waves, rng) for _ in structure.sill]
+        if self._edges is None:
+            return np.array([self._from_waves(structure, waves, waves, dtype) for waves in by_variable]), 0.0
+        smoothed = [waves.averaged(self._edges) for waves in by_variable]
+        fields = np.array([self._from_waves(structure, *both, dtype) for both in zip(by_variable, smoothed)])
+        return fields, float(np.sum(by_variable[0].variances - smoothed[0].variances))
 
-    def _from_waves(self, structure: Structure, dtype: type, rng: np.random.Generator) -> Floats:
-        waves = Waves.draw(structure, self.domain, self._n_waves, rng)
+    def _from_waves(self, structure: Structure, waves: Waves, at_targets: Waves, dtype: type) -> Floats:
+        if self._grid is None and at_targets is not waves:
+            return np.concatenate([at_targets.at(self._sites[: self._n_own]), waves.at(self._sites[self._n_own :])])
         is_seen = structure.metric.any(axis=0)
         if not (is_seen | self._is_flat).all() and len(self._sites):  # sites then repeat, as a station does in time
             key = is_seen.tobytes()
@@ -104,5 +121,5 @@ class UnconditionalField:
             at_sites = waves.at(self._sites)
         if self._grid is None:
             return at_sites
-        on_grid = waves.on_grid(self._corner, self._offsets, dtype)
+        on_grid = at_targets.on_grid(self._corner, self._offsets, dtype)
         return np.concatenate([on_grid, at_sites])

@@ -8,7 +8,7 @@ a single realisation's covariance near the average too. On a grid the sum is a m
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -73,6 +73,11 @@ class Waves:
         frequencies = structure.metric[: len(directions)].T @ (directions * radii) / (2 * math.pi)
         amplitudes = np.sqrt(2 * variances * rng.standard_exponential(2 * half))
         return cls(frequencies, variances, amplitudes, rng.random(2 * half))
+
+    def averaged(self, edges: Floats) -> "Waves":
+        """Over a box with these sides (any, D) about each site, which multiplies a wave by prod sinc(frequency . side)."""
+        gains = np.sinc(edges @ self.frequencies).prod(axis=0)
+        return replace(self, variances=self.variances * gains**2, amplitudes=self.amplitudes * gains)
 
     def at(self, sites: Floats) -> Floats:
         """(n,): the field at sites (n, D)."""

@@ -37,6 +37,18 @@ class Grid:
         """Of its first two axes."""
         return math.prod(self.counts[2:])
 
+    @property
+    def n_even_axes(self) -> int:
+        """The first ones, along which all cells are alike."""
+        return len(self.counts)
+
+    def edges(self, dimension: int) -> Floats:
+        """(count + 1,): of the cells along an axis."""
+        return self.starts[dimension] + self.steps[dimension] * (np.arange(self.counts[dimension] + 1) - 0.5)
+
+    def least_step(self, dimension: int) -> float:
+        return self.steps[dimension] if dimension < self.n_even_axes else float(np.diff(self.edges(dimension)).min())
+
     def thinned(self, strides: Ints) -> "Grid":
         """With every few centres along each axis, from the first."""
         counts = -(-np.array(self.counts) // strides)
@@ -134,8 +146,51 @@ class CalendarGrid(Grid):
         return positions
 
 
+@dataclass(frozen=True)
+class LayeredGrid(Grid):
+    """A grid whose third axis has layers of their own thicknesses. Its third step is their mean."""
+
+    limits: tuple[float, ...] = ()
+
+    @property
+    def n_even_axes(self) -> int:
+        return 2
+
+    def edges(self, dimension: int) -> Floats:
+        return np.array(self.limits[: self.counts[2] + 1]) if dimension == 2 else super().edges(dimension)
+
+    def offsets(self, dimension: int) -> Floats:
+        if dimension != 2:
+            return super().offsets(dimension)
+        return self.edges(2)[:-1] + np.diff(self.edges(2)) / 2 - self.starts[2]
+
+    def sizes(self, cells: Ints, n_axes: int) -> Floats:
+        in_plan = super().sizes(cells, min(2, n_axes))
+        return in_plan * np.diff(self.limits)[self.indices(cells)[:, 2]] if n_axes > 2 else in_plan
+
+    def first_axes(self, n_axes: int) -> Grid:
+        if n_axes != 3:
+            return super().first_axes(n_axes)
+        return LayeredGrid(self.starts[:3], self.steps[:3], self.counts[:3], self.periodic_x, self.limits)
+
+    def _positions(self, coordinates: Floats) -> Floats:
+        positions = super()._positions(coordinates)
+        layers = np.searchsorted(self.limits[1:-1], coordinates[:, 2], "right")
+        positions[:, 2] = layers + (coordinates[:, 2] - self.axis(2)[layers]) / np.diff(self.limits)[layers]
+        return positions
+
+
+@dataclass(frozen=True)
+class LayeredCalendarGrid(LayeredGrid, CalendarGrid):
+    pass
+
+
+def grid_of(**fields: Any) -> Grid:
+    """Of the kind that has these."""
+    kinds: Any = ((Grid, LayeredGrid), (CalendarGrid, LayeredCalendarGrid))
+    return kinds["months" in fields]["limits" in fields](**fields)
+
+
 def grid_from_stored(stored: dict[str, Any]) -> Grid:
-    """From `dataclasses.asdict` of either kind, after a passage through JSON."""
-    fields = {name: tuple(value) if isinstance(value, list) else value for name, value in stored.items()}
-    kind: Any = CalendarGrid if "months" in fields else Grid
-    return kind(**fields)
+    """From `dataclasses.asdict` of any kind, after a passage through JSON."""
+    return grid_of(**{name: tuple(value) if isinstance(value, list) else value for name, value in stored.items()})

@@ -131,3 +131,18 @@ def _outer_edges(mesh: Any, is_kept: Bools, step: float) -> list[Floats]:
     """Points along each edge of what is left."""
     is_outer = is_kept[:-1, None] & ~is_kept[mesh.neighbors]
     return [np.linspace(start, end, 2 + int(math.dist(start, end) / step)) for start, end in _edges(mesh)[is_outer]]
+
+
+def ground_through(collars: Floats, places: Floats) -> Floats:
+    """Heights at places (m, 2): linear among the collars (n, 3), and beyond them that of the nearest."""
+    from scipy.interpolate import griddata
+    from scipy.spatial import QhullError
+
+    origin = collars[0, :2]
+    arguments = collars[:, :2] - origin, collars[:, 2], places - origin
+    nearest = griddata(*arguments, method="nearest")
+    try:
+        linear = griddata(*arguments, method="linear")
+    except (QhullError, ValueError):  # too few, or all in a line
+        return nearest
+    return np.where(np.isnan(linear), nearest, linear)

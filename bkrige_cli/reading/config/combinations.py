@@ -30,6 +30,10 @@ _REFUSALS = {
     "predict.thresholds": ((CLASSES, DIRECTIONS), "they have no order"),
     "simulate.thresholds": ((CLASSES, DIRECTIONS), "they have no order"),
     "simulate.population": ((CLASSES, DIRECTIONS), "they cannot be summed"),
+    "simulate.density": ((DIRECTIONS,), "they cannot be summed"),
+    "simulate.change": ((CLASSES, DIRECTIONS), "they have no order"),
+    "simulate.support": ((CLASSES, DIRECTIONS), "they have no plain mean"),
+    "predict.support": ((CLASSES, DIRECTIONS), "they have no plain mean"),
     "design.threshold": (OF_VALUES, "no one field is the value"),
 }
 
@@ -59,7 +63,7 @@ def combination_problems(keys: Keys) -> Iterator[Problem]:
 
 
 def _is_set(setting: Any) -> bool:
-    return setting is not None and setting is not False and setting != []
+    return setting is not None and setting is not False and setting not in ([], "point")
 
 
 def _classes(keys: Keys) -> Iterator[Problem]:

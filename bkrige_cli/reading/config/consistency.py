@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 
 from bkrige_cli import limits
+from bkrige_cli.reading.config.amounts import amount_problems
 from bkrige_cli.reading.config.combinations import combination_problems
 from bkrige_cli.reading.config.grid_rules import grid_problems
 from bkrige_cli.reading.config.keys import HUGE
 from bkrige_cli.reading.config.schema import (
+    COLLARS,
     MAX_SMOOTHNESS,
     DataKeys,
     Keys,
@@ -22,6 +24,8 @@ _MOST_SPHERICAL_AXES = 3  # on more, the spherical function is not positive defi
 def inconsistencies(keys: Keys) -> Iterator[Problem]:
     yield from _data(keys)
     yield from _tidying(keys.data)
+    yield from _intervals(keys)
+    yield from amount_problems(keys)
     yield from _counts(keys)
     yield from combination_problems(keys)
     yield from _secondary(keys)
@@ -33,10 +37,6 @@ def inconsistencies(keys: Keys) -> Iterator[Problem]:
     yield from _design(keys)
     if keys.predict.points and keys.predict.blocks:
         yield ("predict", "blocks"), "cannot stand beside predict.points. Keep one."
-    if keys.simulate.regions and (keys.simulate.points or not keys.grid):
-        yield ("simulate", "regions"), "are sets of grid cells, so they need a grid, and no simulate.points."
-    if keys.simulate.population and not (keys.simulate.regions and len(keys.data.coordinates) == 2):
-        yield ("simulate", "population"), "is summed over regions, in two coordinates. Set simulate.regions, or to all."
     if keys.crossval.method == "loo" and keys.crossval.folds:
         yield ("crossval", "folds"), "has no meaning with method: loo. Remove it, or use kfold or spatial."
 
@@ -72,7 +72,7 @@ def _data(keys: Keys) -> Iterator[Problem]:
 
 
 def _tidying(data: DataKeys) -> Iterator[Problem]:
-    for name in ("where", "join", "stack", "utm_zone", "flag", "limit", "negative_limits", "unit_column"):
+    for name in ("where", "join", "intervals", "stack", "utm_zone", "flag", "limit", "negative_limits", "unit_column"):
         if getattr(data, name) and not data.file:
             yield ("data", name), "is for the rows of data.file, which is not given. Remove it."
     if data.limit_unit and not (data.unit_column and isinstance(data.limit, str)):
@@ -90,6 +90,34 @@ def _tidying(data: DataKeys) -> Iterator[Problem]:
         yield ("data", "stack", "names"), "should be another name than the coordinates and the value."
     if data.unit_column and data.error_sd and isinstance(data.error_sd, str):
         yield ("data", "unit_column"), "converts the values, but not the column data.error_sd. Give one number."
+
+
+def _intervals(keys: Keys) -> Iterator[Problem]:
+    data = keys.data
+    if not data.intervals:
+        if keys.grid and keys.grid.below == COLLARS:
+            yield ("grid", "below"), "can be collars only with data.intervals. Name a raster of the ground's height."
+        return
+    path = ("data", "intervals")
+    is_flat = len(data.coordinates) == 2 and len(data.intervals.layers) == 2
+    if len(data.coordinates) != 3 and not is_flat:
+        yield (
+            path,
+            (
+                "needs a third of data.coordinates: the collar's height, or else a new name such as depth. A flat map "
+                "takes one layer, such as composite: [0, 30]."
+            ),
+        )
+    if data.blocks or data.linear:
+        yield path, "makes points of samples, and cannot stand beside blocks or linear data. Remove one."
+    unaveraged = {
+        "counts": data.are_counts,
+        "directions": data.period,
+        "data.exposure": data.exposure,
+        "a column of errors": any(isinstance(own.error_sd, str) for own in (data, *(data.secondary or ()))),
+    }
+    for name in (name for name, is_given in unaveraged.items() if is_given and data.intervals.composite):
+        yield (*path, "composite"), f"cannot go with {name}, which a mean by length would spoil. Remove it."
 
 
 def _counts(keys: Keys) -> Iterator[Problem]:
@@ -244,7 +272,7 @@ def _model(keys: Keys) -> Iterator[Problem]:
         yield ("model", "covariates"), "should name each column once, and not the value column."
     covariates = {"".join(own.split()) if "(" in own else own for own in model.all_covariates}  # log( a ) is log(a)
     for name in keys.data.rasters:
-        if covariates.isdisjoint([name, f"log({name})", f"sqrt({name})"]) and name != keys.data.domain:
+        if covariates.isdisjoint([name, f"log({name})", f"sqrt({name})"]) and name not in keys.other_rasters:
             yield (
                 ("data", "rasters", name),
                 f"is not used. Add {name} to model.covariates or model.effects, or remove it.",

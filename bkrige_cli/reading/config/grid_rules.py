@@ -50,7 +50,7 @@ def _grid_axes(grid: GridKeys, data: DataKeys) -> Iterator[Problem]:
     for name in given - set(names):
         yield (
             ("grid", name),
-            f"is not a coordinate. The grid's keys are: {', '.join(names)}, like, step, cells, boundary.",
+            f"is not a coordinate. The grid's keys are: {', '.join(names)}, like, step, cells, boundary, below.",
         )
     n_from_raster = 2 if grid.like else 0
     if grid.like and (len(data.coordinates) < 2 or given & set(names[:2])):
@@ -60,6 +60,10 @@ def _grid_axes(grid: GridKeys, data: DataKeys) -> Iterator[Problem]:
     if grid.boundary_file and len(data.coordinates) < 2:
         yield ("grid", "boundary"), "needs two coordinates. Remove it."
     implied = data.coordinates if grid.spacing or grid.cells else data.coordinates[:n_from_raster]
+    if data.intervals and data.intervals.layers:
+        implied = [*implied, *data.coordinates[2:]]
+    if grid.below and len(data.coordinates) < 3:
+        yield ("grid", "below"), "masks cells by their height, so it needs three coordinates. Remove it."
     for name in set(names) - given - set(implied):
         yield (
             ("grid", name),

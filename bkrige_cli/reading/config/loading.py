@@ -72,6 +72,8 @@ class Config:
         names += [section.file for section in (data.blocks, data.linear, keys.predict.blocks) if section]
         if not isinstance(data.domain, str):
             names.append(data.domain)
+        if data.intervals:
+            names += [data.intervals.survey, *data.intervals.logs]
         if data.linear:
             names.append(data.linear.weights)
         names += [other.file for other in data.secondary or ()]
@@ -80,7 +82,8 @@ class Config:
             names.append(raster_keys(keys.simulate.population).file)
         if keys.grid:
             names += [keys.grid.like, keys.grid.boundary_file]
-        names.append(getattr(keys.simulate.regions, "file", None))
+        names.append(getattr(keys.simulate.region_outlines, "file", None))
+        names += [name for name in keys.other_rasters if name not in data.rasters and self.path(name).is_file()]
         return [self.path(table_keys(name).file) for name in names if name]
 
 

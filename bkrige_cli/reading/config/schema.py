@@ -35,7 +35,7 @@ from bkrige_cli.reading.config.keys import (
     reading_key,
     table_keys,
 )
-from bkrige_cli.reading.config.tidying import TidyingKeys
+from bkrige_cli.reading.config.tidying import Text, TidyingKeys
 
 MAX_SMOOTHNESS = 50
 _MOST_STRUCTURES = 4
@@ -155,11 +155,24 @@ TransformSetting: Any = _shorthand(TransformKeys, "type", Literal["none", "log",
 BlockSetting: Any = _shorthand(BlockKeys, "file", str)
 
 
+class RegionsByKeys(Section):
+    by: str = key(
+        ...,
+        "A region for each class of `data.domain`, of a column of `grid.cells`, of a raster in `data.rasters` or of an "
+        "attribute of `grid.boundary`; or for each layer of the third coordinate.",
+        min_length=1,
+    )
+    within: BlockSetting | None = key(None, "Polygons or rectangles, each of which is split so.")
+
+
 def _all_or_blocks(value: Any, _: Any) -> Any:
+    if isinstance(value, dict) and "by" in value:
+        others = {name: own for name, own in value.items() if name != "by"}
+        return RegionsByKeys.model_validate({"by": value["by"], "within": others} if "file" in value else value)
     return value if value == "all" else TypeAdapter(BlockSetting).validate_python(value)
 
 
-RegionSetting: Any = Annotated[BlockKeys | str, WrapValidator(_all_or_blocks)]
+RegionSetting: Any = Annotated[BlockKeys | RegionsByKeys | str, WrapValidator(_all_or_blocks)]
 ErrorSetting = Annotated[float | str, Field(union_mode="left_to_right"), one_message("a number or a column's name")]
 
 
@@ -447,6 +460,7 @@ def _size_or_axis(value: Any, _: Any) -> Any:
 StepSetting: Any = Annotated[Positive | AxisKeys, WrapValidator(_size_or_axis)]
 
 
+COLLARS = "collars"
 OUTLINES_OF_DATA = ("hull", "sampled")  # values of grid.boundary that name no file
 
 
@@ -463,6 +477,9 @@ class GridKeys(Section):
     boundary: TableSetting | None = key(
         None,
         "Polygons outside which cells are masked; or `sampled`, for the ground among the data; or their convex `hull`.",
+    )
+    below: str | None = key(
+        None, "In 3-D, mask the cells above the ground: a raster of its height, or `collars` with `data.intervals`."
     )
 
     @property
@@ -498,11 +515,51 @@ class OutputKeys(Section):
     )
 
     keep: Names = key([], "Columns of the targets to carry into the results, as text.")
+    support: Literal["point", "cell"] | None = key(
+        None, "`cell` for the mean over each cell of the grid. Default: `point`, its centre."
+    )
+
+    @property
+    def is_of_cells(self) -> bool:
+        return self.support == "cell"
+
+
+class ChangeKeys(Section):
+    model_config = ConfigDict(populate_by_name=True)
+    start: Start | None = key(None, "The earlier time. Default: the grid's first.", alias="from")
+    to: Start | None = key(None, "The later time. Default: the grid's last.")
+
+
+def _change_or_whole(value: Any, _: Any) -> Any:
+    if (word := str(value).lower()) in ("true", "false"):
+        return word == "true" or None
+    return ChangeKeys.model_validate(value)
+
+
+Density = Annotated[float, Field(ge=0, lt=HUGE)]
+Factors: Any = list_of(
+    Annotated[
+        Annotated[Density | dict[Text, Density] | Column, Field(union_mode="left_to_right")],
+        one_message("a number, a column, a raster, or a number for each class, such as {ore: 2.9, waste: 2.6}"),
+    ]
+)
 
 
 class SimulateKeys(OutputKeys):
     regions: RegionSetting | None = key(
-        None, "Polygons or rectangles, or `all`: the mean of each, and its area above each threshold."
+        None, "Polygons or rectangles, or `all`, or `{by: NAME}`: the mean of each, and its area above each threshold."
+    )
+    density: Factors | None = key(
+        None,
+        "Numbers, columns of `grid.cells`, rasters, and numbers by domain, all multiplied. Regions then also get their "
+        "mass, of size times density, and their amount, of mass times value.",
+    )
+    density_units: Text | None = key(
+        None, "Of that product, such as t/m3; or 1. Masses and amounts are then converted to tonnes or cubic metres."
+    )
+    amount_units: str | None = key(None, "With those: another unit for amounts, such as kg or ozt.")
+    change: Annotated[ChangeKeys | bool, WrapValidator(_change_or_whole)] | None = key(
+        None, "Two times of the grid, or `true` for its first and last: the map of their difference, and each region's."
     )
     population: RasterSetting | None = key(
         None,
@@ -512,6 +569,25 @@ class SimulateKeys(OutputKeys):
     seed: int | None = key(None, "For other fields from the same fit. Default: the run's seed.", ge=0)
     waves: Count = key(2048, "Plane waves in each field of over 1,000 locations.", ge=64, le=1_000_000)
     secondary: bool = key(False, "Also simulate the variables of `data.secondary`, jointly.")
+
+    @property
+    def has_regions(self) -> bool:
+        """A density or a change is of all the cells, unless there are regions."""
+        return bool(self.regions or self.density or self.change)
+
+    @property
+    def regions_by(self) -> str | None:
+        return self.regions.by if isinstance(self.regions, RegionsByKeys) else None
+
+    @property
+    def region_outlines(self) -> BlockKeys | None:
+        own = self.regions.within if isinstance(self.regions, RegionsByKeys) else self.regions
+        return own if isinstance(own, BlockKeys) else None
+
+    @property
+    def named_factors(self) -> list[str]:
+        """The density's columns and rasters."""
+        return [own for own in self.density or () if isinstance(own, str)]
 
 
 def _limits_or_count(value: Any, _: Any) -> Any:
@@ -553,7 +629,8 @@ class PredictKeys(OutputKeys):
     blocks: BlockSetting | None = key(None, "Predict means over these blocks of grid cells.")
     draws: Count | None = key(
         None,
-        "Parameter draws to mix over. Default: 4 to 200, fewer for more data; up to 500 with bounds.",
+        "Parameter draws to mix over. Default: 4 to 200, fewer for more data; up to 500 with bounds. With `support: "
+        "cell`, realisations: 200 to 2,000, fewer for more cells.",
         ge=1,
         le=5000,
     )
@@ -596,6 +673,12 @@ class Keys(Section):
     design: DesignKeys = key(
         {}, "For `bkrige design`. If it is given, `run` proposes sites too.", validate_default=True
     )
+
+    @property
+    def other_rasters(self) -> list[str]:
+        """The names that may be those of rasters, but are no covariates."""
+        names = [self.data.domain_name, self.simulate.regions_by, self.grid.below if self.grid else None]
+        return [*filter(None, names), *self.simulate.named_factors]
 
 
 def section_in(annotation: Any) -> type[Section] | None:

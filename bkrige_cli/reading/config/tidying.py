@@ -2,9 +2,20 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, TypeAdapter, WrapValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, WrapValidator, model_validator
 
-from bkrige_cli.reading.config.keys import Names, Positive, Section, TableKeys, key, one_message, reading_key
+from bkrige_cli.core.geometry.intervals import GREATEST_DEPTH
+from bkrige_cli.reading.config.keys import (
+    Names,
+    Positive,
+    Section,
+    TableKeys,
+    TableSetting,
+    key,
+    list_of,
+    one_message,
+    reading_key,
+)
 
 COMPOSED_TIME = "time"  # the name of a time that is made of several columns
 REST = "rest"
@@ -68,11 +79,12 @@ class DerivedKeys(Section):
     )
     below: str | None = key(None, "With `middle`: a column of heights, from which the middle is taken away.")
     together: Names | None = key(None, "Columns of labels to make one of, such as an analyte and its fraction.")
+    product: Names | None = key(None, "Columns to multiply, such as a content and a bulk density.", min_length=2)
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if sum(map(bool, (self.degrees, self.packed, self.middle, self.together))) != 1:
-            raise ValueError("takes one of degrees, packed, middle and together")
+        if sum(map(bool, (self.degrees, self.packed, self.middle, self.together, self.product))) != 1:
+            raise ValueError("takes one of degrees, packed, middle, together and product")
         if (self.hemisphere and not (self.degrees or self.packed)) or (self.below and not self.middle):
             raise ValueError("takes hemisphere with degrees or packed, and below with middle")
         return self
@@ -80,7 +92,45 @@ class DerivedKeys(Section):
     @property
     def sources(self) -> list[str]:
         names = [*(self.degrees or ()), self.packed, self.hemisphere, *(self.middle or ()), self.below]
-        return [name for name in (*names, *(self.together or ())) if name]
+        return [name for name in (*names, *(self.together or ()), *(self.product or ())) if name]
+
+
+def _increasing(limits: list[float]) -> list[float]:
+    if limits != sorted(set(limits)):
+        raise ValueError
+    return limits
+
+
+Depth = Annotated[float, Field(gt=-GREATEST_DEPTH, lt=GREATEST_DEPTH)]
+Composite = Annotated[
+    Annotated[Depth, Field(ge=1e-3)] | Annotated[list[Depth], Field(min_length=2), AfterValidator(_increasing)],
+    one_message("a length, or the increasing limits of layers, such as [0, 30, 100]"),
+]
+Tables: Any = list_of(TableSetting)
+
+
+class IntervalKeys(Section):
+    ends: Names = key(
+        ..., "The depths at which a sample begins and ends; or one column of such as 0-20.", min_length=1, max_length=2
+    )
+    by: str | None = key(None, "The column that names the hole or profile. Default: each position is one.")
+    survey: TableSetting | None = key(
+        None, "A table of the hole, depth, azimuth and dip. Default: those of the collar, or else straight down."
+    )
+    logs: Tables = key([], "Other tables of intervals, whose columns are added.")
+    composite: Composite | None = key(None, "A length; or the limits of layers. Default: each sample stays as it is.")
+    units: str | None = key(None, "Of depths whose names give none, such as ft; or a column of each row's unit.")
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if (self.survey or self.logs) and not self.by:
+            raise ValueError("needs by, the column that names each hole, to match a survey or logs to")
+        return self
+
+    @property
+    def layers(self) -> list[float]:
+        """Their limits, if it has any."""
+        return self.composite if isinstance(self.composite, list) else []
 
 
 Limit = Annotated[Positive | str, Field(union_mode="left_to_right"), one_message("a number or a column's name")]
@@ -98,6 +148,9 @@ class TidyingKeys(Section):
     stack: StackKeys | None = reading_key(None, "For a wide table: turn some columns into rows of `data.value`.")
     derive: dict[str, DerivedKeys] | None = reading_key(
         None, "Columns that are made from others, such as `{depth: {middle: [from, to]}}`."
+    )
+    intervals: IntervalKeys | None = reading_key(
+        None, "The rows are samples down holes or profiles, and the coordinates are those of their collars."
     )
     utm_zone: str | None = reading_key(None, "A column of each row's UTM zone, such as 33N. It needs `data.crs`.")
     flag: Annotated[str | list[str], one_message("a column, or a list of them")] | None = reading_key(

@@ -11,18 +11,25 @@ from bkrige_cli import limits
 from bkrige_cli.arrays import Bools, Floats, Ints
 from bkrige_cli.core.geometry import longitude
 from bkrige_cli.core.geometry.frame import Frame
-from bkrige_cli.core.geometry.grid import CalendarGrid, Grid
-from bkrige_cli.core.geometry.sampled_ground import POLAR_LATITUDE, hull_margin, within_hull, within_sampled_ground
+from bkrige_cli.core.geometry.grid import Grid, grid_of
+from bkrige_cli.core.geometry.sampled_ground import (
+    POLAR_LATITUDE,
+    ground_through,
+    hull_margin,
+    within_hull,
+    within_sampled_ground,
+)
 from bkrige_cli.core.geometry.time_axis import DAYS_PER_MONTH
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.reading.config.grid_rules import too_many_cells
-from bkrige_cli.reading.config.schema import OUTLINES_OF_DATA, GridKeys
+from bkrige_cli.reading.config.schema import COLLARS, OUTLINES_OF_DATA, GridKeys
 from bkrige_cli.reading.inputs import polygons
 from bkrige_cli.reading.inputs.covariates import CovariateReader, Covariates, is_absent
 from bkrige_cli.reading.inputs.domains import DomainReader
 from bkrige_cli.reading.inputs.named import raster_named
-from bkrige_cli.reading.inputs.projection import are_alike, extent
+from bkrige_cli.reading.inputs.projection import are_alike, extent, on_raster
 from bkrige_cli.reading.inputs.sources import Sources
+from bkrige_cli.reading.tables.codes import numeric_codes
 from bkrige_cli.reading.tables.dates import days
 from bkrige_cli.reading.tables.rasters.raster import Raster
 from bkrige_cli.reading.tables.table import Table
@@ -61,6 +68,7 @@ class StudyArea:
     sources: Sources
     covariates: CovariateReader
     domains: DomainReader | None = None
+    collars: Floats | None = None  # (holes, 2 or 3), once data.intervals has been read: 3 if they have heights
 
     @property
     def possible_columns(self) -> list[str]:
@@ -81,15 +89,13 @@ class StudyArea:
         given = self.keys.axes
         names = [*self.sources.coordinate_names, *self.sources.time_names]
         axes = [self._given_axis(name) if name in given else self._implied_axis(k) for k, name in enumerate(names)]
+        layers = self._layers
         starts = tuple(float(axis.start) for axis in axes)
         steps = tuple(float(axis.step) for axis in axes)
         counts = tuple(int(axis.count) for axis in axes)
         months = max((axis.months for axis in given.values()), default=0)
-        grid: Grid
-        if months:
-            grid = CalendarGrid(starts, steps, counts, self._lonlat, months)
-        else:
-            grid = Grid(starts, steps, counts, self._lonlat)
+        unevenness = ({"months": months} if months else {}) | ({"limits": layers} if layers else {})
+        grid = grid_of(starts=starts, steps=steps, counts=counts, periodic_x=self._lonlat, **unevenness)
 
         if grid.n_cells > limits.MAX_GRID_CELLS:
             hint = " With grid.like, a grid.boundary cuts it down." if self.keys.like else ""
@@ -117,12 +123,14 @@ class StudyArea:
         if self.keys.cells is None:
             return None
         keys = self.sources.config.keys
-        required = [*self.sources.coordinate_names, *self.covariates.required_columns]
+        required = [*self.sources.coordinate_names[: 2 if self._layers else 3], *self.covariates.required_columns]
         optional = [
+            *self.sources.coordinate_names,
             *self.sources.time_names,
             *self.possible_columns,
             *keys.predict.keep,
             *keys.simulate.keep,
+            *keys.other_rasters,
         ]
         return self.sources.table(self.keys.cells, "grid.cells", required, optional)
 
@@ -141,6 +149,8 @@ class StudyArea:
             cells = cells.take(self._within_boundary()[in_plan])
         elif self.keys.boundary:
             self.sources.notes.append("grid.boundary: a hull needs two coordinates, so no cell is masked. Remove it.")
+        if self.keys.below and len(cells.numbers):
+            cells = cells.take(self._are_underground(cells.numbers, self.keys.below))
         if self.covariates.rasters and len(cells.numbers):
             cells = self._with_rasters(cells)
         if self.domains and len(cells.numbers):
@@ -149,7 +159,7 @@ class StudyArea:
             cells = cells.take(~is_absent(labels)) if self.domains.is_everywhere else cells
         if not len(cells.numbers):
             raise InputError(
-                f"grid: every cell is masked by grid.boundary or data.rasters. The cells' centres cover "
+                f"grid: every cell is masked by grid.boundary, grid.below or data.rasters. The cells' centres cover "
                 f"{extent(grid.centres(np.array([0, grid.n_cells - 1])))}, and the data {extent(self._data)}. Check "
                 "the grid's start and step."
             )
@@ -162,6 +172,40 @@ class StudyArea:
             tabled = self.covariates.of_table(self.table)
             found |= self.covariates.complete(self.table, self.cells.rows[places], tabled)
         return {name: found[name] for name in self.sources.config.keys.model.all_covariates} | found
+
+    def is_raster(self, name: str) -> bool:
+        config = self.sources.config
+        return name in config.keys.data.rasters or name in config.frames or config.path(name).is_file()
+
+    def raster_values(self, name: str, role: str, cells: Ints) -> Floats:
+        """At these cells' centres, of one that data.rasters names or of a file."""
+        sources = self.sources
+        data = sources.config.keys.data
+        raster = raster_named(sources.config, data.rasters.get(name, name), role)
+        sources.note_crs(str(raster.path), raster.crs)
+        if len(sources.coordinate_names) < 2:
+            raise InputError(f"{role}: a raster needs two coordinates to be read at.")
+        pixels = on_raster(raster, self.grid.centres(cells)[:, :2], sources.crs, data.lonlat, are_data=False)
+        return raster.values(pixels, None, numeric_codes(data.missing))
+
+    def _are_underground(self, cells: Ints, surface: str) -> Bools:
+        plan = self.grid.first_axes(2)
+        columns, column_of = np.unique(cells % plan.n_cells, return_inverse=True)
+        if surface != COLLARS:
+            heights = self.raster_values(surface, "grid.below", columns)
+        elif self.collars is not None and self.collars.shape[1] == 3:
+            heights = ground_through(self.collars, plan.centres(columns))
+        else:
+            raise InputError("grid.below: the collars have no heights. Name their column third in data.coordinates.")
+        return self.grid.centres(cells)[:, 2] <= heights[column_of]
+
+    @property
+    def _layers(self) -> tuple[float, ...]:
+        """Their limits, if they are the grid's third axis."""
+        data = self.sources.config.keys.data
+        is_depth = self.collars is not None and self.collars.shape[1] == 2 and len(data.coordinates) == 3
+        is_open = is_depth and data.coordinates[2] not in self.keys.axes
+        return tuple(data.intervals.layers) if data.intervals and is_open else ()
 
     def places_of(self, cells: Ints) -> Ints:
         """Those that are unmasked, as their places among all that are."""
@@ -200,13 +244,20 @@ class StudyArea:
         """Axis k, from grid.like, grid.cells or grid.step."""
         if self.keys.like and k < 2:
             return self._like[k]
+        if k == 2 and (layers := self._layers):
+            return Axis((layers[0] + layers[1]) / 2, (layers[-1] - layers[0]) / (len(layers) - 1), len(layers) - 1)
         step = self.keys.spacing
         if self.table is not None:
-            centres = self.sources.positions(self.table, np.arange(len(self.table)))
+            names = [name for name in self.sources.coordinate_names if name in self.table.cells]
+            centres = self.sources.positions(self.table, np.arange(len(self.table)), names)
             if self._lonlat:
                 centres = longitude.together(centres)
             return axis_through(centres[:, k], step)
-        assert step is not None
+        if step is None:
+            raise InputError(
+                f"grid.{self.sources.coordinate_names[k]} is required, as the layers follow the ground and it is a "
+                "height. Give its axis; or, to map by depth, name a new third coordinate such as depth."
+            )
         return self._covering_axis(k, step)
 
     def _covering_axis(self, k: int, step: float) -> Axis:
@@ -270,11 +321,14 @@ class StudyArea:
         return Axis(edge + (first + 0.5) * step, step, last - first + 1)
 
     def _listed(self, table: Table) -> Cells:
-        """Without a time column, each row holds at every step."""
+        """Without a time column, each row holds at every step; and without a depth, in every layer too."""
         grid = self.grid
         every = np.arange(len(table))
-        has_time = any(name in table.cells for name in self.sources.time_names)
-        centres = self.sources.places(table, every) if has_time else self.sources.positions(table, every)
+        names = [name for name in self.sources.coordinate_names if name in table.cells]
+        has_time = names == self.sources.coordinate_names and any(
+            name in table.cells for name in self.sources.time_names
+        )
+        centres = self.sources.places(table, every) if has_time else self.sources.positions(table, every, names)
         numbers = grid.first_axes(centres.shape[1]).locate(centres, CELL_TOLERANCE)
         if (numbers < 0).any():
             raise table.error(

@@ -103,11 +103,12 @@ class MeanAreas:
         return grid.repeated(inside, n_axes)
 
     def locations(self, area: StudyArea) -> Locations:
-        """Each block's mean. On the globe a polygon weights its cells by their areas."""
+        """Each block's mean. Layers, and a polygon's cells on the globe, count by their sizes."""
         places, starts = self.members(area)
         cells = area.cells.numbers[places]
-        is_by_area = self.bounds is None and area.grid.periodic_x
-        sizes = area.grid.sizes(cells, 2) if is_by_area else np.ones(len(cells))
+        grid = area.grid
+        is_uneven = (self.bounds is None and grid.periodic_x) or grid.n_even_axes < len(grid.counts)
+        sizes = grid.sizes(cells, len(grid.counts)) if is_uneven else np.ones(len(cells))
         totals = np.add.reduceat(sizes, starts[:-1])
         weights = sizes / np.repeat(totals, np.diff(starts))
         return Locations(area.grid.centres(cells), area.covariates_at(places), starts, weights)
@@ -151,6 +152,8 @@ class MeanAreas:
         starts, steps, counts = np.array([grid.starts, grid.steps, grid.counts])[:, : lows.shape[1]]
         # A block overhangs if it would hold the centre of a cell just off the grid.
         beyond = (lows <= starts - steps) | (highs > starts + steps * (counts + ROUNDING))
+        if grid.n_even_axes == 2 < lows.shape[1]:
+            beyond[:, 2] = (lows[:, 2] < grid.edges(2)[0]) | (highs[:, 2] > grid.edges(2)[-1])
         if grid.periodic_x and grid.counts[0] >= longitude.cells_in_a_turn(grid.steps[0]):
             beyond[:, 0] = False
         cut = self.rows[beyond.any(axis=1)]

@@ -36,7 +36,7 @@ class DomainReader:
             raster = raster_named(config, file, f"data.rasters.{self.name}")
             self.sources.note_crs(str(raster.path), raster.crs)
             return raster
-        if isinstance(keys.data.domain, DomainKeys):
+        if isinstance(keys.data.domain, DomainKeys) and keys.data.domain_name == self.name:
             return self.sources.table(keys.data.domain, "data.domain", [self.name])
         if keys.grid and keys.grid.boundary_file:
             boundary = self.sources.table(keys.grid.boundary_file, "grid.boundary", (), [self.name])
@@ -56,7 +56,7 @@ class DomainReader:
                 f"{listed(table.header, COLUMNS_LISTED)}. Name one; or a raster in data.rasters; or polygons, as "
                 "{file: ..., value: ATTRIBUTE}."
             )
-        return self._labels(table, np.arange(len(table)), places, are_data=True)
+        return self.labels(table, np.arange(len(table)), places, are_data=True)
 
     def settle(self, table: Table, rows: Ints, labels: np.ndarray) -> None:
         """On those of the rows that are data."""
@@ -65,7 +65,7 @@ class DomainReader:
     def of_targets(self, table: Table | None, rows: Ints | None, places: Floats) -> np.ndarray:
         """Empty where unknown."""
         assert self.legend is not None
-        labels = self._labels(table, rows, places, are_data=False)
+        labels = self.labels(table, rows, places, are_data=False)
         is_new = ~np.isin(labels, [UNKNOWN, *self.legend.names])
         if not is_new.any():
             return labels
@@ -78,7 +78,7 @@ class DomainReader:
             raise table.error(np.unique(rows[is_new]), problem)
         raise InputError(f"data.domain: {problem}")
 
-    def _labels(self, table: Table | None, rows: Ints | None, places: Floats, are_data: bool) -> np.ndarray:
+    def labels(self, table: Table | None, rows: Ints | None, places: Floats, are_data: bool) -> np.ndarray:
         own = table.labels(self.name)[rows] if table and self.name in table.cells else np.full(len(places), UNKNOWN)
         if not self.is_everywhere or (own != UNKNOWN).all():
             return own

@@ -9,7 +9,7 @@ from bkrige_cli.errors import InputError, listed
 from bkrige_cli.reading.inputs.covariates import Covariates, is_absent
 from bkrige_cli.reading.inputs.kinds import Combining, kind_of_value
 from bkrige_cli.reading.inputs.sources import Sources, ValueKeys
-from bkrige_cli.reading.tables.ledger import Entry, Fate
+from bkrige_cli.reading.tables.ledger import Entry, Fate, Ledger
 from bkrige_cli.reading.tables.table import Table
 
 
@@ -20,7 +20,7 @@ class Measured(NamedTuple):
     values: Floats
     error_sd: Floats
     sides: Ints
-    entries: tuple[Entry, ...]
+    ledger: Ledger
     efforts: Floats | None
     combining: Combining | None
 
@@ -83,9 +83,9 @@ def measured_rows(
     rows = np.flatnonzero(kept)
     values, table, efforts, combining = kind.of_rows(table, rows, {name: own[rows] for name, own in columns.items()})
     sides = kind.sides(table)
-    entries += _changes(table, kept, sides if table.dialect.censored == "model" else written_sides)
+    entries += changes(table, kept, sides if table.dialect.censored == "model" else written_sides)
     error_sd = read_error_sd(sources, table, rows, keys)
-    return Measured(rows, values, error_sd, sides[rows], tuple(entries), efforts, combining)
+    return Measured(rows, values, error_sd, sides[rows], Ledger(len(rows), tuple(entries)), efforts, combining)
 
 
 def _repeats(places: Floats, labels: np.ndarray, is_kept: Bools) -> Bools:
@@ -97,19 +97,19 @@ def _repeats(places: Floats, labels: np.ndarray, is_kept: Bools) -> Bools:
     return is_repeat
 
 
-def _changes(table: Table, is_used: Bools, sides: Ints) -> list[Entry]:
+def changes(table: Table, is_used: Bools, sides: Ints) -> list[Entry]:
     """One entry for each fate of a row that is used, with all of its reasons."""
     is_half = (sides < 0) & (table.dialect.censored == "half")
     if table.dialect.censored == "model":
-        changes = [(Fate.BOUNDED, "at or below its limit", sides < 0), (Fate.BOUNDED, "at or above it", sides > 0)]
+        found = [(Fate.BOUNDED, "at or below its limit", sides < 0), (Fate.BOUNDED, "at or above it", sides > 0)]
     else:
-        changes = [(Fate.CONVERTED, "half of its limit stands in", is_half)]
-        changes.append((Fate.CONVERTED, "its limit stands in", (sides != 0) & ~is_half))
-    changes += [(Fate.CONVERTED, reason, is_so) for reason, is_so in table.changes]
+        found = [(Fate.CONVERTED, "half of its limit stands in", is_half)]
+        found.append((Fate.CONVERTED, "its limit stands in", (sides != 0) & ~is_half))
+    found += [(Fate.CONVERTED, reason, is_so) for reason, is_so in table.changes]
     entries = []
     for fate in (Fate.BOUNDED, Fate.CONVERTED):
         reasons = np.full(len(table), "", object)
-        for own, reason, is_so in changes:
+        for own, reason, is_so in found:
             reasons[is_so & is_used & (own is fate)] += f"; {reason}"
         for reason in sorted(set(reasons) - {""}):
             entries += table.entries(np.flatnonzero(reasons == reason), fate, reason.removeprefix("; "))

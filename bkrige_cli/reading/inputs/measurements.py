@@ -1,6 +1,6 @@
 """Reading point, block and linear data into Data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -16,11 +16,12 @@ from bkrige_cli.reading.inputs.area import CELL_TOLERANCE, StudyArea
 from bkrige_cli.reading.inputs.blocks import MeanAreas
 from bkrige_cli.reading.inputs.covariates import Covariates
 from bkrige_cli.reading.inputs.degrees import are_degrees
+from bkrige_cli.reading.inputs.holes.composites import Composites, read_composites
 from bkrige_cli.reading.inputs.kinds import Combining
 from bkrige_cli.reading.inputs.measured import Measured, error_column, measured_rows
 from bkrige_cli.reading.inputs.sources import COLUMNS_LISTED, Sources, ValueKeys
 from bkrige_cli.reading.inputs.vocabulary import degree_axis
-from bkrige_cli.reading.tables.ledger import Entry, Ledger
+from bkrige_cli.reading.tables.ledger import Ledger
 from bkrige_cli.reading.tables.table import Table
 
 LEAVING_OUT = "Fill it in, or set data.drop_unplaced: true to leave such rows out."
@@ -39,13 +40,14 @@ class Portion:
     sides: Ints  # (n,): zero, unless the value is only a bound
     variable: int = 0  # secondary ones count from 1
     efforts: Floats | None = None  # (n,), as in Data
-    entries: tuple[Entry, ...] = ()  # of the ledger
+    ledger: Ledger = Ledger(0, ())
     combining: Combining | None = None  # if the values are a function of several fields
+    composites: Composites | None = None  # if `table` is made of them
 
 
 def _portion(key: str, table: Table, measured: Measured, locations: Locations, variable: int = 0) -> Portion:
-    rows, values, error_sd, sides, entries, efforts, combining = measured
-    return Portion(key, table, rows, locations, values, error_sd, sides, variable, efforts, entries, combining)
+    rows, values, error_sd, sides, ledger, efforts, combining = measured
+    return Portion(key, table, rows, locations, values, error_sd, sides, variable, efforts, ledger, combining)
 
 
 def read_portions(area: StudyArea) -> list[Portion]:
@@ -111,7 +113,8 @@ def ledger_of(portions: list[Portion]) -> Ledger:
     """A table that several variables share is counted once, for the first."""
     own = [portion for portion in portions if portion.variable == 0 or portion.table.name != portions[0].table.name]
     return Ledger(
-        sum(len(portion.rows) for portion in own), tuple(entry for portion in own for entry in portion.entries)
+        sum(portion.ledger.n_used for portion in own),
+        tuple(entry for portion in own for entry in portion.ledger.entries),
     )
 
 
@@ -130,7 +133,9 @@ def _points(area: StudyArea, role: str, file: TableName, keys: ValueKeys, variab
     ]
     if is_secondary:  # the first variable's errors may be in another of its tables
         required += error_column(keys)
-    table = sources.table(file, role, required, [*error_column(keys), *area.possible_columns], keys)
+    table, composites = table_of_points(
+        sources, role, file, required, [*error_column(keys), *area.possible_columns], keys
+    )
     places = sources.rough_places(table, axes)
     covariates = reader.of_rows(table, places, are_data=True)
     needed = dict(zip([*axes, *sources.time_names], places.T)) if sources.config.keys.data.drop_unplaced else {}
@@ -151,7 +156,22 @@ def _points(area: StudyArea, role: str, file: TableName, keys: ValueKeys, variab
     _check_degrees(sources, table, axes, positions)
     locations = Locations.points(coordinates, {name: found[measured.rows] for name, found in covariates.items()})
     key = f"data.secondary.{keys.value}" if is_secondary else role
-    return _portion(key, table, measured, locations, variable)
+    portion = _portion(key, table, measured, locations, variable)
+    if not composites:
+        return portion
+    if not is_secondary:
+        area.collars = composites.samples.collars
+    return replace(portion, ledger=composites.ledger(measured.rows), composites=composites)
+
+
+def table_of_points(
+    sources: Sources, role: str, file: TableName, required: list[str], optional: list[str], keys: ValueKeys
+) -> tuple[Table, Composites | None]:
+    """Its own rows, or their composites."""
+    if role != "data.file" or not sources.config.keys.data.intervals:
+        return sources.table(file, role, required, optional, keys), None
+    composites = read_composites(sources, required, optional, keys, LEAVING_OUT)
+    return composites.table, composites
 
 
 def _check_degrees(sources: Sources, table: Table, axes: list[str], positions: Floats) -> None:

@@ -9,23 +9,22 @@ import numpy as np
 
 from bkrige_cli import limits
 from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.core.cell_means import n_fields_for
 from bkrige_cli.core.data import Locations
-from bkrige_cli.core.fields.areas import Areas
 from bkrige_cli.core.fields.arrangement import Arrangement
+from bkrige_cli.core.fields.change import Change
 from bkrige_cli.core.fields.summaries import Columns, Statistics
-from bkrige_cli.core.geometry.grid import Grid
-from bkrige_cli.core.geometry.time_axis import TimeAxis
 from bkrige_cli.core.likelihoods.laws import Observed
 from bkrige_cli.core.targets import AnyTargets, GridTargets, Targets
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.reading.config.keys import TableName
 from bkrige_cli.reading.config.schema import OutputKeys
 from bkrige_cli.reading.inputs import polygons
-from bkrige_cli.reading.inputs.blocks import NUMBERED, MeanAreas
+from bkrige_cli.reading.inputs.blocks import MeanAreas
 from bkrige_cli.reading.inputs.covariates import is_absent
 from bkrige_cli.reading.inputs.kinds import kind_of_value
 from bkrige_cli.reading.inputs.measured import error_column, read_error_sd
-from bkrige_cli.reading.inputs.population import populations
+from bkrige_cli.reading.inputs.regions import Regions, read_change, read_regions
 from bkrige_cli.reading.inputs.sources import COLUMNS_LISTED
 from bkrige_cli.reading.inputs.study import Study
 from bkrige_cli.reading.tables.table import Table
@@ -46,11 +45,6 @@ class Places(NamedTuple):
     blocks: MeanAreas | None = None
 
 
-class Regions(NamedTuple):
-    names: Columns  # the id column, and with time the date
-    areas: Areas
-
-
 @dataclass(frozen=True)
 class Request:
     """All that a config asks of predict or simulate."""
@@ -65,6 +59,8 @@ class Request:
     formats: list[str]
     observed: Observed | None
     regions: Regions | None
+    change: Change | None
+    is_of_cells: bool  # their means, and not their centres
 
     @cached_property
     def whole(self) -> Targets:
@@ -119,8 +115,22 @@ def read_request(study: Study, step: str) -> Request:
     _note_distance(study, arrangement)
     observed = _observed(study, places) if places else None
     statistics = Statistics(tuple(wanted.quantiles), tuple(wanted.thresholds))
-    regions = _regions(study) if step == "simulate" and keys.simulate.regions else None
-    request = Request(study, targets, arrangement, table, blocks, {}, statistics, wanted.formats, observed, regions)
+    regions = read_regions(study) if step == "simulate" and keys.simulate.has_regions else None
+    change = read_change(study) if step == "simulate" and keys.simulate.change else None
+    request = Request(
+        study,
+        targets,
+        arrangement,
+        table,
+        blocks,
+        {},
+        statistics,
+        wanted.formats,
+        observed,
+        regions,
+        change,
+        wanted.is_of_cells,
+    )
     names = [*wanted.keep, blocks.id_name] if blocks and blocks.id_name else wanted.keep
     return replace(request, kept=kept_columns(table, rows, step, names, request.positions(slice(1))))
 
@@ -240,47 +250,20 @@ def kept_columns(
     return {name: np.char.strip(table.cells[name])[rows] for name in names if name not in present}
 
 
-def _regions(study: Study) -> Regions:
-    """With time, each region at each step."""
-    area = study.area
-    sources = study.sources
-    keys = study.config.keys.simulate.regions
-    grid = area.grid
-    cells = area.cells.numbers
-    if keys is None or keys == "all":
-        names = {NUMBERED: np.array(["all"])}
-        members = np.arange(len(cells))
-        starts = np.array([0, len(cells)])
-    else:
-        table = MeanAreas.read_table(sources, keys, "simulate.regions", (), ())
-        blocks = MeanAreas.of(sources, table, keys)
-        names = blocks.ids
-        members, starts = blocks.members(area)
-    if sources.time:
-        names, starts = _split_by_time(names, starts, cells[members], grid, sources.time)
-    sizes = grid.sizes(cells[members], len(sources.coordinate_names))
-    raster = study.config.keys.simulate.population
-    by_member = populations(area, raster, cells[members]) if raster else None
-    return Regions(names, Areas(members, starts, sizes, by_member))
-
-
-def _split_by_time(names: Columns, starts: Ints, cells: Ints, grid: Grid, time: TimeAxis) -> tuple[Columns, Ints]:
-    """The names and starts of each region at each step. `cells` run by region, and within one by step."""
-    time_axis = len(grid.counts) - 1
-    owners = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
-    steps = grid.indices(cells)[:, time_axis]
-    region_and_step = owners * grid.counts[time_axis] + steps
-    firsts = np.flatnonzero(np.diff(region_and_step, prepend=-1))
-    names = {name: values[owners[firsts]] for name, values in names.items()}
-    names[time.name] = time.written(grid.axis(time_axis)[steps[firsts]])
-    return names, np.append(firsts, len(cells))
-
-
 def _check_output_size(study: Study, step: str, n_targets: int) -> None:
     keys = study.config.keys
     n_variables = len(study.quantity.variables(keys.simulate.secondary))
     wanted: OutputKeys = getattr(keys, step)
     n_values = n_targets * (N_MOMENTS + len(wanted.quantiles) + len(wanted.thresholds))
+    if (
+        step == "predict"
+        and wanted.is_of_cells
+        and n_targets * n_variables * n_fields_for(n_targets, keys.predict.draws) > limits.MAX_SUMMARY_VALUES
+    ):
+        raise InputError(
+            f"predict.support: the realisations of {n_targets:,} cells would pass the limit of "
+            f"{limits.MAX_SUMMARY_VALUES:,} values in memory. Use simulate.support, whose summary has no such limit."
+        )
     if n_values > limits.MAX_SUMMARY_VALUES:
         gigabytes = BYTES_PER_VALUE / BYTES_PER_GB * n_values
         raise InputError(

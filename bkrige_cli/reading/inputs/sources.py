@@ -129,6 +129,13 @@ class Sources:
         sites = self._whole(data.join, "data.join", recipe.in_use, dialect, list(data.join.pairs.values()))
         return recipe.tidied(whole, sites)
 
+    def whole_table(self, name: TableName, role: str, likely: list[str]) -> Table:
+        """Every column of another table, as it stands."""
+        table = self._whole(name, role, likely, self._dialect(name, role, None))
+        self.notes += table.notes
+        table.notes = self.notes
+        return table
+
     def _whole(
         self, name: TableName, role: str, likely: list[str], dialect: Dialect, sure: Sequence[str] = ()
     ) -> Table:

@@ -24,7 +24,7 @@ from bkrige_cli.reading.config.schema import DataKeys, posterior_settings
 from bkrige_cli.reading.inputs.area import StudyArea
 from bkrige_cli.reading.inputs.covariates import CovariateReader
 from bkrige_cli.reading.inputs.domains import DomainReader
-from bkrige_cli.reading.inputs.measurements import Portion, join_portions, ledger_of, read_portions
+from bkrige_cli.reading.inputs.measurements import Portion, join_portions, ledger_of, read_portions, table_of_points
 from bkrige_cli.reading.inputs.projection import with_working_crs
 from bkrige_cli.reading.inputs.sources import Sources
 from bkrige_cli.reading.inputs.units import length_named
@@ -116,7 +116,8 @@ class Study:
         rows = self.portions[0].rows
         if name is None or not data.files:
             return None
-        table = self.sources.table(data.files[0], "data.file", [*data.coordinates, *data.value_columns, name])
+        required = [*data.coordinates, *data.value_columns, name]
+        table, _ = table_of_points(self.sources, "data.file", data.files[0], required, [], data)
         labels = np.char.strip(table.cells[name])[rows]
         if (labels == "").any():
             raise table.error(rows[labels == ""], f"'{name}' (crossval.group) is empty. Fill it in.")
@@ -128,7 +129,7 @@ class Study:
     def pooling_warnings(self) -> list[str]:
         """Signs that unlike things are pooled. They take a reading of every column."""
         data = self.config.keys.data
-        if not data.file or data.are_classes or data.period:
+        if not data.file or data.are_classes or data.period or data.intervals:
             return []
         portion = self.portions[0]
         try:

@@ -15,6 +15,7 @@ _SIMPLE: dict[str, dict[str, float]] = {
     "mass": {
         "pg": 1e-12, "ng": 1e-9, "ug mcg": 1e-6, "mg": 1e-3, "cg": 1e-2, "dg": 0.1, "g gram grams": 1, "dag": 10,
         "kg": 1e3, "100kg dt": 1e5, "t mt tonne tonnes": 1e6, "lb lbs": POUND, "short_ton st": SHORT_TON,
+        "troy_ounce ozt": TROY_OUNCE,
     },
     "volume": {
         "uL": 1e-6, "mL": 1e-3, "cm3 cc": 1e-3, "cL": 1e-2, "dL": 0.1, "L liter litre": 1, "dm3": 1, "hL": 100,
@@ -107,6 +108,39 @@ def as_length(text: str) -> str | None:
     """Its usual spelling, if it is a unit of length."""
     unit = _parsed(text)[0]
     return unit.in_cf if unit and unit.kind == ("length",) else None
+
+
+class Dimensions(NamedTuple):
+    size: float  # in grams and metres
+    mass: int  # its power
+    length: int
+
+    def times(self, other: "Dimensions") -> "Dimensions":
+        return Dimensions(self.size * other.size, self.mass + other.mass, self.length + other.length)
+
+
+_DIMENSIONS = {
+    "mass": Dimensions(1, 1, 0),
+    "volume": Dimensions(1e-3, 0, 3),
+    "area": Dimensions(1, 0, 2),
+    "length": Dimensions(1, 0, 1),
+    "share": Dimensions(1, 0, 0),
+}
+
+
+def dimensions(text: str) -> Dimensions | None:
+    """Of a mass, a length, an area, a volume, a ratio of two of those, or a pure number."""
+    if text.strip() == "1":
+        return _DIMENSIONS["share"]
+    unit = _parsed(text)[0]
+    if unit is None or not set(unit.kind) <= _DIMENSIONS.keys():
+        return None
+    above, below = (_DIMENSIONS[kind] for kind in (*unit.kind, "share")[:2])
+    return Dimensions(unit.size * above.size / below.size, above.mass - below.mass, above.length - below.length)
+
+
+def metres_in(length: str | None) -> float | None:
+    return factor(length, "m") if length else None
 
 
 def in_cf(text: str) -> str:

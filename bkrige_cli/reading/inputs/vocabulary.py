@@ -75,6 +75,12 @@ STATIONS = _words("station stn gauge gage well site village city town plot monit
 MONTHS = _words("month mon mo mm monat mois mes mese maand")
 CLOCKS = _words("clock time hour hr hh uhrzeit heure hora ora")
 INTERVAL_ENDS = _words("from to top bottom base upper lower von bis")
+INTERVALS = (("from", "to"), ("top", "bottom"), ("top", "base"), ("top", "bot"), ("upper", "lower"), ("von", "bis"))
+HOLES = _words("hole holeid bhid dhid drillhole borehole")
+DIPS = _words("dip inclination incl inc")
+AZIMUTHS = _words("azimuth azimut azim azi az azm bearing brg dipdirection dipdir")
+ALONG_A_HOLE = _words("depth at md distance dist from")
+_HOLE_LENGTH = re.compile(r"((total|max|maximum|final|end|hole)(depth|length)|depth|length|eoh|td)(m|ft)?")
 FLAGS = _words(
     "flag flags qualifier qualifiers qual qualif remark rmk sign operator prefix censor censored cens vorzeichen"
 )
@@ -142,6 +148,11 @@ def has_word(name: str, vocabulary: frozenset[str]) -> bool:
     """Whether one of the name's words, or all of them run together, is in the vocabulary."""
     words = words_of(name)
     return bool(vocabulary & {*words, "".join(words)})
+
+
+def is_hole_length(name: str) -> bool:
+    """In a table of collars."""
+    return bool(_HOLE_LENGTH.fullmatch("".join(words_of(name))))
 
 
 def yes_or_no(text: str) -> float | None:

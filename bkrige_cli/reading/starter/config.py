@@ -1,5 +1,6 @@
 """From a user's files to a starter config."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -30,15 +31,17 @@ def starter_config(wishes: Wishes) -> Draft:
         )
     if wishes.period or wishes.domain:
         raise InputError(f"{whole.name} holds polygons, but --period and --domain are for points. Use their centres.")
-    if wishes.where or wishes.join or wishes.more_data:
-        raise InputError(f"{whole.name} holds polygons, but --where, --join and more files are for points. Use a GIS.")
+    if wishes.where or wishes.join or wishes.more_data or wishes.time or wishes.has_holes:
+        raise InputError(
+            f"{whole.name} holds polygons, but --where, --join, --time, holes and more files are for points. Use a GIS."
+        )
     return for_polygons(whole, wishes)
 
 
 def _whole_table(path: Path, role: str, wishes: Wishes, dialect: Dialect) -> Table:
     given = {
         canonical(name)
-        for name in [*wishes.coordinates, wishes.value, *(wishes.value or "").split(","), *wishes.where]
+        for name in [*wishes.coordinates, wishes.value, *re.split("[,*]", wishes.value or ""), *wishes.where]
         if name
     }
     search = Search(is_known=lambda name: is_usual_name(name) or canonical(name) in given)

@@ -22,6 +22,8 @@ class Export:
     coordinates: list[str] = field(default_factory=list)
     crs: str | None = None  # that UTM zones are brought into
     spent: set[str] = field(default_factory=set)  # the columns that those keys use up
+    stand_in: dict[str, Any] = field(default_factory=dict)  # a derived third coordinate, until data.intervals gives it
+    third_coordinate: str | None = None  # as it is then named
     tidied: Table | None = None  # kept until a key changes
 
     def set(self, key: str, setting: Any, remark: str = "") -> None:
@@ -44,7 +46,9 @@ class Export:
 
     @property
     def recipe(self) -> Recipe:
-        keys = TidyingKeys.model_validate(self.settings)
+        keys = TidyingKeys.model_validate(
+            self.settings | {"derive": self.settings.get("derive", {}) | self.stand_in or None}
+        )
         return Recipe(keys, self.value or "", self.coordinates, self.crs, self.date_format)
 
     @property

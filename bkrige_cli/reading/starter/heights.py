@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from bkrige_cli.arrays import Floats
-from bkrige_cli.errors import InputError
 from bkrige_cli.reading.inputs import vocabulary
 from bkrige_cli.reading.inputs.tidying.positions import range_in
 from bkrige_cli.reading.inputs.vocabulary import degree_axis, has_word, words_of
@@ -21,9 +20,6 @@ SURFACE_ROUGHNESS = 0.3  # the most that neighbours' heights may differ, as a sh
 FEWEST_ON_A_SURFACE = 20
 HOLE_NARROWNESS = 5  # the spread of x is over this many steps across, from row to row in a hole
 FEWEST_LAYERS = 4  # of depth, for a map in 3-D; fewer are mapped one at a time
-HOLES = frozenset({"hole", "holeid", "bhid", "dhid", "drillhole", "borehole"})
-INTERVALS = (("from", "to"), ("top", "bottom"), ("top", "base"), ("top", "bot"), ("upper", "lower"), ("von", "bis"))
-STEEPEST_DIP = 85  # degrees, from which a hole is as good as vertical
 
 
 def heights(table: Table, numbers: Numbers, plane: list[str], needs_value: bool) -> Iterator[Proposal]:
@@ -47,16 +43,16 @@ def heights(table: Table, numbers: Numbers, plane: list[str], needs_value: bool)
         return
 
 
-def intervals(table: Table, positions: Floats, value: str) -> Iterator[Proposal]:
+def intervals(table: Table, positions: Floats, value: str, is_wished: bool = False) -> Iterator[Proposal]:
     """Their ends and any collar's height, if each site has enough of them and its rows have no heights of their own."""
-    ends = _interval_columns(table)
+    ends = interval_columns(table)
     places = list(map(tuple, positions))
     if not ends or len(set(places)) > len({place[:2] for place in places}):
         return
     layers = list(zip(*(table.cells[name] for name in ends)))
     is_stacked = len(set(zip(places, layers))) >= 2 * len(set(places))
-    has_holes = any(has_word(name, HOLES) for name in table.cells)
-    if is_stacked and len(set(layers)) >= (2 if has_holes else FEWEST_LAYERS):
+    has_holes = any(has_word(name, vocabulary.HOLES) for name in table.cells)
+    if is_wished or (is_stacked and len(set(layers)) >= (2 if has_holes else FEWEST_LAYERS)):
         collar = [name for name in numeric_columns(table) if name not in (*ends, value) and _is_collar(name)][:1]
         keys = {"middle": ends} | ({"below": collar[0]} if collar else {})
         yield Proposal(INTERVAL, (*ends, *collar), Strength.CONCLUSIVE, "it places a sample down a hole", detail=keys)
@@ -65,7 +61,6 @@ def intervals(table: Table, positions: Floats, value: str) -> Iterator[Proposal]
 def set_third_axis(export: Export, proposals: list[Proposal]) -> None:
     chosen = export.draft.resolver.settle(own for own in proposals if own.kind != ALTITUDE)
     if chosen and chosen.kind == INTERVAL:
-        _refuse_inclined_holes(export.table)
         name = export.unused_name("level" if "below" in chosen.detail else "mid_depth")
         export.set("derive", {name: chosen.detail}, "columns that are made from others")
         export.spent.update(chosen.columns)
@@ -80,17 +75,6 @@ def set_third_axis(export: Export, proposals: list[Proposal]) -> None:
     else:
         return
     export.draft.warnings.append(said)
-
-
-def _refuse_inclined_holes(table: Table) -> None:
-    dips = [
-        found for name, found in numeric_columns(table).items() if has_word(name, frozenset({"dip", "inclination"}))
-    ]
-    if dips and (np.abs(dips[0]) < STEEPEST_DIP).any():
-        raise InputError(
-            f"{table.name}: some holes are inclined, so their depths do not place their samples. Desurvey them first, "
-            "and give each sample its own x, y and z."
-        )
 
 
 def _are_in_strings(points: Floats, is_named: bool) -> bool:
@@ -133,10 +117,10 @@ def _is_collar(name: str) -> bool:
     return has_word(name, vocabulary.HEIGHTS | vocabulary.THIRD_AXES) and not has_word(name, vocabulary.DEPTHS)
 
 
-def _interval_columns(table: Table) -> list[str]:
+def interval_columns(table: Table) -> list[str]:
     """Its two ends, or one column of ranges."""
     numbers = numeric_columns(table)
-    for words in INTERVALS:
+    for words in vocabulary.INTERVALS:
         ends = [next((name for name in numbers if word in words_of(name)), None) for word in words]
         if ends[0] and ends[1] and ends[0] != ends[1] and np.nanmedian(numbers[ends[1]] - numbers[ends[0]]) > 0:
             return [ends[0], ends[1]]

@@ -15,6 +15,7 @@ from bkrige_cli.reading.inputs.vocabulary import degree_axis, has_word, month_nu
 from bkrige_cli.reading.starter.contents import Numbers, numeric_columns
 from bkrige_cli.reading.starter.export import Export
 from bkrige_cli.reading.tables import dates
+from bkrige_cli.reading.tables.columns import own_name
 from bkrige_cli.reading.tables.headers import FEWEST_PERIODS, YEAR
 from bkrige_cli.reading.tables.table import Table
 
@@ -145,6 +146,16 @@ def time_parts(table: Table) -> list[str]:
         return found if len(found) > 1 and with_composed_time(table, found) else []
     except InputError:  # they are something else after all
         return []
+
+
+def set_product(export: Export) -> None:
+    """If the value is named as columns with * between them."""
+    factors = [own_name(export.table, name.strip()) for name in (export.value or "").split("*")]
+    if len(factors) < 2 or not all(factors) or own_name(export.table, str(export.value)):
+        return
+    export.value = export.unused_name("_times_".join(str(name).split("_")[0] for name in factors))
+    export.set("derive", {export.value: {"product": factors}}, "columns that are made from others")
+    export.spend(list(map(str, factors)), f"factor of {export.value}", "you named it")
 
 
 def set_stack(export: Export) -> None:

@@ -16,7 +16,7 @@ from bkrige_cli.errors import InputError, listed
 from bkrige_cli.reading.inputs import polygons
 from bkrige_cli.reading.inputs.area import CELL_TOLERANCE, axis_through
 from bkrige_cli.reading.inputs.degrees import degrees_hint
-from bkrige_cli.reading.inputs.projection import are_alike, reprojected, short_name
+from bkrige_cli.reading.inputs.projection import are_alike, reprojected, short_name, truer_crs
 from bkrige_cli.reading.inputs.tidying.recipe import Recipe
 from bkrige_cli.reading.starter.draft import Draft
 from bkrige_cli.reading.starter.effects import CATEGORY, UNUSED, role_as_covariate
@@ -49,9 +49,8 @@ def set_mapping(draft: Draft, survey: Survey, wishes: Wishes, recipe: Recipe) ->
     time = recipe.keys.time_name
     if len(survey.coordinates) < 2 and (wishes.rasters or wishes.boundary):
         raise InputError("--raster and --boundary need two coordinates. Name them with --coordinates.")
-    own_crs = (
-        survey.table.crs or recipe.crs or (WGS84 if survey.lonlat and (wishes.rasters or wishes.boundary) else None)
-    )
+    needs_crs = wishes.rasters or wishes.boundary or survey.is_down_holes
+    own_crs = survey.table.crs or recipe.crs or (WGS84 if survey.lonlat and needs_crs else None)
     taken = [*survey.whole.cells, *survey.coordinates]
     bands = bands_of(wishes, survey.positions[:, :2], own_crs, time is not None, taken)
     targets = _targets(survey, wishes.targets, recipe) if wishes.targets else None
@@ -72,7 +71,8 @@ def set_mapping(draft: Draft, survey: Survey, wishes: Wishes, recipe: Recipe) ->
 def _set_ground(draft: Draft, survey: Survey, own: str | None, bands: list[Band], boundary: Table | None) -> Ground:
     """The working CRS is that of the finest raster, if that is true enough; or else the data's, or a truer one."""
     table = survey.table
-    far = far_sites(Frame.around(survey.positions, survey.lonlat).sites(survey.positions), survey.positions)
+    placed = survey.positions[:, :2] if survey.is_down_holes else survey.positions
+    far = far_sites(Frame.around(placed, survey.lonlat).sites(placed), placed)
     if len(far):
         warning = "far from all other sites, so the grid leaves it out. Check it."
         draft.warnings.append(str(table.error(survey.rows[far], warning)))
@@ -84,6 +84,8 @@ def _set_ground(draft: Draft, survey: Survey, own: str | None, bands: list[Band]
     elif own is None and not survey.lonlat and (hint := degrees_hint(survey.coordinates, positions)):
         draft.warnings.append(hint)
     crs = _crs_of_cells(bands, positions, own) or better_crs(own, positions[:, :2], draft) or own
+    if survey.is_down_holes and own and crs and is_in_degrees(crs):
+        crs = _projection_for_depths(positions[:, :2], own, draft)
     positions[:, :2] = reprojected(positions[:, :2], own, crs, table.name)
     lonlat = is_in_degrees(crs) if crs else survey.lonlat
     draft.set("data.lonlat", lonlat, "true for longitude and latitude in degrees; scales are then in km")
@@ -92,6 +94,17 @@ def _set_ground(draft: Draft, survey: Survey, own: str | None, bands: list[Band]
     if own and crs and not table.crs and "data.utm_zone" not in draft.settings and not are_alike(own, crs, table.name):
         draft.set("data.source_crs", own)
     return Ground(longitude.together(positions) if lonlat else positions, crs, lonlat)
+
+
+def _projection_for_depths(points: Floats, own: str, draft: Draft) -> str:
+    crs = truer_crs(points, own)
+    if is_in_degrees(crs):
+        raise InputError(
+            "The profiles lie too far apart for one projection, which a map with depth needs. Map one region at a time "
+            "with --where; or give their own x and y."
+        )
+    draft.warnings.append(f"A map with depth needs lengths, so the positions are projected to {crs} (data.crs).")
+    return crs
 
 
 def _crs_of_cells(bands: list[Band], positions: Floats, own: str | None) -> str | None:
@@ -112,6 +125,10 @@ def _cells_over(raster: Raster, positions: Floats, crs: str | None) -> float:
 
 
 def _targets(survey: Survey, path: Path, recipe: Recipe) -> Table:
+    if survey.is_down_holes:
+        raise InputError(
+            "--targets cannot go with samples down holes. Leave it out, and set grid.cells or predict.points."
+        )
     required = [*survey.coordinates, *filter(None, [recipe.keys.time_name])]
     dialect = replace(survey.table.dialect, sheet=None)
     if not recipe.makes_columns:

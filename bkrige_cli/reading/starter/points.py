@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from bkrige_cli.errors import listed
+from bkrige_cli.arrays import Floats
+from bkrige_cli.errors import InputError, listed
 from bkrige_cli.reading.inputs.degrees import are_degrees
+from bkrige_cli.reading.inputs.holes.surveys import angle_columns
 from bkrige_cli.reading.inputs.tidying.selecting import distinct_labels
 from bkrige_cli.reading.inputs.unused_columns import Kind
 from bkrige_cli.reading.inputs.vocabulary import CLASSES, degree_axis, has_word
@@ -14,12 +16,13 @@ from bkrige_cli.reading.starter.counts import guess_counting
 from bkrige_cli.reading.starter.draft import Draft, Plain, scalar
 from bkrige_cli.reading.starter.export import Export
 from bkrige_cli.reading.starter.geometries import geometry_axes
-from bkrige_cli.reading.starter.heights import heights, intervals, set_third_axis
+from bkrige_cli.reading.starter.heights import heights, interval_columns, intervals, set_third_axis
+from bkrige_cli.reading.starter.holes import are_inclined, are_profiles, finish_intervals, set_intervals
 from bkrige_cli.reading.starter.joins import set_join
 from bkrige_cli.reading.starter.kinds import ValueKind, class_columns, combined_kind, named_parts, parts_hint
 from bkrige_cli.reading.starter.known_exports import Known
 from bkrige_cli.reading.starter.laboratory import is_qualified, limit_columns, set_qualifiers
-from bkrige_cli.reading.starter.made_columns import set_angles, set_stack, set_zone
+from bkrige_cli.reading.starter.made_columns import set_angles, set_product, set_stack, set_zone
 from bkrige_cli.reading.starter.mapping import set_mapping
 from bkrige_cli.reading.starter.pooling import keep_main_label, keep_one_kind, set_time, warn_of_pooling
 from bkrige_cli.reading.starter.positions import plans
@@ -44,9 +47,12 @@ def for_points(whole: Table, sites: Table | None, wishes: Wishes) -> Draft:
     _reshape(export, sites, wishes)
     known = Known.of(export.table)
     limits = [name for name in limit_columns(export.table) if name not in (wishes.value, *wishes.coordinates)]
+    if wishes.time:
+        export.spent.add(required_name(export.table, wishes.time, "--time"))
     if wishes.domain:
         export.spend([own_name(export.table, wishes.domain) or wishes.domain], "domain", "you named it")
     kind = _choose_columns(export, wishes, known, limits)
+    export.spent.discard(own_name(export.tidied or whole, wishes.time or "") or "")
     all_kinds = export.table
     export.spent.update(limits)
     _choose_rows(export, known, kind)
@@ -56,7 +62,7 @@ def for_points(whole: Table, sites: Table | None, wishes: Wishes) -> Draft:
         export.set("limit", Plain(wishes.limit) if looks_numeric(wishes.limit) else wishes.limit)
         export.spend([name for name in limits if name == wishes.limit], "limit", "you named it")
     export.spend(limits, "unused", "it holds limits that no non-detect takes")
-    repeats = set_time(export, _survey(export, kind), known.columns(export.table, "date"))
+    repeats = set_time(export, _survey(export, kind), known.columns(export.table, "date"), wishes.time)
     survey = _survey(export, kind)
     if "where" in export.settings and survey.value in all_kinds.cells:  # other kinds may have other codes
         codes = filter(is_customary, likely_codes(rough_numbers(all_kinds.cells[survey.value])))
@@ -86,6 +92,8 @@ def for_points(whole: Table, sites: Table | None, wishes: Wishes) -> Draft:
     draft.chosen = (
         f"coordinates {listed(survey.coordinates)}{unit} and value {listed(np.ravel(draft.settings['data.value'][0]))}"
     )
+    if export.stand_in:
+        finish_intervals(draft, export, wishes)
     if survey.codes:
         draft.chosen += f", with {listed(map(code_text, survey.codes))} as no data"
     return draft
@@ -102,6 +110,7 @@ def _reshape(export: Export, sites: Table | None, wishes: Wishes) -> None:
         single = [own_name(export.table, name) for name, labels in wishes.where.items() if not labels[1:]]
         export.spend([name for name in single if name], "selection", "you named it")
     set_angles(export)
+    set_product(export)
     export.spent -= {wishes.value, *wishes.coordinates}
 
 
@@ -111,6 +120,9 @@ def _choose_columns(export: Export, wishes: Wishes, known: Known, limits: list[s
     parts = named_parts(whole, wishes.value)
     export.value = parts[0] if parts else export.value
     numbers = {name: found for name, found in numeric_columns(whole).items() if name not in limits}
+    if wishes.has_holes:  # whose ends and angles are no value
+        of_holes = (*interval_columns(whole), *angle_columns(whole, set()))
+        numbers = {name: found for name, found in numbers.items() if name not in of_holes}
     placing = {name: found for name, found in numbers.items() if name not in (export.value, *parts)}
     may_be_classes = wishes.likelihood == "categorical" or any(
         has_word(own.columns[0], CLASSES) for own in class_columns(whole, False)
@@ -132,10 +144,38 @@ def _choose_columns(export: Export, wishes: Wishes, known: Known, limits: list[s
             f"{listed(axes[:2])} are named as angles but go beyond 360, so they are used as planar coordinates. If "
             "they are packed, as 393545 is for 39°35'45\", write them in degrees first."
         )
+    if down_holes := _down_holes(export, wishes, known, positions, is_open, bool(table.crs or is_degrees)):
+        del export.coordinates[2:]
+        set_intervals(export, down_holes, wishes, positions[:, :2])
+        return kind
     if is_open and not (table.crs or is_degrees):
         thirds += intervals(export.table, positions, str(export.value))
     set_third_axis(export, thirds)
     return kind
+
+
+def _down_holes(
+    export: Export, wishes: Wishes, known: Known, positions: Floats, is_open: bool, has_crs: bool
+) -> Proposal | None:
+    """If data.intervals is asked for, or is plainly needed: for inclined holes, or profiles that must be projected."""
+    table = export.table
+    plan = positions[:, :2] if wishes.has_holes else positions
+    found = next(intervals(table, plan, str(export.value), wishes.has_holes), None)
+    if wishes.has_holes and not (found and plan.shape[1] == 2):
+        raise InputError(
+            f"{table.name}: --survey, --logs and --composite need two coordinates, and the depths of each sample, in "
+            f"columns such as from and to, or top and bottom. Its columns are: {listed(table.header, 20)}."
+        )
+    if not found:
+        return None
+    if len(export.coordinates) == 3:
+        named = export.coordinates[2]
+        found = found._replace(
+            detail={"middle": found.detail["middle"]} | ({"below": named} if named in table.cells else {})
+        )
+    are_horizons = has_crs and not known.export and are_profiles(table, plan, found.detail["middle"])
+    is_needed = wishes.has_holes or (is_open and (are_inclined(table) or are_horizons))
+    return export.draft.resolver.settle([found]) if is_needed else None
 
 
 def _choose_plan(export: Export, wishes: Wishes, known: Known, numbers: Numbers, needs_value: bool) -> Proposal:
@@ -218,7 +258,7 @@ def _rough_survey(export: Export, kind: ValueKind) -> Survey:
 
 
 def _survey(export: Export, kind: ValueKind) -> Survey:
-    return Survey.read(export.table, export.coordinates, kind)
+    return replace(Survey.read(export.table, export.coordinates, kind), is_down_holes=bool(export.stand_in))
 
 
 def _set_data(draft: Draft, survey: Survey, wishes: Wishes, all_kinds: Table) -> None:

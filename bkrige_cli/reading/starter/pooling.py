@@ -6,15 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from bkrige_cli.errors import listed
+from bkrige_cli.errors import InputError, listed
 from bkrige_cli.reading.config.tidying import COMPOSED_TIME
 from bkrige_cli.reading.inputs.tidying.selecting import distinct_labels
 from bkrige_cli.reading.inputs.unused_columns import Divider, Kind, Sign, direction_warning, dividers
 from bkrige_cli.reading.starter.draft import scalar
 from bkrige_cli.reading.starter.export import Export
 from bkrige_cli.reading.starter.made_columns import time_parts
-from bkrige_cli.reading.starter.repeats import Repeats, repeats_over_time, times_in
+from bkrige_cli.reading.starter.repeats import MOST_STEPS_MAPPED, Repeats, repeats_over_time, times_in
 from bkrige_cli.reading.starter.survey import Survey
+from bkrige_cli.reading.tables.columns import required_name
 from bkrige_cli.reading.tables.table import Table
 from bkrige_cli.reading.tables.times import usual_zone
 
@@ -73,8 +74,9 @@ def _main_label(survey: Survey, column: str, counts: dict[str, int]) -> str:
     return next(label for label in real if counts[label] >= NEARLY_AS_COMMON * max(counts[own] for own in real))
 
 
-def set_time(export: Export, survey: Survey, known: list[str]) -> Repeats | None:
+def set_time(export: Export, survey: Survey, known: list[str], named: str | None) -> Repeats | None:
     """If stations repeat over a time, or surveys of several times differ plainly. A `known` column has no rival."""
+    known = [required_name(survey.whole, named, "--time")] if named else known
     columns: list[str] = [] if known else time_parts(survey.whole)
     names = [export.settings["stack"]["names"]] if "stack" in export.settings else []
     trial = replace(export, settings=export.settings | {"time": columns or names or None}, tidied=None)
@@ -82,7 +84,12 @@ def set_time(export: Export, survey: Survey, known: list[str]) -> Repeats | None
     candidates = [COMPOSED_TIME] if columns else names or known or survey.spare_columns
     repeats = repeats_over_time(table, candidates, survey.rows, survey.positions, export.date_format)
     evidence = "stations repeat over it"
-    if not repeats:
+    if named:
+        repeats = times_in(table, known[0], survey.rows, export.date_format)
+        if not repeats:
+            raise InputError(f"--time: '{named}' should hold two or more dates or years, in nearly every row.")
+        repeats, evidence = repeats._replace(n_mapped=MOST_STEPS_MAPPED), "you named it"
+    elif not repeats:
         dated = [name for name in _times_that_matter(dividers_of(survey)) if name in known or not known]
         name = COMPOSED_TIME if set(dated) & set(columns) else next(iter(names or dated), None)
         repeats = times_in(table, name, survey.rows, export.date_format) if name else None
@@ -99,7 +106,7 @@ def set_time(export: Export, survey: Survey, known: list[str]) -> Repeats | None
     export.spent.discard(repeats.time.name)
     export.draft.set("data.date_format", repeats.date_format)
     export.draft.warnings.append(
-        f"data.time is {listed(map(repr, used))}, as {evidence}. The grid maps its last few steps."
+        f"data.time is {listed(map(repr, used))}, as {evidence}. The grid maps its last {'' if named else 'few '}steps."
     )
     if repeats.date_format != export.date_format:
         export.draft.warnings.append(f"'{used[0]}' is taken to hold a spreadsheet's serial dates (data.date_format).")

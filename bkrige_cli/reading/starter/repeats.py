@@ -15,6 +15,7 @@ from bkrige_cli.reading.tables.table import Table
 from bkrige_cli.reading.tables.times import DateInDoubt, TimeReader, looks_like_serials, usual_zone
 
 STEPS_MAPPED = 6
+MOST_STEPS_MAPPED = 24  # if the user named the time
 SHORTEST_MONTH = 28  # days
 COMPACT = 0.05  # a group's variance in plan, as a share of all the data's
 FEWEST_GROUPS = 10  # to leave out in turn
@@ -29,6 +30,7 @@ class Repeats(NamedTuple):
     times: Floats  # (n_times,): the distinct ones, in increasing order
     date_format: str | None
     n_undated: int  # rows
+    n_mapped: int = STEPS_MAPPED
 
     @property
     def grid_axis(self) -> dict[str, Any]:
@@ -38,14 +40,14 @@ class Repeats(NamedTuple):
         if may_be_monthly and (axis := self._calendar_axis()):
             return axis
         step = float(np.median(gaps))
-        count = min(STEPS_MAPPED, round(np.ptp(self.times) / step) + 1)
+        count = min(self.n_mapped, round(np.ptp(self.times) / step) + 1)
         return self._axis(self.times[-1] - step * (count - 1), f"{step:.10g}", count)
 
     def _calendar_axis(self) -> dict[str, Any] | None:
         """The longest run of like steps that ends on the last date. Each of its dates is one of the data's."""
         months = calendar_periods(self.times, "M")
         step = int(np.median(np.diff(months)))
-        for count in range(min(STEPS_MAPPED, len(self.times)), 1, -1):
+        for count in range(min(self.n_mapped, len(self.times)), 1, -1):
             start = self.times[-count]
             regular = months_later(start, step * np.arange(count))
             if np.allclose(regular, self.times[-count:], rtol=0):

@@ -27,6 +27,7 @@ class Survey:
     values: Floats  # (n,)
     effort: str | None  # the column of exposures or trials
     n_unplaced: int  # rows that have a value and no position
+    is_down_holes: bool = False
 
     @classmethod
     def read(cls, whole: Table, coordinates: list[str], kind: ValueKind) -> "Survey":
@@ -56,7 +57,9 @@ class Survey:
     def lonlat(self) -> bool:
         if self.table.crs:
             return parsed(self.table.crs, self.table.name).is_geographic
-        return are_degrees(self.table, self.coordinates, self.positions)
+        return are_degrees(self.table, self.coordinates[:2], self.positions[:, :2]) and (
+            len(self.coordinates) < 3 or self.is_down_holes
+        )
 
     @property
     def spare_columns(self) -> list[str]:

@@ -26,7 +26,15 @@ class Wishes:
     limit: str | None = None
     period: float | None = None
     domain: str | None = None
+    time: str | None = None
+    survey: Path | None = None
+    logs: tuple[Path, ...] = ()
+    composite: float | list[float] | None = None
     more_data: tuple[Path, ...] = ()  # files with the columns of `data`
+
+    @property
+    def has_holes(self) -> bool:
+        return bool(self.survey or self.logs or self.composite)
 
     def relative(self, path: Path) -> str:
         """As the config should name it."""

@@ -286,7 +286,8 @@ def test_regions_from_shards_equal_the_realisations_own_sums(project):
 def test_areas_above_thresholds_in_any_order(thresholds, seed):
     rng = np.random.default_rng(seed)
     field, sizes = rng.integers(-3, 4, 12).astype(float), rng.random(12)
-    found = Areas(np.arange(12), np.array([0, 5, 12]), sizes).above(field, np.array(thresholds))
+    above = Areas(np.arange(12), np.array([0, 5, 12]), sizes).above(field, np.array(thresholds), sizes)
+    found = np.array([above.total, above.mean])
     np.testing.assert_allclose(found[0, 1], [sizes[5:] @ (field[5:] > level) for level in thresholds])
 
 

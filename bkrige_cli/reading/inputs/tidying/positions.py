@@ -1,4 +1,4 @@
-"""A position from several columns: degrees with their minutes, the middle of an interval, and UTM zones."""
+"""A column from several: degrees with their minutes, the middle of an interval, a product, and UTM zones."""
 
 import re
 from dataclasses import replace
@@ -32,6 +32,8 @@ def derived(table: Table, name: str, keys: DerivedKeys) -> Table:
     if keys.together:
         rows = zip(*(table.cells[own[source]] for source in keys.together))
         return table.with_column(name, [", ".join(cell.strip() for cell in row if cell.strip()) for row in rows])
+    if keys.product:
+        return table.with_numbers(name, _product(table, [own[source] for source in keys.product]))
     if keys.middle:
         values, unit = _middles(table, [own[source] for source in keys.middle])
         if keys.below:
@@ -50,6 +52,15 @@ def derived(table: Table, name: str, keys: DerivedKeys) -> Table:
 
 def rounded(values: Floats) -> Floats:
     return np.array([float(f"{value:.{DIGITS}g}") for value in values.tolist()])
+
+
+def _product(table: Table, columns: list[str]) -> Floats:
+    for name in columns:
+        if table.dialect.censored == "model" and len(bad := np.flatnonzero(table.written_sides(name))):
+            raise table.of(name).error(
+                bad, f"'{name}' is a bound, which a product cannot take. Set data.censored: half."
+            )
+    return np.prod([table.numbers(name) for name in columns], axis=0)
 
 
 def _degrees(table: Table, columns: list[str]) -> Floats:
@@ -102,10 +113,14 @@ def _levels(table: Table, column: str, depths: Floats, unit: str | None) -> tupl
 
 def _middles(table: Table, columns: list[str]) -> tuple[Floats, str | None]:
     """And their unit, if the cells or the columns' names give it."""
-    named = length_named(columns[0])
     if len(columns) == 2:
-        return np.mean([table.numbers(name, is_position=True) for name in columns], axis=0), named
-    (column,) = columns
+        return np.mean([table.numbers(name, is_position=True) for name in columns], axis=0), length_named(columns[0])
+    tops, bottoms, unit = ranges_of(table, columns[0])
+    return (tops + bottoms) / 2, unit
+
+
+def ranges_of(table: Table, column: str) -> tuple[Floats, Floats, str | None]:
+    """The ends of cells such as 0-20 cm, and their unit."""
     cells = table.cells[column]
     ranges = [range_in(cell) for cell in cells]
     if bad := [row for row, found in enumerate(ranges) if not found and not is_missing(cells[row])]:
@@ -113,8 +128,8 @@ def _middles(table: Table, columns: list[str]) -> tuple[Floats, str | None]:
     units = [(row, found[2]) for row, found in enumerate(ranges) if found and found[2]]
     if other := [row for row, unit in units if unit != units[0][1]]:
         raise table.of(column).error(other, f"'{column}' is not in {units[0][1]}, as other rows are. Use one unit.")
-    middles = np.array([(found[0] + found[1]) / 2 if found else np.nan for found in ranges])
-    return middles, as_length(units[0][1]) if units else named
+    tops, bottoms = np.array([found[:2] if found else (np.nan, np.nan) for found in ranges]).T
+    return tops, bottoms, as_length(units[0][1]) if units else length_named(column)
 
 
 def zone_in(cell: str, northing: float, is_south_in_doubt: bool) -> tuple[int, bool] | None:

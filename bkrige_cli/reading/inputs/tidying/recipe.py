@@ -34,7 +34,9 @@ class Recipe:
     def changes_data(self) -> bool:
         keys = self.keys
         return (
-            self.makes_columns or keys.marks_bounds or bool(keys.where or keys.join or keys.stack or keys.unit_column)
+            self.makes_columns
+            or keys.marks_bounds
+            or bool(keys.where or keys.join or keys.stack or keys.unit_column or keys.intervals)
         )
 
     @property
@@ -51,6 +53,7 @@ class Recipe:
         keys = self.keys
         names = [self.value, *self.coordinates, *self.others, *self.parts, *keys.time_columns, keys.time_name]
         names += [*(keys.derive or ()), *(keys.join.pairs if keys.join else ()), *(keys.where or ())]
+        names += [*keys.intervals.ends, keys.intervals.by, keys.intervals.units] if keys.intervals else []
         return [
             name
             for name in (*names, *keys.flag_columns, keys.limit, keys.limit_unit, keys.unit_column)
@@ -62,6 +65,8 @@ class Recipe:
         """Columns that the data's own file has for sure, by which its header is found."""
         keys = self.keys
         stacked_columns = [name for name in keys.stack.columns if name != REST] if keys.stack else [self.value]
+        if not keys.stack and self.value in (keys.derive or {}):
+            stacked_columns = []
         return [*stacked_columns, *(keys.join.pairs if keys.join else ())]
 
     def tidied(self, table: Table, sites: Table | None) -> Table:
@@ -90,7 +95,7 @@ class Recipe:
         if keys.unit_column:
             unit_column = required_name(table, keys.unit_column, "data.unit_column")
             table = converted(table, required_name(table, self.value, "data.value"), unit_column, keys.units)
-        for name in pending:
+        for name in () if keys.intervals and keys.intervals.logs else pending:  # a log may have it
             required_name(table, name, "data.where")
         return narrow(table, set())
 

@@ -1,0 +1,1 @@
+"""Samples down drill holes and soil profiles, from their raw tables to points."""
