@@ -3,7 +3,7 @@ PYTHON ?= python3
 DATA ?= ../shared/data
 BIN := .venv/bin
 
-.PHONY: demo test test-long lint docs calibrate accuracy approximations targets next-sites combined few-data panel faults mutate bench bench-covariates bench-classes bench-counts test-install test-oldest test-slurm system-packages
+.PHONY: demo test test-long lint docs calibrate accuracy approximations targets next-sites amounts bench-amounts combined few-data panel faults mutate bench bench-covariates bench-classes bench-counts test-install test-oldest test-slurm system-packages
 
 demo: .venv/.product
 	$(BIN)/bkrige run configs/demo.yaml --output runs/demo --force
@@ -43,9 +43,9 @@ next-sites: .venv/.product
 	$(BIN)/python checks/next_sites.py --data $(DATA) $(ARGS)
 
 amounts: .venv/.tools
-	$(BIN)/python checks/amounts.py $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python checks/amounts.py $(ARGS)
 
-bench-amounts: .venv/.tools
+bench-amounts: .venv/.product
 	$(BIN)/python benchmarks/amounts.py $(ARGS)
 
 combined: .venv/.tools

@@ -1,7 +1,7 @@
 """Whether the 90% intervals of amounts, of masses above a cut-off and of changes hold the truth, on synthetic studies.
 
-Each goes from raw tables through `init`, `fit` and `simulate`. The truth is a sum of waves, on points far finer than the
-cells. Nuggets have no volume, so the truth has only their effect on the mean.
+Each goes from raw tables through `init`, `fit` and `simulate`. The truth is a sum of waves, on points far finer than
+the cells. Nuggets have no volume, so the truth has only their effect on the mean.
 """
 
 import argparse

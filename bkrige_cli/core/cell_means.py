@@ -1,11 +1,11 @@
 """A fit whose targets are means over a grid's cells, with the methods of a `Fit`.
 
 A realisation is drawn at the centres of a few subcells, taken to the data's scale, and averaged. Each centre stands for
-its subcell, so what varies within one, as the nugget does, adds to the mean under a transform but hardly to its variance.
+its subcell. What varies within one, as the nugget does, adds to the mean under a transform, but hardly to its variance.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -75,7 +75,7 @@ class CellMeans(Reducing):
         covariates = {name: values[order] for name, values in nodes.covariates.items()}
         on_grid = GridTargets(self.fit.process, nodes.grid, nodes.cells[order], covariates, nodes.with_nugget)
         quiet = self.fit.on(self.fit.workers.quiet())
-        found = quiet.predict(on_grid, replace(Summary(), statistics=Statistics(quantiles=(0.5,))))
+        found = quiet.predict(on_grid, Summary(Statistics(quantiles=(0.5,))))
         size = len(nodes) // len(cells)
         return {name: np.bincount(order // size, own) / size for name, own in found.items() if name.startswith("mean")}
 

@@ -79,8 +79,8 @@ def change(quantity: Quantity, before: Ground, after: Ground, period: str) -> li
         rises = float(np.mean(differences > 0))
         chance = "over 0.99" if rises > ALL_BUT_SURE else "under 0.01" if rises < 1 - ALL_BUT_SURE else f"{rises:.2f}"
         sentences.append(
-            f"{period}, the {kind} of {name} changed by {_figure(differences, unit, '+')}. The probability that it rose "
-            f"is {chance}."
+            f"{period}, the {kind} of {name} changed by {_figure(differences, unit, '+')}. The probability that it "
+            f"rose is {chance}."
         )
     return sentences
 

@@ -303,6 +303,7 @@ def _draw_raster(axes: Any, grid: Grid, values: Floats, colours: Colours, view: 
         axes.imshow(raster, origin="lower", extent=edges, interpolation="nearest", aspect="auto", **colours.style)
     else:
         axes.pcolormesh(np.linspace(across[0], across[-1], raster.shape[1] + 1), up, raster, **colours.style)
+        axes.set(xlim=(across[0], across[-1]), ylim=(up[0], up[-1]))
     axes.autoscale(False)
 
 

@@ -32,9 +32,10 @@ class Measures(NamedTuple):
     @classmethod
     def of(cls, data: Data, size_unit: str, mass_unit: str = "", amount_unit: str = "") -> "Measures":
         if mass_unit:
+            mass = {"m³": "volume", "m²": "area"}.get(mass_unit, "mass")  # as a density may be a porosity
             return cls(
                 "mass",
-                f"mass ({mass_unit})",
+                f"{mass} ({mass_unit})",
                 "amount",
                 f"amount of {data.value_name} ({amount_unit})",
                 data.value_label,

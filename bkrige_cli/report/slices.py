@@ -75,8 +75,13 @@ def _near(arrangement: Arrangement, data: Floats, axis: int, place: float, slab:
 
 
 def _busiest(arrangement: Arrangement, data: Floats, axis: int, slab: float) -> float:
-    """The place with the most data near it, among the middle half of those with targets. Ties go to the centre."""
+    """The place with the most data near it, among the middle half of those with targets. Ties go to the centre.
+
+    Of layers, it is the top one.
+    """
     places = np.unique(arrangement.centres[:, axis])
+    if arrangement.grid and axis >= arrangement.grid.n_even_axes:
+        return float(places[0])
     quarter = len(places) // 4
     stride = 1 + len(places) // MOST_PLACES_TRIED
     tried = places[quarter : len(places) - quarter : stride]

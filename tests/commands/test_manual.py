@@ -66,6 +66,9 @@ PAGES = {
     "docs/parts.md": ("runs/texture", lambda run: run.predictions.texture.nunique() > 3),
     "docs/directions.md": ("runs/wind", lambda run: (run.predictions.q05 > run.predictions.q95).any()),
     "docs/domains.md": ("runs/nickel", lambda run: {"p_above_100", "p_shale"} < set(run.predictions)),
+    "docs/resource.md": ("runs/gold", lambda run: "Above 1 g/t lie" in run.answer and "rock" in run.composites),
+    "docs/carbon.md": ("runs/stock", lambda run: set(run.region_change.depth) == {"0 to 30", "30 to 60", "60 to 100"}),
+    "docs/plume.md": ("runs/plume", lambda run: run.answer.endswith("it rose is under 0.01.")),
     "docs/drill-holes.md": (
         "drill_holes",
         lambda run: abs(run.summary.set_index("parameter")["q50"]["minor_dip_deg"] - 60) < 10,
@@ -102,6 +105,17 @@ def test_python_page(tmp_path, monkeypatch):
     copy_examples(Path("bkrige-examples"))
     exec("\n".join(blocks("docs/python.md", "python")), names := {})
     assert len(names["run"].predictions) == 2 and names["result"].converged
+
+
+@pytest.mark.long
+def test_a_model_grids_cells_are_read_back_where_flopy_has_them(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    copy_examples(Path("bkrige-examples"))
+    exec("\n".join(blocks("docs/amounts.md", "python")), names := {})
+    fields = names["fields"]
+    for point in (0, 37, 239):
+        row, column = names["grid"].intersect(float(fields.x[point]), float(fields.y[point]))
+        np.testing.assert_array_equal(names["arrays"][:, row, column], fields["value"][:, point])
 
 
 def test_notebooks_page_and_the_readmes_lines_of_it(tmp_path, monkeypatch):

@@ -75,7 +75,7 @@ class Waves:
         return cls(frequencies, variances, amplitudes, rng.random(2 * half))
 
     def averaged(self, edges: Floats) -> "Waves":
-        """Over a box with these sides (any, D) about each site, which multiplies a wave by prod sinc(frequency . side)."""
+        """Over a box with these sides (any, D) about each site. A wave is multiplied by prod sinc(frequency . side)."""
         gains = np.sinc(edges @ self.frequencies).prod(axis=0)
         return replace(self, variances=self.variances * gains**2, amplitudes=self.amplitudes * gains)
 

@@ -42,7 +42,7 @@ class Stations:
 
 
 def _along_arcs(first: Floats, second: Floats, lengths: Floats, shares: Floats) -> Floats:
-    """The chords of some shares of circular arcs, which turn from one direction to another (Sawaryn and Thorogood, 2005).
+    """The chords of shares of circular arcs that turn from one direction to another (Sawaryn and Thorogood, 2005).
 
     With b the whole turn and f the share, a chord of arc length L is L sinc(f b / 2) long. It points as the arc does at
     f / 2, which is (sin((1 - f / 2) b) first + sin(f b / 2) second) / sin b.

@@ -78,8 +78,8 @@ def amount_units(study: Study) -> AmountUnits:
     value = data.units or data.value_name
     if not (stated := keys.simulate.density_units):
         explanation = (
-            f"A mass is a size in {size} times the density, and an amount is that times {value}, with no unit converted. "
-            "For tonnes, give simulate.density_units."
+            f"A mass is a size in {size} times the density, and an amount is that times {value}, with no unit "
+            "converted. For tonnes, give simulate.density_units."
         )
         return AmountUnits(size, f"{size} × density", f"{size} × density × {value}", explanation=explanation)
 
@@ -98,8 +98,9 @@ def amount_units(study: Study) -> AmountUnits:
         if own[1:] != amount[1:]:
             raise InputError(f"simulate.amount_units: an amount here is in {amount_unit}, which {wanted} is not like.")
         amount_unit, to_amount = wanted, amount.size / own.size
+    density = "the density" if stated == "1" else f"a density in {stated}"
     explanation = (
-        f"A mass is a size in {size} times {'the density' if stated == '1' else f'a density in {stated}'}{_times(mass_factor)}, and is in {mass_unit}. An amount "
+        f"A mass is a size in {size} times {density}{_times(mass_factor)}, and is in {mass_unit}. An amount "
         f"is that times {data.value_label}{_times(to_amount / mass_factor)}, and is in {amount_unit}."
     )
     return AmountUnits(size, mass_unit, amount_unit, mass_factor, to_amount / mass_factor, explanation)

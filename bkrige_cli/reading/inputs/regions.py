@@ -137,8 +137,8 @@ def _classes_of_cells(study: Study, name: str, known: Floats | None) -> tuple[np
         reader = DomainReader(study.sources, name)
         if not (reader.is_everywhere or (area.table and name in area.table.cells)):
             raise InputError(
-                f"simulate.regions: '{name}' is not data.domain, the third coordinate, a column of grid.cells, a raster "
-                "of data.rasters or an attribute of grid.boundary. Name one of those."
+                f"simulate.regions: '{name}' is not data.domain, the third coordinate, a column of grid.cells, a "
+                "raster of data.rasters or an attribute of grid.boundary. Name one of those."
             )
         known = reader.labels(area.table, cells.rows, grid.centres(cells.numbers), are_data=False)
     legend = Legend.of(set(known.tolist()) - {""} or ["?"])
@@ -174,7 +174,7 @@ def _step_at(wanted: float | str, times: Floats, time: TimeAxis, key: str) -> in
     if len(matches) != 1:
         shown = wanted if isinstance(wanted, str) else f"{wanted:.10g}"
         raise InputError(
-            f"simulate.change.{key}: {shown} is not one of the grid's times, which are {listed(time.labels(times), 12)}. "
-            f"Take one of those, or change grid.{time.name}."
+            f"simulate.change.{key}: {shown} is not one of the grid's times, which are "
+            f"{listed(time.labels(times), 12)}. Take one of those, or change grid.{time.name}."
         )
     return int(matches[0])

@@ -121,10 +121,12 @@ def finish_intervals(draft: Draft, export: Export, wishes: Wishes) -> None:
     try:
         config = replace(load_config(parse_yaml(draft.text, str(wishes.config)).value), folder=wishes.config.parent)
         sources = Sources(with_working_crs(config))
-        table = read_composites(sources, [], [], sources.config.keys.data, LEAVING_OUT).table
+        composites = read_composites(sources, [], [], sources.config.keys.data, LEAVING_OUT)
     except InputError:  # which the last check of `init` will tell
         return
-    positions = np.column_stack([table.numbers(name) for name in (*plan, third)])
+    positions = np.column_stack([composites.columns[name] for name in (*plan, third)])
+    if not wishes.boundary and len(distinct_rows(positions[:, :2])[0]) > len(composites.samples.collars):
+        draft.set("grid.boundary", "hull", "the ground among the holes; or a file of polygons")  # which lie in fences
     for name, own in zip((*plan, third), grid_axes(positions, "data.time" in draft.settings, lonlat=False)):
         if f"grid.{name}" in draft.settings and (name == third or not wishes.boundary):
             draft.set(f"grid.{name}", own)

@@ -108,8 +108,8 @@ class HoleNames:
         best = max(labels, key=lambda name: len(labels[name] & known), default="")
         if not best or len(labels[best] & known) < (1 if own else LEAST_SHARED * min(len(known), len(labels[best]))):
             raise InputError(
-                f"{table.name} ({role}) names none of the holes {listed(dict.fromkeys(self.names.tolist()))}. Give it a "
-                f"column '{self.column}', with their names in the same spelling."
+                f"{table.name} ({role}) names none of the holes {listed(dict.fromkeys(self.names.tolist()))}. Give it "
+                f"a column '{self.column}', with their names in the same spelling."
             )
         return best
 

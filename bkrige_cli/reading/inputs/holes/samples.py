@@ -178,8 +178,8 @@ class Samples:
             lengths = collars.numbers(name, is_position=True) * (factor(length_named(name) or "", self.unit or "") or 1)
             if (is_bad := (bottoms > FAR_BEYOND * lengths[holes]) & (lengths[holes] > 0)).any():
                 raise self.table.error(
-                    self.rows[is_bad], f"the sample lies far below its hole's end, '{name}' in {collars.of(name).name}. "
-                    "If they are in different units, end their columns' names with those, as in from_ft and depth_m.",
+                    self.rows[is_bad], f"the sample lies far below its hole's end, '{name}' in "
+                    f"{collars.of(name).name}. If their units differ, end the columns' names with them, as in from_ft.",
                 )  # fmt: skip
         is_curved = deepest_surveys[holes] > 0
         if (is_below := is_curved & (depths_of(self.intervals.tops) >= deepest_surveys[holes])).any():
