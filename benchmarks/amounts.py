@@ -97,7 +97,7 @@ def cells(folder: Path, counts: tuple[int, ...], n_data: int, rng: np.random.Gen
 if __name__ == "__main__":
     argparse.ArgumentParser(description=__doc__).parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        for n_holes in (1000, 10_000):
-            compositing(Path(scratch), n_holes, np.random.default_rng(0))
         cells(Path(scratch), (400, 250), 200, np.random.default_rng(1))
         cells(Path(scratch), (50, 50, 40), 500, np.random.default_rng(2))
+        for n_holes in (1000, 10_000):  # last, as a child's peak memory starts from its parent's
+            compositing(Path(scratch), n_holes, np.random.default_rng(0))

@@ -38,6 +38,7 @@ def _default(field: FieldInfo, is_optional: bool) -> str:
 def _rows(section: type[Section], prefix: str, is_optional: bool = False) -> Iterator[str]:
     """Each key under its whole name. In a section that `is_optional`, a key is needed only if the section is given."""
     for name, field in section.model_fields.items():
+        name = field.alias or name
         is_choice = get_origin(field.annotation) is Literal and name != "target"  # which explains its own
         choices = f" One of: {', '.join(get_args(field.annotation))}." if is_choice else ""
         yield f"| `{prefix}{name}` | {_default(field, is_optional)} | {field.description}{choices} |"

@@ -155,24 +155,26 @@ TransformSetting: Any = _shorthand(TransformKeys, "type", Literal["none", "log",
 BlockSetting: Any = _shorthand(BlockKeys, "file", str)
 
 
-class RegionsByKeys(Section):
-    by: str = key(
-        ...,
+class RegionKeys(BlockKeys):
+    file: TableSetting | None = key(  # type: ignore[assignment]
+        None, "A GIS file of polygons, or a table with `<coordinate>_min` and `<coordinate>_max`."
+    )
+    by: str | None = key(
+        None,
         "A region for each class of `data.domain`, of a column of `grid.cells`, of a raster in `data.rasters` or of an "
-        "attribute of `grid.boundary`; or for each layer of the third coordinate.",
+        "attribute of `grid.boundary`; or for each layer of the third coordinate. With `file`, within each of its own.",
         min_length=1,
     )
-    within: BlockSetting | None = key(None, "Polygons or rectangles, each of which is split so.")
 
 
 def _all_or_blocks(value: Any, _: Any) -> Any:
-    if isinstance(value, dict) and "by" in value:
-        others = {name: own for name, own in value.items() if name != "by"}
-        return RegionsByKeys.model_validate({"by": value["by"], "within": others} if "file" in value else value)
+    """Without `by`, they are stored as earlier releases stored them."""
+    if isinstance(value, dict) and value.get("by"):
+        return RegionKeys.model_validate(value)
     return value if value == "all" else TypeAdapter(BlockSetting).validate_python(value)
 
 
-RegionSetting: Any = Annotated[BlockKeys | RegionsByKeys | str, WrapValidator(_all_or_blocks)]
+RegionSetting: Any = Annotated[RegionKeys | BlockKeys | str, WrapValidator(_all_or_blocks)]
 ErrorSetting = Annotated[float | str, Field(union_mode="left_to_right"), one_message("a number or a column's name")]
 
 
@@ -577,12 +579,11 @@ class SimulateKeys(OutputKeys):
 
     @property
     def regions_by(self) -> str | None:
-        return self.regions.by if isinstance(self.regions, RegionsByKeys) else None
+        return self.regions.by if isinstance(self.regions, RegionKeys) else None
 
     @property
     def region_outlines(self) -> BlockKeys | None:
-        own = self.regions.within if isinstance(self.regions, RegionsByKeys) else self.regions
-        return own if isinstance(own, BlockKeys) else None
+        return self.regions if isinstance(self.regions, BlockKeys) and self.regions.file else None
 
     @property
     def named_factors(self) -> list[str]:

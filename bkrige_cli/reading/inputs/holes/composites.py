@@ -183,8 +183,10 @@ class _Compositor:
         return self._samples.rows[self._samples.intervals.holding(pieces.tops)]
 
     def _kept(self, pieces: Intervals, is_kept: Bools, reason: str) -> Intervals:
+        """A sample that loses its last piece gets the reason."""
         rows = self._rows_of(pieces)
-        self._reasons[np.setdiff1d(rows[~is_kept], rows[is_kept])] = reason
+        n_left = np.bincount(rows, is_kept)
+        self._reasons[rows[n_left[rows] == 0]] = reason
         return pieces.take(np.flatnonzero(is_kept))
 
     def _selected(self, pieces: Intervals) -> Intervals:
