@@ -126,10 +126,9 @@ def _tell_time_and_place(job: Job, requests: dict[str, Request]) -> None:
         grid = study.area.grid
         counts = " x ".join(map(str, grid.counts))
         steps = " x ".join(f"{step:.6g}" for step in grid.steps)
-        layers = f" (on average; the layers end at {listed(f'{end:g}' for end in grid.edges(2))})" * (
-            grid.n_even_axes < len(grid.counts)
-        )
-        say(f"The grid has {counts} cells of {steps}{layers}; {len(study.area.cells.numbers):,} are unmasked.")
+        if grid.n_even_axes < len(grid.counts):
+            steps += f" (on average; the layers' limits are {listed(f'{end:g}' for end in grid.edges(2))})"
+        say(f"The grid has {counts} cells of {steps}; {len(study.area.cells.numbers):,} are unmasked.")
     if (request := requests.get("simulate")) and request.regions and study.config.keys.simulate.density:
         say(request.regions.units.explanation)
 
