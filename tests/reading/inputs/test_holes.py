@@ -48,8 +48,8 @@ def test_means_by_length_with_gaps_and_every_row_accounted_for(composited):
 
 def test_logs_add_columns_and_a_composite_ends_at_a_contact(composited):
     logs = "BHID,FROM,TO,rock\nA,0,6,ox\nA,6,30,fresh\nB,0,3,ox\nB,3,10,fresh\nZ,0,1,ox\n"
-    table, *_ = composited(logs=logs, composite=10)
-    assert list(table.rock) == ["ox", "fresh", "fresh"]
+    table, notes, _ = composited(logs=logs, composite=10)
+    assert list(table.rock) == ["ox", "fresh", "fresh"] and "logs.csv, line 6: 1 row(s) are not used" in notes
     table, *_ = composited(logs=logs, composite=10, data={"domain": "rock"})
     assert table[["from", "to", "rock"]].values.tolist() == [
         [0, 6, "ox"],

@@ -96,6 +96,9 @@ class HoleNames:
         order = np.argsort(self.names, kind="stable")
         firsts, ends = (np.searchsorted(self.names[order], labels, side) for side in ("left", "right"))
         counts = ends - firsts
+        if len(strays := np.flatnonzero(counts == 0)):
+            names = listed(dict.fromkeys(map(repr, labels[strays].tolist())))
+            table.note(strays, f"{len(strays):,} row(s) are not used, as no sample lies in the hole {names}.")
         rows = np.repeat(np.arange(len(table)), counts)
         return rows, order[np.arange(len(rows)) + np.repeat(firsts - np.cumsum(counts) + counts, counts)]
 
