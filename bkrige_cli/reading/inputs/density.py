@@ -73,7 +73,10 @@ def amount_units(study: Study) -> AmountUnits:
     keys = study.config.keys
     data = study.process.data
     n_axes = len(data.coordinate_names)
-    lengths = [data.distance_units] * min(2, n_axes) + [data.vertical_units or data.distance_units] * (n_axes - 2)
+    collars = study.area.collars
+    is_depth = collars is not None and collars.shape[1] == 2  # whose unit the map's does not give
+    vertical = data.vertical_units or (None if is_depth else data.distance_units)
+    lengths = [data.distance_units, data.distance_units, vertical][:n_axes]
     size = " × ".join(f"{unit or 'length'}{POWERS[lengths.count(unit)]}" for unit in dict.fromkeys(lengths))
     value = data.units or data.value_name
     if not (stated := keys.simulate.density_units):
@@ -85,16 +88,16 @@ def amount_units(study: Study) -> AmountUnits:
 
     metres = horizontal_metres(keys.data.crs)
     mass = _known(stated, "simulate.density_units", "t/m3; or 1, for a porosity")
-    for unit in lengths:
+    for unit, key in zip(lengths, ("data.coordinate_units", "data.coordinate_units", "data.intervals.units")):
         is_of_crs = metres and unit == data.distance_units
-        mass = mass.times(Dimensions(metres or 1, 0, 1) if is_of_crs else _known(unit, "data.coordinate_units", "m"))
+        mass = mass.times(Dimensions(metres or 1, 0, 1) if is_of_crs else _known(unit, key, "m"))
     mass_unit, mass_factor = _usual(mass, f"{size} times {stated}")
     if keys.data.are_classes:
         return AmountUnits(size, mass_unit, "", mass_factor, explanation=f"Masses are in {mass_unit}.")
     amount = mass.times(_known(data.units, "data.units", "g/t, % or ug/L"))
     amount_unit, to_amount = _usual(amount, f"{size} times {stated} times {value}")
     if wanted := keys.simulate.amount_units:
-        own = _known(wanted, "simulate.amount_units", "kg")
+        own = _known(wanted, "simulate.amount_units", "kg, or ozt for troy ounces")
         if own[1:] != amount[1:]:
             raise InputError(f"simulate.amount_units: an amount here is in {amount_unit}, which {wanted} is not like.")
         amount_unit, to_amount = wanted, amount.size / own.size

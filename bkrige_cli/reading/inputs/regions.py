@@ -137,8 +137,8 @@ def _classes_of_cells(study: Study, name: str, known: Floats | None) -> tuple[np
         reader = DomainReader(study.sources, name)
         if not (reader.is_everywhere or (area.table and name in area.table.cells)):
             raise InputError(
-                f"simulate.regions: '{name}' is not data.domain, the third coordinate, a column of grid.cells, a "
-                "raster of data.rasters or an attribute of grid.boundary. Name one of those."
+                f"simulate.regions: '{name}' is not data.domain, a column of grid.cells, a raster of data.rasters, an "
+                f"attribute of grid.boundary, or the third of {listed(study.sources.coordinate_names)}. Name one."
             )
         known = reader.labels(area.table, cells.rows, grid.centres(cells.numbers), are_data=False)
     legend = Legend.of(set(known.tolist()) - {""} or ["?"])

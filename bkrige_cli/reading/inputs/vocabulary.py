@@ -75,7 +75,17 @@ STATIONS = _words("station stn gauge gage well site village city town plot monit
 MONTHS = _words("month mon mo mm monat mois mes mese maand")
 CLOCKS = _words("clock time hour hr hh uhrzeit heure hora ora")
 INTERVAL_ENDS = _words("from to top bottom base upper lower von bis")
-INTERVALS = (("from", "to"), ("top", "bottom"), ("top", "base"), ("top", "bot"), ("upper", "lower"), ("von", "bis"))
+INTERVALS = (
+    ("from", "to"),
+    ("top", "bottom"),
+    ("top", "base"),
+    ("top", "bot"),
+    ("upper", "lower"),
+    ("von", "bis"),
+    ("mfrom", "mto"),
+    ("depthfrom", "depthto"),
+    ("hzdept", "hzdepb"),
+)
 HOLES = _words("hole holeid bhid dhid drillhole borehole")
 DIPS = _words("dip inclination incl inc")
 AZIMUTHS = _words("azimuth azimut azim azi az azm bearing brg dipdirection dipdir")

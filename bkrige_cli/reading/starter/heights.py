@@ -53,7 +53,7 @@ def intervals(table: Table, positions: Floats, value: str, is_wished: bool = Fal
     is_stacked = len(set(zip(places, layers))) >= 2 * len(set(places))
     has_holes = any(has_word(name, vocabulary.HOLES) for name in table.cells)
     if is_wished or (is_stacked and len(set(layers)) >= (2 if has_holes else FEWEST_LAYERS)):
-        collar = [name for name in numeric_columns(table) if name not in (*ends, value) and _is_collar(name)][:1]
+        collar = [name for name in numeric_columns(table) if name not in (*ends, value) and is_collar(name)][:1]
         keys = {"middle": ends} | ({"below": collar[0]} if collar else {})
         yield Proposal(INTERVAL, (*ends, *collar), Strength.CONCLUSIVE, "it places a sample down a hole", detail=keys)
 
@@ -113,7 +113,7 @@ def _runs_down_holes(xs: Floats, ys: Floats, heights: Floats) -> bool:
     return bool(is_steep and np.nanmedian(across) < np.nanstd(xs) / HOLE_NARROWNESS)
 
 
-def _is_collar(name: str) -> bool:
+def is_collar(name: str) -> bool:
     return has_word(name, vocabulary.HEIGHTS | vocabulary.THIRD_AXES) and not has_word(name, vocabulary.DEPTHS)
 
 

@@ -19,8 +19,8 @@ from bkrige_cli.reading.inputs.holes.surveys import VERTICAL, angle_columns
 from bkrige_cli.reading.inputs.measurements import LEAVING_OUT
 from bkrige_cli.reading.inputs.projection import with_working_crs
 from bkrige_cli.reading.inputs.sources import Sources
-from bkrige_cli.reading.inputs.units import dimensions, length_named
-from bkrige_cli.reading.inputs.vocabulary import HOLES, LABELS, STATIONS, has_word
+from bkrige_cli.reading.inputs.units import as_length, dimensions, length_named
+from bkrige_cli.reading.inputs.vocabulary import HOLES, LABELS, STATIONS, UNITS, has_word
 from bkrige_cli.reading.starter.contents import rough_numbers
 from bkrige_cli.reading.starter.draft import Draft
 from bkrige_cli.reading.starter.export import Export
@@ -55,9 +55,9 @@ def set_intervals(export: Export, chosen: Proposal, wishes: Wishes, positions: F
     """Until the config is whole, the third coordinate is that of vertical holes."""
     table = export.table
     height = chosen.detail.get("below")
-    is_by_depth = not height or isinstance(wishes.composite, list)
+    is_by_depth = not height
     name = export.unused_name("depth" if is_by_depth else "level")
-    export.stand_in = {name: {"middle": chosen.detail["middle"]} if is_by_depth else chosen.detail}
+    export.stand_in = {name: chosen.detail}
     export.tidied = None
     export.coordinates.append(name)
     export.spent.update(chosen.columns)
@@ -65,19 +65,33 @@ def set_intervals(export: Export, chosen: Proposal, wishes: Wishes, positions: F
     if (wishes.survey or wishes.logs) and not by:
         raise InputError(f"{table.name}: no column names each hole, for --survey and --logs. Add one, named hole.")
     export.spend(list(filter(None, angle_columns(table, set()))), "direction", "it is named as an angle of the hole")
+    units = next(
+        (own for own in table.cells if has_word(own, UNITS) and all(map(as_length, table.present(own) or [""]))), None
+    )
+    export.spend([units] if units else [], "unit", "it holds units of length, which are taken for those of the depths")
     keys = {
         "ends": chosen.detail["middle"],
         "by": by,
         "survey": wishes.survey and wishes.relative(wishes.survey),
         "logs": list(map(wishes.relative, wishes.logs)),
         "composite": wishes.composite,
+        "units": units,
     }
     export.draft.set("data.intervals", {key: own for key, own in keys.items() if own}, "samples down holes")
     export.third_coordinate = name if is_by_depth else height
+    if is_by_depth and not (units or read_ends(table.with_own_notes(), chosen.detail["middle"], None).unit):
+        export.draft.warnings.append("Nothing gives the depths' unit. Set data.intervals.units, such as cm.")
+    if _is_flat(wishes):
+        export.draft.warnings.append("One layer makes a flat map. For a stock, put its thickness in simulate.density.")
+        return
     where = "the depth below the surface" if is_by_depth else f"the height, from each collar's {height}"
     how = "Composites are" if wishes.composite else "Each sample is"
     more = "" if wishes.composite else " For even lengths or layers, use --composite."
     export.draft.warnings.append(f"{how} placed down each hole, and the third coordinate is {where}.{more}")
+
+
+def _is_flat(wishes: Wishes) -> bool:
+    return isinstance(wishes.composite, list) and len(wishes.composite) == 2
 
 
 def _hole_column(export: Export, positions: Floats) -> str | None:
@@ -109,7 +123,7 @@ def finish_intervals(draft: Draft, export: Export, wishes: Wishes) -> None:
         draft.set("data.units", _unit_of(export), "as its name says")
     if "data.crs" not in draft.settings:
         draft.set("data.coordinate_units", length_named(plan[0]), "as their names say")
-    if third == stand_in and isinstance(wishes.composite, list) and len(wishes.composite) == 2:
+    if _is_flat(wishes):
         draft.set("data.coordinates", plan)
         return
     if third == stand_in and "model.trend" in draft.settings and not wishes.likelihood:

@@ -103,7 +103,7 @@ def _projection_for_depths(points: Floats, own: str, draft: Draft) -> str:
             "The profiles lie too far apart for one projection, which a map with depth needs. Map one region at a time "
             "with --where; or give their own x and y."
         )
-    draft.warnings.append(f"A map with depth needs lengths, so the positions are projected to {crs} (data.crs).")
+    draft.warnings.append(f"To go with depths, the positions are projected to {crs} (data.crs).")
     return crs
 
 
@@ -164,7 +164,7 @@ def _set_effects(draft: Draft, survey: Survey, targets: Table | None, bands: lis
     set_missing(draft, sorted({*survey.codes, *codes}), survey.table.dialect)
     if effects:
         draft.warnings.append(f"Effects: {listed(effects, 12)}.")
-    if unknown and not effects:
+    if unknown and not effects and not survey.is_down_holes:
         draft.warnings.append(
             f"{listed(unknown)} could improve the map, if known wherever it is wanted. Give a table of those places "
             "with these columns as --targets FILE, or rasters of them as --raster FILE."

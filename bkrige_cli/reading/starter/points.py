@@ -10,13 +10,13 @@ from bkrige_cli.reading.inputs.degrees import are_degrees
 from bkrige_cli.reading.inputs.holes.surveys import angle_columns
 from bkrige_cli.reading.inputs.tidying.selecting import distinct_labels
 from bkrige_cli.reading.inputs.unused_columns import Kind
-from bkrige_cli.reading.inputs.vocabulary import CLASSES, degree_axis, has_word
+from bkrige_cli.reading.inputs.vocabulary import CLASSES, degree_axis, has_word, is_hole_length
 from bkrige_cli.reading.starter.contents import Numbers, numeric_columns, rough_numbers
 from bkrige_cli.reading.starter.counts import guess_counting
 from bkrige_cli.reading.starter.draft import Draft, Plain, scalar
 from bkrige_cli.reading.starter.export import Export
 from bkrige_cli.reading.starter.geometries import geometry_axes
-from bkrige_cli.reading.starter.heights import heights, interval_columns, intervals, set_third_axis
+from bkrige_cli.reading.starter.heights import heights, interval_columns, intervals, is_collar, set_third_axis
 from bkrige_cli.reading.starter.holes import are_inclined, are_profiles, finish_intervals, set_intervals
 from bkrige_cli.reading.starter.joins import set_join
 from bkrige_cli.reading.starter.kinds import ValueKind, class_columns, combined_kind, named_parts, parts_hint
@@ -120,8 +120,13 @@ def _choose_columns(export: Export, wishes: Wishes, known: Known, limits: list[s
     parts = named_parts(whole, wishes.value)
     export.value = parts[0] if parts else export.value
     numbers = {name: found for name, found in numeric_columns(whole).items() if name not in limits}
-    if wishes.has_holes:  # whose ends and angles are no value
-        of_holes = (*interval_columns(whole), *angle_columns(whole, set()))
+    if wishes.has_holes:  # whose ends, angles, heights and lengths are no value
+        of_holes = (
+            *interval_columns(whole),
+            *angle_columns(whole, set()),
+            *filter(is_collar, numbers),
+            *filter(is_hole_length, numbers),
+        )
         numbers = {name: found for name, found in numbers.items() if name not in of_holes}
     placing = {name: found for name, found in numbers.items() if name not in (export.value, *parts)}
     may_be_classes = wishes.likelihood == "categorical" or any(
@@ -173,6 +178,8 @@ def _down_holes(
         found = found._replace(
             detail={"middle": found.detail["middle"]} | ({"below": named} if named in table.cells else {})
         )
+    if isinstance(wishes.composite, list):  # layers go by depth, so a height has no use
+        found = found._replace(columns=tuple(found.detail["middle"]), detail={"middle": found.detail["middle"]})
     are_horizons = has_crs and not known.export and are_profiles(table, plan, found.detail["middle"])
     is_needed = wishes.has_holes or (is_open and (are_inclined(table) or are_horizons))
     return export.draft.resolver.settle([found]) if is_needed else None

@@ -86,6 +86,9 @@ def test_feet_beside_metres(composited):
     assert "Set data.coordinate_units" in composited(in_feet, **ends)[1]
     table, *_ = composited("hole,from,to,unit,v\nA,0,1,m,1\nA,1,2,m,1\nB,0,10,ft,2\n", units="unit")
     assert table.to.tolist() == [1, 2, 3.048]
+    survey = "hole,depth,azimuth,dip,unit\n1.0,0,0,0,ft\n1.0,50,0,0,ft\n1.0,51,90,0,ft\n"
+    table, *_ = composited("hole,from,to,unit,v\n1,0,60,m,1\n", "hole,x,y,z\n1,0,0,0\n", units="unit", survey=survey)
+    assert table.y[0] == pytest.approx(15.24 + 0.3048 * 2 / np.pi)
 
 
 def test_non_detects_stay_bounds_only_if_all_are_and_classes_go_by_length(composited):
@@ -111,6 +114,10 @@ def test_non_detects_stay_bounds_only_if_all_are_and_classes_go_by_length(compos
         ({"survey": "hole,depth,azimuth,dip\na1,0,0,60\n"}, "names none of the holes A, B"),
         ({"survey": "hole,depth,dip\nA,0,60\n"}, "should have the columns depth, azimuth and dip"),
         ({"collars": "hole,x,y,z,max_depth\nA,1,2,3,6.4\nB,4,5,6,10\n"}, "lines 3, 4, 5: .* far below its hole's end"),
+        (
+            {"logs": "hole,from,to,z2\nA,0,6,a\n", "collars": "hole,x,y,z,z2\nA,1,2,3,b\n", "data": {"domain": "z2"}},
+            "Rename one",
+        ),
         ({"composite": 500}, "no composite is half sampled"),
         ({"composite": [30, 0]}, "increasing limits of layers"),
         ({"composite": 5, "data": {"period": 360}}, "cannot go with directions"),
@@ -163,6 +170,18 @@ def test_init_takes_horizons_with_no_layers_or_with_one(tmp_path, flags, written
     horizons().to_csv(tmp_path / "a.csv", index=False)
     assert "Next:" in bkrige("init", "a.csv", *flags, cwd=tmp_path)[0]
     assert f"coordinates: {written}" in (tmp_path / "a.yaml").read_text()
+
+
+def test_a_stock_is_refused_until_the_depths_have_a_unit(tmp_path):
+    table = horizons().rename(columns={"top_cm": "mFrom", "bottom_cm": "mTo"}).assign(elevation=lambda own: own.lat * 9)
+    table.to_csv(tmp_path / "a.csv", index=False)
+    assert "Nothing gives the depths' unit" in bkrige("init", "a.csv", "--composite", "0,30,100", cwd=tmp_path)[0]
+    stock = ["--set=simulate.density=1.3", "--set=simulate.density_units=g/cm3"]
+    assert "data.intervals.units: it is not given" in bkrige("check", "a.yaml", *stock, cwd=tmp_path, code=2)[1]
+    table.assign(unit="cm").to_csv(tmp_path / "a.csv", index=False)
+    bkrige("init", "a.csv", "--composite", "0,30,100", "--force", cwd=tmp_path)
+    written = (tmp_path / "a.yaml").read_text()
+    assert "units: unit}" in written and "unit_column" not in written and "value: soc_pct" in written
 
 
 @pytest.mark.long

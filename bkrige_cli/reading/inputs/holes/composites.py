@@ -73,7 +73,12 @@ def read_composites(
     for file in keys.logs:
         whole = sources.whole_table(file, LOGS, [*needed, *wanted])
         taken = {name for name in whole.cells if own_name(sources.whole_data, name)}
-        logs.append(samples.log(whole, taken | {name for log in logs for name in log.table.cells}))
+        taken |= {name for log in logs for name in log.table.cells}
+        if twice := [
+            name for name in wanted if name not in (*needed, *data.coordinates) and own_name(whole, name) in taken
+        ]:
+            raise InputError(f"{whole.name} ({LOGS}) has a column '{twice[0]}', as another table has. Rename one.")
+        logs.append(samples.log(whole, taken))
     survey = sources.whole_table(keys.survey, ROLE, [str(keys.by), "depth", "azimuth", "dip"]) if keys.survey else None
     composites = _Compositor(samples, logs, own).composites(wanted, survey)
     require(composites.table, required, "data.file")

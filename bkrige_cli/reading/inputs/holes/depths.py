@@ -1,6 +1,7 @@
 """The ends of a table's intervals, their unit, and the hole that each lies in."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -44,6 +45,8 @@ def read_ends(table: Table, columns: Sequence[str], stated: str | None, unit: st
     if by_row := stated and own_name(table, stated):
         return _by_row(table, by_row, ends, unit)
     usual = next(filter(None, named), None) or (as_length(stated) if stated else None)
+    if stated and not usual:
+        table.notes.append(f"{table.name} has no column '{stated}', so its depths are taken to be in {unit}.")
     unit = unit or usual
     tops, bottoms = (
         converted(table, name, values, own or usual, unit) for name, values, own in zip([*columns] * 2, ends, named)
@@ -92,7 +95,7 @@ class HoleNames:
 
     def rows_in(self, table: Table, role: str) -> tuple[Ints, Ints]:
         """Each pair of a row of another table and a hole that it names, as two arrays."""
-        labels = np.char.strip(list(table.cells[self.column_in(table, role)]))
+        labels = hole_names(table.cells[self.column_in(table, role)])
         order = np.argsort(self.names, kind="stable")
         firsts, ends = (np.searchsorted(self.names[order], labels, side) for side in ("left", "right"))
         counts = ends - firsts
@@ -107,7 +110,7 @@ class HoleNames:
         known = set(self.names.tolist())
         own = own_name(table, self.column)
         candidates = [own] if own else [name for name in table.cells if not _is_of_depths(name)]
-        labels = {name: {cell.strip() for cell in set(table.cells[name])} for name in candidates}
+        labels = {name: set(hole_names(set(table.cells[name])).tolist()) for name in candidates}
         best = max(labels, key=lambda name: len(labels[name] & known), default="")
         if not best or len(labels[best] & known) < (1 if own else LEAST_SHARED * min(len(known), len(labels[best]))):
             raise InputError(
@@ -115,6 +118,13 @@ class HoleNames:
                 f"a column '{self.column}', with their names in the same spelling."
             )
         return best
+
+
+def hole_names(cells: Iterable[str]) -> np.ndarray:
+    """A spreadsheet may have made 101.0 of 101."""
+    cells = list(cells)
+    names = {cell: re.sub(r"^([0-9]+)\.0$", r"\1", cell.strip()) for cell in set(cells)}
+    return np.array([names[cell] for cell in cells])
 
 
 def _is_of_depths(name: str) -> bool:

@@ -13,7 +13,7 @@ from bkrige_cli.core.geometry.matching import distinct_rows
 from bkrige_cli.errors import InputError
 from bkrige_cli.reading.config.tidying import IntervalKeys
 from bkrige_cli.reading.inputs import vocabulary
-from bkrige_cli.reading.inputs.holes.depths import HoleNames, end_columns, ordered, read_ends
+from bkrige_cli.reading.inputs.holes.depths import HoleNames, end_columns, hole_names, ordered, read_ends
 from bkrige_cli.reading.inputs.holes.surveys import surveyed
 from bkrige_cli.reading.inputs.sources import Sources
 from bkrige_cli.reading.inputs.units import as_length, factor, length_named, metres_in
@@ -97,7 +97,7 @@ class Samples:
     @cached_property
     def names(self) -> HoleNames | None:
         by = self.keys.by
-        return HoleNames(by, np.char.strip([self.table.cells[by][row] for row in self.first_rows])) if by else None
+        return HoleNames(by, hole_names(self.table.cells[by][row] for row in self.first_rows)) if by else None
 
     def log(self, table: Table, taken: set[str]) -> Log:
         """`taken` are the columns that it does not add."""
@@ -138,7 +138,7 @@ class Samples:
         collars = whole.take(self.whole_rows[self.first_rows])
         collars.notes = self.table.notes
         taken = {str(own_name(whole, name)) for name in self.sources.recipe.in_use}
-        stations, deepest = surveyed(collars, survey, self.names, self.unit, taken)
+        stations, deepest = surveyed(collars, survey, self.names, (self.keys.units, self.unit), taken)
         self._check_lengths(collars, deepest, taken)
         offsets = stations.offsets(holes, middles)
         if offsets[:, :2].any() and self.sources.config.keys.data.lonlat:

@@ -9,8 +9,7 @@ from bkrige_cli.core.geometry.desurvey import Stations, directions
 from bkrige_cli.core.geometry.intervals import GREATEST_DEPTH, marks
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.reading.inputs import vocabulary
-from bkrige_cli.reading.inputs.holes.depths import HoleNames, converted
-from bkrige_cli.reading.inputs.units import length_named
+from bkrige_cli.reading.inputs.holes.depths import HoleNames, read_ends
 from bkrige_cli.reading.inputs.vocabulary import has_word
 from bkrige_cli.reading.tables.table import Table
 
@@ -19,6 +18,8 @@ VERTICAL = 90  # degrees
 TURN = 360
 SHARPEST_TURN = 150  # degrees between two stations; any more is a slip in a sign or an azimuth
 DOWN = np.array([0.0, 0.0, -1.0])
+
+Units = tuple[str | None, str | None]  # data.intervals.units, and that of the samples' depths
 
 
 class Surveyed(NamedTuple):
@@ -35,14 +36,12 @@ def angle_columns(table: Table, taken: set[str]) -> tuple[str | None, str | None
     return next(iter(azimuths), None), next((name for name in dips if name not in azimuths), None)
 
 
-def surveyed(
-    collars: Table, survey: Table | None, names: HoleNames | None, unit: str | None, taken: set[str]
-) -> Surveyed:
+def surveyed(collars: Table, survey: Table | None, names: HoleNames | None, units: Units, taken: set[str]) -> Surveyed:
     """`collars` has a row for each hole, and `taken` are those of its columns that are no angles."""
     n_holes = len(collars)
     holes, depths, vectors = np.empty(0, np.int64), np.empty(0), np.empty((0, 3))
     if survey and names:
-        holes, depths, vectors = _from_table(survey, names, unit)
+        holes, depths, vectors = _from_table(survey, names, units)
     deepest = np.full(n_holes, np.nan)
     deepest[holes] = depths
 
@@ -62,19 +61,21 @@ def surveyed(
     return Surveyed(stations, deepest)
 
 
-def _from_table(table: Table, names: HoleNames, unit: str | None) -> tuple[Ints, Floats, Floats]:
+def _from_table(table: Table, names: HoleNames, units: Units) -> tuple[Ints, Floats, Floats]:
     """The holes, depths and directions of its stations, in order."""
     taken = {names.column_in(table, ROLE)}
     azimuth, dip = angle_columns(table, taken)
     taken |= {str(azimuth), str(dip)}
-    depth = next((own for own in table.cells if own not in taken and has_word(own, vocabulary.ALONG_A_HOLE)), None)
+    depth = next(
+        (own for own in table.cells if own not in (*taken, units[0]) and has_word(own, vocabulary.ALONG_A_HOLE)), None
+    )
     if not (depth and azimuth and dip):
         raise InputError(
             f"{table.name} ({ROLE}) should have the columns depth, azimuth and dip. Its columns are: "
             f"{listed(table.header, 20)}. Rename them."
         )
     rows, holes = names.rows_in(table, ROLE)
-    depths = converted(table, depth, table.numbers(depth, is_position=True), length_named(depth), unit)[rows]
+    depths = read_ends(table, [depth, depth], *units).tops[rows]
     vectors = _directions(table, azimuth, dip, rows)
     if (is_bad := ~(np.abs(depths) < GREATEST_DEPTH) | np.isnan(vectors[:, 0])).any():
         raise table.error(rows[is_bad], f"'{depth}' or '{dip}' is missing. Fill it in, or remove the row.")
