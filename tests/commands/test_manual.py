@@ -118,6 +118,7 @@ def test_a_model_grids_cells_are_read_back_where_flopy_has_them(tmp_path, monkey
         np.testing.assert_array_equal(names["arrays"][:, row, column], fields["value"][:, point])
 
 
+@pytest.mark.long
 def test_notebooks_page_and_the_readmes_lines_of_it(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")

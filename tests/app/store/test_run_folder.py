@@ -119,7 +119,13 @@ def checkpoints_of(run):
 
 
 @pytest.mark.filterwarnings("ignore:The effective sample size is only")
-@pytest.mark.parametrize("stored", sorted(STORED.glob("format_*_*")), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "stored",
+    [
+        pytest.param(path, id=path.name, marks=[pytest.mark.long] * bool(k % 4))  # a few are enough for `make test`
+        for k, path in enumerate(sorted(STORED.glob("format_*_*")))
+    ],
+)
 def test_a_stored_run_needs_no_new_fit_gives_the_same_results_and_extends(tmp_path, stored, monkeypatch):
     monkeypatch.setattr("bkrige_cli.core.fields.spread.errors.GAP_POWER", 0)  # 0.4.0 let a spread reach across gaps
     project = Project(shutil.copytree(stored, tmp_path / "copy"))
