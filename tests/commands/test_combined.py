@@ -173,6 +173,7 @@ def test_check_refuses_a_pair_and_says_why(project, kind, setting, reason):
         ("domains", ["--value", "v", "--domain", "rock"], "domain: rock"),
     ],
 )
+@pytest.mark.long
 def test_init_takes_or_suggests_the_kind(tmp_path, kind, flags, said):
     table = COMBINED[kind][0]()
     table.rename(columns={"v": "wind_direction"} if kind == "directions" else {}).to_csv(

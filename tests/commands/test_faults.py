@@ -49,6 +49,7 @@ def test_a_second_writer_is_refused_a_reader_is_not_and_a_dead_holder_blocks_nob
     ("step", "setting"),
     [("fit", "sampler.target_ess=9000"), ("simulate", "simulate.realizations=5000"), ("predict", "grid.x.count=900")],
 )
+@pytest.mark.long
 def test_a_full_disk_gives_one_message_and_keeps_the_earlier_state(project, step, setting):
     def fill_the_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
@@ -66,6 +67,7 @@ def test_a_folder_that_cannot_be_made(project):
     assert "Cannot write" in errors and "--output" in errors
 
 
+@pytest.mark.long
 def test_shards_run_at_once_and_merge_into_the_same_files(project):
     project.write(grid={"x": axis(0, 2, 40), "y": axis(0, 3, 30)}, simulate={"realizations": 11})
     project.do("fit")

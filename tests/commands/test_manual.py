@@ -138,6 +138,7 @@ def test_the_architectures_lines_fit_and_predict():
     assert names["columns"]["mean"] == pytest.approx(names["values"][:2], abs=0.02)
 
 
+@pytest.mark.long
 def test_examples_in_the_public_docstrings(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(ROOT / "sample_data" / "appalachian_20.csv", "terrain.csv")

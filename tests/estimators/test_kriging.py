@@ -37,6 +37,7 @@ def with_covariates(n=45):
     return table.assign(v=np.exp(table.v / 4 + 0.4 * table.wet + (table.soil == "clay"))).round(5)
 
 
+@pytest.mark.long
 def test_its_defaults_give_what_inits_config_gives_and_it_writes_nothing(tmp_path, monkeypatch):
     table = with_covariates()
     data, targets = table[:38], table[38:].drop(columns="v")

@@ -20,6 +20,7 @@ def chosen(run):
     return run.choice.query("chosen")["model"].item()
 
 
+@pytest.mark.long
 def test_skewed_and_stretched_data_earn_a_power_and_anisotropy(project):
     table = synthetic(120, metric=dense.plane_metric(60, 6, 30), smoothness=1.5, nugget=0.02).assign(
         v=lambda t: np.exp(t.v / 2)

@@ -27,7 +27,8 @@ def test_moments_and_quantiles_are_a_truncated_normals(mean, sd, sign, score):
     assert found == pytest.approx(law.ppf(stats.norm.cdf(score)), abs=1e-7)
 
 
-@pytest.mark.parametrize("solver", [{}, pytest.param({"solver": "vecchia", "neighbours": 15}, marks=pytest.mark.long)])
+@pytest.mark.parametrize("solver", [{}, {"solver": "vecchia", "neighbours": 15}])
+@pytest.mark.long
 def test_a_forks_posterior_maps_and_realisations_are_those_of_mcmc(project, solver):
     table, rng = synthetic(28, nugget=0.05), np.random.default_rng(0)
     is_left = table.v > table.v.quantile(0.35)

@@ -119,6 +119,7 @@ COMBINATIONS = {
 
 @pytest.mark.filterwarnings("ignore:.*Pareto k", "ignore:The fit without")
 @pytest.mark.parametrize("name", COMBINATIONS)
+@pytest.mark.long
 def test_effects_help_beside_other_features(tmp_path, name):
     table, data, axes = COMBINATIONS[name]
     sections = {"data": data, "grid": SMALL_GRID | axes | {"cells": CELLS}, "sampler": {"target_ess": 60}}
