@@ -17,14 +17,13 @@ from bkrige_cli.core.compute.streams import Seed
 from bkrige_cli.core.fields.prediction import Summary
 from bkrige_cli.core.fields.reducing import Reducing
 from bkrige_cli.core.fields.simulation import N_WAVES, Realizations
-from bkrige_cli.core.fields.summaries import Columns, Statistics, assemble
+from bkrige_cli.core.fields.summaries import SUMMARY_VALUES, Columns, Statistics, assemble
 from bkrige_cli.core.quantity import Quantity
 from bkrige_cli.core.targets import AnyTargets, GridTargets, Targets
 
 CELLS_SIMULATED = 2_000_000  # in all the fields of a prediction together
 FEWEST_FIELDS = 200
 MOST_FIELDS = 2000
-SUMMARY_VALUES = 1_000_000  # summarised at once
 
 
 def n_fields_for(n_cells: int, n_draws: int | None) -> int:

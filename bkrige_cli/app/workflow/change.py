@@ -12,12 +12,10 @@ from bkrige_cli.app.workflow.maps import save_figure
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.core.compute.executor import spans
 from bkrige_cli.core.fields.change import of_differences
-from bkrige_cli.core.fields.summaries import Columns, assemble
+from bkrige_cli.core.fields.summaries import SUMMARY_VALUES, Columns, assemble
 from bkrige_cli.core.quantity import VALUE
 from bkrige_cli.reading.inputs.requests import Request
 from bkrige_cli.report import maps
-
-SUMMARY_VALUES = 1_000_000  # summarised in one task
 
 
 def write_change(job: Job, request: Request, placement: Placement, by_variable: dict[str, StoredFields]) -> list[Path]:

@@ -20,13 +20,12 @@ from bkrige_cli.app.workflow.regions import write_regions
 from bkrige_cli.core.compute.executor import spans
 from bkrige_cli.core.compute.streams import Seed
 from bkrige_cli.core.fields.simulation import ALGORITHM
-from bkrige_cli.core.fields.summaries import Columns, assemble
+from bkrige_cli.core.fields.summaries import SUMMARY_VALUES, Columns, assemble
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.reading.inputs.requests import Request
 
 SAVE_SECONDS = 0.5  # a kill loses no more finished work than this
 BATCH_VALUES = 1_000_000  # finished fields are saved once they hold this many values
-SUMMARY_VALUES = 1_000_000  # summarised in one task
 FEWEST_SUMMARY_TARGETS = 64  # in one task
 BASIS_DECIMALS = 6  # of the trend's columns in the digest, so that rounding errors do not change it
 DIGEST_LABEL = "0.1.0"  # hashed into stored shards: any other label would disown them

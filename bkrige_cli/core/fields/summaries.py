@@ -9,6 +9,7 @@ from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.core.likelihoods.laws import Distribution
 
 Columns = dict[str, Floats]
+SUMMARY_VALUES = 1_000_000  # of realisations, summarised in one task
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
+from bkrige_cli.core.geometry.support import ranges
 
 MARKS_PER_UNIT = 10**6
 MARKS_PER_HOLE = 2**41
@@ -72,7 +73,7 @@ def by_length(samples: Intervals, length: float, contacts: Ints) -> Intervals:
     firsts = (pieces.tops - origins[runs]) // step
     counts = (pieces.bottoms - 1 - origins[runs]) // step - firsts + 1
     runs = np.repeat(runs, counts)
-    tops = origins[runs] + step * (np.arange(len(runs)) + np.repeat(firsts - np.cumsum(counts) + counts, counts))
+    tops = origins[runs] + step * ranges(firsts, counts)
     composites = Intervals(np.maximum(tops, starts[runs]), np.minimum(tops + step, ends[runs]))
     return composites.take(np.flatnonzero(np.diff(composites.tops, prepend=-1)))
 

@@ -55,7 +55,7 @@ class Support:
 
     def nodes_of(self, items: Ints) -> Ints:
         """The items' nodes, item after item."""
-        return _runs(self.starts[items], self.starts[items + 1] - self.starts[items])
+        return ranges(self.starts[items], self.starts[items + 1] - self.starts[items])
 
     def take(self, items: Ints) -> "Support":
         """A support of only those items."""
@@ -92,7 +92,7 @@ class Support:
         ids = self.nugget_ids[order]
         starts = np.searchsorted(ids, other.nugget_ids, "left")
         counts = np.searchsorted(ids, other.nugget_ids, "right") - starts
-        own_nodes = order[_runs(starts, counts)]
+        own_nodes = order[ranges(starts, counts)]
         other_nodes = np.repeat(np.arange(len(counts)), counts)
         pairs, pair_of = np.unique(self.owners[own_nodes] * len(other) + other.owners[other_nodes], return_inverse=True)
         values = np.bincount(pair_of, self.weights[own_nodes] * other.weights[other_nodes], len(pairs))
@@ -136,7 +136,7 @@ class Points(Support):
         return np.ones(len(self))
 
 
-def _runs(starts: Ints, sizes: Ints) -> Ints:
+def ranges(starts: Ints, sizes: Ints) -> Ints:
     """arange(start, start + size) for each, end to end."""
     starts_in_result = np.cumsum(sizes) - sizes
     return np.repeat(starts - starts_in_result, sizes) + np.arange(sizes.sum())

@@ -9,6 +9,7 @@ import numpy as np
 
 from bkrige_cli.arrays import Floats, Ints
 from bkrige_cli.core.geometry.intervals import GREATEST_DEPTH, Intervals, marks
+from bkrige_cli.core.geometry.support import ranges
 from bkrige_cli.errors import InputError, listed
 from bkrige_cli.reading.inputs import vocabulary
 from bkrige_cli.reading.inputs.tidying.positions import ranges_of
@@ -103,7 +104,7 @@ class HoleNames:
             names = listed(dict.fromkeys(map(repr, labels[strays].tolist())))
             table.note(strays, f"{len(strays):,} row(s) are not used, as no sample lies in the hole {names}.")
         rows = np.repeat(np.arange(len(table)), counts)
-        return rows, order[np.arange(len(rows)) + np.repeat(firsts - np.cumsum(counts) + counts, counts)]
+        return rows, order[ranges(firsts, counts)]
 
     def column_in(self, table: Table, role: str) -> str:
         """That of the same name, or else the one that holds most of the holes' names."""
