@@ -14,8 +14,9 @@ from bkrige_cli.core.geometry.tree import MaxMinTree
 from bkrige_cli.core.targets import Prospect, Targets
 from bkrige_cli.errors import InputError
 from bkrige_cli.reading.config.consistency import design_problem
+from bkrige_cli.reading.inputs.far_targets import note_if_far
 from bkrige_cli.reading.inputs.naming import name_column
-from bkrige_cli.reading.inputs.requests import Places, kept_columns, listed_points, note_if_far
+from bkrige_cli.reading.inputs.requests import Places, kept_columns, listed_points
 from bkrige_cli.reading.inputs.study import Study
 
 LEAST_FILL = 0.25  # of the cells allowed: a lattice that keeps fewer has missed a thin mask

@@ -7,9 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bkrige_cli import limits
 from bkrige_cli.arrays import Floats, Ints
-from bkrige_cli.core.cell_means import n_fields_for
 from bkrige_cli.core.data import Locations
 from bkrige_cli.core.fields.arrangement import Arrangement
 from bkrige_cli.core.fields.change import Change
@@ -22,17 +20,14 @@ from bkrige_cli.reading.config.sections.outputs import OutputKeys
 from bkrige_cli.reading.inputs import polygons
 from bkrige_cli.reading.inputs.blocks import MeanAreas
 from bkrige_cli.reading.inputs.covariates import is_absent
+from bkrige_cli.reading.inputs.far_targets import note_distance
 from bkrige_cli.reading.inputs.kinds import kind_of_value
 from bkrige_cli.reading.inputs.measured import error_column, read_error_sd
+from bkrige_cli.reading.inputs.output_size import check_output_size
 from bkrige_cli.reading.inputs.regions import Regions, read_change, read_regions
 from bkrige_cli.reading.inputs.sources import COLUMNS_LISTED
 from bkrige_cli.reading.inputs.study import Study
 from bkrige_cli.reading.tables.table import Table
-
-BYTES_PER_VALUE = 8
-BYTES_PER_GB = 1e9
-N_MOMENTS = 2  # the mean and the standard deviation, which every summary has
-TARGETS_SAMPLED = 1000  # to judge how far they all lie from the data
 
 
 class Places(NamedTuple):
@@ -107,12 +102,12 @@ def read_request(study: Study, step: str) -> Request:
         targets = Targets.at(study.process, places.locations, with_nugget, area.grid if places.blocks else None)
         table, rows, blocks = places.table, places.rows, places.blocks
     else:
-        _check_output_size(study, step, area.grid.n_cells)
+        check_output_size(study, step, area.grid.n_cells)
         cells = area.cells
         targets = GridTargets(study.process, area.grid, cells.numbers, area.covariates_at(slice(None)), with_nugget)
         table, rows, blocks = area.table, cells.rows, None
     arrangement = _arrangement(study, places, targets, wanted)
-    _note_distance(study, arrangement)
+    note_distance(study, arrangement)
     observed = _observed(study, places) if places else None
     statistics = Statistics(tuple(wanted.quantiles), tuple(wanted.thresholds))
     regions = read_regions(study) if step == "simulate" and keys.simulate.has_regions else None
@@ -148,7 +143,7 @@ def _listed(study: Study, step: str) -> Places | None:
     if not wanted.points:
         return None
     places = listed_points(study, wanted.points, f"{step}.points", optional)
-    _check_output_size(study, step, len(places.centres))
+    check_output_size(study, step, len(places.centres))
     return places
 
 
@@ -206,7 +201,7 @@ def _blocks(study: Study, optional: list[str]) -> Places:
     keys = study.config.keys
     assert keys.predict.blocks is not None
     table = MeanAreas.read_table(sources, keys.predict.blocks, "predict.blocks", (), optional)
-    _check_output_size(study, "predict", len(table))
+    check_output_size(study, "predict", len(table))
     blocks = MeanAreas.of(sources, table, keys.predict.blocks)
     locations = blocks.locations(study.area)
     first_cells = locations.coordinates[locations.starts[:-1]]
@@ -248,65 +243,3 @@ def kept_columns(
             f"{listed(table.header, COLUMNS_LISTED)}."
         )
     return {name: np.char.strip(table.cells[name])[rows] for name in names if name not in present}
-
-
-def _check_output_size(study: Study, step: str, n_targets: int) -> None:
-    keys = study.config.keys
-    n_variables = len(study.quantity.variables(keys.simulate.secondary))
-    wanted: OutputKeys = getattr(keys, step)
-    n_values = n_targets * (N_MOMENTS + len(wanted.quantiles) + len(wanted.thresholds))
-    if (
-        step == "predict"
-        and wanted.is_of_cells
-        and n_targets * n_variables * n_fields_for(n_targets, keys.predict.draws) > limits.MAX_SUMMARY_VALUES
-    ):
-        raise InputError(
-            f"predict.support: the realisations of {n_targets:,} cells would pass the limit of "
-            f"{limits.MAX_SUMMARY_VALUES:,} values in memory. Use simulate.support, whose summary has no such limit."
-        )
-    if n_values > limits.MAX_SUMMARY_VALUES:
-        gigabytes = BYTES_PER_VALUE / BYTES_PER_GB * n_values
-        raise InputError(
-            f"{step}: the summary would hold {n_values:,} values ({gigabytes:.0f} GB of memory), past the limit "
-            f"of {limits.MAX_SUMMARY_VALUES:,}. Ask for fewer quantiles and thresholds, or use a coarser grid."
-        )
-    n_realizations = keys.simulate.realizations if step == "simulate" else 0
-    n_bytes = BYTES_PER_VALUE * n_realizations * n_targets * n_variables
-    if n_bytes > limits.MAX_OUTPUT_BYTES:
-        raise InputError(
-            f"simulate.realizations: {n_realizations:,} fields would take {n_bytes / BYTES_PER_GB:,.0f} GB, past the "
-            f"limit of {limits.MAX_OUTPUT_BYTES / BYTES_PER_GB:.0f} GB. Ask for fewer, use a coarser grid, or use "
-            "`bkrige predict`."
-        )
-    if {"geotiff", "ascii"} & set(wanted.formats) and n_realizations > limits.MAX_RASTER_REALIZATIONS:
-        raise InputError(
-            f"simulate.formats: {n_realizations:,} realisations are past the limit of "
-            f"{limits.MAX_RASTER_REALIZATIONS:,} for geotiff and ascii. Use netcdf."
-        )
-
-
-def _note_distance(study: Study, arrangement: Arrangement) -> None:
-    data = study.process.data
-    stride = max(1, arrangement.n_targets // TARGETS_SAMPLED)
-    centres = arrangement.centres_of(slice(None, None, stride))
-    if data.barriers:
-        share = np.mean(data.barriers.parts(data.barriers.at(centres)[:, 0]) >= data.barriers.n_sampled_parts)
-        if share > 0:
-            study.sources.notes.append(
-                f"model.barriers cuts {max(share, 0.001):.1%} of the targets off from all data, so they get only the "
-                "trend, with wide intervals. If they are land in a map of the sea, give the water as grid.boundary."
-            )
-    note_if_far(study, centres, "The targets")
-
-
-def note_if_far(study: Study, centres: Floats, what: str) -> None:
-    data = study.process.data
-    sites = data.frame.plain_sites(centres)
-    sampled = data.plain_sites
-    gaps_above = sites.min(axis=0) - sampled.max(axis=0)
-    gaps_below = sampled.min(axis=0) - sites.max(axis=0)
-    gap = np.maximum(gaps_above, gaps_below).max()
-    if gap > np.ptp(sampled, axis=0).max():
-        study.sources.notes.append(
-            f"{what} all lie far outside the data. Check their units and the order of the coordinates."
-        )
