@@ -9,10 +9,9 @@ import json
 import sys
 import tempfile
 import warnings
-from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from unittest import mock
 
 import numpy as np
@@ -97,19 +96,25 @@ def uniformity_p(ranks: Array) -> Array:
     return np.searchsorted(null, smallest_tail(ranks), side="right") / len(null)
 
 
-def judge(results: list[dict[str, Any]]) -> Iterator[tuple[str, float, float]]:
-    """Each quantity's uniformity p value and the coverage of its central 90% interval."""
+class Judged(NamedTuple):
+    quantity: str
+    p: float  # of its ranks' uniformity
+    coverage: float  # of its central 90% interval
+
+
+def judge(results: list[dict[str, Any]]) -> list[Judged]:
     labels = list(results[0]["ranks"])
     ranks = np.array([[result["ranks"][label] for result in results] for label in labels])
-    yield from zip(labels, uniformity_p(ranks), ((ranks >= 5) & (ranks <= 94)).mean(axis=1))
+    coverages = ((ranks >= 5) & (ranks <= 94)).mean(axis=1)
+    return list(map(Judged, labels, uniformity_p(ranks), coverages))
 
 
 def cautioned(results: list[dict[str, Any]]) -> float:
     return float(np.mean([bool(result["cautions"]) for result in results[:N_DIAGNOSED]]))
 
 
-def row(name: str, results: list[dict[str, Any]]) -> str:
-    labels, ps, coverages = zip(*judge(results))
+def row(name: str, results: list[dict[str, Any]], judged: list[Judged]) -> str:
+    labels, ps, coverages = zip(*judged)
     n_reached, worst = sum(result["converged"] for result in results), int(np.argmin(ps))
     plug_in = [result["plug_in"] for result in results if result["plug_in"] is not None]
     outside = ", ".join(label for label, p in zip(labels, ps) if p < 0.01) or "none"
@@ -126,7 +131,7 @@ def main() -> int:
     parser.add_argument("--only", choices=SCENARIOS, action="append")
     parser.add_argument("--save", type=Path, help="write every rank to this JSON file, after each scenario")
     args = parser.parse_args()
-    n, results = args.data_sets, {}
+    n, results, judged = args.data_sets, {}, {}
     print(
         "| scenario | reached target | outside own 99% band | smallest p | 90% coverage | held-out value | plug-in "
         "| misfit cautions |"
@@ -135,7 +140,8 @@ def main() -> int:
     with ProcessPoolExecutor(available_cores(), initializer=threadpool_limits, initargs=(1,)) as pool:
         for name in args.only or SCENARIOS:
             results[name] = list(pool.map(one_data_set, [name] * n, range(n)))
-            print(row(name, results[name]), flush=True)
+            judged[name] = judge(results[name])
+            print(row(name, results[name], judged[name]), flush=True)
             if args.save:
                 args.save.write_text(json.dumps(results))
         mutated = list(pool.map(one_data_set, ["1-D"] * 60, range(60), [True] * 60))
@@ -143,8 +149,8 @@ def main() -> int:
     # Of so many 99% bands one is left by chance in every other run, so the verdict uses a band for them all at once.
     level, failed = 0.01 / sum(len(found[0]["ranks"]) for found in results.values()), False
     low, high = np.array(stats.binom.interval(1 - level, n, 0.9)) / n
-    for found in results.values():
-        _, ps, coverages = zip(*judge(found))
+    for name, found in results.items():
+        _, ps, coverages = zip(*judged[name])
         n_reached = sum(result["converged"] for result in found)
         failed |= min(ps) < level or min(coverages) < low or max(coverages) > high or n_reached < 0.99 * n
         failed |= not all(result["converged"] or result["told"] for result in found)
