@@ -15,7 +15,8 @@ from bkrige_cli.core.geometry import longitude
 from bkrige_cli.core.geometry.grid import Grid
 from bkrige_cli.report import series, words
 from bkrige_cli.report.canvas import VALUES
-from bkrige_cli.report.cartography import BOUNDS, TRACES, ClassColours, Compass, ground_units
+from bkrige_cli.report.cartography import BOUNDS, TRACES, ground_units
+from bkrige_cli.report.colours import ClassColours, Compass
 from bkrige_cli.report.portrayal import Layer, Portrayal
 from bkrige_cli.report.relief import crossed_cells
 from bkrige_cli.report.slices import slices

@@ -19,11 +19,7 @@ from bkrige_cli.core.quantity import VALUE
 from bkrige_cli.report import series, words
 from bkrige_cli.report.canvas import BLUE, PAGE_WIDTH, SPREADS, VALUES, Margins, as_png, framed_panels, panels
 from bkrige_cli.report.cartography import (
-    CLIPPED,
     UNDER_DOTS,
-    ClassColours,
-    Colours,
-    Compass,
     add_key,
     dots,
     frame_plan,
@@ -32,6 +28,7 @@ from bkrige_cli.report.cartography import (
     mark_bounds,
     polygons,
 )
+from bkrige_cli.report.colours import CLIPPED, ClassColours, Colours, Compass
 from bkrige_cli.report.portrayal import PROBABILITIES, WIDTH, Layer, Portrayal
 from bkrige_cli.report.relief import crossed_cells
 from bkrige_cli.report.slices import Slice, slices

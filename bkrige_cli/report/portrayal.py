@@ -11,7 +11,8 @@ from bkrige_cli.core.fields.summaries import Columns
 from bkrige_cli.core.quantity import VALUE
 from bkrige_cli.report import series
 from bkrige_cli.report.canvas import BLUE, SPREADS
-from bkrige_cli.report.cartography import BOUNDS, Colours
+from bkrige_cli.report.cartography import BOUNDS
+from bkrige_cli.report.colours import Colours
 from bkrige_cli.report.relief import Relief
 
 WIDTH = "width of the interval"

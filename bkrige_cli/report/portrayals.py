@@ -16,7 +16,8 @@ from bkrige_cli.core.process.process import Process
 from bkrige_cli.core.quantity import Legend, Quantity
 from bkrige_cli.report import series
 from bkrige_cli.report.canvas import SPREADS, class_colours
-from bkrige_cli.report.cartography import OVERLAID_AREA, ClassColours, Colours, Compass, dots
+from bkrige_cli.report.cartography import OVERLAID_AREA, dots
+from bkrige_cli.report.colours import ClassColours, Colours, Compass
 from bkrige_cli.report.portrayal import PROBABILITIES, WIDTH, Layer, Portrayal, remark_layers, suiting_both
 
 MOST_STILL_CLASSES = 4  # whose probabilities the still figure has

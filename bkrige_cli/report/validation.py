@@ -12,7 +12,7 @@ from bkrige_cli.core.quantity import Legend, Quantity
 from bkrige_cli.errors import listed
 from bkrige_cli.report import checks
 from bkrige_cli.report.canvas import BLUE, GREY, as_png, panels
-from bkrige_cli.report.cartography import ClassColours
+from bkrige_cli.report.colours import ClassColours
 from bkrige_cli.report.diagnostics.coverage import is_inside
 from bkrige_cli.report.words import number
 

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from bkrige_cli.core.data import Data
 from bkrige_cli.report import maps
-from bkrige_cli.report.cartography import Colours
+from bkrige_cli.report.colours import Colours
 from bkrige_cli.report.portrayal import Portrayal
 from bkrige_cli.report.relief import Relief, crossed_cells
 

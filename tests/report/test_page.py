@@ -14,7 +14,7 @@ from matplotlib.text import Text
 from projects import SMALL_GRID, Project, axis, synthetic
 
 from bkrige_cli.report.canvas import panels
-from bkrige_cli.report.cartography import Colours
+from bkrige_cli.report.colours import Colours
 from bkrige_cli.report.diagnostics.summary import summary_table
 
 SCRIPT, FORMULA = "<script>document.title='run'</script>", "$x^"

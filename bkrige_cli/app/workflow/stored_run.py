@@ -93,7 +93,7 @@ class Run:
         """
         from matplotlib import pyplot
 
-        from bkrige_cli.report.cartography import ClassColours, Compass
+        from bkrige_cli.report.colours import ClassColours, Compass
         from bkrige_cli.report.maps import draw_column
 
         step = self._mapped_steps()[0] if isinstance(what, str) else "simulate"
