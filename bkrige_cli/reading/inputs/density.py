@@ -81,8 +81,8 @@ def amount_units(study: Study) -> AmountUnits:
     value = data.units or data.value_name
     if not (stated := keys.simulate.density_units):
         explanation = (
-            f"A mass is a size in {size} times the density, and an amount is that times {value}, with no unit "
-            "converted. For tonnes, give simulate.density_units."
+            f"A mass is a size in {size} times the density, and an amount is that times {data.value_label}, with "
+            "no unit converted. For tonnes, give simulate.density_units."
         )
         return AmountUnits(size, f"{size} × density", f"{size} × density × {value}", explanation=explanation)
 
