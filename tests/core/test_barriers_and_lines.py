@@ -12,9 +12,11 @@ from bkrige_cli.core.compute.executor import ALONE
 from bkrige_cli.core.conditional import Conditional, TiledCells
 from bkrige_cli.core.covariance.tiles import BentTiling
 from bkrige_cli.core.data import Data, Locations
+from bkrige_cli.core.fields.bands import TABLE_SIDE, Bands, Span
 from bkrige_cli.core.fields.ensemble import Ensemble
 from bkrige_cli.core.fields.leave_one_out import standard_errors
 from bkrige_cli.core.fields.unconditional import UnconditionalField
+from bkrige_cli.core.fields.waves import LagRange
 from bkrige_cli.core.geometry.barriers.embedding import Embedding
 from bkrige_cli.core.geometry.grid import Grid
 from bkrige_cli.core.model import Model, TransformSpec, Variable
@@ -169,3 +171,21 @@ def test_the_weight_is_learnt():
         for values in (smooth, smooth + bearings)
     )
     assert np.quantile(plain, 0.9) < 0.2 < np.quantile(thrown, 0.1)
+
+
+def test_the_bands_tables_give_the_sum_of_their_waves():
+    process = posterior_of(model=Model(anisotropy=True, smoothness=3.0)).process
+    (structure,) = process.covariances(points_of(process, 1))[0].structures
+    sites = process.data.frame.sites(np.random.default_rng(0).uniform([5, 0], [60, 55], (200, 2)))
+    box = np.array([sites.min(axis=0), sites.max(axis=0)])
+    drawn = Bands.among(Span(process.data.frame, box), structure, LagRange(80, 1), 512, np.random.default_rng(1))
+    turns = (sites - box.mean(axis=0)) @ drawn.frequencies + drawn.phases + drawn.turns * (TABLE_SIDE**2 // 2 - 1)
+    (part,) = set(process.data.barriers.parts(sites[:, process.data.frame.n_plain_columns]))
+    signs = np.resize(drawn.signs[part], len(drawn.phases))
+    np.testing.assert_allclose(drawn.at(sites), np.cos(2 * np.pi * turns) @ (signs * drawn.amplitudes), atol=1e-3)
+
+
+def test_sums_over_a_grids_cells_do_not_share_equal_lags_across_a_barrier():
+    cells = Locations.points(GRID.centres(np.arange(5)), {})
+    assert Data.points(PLACES, VALUES).target_support(cells, GRID).grid is GRID
+    assert Data.points(PLACES, VALUES, barriers=embedding()).target_support(cells, GRID).grid is None

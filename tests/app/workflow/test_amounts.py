@@ -88,6 +88,7 @@ def test_change_in_cells_and_regions_also_from_shards(project):
     amounts = 90 * run.simulations.sum(axis=(2, 3))
     found = run.region_change.set_index("quantity")
     assert found["mean"]["amount"] == pytest.approx(np.mean(amounts[:, 3] - amounts[:, 1]))
+    assert {name for name in found.index if name.startswith("slope_")} == {"slope_mean", "slope_amount"}
     slopes = np.polyfit([0, 366, 731], amounts[:, 1:4].T, 1)[0]
     assert found.loc["slope_amount", ["q50", "p_increase"]].tolist() == pytest.approx(
         [np.median(slopes), np.mean(slopes > 0)]
@@ -159,3 +160,10 @@ def test_a_region_that_the_datas_outline_cuts_is_named(project):
     grid = {"x": axis(5, 10, 30), "y": axis(5, 10, 10), "boundary": "hull"}
     errors = project.write(grid=grid, simulate={"regions": {"file": boxes}}).command("check")[1]
     assert "line 3: up to 6" in errors and "of the cells are masked" in errors
+
+
+def test_an_amount_with_no_units_is_explained_by_what_is_mapped(project):
+    table = synthetic().assign(v=np.arange(30) % 7, hours=1.5)
+    data = {"likelihood": "poisson", "exposure": "hours"}
+    said = project.write(table, data=data, grid=SMALL_GRID, simulate={"density": 2}).command("check")[0]
+    assert "that times rate of v (per unit of hours), with no unit" in " ".join(said.split())

@@ -124,3 +124,12 @@ def test_labels_stay_text_in_every_file(project):
     assert (
         "<b>up" not in (run.path / "report.html").read_text() and len(list(run.path.glob("predictions_p_*.asc"))) == 3
     )
+
+
+def test_the_brier_score_without_a_map_is_that_of_the_other_datas_shares(project):
+    table = synthetic_classes()
+    classes = project.write(table, data=CLASSES).study().combination
+    truth = pd.get_dummies(table.v)[NAMES].to_numpy(float)
+    of_others = (truth.sum(axis=0) - truth) / (len(truth) - 1)
+    np.testing.assert_allclose(classes.shares, truth.mean(axis=0))
+    assert classes.brier_without_a_map == pytest.approx(((of_others - truth) ** 2).sum(axis=1).mean())

@@ -47,3 +47,14 @@ def test_points_of_the_compass_are_read_and_a_code_is_refused(project):
         values = ["N", bad, "E"] * 4 if bad == "calm" else [10, bad, 30] + [5, 6, 7] * 3
         with pytest.raises(InputError, match=message.replace("line 3", "lines? 3")):
             project.write(table.assign(v=values), data={"period": 360}).study()
+
+
+def test_deviations_along_the_circle_get_the_variance_of_a_wrapped_normal(project):
+    directions = project.write(synthetic_directions(), data={"period": 360}).study().combination
+    centre, sds = 0.9 * np.exp(0.6j), np.array([0.2, 0.35])
+    answers = [{"mean": np.array([mean]), "sd": np.array([sd])} for mean, sd in zip((centre.real, centre.imag), sds)]
+    along = np.array([-np.sin(0.6), np.cos(0.6)])
+    one_sd_along = [centre.real, centre.imag] + along * np.linalg.norm(along * sds)
+    found = directions.realiser({}, lambda: answers)(one_sd_along[:, None])
+    turned = np.radians(apart(found.item(), directions.origin)) - 0.6
+    assert (0.9 * np.tan(turned)) ** 2 == pytest.approx(sds @ sds * (1 - sds @ sds / 2))

@@ -109,3 +109,11 @@ def test_a_structure_that_ignores_time_draws_the_same_field_at_every_step(projec
         .simulations
     )
     assert np.ptp(fields, axis=1).max() < 1e-9 and fields.std() > 0.5
+
+
+def test_realisations_are_the_same_if_the_trends_columns_are_too_many_to_keep(project, monkeypatch):
+    model = {"trend": "linear", "smoothness": 0.5}
+    project.write(model=model, grid=SMALL_GRID, sampler={"target_ess": 50}, simulate={"realizations": 3})
+    kept = np.array(project.do("fit", "simulate").simulations)
+    monkeypatch.setattr("bkrige_cli.core.fields.simulation.MOST_BASIS_VALUES", 0)
+    np.testing.assert_array_equal(project.do("fit", "simulate", overrides={"output": "afresh"}).simulations, kept)

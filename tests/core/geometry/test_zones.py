@@ -52,3 +52,13 @@ def test_only_very_many_sites_are_thinned_and_none_is_left_far_from_the_rest():
     assert len(sampled_ground._thinned(points[:3000])) == 3000
     thinned = sampled_ground._thinned(points)
     assert len(thinned) < 10_000 and KDTree(thinned).query(points)[0].max() < 0.1
+
+
+def test_the_ground_is_a_plane_among_the_collars_and_level_with_the_nearest_beyond_them():
+    def plane(places):
+        return 300 + (places - [500_000, 4_000_000]) @ [0.1, -0.25]
+
+    plan = np.array([(0, 0), (100, 0), (0, 80), (110, 90), (40, 30.0)]) + [500_000, 4_000_000]
+    among, beyond = plan[4] + [(10, 5), (-20, 30)], plan[[1, 2]] + [(30, -10), (-5, 40)]
+    found = sampled_ground.ground_through(np.column_stack([plan, plane(plan)]), np.vstack([among, beyond]))
+    np.testing.assert_allclose(found, np.r_[plane(among), plane(plan[[1, 2]])])

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from projects import assert_same_law, sites_of, synthetic
 
+from bkrige_cli.core.compute.executor import ALONE
 from bkrige_cli.core.inference import start
 
 
@@ -97,3 +98,11 @@ def test_with_many_data_the_first_mixture_is_adapted_on_a_cheaper_solver(project
     monkeypatch.setattr(start, "_adapted", watched)
     project.write(synthetic(420), model={"smoothness": 0.5, "solver": "exact"}, sampler={"target_ess": 20}).do("fit")
     assert solvers == ["VecchiaSolver"]
+
+
+def test_with_few_data_the_first_mixture_keeps_the_diffuse_starts_tails(project):
+    process = project.write(synthetic(40), model={"smoothness": 0.5}).study().process
+    diffuse = process.space.diffuse()
+    far = diffuse.mean + 4 * np.vstack([diffuse.root.T, -diffuse.root.T])
+    mixture = start.find_start(process, 1, ALONE).mixture
+    assert (mixture.log_density(far) > diffuse.log_density(far) + np.log(0.05)).all()

@@ -129,3 +129,20 @@ def test_the_bandwidth_maximises_equation_10_from_any_start(start, n):
 
     _, found = paper._best_bandwidth(points, log_weights, np.ones((n, 1, 1)), start, map)
     assert found == pytest.approx(max(np.linspace(*paper.LOG_BANDWIDTH_RANGE, 300), key=criterion), abs=0.1)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_bandwidth_is_a_peak_of_equation_10_where_tight_clusters_make_newtons_steps_overshoot(seed):
+    rng = np.random.default_rng(seed)
+    points = np.repeat(0.2 * rng.standard_t(1, (4, 1)), 3, axis=0) + rng.normal(0, 0.03, (12, 1))
+    log_weights = 3 * rng.normal(size=12)
+
+    def criterion(log_h):
+        terms = stats.norm.logpdf(points, points.T, np.exp(log_h / 2)) + log_weights
+        return special.softmax(log_weights) @ special.logsumexp(terms, b=1 - np.eye(12), axis=1)
+
+    low, high = paper.LOG_BANDWIDTH_RANGE
+    for start in np.linspace(low, high, 21)[1:-1]:
+        _, found = paper._best_bandwidth(points, log_weights, np.ones((12, 1, 1)), start, map)
+        beside = [own for own in (found - 0.1, found + 0.1) if low < own < high]
+        assert low <= found <= high and criterion(found) > max(map(criterion, beside)) - 1e-3
