@@ -8,7 +8,9 @@ import argparse
 import hashlib
 import os
 import queue
+import resource
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -31,8 +33,10 @@ HARMLESS = ROOT / "checks" / "harmless_mutants.yaml"
 LEAST_CAUGHT = 0.9
 BUDGET_SECONDS = 60  # of tests, for one edit
 TIMEOUT_SECONDS = 400  # an edit that makes the tests take longer has been caught
-TIMED_OUT = -1
-CATCHES = {1: "caught", 2: "caught at import", TIMED_OUT: "caught by time"}  # by pytest's exit code
+MOST_BYTES = 3 * 2**30  # for one process, so that an edit which eats memory fails its own tests and no others
+TIMED_OUT = 124
+CRASHES = dict.fromkeys((-signal.SIGSEGV, -signal.SIGBUS, -signal.SIGABRT), "caught by a crash")
+CATCHES = {1: "caught", 2: "caught at import", TIMED_OUT: "caught by time"} | CRASHES  # by pytest's exit code
 NOT_NUMERICAL = ("compute/cluster", "compute/executor", "compute/jit", "compute/cache_folder")
 
 # Slips that a person could make. Others, such as << for +, fail at once and would flatter the tests.
@@ -113,6 +117,9 @@ class Tests:
         """Compiled lines leave no trace, so for them it is every test of the core."""
         contexts = self._coverage.contexts_by_lineno(str(self._folder / edit.file)).get(edit.line, [])
         tests = {context.rpartition("|")[0] for context in contexts} & self._seconds.keys()
+        # A fixture that a file's tests share is traced only under the first of them.
+        sharing = {context.partition("::")[0] for context in contexts if context.endswith("|setup")}
+        tests |= {test for test in self._seconds if test.partition("::")[0] in sharing}
         tests = tests or {test for test in self._seconds if test.startswith("tests/core")}
         mirror = Path("tests", *edit.file.parts[1:-1], f"test_{edit.file.name}").parts
 
@@ -139,6 +146,7 @@ def main() -> int:
     for name in [] if options.names else OPERATORS:
         sample += islice((own for own in shuffled if own.operator == name and own.compiles), options.each)
 
+    resource.setrlimit(resource.RLIMIT_DATA, (MOST_BYTES, MOST_BYTES))
     with tempfile.TemporaryDirectory() as scratch:
         os.environ["BKRIGE_CACHE_DIR"] = f"{scratch}/cache"
         folders: queue.Queue[Path] = queue.Queue()
@@ -157,7 +165,10 @@ def main() -> int:
             code = pytest(folder, *chosen, timeout=TIMEOUT_SECONDS)
             (folder / edit.file).write_text(source)
             folders.put(folder)
-            outcome = CATCHES.get(code, "harmless" if edit.name in harmless else "MISSED")
+            if code:
+                outcome = CATCHES.get(code, f"NOT JUDGED (exit code {code})")
+            else:
+                outcome = "harmless" if edit.name in harmless else "MISSED"
             print(
                 f"{edit.name} {outcome} {edit.file}:{edit.line} {edited.splitlines()[edit.line - 1].strip()}",
                 flush=True,
