@@ -33,7 +33,6 @@ HARMLESS = ROOT / "checks" / "harmless_mutants.yaml"
 LEAST_CAUGHT = 0.9
 BUDGET_SECONDS = 60  # of tests, for one edit
 TIMEOUT_SECONDS = 400  # an edit that makes the tests take longer has been caught
-MOST_BYTES = 3 * 2**30  # for one process, so that an edit which eats memory fails its own tests and no others
 TIMED_OUT = 124
 CRASHES = dict.fromkeys((-signal.SIGSEGV, -signal.SIGBUS, -signal.SIGABRT), "caught by a crash")
 CATCHES = {1: "caught", 2: "caught at import", TIMED_OUT: "caught by time"} | CRASHES  # by pytest's exit code
@@ -104,7 +103,8 @@ class Tests:
     def __init__(self, folder: Path, n_workers: int) -> None:
         options = ["--cov=bkrige_cli/core", "--cov-context=test", "--cov-report=", "--junitxml=times.xml"]
         if pytest(folder, f"-n{n_workers}", *options):
-            sys.exit("The tests fail without any edit.")
+            failures = ElementTree.parse(folder / "times.xml").iter("failure")
+            sys.exit("\n".join([*(own.text or "" for own in failures), "The tests fail without any edit."]))
         self._folder = folder
         self._coverage = coverage.CoverageData(folder / ".coverage")
         self._coverage.read()
@@ -146,7 +146,9 @@ def main() -> int:
     for name in [] if options.names else OPERATORS:
         sample += islice((own for own in shuffled if own.operator == name and own.compiles), options.each)
 
-    resource.setrlimit(resource.RLIMIT_DATA, (MOST_BYTES, MOST_BYTES))
+    # An edit that eats memory then fails its own tests, and no others.
+    most_bytes = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") // (options.workers + 1)
+    resource.setrlimit(resource.RLIMIT_DATA, (most_bytes, most_bytes))
     with tempfile.TemporaryDirectory() as scratch:
         os.environ["BKRIGE_CACHE_DIR"] = f"{scratch}/cache"
         folders: queue.Queue[Path] = queue.Queue()
