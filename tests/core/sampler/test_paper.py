@@ -1,6 +1,7 @@
 """The paper's sampler on targets with known answers, and its tuning."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -117,16 +118,17 @@ def test_one_point_with_all_the_weight():
     np.testing.assert_allclose(mixture.mean, points[0])
 
 
+def equation_10(points, log_weights, log_h):
+    terms = stats.norm.logpdf(points, points.T, np.exp(log_h / 2)) + log_weights
+    return special.softmax(log_weights) @ special.logsumexp(terms, b=1 - np.eye(len(points)), axis=1)
+
+
 @pytest.mark.parametrize("start", np.linspace(*paper.LOG_BANDWIDTH_RANGE, 9)[1:-1])
 @pytest.mark.parametrize("n", [6, 40])
 def test_the_bandwidth_maximises_equation_10_from_any_start(start, n):
     rng = np.random.default_rng(0)
     points, log_weights = 0.3 * rng.standard_t(2, (n, 1)), rng.normal(size=n)
-
-    def criterion(log_h):
-        terms = stats.norm.logpdf(points, points.T, np.exp(log_h / 2)) + log_weights
-        return special.softmax(log_weights) @ special.logsumexp(terms, b=1 - np.eye(n), axis=1)
-
+    criterion = partial(equation_10, points, log_weights)
     _, found = paper._best_bandwidth(points, log_weights, np.ones((n, 1, 1)), start, map)
     assert found == pytest.approx(max(np.linspace(*paper.LOG_BANDWIDTH_RANGE, 300), key=criterion), abs=0.1)
 
@@ -136,11 +138,7 @@ def test_the_bandwidth_is_a_peak_of_equation_10_where_tight_clusters_make_newton
     rng = np.random.default_rng(seed)
     points = np.repeat(0.2 * rng.standard_t(1, (4, 1)), 3, axis=0) + rng.normal(0, 0.03, (12, 1))
     log_weights = 3 * rng.normal(size=12)
-
-    def criterion(log_h):
-        terms = stats.norm.logpdf(points, points.T, np.exp(log_h / 2)) + log_weights
-        return special.softmax(log_weights) @ special.logsumexp(terms, b=1 - np.eye(12), axis=1)
-
+    criterion = partial(equation_10, points, log_weights)
     low, high = paper.LOG_BANDWIDTH_RANGE
     for start in np.linspace(low, high, 21)[1:-1]:
         _, found = paper._best_bandwidth(points, log_weights, np.ones((12, 1, 1)), start, map)
